@@ -1,0 +1,49 @@
+"""Goldberg's max-flow algorithm as a message-passing system, with exact counts.
+
+What this module exports is the public API. Names load on first use, to keep start-up quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from distflow._version import __version__
+
+if TYPE_CHECKING:
+    from distflow.api import compare, load, run, run_async
+    from distflow.errors import DistflowError, InputError, SimulationError
+    from distflow.experiments.compare import Comparison
+    from distflow.network.model import Network
+    from distflow.result import Result
+
+__all__ = [
+    "Comparison",
+    "DistflowError",
+    "InputError",
+    "Network",
+    "Result",
+    "SimulationError",
+    "__version__",
+    "compare",
+    "load",
+    "run",
+    "run_async",
+]
+
+_HOMES = {
+    "api": ("compare", "load", "run", "run_async"),
+    "errors": ("DistflowError", "InputError", "SimulationError"),
+    "experiments.compare": ("Comparison",),
+    "network.model": ("Network",),
+    "result": ("Result",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return __all__

@@ -1,0 +1,1 @@
+"""Checks on what a run answered and on what it cost."""

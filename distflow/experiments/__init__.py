@@ -1,0 +1,1 @@
+"""Scenarios, and the runner that turns them into results."""

@@ -1,0 +1,63 @@
+"""One network in several modes, held against sync mode."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+
+from distflow.errors import whole_number
+from distflow.experiments.job import Job, prepare
+from distflow.network.model import Network
+from distflow.result import Result
+from distflow.settings import Settings
+
+
+@attrs.frozen
+class Comparison:
+    """The first result is sync mode's. `differences` is empty if all the others agree with it."""
+
+    results: tuple[Result, ...]
+    differences: tuple[str, ...]
+
+    @property
+    def complete(self) -> bool:
+        return all(result.complete for result in self.results)
+
+    @property
+    def ok(self) -> bool:
+        return not self.differences and all(result.ok for result in self.results)
+
+
+def compare(
+    network: Network,
+    settings: Settings,
+    synchronizers: Sequence[str],
+    seeds: int,
+    execute: Callable[[Job], Result],
+) -> Comparison:
+    variants = [settings.updated(mode="sync")] + [
+        settings.updated(mode="async", synchronizer=name, seed=settings.seed + offset)
+        for name in dict.fromkeys(synchronizers)
+        for offset in range(whole_number("seeds", seeds, 1))
+    ]
+    results: list[Result] = []
+    for variant in variants:
+        results.append(execute(prepare(network, variant)))
+        if results[-1].stopped == "interrupted":
+            break
+    differences = [
+        f"{variant_name(other.settings)}, seed {other.settings.seed}: {what} differs from sync mode"
+        for other in results[1:]
+        if other.stopped != "interrupted"
+        for what in differences_between(results[0], other)
+    ]
+    return Comparison(tuple(results), tuple(differences))
+
+
+def differences_between(reference: Result, other: Result) -> Iterator[str]:
+    for name in ("stopped", "value", "cut", "flow", "stages", "rounds", "payload_by_kind"):
+        if getattr(reference, name) != getattr(other, name):
+            yield name.replace("_", " ")
+
+
+def variant_name(settings: Settings) -> str:
+    return settings.synchronizer if settings.mode == "async" else settings.mode

@@ -1,0 +1,133 @@
+"""What an engine hands back, and how that becomes a checked result."""
+
+import attrs
+import numpy as np
+
+from distflow.amounts import unscale
+from distflow.analysis.bounds import synchronizer_checks, word_checks
+from distflow.analysis.certificate import certify
+from distflow.experiments.job import Job
+from distflow.network.topology import Array
+from distflow.protocols.base import handlers_of
+from distflow.protocols.checks import FinishedRun, Stage
+from distflow.protocols.stepped import CONTROL
+from distflow.result import Bits, BusiestLink, NetworkFacts, Result, Synchronization
+from distflow.simulation.delay_models import TICKS_PER_UNIT
+from distflow.simulation.packets import HEADER_BITS
+from distflow.simulation.tally import Tally
+
+_FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
+
+
+@attrs.frozen(eq=False)
+class Measurement:
+    tally: Tally
+    #: By slot.
+    residuals: Array
+    #: By vertex; None if the protocol does not find the cut itself.
+    sink_side: Array | None = None
+
+
+def without_running(job: Job) -> Measurement:
+    return Measurement(Tally(rounds=0, ticks=0), job.problem.capacities)
+
+
+def conclude(job: Job, measurement: Measurement) -> Result:
+    tally = measurement.tally
+    counted = _counted(job, tally)
+    if not counted.complete:
+        return counted
+    problem, sink_side = job.problem, measurement.sink_side
+    if sink_side is None:
+        sink_side = problem.reaching_sink(measurement.residuals)
+    certificate = certify(problem, measurement.residuals, sink_side)
+    checks = list(certificate.checks)
+    if not job.has_nothing_to_run:
+        run = FinishedRun(job.topology, tally.rounds, counted.payload_by_kind, counted.stages, ())
+        checks += job.protocol.checks(run)
+    if job.plan is not None:
+        checks += synchronizer_checks(job.plan, tally)
+    if tally.words is not None:
+        checks += word_checks(job.protocol, tally.words, job.topology.degrees.tolist())
+    return attrs.evolve(
+        counted,
+        value=certificate.value,
+        flow=certificate.flow,
+        cut=certificate.cut,
+        checks=tuple(checks),
+    )
+
+
+def _counted(job: Job, tally: Tally) -> Result:
+    kinds = sorted(handlers_of(job.protocol), key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
+    by_kind, total = tally.by_kind(), sum(tally.by_role)
+    messages: dict[str, int | None] = {kind: by_kind[kind] for kind in kinds}
+    messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
+    plan = job.plan
+    return Result(
+        settings=job.settings,
+        network=_network_facts(job),
+        stopped=tally.stopped,
+        stages=_stages(job, tally, kinds),
+        rounds=tally.rounds,
+        time=None if tally.ticks is None else unscale(tally.ticks, TICKS_PER_UNIT),
+        messages=messages,
+        bits=Bits(
+            HEADER_BITS + tally.largest_value_bits if total else 0,
+            HEADER_BITS * total + tally.value_bits,
+        ),
+        busiest_link=_busiest_link(job, tally.loads),
+        words=None if tally.words is None else dict(zip(job.names, tally.words, strict=True)),
+        synchronization=None
+        if plan is None
+        else Synchronization(plan.clusters, plan.height, plan.preferred_links, tally.drift),
+        notes=_notes(job),
+    )
+
+
+def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
+    numbers = sorted({stage for stage, _ in [*tally.payload, *tally.counters]} - {0})
+    names = [*job.protocol.counters]
+    names += sorted({name for _, name in tally.counters} - set(names))
+    stages = []
+    for number in numbers:
+        messages = {kind: tally.payload.get((number, kind), 0) for kind in kinds}
+        counters = {name: tally.counters.get((number, name), 0) for name in names}
+        if CONTROL in messages:
+            counters[CONTROL] = messages.pop(CONTROL)
+        stages.append(Stage(messages, counters))
+    return tuple(stages)
+
+
+def _busiest_link(job: Job, loads: Array | None) -> BusiestLink | None:
+    if loads is None or not loads.any():
+        return None
+    topology = job.topology
+    both_ways = loads + loads[topology.opposite]
+    slot = int(np.argmax(both_ways))
+    ends = job.names[topology.owners[slot]], job.names[topology.neighbours[slot]]
+    return BusiestLink(ends, int(both_ways[slot]))
+
+
+def _network_facts(job: Job) -> NetworkFacts:
+    network, topology = job.network, job.topology
+    return NetworkFacts(
+        name=network.origin.name,
+        vertices=topology.n,
+        links=topology.links,
+        height=topology.tree.height,
+        input_vertices=len(network.names),
+        input_arcs=len(network.tails),
+        source=None if network.source is None else network.names[network.source],
+        sink=None if network.sink is None else network.names[network.sink],
+        defaulted_capacities=network.origin.defaulted_capacities,
+    )
+
+
+def _notes(job: Job) -> tuple[str, ...]:
+    notes = list(job.network.origin.notes)
+    if job.has_nothing_to_run:
+        notes.append("No chain of links joins the source to the sink, so nothing was simulated.")
+    elif left_out := len(job.network.names) - job.topology.n:
+        notes.append(f"Vertices outside the root's component take no part: {left_out:,}.")
+    return tuple(notes)

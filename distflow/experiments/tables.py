@@ -1,0 +1,62 @@
+"""Checked access to the tables of a TOML file."""
+
+import re
+import sys
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from distflow.errors import InputError, quoted, unknown
+
+_DESCRIPTIONS = {
+    str: "a string",
+    int: "a whole number",
+    bool: "true or false",
+    list: "a list",
+    dict: "a table",
+    Decimal: "a decimal",
+}
+Schema = Mapping[str, tuple[type, ...]]
+
+
+def parse_toml(content: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(content, parse_float=Decimal)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}; {_hint(content, str(error))}") from None
+    except RecursionError:
+        raise InputError("lists or tables are nested too deeply") from None
+    except InvalidOperation:
+        raise InputError("a number's exponent is too large") from None
+    except ValueError:
+        raise InputError(f"a number has more than {sys.get_int_max_str_digits()} digits") from None
+
+
+def _hint(content: str, message: str) -> str:
+    place = re.search(r"at line (\d+), column (\d+)", message)
+    if place is None:
+        return "the file may be cut off"
+    line = content.split("\n")[int(place[1]) - 1]
+    rest = line[int(place[2]) - 1 :]
+    if rest and not rest[0].isascii():
+        return f"there is a {unicodedata.name(rest[0], 'strange character').lower()} there"
+    if "\\" in line and '"' in line:
+        return "write a path with forward slashes, or in single quotes"
+    return f"the line is {quoted(line)}"
+
+
+def check_table(table: Mapping[str, Any], schema: Schema) -> None:
+    for key, value in table.items():
+        if key not in schema:
+            raise unknown("key", key, schema)
+        if type(value) not in schema[key]:
+            wanted = " or ".join(_DESCRIPTIONS[kind] for kind in schema[key])
+            raise InputError(f"{key} must be {wanted}, not {quoted(value)}")
+
+
+def vertex_name(value: object) -> str:
+    if type(value) not in (str, int) or value == "":
+        raise InputError(f"a vertex is named by a string or a whole number, not {quoted(value)}")
+    return str(value)

@@ -1,0 +1,1 @@
+"""Networks: the frozen record, its readers, and the topology that a run sees."""

@@ -1,0 +1,153 @@
+"""A network made ready for a max-flow run: the sink's component, in scaled integers."""
+
+import math
+from array import array
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from distflow import limits
+from distflow.amounts import Amount
+from distflow.errors import InputError, UnboundedFlowError, quoted
+from distflow.network.model import Network
+from distflow.network.topology import Array, Topology, component_of
+
+# Excesses and residuals never pass the total capacity, so below this no sum wraps.
+_SAFE_TOTAL = 2**62
+
+
+@attrs.frozen(eq=False)
+class FlowProblem:
+    network: Network
+    topology: Topology
+    #: None when no chain of links joins the source to the sink.
+    source: int | None
+    scale: int
+    #: Capacity out of each slot: int64, or Python integers where those could wrap.
+    capacities: Array
+    #: The input arcs that take part, and for each its slot, capacity and kind.
+    arcs: Array
+    arc_slots: Array
+    arc_capacities: Array
+    arc_undirected: Array
+
+    @property
+    def sink(self) -> int:
+        return self.topology.root
+
+    @property
+    def total_capacity(self) -> int:
+        return int(self.capacities.sum())
+
+    def reaching_sink(self, residuals: Array) -> Array:
+        """Mark the vertices with a path to the sink over positive `residuals`."""
+        tree = self.topology.grow_tree(self.sink, (residuals > 0)[self.topology.opposite])
+        reached = np.zeros(self.topology.n, bool)
+        reached[list(tree.parents)] = True
+        return reached
+
+
+def flow_problem(network: Network) -> FlowProblem:
+    source, sink = _terminals(network)
+    amounts = _as_array(network)
+    tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
+    carries = (amounts > 0) & (tails != heads)
+    if closed := list(network.zones - {source, sink}):
+        carries &= ~np.isin(tails, closed) & ~np.isin(heads, closed)
+    arcs = np.flatnonzero(carries)
+    topology, inside, slots = component_of(sink, tails[arcs], heads[arcs])
+    arcs = arcs[inside]
+    undirected = np.frombuffer(network.undirected, bool)[arcs]
+    scaled, scale, infinite = _scale(amounts[arcs])
+
+    def by_slot(per_arc: Array) -> Array:
+        totals = np.zeros(2 * topology.links, per_arc.dtype)
+        np.add.at(totals, slots, per_arc)
+        np.add.at(totals, topology.opposite[slots[undirected]], per_arc[undirected])
+        return totals
+
+    position = topology.position(source)
+    if position is not None and infinite.any():
+        _refuse_unbounded(network, topology, position, by_slot(infinite))
+    return FlowProblem(
+        network, topology, position, scale, by_slot(scaled), arcs, slots, scaled, undirected
+    )
+
+
+def _terminals(network: Network) -> tuple[int, int]:
+    if network.source is None or network.sink is None:
+        roles = [role for role in ("source", "sink") if getattr(network, role) is None]
+        flags = " and ".join(f"--{role}" for role in roles)
+        raise InputError(f"the network names no {' or '.join(roles)}; give {flags}")
+    if network.source == network.sink:
+        name = quoted(network.names[network.sink])
+        raise InputError(f"source and sink must differ, but both are {name}")
+    return network.source, network.sink
+
+
+def _as_array(network: Network) -> Array:
+    try:
+        return np.asarray(array("q", network.capacities), np.int64)  # type: ignore[type-var]
+    except (TypeError, OverflowError):
+        _refuse_missing(network)
+        return np.array(network.capacities, object)
+
+
+def _refuse_missing(network: Network) -> None:
+    missing = sum(capacity is None for capacity in network.capacities)
+    if not missing:
+        return
+    origin = network.origin
+    attribute = f" (attribute {quoted(origin.capacity_attribute)})" * bool(
+        origin.capacity_attribute
+    )
+    numeric = ", ".join(map(quoted, origin.numeric_attributes)) or "none"
+    raise InputError(
+        f"{missing} of {len(network.capacities)} edges have no capacity{attribute}. "
+        f"Numeric attributes: {numeric}. Name one with --capacity ATTR, "
+        "or fill the gaps with --default-capacity X (0, a number or inf)"
+    )
+
+
+def _scale(amounts: Array) -> tuple[Array, int, Array]:
+    """The amounts as integers, the factor that made them so, and which were infinite."""
+    if amounts.dtype != object and amounts.sum(dtype=float) < _SAFE_TOTAL / 4:
+        return amounts, 1, np.zeros(len(amounts), bool)
+    values = amounts.tolist()
+    scale = _common_denominator(values)
+    infinite = np.array([isinstance(value, float) for value in values], bool)
+    scaled = np.array(
+        [0 if isinstance(v, float) else v.numerator * (scale // v.denominator) for v in values],
+        object,
+    )
+    scaled[infinite] = scaled.sum() + scale
+    fits = 2 * scaled.sum() < _SAFE_TOTAL
+    return scaled.astype(np.int64) if fits else scaled, scale, infinite
+
+
+def _common_denominator(values: Sequence[Amount]) -> int:
+    scale, too_large = 1, 10**limits.COMMON_DENOMINATOR_DIGITS
+    for denominator in {value.denominator for value in values if not isinstance(value, float)}:
+        scale = math.lcm(scale, denominator)
+        if scale >= too_large:
+            raise InputError(
+                "the capacities' common denominator has more than "
+                f"{limits.COMMON_DENOMINATOR_DIGITS} digits; round them to decimals"
+            )
+    return scale
+
+
+def _refuse_unbounded(network: Network, topology: Topology, source: int, infinite: Array) -> None:
+    toward_sink = topology.grow_tree(topology.root, infinite[topology.opposite]).parents
+    if source not in toward_sink:
+        return
+    path = [source]
+    while path[-1] != topology.root:
+        path.append(toward_sink[path[-1]])
+    names = [quoted(network.names[topology.members[vertex]]) for vertex in path]
+    if len(names) > 12:
+        names[6:-5] = ["..."]
+    raise UnboundedFlowError(
+        f"the flow is unbounded: every arc of {' -> '.join(names)} has infinite capacity"
+    )

@@ -1,0 +1,1 @@
+"""Readers of network files, one module for each format."""

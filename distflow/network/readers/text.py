@@ -1,0 +1,119 @@
+"""From a path to text: gzip, byte-order marks, encodings and line ends."""
+
+import codecs
+import gzip
+import io
+import re
+import sys
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import attrs
+
+from distflow import limits
+from distflow.errors import InputError
+
+STDIN = "-"
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_BINARY = re.compile(r"[\x00-\x08]")
+_XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([A-Za-z0-9_-]{1,30})")
+_CHUNK = 1 << 20
+
+
+@attrs.frozen
+class Text:
+    """A file's content, with every line end turned into a newline."""
+
+    content: str
+    notes: tuple[str, ...] = ()
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Numbered lines, one at a time. Only a newline ends one, as in an editor."""
+        content, start, number = self.content, 0, 1
+        while start < len(content):
+            end = content.find("\n", start)
+            end = len(content) if end < 0 else end
+            yield number, content[start:end]
+            start, number = end + 1, number + 1
+
+
+def read_text(path: Path) -> Text:
+    try:
+        if str(path) == STDIN:
+            data = _read_within_limit(sys.stdin.buffer)
+        else:
+            if path.stat().st_size > limits.FILE_BYTES:
+                raise _too_large()
+            with path.open("rb") as stream:
+                data = _read_within_limit(stream)
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    return decode(_gunzip(data) if data.startswith(b"\x1f\x8b") else data)
+
+
+def decode(data: bytes) -> Text:
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("this is a binary workbook or archive; save or unpack it as text")
+    content, notes = _characters(data)
+    if _BINARY.search(content):
+        raise InputError("this is a binary file, not text")
+    content = content.lstrip("\ufeff").removesuffix("\x1a")
+    if not content or content.isspace():
+        raise InputError("the file is empty")
+    return Text(re.sub(r"\r\r?\n|\r", "\n", content) if "\r" in content else content, notes)
+
+
+def _characters(data: bytes) -> tuple[str, tuple[str, ...]]:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and (declared := _XML_ENCODING.match(data)):
+        encoding = declared[1].decode()
+    try:
+        return data.decode(encoding or "utf-8"), ()
+    except LookupError:
+        raise InputError(f"line 1: unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        if encoding is not None:
+            raise InputError(f"the file is cut off, or is not valid {encoding}") from None
+    try:
+        return data.decode("cp1252"), ("The file is not UTF-8, so it was read as Windows-1252.",)
+    except UnicodeError:
+        raise InputError("this is a binary file, or text that must be saved as UTF-8") from None
+
+
+def _gunzip(data: bytes) -> bytes:
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            # A first pass that keeps nothing, so that a bomb is refused without the memory.
+            if stream.seek(limits.FILE_BYTES + 1) > limits.FILE_BYTES:
+                raise _too_large()
+            stream.seek(0)
+            return stream.read()
+    except (EOFError, OSError, zlib.error):
+        raise InputError("the gzip data is cut off or damaged") from None
+
+
+def _read_within_limit(stream: IO[bytes]) -> bytes:
+    data = bytearray()
+    while chunk := stream.read(_CHUNK):
+        data += chunk
+        if len(data) > limits.FILE_BYTES:
+            raise _too_large()
+    return bytes(data)
+
+
+def _too_large() -> InputError:
+    return InputError(f"the content is larger than the limit of {limits.FILE_BYTES:,} bytes")

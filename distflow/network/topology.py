@@ -1,0 +1,150 @@
+"""The links of one connected component: all that the simulator knows of a network.
+
+Ports are numbered twice. A vertex sees its own as 0, 1, ...; the arrays here lay all vertices'
+ports end to end, so vertex v owns the *slots* from offsets[v] up to offsets[v + 1].
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import attrs
+import numpy as np
+import numpy.typing as npt
+
+Array: TypeAlias = npt.NDArray[Any]
+
+
+@attrs.frozen(eq=False)
+class Tree:
+    """A breadth-first tree. The root's parent is -1."""
+
+    layers: list[list[int]]
+    parents: dict[int, int]
+
+    @property
+    def height(self) -> int:
+        return len(self.layers) - 1
+
+
+@attrs.frozen(eq=False, slots=False)
+class Topology:
+    #: Each vertex's index in the network, ascending.
+    members: Array
+    root: int
+    offsets: Array
+    owners: Array
+    neighbours: Array
+    #: The slot at the other end of each slot's link.
+    opposite: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.members)
+
+    @property
+    def links(self) -> int:
+        return len(self.neighbours) // 2
+
+    @cached_property
+    def degrees(self) -> Array:
+        return np.diff(self.offsets)
+
+    @cached_property
+    def tree(self) -> Tree:
+        """The tree that an echo from the root builds."""
+        return self.grow_tree(self.root)
+
+    def slots_of(self, vertex: int) -> slice:
+        return slice(self.offsets[vertex], self.offsets[vertex + 1])
+
+    def neighbours_of(self, vertex: int) -> list[int]:
+        neighbours: list[int] = self.neighbours[self.slots_of(vertex)].tolist()
+        return neighbours
+
+    def slots_between(self, senders: npt.ArrayLike, receivers: npt.ArrayLike) -> Array:
+        """The slot of each sender's link to its receiver. The links must exist."""
+        wanted = np.asarray(senders, np.int64) * self.n + np.asarray(receivers, np.int64)
+        return np.searchsorted(self.owners * self.n + self.neighbours, wanted)
+
+    def position(self, network_index: int) -> int | None:
+        """A network vertex's index here, or None if it takes no part."""
+        place = int(np.searchsorted(self.members, network_index))
+        return place if place < self.n and self.members[place] == network_index else None
+
+    def grow_tree(self, root: int, usable: Array | None = None) -> Tree:
+        """Search from `root`, over the slots marked in `usable` if it is given."""
+
+        def usable_neighbours(vertex: int) -> list[int]:
+            slots = self.slots_of(vertex)
+            return self.neighbours[slots][usable[slots]].tolist()  # type: ignore[index,no-any-return]
+
+        return breadth_first(
+            root,
+            self.neighbours_of if usable is None else usable_neighbours,
+            lambda size, _: size < self.n,
+        )
+
+
+def breadth_first(
+    root: int,
+    neighbours_of: Callable[[int], list[int]],
+    wants_more: Callable[[int, int], bool],
+) -> Tree:
+    """Add layers while `wants_more(size, last layer's size)`.
+
+    Layers are scanned in index order, which makes a parent the lowest port in the layer before.
+    """
+    parents = {root: -1}
+    layers = [[root]]
+    while wants_more(len(parents), len(layers[-1])):
+        layer = []
+        for vertex in layers[-1]:
+            for neighbour in neighbours_of(vertex):
+                if neighbour not in parents:
+                    parents[neighbour] = vertex
+                    layer.append(neighbour)
+        if not layer:
+            break
+        layers.append(sorted(layer))
+    return Tree(layers, parents)
+
+
+def component_of(root: int, tails: Array, heads: Array) -> tuple[Topology, Array, Array]:
+    """The component of `root` under the given arcs, none of which is a loop.
+
+    Also returns the arcs that lie in it, and the slot from tail to head of each.
+    """
+    topology, slots = _link_up(root, tails, heads)
+    inside = np.arange(len(tails))
+    if len(topology.tree.parents) < topology.n:
+        reached = np.zeros(topology.n, bool)
+        reached[list(topology.tree.parents)] = True
+        inside = np.flatnonzero(reached[topology.owners[slots]])
+        topology, slots = _link_up(root, tails[inside], heads[inside])
+    return topology, inside, slots
+
+
+def _link_up(root: int, tails: Array, heads: Array) -> tuple[Topology, Array]:
+    count = len(tails)
+    members, ranks = _rank(np.concatenate([tails, heads, [root]]))
+    n = len(members)
+    tails, heads = ranks[:count], ranks[count:-1]
+    pairs, slots = _rank(np.concatenate([tails * n + heads, heads * n + tails]))
+    owners, neighbours = np.divmod(pairs, n)
+    forward, backward = slots[:count], slots[count:]
+    opposite = np.empty_like(pairs)
+    opposite[forward] = backward
+    opposite[backward] = forward
+    offsets = np.searchsorted(owners, np.arange(n + 1))
+    return Topology(members, int(ranks[-1]), offsets, owners, neighbours, opposite), forward
+
+
+def _rank(values: Array) -> tuple[Array, Array]:
+    """The distinct values in order, and each value's place among them."""
+    if not len(values) or values.max() > 4 * len(values):
+        return np.unique(values, return_inverse=True)
+    # Dense values need no sort.
+    present = np.zeros(values.max() + 1, bool)
+    present[values] = True
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[values]

@@ -1,0 +1,1 @@
+"""Protocols: state machines with no I/O, one instance for each vertex."""

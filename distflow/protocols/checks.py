@@ -1,0 +1,87 @@
+"""What a protocol's checks are given, and what they give back."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+
+from distflow.amounts import Amount
+from distflow.network.topology import Topology
+
+
+@attrs.frozen
+class Check:
+    """A measured figure held against a limit or an exact value."""
+
+    name: str
+    measured: Amount | str
+    limit: Amount | str
+    holds: bool
+    relation: str
+
+    @classmethod
+    def at_most(cls, name: str, measured: Amount, limit: Amount) -> "Check":
+        return cls(name, measured, limit, bool(measured <= limit), "<=")
+
+    @classmethod
+    def equal(cls, name: str, measured: Amount | str, expected: Amount | str) -> "Check":
+        return cls(name, measured, expected, bool(measured == expected), "==")
+
+    @property
+    def ratio(self) -> float | None:
+        if isinstance(self.measured, str) or isinstance(self.limit, str) or not self.limit:
+            return None
+        try:
+            return float(self.measured / self.limit)
+        except OverflowError:
+            return None
+
+
+@attrs.frozen
+class Stage:
+    """One stage's messages by kind, and the figures that its vertices recorded."""
+
+    messages: Mapping[str, int]
+    counters: Mapping[str, int]
+
+    @property
+    def pulses(self) -> int | None:
+        return self.counters.get("pulses")
+
+
+@attrs.frozen
+class Overview:
+    """The whole network, as a check sees it and a vertex never does. Vertices are ids."""
+
+    _topology: Topology
+
+    @property
+    def n(self) -> int:
+        return self._topology.n
+
+    @property
+    def links(self) -> int:
+        return self._topology.links
+
+    @property
+    def root(self) -> int:
+        return self._topology.root
+
+    @property
+    def height(self) -> int:
+        """The height of the breadth-first tree from the root."""
+        return self._topology.tree.height
+
+    def neighbours(self, vertex: int) -> list[int]:
+        """The vertex behind each port."""
+        return self._topology.neighbours_of(vertex)
+
+
+@attrs.frozen
+class FinishedRun(Overview):
+    """A complete run. `rounds` is None in a mode that has none."""
+
+    rounds: int | None
+    messages: Mapping[str, int]
+    stages: Sequence[Stage]
+    outputs: Sequence[Any]

@@ -1,0 +1,89 @@
+"""Results as JSON, with every digit of every amount and no wall times."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import attrs
+import simplejson
+
+from distflow.amounts import format_amount
+from distflow.result import Result
+
+RESULT_FORMAT = 1
+
+
+def dumps(record: Any) -> str:
+    return simplejson.dumps(record, default=_amount, allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """Infinity has no JSON number."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _amount(value: object) -> object:
+    if not isinstance(value, Fraction):
+        raise TypeError(f"{type(value).__name__} has no JSON form")
+    text = format_amount(value)
+    return text if "/" in text else simplejson.RawJSON(text)
+
+
+def result_record(result: Result) -> dict[str, Any]:
+    settings, cut = result.settings, result.cut
+    asynchronous = settings.mode == "async"
+    return {
+        "format": RESULT_FORMAT,
+        "complete": result.complete,
+        "stopped": result.stopped,
+        "title": result.title,
+        "protocol": "goldberg",
+        "engine": settings.engine,
+        "mode": settings.mode,
+        "synchronizer": settings.synchronizer if asynchronous else None,
+        "delay": settings.delay if asynchronous else None,
+        "seed": settings.seed,
+        "input": {
+            "name": result.network.name,
+            "vertices": result.network.input_vertices,
+            "arcs": result.network.input_arcs,
+            "source": result.network.source,
+            "sink": result.network.sink,
+            "defaulted_capacities": result.network.defaulted_capacities,
+        },
+        "network": {"vertices": result.network.vertices, "links": result.network.links},
+        "height": result.network.height,
+        "value": result.value,
+        "cut": cut and {"capacity": plain(cut.capacity), "sink_side": cut.sink_side},
+        "cut_arcs": cut and cut.arcs,
+        "flow": None
+        if result.flow is None
+        else [
+            {"from": arc.tail, "to": arc.head, "capacity": plain(arc.capacity), "flow": arc.flow}
+            for arc in result.flow
+        ],
+        "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],
+        "stage_counters": [stage.counters for stage in result.stages],
+        "rounds": result.rounds,
+        "time": result.time,
+        "messages": result.messages,
+        "bits": _fields(result.bits),
+        "busiest_link": _fields(result.busiest_link),
+        "words": result.words,
+        "synchronization": _fields(result.synchronization),
+        "checks": [
+            {
+                "name": check.name,
+                "measured": plain(check.measured),
+                "relation": check.relation,
+                "limit": plain(check.limit),
+                "holds": check.holds,
+            }
+            for check in result.checks
+        ],
+        "notes": result.notes,
+    }
+
+
+def _fields(record: attrs.AttrsInstance | None) -> dict[str, Any] | None:
+    return None if record is None else attrs.asdict(record)

@@ -1,0 +1,63 @@
+"""Progress on standard error, and a Ctrl-C that lets the engine stop with its counts whole."""
+
+import signal
+import threading
+import time
+from types import FrameType
+from typing import TYPE_CHECKING, Self
+
+from distflow.monitor import Monitor
+from distflow.reports.text import console
+
+if TYPE_CHECKING:
+    from rich.status import Status
+
+_QUIET_SECONDS = 1.0
+_TERMINAL_INTERVAL = 0.1
+_LOG_INTERVAL = 10.0
+
+
+class ProgressDisplay(Monitor):
+    """A context manager for one run. Short runs show nothing."""
+
+    def __init__(self) -> None:
+        self._console = console(stderr=True)
+        self._status: Status | None = None
+        self._began = time.monotonic()
+        self._due = self._began + _QUIET_SECONDS
+        self._engine_listens = self._interrupted = False
+
+    def __enter__(self) -> Self:
+        self._in_main_thread = threading.current_thread() is threading.main_thread()
+        if self._in_main_thread:
+            self._earlier_handler = signal.signal(signal.SIGINT, self._on_interrupt)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._in_main_thread:
+            signal.signal(signal.SIGINT, self._earlier_handler)
+        if self._status is not None:
+            self._status.stop()
+
+    def keep_going(self, rounds: int, messages: int) -> bool:
+        self._engine_listens = True
+        now = time.monotonic()
+        if now >= self._due:
+            self._show(f"round {rounds:,}, {messages:,} messages, {now - self._began:.0f} s")
+            self._due = now + (_TERMINAL_INTERVAL if self._console.is_terminal else _LOG_INTERVAL)
+        return not self._interrupted
+
+    def _show(self, line: str) -> None:
+        if not self._console.is_terminal:
+            self._console.print(line)
+        elif self._status is None:
+            self._status = self._console.status(line)
+            self._status.start()
+        else:
+            self._status.update(line)
+
+    def _on_interrupt(self, number: int, frame: FrameType | None) -> None:
+        # Before the engine starts there are no counts to save, and a second Ctrl-C means now.
+        at_once, self._interrupted = self._interrupted or not self._engine_listens, True
+        if at_once:
+            raise KeyboardInterrupt

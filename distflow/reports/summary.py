@@ -1,0 +1,143 @@
+"""One result, for a person to read at a glance."""
+
+from collections.abc import Iterator
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from distflow.reports.text import NOT_MEASURED, counted, number, printable, table
+from distflow.result import OVERHEAD_KINDS, Result
+
+_MOST_CUT_ARCS = 6
+_STOPS = {"max-rounds": "stopped at the limit on rounds", "interrupted": "interrupted"}
+
+
+def print_summary(result: Result, out: Console) -> None:
+    print_heading(result, out, _how(result))
+    if result.stopped:
+        warning = f"INCOMPLETE: {_STOPS[result.stopped]}. These counts are partial."
+        out.print(warning, style="bold yellow")
+    facts = Table.grid(padding=(0, 2))
+    facts.add_column(style="bold", no_wrap=True)
+    facts.add_column(overflow="fold")
+    for row in [*_answer(result), *_costs(result)]:
+        facts.add_row(*row)
+    out.print(facts)
+    for part in (_stage_table(result), _check_table(result)):
+        if part.row_count:
+            out.print()
+            out.print(part)
+    out.print()
+    for note in result.notes:
+        out.print(f"Note: {printable(note)}", soft_wrap=True)
+    out.print(_verdict(result))
+
+
+def print_heading(result: Result, out: Console, how: str) -> None:
+    network = result.network
+    title = f"{result.title} ({network.name})" if result.title else network.name
+    out.print(printable(title), style="bold", soft_wrap=True)
+    size = f"{counted(network.vertices, 'vertex', 'vertices')}, {counted(network.links, 'link')}"
+    out.print(printable(f"{size}; {how}"), soft_wrap=True)
+    out.print()
+
+
+def _how(result: Result) -> str:
+    settings = result.settings
+    parts = [f"{settings.mode} mode"]
+    if settings.mode == "async":
+        parts += [settings.synchronizer, f"delay {settings.delay}", f"seed {settings.seed}"]
+    return f"{', '.join(parts)}; {settings.engine} engine"
+
+
+def _answer(result: Result) -> Iterator[tuple[str, str]]:
+    if result.cut is None or result.flow is None:
+        return
+    ends = printable(f"from {result.network.source} to {result.network.sink}")
+    yield "Maximum flow", f"{number(result.value)} {ends}"
+    arcs = [result.flow[place] for place in result.cut.arcs[:_MOST_CUT_ARCS]]
+    shown = [
+        printable(
+            f"{arc.tail} {'<-' if arc.flow < 0 else '->'} {arc.head} ({number(arc.capacity)})"
+        )
+        for arc in arcs
+    ]
+    if hidden := len(result.cut.arcs) - len(arcs):
+        shown.append(f"and {hidden:,} more")
+    yield "Bottleneck", ", ".join(shown) or "no arc leads to the sink's side"
+
+
+def _costs(result: Result) -> Iterator[tuple[str, str]]:
+    n, total = result.network.vertices, result.messages["total"]
+    if result.time is not None and result.rounds is not None:
+        rounds = counted(result.rounds, "round")
+        yield (
+            "Time",
+            f"{number(result.time)} in {rounds}; time/n² = {float(result.time / n**2):.3g}",
+        )
+    if total is not None:
+        yield "Messages", f"{total:,}; messages/n³ = {total / n**3:.3g}"
+        payload = ", ".join(f"{kind} {count:,}" for kind, count in result.payload_by_kind.items())
+        yield "  payload", f"{number(result.payload)} ({payload})"
+        overhead = ", ".join(f"{kind} {number(result.messages[kind])}" for kind in OVERHEAD_KINDS)
+        yield "  overhead", f"{number(result.overhead)} ({overhead})"
+    if not total:
+        return
+    if result.bits is not None:
+        yield (
+            "Bits",
+            f"{result.bits.total:,} in all, {result.bits.largest:,} in the largest message",
+        )
+    if (link := result.busiest_link) is not None:
+        yield "Busiest link", f"{printable(' - '.join(link.ends))}, {link.messages:,} messages"
+    most = f"at most {max(result.words.values()):,} words a vertex" if result.words else None
+    yield "State", most or NOT_MEASURED
+    if (sync := result.synchronization) is not None:
+        drift = NOT_MEASURED if sync.drift is None else f"up to {counted(sync.drift, 'round')}"
+        clusters = f"{counted(sync.clusters, 'cluster')} of height {sync.height}"
+        preferred = counted(sync.preferred_links, "preferred link")
+        yield "Synchronizer", f"{clusters}, {preferred}; drift {drift}"
+
+
+def _stage_table(result: Result) -> Table:
+    stages = result.stages
+    made = table("", *(f"stage {place}" for place in range(1, len(stages) + 1)))
+    if stages:
+        figures = [
+            {name.replace("_", " "): count for name, count in stage.counters.items()}
+            | {f"{kind} messages": count for kind, count in stage.messages.items()}
+            for stage in stages
+        ]
+        for each in figures:
+            if "control" in each:
+                each["control messages"] = each.pop("control")
+        for name in figures[0]:
+            made.add_row(printable(name), *(number(each[name]) for each in figures))
+    return made
+
+
+def _check_table(result: Result) -> Table:
+    made = table("check", "measured", "", "limit", "ratio", "")
+    for check in result.checks:
+        ratio = check.ratio if check.relation == "<=" else None
+        made.add_row(
+            printable(check.name),
+            number(check.measured),
+            check.relation,
+            number(check.limit),
+            "" if ratio is None else f"{ratio:.3f}",
+            Text("ok", "green") if check.holds else Text("FAILS", "bold red"),
+        )
+    return made
+
+
+def _verdict(result: Result) -> Text:
+    failed = [printable(check.name) for check in result.checks if not check.holds]
+    if not result.complete:
+        return Text("The run is incomplete, so it has no answer and no checks.", "bold yellow")
+    if failed:
+        return Text(f"FAILED: {', '.join(failed)}.", "bold red")
+    if not result.checks:
+        return Text("There was nothing to check.")
+    return Text(f"All {len(result.checks)} checks hold.", "bold green")

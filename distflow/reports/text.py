@@ -1,0 +1,44 @@
+"""Numbers, names and tables for the terminal."""
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from distflow.amounts import Amount, format_amount
+
+NOT_MEASURED = "not measured"
+
+
+def console(stderr: bool = False) -> Console:
+    # Names come from files, so nothing printed is ever read as markup.
+    made = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not made.is_terminal:
+        made.width = max(made.width, 120)
+    return made
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def number(value: Amount | str | None) -> str:
+    if value is None:
+        return NOT_MEASURED
+    if isinstance(value, str):
+        return printable(value)
+    whole, point, rest = format_amount(value).partition(".")
+    return f"{int(whole):,}{point}{rest}" if whole.isdigit() else whole + point + rest
+
+
+def counted(count: int, singular: str, plural: str = "") -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def table(*headers: str, text_columns: int = 1) -> Table:
+    """Text on the left, then numbers. A narrow terminal folds a cell and never cuts digits."""
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for place, header in enumerate(headers):
+        justify = "left" if place < text_columns else "right"
+        made.add_column(printable(header), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    return made

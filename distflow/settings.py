@@ -1,0 +1,60 @@
+"""How to run: everything about a run but its network."""
+
+from collections.abc import Collection
+from typing import Any, TypedDict
+
+import attrs
+
+from distflow.errors import InputError, quoted, unknown, whole_number
+from distflow.simulation.delay_models import parse_delay
+from distflow.synchronizers import SYNCHRONIZERS
+
+MODES = ("async", "sync")
+ENGINES = ("auto", "trio")
+
+
+class RunOptions(TypedDict, total=False):
+    mode: str
+    synchronizer: str
+    delay: str
+    seed: int
+    engine: str
+    max_rounds: int | None
+
+
+@attrs.frozen(kw_only=True)
+class Settings:
+    """Make one with `Settings().updated(...)`, which checks what it is given."""
+
+    mode: str = "async"
+    synchronizer: str = "alpha"
+    delay: str = "uniform:0.1,1"
+    seed: int = 0
+    engine: str = "trio"
+    max_rounds: int | None = None
+
+    def updated(self, **changes: Any) -> "Settings":
+        return attrs.evolve(self, **{key: _checked(key, value) for key, value in changes.items()})
+
+
+_CHOICES: dict[str, Collection[str]] = {
+    "mode": MODES,
+    "synchronizer": SYNCHRONIZERS,
+    "engine": ENGINES,
+}
+_LEAST = {"seed": 0, "max_rounds": 1}
+
+
+def _checked(key: str, value: Any) -> Any:
+    fields = attrs.fields_dict(Settings)
+    if key not in fields:
+        raise unknown("key", key, fields)
+    if value is None and fields[key].default is None:
+        return None
+    if key in _LEAST:
+        return whole_number(key, value, _LEAST[key])
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be a string, not {quoted(value)}")
+    if key in _CHOICES and value not in _CHOICES[key]:
+        raise unknown(key, value, _CHOICES[key])
+    return str(parse_delay(value)) if key == "delay" else value

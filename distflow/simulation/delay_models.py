@@ -1,0 +1,103 @@
+"""The distributions of delays, by name. Each becomes a table of quantiles in ticks.
+
+Tables are worked out in decimal arithmetic, which gives the same digits on every machine.
+"""
+
+import decimal
+from collections.abc import Callable
+from decimal import Decimal
+from functools import lru_cache
+
+import attrs
+
+from distflow.amounts import format_amount, parse_amount
+from distflow.errors import InputError, located, unknown
+
+TICKS_PER_UNIT = 1_000_000
+QUANTILE_BITS = 12
+QUANTILES = 1 << QUANTILE_BITS
+SLOW = "slow"
+
+_ARITHMETIC = decimal.Context(prec=16, traps=[])
+
+
+@attrs.frozen
+class _Distribution:
+    defaults: dict[str, str]
+    quantile: Callable[..., Decimal]
+    #: Whether a link keeps one delay for the whole run, in both directions.
+    per_link: bool = False
+
+
+def _uniform(share: Decimal, low: Decimal, high: Decimal) -> Decimal:
+    return low + (high - low) * share
+
+
+_DISTRIBUTIONS = {
+    "constant": _Distribution({"delay": "1"}, lambda _, delay: delay),
+    "uniform": _Distribution({"low": "0.1", "high": "1"}, _uniform),
+    "exponential": _Distribution({"mean": "0.25"}, lambda share, mean: -mean * (1 - share).ln()),
+    "pareto": _Distribution(
+        {"low": "0.1", "shape": "1.5"},
+        lambda share, low, shape: low * (-(1 - share).ln() / shape).exp(),
+    ),
+    "per-link": _Distribution({"low": "0.1", "high": "1"}, _uniform, per_link=True),
+    SLOW: _Distribution({}, lambda share: Decimal("0.1" if share < 0.5 else 1), per_link=True),
+}
+DELAY_MODELS = tuple(_DISTRIBUTIONS)
+
+
+@attrs.frozen
+class DelayModel:
+    name: str
+    #: Numbers; or for `slow`, the links that are.
+    arguments: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.name}:{','.join(self.arguments)}" if self.arguments else self.name
+
+    @property
+    def per_link(self) -> bool:
+        return _DISTRIBUTIONS[self.name].per_link
+
+    def table(self) -> tuple[int, ...]:
+        return _table(self.name, () if self.name == SLOW else self.arguments)
+
+
+def parse_delay(text: str) -> DelayModel:
+    """Read `name` or `name:a,b`. Parameters that are left out take their defaults."""
+    name, _, rest = (part.strip() for part in text.partition(":"))
+    if name not in _DISTRIBUTIONS:
+        raise unknown("delay model", name, DELAY_MODELS)
+    given = [part.strip() for part in rest.split(",")] if rest else []
+    if name == SLOW:
+        return DelayModel(name, tuple(given))
+    defaults = _DISTRIBUTIONS[name].defaults
+    with located(f"delay model {name}"):
+        if len(given) > len(defaults):
+            raise InputError(f"too many parameters; the form is {name}:{','.join(defaults)}")
+        values = defaults | dict(zip(defaults, given, strict=False))
+        values = {key: _parameter(key, value) for key, value in values.items()}
+        if "high" in values and Decimal(values["low"]) > Decimal(values["high"]):
+            raise InputError("low must not exceed high")
+    return DelayModel(name, tuple(values.values()))
+
+
+def _parameter(name: str, text: str) -> str:
+    value = parse_amount(text, name)
+    largest = 100 if name == "shape" else 1
+    if not 0 < value <= largest:
+        raise InputError(f"{name} must be above 0 and at most {largest}, not {text}")
+    if (value * TICKS_PER_UNIT) % 1:
+        raise InputError(f"{name} must have at most six decimal places, not {text}")
+    return format_amount(value)
+
+
+@lru_cache(maxsize=32)
+def _table(name: str, arguments: tuple[str, ...]) -> tuple[int, ...]:
+    quantile = _DISTRIBUTIONS[name].quantile
+    parameters = [Decimal(argument) for argument in arguments]
+    with decimal.localcontext(_ARITHMETIC):
+        shares = (Decimal(2 * step + 1) / (2 * QUANTILES) for step in range(QUANTILES))
+        delays = (min(quantile(share, *parameters), Decimal(1)) for share in shares)
+        return tuple(max(1, round(delay * TICKS_PER_UNIT)) for delay in delays)

@@ -1,0 +1,20 @@
+"""A view of a run from outside. Nothing that an observer does can reach a vertex."""
+
+from distflow.protocols.base import Protocol
+from distflow.simulation.packets import Packet
+
+
+class Observer:
+    """Calls come in any order within a window, but for one vertex's sends and steps."""
+
+    def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
+        pass
+
+    def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        pass
+
+    def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
+        """A vertex has run a round, or in a protocol without rounds has taken a message."""
+
+    def window_closed(self) -> None:
+        """Every later call has a later time."""
