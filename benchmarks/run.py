@@ -1,0 +1,136 @@
+"""Measure distflow beside its peers: python benchmarks/run.py [CONTEST ...] [--repeats N]
+
+Every measurement has a process of its own, and contenders take turns, so that a busy machine slows
+all alike. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import multiprocessing
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from functools import partial
+
+import attrs
+import contenders
+from rich.console import Console
+
+from distflow.reports.text import table
+
+
+@attrs.frozen
+class Sample:
+    product: int
+    cpu_seconds: float
+    megabytes: float
+
+    @property
+    def rate(self):
+        return self.product / self.cpu_seconds
+
+
+def peak_megabytes():
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset / 1e6
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+
+
+def measure(prepare):
+    work = prepare()
+    began = time.process_time()
+    product = work()
+    return Sample(product, time.process_time() - began, peak_megabytes())
+
+
+class Bench:
+    def __init__(self, repeats):
+        self.repeats, self.missed = repeats, 0
+        self.out = Console(markup=False, highlight=False, width=110)
+
+    def race(self, title, entrants, product="messages", repeats=None):
+        """Print and return each entrant's median sample."""
+        samples = {name: [] for name in entrants}
+        for _ in range(repeats or self.repeats):
+            for name, prepare in entrants.items():
+                with multiprocessing.get_context("spawn").Pool(1) as pool:
+                    samples[name].append(pool.apply(measure, (prepare,)))
+        medians = {
+            name: sorted(runs, key=lambda run: run.cpu_seconds)[len(runs) // 2]
+            for name, runs in samples.items()
+        }
+        shown = table(title, product, "CPU s", "messages / CPU s", "peak MB")
+        for name, run in medians.items():
+            rate = f"{run.rate:,.0f}" if product == "messages" else ""
+            cells = f"{run.product:,}", f"{run.cpu_seconds:.3f}", rate, f"{run.megabytes:.0f}"
+            shown.add_row(name, *cells)
+        self.out.print("", shown)
+        return list(medians.values())
+
+    def target(self, what, measured, at_least=None, at_most=None):
+        met = measured >= at_least if at_most is None else measured <= at_most
+        goal = f"at least {at_least}" if at_most is None else f"at most {at_most}"
+        self.out.print(f"{what}: {measured:,.2f} (target {goal}) {'met' if met else 'MISSED'}")
+        self.missed += not met
+
+
+def trio(bench):
+    peer, ours = bench.race(
+        "grid, n = 402, alpha",
+        {
+            "SimPy, a process and a Store": partial(contenders.simpy, 400, 300, with_stores=True),
+            "distflow, trio engine": partial(contenders.ours, "grid", 400),
+        },
+    )
+    bench.target("trio engine / SimPy", ours.rate / peer.rate, at_least=1.5)
+
+
+def memory(bench):
+    short, long = bench.race(
+        "shuttle, n = 49, trio engine",
+        {
+            f"{rounds:,} rounds": partial(contenders.ours, "shuttle", 49, max_rounds=rounds)
+            for rounds in (200, 2000)
+        },
+        repeats=1,
+    )
+    bench.target("peak memory, long / short", long.megabytes / short.megabytes, at_most=1.05)
+
+
+def startup(bench):
+    def seconds(*arguments):
+        began = time.perf_counter()
+        subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - began
+
+    bare = statistics.median(seconds("-c", "pass") for _ in range(7))
+    ours = statistics.median(seconds("-m", "distflow", "--help") for _ in range(7))
+    bench.out.print(f"\nPython alone starts in {bare:.3f} s; distflow --help is {ours / bare:.1f}x")
+    bench.target("distflow --help, seconds", ours, at_most=0.3)
+
+
+CONTESTS = {contest.__name__: contest for contest in (trio, memory, startup)}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("contests", nargs="*", metavar="CONTEST", help=", ".join(CONTESTS))
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    if unknown := set(arguments.contests) - set(CONTESTS):
+        parser.error(f"no contest is named {', '.join(sorted(unknown))}")
+    bench = Bench(arguments.repeats)
+    bench.out.print(f"Python {platform.python_version()} on {platform.platform()}")
+    for name in arguments.contests or CONTESTS:
+        CONTESTS[name](bench)
+    sys.exit(1 if bench.missed else 0)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+import shlex
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from distflow.cli.main import app
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command line in an empty folder. An error that escapes fails the test."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(line, *more, stdin=None):
+        arguments = [*shlex.split(line), *map(str, more)]
+        return CliRunner().invoke(app, arguments, input=stdin, catch_exceptions=False)
+
+    return invoke

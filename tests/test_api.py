@@ -1,0 +1,53 @@
+import pytest
+import trio
+
+import distflow
+from distflow.network.families import generate
+from distflow.protocols.goldberg import Goldberg
+
+ARCS = [("s", "a", 3), ("a", "t", 2), ("s", "t", 1)]
+
+
+def test_the_exports_are_deliberate():
+    assert {name for name in distflow.__all__ if getattr(distflow, name)} == {
+        *("__version__", "compare", "load", "run", "run_async"),
+        *("Comparison", "Network", "Result"),
+        *("DistflowError", "InputError", "SimulationError"),
+    }
+
+
+def test_run_takes_a_list_of_arcs():
+    result = distflow.run(ARCS, source="s", sink="t", mode="sync")
+    assert (result.value, result.ok, result.cut.sink_side) == (3, True, ("t",))
+    assert [arc.flow for arc in result.flow] == [2, 2, 1]
+
+
+def test_an_unknown_option_is_refused():
+    with pytest.raises(distflow.InputError, match="did you mean 'seed'"):
+        distflow.run(ARCS, source="s", sink="t", sed=1)
+
+
+async def test_both_forms_work_inside_trio():
+    awaited = await distflow.run_async("example:textbook")
+    assert awaited.to_json() == distflow.run("example:textbook").to_json()
+
+
+async def test_run_async_can_be_cancelled():
+    with trio.move_on_after(0.05) as scope:
+        await distflow.run_async(generate("shuttle", 129))
+    assert scope.cancelled_caught
+
+
+def test_ctrl_c_is_not_wrapped_in_a_group(monkeypatch):
+    def interrupt(self):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Goldberg, "push_round", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        distflow.run("example:textbook")
+
+
+def test_compare():
+    comparison = distflow.compare(ARCS, source="s", sink="t", seeds=2, synchronizers=["alpha"])
+    assert comparison.ok
+    assert [result.settings.mode for result in comparison.results] == ["sync", "async", "async"]

@@ -1,0 +1,120 @@
+import os
+import signal
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from helpers import public_network, record
+
+import distflow
+from distflow.experiments import compare
+from distflow.network.families import generate
+from distflow.synchronizers import SYNCHRONIZERS
+
+COMMAND = [sys.executable, "-m", "distflow"]
+
+
+def test_the_summary_shows_flow_bottleneck_and_costs(cli):
+    outcome = cli("run example:two-routes")
+    assert outcome.exit_code == 0
+    for text in ("3 from s to t", "a -> t (2), s -> t (1)", "payload", "overhead", "checks hold"):
+        assert text in outcome.stdout
+
+
+def test_a_public_network_in_async_mode(cli):
+    outcome = cli("run", public_network("boost_max_flow6.dat"))
+    assert outcome.exit_code == 0
+    assert "112 from 1 to 100" in outcome.stdout
+    assert "async mode" in outcome.stdout
+
+
+def test_json_has_exact_amounts_and_nulls(cli):
+    printed = record(cli("run example:exact-decimals --json --mode sync").stdout)
+    assert printed["value"] == printed["cut"]["capacity"] == "19/30"
+    assert printed["flow"][2] == {"from": "a", "to": "c", "capacity": "inf", "flow": Decimal("0.1")}
+    assert (printed["synchronizer"], printed["time"]) == (None, printed["rounds"])
+    assert (printed["messages"]["ack"], printed["messages"]["sync"]) == (0, 0)
+
+
+def test_json_is_the_same_bytes_under_any_hash_seed():
+    outputs = {
+        subprocess.check_output(
+            [*COMMAND, "run", "example:textbook", "example:matching", "--json"],
+            env={**os.environ, "PYTHONHASHSEED": seed},
+        )
+        for seed in ("0", "1", "random")
+    }
+    assert len(outputs) == 1
+
+
+def test_max_rounds_exits_3_with_partial_counts(cli):
+    outcome = cli("run example:textbook --max-rounds 30")
+    assert outcome.exit_code == 3
+    assert "INCOMPLETE" in outcome.stdout
+    assert "Maximum flow" not in outcome.stdout
+    printed = record(cli("run example:textbook --max-rounds 30 --json").stdout)
+    assert (printed["complete"], printed["value"], printed["rounds"]) == (False, None, 30)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+def test_ctrl_c_exits_130_with_partial_counts(tmp_path):
+    network = generate("shuttle", 129)
+    arcs = zip(network.tails, network.heads, network.capacities, strict=True)
+    path = tmp_path / "long.toml"
+    path.write_text(f"[network]\narcs = {[list(arc) for arc in arcs]}\nsource = 0\nsink = 128")
+    with subprocess.Popen(
+        [*COMMAND, "run", path, "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as process:
+        assert "messages" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        printed = record(process.communicate(timeout=60)[0])
+    assert process.returncode == 130
+    assert (printed["complete"], printed["stopped"]) == (False, "interrupted")
+    assert printed["messages"]["total"] > 0
+
+
+def test_a_bad_file_among_several_does_not_lose_the_others(cli):
+    outcome = cli("run example:two-routes missing.max example:textbook --json")
+    assert outcome.exit_code == 2
+    assert [record(line)["value"] for line in outcome.stdout.splitlines()] == [3, 12]
+    assert "missing.max: no such file" in outcome.stderr
+
+
+def test_names_reach_the_terminal_as_text(cli):
+    arcs = r'[["[bold]s", "\u001b[31mt", 1]]'
+    Path("x.toml").write_text(
+        f'[network]\narcs = {arcs}\nsource = "[bold]s"\nsink = "\\u001b[31mt"'
+    )
+    assert r"[bold]s -> \x1b[31mt" in cli("run x.toml").stdout
+
+
+def test_compare_shows_the_cost_of_asynchrony(cli):
+    outcome = cli("compare example:textbook --seeds 2")
+    assert outcome.exit_code == 0
+    assert f"identical in all {1 + 2 * len(SYNCHRONIZERS)} runs" in outcome.stdout
+    assert "messages / sync's" in outcome.stdout
+
+
+def test_compare_exits_1_on_a_difference(cli, monkeypatch):
+    prepare = compare.prepare
+
+    def other_source_when_async(network, settings, *rest):
+        source = "a" if settings.mode == "async" else None
+        return prepare(network.with_terminals(source), settings, *rest)
+
+    monkeypatch.setattr(compare, "prepare", other_source_when_async)
+    outcome = cli("compare example:return-trip")
+    assert outcome.exit_code == 1
+    assert "alpha, seed 0: flow differs from sync mode" in outcome.stdout
+
+
+def test_version(cli):
+    assert cli("--version").stdout == f"distflow {distflow.__version__}\n"
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, distflow.cli.main; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
+    assert not loaded & {"trio", "numpy", "numba", "networkx", "matplotlib", "rich.console"}
