@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 from distflow._version import __version__
 
 if TYPE_CHECKING:
-    from distflow.api import compare, load, run, run_async
+    from distflow.api import compare, generate, load, run, run_async
     from distflow.errors import DistflowError, InputError, SimulationError
     from distflow.experiments.compare import Comparison
+    from distflow.experiments.sweeps.driver import Sweep, sweep
     from distflow.network.model import Network
     from distflow.result import Result
 
@@ -22,17 +23,21 @@ __all__ = [
     "Network",
     "Result",
     "SimulationError",
+    "Sweep",
     "__version__",
     "compare",
+    "generate",
     "load",
     "run",
     "run_async",
+    "sweep",
 ]
 
 _HOMES = {
-    "api": ("compare", "load", "run", "run_async"),
+    "api": ("compare", "generate", "load", "run", "run_async"),
     "errors": ("DistflowError", "InputError", "SimulationError"),
     "experiments.compare": ("Comparison",),
+    "experiments.sweeps.driver": ("Sweep", "sweep"),
     "network.model": ("Network",),
     "result": ("Result",),
 }

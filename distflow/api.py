@@ -8,6 +8,7 @@ from distflow.experiments import compare as comparing
 from distflow.experiments.job import prepare
 from distflow.experiments.runner import execute, execute_async
 from distflow.experiments.scenario import Scenario, load_scenario
+from distflow.network import families
 from distflow.network.arcs import network_from_arcs
 from distflow.network.model import Network
 from distflow.result import Result
@@ -21,6 +22,8 @@ class NetworkOptions(TypedDict, total=False):
     source: Any
     sink: Any
     directed: bool
+    n: int
+    degree: int
 
 
 class Options(NetworkOptions, RunOptions, total=False):
@@ -60,6 +63,11 @@ def compare(
         seeds,
         lambda job: scenario.judge(execute(job)),
     )
+
+
+def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
+    """Build the member of a family whose size is nearest to `n`."""
+    return families.generate(family, n, seed, degree)
 
 
 def _scenario(network: NetworkLike, options: Mapping[str, Any]) -> Scenario:

@@ -16,6 +16,7 @@ ENGINES = ("auto", "trio")
 class RunOptions(TypedDict, total=False):
     mode: str
     synchronizer: str
+    gamma_k: int
     delay: str
     seed: int
     engine: str
@@ -28,6 +29,7 @@ class Settings:
 
     mode: str = "async"
     synchronizer: str = "alpha"
+    gamma_k: int = 2
     delay: str = "uniform:0.1,1"
     seed: int = 0
     engine: str = "trio"
@@ -36,13 +38,23 @@ class Settings:
     def updated(self, **changes: Any) -> "Settings":
         return attrs.evolve(self, **{key: _checked(key, value) for key, value in changes.items()})
 
+    def in_effect(self) -> dict[str, Any]:
+        """How messages are timed, with None for what this mode ignores."""
+        synchronizer = self.synchronizer if self.mode == "async" else None
+        return {
+            "mode": self.mode,
+            "synchronizer": synchronizer,
+            "gamma_k": self.gamma_k if synchronizer == "gamma" else None,
+            "delay": self.delay if self.mode == "async" else None,
+        }
+
 
 _CHOICES: dict[str, Collection[str]] = {
     "mode": MODES,
     "synchronizer": SYNCHRONIZERS,
     "engine": ENGINES,
 }
-_LEAST = {"seed": 0, "max_rounds": 1}
+_LEAST = {"gamma_k": 2, "seed": 0, "max_rounds": 1}
 
 
 def _checked(key: str, value: Any) -> Any:

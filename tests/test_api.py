@@ -10,8 +10,8 @@ ARCS = [("s", "a", 3), ("a", "t", 2), ("s", "t", 1)]
 
 def test_the_exports_are_deliberate():
     assert {name for name in distflow.__all__ if getattr(distflow, name)} == {
-        *("__version__", "compare", "load", "run", "run_async"),
-        *("Comparison", "Network", "Result"),
+        *("__version__", "compare", "generate", "sweep", "load", "run", "run_async"),
+        *("Comparison", "Network", "Result", "Sweep"),
         *("DistflowError", "InputError", "SimulationError"),
     }
 

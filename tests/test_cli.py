@@ -10,7 +10,6 @@ from helpers import public_network, record
 
 import distflow
 from distflow.experiments import compare
-from distflow.network.families import generate
 from distflow.synchronizers import SYNCHRONIZERS
 
 COMMAND = [sys.executable, "-m", "distflow"]
@@ -59,13 +58,12 @@ def test_max_rounds_exits_3_with_partial_counts(cli):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
-def test_ctrl_c_exits_130_with_partial_counts(tmp_path):
-    network = generate("shuttle", 129)
-    arcs = zip(network.tails, network.heads, network.capacities, strict=True)
-    path = tmp_path / "long.toml"
-    path.write_text(f"[network]\narcs = {[list(arc) for arc in arcs]}\nsource = 0\nsink = 128")
+def test_ctrl_c_exits_130_with_partial_counts():
     with subprocess.Popen(
-        [*COMMAND, "run", path, "--json"], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+        [*COMMAND, "run", "--family", "shuttle", "--n", "129", "--json"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
     ) as process:
         assert "messages" in process.stderr.readline()
         process.send_signal(signal.SIGINT)

@@ -17,18 +17,23 @@ if TYPE_CHECKING:
 
 def run(
     files: Annotated[
-        list[str],
+        list[str] | None,
         Argument(
             metavar="FILE...",
             help="Scenarios, network files, folders of scenarios, or example:NAME.",
         ),
-    ],
+    ] = None,
     mode: options.Mode = None,
     synchronizer: options.Synchronizer = None,
+    gamma_k: options.GammaK = None,
     delay: options.Delay = None,
     seed: options.Seed = None,
     engine: options.Engine = None,
     max_rounds: options.MaxRounds = None,
+    family: options.Family = None,
+    n: options.Size = None,
+    degree: options.Degree = None,
+    network_seed: options.NetworkSeed = None,
     source: options.Source = None,
     sink: options.Sink = None,
     json: options.Json = False,
@@ -40,7 +45,7 @@ def run(
     from distflow.reports.text import console
 
     statuses: list[int] = []
-    for name in _expand_folders(files):
+    for name in _expand_folders(files) if files else [None]:
         try:
             scenario = load(name, flags)
             result = scenario.judge(_watched(prepare(scenario.network, scenario.settings)))
@@ -61,15 +66,22 @@ def run(
 
 
 def compare(
-    file: Annotated[str, Argument(metavar="FILE", help="A scenario or a network file.")],
+    file: Annotated[
+        str | None, Argument(metavar="FILE", help="A scenario or a network file.")
+    ] = None,
     seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
     synchronizers: Annotated[
         str, Option("--synchronizer", metavar="A,B", help="The synchronizers to compare.")
-    ] = "alpha",
+    ] = "alpha,beta,gamma",
+    gamma_k: options.GammaK = None,
     delay: options.Delay = None,
     seed: options.Seed = None,
     engine: options.Engine = None,
     max_rounds: options.MaxRounds = None,
+    family: options.Family = None,
+    n: options.Size = None,
+    degree: options.Degree = None,
+    network_seed: options.NetworkSeed = None,
     source: options.Source = None,
     sink: options.Sink = None,
     json: options.Json = False,
@@ -104,9 +116,13 @@ def compare(
     )
 
 
-def load(name: str, flags: Mapping[str, Any]) -> "Scenario":
-    from distflow.experiments.scenario import load_scenario
+def load(name: str | None, flags: Mapping[str, Any]) -> "Scenario":
+    from distflow.experiments.scenario import family_scenario, load_scenario
 
+    if name is None:
+        if not flags.get("family"):
+            raise InputError("give a FILE, or --family and --n; `distflow examples` lists some")
+        return family_scenario(options.network_options(flags), options.run_options(flags))
     return load_scenario(name, options.network_options(flags), options.run_options(flags))
 
 

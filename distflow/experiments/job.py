@@ -41,7 +41,7 @@ class Job:
     def plan(self) -> Plan | None:
         if self.settings.mode != "async" or self.has_nothing_to_run:
             return None
-        return SYNCHRONIZERS[self.settings.synchronizer].plan(self.topology, 2)
+        return SYNCHRONIZERS[self.settings.synchronizer].plan(self.topology, self.settings.gamma_k)
 
     @cached_property
     def delays(self) -> Delays:

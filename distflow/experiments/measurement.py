@@ -130,4 +130,6 @@ def _notes(job: Job) -> tuple[str, ...]:
         notes.append("No chain of links joins the source to the sink, so nothing was simulated.")
     elif left_out := len(job.network.names) - job.topology.n:
         notes.append(f"Vertices outside the root's component take no part: {left_out:,}.")
+    if job.plan is not None and job.settings.synchronizer != "alpha":
+        notes.append(f"Setting up {job.settings.synchronizer}'s trees is not counted.")
     return tuple(notes)

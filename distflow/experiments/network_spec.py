@@ -7,6 +7,7 @@ from typing import Any
 from distflow.errors import InputError, located
 from distflow.experiments.tables import Schema, check_table, vertex_name
 from distflow.network.arcs import network_from_arcs
+from distflow.network.families import generate
 from distflow.network.model import Network
 from distflow.network.readers.dimacs import read_dimacs
 from distflow.network.readers.text import Text, read_text
@@ -15,6 +16,7 @@ _TERMINALS: Schema = {"source": (str, int), "sink": (str, int)}
 _KEYS_BY_ORIGIN: dict[str, Schema] = {
     "arcs": {"arcs": (list,), "vertices": (list,), "directed": (bool,)},
     "file": {"file": (str,)},
+    "family": {"family": (str,), "n": (int,), "seed": (int,), "degree": (int,)},
 }
 SCHEMA: Schema = {
     **{key: kinds for keys in _KEYS_BY_ORIGIN.values() for key, kinds in keys.items()},
@@ -35,6 +37,10 @@ def build_network(table: Mapping[str, Any], folder: Path, text: Text | None = No
         network = network_from_arcs(
             table["arcs"], vertex_name, table.get("directed", True), table.get("vertices")
         )
+    elif "family" in table:
+        if "n" not in table:
+            raise InputError("a family needs a size; give n")
+        network = generate(table["family"], table["n"], table.get("seed", 0), table.get("degree"))
     elif text is not None:
         network = _read(text, table)
     else:

@@ -24,6 +24,7 @@ _SCHEMA: Schema = {
     "network": (dict,),
     "run": (dict,),
     "expect": (dict,),
+    "sweep": (dict,),
 }
 _SCENARIO_TABLE = re.compile(r"^[ \t]*\[[ \t]*(network|run|expect|sweep)[ \t]*\]", re.MULTILINE)
 
@@ -57,15 +58,20 @@ def load_scenario(
             return Scenario(network.with_origin(name=name), Settings().updated(**run_options))
         tables = parse_scenario(text)
         if "network" not in tables:
-            raise InputError("there is no [network] table")
+            hint = "; use `distflow sweep` for this file" if "sweep" in tables else ""
+            raise InputError(f"there is no [network] table{hint}")
         with located("[run]"):
             settings = Settings().updated(**tables.get("run", {}))
         with located("[expect]"):
             expected = parse_expectations(tables.get("expect", {}))
         with located("[network]"):
-            network = build_network({**tables["network"], **network_options}, path.parent)
+            table = {**tables["network"], **network_options}
+            if "family" in table:
+                table.setdefault("seed", settings.updated(**run_options).seed)
+            network = build_network(table, path.parent)
     notes = text.notes
-    if expected and _changes(tables["network"], network_options):
+    written = {"seed": settings.seed, **tables["network"]}
+    if expected and any(str(written.get(key)) != str(value) for key, value in table.items()):
         expected, notes = {}, (*notes, "Flags change the network, so [expect] was not checked.")
     return Scenario(
         network.with_origin(name=name),
@@ -74,6 +80,12 @@ def load_scenario(
         expected,
         notes,
     )
+
+
+def family_scenario(network_options: Mapping[str, Any], run_options: Mapping[str, Any]) -> Scenario:
+    """A generated network, whose seed is the run's unless it is given one of its own."""
+    settings = Settings().updated(**run_options)
+    return Scenario(build_network({"seed": settings.seed, **network_options}, Path()), settings)
 
 
 def is_scenario(path: Path, text: Text) -> bool:
@@ -88,7 +100,3 @@ def parse_scenario(text: Text) -> dict[str, Any]:
         raise InputError(f"format is {version}, but this distflow reads {SCENARIO_FORMAT}")
     check_table(tables, _SCHEMA)
     return tables
-
-
-def _changes(table: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
-    return any(str(table.get(key)) != str(value) for key, value in options.items())

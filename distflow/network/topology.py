@@ -4,7 +4,6 @@ Ports are numbered twice. A vertex sees its own as 0, 1, ...; the arrays here la
 ports end to end, so vertex v owns the *slots* from offsets[v] up to offsets[v + 1].
 """
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -73,41 +72,26 @@ class Topology:
         return place if place < self.n and self.members[place] == network_index else None
 
     def grow_tree(self, root: int, usable: Array | None = None) -> Tree:
-        """Search from `root`, over the slots marked in `usable` if it is given."""
+        """Search from `root`, over the slots marked in `usable` if it is given.
 
-        def usable_neighbours(vertex: int) -> list[int]:
-            slots = self.slots_of(vertex)
-            return self.neighbours[slots][usable[slots]].tolist()  # type: ignore[index,no-any-return]
-
-        return breadth_first(
-            root,
-            self.neighbours_of if usable is None else usable_neighbours,
-            lambda size, _: size < self.n,
-        )
-
-
-def breadth_first(
-    root: int,
-    neighbours_of: Callable[[int], list[int]],
-    wants_more: Callable[[int, int], bool],
-) -> Tree:
-    """Add layers while `wants_more(size, last layer's size)`.
-
-    Layers are scanned in index order, which makes a parent the lowest port in the layer before.
-    """
-    parents = {root: -1}
-    layers = [[root]]
-    while wants_more(len(parents), len(layers[-1])):
-        layer = []
-        for vertex in layers[-1]:
-            for neighbour in neighbours_of(vertex):
-                if neighbour not in parents:
-                    parents[neighbour] = vertex
-                    layer.append(neighbour)
-        if not layer:
-            break
-        layers.append(sorted(layer))
-    return Tree(layers, parents)
+        Layers are scanned in index order, so a parent is the lowest port in the layer before.
+        """
+        parents, layers, offsets = {root: -1}, [[root]], self.offsets.tolist()
+        while len(parents) < self.n:
+            layer = []
+            for vertex in layers[-1]:
+                slots = slice(offsets[vertex], offsets[vertex + 1])
+                neighbours = self.neighbours[slots]
+                for neighbour in (
+                    neighbours if usable is None else neighbours[usable[slots]]
+                ).tolist():
+                    if neighbour not in parents:
+                        parents[neighbour] = vertex
+                        layer.append(neighbour)
+            if not layer:
+                break
+            layers.append(sorted(layer))
+        return Tree(layers, parents)
 
 
 def component_of(root: int, tails: Array, heads: Array) -> tuple[Topology, Array, Array]:

@@ -43,3 +43,10 @@ def message_bits(n: int, total_capacity: int) -> dict[str, int]:
 
 def word_limit(degree: int) -> int:
     return FIXED_WORDS + WORDS_PER_PORT * degree
+
+
+def worst_case(n: int, links: int, height: int) -> tuple[int, int]:
+    """The most rounds and payload that the limits above allow a network of this size."""
+    rounds = 2 * (2 * pulse_limit(n) + n - 1) + IDLE_ROUNDS_PER_LAYER * (height + 1)
+    a_stage = 2 * links + n * (links + pulse_limit(n)) + 2 * links * (n - 1)
+    return rounds, 2 * a_stage + CONTROL_PER_LINK * links + n * rounds // height + n

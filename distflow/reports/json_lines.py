@@ -31,7 +31,6 @@ def _amount(value: object) -> object:
 
 def result_record(result: Result) -> dict[str, Any]:
     settings, cut = result.settings, result.cut
-    asynchronous = settings.mode == "async"
     return {
         "format": RESULT_FORMAT,
         "complete": result.complete,
@@ -39,9 +38,7 @@ def result_record(result: Result) -> dict[str, Any]:
         "title": result.title,
         "protocol": "goldberg",
         "engine": settings.engine,
-        "mode": settings.mode,
-        "synchronizer": settings.synchronizer if asynchronous else None,
-        "delay": settings.delay if asynchronous else None,
+        **settings.in_effect(),
         "seed": settings.seed,
         "input": {
             "name": result.network.name,

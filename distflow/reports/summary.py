@@ -47,7 +47,8 @@ def _how(result: Result) -> str:
     settings = result.settings
     parts = [f"{settings.mode} mode"]
     if settings.mode == "async":
-        parts += [settings.synchronizer, f"delay {settings.delay}", f"seed {settings.seed}"]
+        k = f" (k = {settings.gamma_k})" if settings.synchronizer == "gamma" else ""
+        parts += [settings.synchronizer + k, f"delay {settings.delay}", f"seed {settings.seed}"]
     return f"{', '.join(parts)}; {settings.engine} engine"
 
 

@@ -2,5 +2,7 @@
 
 from distflow.synchronizers.alpha import Alpha
 from distflow.synchronizers.base import Synchronizer
+from distflow.synchronizers.beta import Beta
+from distflow.synchronizers.gamma import Gamma
 
-SYNCHRONIZERS: dict[str, type[Synchronizer]] = {"alpha": Alpha}
+SYNCHRONIZERS: dict[str, type[Synchronizer]] = {"alpha": Alpha, "beta": Beta, "gamma": Gamma}

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import hashlib
 import io
 import re
 import sys
@@ -35,6 +36,8 @@ class Text:
     """A file's content, with every line end turned into a newline."""
 
     content: str
+    #: Of the bytes, after any gunzip.
+    sha256: str
     notes: tuple[str, ...] = ()
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -74,7 +77,8 @@ def decode(data: bytes) -> Text:
     content = content.lstrip("\ufeff").removesuffix("\x1a")
     if not content or content.isspace():
         raise InputError("the file is empty")
-    return Text(re.sub(r"\r\r?\n|\r", "\n", content) if "\r" in content else content, notes)
+    content = re.sub(r"\r\r?\n|\r", "\n", content) if "\r" in content else content
+    return Text(content, hashlib.sha256(data).hexdigest(), notes)
 
 
 def _characters(data: bytes) -> tuple[str, tuple[str, ...]]:

@@ -1,0 +1,32 @@
+"""`distflow generate`."""
+
+import sys
+from typing import Annotated
+
+from typer import Argument, Option
+
+from distflow.cli import options, status
+
+
+def generate(
+    family: Annotated[
+        str,
+        Argument(
+            metavar="FAMILY",
+            help="shuttle, ak, rmf-long, rmf-wide, layered, acyclic-dense, complete, grid, path, "
+            "ring, tree, clique-ring or random.",
+        ),
+    ],
+    n: Annotated[int, Option("--n", metavar="N", help="The wanted number of vertices.")],
+    seed: Annotated[int, Option(metavar="N", help="Seed of the random choices.")] = 0,
+    degree: options.Degree = None,
+) -> None:
+    """Print a generated network as DIMACS."""
+    from distflow.network import families
+    from distflow.network.dimacs_writer import dimacs_lines
+
+    network = families.generate(family, n, seed, degree)
+    for note in network.origin.notes:
+        status.tell(note)
+    sys.stdout.writelines(dimacs_lines(network))
+    sys.stdout.flush()

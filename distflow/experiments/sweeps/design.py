@@ -1,0 +1,184 @@
+"""What a sweep is to cross, gathered from a scenario and from options, and checked."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from distflow.errors import InputError, located, quoted, unknown, whole_number
+from distflow.experiments.examples import PREFIX, resolve
+from distflow.experiments.network_spec import SCHEMA, build_network, locate_file
+from distflow.experiments.scenario import is_scenario, parse_scenario
+from distflow.experiments.tables import check_table
+from distflow.network.families import true_size
+from distflow.network.model import Network
+from distflow.network.readers.text import read_text
+from distflow.settings import Settings
+
+_CROSSED = ("mode", "synchronizer", "gamma_k", "delay")
+_SINGLE = ("engine", "max_rounds")
+_SWEEP_KEYS = ("family", "n", "files", *_CROSSED, "seeds", "pairs", "shuffles", *_SINGLE)
+_ORIGINS = ("arcs", "file", "family")
+
+
+@attrs.frozen
+class Input:
+    """A network that was read, and the hash of what it was read from."""
+
+    network: Network
+    sha256: str
+
+
+@attrs.frozen
+class Design:
+    families: tuple[str, ...]
+    sizes: tuple[int, ...]
+    inputs: Mapping[str, Input]
+    #: The `[network]` keys that apply to every network.
+    network_options: Mapping[str, Any]
+    variants: tuple[Settings, ...]
+    seeds: tuple[int, ...]
+    pairs: int
+    shuffles: int
+
+    def parameters(self) -> dict[str, Any]:
+        """All that decides the table, as JSON."""
+        return {
+            "family": list(self.families),
+            "n": list(self.sizes),
+            "network": {key: str(value) for key, value in self.network_options.items()},
+            "variants": [describe(settings) for settings in self.variants],
+            "seeds": list(self.seeds),
+            "pairs": self.pairs,
+            "shuffles": self.shuffles,
+        }
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    return {
+        "protocol": "goldberg",
+        **settings.in_effect(),
+        "engine": settings.engine,
+        "max_rounds": settings.max_rounds,
+    }
+
+
+def design_sweep(paths: Iterable[str], options: Mapping[str, Any]) -> Design:
+    """`paths` are network files, or one scenario. `options` override the scenario."""
+    paths, given = list(paths), {key: value for key, value in options.items() if value is not None}
+    overrides = {
+        key: given.pop(key) for key in list(given) if key in SCHEMA.keys() - {"family", "n", "seed"}
+    }
+    if "network_seed" in given:
+        overrides["seed"] = given.pop("network_seed")
+    if "seed" in given:
+        raise InputError("a sweep takes seeds, a count or a list, and not seed")
+    if len(paths) == 1:
+        with located(paths[0]):
+            path = resolve(paths[0])
+            text = read_text(path)
+            if is_scenario(path, text):
+                tables = parse_scenario(text)
+                if "files" in given:
+                    given["files"] = [os.path.abspath(name) for name in _listed(given["files"])]
+                return _design(tables, path, given, overrides)
+    files = [*paths, *_listed(given.get("files", ()))]
+    return _design({}, Path("flags"), given | {"files": files}, overrides)
+
+
+def _design(
+    tables: Mapping[str, Any], path: Path, given: Mapping[str, Any], overrides: Mapping[str, Any]
+) -> Design:
+    sweep = {**tables.get("sweep", {}), **given}
+    for key in sweep:
+        if key not in _SWEEP_KEYS:
+            raise unknown("sweep key", key, _SWEEP_KEYS)
+    with located("[run]"):
+        base = Settings(engine="auto").updated(**tables.get("run", {}))
+    network = {**tables.get("network", {}), **overrides}
+    with located("[network]"):
+        check_table(network, SCHEMA)
+    files = [os.fspath(name) for name in _paths(sweep.get("files", ()))]
+    families = _listed(sweep.get("family", () if files else network.get("family", ())))
+    sizes = [whole_number("n", n, 2) for n in _listed(sweep.get("n", network.get("n", ())))]
+    if families and not sizes:
+        raise InputError("a family needs sizes; give n")
+    if "n" in sweep and not families:
+        raise InputError("n applies only to families")
+    shared = {key: value for key, value in network.items() if key not in (*_ORIGINS, "n")}
+    for family, n in product(families, sizes):
+        true_size(str(family), n, shared.get("degree") if family == "random" else None)
+    _refuse_unused(shared, families, has_files=bool(files) or not families)
+    if not files and not families and "file" in network:
+        files = [network["file"]]
+    inputs = {name: _read(name, path.parent, shared) for name in dict.fromkeys(files)}
+    if not inputs and not families:
+        if "arcs" not in network:
+            raise InputError("there is nothing to sweep; give a family and n, or network files")
+        with located("[network]"):
+            digest = hashlib.sha256(repr(network["arcs"]).encode()).hexdigest()
+            inputs[path.stem] = Input(build_network(network, path.parent), digest)
+    return Design(
+        tuple(dict.fromkeys(families)),
+        tuple(dict.fromkeys(sizes)) if families else (),
+        inputs,
+        shared,
+        _variants(base, sweep),
+        _seeds(sweep.get("seeds", 1), base.seed),
+        whole_number("pairs", sweep.get("pairs", 0), 0),
+        whole_number("shuffles", sweep.get("shuffles", 0), 0),
+    )
+
+
+def _refuse_unused(options: Mapping[str, Any], families: list[Any], has_files: bool) -> None:
+    for key in options.keys() - {"source", "sink"}:
+        if not {"degree": "random" in families, "seed": bool(families)}.get(key, has_files):
+            raise InputError(f"the network option {key} applies to none of this sweep's networks")
+
+
+def _variants(base: Settings, sweep: Mapping[str, Any]) -> tuple[Settings, ...]:
+    base = base.updated(**{key: sweep[key] for key in _SINGLE if key in sweep})
+    axes = {key: _listed(sweep[key]) for key in _CROSSED if key in sweep}
+    for key, values in axes.items():
+        if not values:
+            raise InputError(f"{key} is an empty list")
+    distinct: dict[str, Settings] = {}
+    for values in map(list, product(*axes.values())):
+        settings = base.updated(**dict(zip(axes, values, strict=True)))
+        # Sync mode has no synchronizer, so crossing the two would only repeat its runs.
+        distinct.setdefault(repr(describe(settings)), settings)
+    return tuple(distinct.values())
+
+
+def _seeds(seeds: Any, first: int) -> tuple[int, ...]:
+    if not isinstance(seeds, Iterable) or isinstance(seeds, str):
+        return tuple(range(first, first + whole_number("seeds", seeds, 1)))
+    if not (listed := tuple(dict.fromkeys(whole_number("a seed", seed, 0) for seed in seeds))):
+        raise InputError("seeds is an empty list")
+    return listed
+
+
+def _read(name: str, folder: Path, options: Mapping[str, Any]) -> Input:
+    reading = {key: value for key, value in options.items() if key not in ("seed", "degree")}
+    with located(name):
+        path = resolve(name) if name.startswith(PREFIX) else locate_file(name, folder)
+        text = read_text(path)
+        if is_scenario(path, text):
+            raise InputError("a sweep takes one scenario alone, or else network files")
+        network = build_network({"file": name, **reading}, folder, text)
+    return Input(network, text.sha256)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _paths(value: Any) -> list[str | os.PathLike[str]]:
+    for name in (names := _listed(value)):
+        if not isinstance(name, str | os.PathLike):
+            raise InputError(f"files must be paths, not {quoted(name)}")
+    return names

@@ -1,0 +1,54 @@
+"""Seeded variations of one network: other terminals, and other orders of the vertices."""
+
+from array import array
+
+import attrs
+import numpy as np
+
+from distflow.errors import InputError
+from distflow.network.families import Dice
+from distflow.network.model import Network
+
+
+def largest_component(network: Network) -> list[int]:
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
+    carries = np.array([capacity != 0 for capacity in network.capacities], bool)
+    if not carries.any():
+        return []
+    members, ends = np.unique([*tails[carries], *heads[carries]], return_inverse=True)
+    links = np.ones(len(ends) // 2), tuple(ends.reshape(2, -1))
+    _, numbers = connected_components(coo_array(links, (len(members),) * 2), directed=False)
+    largest: list[int] = members[numbers == np.bincount(numbers).argmax()].tolist()
+    return largest
+
+
+def sample_pairs(size: int, count: int) -> list[tuple[int, int]]:
+    """Distinct ordered pairs below `size`. A longer sample begins with a shorter one."""
+    if count > size * (size - 1):
+        raise InputError(f"{count} pairs are wanted, but there are only {size * (size - 1)}")
+    dice = Dice("pairs")
+    pairs: dict[tuple[int, int], None] = {}
+    while len(pairs) < count:
+        source, sink = dice.between(0, size - 1), dice.between(0, size - 1)
+        if source != sink:
+            pairs[source, sink] = None
+    return list(pairs)
+
+
+def shuffled(network: Network, number: int) -> Network:
+    """The same network with its vertices in the `number`th random order."""
+    order = Dice(f"shuffle {number}").shuffled(len(network.names))
+    place = {old: new for new, old in enumerate(order)}
+    return attrs.evolve(
+        network,
+        names=tuple(network.names[old] for old in order),
+        tails=array("q", (place[tail] for tail in network.tails)),
+        heads=array("q", (place[head] for head in network.heads)),
+        source=None if network.source is None else place[network.source],
+        sink=None if network.sink is None else place[network.sink],
+        labels={place[old]: label for old, label in network.labels.items()},
+        zones=frozenset(place[zone] for zone in network.zones),
+    )

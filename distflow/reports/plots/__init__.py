@@ -1,0 +1,1 @@
+"""Figures, by matplotlib. They need no display."""

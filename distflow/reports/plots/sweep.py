@@ -1,0 +1,149 @@
+"""A sweep's figures: growth with n, and messages by kind."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator, PercentFormatter
+
+from distflow.analysis.fits import SERIES, Fit, Row, by_size, grouped
+from distflow.reports.plots import style
+from distflow.reports.series import series_key, series_names
+from distflow.reports.text import printable
+from distflow.result import OVERHEAD_KINDS
+
+_PANELS = {"time": "Time", "payload": "Payload messages", "messages": "All messages"}
+_Names = Mapping[tuple[Any, ...], str]
+
+
+def draw_sweep(rows: Sequence[Row], fits: Sequence[Fit], folder: Path) -> None:
+    names = {key: printable(name) for key, name in series_names(rows, greek=True).items()}
+    passed = [row for row in rows if row["status"] == "ok"]
+    for (family,), runs in grouped(passed, "family").items():
+        group, own_fits = family or "networks", [fit for fit in fits if fit.family == family]
+        _draw_growth(runs, own_fits, names, group, style.in_all_formats(folder, f"{group}-growth"))
+        _draw_kinds(runs, names, group, style.in_all_formats(folder, f"{group}-kinds"))
+
+
+def _draw_growth(
+    rows: Sequence[Row], fits: Sequence[Fit], names: _Names, group: str, paths: list[Path]
+) -> None:
+    panels = [quantity for quantity in _PANELS if by_size(rows, quantity)]
+    if not panels:
+        return
+    curves = grouped(rows, *SERIES)
+    with style.figure(paths, max(7, 3.7 * len(panels)), 4.2 + 0.2 * len(curves)) as made:
+        for axes, quantity in zip(
+            made.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+        ):
+            own = {series_key(fit.series): fit for fit in fits if fit.quantity == quantity}
+            for key, runs in curves.items():
+                _draw_curve(axes, runs, quantity, own.get(key), names[key], list(names).index(key))
+            _dress(axes, _PANELS[quantity], list(by_size(rows, quantity)))
+        key_lines = [Line2D([], [], color="#555555", linestyle=line) for line in ("-", ":")]
+        shown = [
+            any(fit.exponent is not None for fit in fits),
+            bool(by_size(rows, "payload_bound")),
+        ]
+        entries = zip(key_lines, ["least-squares fit", "worst-case bound"], shown, strict=True)
+        legend = {label: line for line, label, drawn in entries if drawn}
+        legend["range over runs"] = Line2D(
+            [], [], color="#555555", marker="|", markersize=10, linestyle=""
+        )
+        made.legend(list(legend.values()), list(legend), loc="outside lower center", ncols=3)
+        made.suptitle(f"Growth on {group}")
+
+
+def _draw_curve(
+    axes: Axes, rows: Sequence[Row], quantity: str, fit: Fit | None, name: str, place: int
+) -> None:
+    points = by_size(rows, quantity)
+    if not points:
+        return
+    colour, marker = style.look(place)
+    sizes = list(points)
+    if fit is not None and fit.exponent is not None and fit.factor is not None:
+        axes.plot(sizes, [fit.factor * n**fit.exponent for n in sizes], color=colour, linewidth=1.1)
+        name += f": exponent {fit.exponent:.2f}" + (f", bound {fit.bound}" if fit.bound else "")
+    if bounds := by_size(rows, f"{quantity}_bound"):
+        highest = [float(max(values)) for values in bounds.values()]
+        ends = {"marker": marker, "markersize": 3.5, "markevery": [0, -1]}
+        axes.plot(list(bounds), highest, ":", color=colour, linewidth=1.2, **ends)  # type: ignore[arg-type]
+    lows, highs = ([float(pick(values)) for values in points.values()] for pick in (min, max))
+    axes.vlines(sizes, lows, highs, color=colour, linewidth=1.2)
+    means = [statistics.geometric_mean(values) for values in points.values()]
+    # Hollow and of different sizes, because curves often coincide.
+    size = 4.5 + 1.3 * (place % 4)
+    axes.plot(sizes, means, marker, color=colour, fillstyle="none", markersize=size, label=name)
+
+
+def _dress(axes: Axes, title: str, sizes: list[int]) -> None:
+    axes.set(xscale="log", yscale="log", xlabel="vertices, n", title=title)
+    ticks = sizes[:1]
+    for n in sizes[1:]:
+        if math.log(n / ticks[-1]) > math.log(sizes[-1] / sizes[0]) / 8:
+            ticks.append(n)
+    axes.set_xticks(ticks, [f"{n:,}" for n in ticks])
+    axes.xaxis.set_minor_locator(NullLocator())
+    low, high = axes.get_ylim()
+    axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+    axes.yaxis.set_major_formatter(FuncFormatter(style.power_of_ten))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.grid(True)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16))
+
+
+def _draw_kinds(rows: Sequence[Row], names: _Names, group: str, paths: list[Path]) -> None:
+    """Each bar is the mean over a curve's runs: at the largest size, or over all files."""
+    rows = [row for row in rows if row["messages"]]
+    if not rows:
+        return
+    title = f"Messages by kind on {group}"
+    if rows[0]["family"]:
+        wanted = max(row["wanted_n"] for row in rows)
+        rows = [row for row in rows if row["wanted_n"] == wanted]
+        title += f", n = {rows[0]['n']:,}"
+    curves = grouped(rows, *SERIES)
+    kinds = sorted(kinds_in(rows), key=lambda kind: kind in OVERHEAD_KINDS)
+    totals = [statistics.fmean(row["messages"] for row in runs) for runs in curves.values()]
+    with style.figure(paths, 9, 1.9 + 0.45 * len(curves)) as made:
+        axes, lefts = made.subplots(), [0.0] * len(curves)
+        for place, kind in enumerate(kinds):
+            shares = [
+                statistics.fmean(row[f"{kind}_messages"] or 0 for row in runs) / total
+                for runs, total in zip(curves.values(), totals, strict=True)
+            ]
+            overhead = {"ack": "#e8e8e8", "sync": "#a8a8a8"}.get(kind)
+            bars = axes.barh(
+                [names[key] for key in curves],
+                shares,
+                height=0.65,
+                left=lefts,
+                color=overhead or style.COLOURS[1 + place % (len(style.COLOURS) - 1)],
+                hatch="" if overhead else style.HATCHES[(1 + place) % len(style.HATCHES)],
+                edgecolor="black",
+                linewidth=0.5,
+                label=f"{kind} (overhead)" if overhead else kind,
+            )
+            lefts = [left + share for left, share in zip(lefts, shares, strict=True)]
+        axes.bar_label(bars, [f"{total:,.0f}" for total in totals], padding=5)
+        axes.set(
+            xlim=(0, 1.001), xlabel="share of all messages; the total is at the right", title=title
+        )
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.invert_yaxis()
+        made.legend(loc="outside lower center", ncols=min(len(kinds), 6))
+
+
+def kinds_in(rows: Sequence[Row]) -> list[str]:
+    return [
+        column.removesuffix("_messages")
+        for column in rows[0]
+        if column.endswith("_messages") and column != "busiest_link_messages"
+        if not (column.startswith("stage") and column[5].isdigit())
+        if any(row[column] for row in rows)
+    ]

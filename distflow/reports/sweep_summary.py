@@ -1,0 +1,68 @@
+"""A sweep's fits and failures, for the terminal."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+
+from distflow.analysis.fits import CONFIDENCE, SERIES, Fit, Row, grouped
+from distflow.experiments.sweeps.driver import Sweep
+from distflow.reports.series import series_key, series_names
+from distflow.reports.text import counted, number, printable, table
+
+_MOST_FAILURES = 20
+_TITLES = {
+    "messages": "all messages",
+    "push_and_label": "push + label",
+    "sync_messages": "sync messages",
+}
+
+
+def print_sweep(sweep: Sweep, out: Console) -> None:
+    names, fits = series_names(sweep), sweep.fits
+    for family in dict.fromkeys(fit.family for fit in fits):
+        sizes = sorted(
+            {row["n"] for row in sweep if row["family"] == family and row["status"] == "ok"}
+        )
+        out.print(f"{family}, n = {', '.join(map(str, sizes))}", style="bold")
+        made = table("", "", "exponent", f"{CONFIDENCE:.0%} interval", "theory", "", text_columns=2)
+        earlier = None
+        for fit in (fit for fit in fits if fit.family == family):
+            name = printable(names[series_key(fit.series)])
+            title = _TITLES.get(fit.quantity, fit.quantity)
+            made.add_row("" if name == earlier else name, title, *_cells(fit))
+            earlier = name
+        out.print(made, "")
+    _print_files([row for row in sweep if not row["family"] and row["status"] == "ok"], out)
+    if any(fit.theory for fit in fits):
+        out.print("Theory gives worst cases. A fit is evidence; the verdict is each run's checks.")
+    for row in sweep.failures[:_MOST_FAILURES]:
+        size = f" n = {row['wanted_n']}" if row["family"] else ""
+        where = f"{row['network']}{size}, {names[series_key(row)]}, seed {row['seed']}"
+        line = f"run {row['run']} ({where}): {row['status']}: {row['problem']}"
+        out.print("\n".join(map(printable, line.split("\n"))), style="red", soft_wrap=True)
+    if sweep.ok:
+        out.print(f"All checks hold in {counted(len(sweep), 'run')}.", style="bold green")
+    else:
+        verdict = f"{len(sweep.failures)} of {len(sweep)} runs did not pass, and are in no fit."
+        out.print(verdict, style="bold red")
+
+
+def _cells(fit: Fit) -> tuple[str, str, str, str]:
+    theory = (str(fit.theory), f"O({fit.bound})") if fit.theory else ("-", "")
+    if fit.exponent is None:
+        return "-", fit.problem or "", *theory
+    return f"{fit.exponent:.2f}", f"{fit.low:.2f} to {fit.high:.2f}", *theory
+
+
+def _print_files(rows: Sequence[Row], out: Console) -> None:
+    if not rows:
+        return
+    names = series_names(rows)
+    made = table("", "", "runs", "time", "payload", "all messages", text_columns=2)
+    for (network, *key), runs in grouped(rows, "network", *SERIES).items():
+        ranges = []
+        for quantity in ("time", "payload", "messages"):
+            values = sorted({round(row[quantity]) for row in runs if row[quantity] is not None})
+            ranges.append(" to ".join(map(number, sorted({*values[:1], *values[-1:]}))) or "-")
+        made.add_row(printable(network), printable(names[tuple(key)]), str(len(runs)), *ranges)
+    out.print(made, "")
