@@ -1,11 +1,14 @@
 """What the benchmarks time. Each function sets up, and returns the work to be measured.
 
-The work returns how many messages it delivered, or the flow's value where that is the product.
+The work returns how many messages it delivered, or else a figure by which to verify it.
 """
+
+from pathlib import Path
 
 from simpy_peers import alpha_rounds
 
 import distflow
+from distflow.network.dimacs_writer import dimacs_lines
 from distflow.network.families import generate
 from distflow.network.problem import flow_problem
 
@@ -26,6 +29,41 @@ def ours(family, n, product="messages", **options):
     def work():
         result = distflow.run(network, **options)
         assert result.ok or "max_rounds" in options
-        return result.value if product == "value" else result.messages["total"]
+        products = {"value": result.value, "pulses": result.stages[0].pulses}
+        return products.get(product, result.messages["total"])
 
     return work
+
+
+def networkx_preflow_push(family, n):
+    import networkx as nx
+
+    network, graph = generate(family, n, SEED), nx.DiGraph()
+    arcs = zip(network.tails, network.heads, network.capacities, strict=True)
+    graph.add_weighted_edges_from(arcs, weight="capacity")
+    return lambda: nx.flow.preflow_push(graph, network.source, network.sink).graph["flow_value"]
+
+
+def or_tools(family, n):
+    from ortools.graph.python.max_flow import SimpleMaxFlow
+
+    network = generate(family, n, SEED)
+
+    def work():
+        solver = SimpleMaxFlow()
+        solver.add_arcs_with_capacity(network.tails, network.heads, network.capacities)
+        solver.solve(network.source, network.sink)
+        return solver.optimal_flow()
+
+    return work
+
+
+def write_grid(path, n):
+    network = generate("grid", n, SEED)
+    with Path(path).open("w") as stream:
+        stream.writelines(dimacs_lines(network))
+    return lambda: len(network.tails)
+
+
+def ours_from_file(path, **options):
+    return lambda: distflow.run(path, engine="compiled", **options).messages["total"]

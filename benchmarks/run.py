@@ -10,6 +10,7 @@ import platform
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from functools import partial
 
@@ -17,6 +18,7 @@ import attrs
 import contenders
 from rich.console import Console
 
+from distflow.network.families import true_size
 from distflow.reports.text import table
 
 
@@ -49,6 +51,11 @@ def measure(prepare):
     return Sample(product, time.process_time() - began, peak_megabytes())
 
 
+def in_own_process(prepare):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(measure, (prepare,))
+
+
 class Bench:
     def __init__(self, repeats):
         self.repeats, self.missed = repeats, 0
@@ -59,8 +66,7 @@ class Bench:
         samples = {name: [] for name in entrants}
         for _ in range(repeats or self.repeats):
             for name, prepare in entrants.items():
-                with multiprocessing.get_context("spawn").Pool(1) as pool:
-                    samples[name].append(pool.apply(measure, (prepare,)))
+                samples[name].append(in_own_process(prepare))
         medians = {
             name: sorted(runs, key=lambda run: run.cpu_seconds)[len(runs) // 2]
             for name, runs in samples.items()
@@ -91,6 +97,65 @@ def trio(bench):
     bench.target("trio engine / SimPy", ours.rate / peer.rate, at_least=1.5)
 
 
+def compiled(bench):
+    ours = partial(contenders.ours, "grid", 2500, engine="compiled")
+    peer, alpha, sync = bench.race(
+        "grid, n = 2,502",
+        {
+            "SimPy, bare callbacks": partial(contenders.simpy, 2500, 60, with_stores=False),
+            "distflow, compiled alpha": ours,
+            "distflow, compiled sync": partial(ours, mode="sync"),
+        },
+    )
+    bench.target("compiled alpha / SimPy", alpha.rate / peer.rate, at_least=100)
+    bench.target("compiled sync / SimPy", sync.rate / peer.rate, at_least=100)
+
+
+def sequential(bench):
+    for family, n, factor in [("rmf-wide", 4000, 3), ("complete", 256, 10)]:
+        peer, ours, for_scale = bench.race(
+            f"{family}, n = {true_size(family, n):,}",
+            {
+                "networkx preflow_push": partial(contenders.networkx_preflow_push, family, n),
+                "distflow, sequential": partial(
+                    contenders.ours, family, n, "value", mode="sequential"
+                ),
+                "OR-Tools": partial(contenders.or_tools, family, n),
+            },
+            product="flow",
+        )
+        assert peer.product == ours.product == for_scale.product
+        bench.target("speed against networkx", peer.cpu_seconds / ours.cpu_seconds, at_least=factor)
+    bench.out.print("OR-Tools is for scale. Its heuristics skip the work that distflow counts.")
+
+
+def quiet(bench):
+    ours = partial(contenders.ours, "ak", 16414, "pulses", engine="compiled")
+    kernel, sync = bench.race(
+        "ak, n = 16,414",
+        {
+            "sequential": partial(ours, mode="sequential"),
+            "compiled sync": partial(ours, mode="sync"),
+        },
+        product="stage 1 pulses",
+    )
+    assert kernel.product == sync.product == 16_842_820
+    bench.target("sync time / sequential time", sync.cpu_seconds / kernel.cpu_seconds, at_most=3)
+
+
+def large(bench):
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/grid.max"
+        arcs = in_own_process(partial(contenders.write_grid, path, 250_002)).product
+        ours = partial(contenders.ours_from_file, path, max_rounds=3000)
+        runs = bench.race(
+            f"{arcs:,} arcs, read and run for 3,000 rounds",
+            {"compiled sync": partial(ours, mode="sync"), "compiled alpha": ours},
+            repeats=1,
+        )
+    bench.target("peak MB", max(run.megabytes for run in runs), at_most=1000)
+
+
 def memory(bench):
     short, long = bench.race(
         "shuttle, n = 49, trio engine",
@@ -115,7 +180,10 @@ def startup(bench):
     bench.target("distflow --help, seconds", ours, at_most=0.3)
 
 
-CONTESTS = {contest.__name__: contest for contest in (trio, memory, startup)}
+CONTESTS = {
+    contest.__name__: contest
+    for contest in (trio, compiled, sequential, quiet, large, memory, startup)
+}
 
 
 def main():

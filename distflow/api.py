@@ -51,6 +51,7 @@ def compare(
     network: NetworkLike,
     *,
     seeds: int = 3,
+    modes: Sequence[str] = ("async",),
     synchronizers: Sequence[str] = tuple(SYNCHRONIZERS),
     **options: Unpack[Options],
 ) -> comparing.Comparison:
@@ -59,6 +60,7 @@ def compare(
     return comparing.compare(
         scenario.network,
         scenario.settings,
+        [options["mode"]] if "mode" in options else modes,
         [options["synchronizer"]] if "synchronizer" in options else synchronizers,
         seeds,
         lambda job: scenario.judge(execute(job)),

@@ -9,6 +9,7 @@ from distflow.amounts import Amount, Exact
 from distflow.monitor import StopReason
 from distflow.protocols.checks import Check, Stage
 from distflow.settings import Settings
+from distflow.simulation.tally import PramCosts
 
 OVERHEAD_KINDS = ("ack", "sync")
 
@@ -84,6 +85,8 @@ class Result:
     #: The most words that each vertex was seen to hold.
     words: Mapping[str, int] | None = None
     synchronization: Synchronization | None = None
+    operations: int | None = None
+    pram: PramCosts | None = None
     checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -9,8 +9,8 @@ from distflow.errors import InputError, quoted, unknown, whole_number
 from distflow.simulation.delay_models import parse_delay
 from distflow.synchronizers import SYNCHRONIZERS
 
-MODES = ("async", "sync")
-ENGINES = ("auto", "trio")
+MODES = ("async", "sync", "sequential", "pram")
+ENGINES = ("auto", "trio", "compiled")
 
 
 class RunOptions(TypedDict, total=False):
@@ -37,6 +37,10 @@ class Settings:
 
     def updated(self, **changes: Any) -> "Settings":
         return attrs.evolve(self, **{key: _checked(key, value) for key, value in changes.items()})
+
+    @property
+    def passes_messages(self) -> bool:
+        return self.mode in ("async", "sync")
 
     def in_effect(self) -> dict[str, Any]:
         """How messages are timed, with None for what this mode ignores."""

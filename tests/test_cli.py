@@ -58,9 +58,10 @@ def test_max_rounds_exits_3_with_partial_counts(cli):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
-def test_ctrl_c_exits_130_with_partial_counts():
+@pytest.mark.parametrize("engine", ["trio", "compiled"])
+def test_ctrl_c_exits_130_with_partial_counts(engine):
     with subprocess.Popen(
-        [*COMMAND, "run", "--family", "shuttle", "--n", "129", "--json"],
+        [*COMMAND, "run", "--family", "shuttle", "--n", "501", "--engine", engine, "--json"],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,

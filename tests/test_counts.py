@@ -7,7 +7,9 @@ from helpers import CASES, COUNTS, assert_valid_flow, counted_network, public_ne
 
 import distflow
 
-WAYS = [{"mode": "sync"}, {"mode": "async"}]
+WAYS = [{"mode": mode} for mode in ("sync", "async", "sequential", "pram")] + [
+    {"engine": "compiled"}
+]
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,17 @@ Row: TypeAlias = Mapping[str, Any]
 
 #: The columns that tell one curve from another.
 SERIES = ("protocol", "mode", "synchronizer", "gamma_k", "delay")
-QUANTITIES = ("time", "payload", "messages", "pulses", "push_and_label", "sync_messages")
+QUANTITIES = (
+    "time",
+    "payload",
+    "messages",
+    "operations",
+    "steps",
+    "work",
+    "pulses",
+    "push_and_label",
+    "sync_messages",
+)
 CONFIDENCE = 0.95
 _FEWEST_SIZES, _LEAST_SPAN = 3, 2
 
@@ -23,6 +33,8 @@ _ANY_MODE = {"pulses": (2, "n²"), "payload": (3, "n³"), "push_and_label": (3, 
 #: The worst-case exponent and bound, by synchronizer or else by mode.
 _THEORY: dict[str, dict[str, tuple[int, str]]] = {
     "sync": {"time": (2, "n²"), "messages": (3, "n³")},
+    "sequential": {"operations": (3, "n³")},
+    "pram": {"steps": (2, "n² log n"), "work": (4, "n²·links")},
     "alpha": {"time": (2, "n²"), "messages": (4, "n²·links"), "sync_messages": (4, "n²·links")},
     "beta": {"time": (3, "n²·h"), "messages": (3, "n³"), "sync_messages": (3, "n³")},
     "gamma": {"time": (2, "n² log n"), "messages": (3, "n³"), "sync_messages": (3, "n³")},

@@ -5,7 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-Mode = Annotated[str | None, Option(metavar="NAME", help="async (default) or sync.")]
+Mode = Annotated[
+    str | None, Option(metavar="NAME", help="async (default), sync, sequential or pram.")
+]
 Synchronizer = Annotated[str | None, Option(metavar="NAME", help="alpha (default), beta or gamma.")]
 GammaK = Annotated[
     int | None, Option(metavar="K", help="Growth factor of gamma's clusters. Default: 2.")
@@ -31,7 +33,7 @@ Delay = Annotated[
     ),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the delays. Default: 0.")]
-Engine = Annotated[str | None, Option(metavar="NAME", help="trio (default) or auto.")]
+Engine = Annotated[str | None, Option(metavar="NAME", help="trio (default), compiled or auto.")]
 MaxRounds = Annotated[
     int | None, Option(metavar="N", help="Stop after N rounds, with partial counts.")
 ]

@@ -70,6 +70,10 @@ def compare(
         str | None, Argument(metavar="FILE", help="A scenario or a network file.")
     ] = None,
     seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
+    modes: Annotated[
+        str,
+        Option("--mode", metavar="A,B", help="Of async, sequential and pram, to set beside sync."),
+    ] = "async",
     synchronizers: Annotated[
         str, Option("--synchronizer", metavar="A,B", help="The synchronizers to compare.")
     ] = "alpha,beta,gamma",
@@ -99,6 +103,7 @@ def compare(
     comparison = compare_modes(
         scenario.network,
         scenario.settings,
+        options.listed(modes),
         options.listed(synchronizers),
         seeds,
         lambda job: scenario.judge(_watched(job)),
@@ -130,7 +135,8 @@ def _watched(job: "Job") -> "Result":
     from distflow.experiments.runner import execute
     from distflow.reports.progress import ProgressDisplay
 
-    with ProgressDisplay() as display:
+    advice = "This is a long run. --engine compiled gives the same counts far sooner."
+    with ProgressDisplay(advice if job.could_be_compiled else None) as display:
         return execute(job, display)
 
 

@@ -33,7 +33,9 @@ def sweep(
         int | None, Option(metavar="N", help="Sample N source and sink pairs.")
     ] = None,
     shuffles: Annotated[int | None, Option(metavar="N", help="Sample N vertex orders.")] = None,
-    engine: Annotated[str | None, Option(metavar="NAME", help="auto (default) or trio.")] = None,
+    engine: Annotated[
+        str | None, Option(metavar="NAME", help="auto (default), trio or compiled.")
+    ] = None,
     max_rounds: options.MaxRounds = None,
     degree: options.Degree = None,
     network_seed: options.NetworkSeed = None,

@@ -7,6 +7,8 @@ import attrs
 from distflow.errors import whole_number
 from distflow.experiments.job import Job, prepare
 from distflow.network.model import Network
+from distflow.protocols.checks import Stage
+from distflow.protocols.stepped import CONTROL
 from distflow.result import Result
 from distflow.settings import Settings
 
@@ -30,15 +32,22 @@ class Comparison:
 def compare(
     network: Network,
     settings: Settings,
+    modes: Sequence[str],
     synchronizers: Sequence[str],
     seeds: int,
     execute: Callable[[Job], Result],
 ) -> Comparison:
-    variants = [settings.updated(mode="sync")] + [
-        settings.updated(mode="async", synchronizer=name, seed=settings.seed + offset)
-        for name in dict.fromkeys(synchronizers)
-        for offset in range(whole_number("seeds", seeds, 1))
-    ]
+    variants = []
+    for mode in dict.fromkeys(["sync", *modes]):
+        variants += (
+            [settings.updated(mode=mode)]
+            if mode != "async"
+            else [
+                settings.updated(mode=mode, synchronizer=name, seed=settings.seed + offset)
+                for name in dict.fromkeys(synchronizers)
+                for offset in range(whole_number("seeds", seeds, 1))
+            ]
+        )
     results: list[Result] = []
     for variant in variants:
         results.append(execute(prepare(network, variant)))
@@ -47,14 +56,24 @@ def compare(
     differences = [
         f"{variant_name(other.settings)}, seed {other.settings.seed}: {what} differs from sync mode"
         for other in results[1:]
+        # A limit on rounds cuts a mode without rounds at another point.
         if other.stopped != "interrupted"
+        if other.settings.passes_messages or (other.complete and results[0].complete)
         for what in differences_between(results[0], other)
     ]
     return Comparison(tuple(results), tuple(differences))
 
 
 def differences_between(reference: Result, other: Result) -> Iterator[str]:
-    for name in ("stopped", "value", "cut", "flow", "stages", "rounds", "payload_by_kind"):
+    names = ["stopped", "value", "cut", "flow", "stages", "rounds", "payload_by_kind"]
+    if not other.settings.passes_messages:
+        names[-2:] = []
+        stages = [
+            Stage(stage.messages, {k: v for k, v in stage.counters.items() if k != CONTROL})
+            for stage in reference.stages
+        ]
+        reference = attrs.evolve(reference, stages=tuple(stages))
+    for name in names:
         if getattr(reference, name) != getattr(other, name):
             yield name.replace("_", " ")
 

@@ -29,6 +29,10 @@ class Job:
     def has_nothing_to_run(self) -> bool:
         return self.problem.source is None
 
+    @property
+    def could_be_compiled(self) -> bool:
+        return self.settings.engine == "trio" and self.protocol is Goldberg
+
     @cached_property
     def names(self) -> list[str]:
         return [self.network.names[index] for index in self.topology.members.tolist()]
@@ -70,4 +74,13 @@ class Job:
 def prepare(network: Network, settings: Settings, protocol: type[Protocol] = Goldberg) -> Job:
     with located(network.origin.name):
         problem = flow_problem(network)
-    return Job(network, attrs.evolve(settings, engine="trio"), protocol, problem.topology, problem)
+    settings = attrs.evolve(settings, engine=_engine_for(settings, protocol))
+    return Job(network, settings, protocol, problem.topology, problem)
+
+
+def _engine_for(settings: Settings, protocol: type[Protocol]) -> str:
+    if not settings.passes_messages:
+        return "pram" if settings.mode == "pram" else "compiled"
+    if settings.engine == "auto":
+        return "compiled" if protocol is Goldberg else "trio"
+    return settings.engine

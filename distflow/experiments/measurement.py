@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from distflow.amounts import unscale
-from distflow.analysis.bounds import synchronizer_checks, word_checks
+from distflow.analysis.bounds import pram_checks, synchronizer_checks, word_checks
 from distflow.analysis.certificate import certify
 from distflow.experiments.job import Job
 from distflow.network.topology import Array
@@ -29,7 +29,8 @@ class Measurement:
 
 
 def without_running(job: Job) -> Measurement:
-    return Measurement(Tally(rounds=0, ticks=0), job.problem.capacities)
+    tally = Tally(rounds=0, ticks=0) if job.settings.passes_messages else Tally()
+    return Measurement(tally, job.problem.capacities)
 
 
 def conclude(job: Job, measurement: Measurement) -> Result:
@@ -47,6 +48,8 @@ def conclude(job: Job, measurement: Measurement) -> Result:
         checks += job.protocol.checks(run)
     if job.plan is not None:
         checks += synchronizer_checks(job.plan, tally)
+    if tally.pram is not None:
+        checks += pram_checks(tally.pram, job.topology.n)
     if tally.words is not None:
         checks += word_checks(job.protocol, tally.words, job.topology.degrees.tolist())
     return attrs.evolve(
@@ -63,7 +66,13 @@ def _counted(job: Job, tally: Tally) -> Result:
     by_kind, total = tally.by_kind(), sum(tally.by_role)
     messages: dict[str, int | None] = {kind: by_kind[kind] for kind in kinds}
     messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
-    plan = job.plan
+    plan, bits = job.plan, None
+    if job.settings.passes_messages:
+        largest = HEADER_BITS + tally.largest_value_bits if total else 0
+        bits = Bits(largest, HEADER_BITS * total + tally.value_bits)
+    else:
+        messages |= dict.fromkeys([CONTROL, "ack", "sync", "total"])
+        kinds.remove(CONTROL)
     return Result(
         settings=job.settings,
         network=_network_facts(job),
@@ -72,10 +81,9 @@ def _counted(job: Job, tally: Tally) -> Result:
         rounds=tally.rounds,
         time=None if tally.ticks is None else unscale(tally.ticks, TICKS_PER_UNIT),
         messages=messages,
-        bits=Bits(
-            HEADER_BITS + tally.largest_value_bits if total else 0,
-            HEADER_BITS * total + tally.value_bits,
-        ),
+        bits=bits,
+        operations=tally.operations,
+        pram=tally.pram,
         busiest_link=_busiest_link(job, tally.loads),
         words=None if tally.words is None else dict(zip(job.names, tally.words, strict=True)),
         synchronization=None
@@ -105,8 +113,8 @@ def _busiest_link(job: Job, loads: Array | None) -> BusiestLink | None:
     topology = job.topology
     both_ways = loads + loads[topology.opposite]
     slot = int(np.argmax(both_ways))
-    ends = job.names[topology.owners[slot]], job.names[topology.neighbours[slot]]
-    return BusiestLink(ends, int(both_ways[slot]))
+    one, other = topology.members[[topology.owners[slot], topology.neighbours[slot]]].tolist()
+    return BusiestLink((job.network.names[one], job.network.names[other]), int(both_ways[slot]))
 
 
 def _network_facts(job: Job) -> NetworkFacts:

@@ -6,7 +6,7 @@ from functools import partial
 
 import trio
 
-from distflow.experiments import trio_engine
+from distflow.experiments import array_engines, trio_engine
 from distflow.experiments.job import Job
 from distflow.experiments.measurement import Measurement, conclude, without_running
 from distflow.monitor import Monitor
@@ -17,14 +17,22 @@ from distflow.simulation.observer import Observer
 def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None = None) -> Result:
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
+    if job.settings.engine != "trio":
+        return conclude(job, array_engines.measure(job, monitor or Monitor()))
     measure = partial(trio_engine.measure, job, monitor or Monitor(), observer)
     return conclude(job, _in_trio(measure))
 
 
 async def execute_async(job: Job) -> Result:
-    if job.has_nothing_to_run:
-        return conclude(job, without_running(job))
+    if job.has_nothing_to_run or job.settings.engine != "trio":
+        return await trio.to_thread.run_sync(execute, job, _UntilCancelled())
     return conclude(job, await trio_engine.measure(job, Monitor()))
+
+
+class _UntilCancelled(Monitor):
+    def keep_going(self, rounds: int, messages: int) -> bool:
+        trio.from_thread.check_cancelled()
+        return True
 
 
 def _in_trio(measure: Callable[[], Awaitable[Measurement]]) -> Measurement:

@@ -20,7 +20,11 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
     for result in comparison.results:
         columns.setdefault(variant_name(result.settings), []).append(result)
     seeds = counted(max(map(len, columns.values())), "seed")
-    print_heading(reference, out, f"delay {reference.settings.delay}, {seeds}")
+    print_heading(
+        reference,
+        out,
+        f"delay {reference.settings.delay}, {seeds}; {reference.settings.engine} engine",
+    )
     made = table("", *columns)
     for name, figure in _figures(reference).items():
         cells = [_spread([figure(result) for result in column]) for column in columns.values()]
@@ -70,6 +74,10 @@ def _figures(reference: Result) -> dict[str, Figure]:
         "  ack": of_kind("ack"),
         "  sync": of_kind("sync"),
         "all messages": of_kind("total"),
+        "operations": lambda result: result.operations,
+        "steps": lambda result: result.pram.steps if result.pram else None,
+        "processors": lambda result: result.pram.processors if result.pram else None,
+        "work": lambda result: result.pram.work if result.pram else None,
         "clusters": of_synchronizer("clusters"),
         "height": of_synchronizer("height"),
         "preferred links": of_synchronizer("preferred_links"),

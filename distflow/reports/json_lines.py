@@ -9,6 +9,7 @@ import simplejson
 
 from distflow.amounts import format_amount
 from distflow.result import Result
+from distflow.simulation.tally import PramCosts
 
 RESULT_FORMAT = 1
 
@@ -68,6 +69,8 @@ def result_record(result: Result) -> dict[str, Any]:
         "busiest_link": _fields(result.busiest_link),
         "words": result.words,
         "synchronization": _fields(result.synchronization),
+        "operations": result.operations,
+        **(_fields(result.pram) or dict.fromkeys(attrs.fields_dict(PramCosts))),
         "checks": [
             {
                 "name": check.name,

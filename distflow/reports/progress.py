@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from rich.status import Status
 
 _QUIET_SECONDS = 1.0
+_LONG_SECONDS = 3.0
 _TERMINAL_INTERVAL = 0.1
 _LOG_INTERVAL = 10.0
 
@@ -20,7 +21,8 @@ _LOG_INTERVAL = 10.0
 class ProgressDisplay(Monitor):
     """A context manager for one run. Short runs show nothing."""
 
-    def __init__(self) -> None:
+    def __init__(self, advice: str | None = None) -> None:
+        self._advice = advice
         self._console = console(stderr=True)
         self._status: Status | None = None
         self._began = time.monotonic()
@@ -42,6 +44,9 @@ class ProgressDisplay(Monitor):
     def keep_going(self, rounds: int, messages: int) -> bool:
         self._engine_listens = True
         now = time.monotonic()
+        if self._advice and now - self._began > _LONG_SECONDS:
+            self._console.print(self._advice)
+            self._advice = None
         if now >= self._due:
             self._show(f"round {rounds:,}, {messages:,} messages, {now - self._began:.0f} s")
             self._due = now + (_TERMINAL_INTERVAL if self._console.is_terminal else _LOG_INTERVAL)

@@ -77,6 +77,11 @@ def _costs(result: Result) -> Iterator[tuple[str, str]]:
             "Time",
             f"{number(result.time)} in {rounds}; time/n² = {float(result.time / n**2):.3g}",
         )
+    if result.operations is not None:
+        yield "Operations", f"{result.operations:,}; operations/n³ = {result.operations / n**3:.3g}"
+    if (pram := result.pram) is not None:
+        yield "Steps", f"{pram.steps:,}, at most {pram.most_steps_a_pulse} in a pulse"
+        yield "Work", f"{pram.work:,} on {pram.processors:,} processors"
     if total is not None:
         yield "Messages", f"{total:,}; messages/n³ = {total / n**3:.3g}"
         payload = ", ".join(f"{kind} {count:,}" for kind, count in result.payload_by_kind.items())

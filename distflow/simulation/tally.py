@@ -8,6 +8,15 @@ from distflow.monitor import StopReason
 from distflow.network.topology import Array
 
 
+@attrs.frozen
+class PramCosts:
+    steps: int
+    processors: int
+    #: The processors at work, summed over all steps.
+    work: int
+    most_steps_a_pulse: int
+
+
 @attrs.define
 class Tally:
     """None stands for a figure that this engine or mode does not measure."""
@@ -29,6 +38,8 @@ class Tally:
     longest_round: int | None = None
     drift: int | None = None
     words: list[int] | None = None
+    operations: int | None = None
+    pram: PramCosts | None = None
     stopped: StopReason | None = None
 
     def by_kind(self) -> Counter[str]:

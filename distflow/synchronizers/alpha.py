@@ -7,6 +7,8 @@ from distflow.synchronizers.base import Plan, Role, Signaller, Synchronizer
 
 
 class Alpha(Synchronizer):
+    passes = (("safe", "across"),)
+
     def __init__(self, role: Role, signal: Signaller) -> None:
         super().__init__(role, signal)
         # By the round's parity, since a neighbour may be one round ahead.

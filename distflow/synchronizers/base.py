@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import attrs
 
@@ -64,6 +64,9 @@ class Plan:
 
 class Synchronizer(ABC):
     """One vertex's synchronizer. Each method says whether the next round may start."""
+
+    #: A round's signals in order, each going "up" or "down" the trees or "across" between them.
+    passes: ClassVar[tuple[tuple[str, str], ...]]
 
     def __init__(self, role: Role, signal: Signaller) -> None:
         self.role = role

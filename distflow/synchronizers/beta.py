@@ -1,5 +1,7 @@
 """Synchronizer β: safety is gathered at the root of one tree, which then says go."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from distflow.network.topology import Topology
@@ -8,6 +10,8 @@ from distflow.synchronizers.partition import upward_slots
 
 
 class Beta(Synchronizer):
+    passes: ClassVar[tuple[tuple[str, str], ...]] = (("safe", "up"), ("go", "down"))
+
     def __init__(self, role: Role, signal: Signaller) -> None:
         super().__init__(role, signal)
         self.not_yet_safe = len(role.children) + 1

@@ -11,6 +11,14 @@ from distflow.synchronizers.partition import partition, preferred_slots, upward_
 
 
 class Gamma(Beta):
+    passes = (
+        ("safe", "up"),
+        ("cluster-safe", "down"),
+        ("neighbour-safe", "across"),
+        ("neighbours-safe", "up"),
+        ("go", "down"),
+    )
+
     def __init__(self, role: Role, signal: Signaller) -> None:
         super().__init__(role, signal)
         # By the round's parity, since an adjacent cluster may be one round ahead.

@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+import attrs
+
 from distflow._version import __version__
 from distflow.amounts import format_amount
 from distflow.errors import DistflowError
@@ -14,6 +16,7 @@ from distflow.network.model import Network
 from distflow.protocols.goldberg import Goldberg
 from distflow.protocols.goldberg_bounds import worst_case
 from distflow.result import Result
+from distflow.simulation.tally import PramCosts
 
 OK, FAILED_CHECK, AT_LIMIT, ERROR = "ok", "failed-check", "at-limit", "error"
 
@@ -93,11 +96,13 @@ def _counts(result: Result) -> dict[str, Any]:
         "cluster_height": sync and sync.height,
         "preferred_links": sync and sync.preferred_links,
         "drift": sync and sync.drift,
+        "operations": result.operations,
+        **{name: getattr(result.pram, name, None) for name in attrs.fields_dict(PramCosts)},
     }
 
 
 def _bounds(job: Job) -> dict[str, int]:
-    if job.protocol is not Goldberg or job.has_nothing_to_run:
+    if job.protocol is not Goldberg or job.has_nothing_to_run or not job.settings.passes_messages:
         return {}
     topology, plan = job.topology, job.plan
     rounds, payload = worst_case(topology.n, topology.links, topology.tree.height)

@@ -16,7 +16,13 @@ from distflow.reports.series import series_key, series_names
 from distflow.reports.text import printable
 from distflow.result import OVERHEAD_KINDS
 
-_PANELS = {"time": "Time", "payload": "Payload messages", "messages": "All messages"}
+_PANELS = {
+    "time": "Time",
+    "payload": "Payload messages",
+    "messages": "All messages",
+    "operations": "Sequential operations",
+    "steps": "PRAM steps",
+}
 _Names = Mapping[tuple[Any, ...], str]
 
 

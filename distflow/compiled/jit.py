@@ -1,0 +1,51 @@
+"""Kernels are plain Python that Numba compiles where it can.
+
+Uncompiled, they run on lists of Python integers, which is slow but exact at any size.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from distflow.network.topology import Array
+
+try:
+    import numba
+    from numba.extending import register_jitable
+except ImportError:
+    numba = None
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Kernels allocate nothing, and counting references to their arrays would triple their time.
+_OPTIONS = {"_nrt": False, "nogil": True}
+
+
+def helper(function: _Function) -> _Function:
+    """Mark a function that kernels call. It must share their file, for Numba's cache to see it."""
+    if numba is not None:
+        register_jitable(forceinline=True, **_OPTIONS)(function)
+    return function
+
+
+class Backend:
+    """Runs kernels either compiled on arrays, or as Python on lists."""
+
+    def __init__(self, fits_64_bits: bool = True) -> None:
+        self.compiled = fits_64_bits and numba is not None
+        #: Roughly the operations of a tenth of a second, after which a kernel must return.
+        self.budget = 20_000_000 if self.compiled else 200_000
+
+    def kernel(self, function: _Function) -> _Function:
+        return _compile(function) if self.compiled else function
+
+    def hold(self, values: Array) -> Any:
+        return values if self.compiled else values.tolist()
+
+
+@cache
+def _compile(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        # No folder that Numba knows can be written to.
+        return numba.njit(**_OPTIONS)(function)

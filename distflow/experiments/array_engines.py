@@ -1,0 +1,27 @@
+"""Runs a job without tasks. Each engine is imported only when it is used, as Numba is slow to."""
+
+from distflow.experiments.job import Job
+from distflow.experiments.measurement import Measurement
+from distflow.monitor import Monitor
+from distflow.synchronizers import SYNCHRONIZERS
+
+
+def measure(job: Job, monitor: Monitor) -> Measurement:
+    problem, settings = job.problem, job.settings
+    if settings.mode == "pram":
+        from distflow.pram.goldberg import PramRun
+
+        machine = PramRun(problem, settings.max_rounds, monitor)
+        machine.run()
+        return Measurement(machine.tally, machine.residual, machine.sink_side)
+    if settings.mode == "sequential":
+        from distflow.compiled.sequential import run_sequential
+
+        return Measurement(*run_sequential(problem, settings.max_rounds, monitor))
+    from distflow.compiled.engine import CompiledRun
+
+    synchronizer = SYNCHRONIZERS[settings.synchronizer]
+    synchronization = None if job.plan is None else (synchronizer, job.plan, job.delays)
+    run = CompiledRun(problem, synchronization, settings.max_rounds, monitor)
+    run.run()
+    return Measurement(run.tally, run.pump.residuals(), run.sink_side)
