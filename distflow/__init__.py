@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from distflow.experiments.compare import Comparison
     from distflow.experiments.sweeps.driver import Sweep, sweep
     from distflow.network.model import Network
+    from distflow.networkx_flow import flow_func
     from distflow.result import Result
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "Sweep",
     "__version__",
     "compare",
+    "flow_func",
     "generate",
     "load",
     "run",
@@ -39,6 +41,7 @@ _HOMES = {
     "experiments.compare": ("Comparison",),
     "experiments.sweeps.driver": ("Sweep", "sweep"),
     "network.model": ("Network",),
+    "networkx_flow": ("flow_func",),
     "result": ("Result",),
 }
 

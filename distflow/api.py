@@ -4,24 +4,38 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias, TypedDict, Unpack
 
+from distflow.errors import InputError, unknown
 from distflow.experiments import compare as comparing
 from distflow.experiments.job import prepare
+from distflow.experiments.network_spec import read_options
 from distflow.experiments.runner import execute, execute_async
 from distflow.experiments.scenario import Scenario, load_scenario
 from distflow.network import families
-from distflow.network.arcs import network_from_arcs
+from distflow.network.graphs import network_from_objects
 from distflow.network.model import Network
 from distflow.result import Result
 from distflow.settings import RunOptions, Settings
 from distflow.synchronizers import SYNCHRONIZERS
 
-NetworkLike: TypeAlias = Network | str | os.PathLike[str] | Iterable[Sequence[Any]]
+#: Graphs and sparse matrices are iterable too.
+NetworkLike: TypeAlias = Network | str | os.PathLike[str] | Iterable[Any]
+_FOR_OBJECTS = ("capacity", "default_capacity", "directed", "undirected", "vertices")
 
 
 class NetworkOptions(TypedDict, total=False):
     source: Any
     sink: Any
+    vertices: Iterable[Any]
+    format: str
+    capacity: str | int
+    default_capacity: Any
     directed: bool
+    undirected: bool
+    from_column: str | int
+    to_column: str | int
+    header: bool
+    delimiter: str
+    decimal: str
     n: int
     degree: int
 
@@ -36,7 +50,7 @@ def load(network: NetworkLike, **options: Unpack[NetworkOptions]) -> Network:
 
 
 def run(network: NetworkLike, **options: Unpack[Options]) -> Result:
-    """Run a scenario file, a network file, a `Network` or a list of (tail, head, capacity)."""
+    """Run a file, a `Network`, a networkx graph, a sparse matrix or a list of arcs."""
     scenario = _scenario(network, options)
     return scenario.judge(execute(prepare(scenario.network, scenario.settings)))
 
@@ -73,14 +87,22 @@ def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -
 
 
 def _scenario(network: NetworkLike, options: Mapping[str, Any]) -> Scenario:
+    known = Options.__annotations__
+    for key in options.keys() - known.keys():
+        raise unknown("option", key, known)
     reading = {
         key: value for key, value in options.items() if key in NetworkOptions.__annotations__
     }
     running = {key: value for key, value in options.items() if key not in reading}
+    reading = {key: value for key, value in reading.items() if value is not None}
     if isinstance(network, str | os.PathLike):
+        for key in reading.keys() & {"source", "sink", "default_capacity"}:
+            reading[key] = str(reading[key])
         return load_scenario(os.fspath(network), reading, running)
-    settings = Settings().updated(**running)
+    terminals = reading.pop("source", None), reading.pop("sink", None)
+    allowed = () if isinstance(network, Network) else _FOR_OBJECTS
+    for key in sorted(reading.keys() - {*allowed}):
+        raise InputError(f"{key} does not apply to a {type(network).__name__}")
     if not isinstance(network, Network):
-        network = network_from_arcs(network, str, reading.get("directed", True))
-    terminals = {role: str(reading[role]) for role in ("source", "sink") if role in reading}
-    return Scenario(network.with_terminals(**terminals), settings)
+        network = network_from_objects(network, read_options(reading), reading.get("vertices"))
+    return Scenario(network.with_terminals(*terminals), Settings().updated(**running))

@@ -10,7 +10,8 @@ from typing import IO
 
 from distflow.errors import InputError
 
-_FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
+_RISKY_START = re.compile(r"'*+(?:[\s=+\-@#]|\Z)")
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[./][0-9]+)?")
 
 
@@ -45,14 +46,37 @@ def writing(path: Path) -> Iterator[IO[str]]:
         yield stream
 
 
+def check_destination(path: Path, extensions: Sequence[str], inputs: Iterable[Path] = ()) -> None:
+    """Refuse before a long run what would fail, or destroy an input, after it."""
+    if extensions and path.suffix.lower() not in extensions:
+        raise InputError(f"{path}: the name must end with one of {', '.join(extensions)}")
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such folder'}")
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(f"{path}: this is an input, and would be overwritten")
+
+
+def spell_out(text: str, unsafe: re.Pattern[str]) -> str:
+    return unsafe.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
 def write_csv(stream: IO[str], rows: Iterable[Sequence[object]]) -> None:
-    csv.writer(stream, lineterminator="\r\n").writerows(map(_as_text, row) for row in rows)
+    csv.writer(stream, lineterminator="\r\n").writerows(map(_guarded, row) for row in rows)
 
 
-def _as_text(cell: object) -> object:
-    """An apostrophe keeps a spreadsheet from running a name as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and _looks_like_formula(cell) else cell
+def unguarded(cell: str) -> str:
+    """The text that a cell stands for."""
+    return cell[1:] if cell[:1] == "'" and _needs_guard(cell[1:]) else cell.strip()
 
 
-def _looks_like_formula(cell: str) -> bool:
-    return bool(_FORMULA.match(cell)) and not _PLAIN_NUMBER.fullmatch(cell)
+def _guarded(cell: object) -> object:
+    """An apostrophe keeps a name from being run as a formula, skipped as a comment or trimmed."""
+    if not isinstance(cell, str):
+        return cell
+    text = spell_out(cell, _CONTROL)
+    return f"'{text}" if _needs_guard(text) else text
+
+
+def _needs_guard(text: str) -> bool:
+    risky = _RISKY_START.match(text) or text[-1].isspace()
+    return bool(risky) and not _PLAIN_NUMBER.fullmatch(text)

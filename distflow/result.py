@@ -1,11 +1,12 @@
 """The record of one run. None stands for what was not measured or does not apply."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from distflow.amounts import Amount, Exact
+from distflow.analysis.paths import split_into_paths
 from distflow.monitor import StopReason
 from distflow.protocols.checks import Check, Stage
 from distflow.settings import Settings
@@ -18,16 +19,22 @@ OVERHEAD_KINDS = ("ack", "sync")
 class ArcFlow:
     """One input arc. On an undirected edge a negative flow runs from head to tail."""
 
-    tail: str
-    head: str
+    tail: Hashable
+    head: Hashable
     capacity: Amount
+    flow: Exact
+
+
+@attrs.frozen
+class FlowPath:
+    vertices: tuple[Hashable, ...]
     flow: Exact
 
 
 @attrs.frozen
 class Cut:
     capacity: Amount
-    sink_side: tuple[str, ...]
+    sink_side: tuple[Hashable, ...]
     #: The full arcs that cross it, as places in `Result.flow`.
     arcs: tuple[int, ...]
 
@@ -41,9 +48,11 @@ class NetworkFacts:
     height: int
     input_vertices: int
     input_arcs: int
-    source: str | None
-    sink: str | None
+    source: Hashable
+    sink: Hashable
     defaulted_capacities: int
+    #: The text for each of a Python caller's own vertex objects.
+    names: Mapping[Hashable, str] = attrs.field(factory=dict, repr=False)
 
 
 @attrs.frozen
@@ -89,6 +98,8 @@ class Result:
     pram: PramCosts | None = None
     checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
+    #: Whether the certificate holds, whatever became of the other checks.
+    has_sound_flow: bool = False
 
     @property
     def complete(self) -> bool:
@@ -123,11 +134,22 @@ class Result:
         total, payload = self.messages["total"], self.payload
         return None if total is None or payload is None else total - payload
 
-    def to_json(self) -> str:
+    def name_of(self, vertex: Hashable) -> str:
+        return self.network.names.get(vertex, str(vertex))
+
+    def paths(self) -> list[FlowPath] | None:
+        """The flow as paths from source to sink, without its cycles."""
+        if not self.has_sound_flow or self.flow is None or self.value is None:
+            return None
+        flows = ((arc.tail, arc.head, arc.flow) for arc in self.flow)
+        ends = self.network.source, self.network.sink
+        return [FlowPath(*path) for path in split_into_paths(flows, *ends, self.value)]
+
+    def to_json(self, paths: bool = False) -> str:
         """The line that `distflow run --json` prints."""
         from distflow.reports.json_lines import dumps, result_record
 
-        return dumps(result_record(self))
+        return dumps(result_record(self, paths))
 
     def __repr__(self) -> str:
         shown: dict[str, Any] = {

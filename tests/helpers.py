@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from distflow.experiments.job import prepare
 from distflow.experiments.runner import execute
 from distflow.network.arcs import network_from_arcs
+from distflow.network.readers.options import ReadOptions
 from distflow.settings import Settings
 
 ROOT = Path(__file__).parent.parent
@@ -28,7 +29,7 @@ def public_network(name):
 
 def numbered(n, arcs, directed=True):
     """Vertices 1 to n, with the source first and the sink last."""
-    network = network_from_arcs(arcs, str, directed, range(1, n + 1))
+    network = network_from_arcs(arcs, str, ReadOptions(directed=directed), range(1, n + 1))
     return network.with_terminals("1", str(n))
 
 

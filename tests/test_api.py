@@ -10,7 +10,7 @@ ARCS = [("s", "a", 3), ("a", "t", 2), ("s", "t", 1)]
 
 def test_the_exports_are_deliberate():
     assert {name for name in distflow.__all__ if getattr(distflow, name)} == {
-        *("__version__", "compare", "generate", "sweep", "load", "run", "run_async"),
+        *("__version__", "compare", "flow_func", "generate", "sweep", "load", "run", "run_async"),
         *("Comparison", "Network", "Result", "Sweep"),
         *("DistflowError", "InputError", "SimulationError"),
     }

@@ -34,8 +34,8 @@ class ArcFlows(Sequence[ArcFlow]):
             return [self[each] for each in range(len(self))[index]]
         network = self.network
         return ArcFlow(
-            network.names[network.tails[index]],
-            network.names[network.heads[index]],
+            network.node(network.tails[index]),
+            network.node(network.heads[index]),
             network.capacities[index] or 0,
             unscale(int(self.scaled[index]), self.scale),
         )
@@ -71,7 +71,7 @@ def certify(problem: FlowProblem, residuals: Array, sink_side: Array) -> Certifi
     enters, leaves = sink_side[heads] & ~sink_side[tails], sink_side[tails] & ~sink_side[heads]
     crossing = problem.arcs[enters | (leaves & problem.arc_undirected)].tolist()
     capacity: Amount = sum(network.capacities[arc] or 0 for arc in crossing)
-    side = tuple(network.names[index] for index in topology.members[sink_side].tolist())
+    side = tuple(network.node(index) for index in topology.members[sink_side].tolist())
 
     def checks() -> Iterator[Check]:
         lowest = np.where(problem.arc_undirected, -problem.arc_capacities, 0)

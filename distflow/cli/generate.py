@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from distflow.cli import options, status
+from distflow.cli import status
 
 
 def generate(
@@ -19,7 +19,7 @@ def generate(
     ],
     n: Annotated[int, Option("--n", metavar="N", help="The wanted number of vertices.")],
     seed: Annotated[int, Option(metavar="N", help="Seed of the random choices.")] = 0,
-    degree: options.Degree = None,
+    degree: Annotated[int | None, Option(metavar="D", help="For random. Default: 4.")] = None,
 ) -> None:
     """Print a generated network as DIMACS."""
     from distflow.network import families

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from distflow._version import __version__
-from distflow.cli import examples, generate, run, sweep
+from distflow.cli import compare, examples, generate, info, run, sweep
 from distflow.cli.status import errors_as_messages
 
 # Plain help: Rich alone would take longer to import than all the rest.
@@ -18,7 +18,14 @@ app = typer.Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (run.run, run.compare, sweep.sweep, generate.generate, examples.examples):
+for command in (
+    run.run,
+    compare.compare,
+    sweep.sweep,
+    info.info,
+    generate.generate,
+    examples.examples,
+):
     app.command()(errors_as_messages()(command))
 
 

@@ -1,57 +1,92 @@
-"""Flags that several commands share. None means that the flag was not given."""
+"""Groups of flags that several commands share. None means that a flag was not given."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeAlias
 
 from typer import Option
 
-Mode = Annotated[
-    str | None, Option(metavar="NAME", help="async (default), sync, sequential or pram.")
-]
-Synchronizer = Annotated[str | None, Option(metavar="NAME", help="alpha (default), beta or gamma.")]
-GammaK = Annotated[
-    int | None, Option(metavar="K", help="Growth factor of gamma's clusters. Default: 2.")
-]
-Family = Annotated[
-    str | None, Option(metavar="NAME", help="Generate the network; see `distflow generate --help`.")
-]
-Size = Annotated[
-    int | None, Option("--n", metavar="N", help="The wanted number of vertices of a family.")
-]
-Degree = Annotated[
-    int | None, Option(metavar="D", help="Mean degree of the family random. Default: 4.")
-]
-NetworkSeed = Annotated[
-    int | None, Option(metavar="N", help="Seed of a family's network. Default: the run's seed.")
-]
-Delay = Annotated[
-    str | None,
-    Option(
-        metavar="MODEL",
-        help="constant, uniform, exponential, pareto, per-link or slow, with optional "
-        "parameters. Default: uniform:0.1,1.",
+Group: TypeAlias = dict[str, Any]
+Command: TypeAlias = Callable[..., None]
+
+
+def _flag(kind: type, metavar: str | None, text: str, *names: str) -> Any:
+    return Annotated[kind | None, Option(*names, metavar=metavar, help=text, show_default=False)]
+
+
+MODE: Group = {
+    "mode": _flag(str, "NAME", "async (default), sync, sequential or pram."),
+    "synchronizer": _flag(str, "NAME", "alpha (default), beta or gamma."),
+}
+TIMING: Group = {
+    "gamma_k": _flag(int, "K", "Growth factor of gamma's clusters. Default: 2."),
+    "delay": _flag(
+        str,
+        "MODEL",
+        "constant, uniform, exponential, pareto, per-link or slow, with optional parameters. "
+        "Default: uniform:0.1,1.",
     ),
-]
-Seed = Annotated[int | None, Option(metavar="N", help="Seed of the delays. Default: 0.")]
-Engine = Annotated[str | None, Option(metavar="NAME", help="trio (default), compiled or auto.")]
-MaxRounds = Annotated[
-    int | None, Option(metavar="N", help="Stop after N rounds, with partial counts.")
-]
-Source = Annotated[str | None, Option(metavar="V", help="The source's id or unique label.")]
-Sink = Annotated[str | None, Option(metavar="V", help="The sink's id or unique label.")]
+    "seed": _flag(int, "N", "Seed of the delays. Default: 0."),
+}
+ENGINE: Group = {
+    "engine": _flag(str, "NAME", "trio, compiled or auto. Default: trio, but auto in a sweep."),
+    "max_rounds": _flag(int, "N", "Stop after N rounds, with partial counts."),
+}
+FAMILY: Group = {
+    "family": _flag(str, "NAME", "Generate the network; see `distflow generate --help`."),
+    "n": _flag(int, "N", "The wanted number of vertices of a family.", "--n"),
+}
+GENERATING: Group = {
+    "degree": _flag(int, "D", "Mean degree of the family random. Default: 4."),
+    "network_seed": _flag(int, "N", "Seed of a family's network. Default: the run's seed."),
+}
+READING: Group = {
+    "source": _flag(str, "V", "The source's id or unique label."),
+    "sink": _flag(str, "V", "The sink's id or unique label."),
+    "format": _flag(str, "NAME", "dimacs, graphml, gml, node-link-json, tntp or csv."),
+    "capacity": _flag(str, "ATTR", "The attribute or column that holds capacities."),
+    "default_capacity": _flag(str, "X", "For edges that have none: 0, a number or inf."),
+    "undirected": _flag(
+        bool, None, "Whether an edge carries flow both ways.", "--undirected/--directed"
+    ),
+    "from_column": _flag(str, "NAME", "In a table: the tails' column, by name or number."),
+    "to_column": _flag(str, "NAME", "In a table: the heads' column, by name or number."),
+    "header": _flag(bool, None, "In a table: whether the first row names the columns."),
+    "delimiter": _flag(str, "C", "In a table: a character, tab or space."),
+    "decimal": _flag(str, "MARK", "In a table: point or comma."),
+}
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 
-_RUN_KEYS = ("mode", "synchronizer", "gamma_k", "delay", "seed", "engine", "max_rounds")
-_NETWORK_KEYS = ("source", "sink", "family", "n", "degree")
+
+def with_flags(*groups: Group) -> Callable[[Command], Command]:
+    """Offer the groups' flags on a command, which receives them in its `**flags`."""
+
+    def decorate(command: Command) -> Command:
+        signature, keyword = inspect.signature(command), inspect.Parameter.KEYWORD_ONLY
+        *own, _ = signature.parameters.values()
+        shared = {name: annotation for group in groups for name, annotation in group.items()}
+        added = [
+            inspect.Parameter(name, keyword, default=None, annotation=shared[name])
+            for name in shared
+        ]
+        command.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
+        command.__annotations__ |= shared
+        return command
+
+    return decorate
+
+
+def given(flags: Mapping[str, Any], *groups: Group) -> dict[str, Any]:
+    return {key: flags[key] for group in groups for key in group if flags.get(key) is not None}
 
 
 def run_options(flags: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: flags[key] for key in _RUN_KEYS if flags.get(key) is not None}
+    return given(flags, MODE, TIMING, ENGINE)
 
 
 def network_options(flags: Mapping[str, Any]) -> dict[str, Any]:
-    given = {key: flags.get(key) for key in _NETWORK_KEYS} | {"seed": flags.get("network_seed")}
-    return {key: value for key, value in given.items() if value is not None}
+    options = given(flags, FAMILY, GENERATING, READING)
+    return {"seed" if key == "network_seed" else key: value for key, value in options.items()}
 
 
 def listed(text: str) -> list[str]:

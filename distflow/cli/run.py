@@ -1,63 +1,49 @@
-"""`distflow run` and `distflow compare`."""
+"""`distflow run`."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from distflow.cli import options, status
+from distflow.cli import inputs, options, status
 from distflow.errors import DistflowError, InputError
 
-if TYPE_CHECKING:
-    from distflow.experiments.job import Job
-    from distflow.experiments.scenario import Scenario
-    from distflow.result import Result
 
-
+@options.with_flags(
+    options.MODE,
+    options.TIMING,
+    options.ENGINE,
+    options.FAMILY,
+    options.GENERATING,
+    options.READING,
+)
 def run(
     files: Annotated[
         list[str] | None,
         Argument(
             metavar="FILE...",
-            help="Scenarios, network files, folders of scenarios, or example:NAME.",
+            help="Scenarios or their folders, network files, example:NAME, or - for stdin.",
         ),
     ] = None,
-    mode: options.Mode = None,
-    synchronizer: options.Synchronizer = None,
-    gamma_k: options.GammaK = None,
-    delay: options.Delay = None,
-    seed: options.Seed = None,
-    engine: options.Engine = None,
-    max_rounds: options.MaxRounds = None,
-    family: options.Family = None,
-    n: options.Size = None,
-    degree: options.Degree = None,
-    network_seed: options.NetworkSeed = None,
-    source: options.Source = None,
-    sink: options.Sink = None,
     json: options.Json = False,
+    paths: Annotated[bool, Option("--paths", help="Split the flow into paths.")] = False,
+    flow_out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the flow as .csv, .graphml or DIMACS .sol.")
+    ] = None,
+    **flags: Any,
 ) -> None:
     """Find a maximum flow, and count its time and messages."""
-    flags = dict(locals())
-    from distflow.experiments.job import prepare
-    from distflow.reports.summary import print_summary
-    from distflow.reports.text import console
-
+    names = inputs.expand_folders(files) if files else [None]
+    if flow_out and len(names) > 1:
+        raise InputError("--flow-out takes one input at a time")
     statuses: list[int] = []
-    for name in _expand_folders(files) if files else [None]:
+    for name in names:
         try:
-            scenario = load(name, flags)
-            result = scenario.judge(_watched(prepare(scenario.network, scenario.settings)))
+            print(end="\n" if statuses and not json else "")
+            statuses.append(_run_one(name, flags, json, paths, flow_out))
         except DistflowError as error:
             statuses.append(status.complain(error))
-            continue
-        if json:
-            print(result.to_json(), flush=True)
-        else:
-            print(end="\n" if statuses else "")
-            print_summary(result, console())
-        statuses.append(status.status_of(result))
         if statuses[-1] == status.INTERRUPTED:
             break
     if len(statuses) > 1:
@@ -65,89 +51,27 @@ def run(
     raise Exit(status.gravest(statuses))
 
 
-def compare(
-    file: Annotated[
-        str | None, Argument(metavar="FILE", help="A scenario or a network file.")
-    ] = None,
-    seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
-    modes: Annotated[
-        str,
-        Option("--mode", metavar="A,B", help="Of async, sequential and pram, to set beside sync."),
-    ] = "async",
-    synchronizers: Annotated[
-        str, Option("--synchronizer", metavar="A,B", help="The synchronizers to compare.")
-    ] = "alpha,beta,gamma",
-    gamma_k: options.GammaK = None,
-    delay: options.Delay = None,
-    seed: options.Seed = None,
-    engine: options.Engine = None,
-    max_rounds: options.MaxRounds = None,
-    family: options.Family = None,
-    n: options.Size = None,
-    degree: options.Degree = None,
-    network_seed: options.NetworkSeed = None,
-    source: options.Source = None,
-    sink: options.Sink = None,
-    json: options.Json = False,
-) -> None:
-    """Set sync and async mode side by side.
-
-    Exits with 1 if the flow or the payload differs between any two runs.
-    """
-    flags = dict(locals())
-    from distflow.experiments.compare import compare as compare_modes
-    from distflow.reports.comparison import print_comparison
+def _run_one(
+    name: str | None, flags: Mapping[str, Any], json: bool, paths: bool, flow_out: Path | None
+) -> int:
+    from distflow.experiments.job import prepare
+    from distflow.files import check_destination
+    from distflow.reports.flow_files import FLOW_EXTENSIONS, write_flow
+    from distflow.reports.summary import print_paths, print_summary
     from distflow.reports.text import console
 
-    scenario = load(file, flags)
-    comparison = compare_modes(
-        scenario.network,
-        scenario.settings,
-        options.listed(modes),
-        options.listed(synchronizers),
-        seeds,
-        lambda job: scenario.judge(_watched(job)),
-    )
+    scenario = inputs.load(name, flags)
+    if flow_out:
+        check_destination(flow_out, FLOW_EXTENSIONS, scenario.files)
+    result = scenario.judge(inputs.watched(prepare(scenario.network, scenario.settings)))
     if json:
-        for result in comparison.results:
-            print(result.to_json())
-        for difference in comparison.differences:
-            status.tell(difference)
+        print(result.to_json(paths=paths), flush=True)
     else:
-        print_comparison(comparison, console())
-    statuses = [status.status_of(result) for result in comparison.results]
-    raise Exit(
-        status.gravest([*statuses, status.FAILED if comparison.differences else status.DONE])
-    )
-
-
-def load(name: str | None, flags: Mapping[str, Any]) -> "Scenario":
-    from distflow.experiments.scenario import family_scenario, load_scenario
-
-    if name is None:
-        if not flags.get("family"):
-            raise InputError("give a FILE, or --family and --n; `distflow examples` lists some")
-        return family_scenario(options.network_options(flags), options.run_options(flags))
-    return load_scenario(name, options.network_options(flags), options.run_options(flags))
-
-
-def _watched(job: "Job") -> "Result":
-    from distflow.experiments.runner import execute
-    from distflow.reports.progress import ProgressDisplay
-
-    advice = "This is a long run. --engine compiled gives the same counts far sooner."
-    with ProgressDisplay(advice if job.could_be_compiled else None) as display:
-        return execute(job, display)
-
-
-def _expand_folders(names: list[str]) -> list[str]:
-    expanded = []
-    for name in names:
-        if not Path(name).is_dir():
-            expanded.append(name)
-            continue
-        found = [str(path) for path in Path(name).iterdir() if path.suffix.lower() == ".toml"]
-        if not found:
-            raise InputError(f"{name}: the folder holds no .toml scenarios")
-        expanded += sorted(found)
-    return expanded
+        print_summary(result, console())
+        if paths:
+            print_paths(result, console())
+    if flow_out and result.has_sound_flow:
+        write_flow(flow_out, scenario.network, result)
+    elif flow_out:
+        status.tell(f"There is no verified flow, so {flow_out} was not written.")
+    return status.status_of(result)

@@ -16,6 +16,7 @@ def _several(what: str, *names: str) -> Any:
     return Option(*names, metavar="A,B", help=f"{what} to cross.")
 
 
+@options.with_flags(options.ENGINE, options.GENERATING, options.READING)
 def sweep(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the table and the plots.")],
     files: Annotated[
@@ -33,14 +34,6 @@ def sweep(
         int | None, Option(metavar="N", help="Sample N source and sink pairs.")
     ] = None,
     shuffles: Annotated[int | None, Option(metavar="N", help="Sample N vertex orders.")] = None,
-    engine: Annotated[
-        str | None, Option(metavar="NAME", help="auto (default), trio or compiled.")
-    ] = None,
-    max_rounds: options.MaxRounds = None,
-    degree: options.Degree = None,
-    network_seed: options.NetworkSeed = None,
-    source: options.Source = None,
-    sink: options.Sink = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Processes. Default: all cores.")
     ] = None,
@@ -48,12 +41,15 @@ def sweep(
         str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     plots: Annotated[bool, Option(help="Draw the figures.")] = True,
+    **shared: Any,
 ) -> None:
     """Cross networks and settings, and fit growth rates.
 
     After an interruption, the same command goes on where it stopped.
     """
-    flags = {key: value for key, value in locals().items() if value is not None and key != "files"}
+    flags = {
+        key: value for key, value in locals().items() if key not in ("files", "shared")
+    } | shared
     from distflow.experiments.sweeps import driver, rows
     from distflow.reports.sweep_summary import print_sweep
     from distflow.reports.text import console

@@ -49,7 +49,11 @@ def _figures(
     if "value" in expected:
         yield "value", result.value, expected["value"]
     if "sink_side" in expected and result.cut is not None:
-        yield "sink side", str(sorted(result.cut.sink_side)), str(expected["sink_side"])
+        yield (
+            "sink side",
+            str(sorted(map(result.name_of, result.cut.sink_side))),
+            str(expected["sink_side"]),
+        )
     if "pulses" in expected:
         yield "pulses", str([stage.pulses for stage in result.stages]), str(expected["pulses"])
     if "rounds" in expected:

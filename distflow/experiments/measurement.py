@@ -58,6 +58,7 @@ def conclude(job: Job, measurement: Measurement) -> Result:
         flow=certificate.flow,
         cut=certificate.cut,
         checks=tuple(checks),
+        has_sound_flow=all(check.holds for check in certificate.checks),
     )
 
 
@@ -126,9 +127,10 @@ def _network_facts(job: Job) -> NetworkFacts:
         height=topology.tree.height,
         input_vertices=len(network.names),
         input_arcs=len(network.tails),
-        source=None if network.source is None else network.names[network.source],
-        sink=None if network.sink is None else network.names[network.sink],
+        source=None if network.source is None else network.node(network.source),
+        sink=None if network.sink is None else network.node(network.sink),
         defaulted_capacities=network.origin.defaulted_capacities,
+        names=dict(zip(network.nodes, network.names, strict=True)) if network.nodes else {},
     )
 
 

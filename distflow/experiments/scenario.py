@@ -10,7 +10,7 @@ import attrs
 from distflow.errors import InputError, located
 from distflow.experiments.examples import resolve
 from distflow.experiments.expectations import expectation_checks, parse_expectations
-from distflow.experiments.network_spec import build_network
+from distflow.experiments.network_spec import build_network, locate_file, overridden
 from distflow.experiments.tables import Schema, check_table, parse_toml
 from distflow.network.model import Network
 from distflow.network.readers.text import Text, read_text
@@ -36,6 +36,8 @@ class Scenario:
     title: str | None = None
     expected: Mapping[str, Any] = attrs.field(factory=dict)
     notes: tuple[str, ...] = ()
+    #: What was read, and so must not be written over.
+    files: tuple[Path, ...] = ()
 
     def judge(self, result: Result) -> Result:
         """Add this scenario's title and expectations to a result."""
@@ -55,7 +57,9 @@ def load_scenario(
         text = read_text(path)
         if not is_scenario(path, text):
             network = build_network({"file": name, **network_options}, Path(), text)
-            return Scenario(network.with_origin(name=name), Settings().updated(**run_options))
+            return Scenario(
+                network.with_origin(name=name), Settings().updated(**run_options), files=(path,)
+            )
         tables = parse_scenario(text)
         if "network" not in tables:
             hint = "; use `distflow sweep` for this file" if "sweep" in tables else ""
@@ -65,7 +69,7 @@ def load_scenario(
         with located("[expect]"):
             expected = parse_expectations(tables.get("expect", {}))
         with located("[network]"):
-            table = {**tables["network"], **network_options}
+            table = overridden(tables["network"], network_options)
             if "family" in table:
                 table.setdefault("seed", settings.updated(**run_options).seed)
             network = build_network(table, path.parent)
@@ -79,6 +83,7 @@ def load_scenario(
         tables.get("title"),
         expected,
         notes,
+        (path, locate_file(table.get("file", path.name), path.parent)),
     )
 
 

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from distflow import limits
 from distflow.errors import InputError, quoted, unknown
 
 _DESCRIPTIONS = {
@@ -18,10 +19,14 @@ _DESCRIPTIONS = {
     dict: "a table",
     Decimal: "a decimal",
 }
+# tomllib takes time and memory in proportion to the square of a dotted key's length.
+_LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])(?:[^.=,{{\n#]++\.){{{limits.NESTING}}}", re.MULTILINE)
 Schema = Mapping[str, tuple[type, ...]]
 
 
 def parse_toml(content: str) -> dict[str, Any]:
+    if _LONG_DOTTED_KEY.search(content):
+        raise InputError(f"a key is nested more than {limits.NESTING} deep")
     try:
         return tomllib.loads(content, parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:

@@ -1,7 +1,7 @@
 """A network as its file gave it: every vertex and arc, in input order."""
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import chain
 from typing import overload
 
@@ -9,6 +9,7 @@ import attrs
 
 from distflow.amounts import Amount
 from distflow.errors import InputError, quoted, unknown
+from distflow.network.lookalikes import as_seen
 
 
 class NumberedNames(Sequence[str]):
@@ -42,6 +43,7 @@ class Origin:
     name: str = "network"
     format: str | None = None
     capacity_attribute: str | None = None
+    attributes: tuple[str, ...] = ()
     numeric_attributes: tuple[str, ...] = ()
     defaulted_capacities: int = 0
     notes: tuple[str, ...] = ()
@@ -62,16 +64,27 @@ class Network:
     #: Vertices where flow may start or end, but which it may not pass through.
     zones: frozenset[int] = frozenset()
     origin: Origin = Origin()
+    #: A Python caller's own vertex objects, which results give back in place of names.
+    nodes: Sequence[Hashable] | None = None
 
     def __repr__(self) -> str:
         return f"<Network {self.origin.name!r}: {len(self.names)} vertices, {len(self.tails)} arcs>"
 
-    def find(self, name: str, role: str = "vertex") -> int:
+    def node(self, index: int) -> Hashable:
+        return self.names[index] if self.nodes is None else self.nodes[index]
+
+    def find(self, vertex: Hashable, role: str = "vertex") -> int:
         """The index of the vertex with this id, or else with this label if it is unique."""
+        if self.nodes is not None and vertex in self.nodes:
+            return self.nodes.index(vertex)
+        name = str(vertex)
         try:
             return self.names.index(name)
         except ValueError:
-            bearers = [index for index, label in self.labels.items() if label == name]
+            # What is typed and what was saved may spell an accent or a space differently.
+            names = () if isinstance(self.names, NumberedNames) else self.names
+            seen, known = as_seen(name), chain(enumerate(names), self.labels.items())
+            bearers = sorted({index for index, other in known if as_seen(other) == seen})
         if len(bearers) > 1:
             ids = ", ".join(quoted(self.names[index]) for index in bearers)
             raise InputError(f"the {role} {quoted(name)} is the label of {ids}; give one id")
@@ -81,7 +94,7 @@ class Network:
             raise InputError(f"unknown {role} {quoted(name)}; the ids are 1 to {len(self.names)}")
         raise unknown(role, name, chain(self.labels.values(), self.names))
 
-    def with_terminals(self, source: str | None = None, sink: str | None = None) -> "Network":
+    def with_terminals(self, source: Hashable = None, sink: Hashable = None) -> "Network":
         """A copy with the given terminals in place of its own."""
         return attrs.evolve(
             self,
@@ -96,15 +109,13 @@ class Network:
 class NetworkBuilder:
     """Collects vertices and arcs. A vertex's index is its first appearance."""
 
-    def __init__(self, vertices: Iterable[str] = ()) -> None:
+    def __init__(self) -> None:
         self.indices: dict[str, int] = {}
         self.labels: dict[int, str] = {}
         self.tails = array("q")
         self.heads = array("q")
         self.capacities: list[Amount | None] = []
         self.undirected = bytearray()
-        for name in vertices:
-            self.declare(name)
 
     def declare(self, name: str, label: str | None = None) -> None:
         if name in self.indices:

@@ -8,20 +8,26 @@ import numpy as np
 from distflow.errors import InputError
 from distflow.network.families import Dice
 from distflow.network.model import Network
+from distflow.network.topology import Array
 
 
-def largest_component(network: Network) -> list[int]:
+def components(network: Network) -> tuple[Array, Array]:
+    """The vertices that have arcs, and the number of each one's component."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
     carries = np.array([capacity != 0 for capacity in network.capacities], bool)
-    if not carries.any():
-        return []
-    members, ends = np.unique([*tails[carries], *heads[carries]], return_inverse=True)
-    links = np.ones(len(ends) // 2), tuple(ends.reshape(2, -1))
-    _, numbers = connected_components(coo_array(links, (len(members),) * 2), directed=False)
-    largest: list[int] = members[numbers == np.bincount(numbers).argmax()].tolist()
+    ends = np.array([network.tails, network.heads], np.int64)[:, carries]
+    members, places = np.unique(ends.ravel(), return_inverse=True)
+    if not len(members):
+        return members, members
+    links = coo_array((np.ones(ends.shape[1]), tuple(places.reshape(2, -1))), (len(members),) * 2)
+    return members, connected_components(links, directed=False)[1]
+
+
+def largest_component(network: Network) -> list[int]:
+    members, numbers = components(network)
+    largest: list[int] = members[numbers == np.bincount(numbers, minlength=1).argmax()].tolist()
     return largest
 
 
@@ -45,6 +51,7 @@ def shuffled(network: Network, number: int) -> Network:
     return attrs.evolve(
         network,
         names=tuple(network.names[old] for old in order),
+        nodes=network.nodes and tuple(network.nodes[old] for old in order),
         tails=array("q", (place[tail] for tail in network.tails)),
         heads=array("q", (place[head] for head in network.heads)),
         source=None if network.source is None else place[network.source],

@@ -8,7 +8,7 @@ from rich.console import Console
 from distflow.amounts import Exact
 from distflow.experiments.compare import Comparison, variant_name
 from distflow.reports.summary import print_heading
-from distflow.reports.text import counted, number, printable, table
+from distflow.reports.text import counted, number, print_notes, printable, table
 from distflow.result import Result
 
 Figure = Callable[[Result], Exact | None]
@@ -32,8 +32,7 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
             made.add_row(printable(name), *cells)
     out.print(made)
     out.print()
-    for note in dict.fromkeys(note for result in comparison.results for note in result.notes):
-        out.print(f"Note: {printable(note)}", soft_wrap=True)
+    print_notes((note for result in comparison.results for note in result.notes), out)
     for difference in comparison.differences:
         out.print(f"DIFFERENT: {difference}", style="bold red")
     for result in comparison.results:

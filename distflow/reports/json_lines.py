@@ -30,9 +30,10 @@ def _amount(value: object) -> object:
     return text if "/" in text else simplejson.RawJSON(text)
 
 
-def result_record(result: Result) -> dict[str, Any]:
-    settings, cut = result.settings, result.cut
-    return {
+def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
+    settings, cut, name_of = result.settings, result.cut, result.name_of
+    source, sink = result.network.source, result.network.sink
+    record = {
         "format": RESULT_FORMAT,
         "complete": result.complete,
         "stopped": result.stopped,
@@ -45,19 +46,25 @@ def result_record(result: Result) -> dict[str, Any]:
             "name": result.network.name,
             "vertices": result.network.input_vertices,
             "arcs": result.network.input_arcs,
-            "source": result.network.source,
-            "sink": result.network.sink,
+            "source": None if source is None else name_of(source),
+            "sink": None if sink is None else name_of(sink),
             "defaulted_capacities": result.network.defaulted_capacities,
         },
         "network": {"vertices": result.network.vertices, "links": result.network.links},
         "height": result.network.height,
         "value": result.value,
-        "cut": cut and {"capacity": plain(cut.capacity), "sink_side": cut.sink_side},
+        "cut": cut
+        and {"capacity": plain(cut.capacity), "sink_side": [*map(name_of, cut.sink_side)]},
         "cut_arcs": cut and cut.arcs,
         "flow": None
         if result.flow is None
         else [
-            {"from": arc.tail, "to": arc.head, "capacity": plain(arc.capacity), "flow": arc.flow}
+            {
+                "from": name_of(arc.tail),
+                "to": name_of(arc.head),
+                "capacity": plain(arc.capacity),
+                "flow": arc.flow,
+            }
             for arc in result.flow
         ],
         "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],
@@ -83,6 +90,12 @@ def result_record(result: Result) -> dict[str, Any]:
         ],
         "notes": result.notes,
     }
+    if with_paths:
+        paths = result.paths()
+        record["paths"] = paths and [
+            {"vertices": [*map(name_of, path.vertices)], "flow": path.flow} for path in paths
+        ]
+    return record
 
 
 def _fields(record: attrs.AttrsInstance | None) -> dict[str, Any] | None:

@@ -6,7 +6,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from distflow.reports.text import NOT_MEASURED, counted, number, printable, table
+from distflow.reports.text import (
+    NOT_MEASURED,
+    counted,
+    number,
+    print_facts,
+    print_notes,
+    printable,
+    table,
+)
 from distflow.result import OVERHEAD_KINDS, Result
 
 _MOST_CUT_ARCS = 6
@@ -18,20 +26,23 @@ def print_summary(result: Result, out: Console) -> None:
     if result.stopped:
         warning = f"INCOMPLETE: {_STOPS[result.stopped]}. These counts are partial."
         out.print(warning, style="bold yellow")
-    facts = Table.grid(padding=(0, 2))
-    facts.add_column(style="bold", no_wrap=True)
-    facts.add_column(overflow="fold")
-    for row in [*_answer(result), *_costs(result)]:
-        facts.add_row(*row)
-    out.print(facts)
+    print_facts([*_answer(result), *_costs(result)], out)
     for part in (_stage_table(result), _check_table(result)):
         if part.row_count:
             out.print()
             out.print(part)
     out.print()
-    for note in result.notes:
-        out.print(f"Note: {printable(note)}", soft_wrap=True)
+    print_notes(result.notes, out)
     out.print(_verdict(result))
+
+
+def print_paths(result: Result, out: Console) -> None:
+    if paths := result.paths():
+        width = max(len(number(path.flow)) for path in paths)
+        out.print(f"\nThe flow as {counted(len(paths), 'path')}:", style="bold")
+        for path in paths:
+            route = printable(" -> ".join(map(result.name_of, path.vertices)))
+            out.print(f"{number(path.flow):>{width}}  {route}", soft_wrap=True)
 
 
 def print_heading(result: Result, out: Console, how: str) -> None:

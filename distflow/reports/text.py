@@ -1,5 +1,7 @@
 """Numbers, names and tables for the terminal."""
 
+from collections.abc import Iterable
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
@@ -42,3 +44,17 @@ def table(*headers: str, text_columns: int = 1) -> Table:
         justify = "left" if place < text_columns else "right"
         made.add_column(printable(header), justify=justify, overflow="fold")  # type: ignore[arg-type]
     return made
+
+
+def print_facts(facts: Iterable[tuple[str, str]], out: Console) -> None:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for name, text in facts:
+        grid.add_row(name, printable(text))
+    out.print(grid)
+
+
+def print_notes(notes: Iterable[str], out: Console) -> None:
+    for note in dict.fromkeys(notes):
+        out.print(f"Note: {printable(note)}", soft_wrap=True)

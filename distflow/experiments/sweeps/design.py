@@ -11,7 +11,7 @@ import attrs
 
 from distflow.errors import InputError, located, quoted, unknown, whole_number
 from distflow.experiments.examples import PREFIX, resolve
-from distflow.experiments.network_spec import SCHEMA, build_network, locate_file
+from distflow.experiments.network_spec import SCHEMA, build_network, locate_file, overridden
 from distflow.experiments.scenario import is_scenario, parse_scenario
 from distflow.experiments.tables import check_table
 from distflow.network.families import true_size
@@ -99,7 +99,7 @@ def _design(
             raise unknown("sweep key", key, _SWEEP_KEYS)
     with located("[run]"):
         base = Settings(engine="auto").updated(**tables.get("run", {}))
-    network = {**tables.get("network", {}), **overrides}
+    network = overridden(tables.get("network", {}), overrides)
     with located("[network]"):
         check_table(network, SCHEMA)
     files = [os.fspath(name) for name in _paths(sweep.get("files", ()))]

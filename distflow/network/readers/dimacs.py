@@ -2,13 +2,17 @@
 
 from distflow import limits
 from distflow.amounts import parse_amount
-from distflow.errors import InputError, quoted
+from distflow.errors import InputError, quoted, unknown
 from distflow.network.model import Network, NetworkBuilder, NumberedNames, Origin
+from distflow.network.readers.edges import DEFAULT_ATTRIBUTE
+from distflow.network.readers.options import ReadOptions
 from distflow.network.readers.text import Text
 
 
-def read_dimacs(text: Text) -> Network:
-    reader = _Reader()
+def read_dimacs(text: Text, options: ReadOptions) -> Network:
+    if options.capacity not in (None, DEFAULT_ATTRIBUTE):
+        raise unknown("capacity attribute", str(options.capacity), [DEFAULT_ATTRIBUTE])
+    reader = _Reader(undirected=options.directed is False)
     for number, line in text.lines():
         try:
             reader.take(line.split())
@@ -18,7 +22,8 @@ def read_dimacs(text: Text) -> Network:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, undirected: bool) -> None:
+        self.undirected = undirected
         self.builder = NetworkBuilder()
         self.vertices = 0
         self.declared_arcs: int | None = None
@@ -41,7 +46,9 @@ class _Reader:
         elif len(self.builder.tails) == self.declared_arcs:
             raise InputError(f"more arcs than the {self.declared_arcs} that the 'p' line declares")
         else:
-            self.builder.add(self._id(fields[1]), self._id(fields[2]), parse_amount(fields[3]))
+            self.builder.add(
+                self._id(fields[1]), self._id(fields[2]), parse_amount(fields[3]), self.undirected
+            )
 
     def finish(self) -> Network:
         if self.declared_arcs is None:

@@ -1,0 +1,51 @@
+"""`distflow compare`."""
+
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from distflow.cli import inputs, options, status
+
+
+@options.with_flags(
+    options.TIMING, options.ENGINE, options.FAMILY, options.GENERATING, options.READING
+)
+def compare(
+    file: inputs.OneFile = None,
+    seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
+    modes: Annotated[
+        str,
+        Option("--mode", metavar="A,B", help="Of async, sequential and pram, to set beside sync."),
+    ] = "async",
+    synchronizers: Annotated[
+        str, Option("--synchronizer", metavar="A,B", help="The synchronizers to compare.")
+    ] = "alpha,beta,gamma",
+    json: options.Json = False,
+    **flags: Any,
+) -> None:
+    """Set sync and async mode side by side.
+
+    Exits with 1 if the flow or the payload differs between any two runs.
+    """
+    from distflow.experiments.compare import compare as compare_modes
+    from distflow.reports.comparison import print_comparison
+    from distflow.reports.text import console
+
+    scenario = inputs.load(file, flags)
+    comparison = compare_modes(
+        scenario.network,
+        scenario.settings,
+        options.listed(modes),
+        options.listed(synchronizers),
+        seeds,
+        lambda job: scenario.judge(inputs.watched(job)),
+    )
+    if json:
+        for result in comparison.results:
+            print(result.to_json())
+        for difference in comparison.differences:
+            status.tell(difference)
+    else:
+        print_comparison(comparison, console())
+    statuses = [status.status_of(result) for result in comparison.results]
+    raise Exit(status.gravest(statuses + [status.FAILED] * len(comparison.differences)))

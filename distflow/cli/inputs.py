@@ -1,0 +1,55 @@
+"""From a command's arguments to scenarios, and from a job to its result."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from distflow.cli import options
+from distflow.errors import InputError
+
+if TYPE_CHECKING:
+    from distflow.experiments.job import Job
+    from distflow.experiments.scenario import Scenario
+    from distflow.result import Result
+    from distflow.simulation.observer import Observer
+
+OneFile = Annotated[
+    str | None,
+    Argument(
+        metavar="FILE", help="A scenario, a network file, example:NAME, or - for standard input."
+    ),
+]
+
+
+def load(name: str | None, flags: Mapping[str, Any]) -> "Scenario":
+    from distflow.experiments.scenario import family_scenario, load_scenario
+
+    if name is not None:
+        return load_scenario(name, options.network_options(flags), options.run_options(flags))
+    if not flags.get("family"):
+        raise InputError("give a FILE, or --family and --n; `distflow examples` lists some")
+    return family_scenario(options.network_options(flags), options.run_options(flags))
+
+
+def expand_folders(names: list[str]) -> list[str]:
+    expanded = []
+    for name in names:
+        if not Path(name).is_dir():
+            expanded.append(name)
+            continue
+        found = [str(path) for path in Path(name).iterdir() if path.suffix.lower() == ".toml"]
+        if not found:
+            raise InputError(f"{name}: the folder holds no .toml scenarios")
+        expanded += sorted(found)
+    return expanded
+
+
+def watched(job: "Job", observer: "Observer | None" = None) -> "Result":
+    from distflow.experiments.runner import execute
+    from distflow.reports.progress import ProgressDisplay
+
+    advice = "This is a long run. --engine compiled gives the same counts far sooner."
+    with ProgressDisplay(advice if job.could_be_compiled and observer is None else None) as display:
+        return execute(job, display, observer)

@@ -1,0 +1,79 @@
+"""Networks from networkx graphs and SciPy sparse matrices. Neither is ever changed."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import attrs
+
+from distflow.errors import InputError, quoted
+from distflow.network.model import Network
+from distflow.network.readers.edges import EdgeCollector
+from distflow.network.readers.options import ReadOptions
+
+
+def network_from_objects(
+    source: Any, options: ReadOptions, vertices: Iterable[Hashable] | None
+) -> Network:
+    """Read a graph, a sparse matrix or a list of arcs. Vertices may be any hashable objects."""
+    # Told by their methods, so that neither library is imported for the other's sake.
+    if hasattr(source, "is_multigraph"):
+        edges = source.edges(data=True)
+        return _build("networkx", source, edges, source.is_directed(), options)
+    if hasattr(source, "tocoo"):
+        if source.ndim != 2 or source.shape[0] != source.shape[1]:
+            raise InputError(f"a matrix of capacities must be square, not {source.shape}")
+        entries = source.tocoo(copy=True)
+        triples = zip(entries.row.tolist(), entries.col.tolist(), entries.data, strict=True)
+        return _build("matrix", range(source.shape[0]), _arcs(triples), True, options)
+    if hasattr(source, "shape") or isinstance(source, dict) or not isinstance(source, Iterable):
+        raise InputError(
+            f"a {type(source).__name__} is not a network; give a path, a networkx graph, "
+            "a SciPy sparse matrix or a list of (tail, head, capacity)"
+        )
+    return _build("arcs", vertices, _arcs(source), True, options)
+
+
+def _arcs(arcs: Iterable[Any]) -> Iterable[tuple[Any, Any, dict[str, Any]]]:
+    for number, arc in enumerate(arcs, 1):
+        if not isinstance(arc, tuple | list) or len(arc) not in (2, 3):
+            raise InputError(f"arc {number}: expected [tail, head, capacity], not {quoted(arc)}")
+        extra = arc[2] if len(arc) == 3 else {}
+        yield arc[0], arc[1], extra if isinstance(extra, dict) else {"capacity": extra}
+
+
+def _build(
+    kind: str,
+    vertices: Iterable[Hashable] | None,
+    arcs: Iterable[tuple[Any, Any, dict[str, Any]]],
+    directed: bool,
+    options: ReadOptions,
+) -> Network:
+    edges, indices = EdgeCollector(options), dict[Hashable, int]()
+    builder, undirected = edges.builder, edges.is_undirected(directed, otherwise_directed=True)
+
+    def index_of(node: Hashable, may_be_new: bool) -> int:
+        if not isinstance(node, Hashable):
+            raise InputError(f"the vertex {quoted(node)} is not hashable")
+        if node not in indices:
+            if not may_be_new:
+                raise InputError(f"unknown vertex {quoted(node)}")
+            name = str(node)
+            # 1 and "1" are two nodes, and need two names.
+            while name in builder.indices:
+                name = (
+                    f"{node!s} ({type(node).__name__} {len(indices) + 1})"
+                    if name == str(node)
+                    else name + "'"
+                )
+            indices[node] = builder.vertex(name)
+        return indices[node]
+
+    for node in () if vertices is None else vertices:
+        index_of(node, may_be_new=True)
+    for number, (tail, head, attributes) in enumerate(arcs, 1):
+        try:
+            ends = index_of(tail, vertices is None), index_of(head, vertices is None)
+            edges.add(*ends, edges.capacity_among(attributes), undirected)
+        except InputError as error:
+            raise InputError(f"arc {number}, {quoted(tail)} to {quoted(head)}: {error}") from None
+    return attrs.evolve(edges.finish(kind), nodes=tuple(indices))

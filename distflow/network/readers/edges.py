@@ -1,0 +1,98 @@
+"""What the readers of attributed edges share: finding each edge's capacity, and its direction."""
+
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from difflib import get_close_matches
+from numbers import Real
+from typing import Any
+
+from distflow.amounts import Amount, to_amount
+from distflow.errors import InputError, quoted, unknown
+from distflow.network.model import Network, NetworkBuilder, Origin
+from distflow.network.readers.options import ReadOptions
+
+DEFAULT_ATTRIBUTE = "capacity"
+_NUMBER = re.compile(r"\s*+[+-]?(?:[0-9.,]++(?:e[+-]?[0-9]++)?|inf|infinity)\s*+", re.IGNORECASE)
+
+
+def looks_numeric(value: object) -> bool:
+    if isinstance(value, str):
+        return bool(_NUMBER.fullmatch(value)) and value.strip(" +-.,") != ""
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+class EdgeCollector:
+    def __init__(self, options: ReadOptions) -> None:
+        self.options, self.builder = options, NetworkBuilder()
+        self.notes: list[str] = []
+        #: Each attribute seen, and whether all its values were numbers.
+        self._attributes: dict[str, bool] = {}
+        self._wanted = options.capacity or DEFAULT_ATTRIBUTE
+        self._found: str | None = None
+        self._defaulted = 0
+        self._assumption: str | None = None
+
+    def is_capacity(self, name: str) -> bool:
+        """A name that the user gives is exact. The usual one may be in any case."""
+        return (name if self.options.capacity else name.strip().lower()) == self._wanted
+
+    def capacity_among(self, attributes: Mapping[Any, Any]) -> Amount | None:
+        self.notice(attributes)
+        names = [name for name in attributes if self.is_capacity(str(name))]
+        if len(names) > 1:
+            raise InputError(f"both {names[0]!r} and {names[1]!r} are set; choose with --capacity")
+        if not names or _is_blank(attributes[names[0]]):
+            return None
+        self._found = str(names[0])
+        return to_amount(attributes[names[0]])
+
+    def notice(self, attributes: Mapping[Any, Any]) -> None:
+        for name, value in attributes.items():
+            if self._attributes.get(str(name), True) and not _is_blank(value):
+                self._attributes[str(name)] = looks_numeric(value)
+
+    def is_undirected(self, file_says_directed: bool | None, otherwise_directed: bool) -> bool:
+        """Settle the direction from the file, the options and the format's custom."""
+        wanted = self.options.directed
+        if wanted and file_says_directed is False:
+            raise InputError("the file says that its edges are undirected, so drop --directed")
+        if wanted is None and file_says_directed is None:
+            assumed, other = ("directed", "undirected")[:: 1 if otherwise_directed else -1]
+            self._assumption = f"Edges were read as {assumed}; --{other} changes that."
+            return not otherwise_directed
+        return not (file_says_directed if wanted is None else wanted)
+
+    def add(self, tail: int, head: int, capacity: Amount | None, undirected: bool) -> None:
+        if capacity is None and self.options.default_capacity is not None:
+            capacity = self.options.default_capacity
+            self._defaulted += 1
+        self.builder.add(tail, head, capacity, undirected)
+
+    def finish(self, format_name: str, capacity_from: str | None = None) -> Network:
+        if not self.builder.indices:
+            raise InputError("there are no vertices")
+        found, total = capacity_from or self._found, len(self.builder.tails)
+        numeric = tuple(name for name, is_numeric in self._attributes.items() if is_numeric)
+        if self.options.capacity and not found and total:
+            # One set of flags should serve a collection in which some files lack the attribute,
+            # but a default must not cover up a misspelling.
+            near = get_close_matches(self._wanted.lower(), [name.lower() for name in numeric])
+            if near or not self._defaulted:
+                raise unknown("capacity attribute", self._wanted, numeric or self._attributes)
+            self.notes.append(f"No edge has the attribute {quoted(self._wanted)}.")
+        if self._defaulted:
+            self.notes.append(f"{self._defaulted:,} of {total:,} edges took the default capacity.")
+        origin = Origin(
+            format=format_name,
+            capacity_attribute=found,
+            attributes=tuple(self._attributes),
+            numeric_attributes=numeric,
+            defaulted_capacities=self._defaulted,
+            notes=tuple(filter(None, [self._assumption, *self.notes])),
+        )
+        return self.builder.build(origin)
+
+
+def _is_blank(value: object) -> bool:
+    return value is None or (isinstance(value, str) and not value.strip())

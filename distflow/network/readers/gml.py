@@ -1,0 +1,110 @@
+"""GML. networkx's reader refuses parallel edges and repeated labels, and rounds to floats."""
+
+import html
+import re
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from distflow import limits
+from distflow.errors import InputError, located, quoted
+from distflow.network.model import Network
+from distflow.network.readers.edges import EdgeCollector
+from distflow.network.readers.options import ReadOptions
+from distflow.network.readers.text import Text
+
+#: Key, value and line. A value is text, or a list of entries.
+Entry: TypeAlias = tuple[str, "str | list[Entry]", int]
+
+_TOKEN = re.compile(r'#[^\n]*+|"[^"]*+"?|[\[\]]|[^\s\[\]"]++')
+_KEY = re.compile(r"[^\W\d]\w*")
+# Whole references only: left to itself, html.unescape would change "AT&notable" too.
+_REFERENCE = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,30});")
+
+
+def read_gml(text: Text, options: ReadOptions) -> Network:
+    graphs = [value for key, value, _ in _parse(text.content) if key == "graph"]
+    if len(graphs) != 1 or isinstance(graphs[0], str):
+        raise InputError(f"expected one 'graph [ ... ]', but there are {len(graphs)}")
+    entries, edges = graphs[0], EdgeCollector(options)
+    builder = edges.builder
+    stated = _fields([entry for entry in entries if entry[0].lower() == "directed"], edges)
+    direction = next(iter(stated.values()), None)
+    if direction not in (None, "0", "1"):
+        raise InputError(f"directed must be 0 or 1, not {quoted(direction)}")
+    undirected = edges.is_undirected(None if direction is None else direction == "1", False)
+    for line, node in _records(entries, "node"):
+        with located(f"line {line}"):
+            fields = _fields(node, edges)
+            builder.declare(_take(fields, "id"), fields.get("label", fields.get("name")))
+    for line, edge in _records(entries, "edge"):
+        with located(f"line {line}"):
+            fields = _fields(edge, edges)
+            tail, head = (builder.declared(_take(fields, end)) for end in ("source", "target"))
+            edges.add(tail, head, edges.capacity_among(fields), undirected)
+    return edges.finish("gml")
+
+
+def _records(entries: list[Entry], wanted: str) -> Iterator[tuple[int, list[Entry]]]:
+    for key, value, line in entries:
+        if key.lower() == wanted:
+            if isinstance(value, str):
+                raise InputError(f"line {line}: expected '{wanted} [ ... ]'")
+            yield line, value
+
+
+def _fields(entries: list[Entry], edges: EdgeCollector) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for key, value, _ in entries:
+        if key in ("node", "edge"):
+            raise InputError(f"this holds another {key}; a ']' may be missing")
+        matters = key in ("id", "source", "target", "directed") or edges.is_capacity(key)
+        if matters and (key in fields or not isinstance(value, str)):
+            raise InputError(f"{key} must have one plain value")
+        if isinstance(value, str):
+            fields.setdefault(key, value)
+    return fields
+
+
+def _take(fields: dict[str, str], key: str) -> str:
+    if key not in fields:
+        raise InputError(f"there is no {key}")
+    return fields.pop(key)
+
+
+def _parse(content: str) -> list[Entry]:
+    open_lists: list[list[Entry]] = [[]]
+    key, line, position = None, 1, 0
+    for match in _TOKEN.finditer(content):
+        token = match[0]
+        line, position = line + content.count("\n", position, match.start()), match.start()
+        if token[0] == "#":
+            continue
+        if key is None and token == "]" and len(open_lists) > 1:
+            open_lists.pop()
+        elif key is None:
+            if not _KEY.fullmatch(token):
+                raise InputError(f"line {line}: expected a GML key, not {quoted(token)}")
+            key = token
+        elif token == "[":
+            if len(open_lists) > limits.NESTING:
+                raise InputError(f"line {line}: lists are nested more than {limits.NESTING} deep")
+            inner: list[Entry] = []
+            open_lists[-1].append((key, inner, line))
+            open_lists.append(inner)
+            key = None
+        else:
+            open_lists[-1].append((key, _value(token, key, line), line))
+            key = None
+    if key is not None or len(open_lists) > 1:
+        raise InputError(f"line {line}: a list or a key is left open; the file may be cut off")
+    return open_lists[0]
+
+
+def _value(token: str, key: str, line: int) -> str:
+    if token == "]":
+        raise InputError(f"line {line}: {quoted(key)} has no value")
+    if token[0] != '"':
+        return token
+    if len(token) == 1 or token[-1] != '"':
+        raise InputError(f"line {line}: a string is left open; the file may be cut off")
+    return _REFERENCE.sub(lambda reference: html.unescape(reference[0]), token[1:-1])

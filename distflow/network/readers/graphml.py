@@ -1,0 +1,156 @@
+"""GraphML. networkx's reader loses the edges' order and orientation, and rounds to floats."""
+
+from typing import Any, NoReturn
+from xml.parsers import expat
+
+import attrs
+
+from distflow import limits
+from distflow.errors import InputError, located, quoted
+from distflow.network.model import Network
+from distflow.network.readers.edges import EdgeCollector
+from distflow.network.readers.options import ReadOptions
+from distflow.network.readers.text import Text
+
+#: The graph attributes in which distflow's own files keep their terminals.
+TERMINAL_KEYS = {"source": "flow_source", "sink": "flow_sink"}
+_TRUTH = {
+    "true": True,
+    "1": True,
+    "directed": True,
+    "false": False,
+    "0": False,
+    "undirected": False,
+}
+
+
+@attrs.define
+class _Element:
+    tag: str
+    attributes: dict[str, str]
+    line: int
+    data: dict[str, str] = attrs.Factory(dict)
+    text: list[str] = attrs.Factory(list)
+
+    def required(self, name: str) -> str:
+        if name not in self.attributes:
+            raise InputError(f"<{self.tag}> has no {name}")
+        return self.attributes[name]
+
+    def truth(self, name: str) -> bool | None:
+        value = self.attributes.get(name)
+        if value is not None and value.strip().lower() not in _TRUTH:
+            raise InputError(f"{name} cannot be {quoted(value)}")
+        return None if value is None else _TRUTH[value.strip().lower()]
+
+
+def read_graphml(text: Text, options: ReadOptions) -> Network:
+    parser = expat.ParserCreate(namespace_separator=" ")
+    reader = _Reader(parser, EdgeCollector(options))
+    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
+    parser.CharacterDataHandler, parser.buffer_text = reader.characters, True
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = _refuse_declaration
+    parser.SkippedEntityHandler = _refuse_declaration
+    try:
+        parser.Parse(text.content, True)
+    except expat.ExpatError as error:
+        cause = expat.ErrorString(error.code)
+        hint = "; the file may be cut off" * (cause.startswith(("no element", "unclosed")))
+        raise InputError(f"line {error.lineno}: not valid XML: {cause}{hint}") from None
+    except InputError as error:
+        raise InputError(f"line {parser.CurrentLineNumber}: {error}") from None
+    return reader.finish()
+
+
+def _refuse_declaration(*_: object) -> NoReturn:
+    raise InputError("XML that declares entities or attributes is refused")
+
+
+class _Reader:
+    def __init__(self, parser: Any, edges: EdgeCollector) -> None:
+        self._parser, self._edges = parser, edges
+        self._open: list[_Element] = []
+        self._key_names: dict[str, str] = {}
+        self._edge_defaults: dict[str, str] = {}
+        self._graph: _Element | None = None
+        #: Line, ends, capacity and direction. An edge may come before its nodes.
+        self._pending: list[tuple[int, str, str, Any, bool | None]] = []
+
+    def start(self, name: str, attributes: dict[str, str]) -> None:
+        element = _Element(name.rpartition(" ")[2], attributes, self._parser.CurrentLineNumber)
+        if len(self._open) == limits.NESTING:
+            raise InputError(f"elements are nested more than {limits.NESTING} deep")
+        if not self._open and element.tag != "graphml":
+            raise InputError(f"this XML is not GraphML; it begins with {quoted(element.tag)}")
+        if element.tag == "hyperedge":
+            raise InputError("a hyperedge has no meaning in a flow network")
+        if element.tag == "graph" and len(self._open) == 1:
+            if self._graph is not None:
+                raise InputError("a second graph; keep one in a file")
+            self._graph = element
+        elif element.tag == "node" and self._within("graph"):
+            self._edges.builder.declare(element.required("id"))
+        self._open.append(element)
+
+    def characters(self, text: str) -> None:
+        if self._within("data", "default", "NodeLabel"):
+            self._open[-1].text.append(text)
+
+    def end(self, name: str) -> None:
+        element = self._open.pop()
+        value, builder = "".join(element.text), self._edges.builder
+        if element.tag == "key":
+            self._end_key(element)
+        elif element.tag == "default" and self._within("key"):
+            self._open[-1].data["default"] = value
+        elif element.tag == "data" and self._within("graph", "node", "edge"):
+            attribute = self._key_names.get(key := element.required("key"), key)
+            if self._open[-1].data.setdefault(attribute, value) != value:
+                raise InputError(f"{quoted(attribute)} is given twice")
+        elif element.tag == "NodeLabel" and value.strip():
+            # yEd keeps the visible name deep in its drawing data.
+            for node in [each for each in self._open if each.tag == "node"][-1:]:
+                node.data.setdefault("name", value.strip())
+        elif element.tag == "node" and self._within("graph"):
+            if label := element.data.get("label") or element.data.get("name"):
+                builder.labels[builder.declared(element.required("id"))] = label
+        elif element.tag == "edge":
+            self._end_edge(element)
+
+    def _within(self, *tags: str) -> bool:
+        return bool(self._open) and self._open[-1].tag in tags
+
+    def _end_key(self, key: _Element) -> None:
+        identifier = key.required("id")
+        if identifier in self._key_names or self._pending:
+            raise InputError(f"the key {quoted(identifier)} is repeated, or comes after an edge")
+        name = self._key_names[identifier] = key.attributes.get("attr.name", identifier)
+        if "default" in key.data and key.attributes.get("for", "all") in ("edge", "all"):
+            self._edges.notice({name: key.data["default"]})
+            if self._edges.is_capacity(name):
+                self._edge_defaults = {name: key.data["default"]}
+
+    def _end_edge(self, edge: _Element) -> None:
+        if not self._within("graph"):
+            raise InputError("an edge outside any graph")
+        directed = edge.truth("directed")
+        self._pending.append(
+            (
+                edge.line,
+                edge.required("source"),
+                edge.required("target"),
+                self._edges.capacity_among(self._edge_defaults | edge.data),
+                self._open[-1].truth("edgedefault") if directed is None else directed,
+            )
+        )
+
+    def finish(self) -> Network:
+        edges, builder = self._edges, self._edges.builder
+        if self._graph is None:
+            raise InputError("there is no <graph>")
+        for line, tail, head, capacity, directed in self._pending:
+            with located(f"line {line}"):
+                undirected = edges.is_undirected(directed, otherwise_directed=False)
+                edges.add(builder.declared(tail), builder.declared(head), capacity, undirected)
+        terminals = {role: self._graph.data.get(key) for role, key in TERMINAL_KEYS.items()}
+        return edges.finish("graphml").with_terminals(**terminals)

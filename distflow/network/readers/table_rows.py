@@ -1,0 +1,73 @@
+"""Splitting a table's text into rows of cells, and recognising a header."""
+
+import csv
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from distflow.errors import InputError
+from distflow.network.readers.edges import looks_numeric
+from distflow.network.readers.text import Text
+
+#: In the order in which they are tried. A comma may be a decimal one, so it comes late.
+DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
+_TAILS = {"from", "source", "src", "origin", "orig", "tail", "u", "start", "init"}
+_HEADS = {"to", "target", "dst", "dest", "destination", "head", "v", "end", "term", "sink"}
+_DECORATION = re.compile(r"(?:node|vertex)?(?:id)?$")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+
+def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
+    """Rows that hold anything, with their cells as written. A quoted cell may span lines."""
+    lines = text.lines()
+
+    def record(first: str) -> Iterator[str]:
+        yield first + "\n"
+        yield from (line + "\n" for _, line in lines)
+
+    for number, line in lines:
+        if delimiter == " ":
+            line = line.replace("\t", " ").strip()
+        if is_comment := line.lstrip().startswith("#"):
+            cells = line.lstrip("# \t").split(None if delimiter == " " else delimiter)
+        elif '"' not in line:
+            cells = line.split(None if delimiter == " " else delimiter)
+        else:
+            reader = csv.reader(
+                record(line), delimiter=delimiter, skipinitialspace=True, strict=True
+            )
+            try:
+                cells = next(reader)
+            except csv.Error as error:
+                raise InputError(
+                    f"line {number}: a quote is unclosed or misplaced ({error})"
+                ) from None
+        if any(cell.strip() for cell in cells):
+            yield Row(number, cells, is_comment)
+
+
+def width_of(cells: list[str]) -> int:
+    """Spreadsheets pad rows with empty cells, which do not count."""
+    width = len(cells)
+    while width and not cells[width - 1].strip():
+        width -= 1
+    return width
+
+
+def endpoint_columns(cells: list[str]) -> tuple[list[int], list[int]]:
+    """The places whose names mean an edge's tail, and those that mean its head."""
+    words = [_DECORATION.sub("", re.sub(r"[\W_]", "", cell[:40].lower())) for cell in cells]
+    tails, heads = (
+        [at for at, word in enumerate(words) if word in known] for known in (_TAILS, _HEADS)
+    )
+    return tails, heads
+
+
+def looks_like_header(cells: list[str]) -> bool:
+    # "source, sink, 4" is an edge.
+    return all(endpoint_columns(cells)) and not any(map(looks_numeric, cells))
