@@ -9,24 +9,39 @@ from typing import TYPE_CHECKING
 from distflow._version import __version__
 
 if TYPE_CHECKING:
-    from distflow.api import compare, generate, load, run, run_async
+    from distflow.api import compare, explore, generate, load, run, run_async
     from distflow.errors import DistflowError, InputError, SimulationError
     from distflow.experiments.compare import Comparison
     from distflow.experiments.sweeps.driver import Sweep, sweep
     from distflow.network.model import Network
     from distflow.networkx_flow import flow_func
+    from distflow.protocols.base import EventProtocol, RoundProtocol
+    from distflow.protocols.checks import Check
+    from distflow.protocols.flow import FlowProtocol
+    from distflow.protocols.goldberg import Goldberg
+    from distflow.protocols.stepped import Broadcast, Convergecast, Step, SteppedProtocol
     from distflow.result import Result
 
 __all__ = [
+    "Broadcast",
+    "Check",
     "Comparison",
+    "Convergecast",
     "DistflowError",
+    "EventProtocol",
+    "FlowProtocol",
+    "Goldberg",
     "InputError",
     "Network",
     "Result",
+    "RoundProtocol",
     "SimulationError",
+    "Step",
+    "SteppedProtocol",
     "Sweep",
     "__version__",
     "compare",
+    "explore",
     "flow_func",
     "generate",
     "load",
@@ -36,12 +51,17 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("compare", "generate", "load", "run", "run_async"),
+    "api": ("compare", "explore", "generate", "load", "run", "run_async"),
     "errors": ("DistflowError", "InputError", "SimulationError"),
     "experiments.compare": ("Comparison",),
     "experiments.sweeps.driver": ("Sweep", "sweep"),
     "network.model": ("Network",),
     "networkx_flow": ("flow_func",),
+    "protocols.base": ("EventProtocol", "RoundProtocol"),
+    "protocols.checks": ("Check",),
+    "protocols.flow": ("FlowProtocol",),
+    "protocols.goldberg": ("Goldberg",),
+    "protocols.stepped": ("Broadcast", "Convergecast", "Step", "SteppedProtocol"),
     "result": ("Result",),
 }
 

@@ -6,10 +6,12 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 
 from distflow.errors import InputError, unknown
 from distflow.experiments import compare as comparing
+from distflow.experiments import search
 from distflow.experiments.job import prepare
 from distflow.experiments.network_spec import read_options
 from distflow.experiments.runner import execute, execute_async
 from distflow.experiments.scenario import Scenario, load_scenario
+from distflow.experiments.search import Exploration
 from distflow.network import families
 from distflow.network.graphs import network_from_objects
 from distflow.network.model import Network
@@ -38,15 +40,17 @@ class NetworkOptions(TypedDict, total=False):
     decimal: str
     n: int
     degree: int
+    shuffle: int
 
 
 class Options(NetworkOptions, RunOptions, total=False):
-    pass
+    allow_code: bool
 
 
 def load(network: NetworkLike, **options: Unpack[NetworkOptions]) -> Network:
     """Read a network once, to run it many times."""
-    return _scenario(network, options).network
+    # Any protocol will do, and naming one keeps a scenario's own from being loaded.
+    return _scenario(network, {**options, "protocol": "goldberg"}).network
 
 
 def run(network: NetworkLike, **options: Unpack[Options]) -> Result:
@@ -81,6 +85,12 @@ def compare(
     )
 
 
+def explore(network: NetworkLike, *, runs: int = 100, **options: Unpack[Options]) -> Exploration:
+    """Try many hostile schedules. A failure comes back on the smallest network that shows it."""
+    scenario = _scenario(network, options)
+    return search.explore(scenario.network, scenario.settings, runs, fixed=options.keys())
+
+
 def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
     """Build the member of a family whose size is nearest to `n`."""
     return families.generate(family, n, seed, degree)
@@ -95,14 +105,17 @@ def _scenario(network: NetworkLike, options: Mapping[str, Any]) -> Scenario:
     }
     running = {key: value for key, value in options.items() if key not in reading}
     reading = {key: value for key, value in reading.items() if value is not None}
+    allow_code = running.pop("allow_code", False)
     if isinstance(network, str | os.PathLike):
         for key in reading.keys() & {"source", "sink", "default_capacity"}:
             reading[key] = str(reading[key])
-        return load_scenario(os.fspath(network), reading, running)
+        return load_scenario(os.fspath(network), reading, running, allow_code)
     terminals = reading.pop("source", None), reading.pop("sink", None)
     allowed = () if isinstance(network, Network) else _FOR_OBJECTS
     for key in sorted(reading.keys() - {*allowed}):
         raise InputError(f"{key} does not apply to a {type(network).__name__}")
     if not isinstance(network, Network):
         network = network_from_objects(network, read_options(reading), reading.get("vertices"))
+    if terminals != (None, None):
+        network = network.with_origin(arguments=None)
     return Scenario(network.with_terminals(*terminals), Settings().updated(**running))

@@ -24,6 +24,11 @@ class UnboundedFlowError(InputError):
 class SimulationError(DistflowError):
     """A protocol or a synchronizer broke the model's rules."""
 
+    def __init__(self, message: str, kind: str = "rule") -> None:
+        super().__init__(message)
+        #: What sort of fault it is, which must stay the same while a network is shrunk.
+        self.kind = kind
+
 
 @contextmanager
 def located(place: str) -> Iterator[None]:

@@ -84,6 +84,8 @@ class Result:
     value: Exact | None = None
     cut: Cut | None = None
     flow: Sequence[ArcFlow] | None = None
+    #: Each vertex's `output()`, if the protocol has any.
+    outputs: Mapping[Hashable, Any] | None = None
     stages: tuple[Stage, ...] = ()
     rounds: int | None = None
     time: Exact | None = None

@@ -38,10 +38,9 @@ def counted_network(name):
     return numbered(entry["network"]["vertices"], entry["arcs"])
 
 
-def run_with(network, protocol=None, observer=None, monitor=None, **options):
-    settings = Settings().updated(**options)
-    job = prepare(network, settings, protocol) if protocol else prepare(network, settings)
-    return execute(job, monitor, observer)
+def run_with(network, protocol="goldberg", observer=None, monitor=None, **options):
+    settings = Settings().updated(protocol=protocol, **options)
+    return execute(prepare(network, settings), monitor, observer)
 
 
 def record(text):

@@ -10,8 +10,20 @@ ARCS = [("s", "a", 3), ("a", "t", 2), ("s", "t", 1)]
 
 def test_the_exports_are_deliberate():
     assert {name for name in distflow.__all__ if getattr(distflow, name)} == {
-        *("__version__", "compare", "flow_func", "generate", "sweep", "load", "run", "run_async"),
+        *(
+            "__version__",
+            "compare",
+            "explore",
+            "flow_func",
+            "generate",
+            "sweep",
+            "load",
+            "run",
+            "run_async",
+        ),
         *("Comparison", "Network", "Result", "Sweep"),
+        *("RoundProtocol", "EventProtocol", "SteppedProtocol", "FlowProtocol", "Goldberg"),
+        *("Step", "Broadcast", "Convergecast", "Check"),
         *("DistflowError", "InputError", "SimulationError"),
     }
 

@@ -7,9 +7,7 @@ from typer import Exit, Option
 from distflow.cli import inputs, options, status
 
 
-@options.with_flags(
-    options.TIMING, options.ENGINE, options.FAMILY, options.GENERATING, options.READING
-)
+@options.with_flags(*options.ONE_NETWORK)
 def compare(
     file: inputs.OneFile = None,
     seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,

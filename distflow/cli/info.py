@@ -13,7 +13,8 @@ def info(file: inputs.OneFile = None, json: options.Json = False, **flags: Any) 
     from distflow.reports.json_lines import RESULT_FORMAT, dumps, plain
     from distflow.reports.text import console
 
-    found = describe(inputs.load(file, flags).network)
+    # Naming a protocol keeps a scenario's own from being loaded.
+    found = describe(inputs.load(file, flags | {"protocol": "goldberg"}).network)
     if json:
         print(
             dumps({"format": RESULT_FORMAT} | {key: plain(value) for key, value in found.items()})

@@ -27,7 +27,12 @@ def load(name: str | None, flags: Mapping[str, Any]) -> "Scenario":
     from distflow.experiments.scenario import family_scenario, load_scenario
 
     if name is not None:
-        return load_scenario(name, options.network_options(flags), options.run_options(flags))
+        return load_scenario(
+            name,
+            options.network_options(flags),
+            options.run_options(flags),
+            bool(flags.get("allow_code")),
+        )
     if not flags.get("family"):
         raise InputError("give a FILE, or --family and --n; `distflow examples` lists some")
     return family_scenario(options.network_options(flags), options.run_options(flags))

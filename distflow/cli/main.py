@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from distflow._version import __version__
-from distflow.cli import compare, examples, generate, info, run, sweep
+from distflow.cli import compare, examples, explore, generate, info, run, sweep
 from distflow.cli.status import errors_as_messages
 
 # Plain help: Rich alone would take longer to import than all the rest.
@@ -22,6 +22,7 @@ for command in (
     run.run,
     compare.compare,
     sweep.sweep,
+    explore.explore,
     info.info,
     generate.generate,
     examples.examples,

@@ -6,6 +6,8 @@ from typing import Annotated, Any, TypeAlias
 
 from typer import Option
 
+from distflow.errors import InputError, quoted
+
 Group: TypeAlias = dict[str, Any]
 Command: TypeAlias = Callable[..., None]
 
@@ -23,10 +25,27 @@ TIMING: Group = {
     "delay": _flag(
         str,
         "MODEL",
-        "constant, uniform, exponential, pareto, per-link or slow, with optional parameters. "
+        "constant, uniform, exponential, pareto, bimodal, per-link or slow, and any parameters. "
         "Default: uniform:0.1,1.",
     ),
     "seed": _flag(int, "N", "Seed of the delays. Default: 0."),
+}
+PROTOCOL: Group = {
+    "protocol": _flag(
+        str,
+        "NAME",
+        "goldberg (default), goldberg-global, goldberg-tarjan, edmonds-karp, bfs, echo, or "
+        "path/to/file.py:Class.",
+    ),
+}
+RULES: Group = {
+    "param": _flag(list[str], "KEY=VALUE", "A parameter of the protocol. May be repeated."),
+    "links": _flag(str, "KIND", "For an event-driven protocol: fifo or reordering."),
+    "max_message_bits": _flag(int, "N", "Fail on a larger message, as in the CONGEST model."),
+    "invariants": _flag(bool, None, "Check the invariant. Default: only your own protocol's."),
+    "allow_code": _flag(
+        bool, None, "Let a scenario run the Python file that it names.", "--allow-code"
+    ),
 }
 ENGINE: Group = {
     "engine": _flag(str, "NAME", "trio, compiled or auto. Default: trio, but auto in a sweep."),
@@ -35,6 +54,7 @@ ENGINE: Group = {
 FAMILY: Group = {
     "family": _flag(str, "NAME", "Generate the network; see `distflow generate --help`."),
     "n": _flag(int, "N", "The wanted number of vertices of a family.", "--n"),
+    "shuffle": _flag(int, "N", "Put the vertices in a sweep's Nth random order."),
 }
 GENERATING: Group = {
     "degree": _flag(int, "D", "Mean degree of the family random. Default: 4."),
@@ -55,6 +75,8 @@ READING: Group = {
     "delimiter": _flag(str, "C", "In a table: a character, tab or space."),
     "decimal": _flag(str, "MARK", "In a table: point or comma."),
 }
+#: What every command that runs one network takes.
+ONE_NETWORK = (PROTOCOL, TIMING, ENGINE, RULES, FAMILY, GENERATING, READING)
 Json = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 
 
@@ -81,7 +103,18 @@ def given(flags: Mapping[str, Any], *groups: Group) -> dict[str, Any]:
 
 
 def run_options(flags: Mapping[str, Any]) -> dict[str, Any]:
-    return given(flags, MODE, TIMING, ENGINE)
+    options = given(flags, PROTOCOL, RULES, MODE, TIMING, ENGINE)
+    options.pop("allow_code", None)
+    if pairs := options.pop("param", None):
+        options["params"] = parse_params(pairs)
+    return options
+
+
+def parse_params(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"--param takes KEY=VALUE, not {quoted(pair)}")
+    return dict(pair.split("=", 1) for pair in pairs)
 
 
 def network_options(flags: Mapping[str, Any]) -> dict[str, Any]:

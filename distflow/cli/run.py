@@ -10,14 +10,7 @@ from distflow.cli import inputs, options, status
 from distflow.errors import DistflowError, InputError
 
 
-@options.with_flags(
-    options.MODE,
-    options.TIMING,
-    options.ENGINE,
-    options.FAMILY,
-    options.GENERATING,
-    options.READING,
-)
+@options.with_flags(options.MODE, *options.ONE_NETWORK)
 def run(
     files: Annotated[
         list[str] | None,

@@ -51,6 +51,6 @@ def errors_as_messages() -> Iterator[None]:
     except OSError as error:
         tell(f"error: {error.filename or 'output'}: {error.strerror or error}")
         raise typer.Exit(BAD_INPUT) from None
-    except KeyboardInterrupt:
-        tell("Interrupted.")
+    except KeyboardInterrupt as interrupt:
+        tell("\n".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
         raise typer.Exit(INTERRUPTED) from None

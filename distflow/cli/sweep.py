@@ -1,8 +1,6 @@
 """`distflow sweep`."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,7 +14,7 @@ def _several(what: str, *names: str) -> Any:
     return Option(*names, metavar="A,B", help=f"{what} to cross.")
 
 
-@options.with_flags(options.ENGINE, options.GENERATING, options.READING)
+@options.with_flags(options.ENGINE, options.RULES, options.GENERATING, options.READING)
 def sweep(
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the table and the plots.")],
     files: Annotated[
@@ -25,6 +23,11 @@ def sweep(
     ] = None,
     family: Annotated[list[str] | None, _several("Families")] = None,
     n: Annotated[list[str] | None, _several("Sizes", "--n")] = None,
+    protocol: Annotated[list[str] | None, _several("Protocols")] = None,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="A", help="The protocol to hold the others against. Default: the first."),
+    ] = None,
     mode: Annotated[list[str] | None, _several("Modes")] = None,
     synchronizer: Annotated[list[str] | None, _several("Synchronizers")] = None,
     gamma_k: Annotated[list[str] | None, _several("Values of gamma's k")] = None,
@@ -51,14 +54,17 @@ def sweep(
         key: value for key, value in locals().items() if key not in ("files", "shared")
     } | shared
     from distflow.experiments.sweeps import driver, rows
+    from distflow.reports.progress import counting_runs
     from distflow.reports.sweep_summary import print_sweep
     from distflow.reports.text import console
 
+    if pairs_given := flags.pop("param"):
+        flags["params"] = options.parse_params(pairs_given)
     for key, values in flags.items():
         if isinstance(values, list):
             flags[key] = _split(key, ",".join(values))
     try:
-        with _progress_bar() as progress:
+        with counting_runs() as progress:
             result = driver.sweep(*files or (), progress=progress, **flags)
     except KeyboardInterrupt:
         status.tell(f"Interrupted. Finished runs are kept in {out}; the same command goes on.")
@@ -66,6 +72,7 @@ def sweep(
     print_sweep(result, console())
     status.tell(f"Results are in {out / 'results.csv'}")
     at_limit = [row["status"] == rows.AT_LIMIT for row in result.failures]
+    at_limit += [False] * len(result.disagreements)
     raise Exit(status.gravest(status.AT_LIMIT if each else status.FAILED for each in at_limit))
 
 
@@ -82,24 +89,3 @@ def _split(key: str, text: str) -> list[Any]:
     except ValueError:
         flag = key.replace("_", "-")
         raise InputError(f"--{flag} takes whole numbers with commas, not {quoted(text)}") from None
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
-    from distflow.reports.text import console
-
-    stderr = console(stderr=True)
-    if not stderr.is_terminal:
-
-        def log(done: int, total: int) -> None:
-            if done % (total // 10 or 1) == 0:
-                status.tell(f"{done} of {total} runs")
-
-        yield log
-        return
-    columns = "runs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=stderr, transient=True) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)

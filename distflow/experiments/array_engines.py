@@ -8,6 +8,7 @@ from distflow.synchronizers import SYNCHRONIZERS
 
 def measure(job: Job, monitor: Monitor) -> Measurement:
     problem, settings = job.problem, job.settings
+    assert problem is not None
     if settings.mode == "pram":
         from distflow.pram.goldberg import PramRun
 

@@ -44,7 +44,7 @@ def compare(
             if mode != "async"
             else [
                 settings.updated(mode=mode, synchronizer=name, seed=settings.seed + offset)
-                for name in dict.fromkeys(synchronizers)
+                for name in (dict.fromkeys(synchronizers) if settings.has_rounds else ["alpha"])
                 for offset in range(whole_number("seeds", seeds, 1))
             ]
         )
@@ -65,8 +65,11 @@ def compare(
 
 
 def differences_between(reference: Result, other: Result) -> Iterator[str]:
-    names = ["stopped", "value", "cut", "flow", "stages", "rounds", "payload_by_kind"]
-    if not other.settings.passes_messages:
+    names = ["stopped", "value", "cut", "flow", "outputs", "stages", "rounds", "payload_by_kind"]
+    if not other.settings.has_rounds:
+        # Without rounds the schedule may change everything but the answer's value.
+        names = ["value"] * (reference.complete and other.complete)
+    elif not other.settings.passes_messages:
         names[-2:] = []
         stages = [
             Stage(stage.messages, {k: v for k, v in stage.counters.items() if k != CONTROL})
@@ -79,4 +82,4 @@ def differences_between(reference: Result, other: Result) -> Iterator[str]:
 
 
 def variant_name(settings: Settings) -> str:
-    return settings.synchronizer if settings.mode == "async" else settings.mode
+    return str(settings.in_effect()["synchronizer"] or settings.mode)

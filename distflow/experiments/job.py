@@ -1,14 +1,18 @@
 """A network, a protocol and settings, checked and made ready for any engine."""
 
 from functools import cached_property
+from types import MappingProxyType
 
 import attrs
+import numpy as np
 
-from distflow.errors import located
+from distflow.errors import InputError, located
 from distflow.network.model import Network
 from distflow.network.problem import FlowProblem, flow_problem
-from distflow.network.topology import Topology
+from distflow.network.topology import Topology, component_of
 from distflow.protocols.base import Protocol, Vertex
+from distflow.protocols.choice import resolve_params
+from distflow.protocols.flow import FlowProtocol
 from distflow.protocols.goldberg import Goldberg
 from distflow.settings import Settings
 from distflow.simulation.delay_models import parse_delay
@@ -23,15 +27,16 @@ class Job:
     settings: Settings
     protocol: type[Protocol]
     topology: Topology
-    problem: FlowProblem
+    #: None if the protocol is not about flow.
+    problem: FlowProblem | None
 
     @property
     def has_nothing_to_run(self) -> bool:
-        return self.problem.source is None
+        return self.problem is not None and self.problem.source is None
 
     @property
     def could_be_compiled(self) -> bool:
-        return self.settings.engine == "trio" and self.protocol is Goldberg
+        return self.settings.engine == "trio" and _needs_tasks(self.settings) is None
 
     @cached_property
     def names(self) -> list[str]:
@@ -39,13 +44,14 @@ class Job:
 
     @cached_property
     def total_capacity(self) -> int:
-        return self.problem.total_capacity
+        return 0 if self.problem is None else self.problem.total_capacity
 
     @cached_property
     def plan(self) -> Plan | None:
-        if self.settings.mode != "async" or self.has_nothing_to_run:
+        synchronizer = self.settings.in_effect()["synchronizer"]
+        if synchronizer is None or self.has_nothing_to_run:
             return None
-        return SYNCHRONIZERS[self.settings.synchronizer].plan(self.topology, self.settings.gamma_k)
+        return SYNCHRONIZERS[synchronizer].plan(self.topology, self.settings.gamma_k)
 
     @cached_property
     def delays(self) -> Delays:
@@ -54,33 +60,67 @@ class Job:
             return delays_for(model, self.settings.seed, self.topology, self.names)
 
     def vertices(self) -> list[Vertex]:
-        topology, problem = self.topology, self.problem
-        outward = problem.capacities.tolist()
-        inward = problem.capacities[topology.opposite].tolist()
+        topology, network = self.topology, self.network
+        outward, inward = [], []
+        if self.problem is not None:
+            outward = self.problem.capacities.tolist()
+            inward = self.problem.capacities[topology.opposite].tolist()
+        params = MappingProxyType(dict(self.settings.params))
         return [
             Vertex(
                 id=vertex,
-                degree=degree,
+                degree=int(topology.degrees[vertex]),
                 is_root=vertex == topology.root,
-                is_source=vertex == problem.source,
-                is_sink=vertex == problem.sink,
+                is_source=index == network.source,
+                is_sink=index == network.sink,
                 capacity_out=tuple(outward[topology.slots_of(vertex)]),
                 capacity_in=tuple(inward[topology.slots_of(vertex)]),
+                params=params,
             )
-            for vertex, degree in enumerate(topology.degrees.tolist())
+            for vertex, index in enumerate(topology.members.tolist())
         ]
 
 
-def prepare(network: Network, settings: Settings, protocol: type[Protocol] = Goldberg) -> Job:
+def prepare(network: Network, settings: Settings) -> Job:
+    settings, protocol = settled(settings), settings.protocol.load()
+    if not issubclass(protocol, FlowProtocol):
+        return Job(network, settings, protocol, _links_only(network), None)
     with located(network.origin.name):
         problem = flow_problem(network)
-    settings = attrs.evolve(settings, engine=_engine_for(settings, protocol))
     return Job(network, settings, protocol, problem.topology, problem)
 
 
-def _engine_for(settings: Settings, protocol: type[Protocol]) -> str:
+def settled(settings: Settings) -> Settings:
+    """The settings with their engine chosen and every parameter filled in."""
+    with located(f"protocol {settings.protocol}"):
+        params = resolve_params(settings.protocol.load(), settings.params)
+    if settings.links is not None and settings.has_rounds:
+        raise InputError(
+            "links applies to event-driven protocols; under a synchronizer they reorder"
+        )
+    obstacle = _needs_tasks(settings)
+    if obstacle and (settings.engine == "compiled" or not settings.passes_messages):
+        what = "the compiled engine" if settings.passes_messages else f"{settings.mode} mode"
+        raise InputError(f"{what} cannot {obstacle}; use the trio engine in sync or async mode")
+    engine = settings.engine
     if not settings.passes_messages:
-        return "pram" if settings.mode == "pram" else "compiled"
-    if settings.engine == "auto":
-        return "compiled" if protocol is Goldberg else "trio"
-    return settings.engine
+        engine = "pram" if settings.mode == "pram" else "compiled"
+    elif engine == "auto":
+        engine = "trio" if obstacle else "compiled"
+    return attrs.evolve(settings, engine=engine, params=params)
+
+
+def _needs_tasks(settings: Settings) -> str | None:
+    if settings.protocol.load() is not Goldberg:
+        return f"run {settings.protocol}, only goldberg"
+    if settings.invariants:
+        return "check invariants"
+    return None if settings.max_message_bits is None else "enforce a limit on bits"
+
+
+def _links_only(network: Network) -> Topology:
+    """The component of the source, or else of the sink, or else of the first vertex."""
+    root = next(index for index in (network.source, network.sink, 0) if index is not None)
+    tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
+    links = np.array([capacity != 0 for capacity in network.capacities], bool) & (tails != heads)
+    return component_of(root, tails[links], heads[links])[0]

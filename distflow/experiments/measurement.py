@@ -1,17 +1,24 @@
 """What an engine hands back, and how that becomes a checked result."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
 import attrs
 import numpy as np
 
 from distflow.amounts import unscale
 from distflow.analysis.bounds import pram_checks, synchronizer_checks, word_checks
 from distflow.analysis.certificate import certify
+from distflow.errors import SimulationError
 from distflow.experiments.job import Job
+from distflow.experiments.replay_command import replay_command
 from distflow.network.topology import Array
-from distflow.protocols.base import handlers_of
-from distflow.protocols.checks import FinishedRun, Stage
+from distflow.protocols.base import RoundProtocol, handlers_of
+from distflow.protocols.checks import Check, FinishedRun, Stage
 from distflow.protocols.stepped import CONTROL
 from distflow.result import Bits, BusiestLink, NetworkFacts, Result, Synchronization
+from distflow.simulation.blame import describe_fault, site_of
 from distflow.simulation.delay_models import TICKS_PER_UNIT
 from distflow.simulation.packets import HEADER_BITS
 from distflow.simulation.tally import Tally
@@ -26,40 +33,82 @@ class Measurement:
     residuals: Array
     #: By vertex; None if the protocol does not find the cut itself.
     sink_side: Array | None = None
+    outputs: Sequence[Any] = ()
+    #: For a run that was stopped, a vertex that would have gone on.
+    still_active: str | None = None
+
+
+@contextmanager
+def users_code(job: Job, doing: str) -> Iterator[None]:
+    """Report an error in a protocol's code that runs outside any vertex's task."""
+    try:
+        yield
+    except Exception as error:
+        fault = describe_fault(f"while {doing}", error, site_of(job.protocol, error))
+        raise SimulationError(fault, type(error).__name__) from error
 
 
 def without_running(job: Job) -> Measurement:
+    assert job.problem is not None
     tally = Tally(rounds=0, ticks=0) if job.settings.passes_messages else Tally()
     return Measurement(tally, job.problem.capacities)
 
 
 def conclude(job: Job, measurement: Measurement) -> Result:
-    tally = measurement.tally
-    counted = _counted(job, tally)
-    if not counted.complete:
-        return counted
-    problem, sink_side = job.problem, measurement.sink_side
+    result = _counted(job, measurement.tally)
+    if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
+        replay = f"Replay: {replay_command(job.network, job.settings)}"
+        lines = f"The run had not ended: {measurement.still_active}\n{replay}".split("\n")
+        return attrs.evolve(result, notes=(*result.notes, *map(str.strip, lines)))
+    if not result.complete:
+        return result
+    if any(output is not None for output in measurement.outputs):
+        vertices = map(job.network.node, job.topology.members.tolist())
+        result = attrs.evolve(result, outputs=dict(zip(vertices, measurement.outputs, strict=True)))
+    checks = tuple(_count_checks(job, measurement, result))
+    if job.problem is None:
+        return attrs.evolve(result, checks=checks)
+    sink_side, notes = measurement.sink_side, result.notes
     if sink_side is None:
-        sink_side = problem.reaching_sink(measurement.residuals)
-    certificate = certify(problem, measurement.residuals, sink_side)
-    checks = list(certificate.checks)
-    if not job.has_nothing_to_run:
-        run = FinishedRun(job.topology, tally.rounds, counted.payload_by_kind, counted.stages, ())
-        checks += job.protocol.checks(run)
-    if job.plan is not None:
-        checks += synchronizer_checks(job.plan, tally)
-    if tally.pram is not None:
-        checks += pram_checks(tally.pram, job.topology.n)
-    if tally.words is not None:
-        checks += word_checks(job.protocol, tally.words, job.topology.degrees.tolist())
+        sink_side = job.problem.reaching_sink(measurement.residuals)
+        notes += ("The cut was read off the final flow, not found by messages.",) * bool(
+            result.rounds
+        )
+    certificate = certify(job.problem, measurement.residuals, sink_side)
     return attrs.evolve(
-        counted,
+        result,
         value=certificate.value,
         flow=certificate.flow,
         cut=certificate.cut,
-        checks=tuple(checks),
+        checks=certificate.checks + checks,
+        notes=notes,
         has_sound_flow=all(check.holds for check in certificate.checks),
     )
+
+
+def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterator[Check]:
+    tally, topology = measurement.tally, job.topology
+    if job.has_nothing_to_run:
+        return
+    names = job.names if job.settings.engine == "trio" else ()
+    run = FinishedRun(
+        topology, names, tally.rounds, result.payload_by_kind, result.stages, measurement.outputs
+    )
+    with users_code(job, "checking the result"):
+        own = list(job.protocol.checks(run))
+        if not all(isinstance(check, Check) for check in own):
+            raise TypeError("checks() must yield distflow.Check objects")
+        words = (
+            list(word_checks(job.protocol, tally.words, topology.degrees.tolist()))
+            if tally.words
+            else []
+        )
+    yield from own
+    if job.plan is not None:
+        yield from synchronizer_checks(job.plan, tally)
+    if tally.pram is not None:
+        yield from pram_checks(tally.pram, topology.n)
+    yield from words
 
 
 def _counted(job: Job, tally: Tally) -> Result:
@@ -96,6 +145,8 @@ def _counted(job: Job, tally: Tally) -> Result:
 
 def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
     numbers = sorted({stage for stage, _ in [*tally.payload, *tally.counters]} - {0})
+    # A protocol without stages still has its figures shown, as those of one stage.
+    numbers = numbers or [0] * bool(tally.counters)
     names = [*job.protocol.counters]
     names += sorted({name for _, name in tally.counters} - set(names))
     stages = []
@@ -142,4 +193,6 @@ def _notes(job: Job) -> tuple[str, ...]:
         notes.append(f"Vertices outside the root's component take no part: {left_out:,}.")
     if job.plan is not None and job.settings.synchronizer != "alpha":
         notes.append(f"Setting up {job.settings.synchronizer}'s trees is not counted.")
+    if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
+        notes.append("The simulator saw this protocol end; detecting that is not counted.")
     return tuple(notes)

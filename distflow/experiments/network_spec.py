@@ -16,8 +16,9 @@ from distflow.network.model import Network
 from distflow.network.readers import read_network
 from distflow.network.readers.options import ReadOptions
 from distflow.network.readers.text import Text, read_text
+from distflow.network.sampling import shuffled
 
-_TERMINALS: Schema = {"source": (str, int), "sink": (str, int)}
+_ANY_ORIGIN: Schema = {"source": (str, int), "sink": (str, int), "shuffle": (int,)}
 _EDGES: Schema = {
     "directed": (bool,),
     "undirected": (bool,),
@@ -35,7 +36,7 @@ _KEYS_BY_ORIGIN: dict[str, Schema] = {
 }
 SCHEMA: Schema = {
     **{key: kinds for keys in _KEYS_BY_ORIGIN.values() for key, kinds in keys.items()},
-    **_TERMINALS,
+    **_ANY_ORIGIN,
 }
 
 
@@ -53,7 +54,7 @@ def build_network(table: Mapping[str, Any], folder: Path, text: Text | None = No
     if len(origins) != 1:
         raise InputError(f"give exactly one of {', '.join(_KEYS_BY_ORIGIN)}")
     for key in table:
-        if key not in _TERMINALS and key not in _KEYS_BY_ORIGIN[origins[0]]:
+        if key not in _ANY_ORIGIN and key not in _KEYS_BY_ORIGIN[origins[0]]:
             raise InputError(f"{key} does not apply to a network given by {origins[0]}")
     options = read_options(table)
     if "arcs" in table:
@@ -68,7 +69,8 @@ def build_network(table: Mapping[str, Any], folder: Path, text: Text | None = No
         path = locate_file(table["file"], folder)
         with located(str(path)):
             network = read_network(read_text(path), path.name, options)
-    return network.with_terminals(**{key: str(table[key]) for key in _TERMINALS if key in table})
+    network = network.with_terminals(table.get("source"), table.get("sink"))
+    return shuffled(network, table["shuffle"]) if "shuffle" in table else network
 
 
 def read_options(table: Mapping[str, Any]) -> ReadOptions:

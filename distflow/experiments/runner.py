@@ -1,14 +1,17 @@
 """The one runner behind every command and the Python API."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 
 import trio
 
+from distflow.errors import SimulationError
 from distflow.experiments import array_engines, trio_engine
 from distflow.experiments.job import Job
 from distflow.experiments.measurement import Measurement, conclude, without_running
+from distflow.experiments.replay_command import replay_command
 from distflow.monitor import Monitor
 from distflow.result import Result
 from distflow.simulation.observer import Observer
@@ -20,13 +23,24 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
     if job.settings.engine != "trio":
         return conclude(job, array_engines.measure(job, monitor or Monitor()))
     measure = partial(trio_engine.measure, job, monitor or Monitor(), observer)
-    return conclude(job, _in_trio(measure))
+    with _with_replay(job):
+        return conclude(job, _in_trio(measure))
 
 
 async def execute_async(job: Job) -> Result:
     if job.has_nothing_to_run or job.settings.engine != "trio":
         return await trio.to_thread.run_sync(execute, job, _UntilCancelled())
-    return conclude(job, await trio_engine.measure(job, Monitor()))
+    with _with_replay(job):
+        return conclude(job, await trio_engine.measure(job, Monitor()))
+
+
+@contextmanager
+def _with_replay(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except SimulationError as error:
+        error.args = (f"{error}\n  Replay: {replay_command(job.network, job.settings)}",)
+        raise
 
 
 class _UntilCancelled(Monitor):

@@ -7,13 +7,16 @@ from typing import Any
 
 import attrs
 
-from distflow.errors import InputError, located
+from distflow.errors import InputError, located, quoted
 from distflow.experiments.examples import resolve
 from distflow.experiments.expectations import expectation_checks, parse_expectations
 from distflow.experiments.network_spec import build_network, locate_file, overridden
+from distflow.experiments.replay_command import network_arguments
 from distflow.experiments.tables import Schema, check_table, parse_toml
 from distflow.network.model import Network
 from distflow.network.readers.text import Text, read_text
+from distflow.protocols.choice import ProtocolChoice, choose_protocol, names_a_file
+from distflow.protocols.flow import FlowProtocol
 from distflow.result import Result
 from distflow.settings import Settings
 
@@ -26,6 +29,7 @@ _SCHEMA: Schema = {
     "expect": (dict,),
     "sweep": (dict,),
 }
+_ANSWERS = ("value", "sink_side")
 _SCENARIO_TABLE = re.compile(r"^[ \t]*\[[ \t]*(network|run|expect|sweep)[ \t]*\]", re.MULTILINE)
 
 
@@ -48,49 +52,83 @@ class Scenario:
 
 
 def load_scenario(
-    name: str, network_options: Mapping[str, Any], run_options: Mapping[str, Any]
+    name: str,
+    network_options: Mapping[str, Any],
+    run_options: Mapping[str, Any],
+    allow_code: bool = False,
 ) -> Scenario:
     """Read a scenario or a network file. The options override what the file says."""
-    Settings().updated(**run_options)
+    flagged = Settings().updated(**run_options)
+    origin = {"name": name, "arguments": network_arguments(name, network_options)}
     with located(name):
         path = resolve(name)
         text = read_text(path)
         if not is_scenario(path, text):
             network = build_network({"file": name, **network_options}, Path(), text)
-            return Scenario(
-                network.with_origin(name=name), Settings().updated(**run_options), files=(path,)
-            )
+            return Scenario(network.with_origin(**origin), flagged, files=(path,))
         tables = parse_scenario(text)
         if "network" not in tables:
             hint = "; use `distflow sweep` for this file" if "sweep" in tables else ""
             raise InputError(f"there is no [network] table{hint}")
+        written = tables.get("run", {})
         with located("[run]"):
-            settings = Settings().updated(**tables.get("run", {}))
+            settings = settings_from(written, run_options, path.parent, allow_code)
         with located("[expect]"):
             expected = parse_expectations(tables.get("expect", {}))
+        table = overridden(tables["network"], network_options)
+        if "family" in table:
+            table.setdefault("seed", settings.seed)
+            origin["arguments"] = network_arguments(
+                name, {**network_options, "seed": table["seed"]}
+            )
         with located("[network]"):
-            table = overridden(tables["network"], network_options)
-            if "family" in table:
-                table.setdefault("seed", settings.updated(**run_options).seed)
             network = build_network(table, path.parent)
-    notes = text.notes
-    written = {"seed": settings.seed, **tables["network"]}
-    if expected and any(str(written.get(key)) != str(value) for key, value in table.items()):
+    notes, own_table = text.notes, {"seed": written.get("seed", 0), **tables["network"]}
+    if expected and any(str(own_table.get(key)) != str(value) for key, value in table.items()):
         expected, notes = {}, (*notes, "Flags change the network, so [expect] was not checked.")
+    elif "params" in run_options or settings.protocol.name != written.get("protocol", "goldberg"):
+        kept = _ANSWERS if issubclass(settings.protocol.load(), FlowProtocol) else ()
+        if dropped := [key for key in expected if key not in kept]:
+            notes += (
+                f"Flags change the protocol, so [expect] was not checked for {', '.join(dropped)}.",
+            )
+            expected = {key: value for key, value in expected.items() if key in kept}
+    files = path, locate_file(table.get("file", path.name), path.parent)
     return Scenario(
-        network.with_origin(name=name),
-        settings.updated(**run_options),
-        tables.get("title"),
-        expected,
-        notes,
-        (path, locate_file(table.get("file", path.name), path.parent)),
+        network.with_origin(**origin), settings, tables.get("title"), expected, notes, files
     )
+
+
+def settings_from(
+    table: Mapping[str, Any], options: Mapping[str, Any], folder: Path, allow_code: bool
+) -> Settings:
+    """A `[run]` table with `options` on top."""
+    table = dict(table)
+    if "protocol" in options:
+        # The table's parameters belong to the table's protocol.
+        if table.pop("protocol", "goldberg") != options["protocol"]:
+            table.pop("params", None)
+    elif "protocol" in table:
+        table["protocol"] = protocol_in_scenario(table["protocol"], folder, allow_code)
+    written = Settings().updated(**table)
+    settings = written.updated(**options)
+    return settings.updated(params={**written.params, **settings.params})
+
+
+def protocol_in_scenario(name: object, folder: Path, allow_code: bool) -> ProtocolChoice:
+    if names_a_file(name) and not allow_code:
+        raise InputError(
+            f"the protocol {quoted(name)} is Python code; to run it, give --allow-code"
+        )
+    return choose_protocol(name, folder)
 
 
 def family_scenario(network_options: Mapping[str, Any], run_options: Mapping[str, Any]) -> Scenario:
     """A generated network, whose seed is the run's unless it is given one of its own."""
     settings = Settings().updated(**run_options)
-    return Scenario(build_network({"seed": settings.seed, **network_options}, Path()), settings)
+    table = {"seed": settings.seed, **network_options}
+    network = build_network(table, Path()).with_origin(arguments=network_arguments(None, table))
+    return Scenario(network, settings)
 
 
 def is_scenario(path: Path, text: Text) -> bool:

@@ -4,41 +4,76 @@ import attrs
 import numpy as np
 
 from distflow.experiments.job import Job
-from distflow.experiments.measurement import Measurement
+from distflow.experiments.measurement import Measurement, users_code
 from distflow.monitor import Monitor
-from distflow.protocols.base import handlers_of
+from distflow.protocols.base import EventProtocol, Protocol, RoundProtocol, handlers_of
 from distflow.protocols.flow import FlowProtocol
-from distflow.simulation.engine import LockStep, Setup, Simulation, Synchronized
+from distflow.simulation.delays import lock_step
+from distflow.simulation.engine import EventDriven, LockStep, Setup, Simulation, Synchronized
 from distflow.simulation.host import Rules
-from distflow.simulation.observer import Observer
+from distflow.simulation.invariants import InvariantWatch
+from distflow.simulation.observer import Observer, Observers
 from distflow.synchronizers import SYNCHRONIZERS
 
 _LEAST_WORD_BITS = 64
 
 
 async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) -> Measurement:
-    setup = attrs.evolve(_setup(job), observer=observer)
+    setup = attrs.evolve(_setup(job), observer=_with_invariants(job, observer))
     simulation: Simulation
-    if job.plan is None:
+    if issubclass(job.protocol, EventProtocol):
+        delays = job.delays if job.settings.mode == "async" else lock_step(job.topology)
+        simulation = EventDriven(setup, delays, fifo=job.settings.in_effect()["links"] == "fifo")
+    elif job.plan is None:
         simulation = LockStep(setup)
     else:
+        if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
+            # No vertex can know which round is the last, so a rehearsal tells the synchronizers.
+            rehearsal = await LockStep(_setup(job)).run(monitor)
+            setup = attrs.evolve(setup, last_round=rehearsal.rounds)
         synchronizer = SYNCHRONIZERS[job.settings.synchronizer]
         simulation = Synchronized(setup, job.delays, synchronizer, job.plan)
     tally = await simulation.run(monitor)
-    vertices = [each for each in setup.protocols if isinstance(each, FlowProtocol)]
-    sides = [vertex.sink_side for vertex in vertices]
-    return Measurement(
-        tally,
-        residuals=np.array([amount for vertex in vertices for amount in vertex.residual], object),
-        sink_side=None if None in sides else np.array(sides, bool),
-    )
+    if tally.stopped:
+        return Measurement(tally, np.zeros(0), still_active=simulation.still_active())
+    with users_code(job, "reading the vertices' answers"):
+        vertices = [each for each in setup.protocols if isinstance(each, FlowProtocol)]
+        sides = [vertex.sink_side for vertex in vertices]
+        return Measurement(
+            tally,
+            np.array([amount for vertex in vertices for amount in _residuals(vertex)], object),
+            sink_side=None if None in sides else np.array(sides, bool),
+            outputs=[protocol.output() for protocol in setup.protocols],
+        )
+
+
+def _residuals(vertex: FlowProtocol) -> list[int]:
+    if [type(amount) for amount in vertex.residual] != [int] * vertex.vertex.degree:
+        raise TypeError(f"residual must hold one int for each port, not {vertex.residual}")
+    return vertex.residual
 
 
 def _setup(job: Job) -> Setup:
-    rules = Rules(
-        handlers_of(job.protocol),
-        job.protocol.message_bits(job.topology.n, job.total_capacity),
-        word_bits=max(_LEAST_WORD_BITS, job.total_capacity.bit_length()),
-    )
-    protocols = [job.protocol(vertex) for vertex in job.vertices()]
-    return Setup(job.topology, job.names, protocols, rules, job.settings.max_rounds)
+    topology, protocol = job.topology, job.protocol
+    with users_code(job, "setting up"):
+        rules = Rules(
+            handlers_of(protocol),
+            protocol.message_bits(topology.n, job.total_capacity),
+            max(_LEAST_WORD_BITS, job.total_capacity.bit_length()),
+            job.settings.max_message_bits,
+        )
+        protocols = [protocol(vertex) for vertex in job.vertices()]
+        if not hasattr(protocols[0], "_outbox"):
+            raise TypeError("__init__ must call super().__init__(vertex)")
+        last_round = job.settings.max_rounds or protocol.round_limit(topology.n, topology.links)
+    return Setup(topology, job.names, protocols, rules, last_round)
+
+
+def _with_invariants(job: Job, observer: Observer | None) -> Observer | None:
+    wanted = job.settings.invariants
+    # The built-in ones are slow to watch, and the tests have done so.
+    wanted = not job.settings.protocol.is_built_in if wanted is None else wanted
+    if not wanted or job.protocol.invariant.__code__ is Protocol.invariant.__code__:
+        return observer
+    watch = InvariantWatch(job.protocol, job.topology, job.names)
+    return watch if observer is None else Observers([observer, watch])

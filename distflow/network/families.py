@@ -213,7 +213,15 @@ def generate(family: str, n: int, seed: int = 0, degree: int | None = None) -> N
     for arc in arcs:
         builder.add(*arc)
     notes = () if size == n else (f"The nearest size to {n} that {family} has is {size}.",)
-    origin = Origin(f"{family} (n = {size}, seed {seed})", "family", notes=notes)
+    arguments = f"--family {family} --n {n} --network-seed {seed}" + f" --degree {degree}" * bool(
+        degree
+    )
+    origin = Origin(
+        f"{family} (n = {size}, seed {seed})",
+        "family",
+        notes=notes,
+        arguments=tuple(arguments.split()),
+    )
     return builder.build(origin, NumberedNames(size), source, sink)
 
 

@@ -47,6 +47,8 @@ class Origin:
     numeric_attributes: tuple[str, ...] = ()
     defaulted_capacities: int = 0
     notes: tuple[str, ...] = ()
+    #: What `distflow run` needs to build this network again, if it can.
+    arguments: tuple[str, ...] | None = None
 
 
 @attrs.frozen(eq=False, repr=False)

@@ -29,11 +29,9 @@ class Check:
 
     @property
     def ratio(self) -> float | None:
-        if isinstance(self.measured, str) or isinstance(self.limit, str) or not self.limit:
-            return None
         try:
-            return float(self.measured / self.limit)
-        except OverflowError:
+            return float(self.measured / self.limit)  # type: ignore[operator]
+        except (ArithmeticError, TypeError):
             return None
 
 
@@ -54,6 +52,7 @@ class Overview:
     """The whole network, as a check sees it and a vertex never does. Vertices are ids."""
 
     _topology: Topology
+    names: Sequence[str]
 
     @property
     def n(self) -> int:
@@ -75,6 +74,14 @@ class Overview:
     def neighbours(self, vertex: int) -> list[int]:
         """The vertex behind each port."""
         return self._topology.neighbours_of(vertex)
+
+
+@attrs.frozen
+class Snapshot(Overview):
+    """Each vertex's `state()`, as attributes. `round` is None for a protocol without rounds."""
+
+    round: int | None
+    states: Sequence[Any]
 
 
 @attrs.frozen

@@ -1,12 +1,13 @@
 """Goldberg's 1985 algorithm at one vertex. It follows Figure 1 of the paper."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import compress
 from math import inf
+from typing import ClassVar
 
 from distflow.protocols import goldberg_bounds
 from distflow.protocols.base import Vertex
-from distflow.protocols.checks import Check, FinishedRun
+from distflow.protocols.checks import Check, FinishedRun, Snapshot
 from distflow.protocols.flow import FlowProtocol
 from distflow.protocols.stepped import Step, SteppedProtocol, Steps
 
@@ -14,7 +15,7 @@ from distflow.protocols.stepped import Step, SteppedProtocol, Steps
 class Goldberg(FlowProtocol, SteppedProtocol):
     """Stage 1 pumps flow toward the sink until the cut is full. Stage 2 returns the excess."""
 
-    counters = (
+    counters: ClassVar[tuple[str, ...]] = (
         "pulses",
         "labelling_depth",
         "relabels",
@@ -103,8 +104,38 @@ class Goldberg(FlowProtocol, SteppedProtocol):
             self.record_max("last_arrival_pulse", self.cycle)
 
     @classmethod
+    def invariant(cls, now: Snapshot) -> str | None:
+        """After each pulse, no residual arc drops by more than one label."""
+        if now.states[now.root].action != "label_round":
+            return None
+        left_out = now.root if now.states[now.root].stage == 2 else None
+        steep = cls.steep_arcs(now, lambda ends, label: label < now.n - 1 and left_out not in ends)
+        return next(steep, None)
+
+    @staticmethod
+    def steep_arcs(
+        now: Snapshot, counts: Callable[[tuple[int, int], float], bool]
+    ) -> Iterator[str]:
+        for vertex, state in enumerate(now.states):
+            for neighbour in compress(now.neighbours(vertex), state.residual):
+                lower = now.states[neighbour].label
+                if state.label > lower + 1 and counts((vertex, neighbour), lower):
+                    yield (
+                        f"vertex {now.names[vertex]!r} has label {state.label}, but a residual arc "
+                        f"to {now.names[neighbour]!r} with label {lower}"
+                    )
+
+    @classmethod
+    def round_limit(cls, n: int, links: int) -> int | None:
+        # Room for a variant that labels again after every pulse.
+        return 50 * n**3 + 1000
+
+    @classmethod
     def checks(cls, run: FinishedRun) -> Iterable[Check]:
-        return goldberg_bounds.checks(run)
+        yield from goldberg_bounds.stage_checks(run)
+        # A variant with other steps has another timetable.
+        if (cls.steps, cls.run_stage) == (Goldberg.steps, Goldberg.run_stage):
+            yield from goldberg_bounds.timetable_checks(run)
 
     @classmethod
     def message_bits(cls, n: int, total_capacity: int) -> Mapping[str, int]:

@@ -14,15 +14,20 @@ def pulse_limit(n: int) -> int:
     return 2 * n * n
 
 
-def checks(run: FinishedRun) -> Iterator[Check]:
+def stage_checks(run: FinishedRun) -> Iterator[Check]:
     n, links = run.n, run.links
-    working_rounds = 0
     for number, stage in enumerate(run.stages, 1):
         pulses, sent = stage.counters["pulses"], stage.messages
         yield Check.at_most(f"pulses in stage {number}", pulses, pulse_limit(n))
         yield Check.at_most(f"push in stage {number}", sent["push"], n * links + n * pulses)
         yield Check.at_most(f"label in stage {number}", sent["label"], 2 * links * (n - 1))
-        working_rounds += 2 * pulses + stage.counters["labelling_depth"]
+
+
+def timetable_checks(run: FinishedRun) -> Iterator[Check]:
+    n, links = run.n, run.links
+    working_rounds = sum(
+        2 * s.counters["pulses"] + s.counters["labelling_depth"] for s in run.stages
+    )
     if run.rounds is not None:
         idle_rounds = IDLE_ROUNDS_PER_LAYER * (run.height + 1)
         yield Check.at_most("rounds", run.rounds, working_rounds + idle_rounds)

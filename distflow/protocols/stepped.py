@@ -49,6 +49,20 @@ class Step:
         self.__attrs_init__(actions, limit, counter, gather, combine)
 
 
+class Convergecast(Step):
+    """Combine all vertices' values up the tree, and tell everyone the total."""
+
+    def __init__(self, value: Any, combine: Callable[[Any, Any], Any]) -> None:
+        super().__init__(gather=lambda: value, combine=combine)
+
+
+class Broadcast(Step):
+    """Send the root's value down the tree. What the others pass is ignored."""
+
+    def __init__(self, value: Any) -> None:
+        super().__init__(gather=lambda: value)
+
+
 @attrs.frozen
 class Outcome:
     """What every vertex knows when a step ends."""
@@ -78,12 +92,15 @@ class SteppedProtocol(RoundProtocol):
     """A protocol written as a generator of steps, with termination detection built in."""
 
     halts_together = True
+    _not_state = (*RoundProtocol._not_state, "tree")
 
     def __init__(self, vertex: Vertex) -> None:
         super().__init__(vertex)
         self.tree = TreePosition(depth=0 if vertex.is_root else -1)
         #: The current cycle from 1, which runs on through a stage's steps with one `counter`.
         self.cycle = 0
+        #: The name of the action that ran in this round, if one did.
+        self.action: str | None = None
         self._script = self.steps()
         self._step: Step | None = None
         self._sizes_heard = 0
@@ -129,7 +146,9 @@ class SteppedProtocol(RoundProtocol):
         if step is not None:
             done, phase = divmod(now - self._step_began, len(step.actions) or 1)
             self.cycle = self._cycles_before + done + 1
+            self.action = None
             if step.actions and (step.limit is None or done < step.limit):
+                self.action = getattr(step.actions[phase], "__name__", "action")
                 step.actions[phase]()
             # Control messages are only sent below, so these are the algorithm's own.
             if self._outbox:
@@ -188,7 +207,7 @@ class SteppedProtocol(RoundProtocol):
         try:
             step = self._script.send(self._close(self._step)) if self._step else next(self._script)
         except StopIteration:
-            self._step = None
+            self._step = self.action = None
             self.halt()
             return
         if not isinstance(step, Step):
@@ -199,6 +218,10 @@ class SteppedProtocol(RoundProtocol):
         self._cycles_before = self._counted.get(step.counter or "", 0)
         first_cycle_ends = self.round + (len(step.actions) or 1) - 1
         self._next_wave = first_cycle_ends + self.tree.height - self.tree.depth
+        if isinstance(step, Broadcast) and step.gather is not None:
+            self._next_wave = 0
+            if self.vertex.is_root:
+                self._pass_down(DONE, 0, step.gather())
 
     def _close(self, step: Step) -> Outcome:
         last_active, total = self._verdict

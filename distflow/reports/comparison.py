@@ -20,11 +20,9 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
     for result in comparison.results:
         columns.setdefault(variant_name(result.settings), []).append(result)
     seeds = counted(max(map(len, columns.values())), "seed")
-    print_heading(
-        reference,
-        out,
-        f"delay {reference.settings.delay}, {seeds}; {reference.settings.engine} engine",
-    )
+    settings = reference.settings
+    how = f"{settings.protocol}; delay {settings.delay}, {seeds}; {settings.engine} engine"
+    print_heading(reference, out, how)
     made = table("", *columns)
     for name, figure in _figures(reference).items():
         cells = [_spread([figure(result) for result in column]) for column in columns.values()]
@@ -44,7 +42,8 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
         out.print("INCOMPLETE: a run was stopped, so these counts are partial.", style="yellow")
     elif comparison.ok:
         runs = len(comparison.results)
-        verdict = f"Answer and payload are identical in all {runs} runs, and all checks hold."
+        same = "Answer and payload are" if reference.settings.has_rounds else "Any flow's value is"
+        verdict = f"{same} identical in all {runs} runs, and all checks hold."
         out.print(verdict, style="bold green")
 
 

@@ -1,6 +1,7 @@
 """Results as JSON, with every digit of every amount and no wall times."""
 
 import math
+from collections.abc import Collection, Mapping, Set
 from fractions import Fraction
 from typing import Any
 
@@ -23,6 +24,24 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def jsonable(value: Any) -> Any:
+    """Any value of a protocol's, in a form that is the same from run to run."""
+    if value is None or isinstance(value, int | float | str | Fraction):
+        return plain(value)
+    if isinstance(value, Mapping):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, Set):
+        return sorted(map(jsonable, value), key=dumps)
+    if isinstance(value, Collection):
+        return [jsonable(item) for item in (value.tolist() if hasattr(value, "tolist") else value)]
+    if hasattr(value, "item"):
+        return jsonable(value.item())
+    if attrs.has(type(value)):
+        return jsonable(attrs.asdict(value, recurse=False))
+    # The default repr holds an address.
+    return f"<{type(value).__name__}>" if " at 0x" in repr(value) else repr(value)
+
+
 def _amount(value: object) -> object:
     if not isinstance(value, Fraction):
         raise TypeError(f"{type(value).__name__} has no JSON form")
@@ -38,7 +57,8 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
         "complete": result.complete,
         "stopped": result.stopped,
         "title": result.title,
-        "protocol": "goldberg",
+        "protocol": settings.protocol.name,
+        "params": jsonable(settings.params),
         "engine": settings.engine,
         **settings.in_effect(),
         "seed": settings.seed,
@@ -67,8 +87,10 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
             }
             for arc in result.flow
         ],
+        "outputs": result.outputs
+        and {name_of(v): jsonable(output) for v, output in result.outputs.items()},
         "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],
-        "stage_counters": [stage.counters for stage in result.stages],
+        "stage_counters": [jsonable(stage.counters) for stage in result.stages],
         "rounds": result.rounds,
         "time": result.time,
         "messages": result.messages,
@@ -81,9 +103,9 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
         "checks": [
             {
                 "name": check.name,
-                "measured": plain(check.measured),
+                "measured": jsonable(check.measured),
                 "relation": check.relation,
-                "limit": plain(check.limit),
+                "limit": jsonable(check.limit),
                 "holds": check.holds,
             }
             for check in result.checks

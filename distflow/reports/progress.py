@@ -3,6 +3,8 @@
 import signal
 import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import TYPE_CHECKING, Self
 
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
 
 _QUIET_SECONDS = 1.0
 _LONG_SECONDS = 3.0
+_STUCK_SECONDS = 10.0
 _TERMINAL_INTERVAL = 0.1
 _LOG_INTERVAL = 10.0
 
@@ -27,7 +30,8 @@ class ProgressDisplay(Monitor):
         self._status: Status | None = None
         self._began = time.monotonic()
         self._due = self._began + _QUIET_SECONDS
-        self._engine_listens = self._interrupted = False
+        self._last_heard: float | None = None
+        self._interrupted = False
 
     def __enter__(self) -> Self:
         self._in_main_thread = threading.current_thread() is threading.main_thread()
@@ -42,8 +46,7 @@ class ProgressDisplay(Monitor):
             self._status.stop()
 
     def keep_going(self, rounds: int, messages: int) -> bool:
-        self._engine_listens = True
-        now = time.monotonic()
+        now = self._last_heard = time.monotonic()
         if self._advice and now - self._began > _LONG_SECONDS:
             self._console.print(self._advice)
             self._advice = None
@@ -62,7 +65,33 @@ class ProgressDisplay(Monitor):
             self._status.update(line)
 
     def _on_interrupt(self, number: int, frame: FrameType | None) -> None:
-        # Before the engine starts there are no counts to save, and a second Ctrl-C means now.
-        at_once, self._interrupted = self._interrupted or not self._engine_listens, True
+        # An engine that has not started, or is stuck in a protocol's loop, would never ask.
+        listens = (
+            self._last_heard is not None and time.monotonic() < self._last_heard + _STUCK_SECONDS
+        )
+        at_once, self._interrupted = self._interrupted or not listens, True
         if at_once:
             raise KeyboardInterrupt
+
+
+@contextmanager
+def counting_runs() -> Iterator[Callable[[int, int], None]]:
+    """A bar for many runs on a terminal, and elsewhere a line now and then."""
+    stderr = console(stderr=True)
+    if not stderr.is_terminal:
+        due = time.monotonic() + _LOG_INTERVAL
+
+        def log(done: int, total: int) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                stderr.print(f"{done} of {total} runs")
+                due = time.monotonic() + _LOG_INTERVAL
+
+        yield log
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = "runs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=stderr, transient=True) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,11 +1,14 @@
 """One result, for a person to read at a glance."""
 
 from collections.abc import Iterator
+from itertools import islice
+from textwrap import shorten
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from distflow.reports.json_lines import dumps, jsonable
 from distflow.reports.text import (
     NOT_MEASURED,
     counted,
@@ -17,7 +20,7 @@ from distflow.reports.text import (
 )
 from distflow.result import OVERHEAD_KINDS, Result
 
-_MOST_CUT_ARCS = 6
+_MOST_CUT_ARCS, _MOST_OUTPUTS = 6, 10
 _STOPS = {"max-rounds": "stopped at the limit on rounds", "interrupted": "interrupted"}
 
 
@@ -55,15 +58,27 @@ def print_heading(result: Result, out: Console, how: str) -> None:
 
 
 def _how(result: Result) -> str:
-    settings = result.settings
+    settings, timing = result.settings, result.settings.in_effect()
+    params = "".join(f" {key}={value}" for key, value in settings.params.items())
     parts = [f"{settings.mode} mode"]
-    if settings.mode == "async":
-        k = f" (k = {settings.gamma_k})" if settings.synchronizer == "gamma" else ""
-        parts += [settings.synchronizer + k, f"delay {settings.delay}", f"seed {settings.seed}"]
-    return f"{', '.join(parts)}; {settings.engine} engine"
+    if timing["synchronizer"]:
+        parts.append(
+            timing["synchronizer"] + f" (k = {settings.gamma_k})" * bool(timing["gamma_k"])
+        )
+    if timing["delay"]:
+        parts += [f"{timing['links']} links"] * bool(timing["links"])
+        parts += [f"delay {settings.delay}", f"seed {settings.seed}"]
+    return f"{settings.protocol}{params}; {', '.join(parts)}; {settings.engine} engine"
 
 
 def _answer(result: Result) -> Iterator[tuple[str, str]]:
+    if result.outputs:
+        first = islice(result.outputs.items(), _MOST_OUTPUTS)
+        outputs = [
+            f"{result.name_of(vertex)}: {shorten(dumps(jsonable(value)), 40)}"
+            for vertex, value in first
+        ]
+        yield "Outputs", ", ".join(outputs + ["..."] * (len(result.outputs) > len(outputs)))
     if result.cut is None or result.flow is None:
         return
     ends = printable(f"from {result.network.source} to {result.network.sink}")
@@ -82,11 +97,11 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
 
 def _costs(result: Result) -> Iterator[tuple[str, str]]:
     n, total = result.network.vertices, result.messages["total"]
-    if result.time is not None and result.rounds is not None:
-        rounds = counted(result.rounds, "round")
+    if result.time is not None:
+        rounds = "" if result.rounds is None else f" in {counted(result.rounds, 'round')}"
         yield (
             "Time",
-            f"{number(result.time)} in {rounds}; time/n² = {float(result.time / n**2):.3g}",
+            f"{number(result.time)}{rounds}; time/n² = {float(result.time / n**2):.3g}",
         )
     if result.operations is not None:
         yield "Operations", f"{result.operations:,}; operations/n³ = {result.operations / n**3:.3g}"

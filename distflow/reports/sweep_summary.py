@@ -6,6 +6,7 @@ from rich.console import Console
 
 from distflow.analysis.fits import CONFIDENCE, SERIES, Fit, Row, grouped
 from distflow.experiments.sweeps.driver import Sweep
+from distflow.reports.ratio_tables import caption, ratio_rows
 from distflow.reports.series import series_key, series_names
 from distflow.reports.text import counted, number, printable, table
 
@@ -19,6 +20,9 @@ _TITLES = {
 
 def print_sweep(sweep: Sweep, out: Console) -> None:
     names, fits = series_names(sweep), sweep.fits
+    ratios = sweep.ratios
+    # A comparison of protocols at one or two sizes has no growth to speak of.
+    fits = [fit for fit in fits if not ratios or fit.exponent is not None]
     for family in dict.fromkeys(fit.family for fit in fits):
         sizes = sorted(
             {row["n"] for row in sweep if row["family"] == family and row["status"] == "ok"}
@@ -35,6 +39,15 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
     _print_files([row for row in sweep if not row["family"] and row["status"] == "ok"], out)
     if any(fit.theory for fit in fits):
         out.print("Theory gives worst cases. A fit is evidence; the verdict is each run's checks.")
+    if ratios:
+        out.print(printable(caption(ratios)), style="bold")
+        header, *rows = ratio_rows(ratios)
+        made = table(*header, text_columns=3)
+        for cells in rows:
+            made.add_row(*map(printable, cells))
+        out.print(made, "")
+    for disagreement in sweep.disagreements:
+        out.print(printable(f"DIFFERENT: {disagreement}"), style="bold red")
     for row in sweep.failures[:_MOST_FAILURES]:
         size = f" n = {row['wanted_n']}" if row["family"] else ""
         where = f"{row['network']}{size}, {names[series_key(row)]}, seed {row['seed']}"
@@ -42,7 +55,7 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
         out.print("\n".join(map(printable, line.split("\n"))), style="red", soft_wrap=True)
     if sweep.ok:
         out.print(f"All checks hold in {counted(len(sweep), 'run')}.", style="bold green")
-    else:
+    elif sweep.failures:
         verdict = f"{len(sweep.failures)} of {len(sweep)} runs did not pass, and are in no fit."
         out.print(verdict, style="bold red")
 

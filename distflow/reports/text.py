@@ -1,6 +1,8 @@
 """Numbers, names and tables for the terminal."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
 
 from rich import box
 from rich.console import Console
@@ -9,6 +11,7 @@ from rich.table import Table
 from distflow.amounts import Amount, format_amount
 
 NOT_MEASURED = "not measured"
+_MARKDOWN_SPECIAL = re.compile(r"[\\`*_\[\]<>|&$~]")
 
 
 def console(stderr: bool = False) -> Console:
@@ -27,8 +30,8 @@ def printable(text: str) -> str:
 def number(value: Amount | str | None) -> str:
     if value is None:
         return NOT_MEASURED
-    if isinstance(value, str):
-        return printable(value)
+    if not isinstance(value, int | float | Fraction) or isinstance(value, bool):
+        return printable(str(value))
     whole, point, rest = format_amount(value).partition(".")
     return f"{int(whole):,}{point}{rest}" if whole.isdigit() else whole + point + rest
 
@@ -58,3 +61,10 @@ def print_facts(facts: Iterable[tuple[str, str]], out: Console) -> None:
 def print_notes(notes: Iterable[str], out: Console) -> None:
     for note in dict.fromkeys(notes):
         out.print(f"Note: {printable(note)}", soft_wrap=True)
+
+
+def markdown_table(rows: Sequence[Sequence[str]], text_columns: int) -> str:
+    """The first row is the header."""
+    lines = [[_MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(cell)) for cell in row] for row in rows]
+    lines.insert(1, ["---" if place < text_columns else "---:" for place in range(len(rows[0]))])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)

@@ -42,6 +42,10 @@ _DISTRIBUTIONS = {
         lambda share, low, shape: low * (-(1 - share).ln() / shape).exp(),
     ),
     "per-link": _Distribution({"low": "0.1", "high": "1"}, _uniform, per_link=True),
+    "bimodal": _Distribution(
+        {"fast": "0.01", "share": "0.5"},
+        lambda share, fast, slow: Decimal(1) if share >= 1 - slow else fast,
+    ),
     SLOW: _Distribution({}, lambda share: Decimal("0.1" if share < 0.5 else 1), per_link=True),
 }
 DELAY_MODELS = tuple(_DISTRIBUTIONS)

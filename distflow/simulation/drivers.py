@@ -31,6 +31,16 @@ class LockStepDriver(Driver):
         self.host.run_round(self.round, [(port, packet) for _, port, packet, _ in deliveries], [])
 
 
+class EventDriver(Driver):
+    """A protocol without rounds: each message is handled as it comes."""
+
+    def take(self, deliveries: list[Delivery]) -> None:
+        if not deliveries:
+            self.host.run_event(None)
+        for self.host.links.now, port, packet, _ in deliveries:
+            self.host.run_event((port, packet))
+
+
 class SynchronizedDriver(Driver):
     """Async mode: payload is acknowledged and kept until the synchronizer allows its round."""
 
@@ -94,5 +104,7 @@ class SynchronizedDriver(Driver):
     def _out_of_step(self, kind: str, round_number: int) -> SimulationError:
         when = "after that round was consumed" if round_number < self.round else "too early"
         return SimulationError(
-            f"a {kind!r} message of round {round_number} arrived {when}; the synchronizer is broken"
+            f"a {kind!r} message of round {round_number} arrived {when}; "
+            "the synchronizer is broken",
+            kind="synchronizer",
         )

@@ -40,6 +40,8 @@ class Links:
         self.loads = [0] * len(self.ends)
         #: The time of the event that the vertex is handling.
         self.now = 0
+        #: On FIFO links, each port's latest arrival so far, which no message may come before.
+        self.latest: list[int] | None = None
         self._table, self._per_link = delays.table, delays.per_link
         self._calendar, self._tally, self._observer = calendar, tally, observer
 
@@ -55,10 +57,13 @@ class Links:
         event = 1 if self._per_link else event_key(role, kind, round_number, ordinal)
         now, ends, loads, table = self.now, self.ends, self.loads, self._table
         windows, width, observer = self._calendar.windows, self._calendar.width, self._observer
+        latest = self.latest
         for port in ports:
             receiver, far_port, link = ends[port]
             loads[port] += 1
             arrival = now + table[link * event >> KEY_SHIFT & _LAST_QUANTILE]
+            if latest is not None:
+                arrival = latest[port] = max(arrival, latest[port])
             window = windows.get(arrival // width) or self._calendar.open_window(arrival // width)
             window.append((arrival, far_port, packet, receiver))
             if observer is not None:

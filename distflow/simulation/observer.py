@@ -18,3 +18,24 @@ class Observer:
 
     def window_closed(self) -> None:
         """Every later call has a later time."""
+
+
+class Observers(Observer):
+    def __init__(self, members: list[Observer]) -> None:
+        self._members = members
+
+    def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
+        for member in self._members:
+            member.sent(time, sender, receiver, arrival, packet)
+
+    def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        for member in self._members:
+            member.delivered(time, sender, receiver, packet)
+
+    def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
+        for member in self._members:
+            member.stepped(time, vertex, round_number, protocol)
+
+    def window_closed(self) -> None:
+        for member in self._members:
+            member.window_closed()

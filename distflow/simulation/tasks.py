@@ -13,7 +13,7 @@ from distflow.simulation.packets import PAYLOAD, Delivery
 class VertexTasks:
     def __init__(self, nursery: trio.Nursery, drivers: Sequence[Driver]) -> None:
         #: Time, vertex and error. Kept, not raised, so task order cannot pick the one told.
-        self.failures: list[tuple[int, int, Exception]] = []
+        self.failures: list[tuple[int, int, BaseException]] = []
         self._drivers = drivers
         self._held: list[list[Delivery]] = [[] for _ in drivers]
         self._channels: list[trio.MemorySendChannel[list[Delivery]]] = []
@@ -41,8 +41,11 @@ class VertexTasks:
             await wait_task_rescheduled(on_cancel)
             try:
                 driver.take(channel.receive_nowait())
-            except Exception as error:
+            except (Exception, SystemExit, KeyboardInterrupt) as error:
                 self.failures.append((driver.host.links.now, vertex, error))
+                # Others may be stuck in the same endless loop, and must not need a Ctrl-C each.
+                if isinstance(error, KeyboardInterrupt):
+                    raise
 
     async def until_idle(self) -> None:
         await checkpoint()

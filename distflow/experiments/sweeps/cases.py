@@ -11,6 +11,7 @@ from distflow._version import __version__
 from distflow.errors import located
 from distflow.experiments.job import prepare
 from distflow.experiments.network_spec import build_network
+from distflow.experiments.replay_command import as_flags
 from distflow.experiments.sweeps.design import Design
 from distflow.network.families import true_size
 from distflow.network.model import Network
@@ -36,9 +37,15 @@ class Case:
         network = origin if isinstance(origin, Network) else build_network(origin, Path())
         if self.terminals is not None:
             network = attrs.evolve(network, source=self.terminals[0], sink=self.terminals[1])
+        ends = {"source": network.source, "sink": network.sink}
+        changes = {role: network.names[at] for role, at in ends.items() if at is not None}
+        arguments = (
+            *(network.origin.arguments or ()),
+            *as_flags(changes | {"shuffle": self.shuffle}),
+        )
         if self.shuffle is not None:
             network = shuffled(network, self.shuffle)
-        return network.with_origin(name=self.name)
+        return network.with_origin(name=self.name, arguments=arguments)
 
 
 def cases_of(design: Design) -> list[Case]:
@@ -59,7 +66,11 @@ def cases_of(design: Design) -> list[Case]:
 
 def refuse_bad_input(cases: list[Case]) -> None:
     """Try one case of each file, so that a missing flag is one error and not a row for each run."""
-    read = {case.name: case for case in reversed(cases) if isinstance(case.origin, Network)}
+    read = {
+        (case.name, case.settings.protocol.name): case
+        for case in reversed(cases)
+        if isinstance(case.origin, Network)
+    }
     for case in read.values():
         prepare(case.network(), case.settings)
 

@@ -11,17 +11,31 @@ import attrs
 
 from distflow.errors import InputError, located, quoted, unknown, whole_number
 from distflow.experiments.examples import PREFIX, resolve
+from distflow.experiments.job import settled
 from distflow.experiments.network_spec import SCHEMA, build_network, locate_file, overridden
-from distflow.experiments.scenario import is_scenario, parse_scenario
+from distflow.experiments.replay_command import network_arguments
+from distflow.experiments.scenario import is_scenario, parse_scenario, protocol_in_scenario
 from distflow.experiments.tables import check_table
 from distflow.network.families import true_size
 from distflow.network.model import Network
 from distflow.network.readers.text import read_text
+from distflow.protocols.choice import ProtocolChoice, choose_protocol
 from distflow.settings import Settings
 
-_CROSSED = ("mode", "synchronizer", "gamma_k", "delay")
-_SINGLE = ("engine", "max_rounds")
-_SWEEP_KEYS = ("family", "n", "files", *_CROSSED, "seeds", "pairs", "shuffles", *_SINGLE)
+_CROSSED = ("protocol", "mode", "synchronizer", "gamma_k", "delay")
+_SINGLE = ("engine", "max_rounds", "max_message_bits", "links", "invariants", "params")
+_SWEEP_KEYS = (
+    "family",
+    "n",
+    "files",
+    *_CROSSED,
+    "seeds",
+    "pairs",
+    "shuffles",
+    "baseline",
+    "allow_code",
+    *_SINGLE,
+)
 _ORIGINS = ("arcs", "file", "family")
 
 
@@ -44,6 +58,13 @@ class Design:
     seeds: tuple[int, ...]
     pairs: int
     shuffles: int
+    baseline: str | None
+
+    def hashes(self) -> dict[str, str | None]:
+        """Of each network file, and of each protocol that is not built in."""
+        protocols = [settings.protocol for settings in self.variants]
+        own = {each.name: each.sha256 for each in protocols if not each.is_built_in}
+        return {name: read.sha256 for name, read in self.inputs.items()} | own
 
     def parameters(self) -> dict[str, Any]:
         """All that decides the table, as JSON."""
@@ -60,10 +81,13 @@ class Design:
 
 def describe(settings: Settings) -> dict[str, Any]:
     return {
-        "protocol": "goldberg",
+        "protocol": settings.protocol.name,
+        "params": " ".join(f"{key}={value}" for key, value in settings.params.items()) or None,
         **settings.in_effect(),
         "engine": settings.engine,
         "max_rounds": settings.max_rounds,
+        "max_message_bits": settings.max_message_bits,
+        "invariants": settings.invariants,
     }
 
 
@@ -71,7 +95,9 @@ def design_sweep(paths: Iterable[str], options: Mapping[str, Any]) -> Design:
     """`paths` are network files, or one scenario. `options` override the scenario."""
     paths, given = list(paths), {key: value for key, value in options.items() if value is not None}
     overrides = {
-        key: given.pop(key) for key in list(given) if key in SCHEMA.keys() - {"family", "n", "seed"}
+        key: given.pop(key)
+        for key in list(given)
+        if key in SCHEMA.keys() - {"family", "n", "seed", "shuffle"}
     }
     if "network_seed" in given:
         overrides["seed"] = given.pop("network_seed")
@@ -97,8 +123,17 @@ def _design(
     for key in sweep:
         if key not in _SWEEP_KEYS:
             raise unknown("sweep key", key, _SWEEP_KEYS)
+    # Only a protocol that the caller names is trusted without a word.
+    run = {"engine": "auto", **tables.get("run", {})}
+    named = sweep.get("protocol", run.get("protocol", "goldberg"))
+    sweep["protocol"] = [
+        choose_protocol(name)
+        if "protocol" in given
+        else protocol_in_scenario(name, path.parent, bool(given.get("allow_code")))
+        for name in _listed(named)
+    ]
     with located("[run]"):
-        base = Settings(engine="auto").updated(**tables.get("run", {}))
+        base = Settings().updated(**{key: value for key, value in run.items() if key != "protocol"})
     network = overridden(tables.get("network", {}), overrides)
     with located("[network]"):
         check_table(network, SCHEMA)
@@ -121,7 +156,12 @@ def _design(
             raise InputError("there is nothing to sweep; give a family and n, or network files")
         with located("[network]"):
             digest = hashlib.sha256(repr(network["arcs"]).encode()).hexdigest()
-            inputs[path.stem] = Input(build_network(network, path.parent), digest)
+            inputs[path.stem] = Input(
+                build_network(network, path.parent).with_origin(
+                    arguments=network_arguments(str(path), overrides)
+                ),
+                digest,
+            )
     return Design(
         tuple(dict.fromkeys(families)),
         tuple(dict.fromkeys(sizes)) if families else (),
@@ -131,11 +171,29 @@ def _design(
         _seeds(sweep.get("seeds", 1), base.seed),
         whole_number("pairs", sweep.get("pairs", 0), 0),
         whole_number("shuffles", sweep.get("shuffles", 0), 0),
+        _baseline(sweep.get("baseline"), sweep["protocol"]),
     )
+
+
+def _baseline(wanted: object, protocols: list[ProtocolChoice]) -> str | None:
+    """With several protocols the first is the baseline, unless another is named."""
+    names = [protocol.name for protocol in dict.fromkeys(protocols)]
+    if len(set(names)) < len(names):
+        raise InputError("two protocols have the same name")
+    name = getattr(wanted, "__name__", wanted)
+    if wanted is not None and len(names) < 2:
+        raise InputError("a baseline needs another protocol to be held against it")
+    if wanted is not None and name not in names:
+        name = choose_protocol(wanted).name if isinstance(wanted, type) else name
+        if name not in names:
+            raise unknown("baseline", str(name), names)
+    return str(name or names[0]) if len(names) > 1 else None
 
 
 def _refuse_unused(options: Mapping[str, Any], families: list[Any], has_files: bool) -> None:
     for key in options.keys() - {"source", "sink"}:
+        if key == "shuffle":
+            raise InputError("a sweep takes shuffles, a count, and not shuffle")
         if not {"degree": "random" in families, "seed": bool(families)}.get(key, has_files):
             raise InputError(f"the network option {key} applies to none of this sweep's networks")
 
@@ -146,9 +204,19 @@ def _variants(base: Settings, sweep: Mapping[str, Any]) -> tuple[Settings, ...]:
     for key, values in axes.items():
         if not values:
             raise InputError(f"{key} is an empty list")
+    known = {key for protocol in axes["protocol"] for key in protocol.load().defaults}
+    any_event_driven = any(not base.updated(protocol=each).has_rounds for each in axes["protocol"])
     distinct: dict[str, Settings] = {}
     for values in map(list, product(*axes.values())):
         settings = base.updated(**dict(zip(axes, values, strict=True)))
+        # A parameter, or a kind of link, goes to those protocols that take it.
+        takes = settings.protocol.load().defaults
+        params = {
+            key: value for key, value in base.params.items() if key in takes or key not in known
+        }
+        links = None if settings.has_rounds and any_event_driven else base.links
+        settings = settings.updated(params=params, links=links)
+        settings = settings.updated(params=settled(settings).params)
         # Sync mode has no synchronizer, so crossing the two would only repeat its runs.
         distinct.setdefault(repr(describe(settings)), settings)
     return tuple(distinct.values())
@@ -170,7 +238,7 @@ def _read(name: str, folder: Path, options: Mapping[str, Any]) -> Input:
         if is_scenario(path, text):
             raise InputError("a sweep takes one scenario alone, or else network files")
         network = build_network({"file": name, **reading}, folder, text)
-    return Input(network, text.sha256)
+    return Input(network.with_origin(arguments=network_arguments(str(path), reading)), text.sha256)
 
 
 def _listed(value: Any) -> list[Any]:

@@ -9,16 +9,21 @@ from typing import Any
 import attrs
 
 from distflow.analysis.fits import Fit, fit_all
+from distflow.analysis.pairing import Ratio, disagreements, ratios
 from distflow.errors import whole_number
 from distflow.experiments.sweeps.cases import Case, cases_of, refuse_bad_input
 from distflow.experiments.sweeps.design import design_sweep
 from distflow.experiments.sweeps.folder import Folder, claim_folder
 from distflow.experiments.sweeps.rows import ERROR, OK
 from distflow.experiments.sweeps.workers import on_dask, on_this_machine
+from distflow.reports.ratio_tables import write_ratio_tables
 
 
 class Sweep(list[dict[str, Any]]):
     """A list with one flat record for each run, as `pandas.DataFrame` takes it."""
+
+    #: With several protocols, the one that the others are held against.
+    baseline: str | None = None
 
     @property
     def failures(self) -> list[dict[str, Any]]:
@@ -26,7 +31,16 @@ class Sweep(list[dict[str, Any]]):
 
     @property
     def ok(self) -> bool:
-        return not self.failures
+        return not self.failures and not self.disagreements
+
+    @property
+    def disagreements(self) -> list[str]:
+        """Paired runs whose flows have different values."""
+        return list(disagreements(self, self.baseline)) if self.baseline else []
+
+    @property
+    def ratios(self) -> list[Ratio]:
+        return list(ratios(self, self.baseline)) if self.baseline else []
 
     @property
     def fits(self) -> list[Fit]:
@@ -71,6 +85,7 @@ def sweep(
                     folder.append(row)
                 progress(done, len(cases))
         result = Sweep(_same_columns([rows[case.number] for case in cases]))
+        result.baseline = design.baseline
         if folder:
             _write_reports(folder, result, plots)
     return result
@@ -94,7 +109,12 @@ def _write_reports(folder: Folder, result: Sweep, plots: bool) -> None:
     folder.write_table(
         "fits.csv", [{k: v for k, v in row.items() if k != "series"} for row in flat]
     )
+    paired = result.ratios
+    if paired:
+        write_ratio_tables(paired, folder.path)
     if plots:
+        from distflow.reports.plots.ratios import draw_ratios
         from distflow.reports.plots.sweep import draw_sweep
 
         draw_sweep(result, fits, folder.path)
+        draw_ratios(paired, folder.path)

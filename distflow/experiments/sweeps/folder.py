@@ -61,7 +61,7 @@ def claim_folder(path: Path, design: Design, runs: int) -> Iterator[Folder]:
         "version": __version__,
         "runs": runs,
         "parameters": design.parameters(),
-        "inputs": {name: read.sha256 for name, read in design.inputs.items()},
+        "inputs": design.hashes(),
     }
     if path.exists() and not path.is_dir():
         raise InputError(f"{path}: is a file, not a folder")

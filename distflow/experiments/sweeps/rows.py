@@ -1,9 +1,11 @@
 """One case, run and flattened into a row of plain numbers and strings."""
 
+import hashlib
 import sys
 from typing import Any
 
 import attrs
+import numpy as np
 
 from distflow._version import __version__
 from distflow.amounts import format_amount
@@ -31,7 +33,13 @@ def run_case(case: Case) -> dict[str, Any]:
         return error_row(case, str(error))
     except Exception as error:
         return error_row(case, f"{type(error).__name__}: {error}")
-    return _parameters(case) | _verdict(result) | _counts(result) | _bounds(job)
+    return (
+        _parameters(case)
+        | _verdict(result)
+        | {"instance": _fingerprint(job.network)}
+        | _counts(result)
+        | _bounds(job)
+    )
 
 
 def error_row(case: Case, problem: str) -> dict[str, Any]:
@@ -49,15 +57,28 @@ def _parameters(case: Case) -> dict[str, Any]:
         "degree": table.get("degree"),
         "pair": case.pair,
         "shuffle": case.shuffle,
-        **describe(case.settings),
+        # The column "links" is the count of them.
+        **{"link_order" if k == "links" else k: v for k, v in describe(case.settings).items()},
         "seed": case.settings.seed,
         "version": case.version,
     }
 
 
+def _fingerprint(network: Network) -> str:
+    """Equal for runs on the same arcs, order and terminals, whatever seed built them."""
+    digest = hashlib.sha256(repr((network.source, network.sink, network.capacities)).encode())
+    for column in (network.tails, network.heads):
+        digest.update(np.asarray(column, "<i8").tobytes())
+    return digest.hexdigest()[:12]
+
+
 def _verdict(result: Result) -> dict[str, Any]:
     if not result.complete:
-        return {"status": AT_LIMIT, "problem": f"stopped after {result.rounds} rounds"}
+        hints = () if result.settings.protocol.is_built_in else result.notes[-3:]
+        return {
+            "status": AT_LIMIT,
+            "problem": "; ".join([f"stopped at time {float(result.time or 0):g}", *hints]),
+        }
     failed = [check.name for check in result.checks if not check.holds]
     return {"status": FAILED_CHECK if failed else OK, "problem": "; ".join(failed) or None}
 

@@ -1,0 +1,73 @@
+"""A failure that `explore` found, as a scenario that replays it."""
+
+import math
+import os
+import re
+import shlex
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import attrs
+import tomli_w
+
+from distflow.amounts import Amount, format_amount
+from distflow.experiments.scenario import SCENARIO_FORMAT
+from distflow.experiments.search import DIFFERS, Failure
+from distflow.experiments.shrinking import Sketch
+from distflow.files import writing
+from distflow.reports.text import printable
+
+# tomli-w gives every item a line, which hides an arc's shape.
+_INNER_LIST = re.compile(r"\[\n( {8}.*?),\n {4}\]", re.DOTALL)
+
+
+def write_failure(failure: Failure, path: Path) -> str:
+    """Write the scenario, and return the command that replays it."""
+    sketch, settings = Sketch.of(failure.network), failure.settings
+    arcs = [
+        [u, v] if capacity is None else [u, v, _amount(capacity)] for u, v, capacity in sketch.arcs
+    ]
+    network = attrs.asdict(sketch) | {"arcs": arcs}
+    run = attrs.asdict(settings, recurse=False) | {
+        "protocol": settings.protocol.name,
+        "engine": "trio",
+    }
+    command = ["distflow", "run", str(path)]
+    if failure.kind == DIFFERS:
+        command[1:] = [
+            "compare",
+            str(path),
+            "--synchronizer",
+            settings.synchronizer,
+            "--seeds",
+            "1",
+        ]
+    if settings.protocol.path is not None:
+        file = os.path.abspath(settings.protocol.path)
+        # On Windows there is no relative path to another drive.
+        with suppress(ValueError):
+            file = os.path.relpath(file, path.absolute().parent)
+        run["protocol"] = f"{Path(file).as_posix()}:{settings.protocol.class_name}"
+        command.append("--allow-code")
+    tables = {"network": _without_none(network), "run": _without_none(run)}
+    document = {"format": SCENARIO_FORMAT, "title": f"A failure: {failure.kind}", **tables}
+    with writing(path) as stream:
+        stream.writelines(f"# {printable(line)}\n" for line in failure.message.split("\n"))
+        stream.write(_INNER_LIST.sub(_on_one_line, tomli_w.dumps(document)))
+    return shlex.join(command)
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    items = (line.strip() for line in match[1].split(",\n"))
+    return f"[{', '.join(items)}]"
+
+
+def _amount(capacity: Amount) -> object:
+    return (
+        capacity if isinstance(capacity, int) or capacity == math.inf else format_amount(capacity)
+    )
+
+
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None and value != {}}

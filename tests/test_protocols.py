@@ -1,0 +1,163 @@
+"""The built-in protocols, and the parts that any protocol can reuse."""
+
+import operator
+from pathlib import Path
+
+import networkx as nx
+import pytest
+from helpers import (
+    AMOUNTS,
+    as_digraph,
+    assert_valid_flow,
+    networks,
+    networkx_answer,
+    record,
+    run_with,
+)
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import distflow
+from distflow.experiments.compare import differences_between
+
+FLOW_PROTOCOLS = ["goldberg", "goldberg-global", "goldberg-tarjan", "edmonds-karp"]
+SYNCHRONIZERS = st.sampled_from(["alpha", "beta", "gamma"])
+
+
+def links_of(network):
+    graph = nx.Graph([(u, v) for u, v, c in as_digraph(network).edges(data="capacity") if c])
+    graph.add_node("1")
+    return graph
+
+
+@pytest.mark.parametrize("protocol", FLOW_PROTOCOLS)
+@settings(max_examples=80)
+@given(networks() | networks(AMOUNTS), st.integers(0, 3))
+def test_flow_protocols_agree_with_networkx_and_keep_their_invariants(protocol, network, every):
+    params = {"every": every} if protocol == "goldberg-global" else {}
+    result = run_with(network, protocol, mode="sync", invariants=True, params=params)
+    assert result.ok
+    assert (result.value, set(result.cut.sink_side)) == networkx_answer(network)
+    assert_valid_flow(network, result)
+
+
+@pytest.mark.parametrize("protocol", [*FLOW_PROTOCOLS[1:], "bfs"])
+@settings(max_examples=20)
+@given(networks(), SYNCHRONIZERS)
+def test_round_based_protocols_are_the_same_under_any_synchronizer(protocol, network, synchronizer):
+    result = run_with(network, protocol, synchronizer=synchronizer)
+    assert result.ok
+    assert not list(differences_between(run_with(network, protocol, mode="sync"), result))
+
+
+@given(networks(most=12), st.sampled_from(["fifo", "reordering"]))
+def test_bfs_and_echo_agree_with_networkx(network, links):
+    distances = nx.shortest_path_length(links_of(network), "1")
+    assert run_with(network, "bfs").outputs == distances
+    echo = run_with(network, "echo", links=links)
+    assert (echo.ok, echo.outputs["1"], echo.rounds, echo.overhead) == (
+        True,
+        len(distances),
+        None,
+        0,
+    )
+
+
+def test_protocols_that_are_not_about_flow_need_no_capacities_or_terminals(cli):
+    Path("plain.txt").write_text("a b\nb c\nc a\n")
+    printed = record(cli("run plain.txt --protocol bfs --json").stdout)
+    assert (printed["outputs"], printed["value"]) == ({"a": 0, "b": 1, "c": 1}, None)
+    assert cli("compare plain.txt --protocol echo").exit_code == 0
+
+
+def test_global_relabelling_saves_three_quarters_on_a_grid():
+    network = distflow.generate("grid", 400)
+    plain = run_with(network, mode="sync", engine="compiled")
+    repeated = run_with(network, "goldberg-global", mode="sync")
+    assert (repeated.ok, repeated.value) == (True, plain.value)
+    assert 4 * repeated.payload <= plain.payload
+
+
+class Census(distflow.SteppedProtocol):
+    def steps(self):
+        ends = yield distflow.Convergecast(self.vertex.degree, operator.add)
+        root = yield distflow.Broadcast(("root", self.vertex.id))
+        self.answer = self.n, ends.total // 2, root.total
+
+    def output(self):
+        return self.answer
+
+
+@given(networks(most=12), SYNCHRONIZERS)
+def test_convergecast_and_broadcast_reach_everyone_at_their_stated_cost(network, synchronizer):
+    result = run_with(network, Census, synchronizer=synchronizer)
+    n, links = result.network.vertices, result.network.links
+    assert set(result.outputs.values()) == {(n, links, ("root", 0))}
+    assert result.messages["control"] == 2 * links + (2 + 2 + 1) * (n - 1)
+
+
+class Burst(distflow.RoundProtocol):
+    def on_start(self):
+        self.heard = []
+        self.halt()
+        for number in range(8):
+            self.send_all("number", number)
+
+    def on_number(self, port, number):
+        self.heard.append((port, number))
+
+    def output(self):
+        return self.heard
+
+
+class EventBurst(distflow.EventProtocol):
+    on_start, on_number, output = Burst.on_start, Burst.on_number, Burst.output
+
+
+def test_an_inbox_is_in_port_order_and_then_in_the_order_sent():
+    result = run_with(distflow.generate("complete", 4), Burst)
+    assert all(heard == sorted(heard) and len(heard) == 24 for heard in result.outputs.values())
+    # 1, 1, 2, 2 and four times 3 bits, with eight headers, over twelve directed links.
+    assert result.bits.total == 12 * (18 + 8 * 8) + 8 * result.overhead
+
+
+@pytest.mark.parametrize(("links", "in_order"), [("fifo", True), ("reordering", False)])
+def test_event_driven_links_reorder_by_choice(links, in_order):
+    heard = run_with(distflow.generate("path", 2), EventBurst, links=links).outputs["2"]
+    assert (heard == sorted(heard)) == in_order
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--protocol goldburg", "did you mean 'goldberg'"),
+        ("--protocol bfs --engine compiled", "the compiled engine cannot run bfs"),
+        ("--protocol bfs --mode pram", "pram mode cannot run bfs"),
+        ("--invariants --engine compiled", "cannot check invariants"),
+        ("--protocol goldberg-global --param evry=3", "did you mean 'every'"),
+        ("--protocol goldberg-global --param every=1.5", "like its default, 0"),
+        ("--protocol goldberg-global --param every=-1", "must not be negative"),
+        ("--param every", "KEY=VALUE"),
+        ("--links fifo", "applies to event-driven"),
+    ],
+)
+def test_bad_choices(cli, flags, message):
+    outcome = cli(f"run example:textbook {flags}")
+    assert outcome.exit_code == 2
+    assert message in outcome.stderr
+
+
+def test_auto_takes_trio_for_what_is_not_compiled():
+    engines = [
+        distflow.run("example:textbook", protocol=name, engine="auto").settings.engine
+        for name in FLOW_PROTOCOLS
+    ]
+    assert engines == ["compiled", "trio", "trio", "trio"]
+
+
+def test_the_limit_on_bits_is_exact(cli):
+    largest = distflow.run("example:textbook").bits.largest
+    assert cli(f"run example:textbook --max-message-bits {largest}").exit_code == 0
+    outcome = cli(f"run example:textbook --max-message-bits {largest - 1}")
+    assert outcome.exit_code == 1
+    assert f"has {largest} bits" in outcome.stderr
