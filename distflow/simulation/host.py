@@ -8,6 +8,7 @@ import attrs
 
 from distflow.errors import SimulationError
 from distflow.protocols.base import Protocol, RoundProtocol
+from distflow.protocols.stepped import CONTROL
 from distflow.simulation.blame import Site
 from distflow.simulation.links import Links
 from distflow.simulation.observer import Observer
@@ -122,10 +123,9 @@ class Host:
     def _weigh(self, kind: str, values: tuple[Any, ...]) -> int:
         """A message's bits. It runs inside `send`, so that a fault points at the sender's line."""
         caller, rules = sys._getframe(2), self._rules
-        self.last_send, self.last_sent_at = (
-            (caller.f_code.co_filename, caller.f_lineno),
-            self.links.now,
-        )
+        if kind != CONTROL:
+            self.last_send = caller.f_code.co_filename, caller.f_lineno
+            self.last_sent_at = self.links.now
         if len(self.protocol._outbox) > _MOST_SENDS_AT_ONCE + self.protocol.vertex.degree:
             cause = f"over {_MOST_SENDS_AT_ONCE:,} sends at once; they seem to multiply without end"
             raise SimulationError(cause, kind="endless")
