@@ -10,7 +10,7 @@ from typing import IO
 
 from distflow.errors import InputError
 
-_RISKY_START = re.compile(r"'*+(?:[\s=+\-@#]|\Z)")
+_RISKY_START = re.compile(r"'*+(?:[\s=+\-@#%]|\Z)")
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[./][0-9]+)?")
 

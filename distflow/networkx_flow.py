@@ -12,6 +12,7 @@ import numpy as np
 from networkx.algorithms.flow.utils import build_residual_network, detect_unboundedness
 
 from distflow.amounts import Exact, format_amount, to_amount
+from distflow.analysis.paths import without_cycles
 from distflow.api import run
 from distflow.errors import InputError
 from distflow.settings import RunOptions
@@ -31,7 +32,7 @@ def flow_func(
 ) -> Any:
     """Return networkx's residual network with a maximum flow, or one of value `cutoff`.
 
-    The mode is sequential unless `options` say otherwise. The run's `Result` is left in
+    With no `options` it runs in sequential mode. The run's `Result` is left in
     `graph["distflow"]`. The whole flow is always found, so `value_only` saves nothing.
     """
     for terminal in (s, t):
@@ -48,7 +49,7 @@ def flow_func(
         source = (_THROTTLE, _Unique())
         vertices.append(source)
         arcs.append((source, s, max(cutoff, 0)))
-    options.setdefault("mode", "sequential")
+    options = options or {"mode": "sequential"}
     try:
         result = run(arcs, vertices=vertices, source=source, sink=t, **options)
     except InputError as error:
@@ -59,12 +60,13 @@ def flow_func(
     convert = _converter(amount for _, _, amount in arcs)
     for _, _, data in edges:
         data["flow"] = 0
-    for (tail, head, data), arc in zip(edges, result.flow, strict=False):
-        if arc.flow:
-            data["flow"] = _as_callers_number(arc.flow, data["capacity"], convert)
-            # NumPy's unsigned integers wrap when negated.
-            flow = int(data["flow"]) if isinstance(data["flow"], Integral) else data["flow"]
-            network[head][tail]["flow"] = -flow
+    # networkx's disjoint paths walk along the flow, and go astray on a cycle.
+    flows = without_cycles((arc.tail, arc.head, arc.flow) for arc in result.flow[: len(edges)])
+    for (tail, head), amount in flows.items():
+        flow = _as_callers_number(amount, network[tail][head]["capacity"], convert)
+        network[tail][head]["flow"] = flow
+        # NumPy's unsigned integers wrap when negated.
+        network[head][tail]["flow"] = -(int(flow) if isinstance(flow, Integral) else flow)
     network.graph.update(flow_value=convert(result.value), algorithm="distflow", distflow=result)
     return network
 

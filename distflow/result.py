@@ -141,11 +141,11 @@ class Result:
 
     def paths(self) -> list[FlowPath] | None:
         """The flow as paths from source to sink, without its cycles."""
-        if not self.has_sound_flow or self.flow is None or self.value is None:
+        if not self.has_sound_flow or self.flow is None:
             return None
         flows = ((arc.tail, arc.head, arc.flow) for arc in self.flow)
         ends = self.network.source, self.network.sink
-        return [FlowPath(*path) for path in split_into_paths(flows, *ends, self.value)]
+        return [FlowPath(*path) for path in split_into_paths(flows, *ends)]
 
     def to_json(self, paths: bool = False) -> str:
         """The line that `distflow run --json` prints."""

@@ -145,7 +145,7 @@ def test_paths_are_simple_and_add_up_to_the_flow(network):
 
 def test_paths_leave_out_cycles(cli):
     flows = [("s", "a", 2), ("a", "b", 5), ("b", "c", 3), ("c", "a", 3), ("b", "t", 2)]
-    assert split_into_paths(flows, "s", "t", 2) == [(("s", "a", "b", "t"), 2)]
+    assert split_into_paths(flows, "s", "t") == [(("s", "a", "b", "t"), 2)]
     assert "2  s -> a -> t" in cli("run example:two-routes --paths").stdout
     printed = record(cli("run example:two-routes --paths --json").stdout)
     assert printed["paths"][1] == {"vertices": ["s", "t"], "flow": 1}

@@ -76,6 +76,12 @@ def test_cuts_are_exact_in_every_kind_of_number(network, number):
     assert all(0 <= flows[u][v] <= capacity for u, v, capacity in graph.edges(data="capacity"))
 
 
+@pytest.mark.parametrize("option", ["directed", "undirected"])
+def test_a_string_is_not_taken_for_a_truth_value(option):
+    with pytest.raises(distflow.InputError, match="must be true or false"):
+        distflow.run([(0, 1, 1)], source=0, sink=1, **{option: "no"})
+
+
 def test_an_arc_that_is_nearly_full_does_not_round_to_full():
     graph = nx.DiGraph()
     graph.add_weighted_edges_from([("s", "a", 10**20 - 1), ("a", "t", 1e20)], weight="capacity")
@@ -101,6 +107,16 @@ def test_connectivity_functions_and_cutoff():
     assert len(list(nx.edge_disjoint_paths(graph, 0, 6, flow_func=flow_func))) == 5
     local = nx.connectivity.local_node_connectivity
     assert [local(graph, 0, 6, flow_func=flow_func, cutoff=k) for k in (0, 2, 9)] == [0, 2, 5]
+
+
+def test_the_flow_has_no_cycle_to_lead_disjoint_paths_astray():
+    graph = nx.karate_club_graph()
+    for target in range(1, len(graph), 3):
+        paths = list(nx.node_disjoint_paths(graph, 0, target, flow_func=flow_func))
+        assert len(paths) == len(list(nx.node_disjoint_paths(graph, 0, target)))
+        assert all(nx.is_simple_path(graph, path) for path in paths)
+        flows = flow_func(graph, 0, target, "weight").edges(data="flow")
+        assert nx.is_directed_acyclic_graph(nx.DiGraph((u, v) for u, v, flow in flows if flow > 0))
 
 
 def test_networkxs_conventions():

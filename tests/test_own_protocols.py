@@ -80,6 +80,19 @@ def test_messages_that_multiply_are_stopped(cli):
     [
         ("def on_start(self) pass", "mine.py: line 3: ", 2),
         ("x = undefined", "line 3: NameError", 2),
+        ("def on_round(self): yield", "would never run", 2),
+        ("@classmethod\ndef message_bits(cls, n, total): return {'tokn': 3}", "'tokn'", 1),
+        ("def on_round(self): pass\ndef on_start(self): self.record('x', 'a')", "line 4", 1),
+        (
+            "def on_start(self): self.halt()\n@classmethod\ndef word_limit(cls, d): return 'x'",
+            "line 4",
+            1,
+        ),
+        (
+            "RUNS = []\ndef on_round(self): self.RUNS += [0]; self.RUNS[8:] or self.halt()",
+            "must be deterministic",
+            1,
+        ),
         ("seen = set()", "all vertices would share", 2),
         ("def on_ack(self, port): pass", "rename on_ack", 2),
         ("def __init__(self, vertex): pass", "must call super().__init__", 1),
@@ -190,6 +203,13 @@ def test_explore_finds_a_result_that_differs_from_sync_mode(cli):
 def test_explore_passes_sound_protocols(protocol):
     found = distflow.explore("example:late-push", protocol=protocol, runs=8)
     assert (found.ok, found.runs) == (True, 9)
+
+
+def test_explore_does_not_take_the_users_own_limit_for_a_fault(cli):
+    outcome = cli("explore example:textbook --runs 3 --max-rounds 5")
+    assert (outcome.exit_code, Path("failure.toml").exists()) == (3, False)
+    assert "4 runs stopped" in outcome.stdout
+    assert "[expect] is not checked" in outcome.stderr
 
 
 def test_a_paired_sweep_with_a_protocol_file_on_workers(cli):

@@ -115,6 +115,12 @@ def test_flow_never_passes_through_a_tntp_zone(load):
     assert distflow.run(network, source=1, sink=2).value == 5
 
 
+def test_a_zone_stays_closed_in_a_flow_file(cli):
+    Path("roads.tntp").write_text(TNTP.replace("THRU NODE> 1", "THRU NODE> 3"))
+    assert record(cli(f"{RUN} roads.tntp --flow-out flow.csv").stdout)["value"] == 2
+    assert record(cli(f"{RUN} flow.csv").stdout)["value"] == 2
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

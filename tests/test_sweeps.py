@@ -21,7 +21,7 @@ from distflow.experiments.sweeps.design import design_sweep
 from distflow.experiments.sweeps.rows import run_case
 
 SMALL = "sweep --family path --n 4,8 --out out --no-plots"
-LONGER = "sweep --family shuttle --n 9,13 --seeds 12 --engine trio --no-plots"
+LONGER = "sweep --family shuttle --n 7,9 --seeds 12 --engine trio --no-plots"
 
 
 @pytest.fixture
@@ -148,6 +148,15 @@ def test_after_a_signal_the_same_command_gives_the_same_table(cli, in_process, n
     assert (table(), journal_lines("out")) == (table("clean"), 24)
 
 
+@pytest.mark.usefixtures("in_process")
+def test_a_sweep_says_what_its_readers_assumed(cli):
+    Path("net.csv").write_text("s,a,2\na,t,\n")
+    outcome = cli("sweep net.csv --source s --sink t --default-capacity 1 --out out")
+    assert "net.csv: Edges were read as directed" in outcome.stdout
+    assert table()[0]["defaulted_capacities"] == "1"
+    assert Path("out/networks-kinds.png").exists()
+
+
 def test_only_the_run_that_kills_its_worker_is_blamed(monkeypatch):
     def deadly(case):
         return os._exit(1) if case.number == 2 else {"run": case.number, "status": "ok"}
@@ -210,6 +219,7 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path,
         ("--family path --n 4 --pairs 13", "only 12"),
         ("--family path --n 4 --degree 3", "applies to none"),
         ("--family path --n 4 --delay pareto,unifrom", "did you mean 'uniform'"),
+        ("example:textbook --pairs 2 --source a", "cannot go with source"),
         ("missing.max", "missing.max: no such file"),
         ("example:textbook example:matching", "one scenario alone"),
         ("", "nothing to sweep"),

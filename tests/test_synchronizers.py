@@ -65,12 +65,15 @@ def test_on_a_path_only_betas_time_a_round_grows():
 
 def test_on_a_ring_of_cliques_gamma_beats_alpha_in_messages_and_beta_in_time():
     alpha, beta, gamma = (
-        run_with(generate("clique-ring", 81), synchronizer=name)
+        run_with(generate("clique-ring", 144), synchronizer=name, engine="compiled")
         for name in ("alpha", "beta", "gamma")
     )
     assert gamma.messages["total"] < alpha.messages["total"]
     assert gamma.time < beta.time
-    assert beta.synchronization.drift == 1
+
+
+def test_under_beta_no_vertex_is_more_than_a_round_ahead():
+    assert run_with(generate("path", 9), synchronizer="beta").synchronization.drift == 1
 
 
 @pytest.mark.parametrize("flag", ["--gamma-k 1", "--synchronizer delta"])

@@ -29,6 +29,8 @@ def arcs_of(network):
     [
         "s,Zürich,1500\nZürich,t,2.5",
         "s,Zürich,1500\nZu\u0308rich,t,2.5",
+        "s Zürich {'capacity': 1500}\nZürich t {'km': 1, 'capacity': 2.5}\n",
+        "% sym weighted\n% 2 3 3\ns Zürich 1500 # the main\nZürich t 2.5\n",
         "s Zürich   1500\n\n Zürich\tt 2.5\n",
         "Capacity (t/h),DEST,Origin,km\n1500,Zürich,s,1\n2.5,t,Zürich,2\n",
         "tail;head;capacity\ns;Zürich;1.500\nZürich;t;2,5\n",

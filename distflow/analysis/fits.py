@@ -73,8 +73,18 @@ def by_size(rows: Sequence[Row], quantity: str) -> dict[int, list[float]]:
     }
 
 
+def unbiased(rows: Sequence[Row]) -> list[Row]:
+    """Runs that passed, less a family's sizes at which only the quicker ones did."""
+    return [
+        row
+        for runs in grouped(rows, "family", "wanted_n", *SERIES).values()
+        for row in runs
+        if all(each["status"] == "ok" for each in (runs if row["family"] else [row]))
+    ]
+
+
 def fit_all(rows: Sequence[Row]) -> Iterator[Fit]:
-    for (family, *values), runs in grouped(rows, "family", *SERIES).items():
+    for (family, *values), runs in grouped(unbiased(rows), "family", *SERIES).items():
         series = dict(zip(SERIES, values, strict=True))
         theory = _ANY_MODE | _THEORY.get(series["synchronizer"] or series["mode"], {})
         for quantity in QUANTITIES if family else ():

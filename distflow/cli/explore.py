@@ -37,13 +37,17 @@ def explore(
     )
     out = out or next(name for name in names if not name.exists())
     check_destination(out, [".toml"], scenario.files)
+    if scenario.expected:
+        status.tell("Note: [expect] is not checked by explore.")
     with counting_runs() as progress:
         found = search.explore(
             scenario.network, scenario.settings, runs, options.run_options(flags), progress
         )
     if found.failure is None or found.shrunk is None:
         print(f"No failure in sync mode and {counted(runs, 'schedule')}.")
-        return
+        if found.cut_off:
+            print(f"INCOMPLETE: {counted(found.cut_off, 'run')} stopped at the limit on rounds.")
+        raise Exit(status.AT_LIMIT if found.cut_off else status.DONE)
     for failure, opening in [(found.failure, f"Run {found.runs} fails"), (found.shrunk, "Shrunk")]:
         network, timing = failure.network, failure.settings.in_effect()
         how = [timing["synchronizer"] or timing["mode"], timing["delay"]]

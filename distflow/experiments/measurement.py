@@ -39,12 +39,14 @@ class Measurement:
 
 
 @contextmanager
-def users_code(job: Job, doing: str) -> Iterator[None]:
+def users_code(job: Job, doing: str, *methods: str) -> Iterator[None]:
     """Report an error in a protocol's code that runs outside any vertex's task."""
     try:
         yield
     except Exception as error:
-        fault = describe_fault(f"while {doing}", error, site_of(job.protocol, error))
+        fault = describe_fault(
+            f"while {doing}", error, site_of(job.protocol, error, methods=methods)
+        )
         raise SimulationError(fault, type(error).__name__) from error
 
 
@@ -94,10 +96,11 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
     run = FinishedRun(
         topology, names, tally.rounds, result.payload_by_kind, result.stages, measurement.outputs
     )
-    with users_code(job, "checking the result"):
+    with users_code(job, "checking the result", "checks"):
         own = list(job.protocol.checks(run))
         if not all(isinstance(check, Check) for check in own):
             raise TypeError("checks() must yield distflow.Check objects")
+    with users_code(job, "checking the words", "word_limit"):
         words = (
             list(word_checks(job.protocol, tally.words, topology.degrees.tolist()))
             if tally.words

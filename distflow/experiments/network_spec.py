@@ -74,6 +74,7 @@ def build_network(table: Mapping[str, Any], folder: Path, text: Text | None = No
 
 
 def read_options(table: Mapping[str, Any]) -> ReadOptions:
+    check_table({key: table[key] for key in ("directed", "undirected") if key in table}, _EDGES)
     given = {key: table[key] for key in attrs.fields_dict(ReadOptions) if key in table}
     if (
         "undirected" in table

@@ -46,10 +46,12 @@ class Exploration:
     runs: int
     failure: Failure | None = None
     shrunk: Failure | None = None
+    #: Runs that reached the caller's `max_rounds`, and so were not checked to the end.
+    cut_off: int = 0
 
     @property
     def ok(self) -> bool:
-        return self.failure is None
+        return self.failure is None and not self.cut_off
 
 
 def explore(
@@ -67,7 +69,7 @@ def explore(
         progress(done, len(schedules))
         if failure := trials.failure_under(schedule):
             return Exploration(done + 1, failure, _shrunk(failure))
-    return Exploration(len(schedules))
+    return Exploration(len(schedules), cut_off=trials.cut_off)
 
 
 def _schedules(base: Settings, runs: int, fixed: Collection[str]) -> Iterator[Settings]:
@@ -84,6 +86,7 @@ class _Trials:
 
     def __init__(self, network: Network) -> None:
         self._network = network
+        self.cut_off = 0
         self._reference: Result | None = None
 
     def failure_under(self, settings: Settings) -> Failure | None:
@@ -96,7 +99,9 @@ class _Trials:
         except SimulationError as error:
             return error.kind, str(error).rpartition("\n  Replay: ")[0]
         self._reference = self._reference or result
-        if not result.complete:
+        if not result.complete and settings.max_rounds is not None:
+            self.cut_off += 1
+        elif not result.complete:
             hints = () if settings.protocol.is_built_in else result.notes[-3:-1]
             return "endless", "\n  ".join(["the run reached its limit on rounds", *hints])
         for check in result.checks:

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from distflow.errors import SimulationError
 from distflow.experiments.job import Job
 from distflow.experiments.measurement import Measurement, users_code
 from distflow.monitor import Monitor
@@ -13,6 +14,7 @@ from distflow.simulation.engine import EventDriven, LockStep, Setup, Simulation,
 from distflow.simulation.host import Rules
 from distflow.simulation.invariants import InvariantWatch
 from distflow.simulation.observer import Observer, Observers
+from distflow.simulation.tally import Tally
 from distflow.synchronizers import SYNCHRONIZERS
 
 _LEAST_WORD_BITS = 64
@@ -21,6 +23,7 @@ _LEAST_WORD_BITS = 64
 async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) -> Measurement:
     setup = attrs.evolve(_setup(job), observer=_with_invariants(job, observer))
     simulation: Simulation
+    rehearsal = None
     if issubclass(job.protocol, EventProtocol):
         delays = job.delays if job.settings.mode == "async" else lock_step(job.topology)
         simulation = EventDriven(setup, delays, fifo=job.settings.in_effect()["links"] == "fifo")
@@ -34,9 +37,11 @@ async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) 
         synchronizer = SYNCHRONIZERS[job.settings.synchronizer]
         simulation = Synchronized(setup, job.delays, synchronizer, job.plan)
     tally = await simulation.run(monitor)
+    if rehearsal is not None and "interrupted" not in (rehearsal.stopped, tally.stopped):
+        _refuse_a_difference(rehearsal, tally)
     if tally.stopped:
         return Measurement(tally, np.zeros(0), still_active=simulation.still_active())
-    with users_code(job, "reading the vertices' answers"):
+    with users_code(job, "reading the vertices' answers", "output"):
         vertices = [each for each in setup.protocols if isinstance(each, FlowProtocol)]
         sides = [vertex.sink_side for vertex in vertices]
         return Measurement(
@@ -44,6 +49,15 @@ async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) 
             np.array([amount for vertex in vertices for amount in _residuals(vertex)], object),
             sink_side=None if None in sides else np.array(sides, bool),
             outputs=[protocol.output() for protocol in setup.protocols],
+        )
+
+
+def _refuse_a_difference(rehearsal: Tally, tally: Tally) -> None:
+    if (rehearsal.stopped, rehearsal.payload) != (tally.stopped, tally.payload):
+        raise SimulationError(
+            "the run differs from its rehearsal in lock-step. A protocol must be deterministic: "
+            "it may use neither global state nor an unseeded random generator",
+            kind="nondeterministic",
         )
 
 
@@ -55,13 +69,15 @@ def _residuals(vertex: FlowProtocol) -> list[int]:
 
 def _setup(job: Job) -> Setup:
     topology, protocol = job.topology, job.protocol
-    with users_code(job, "setting up"):
+    with users_code(job, "setting up", "message_bits", "__init__"):
         rules = Rules(
             handlers_of(protocol),
             protocol.message_bits(topology.n, job.total_capacity),
             max(_LEAST_WORD_BITS, job.total_capacity.bit_length()),
             job.settings.max_message_bits,
         )
+        for kind in sorted(rules.fixed_bits.keys() - rules.handlers.keys()):
+            raise SimulationError(f"message_bits names {kind!r}, which has no handler")
         protocols = [protocol(vertex) for vertex in job.vertices()]
         if not hasattr(protocols[0], "_outbox"):
             raise TypeError("__init__ must call super().__init__(vertex)")

@@ -7,6 +7,7 @@ A protocol object is one vertex. A message of kind "token" arrives as a call to 
 import copy
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
+from operator import index
 from typing import Any, ClassVar, TypeAlias
 
 import attrs
@@ -78,12 +79,12 @@ class Protocol:
         self.halted = True
 
     def record(self, name: str, amount: int = 1) -> None:
-        """Add to a figure of the report. No vertex can read it back."""
-        self._records.append((self.stage, name, amount, False))
+        """Add a whole number to a figure of the report. No vertex can read it back."""
+        self._records.append((self.stage, name, index(amount), False))
 
     def record_max(self, name: str, amount: int) -> None:
         """Raise a figure of the report to at least `amount`."""
-        self._records.append((self.stage, name, amount, True))
+        self._records.append((self.stage, name, index(amount), True))
 
     def output(self) -> Any:
         """This vertex's part of the answer."""

@@ -143,6 +143,9 @@ def _vetted(candidate: type) -> type[Protocol]:
                 f"{name}: the report keeps the kind {kind!r} for itself; rename on_{kind}"
             )
     for attribute, value in inspect.getmembers_static(candidate):
+        is_lazy = inspect.isgeneratorfunction(value) or inspect.iscoroutinefunction(value)
+        if attribute.startswith("on_") and is_lazy:
+            raise InputError(f"{name}.{attribute} would never run; it may not yield or be async")
         is_constant = attribute.isupper() or attribute.startswith("__") or attribute == "defaults"
         if isinstance(value, list | dict | set) and not is_constant:
             raise InputError(

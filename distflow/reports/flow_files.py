@@ -29,11 +29,13 @@ class _Answer:
     def arcs(self) -> Iterator[tuple[int, int, Amount, Exact, bool, bool]]:
         """Tail, head, capacity, flow, whether it is in the cut, and whether it is directed."""
         network = self.network
+        closed = network.zones - {network.source, network.sink}
         for place, arc in enumerate(self._flow):
             ends = network.tails[place], network.heads[place]
             yield (
                 *ends,
-                arc.capacity,
+                # Other formats have no zones, and would open a way round the cut.
+                0 if closed.intersection(ends) else arc.capacity,
                 arc.flow,
                 place in self._cut_arcs,
                 not network.undirected[place],

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from rich.console import Console
 
-from distflow.analysis.fits import CONFIDENCE, SERIES, Fit, Row, grouped
+from distflow.analysis.fits import CONFIDENCE, SERIES, Fit, Row, grouped, unbiased
 from distflow.experiments.sweeps.driver import Sweep
 from distflow.reports.ratio_tables import caption, ratio_rows
 from distflow.reports.series import series_key, series_names
-from distflow.reports.text import counted, number, printable, table
+from distflow.reports.text import counted, number, print_notes, printable, table
 
 _MOST_FAILURES = 20
 _TITLES = {
@@ -24,9 +24,7 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
     # A comparison of protocols at one or two sizes has no growth to speak of.
     fits = [fit for fit in fits if not ratios or fit.exponent is not None]
     for family in dict.fromkeys(fit.family for fit in fits):
-        sizes = sorted(
-            {row["n"] for row in sweep if row["family"] == family and row["status"] == "ok"}
-        )
+        sizes = sorted({row["n"] for row in unbiased(sweep) if row["family"] == family})
         out.print(f"{family}, n = {', '.join(map(str, sizes))}", style="bold")
         made = table("", "", "exponent", f"{CONFIDENCE:.0%} interval", "theory", "", text_columns=2)
         earlier = None
@@ -39,6 +37,7 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
     _print_files([row for row in sweep if not row["family"] and row["status"] == "ok"], out)
     if any(fit.theory for fit in fits):
         out.print("Theory gives worst cases. A fit is evidence; the verdict is each run's checks.")
+    print_notes(sweep.notes, out)
     if ratios:
         out.print(printable(caption(ratios)), style="bold")
         header, *rows = ratio_rows(ratios)
@@ -56,7 +55,9 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
     if sweep.ok:
         out.print(f"All checks hold in {counted(len(sweep), 'run')}.", style="bold green")
     elif sweep.failures:
-        verdict = f"{len(sweep.failures)} of {len(sweep)} runs did not pass, and are in no fit."
+        verdict = (
+            f"{len(sweep.failures)} of {len(sweep)} runs did not pass; no fit uses their sizes."
+        )
         out.print(verdict, style="bold red")
 
 

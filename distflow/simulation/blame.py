@@ -3,6 +3,7 @@
 import inspect
 import linecache
 import traceback
+from collections.abc import Collection
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,13 +16,24 @@ _PACKAGE = str(Path(__file__).parent.parent)
 
 
 def site_of(
-    protocol: type, error: BaseException | None = None, last_send: Site | None = None
+    protocol: type,
+    error: BaseException | None = None,
+    last_send: Site | None = None,
+    methods: Collection[str] = (),
 ) -> Site | None:
-    """Where the error left the protocol's code; else its last send; else where it is defined."""
+    """Where the error left the protocol's code; else its last send; else where it is defined.
+
+    Among definitions, those of `methods` come first.
+    """
+    members = [
+        (name not in methods, getattr(member, "__func__", member))
+        for owner in protocol.__mro__
+        for name, member in vars(owner).items()
+        if inspect.isfunction(member) or isinstance(member, classmethod)
+    ]
     definitions = [
         (member.__code__.co_filename, member.__code__.co_firstlineno)
-        for owner in protocol.__mro__
-        for member in vars(owner).values()
+        for _, member in sorted(members, key=lambda pair: pair[0])
         if inspect.isfunction(member)
     ]
     # For a built-in protocol, its own file stands for the user's.

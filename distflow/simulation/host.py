@@ -130,6 +130,8 @@ class Host:
             cause = f"over {_MOST_SENDS_AT_ONCE:,} sends at once; they seem to multiply without end"
             raise SimulationError(cause, kind="endless")
         if kind not in rules.handlers:
+            if kind in ("start", "round"):
+                raise SimulationError(f"on_{kind} is not a handler, so choose another kind")
             raise SimulationError(f"nobody handles {kind!r} messages; define on_{kind}(self, port)")
         needed = value_bits(values)
         bits = rules.fixed_bits.get(kind, needed)

@@ -1,5 +1,7 @@
 """A view of a run from outside. Nothing that an observer does can reach a vertex."""
 
+from collections.abc import Sequence
+
 from distflow.protocols.base import Protocol
 from distflow.simulation.packets import Packet
 
@@ -21,7 +23,7 @@ class Observer:
 
 
 class Observers(Observer):
-    def __init__(self, members: list[Observer]) -> None:
+    def __init__(self, members: Sequence[Observer]) -> None:
         self._members = members
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:

@@ -59,6 +59,7 @@ class Design:
     pairs: int
     shuffles: int
     baseline: str | None
+    notes: tuple[str, ...]
 
     def hashes(self) -> dict[str, str | None]:
         """Of each network file, and of each protocol that is not built in."""
@@ -137,6 +138,8 @@ def _design(
     network = overridden(tables.get("network", {}), overrides)
     with located("[network]"):
         check_table(network, SCHEMA)
+    if sweep.get("pairs") and overrides.keys() & {"source", "sink"}:
+        raise InputError("pairs chooses both terminals, so it cannot go with source or sink")
     files = [os.fspath(name) for name in _paths(sweep.get("files", ()))]
     families = _listed(sweep.get("family", () if files else network.get("family", ())))
     sizes = [whole_number("n", n, 2) for n in _listed(sweep.get("n", network.get("n", ())))]
@@ -172,6 +175,15 @@ def _design(
         whole_number("pairs", sweep.get("pairs", 0), 0),
         whole_number("shuffles", sweep.get("shuffles", 0), 0),
         _baseline(sweep.get("baseline"), sweep["protocol"]),
+        (
+            *(
+                f"{name}: {note}"
+                for name, read in inputs.items()
+                for note in read.network.origin.notes
+            ),
+            *["[expect] is not checked by a sweep."]
+            * ("expect" in tables and "sweep" not in tables),
+        ),
     )
 
 

@@ -10,7 +10,7 @@ import attrs
 
 from distflow.analysis.fits import Fit, fit_all
 from distflow.analysis.pairing import Ratio, disagreements, ratios
-from distflow.errors import whole_number
+from distflow.errors import InputError, whole_number
 from distflow.experiments.sweeps.cases import Case, cases_of, refuse_bad_input
 from distflow.experiments.sweeps.design import design_sweep
 from distflow.experiments.sweeps.folder import Folder, claim_folder
@@ -24,6 +24,8 @@ class Sweep(list[dict[str, Any]]):
 
     #: With several protocols, the one that the others are held against.
     baseline: str | None = None
+    #: What the readers assumed, and what was left unchecked.
+    notes: tuple[str, ...] = ()
 
     @property
     def failures(self) -> list[dict[str, Any]]:
@@ -60,6 +62,10 @@ def sweep(
 
     With `out`, each run is kept there as it ends, and the same call goes on where it stopped.
     """
+    if not all(isinstance(path, str | os.PathLike) for path in (*paths, out or "")):
+        raise InputError("a sweep takes paths to files, and out a path to a folder")
+    if not callable(progress):
+        raise InputError("progress must be a function of the runs done and the total")
     design = design_sweep([os.fspath(path) for path in paths], options)
     cases = cases_of(design)
     refuse_bad_input(cases)
@@ -85,7 +91,7 @@ def sweep(
                     folder.append(row)
                 progress(done, len(cases))
         result = Sweep(_same_columns([rows[case.number] for case in cases]))
-        result.baseline = design.baseline
+        result.baseline, result.notes = design.baseline, design.notes
         if folder:
             _write_reports(folder, result, plots)
     return result

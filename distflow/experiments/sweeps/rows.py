@@ -92,6 +92,7 @@ def _counts(result: Result) -> dict[str, Any]:
         "n": network.vertices,
         "links": network.links,
         "height": network.height,
+        "defaulted_capacities": network.defaulted_capacities,
         "value": None if value is None or value > sys.float_info.max else float(value),
         "exact_value": None if value is None else format_amount(value),
         "rounds": result.rounds,

@@ -9,6 +9,7 @@ from distflow.network.model import Network
 from distflow.network.readers.dimacs import read_dimacs
 from distflow.network.readers.gml import read_gml
 from distflow.network.readers.graphml import read_graphml
+from distflow.network.readers.networkx_edge_list import EDGE_LINE, read_networkx_edge_list
 from distflow.network.readers.node_link import read_node_link
 from distflow.network.readers.options import TABLE_ONLY, ReadOptions
 from distflow.network.readers.table import read_table
@@ -23,6 +24,7 @@ READERS: dict[str, Callable[[Text, ReadOptions], Network]] = {
     "node-link-json": read_node_link,
     "tntp": read_tntp,
     "csv": read_table,
+    "networkx-edge-list": read_networkx_edge_list,
 }
 _ALIASES = {
     "json": "node-link-json",
@@ -41,6 +43,7 @@ _EXTENSIONS = {
 }
 # A sign anywhere near the top counts, so a broken file is never taken for an edge list.
 _SIGNS = {
+    "networkx-edge-list": rf"\A(?:# .*+\n)*+{EDGE_LINE}",
     "graphml": r"\A\s*+<(?:\?xml|!|(?:\w+:)?graphml)|<(?:node|edge) [^<>]*+>",
     "node-link-json": r'\A\s*+(?:\{|\[\s*+[\[{\]])|"(?:nodes|links|edges)"\s*+:',
     "tntp": r"^[ \t]*+(?:<(?:NUMBER OF|FIRST THRU|END OF META)|~)",

@@ -33,8 +33,9 @@ def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
     for number, line in lines:
         if delimiter == " ":
             line = line.replace("\t", " ").strip()
-        if is_comment := line.lstrip().startswith("#"):
-            cells = line.lstrip("# \t").split(None if delimiter == " " else delimiter)
+            line = line if '"' in line else line.partition(" # ")[0]
+        if is_comment := line.lstrip().startswith(("#", "% ")):
+            cells = line.lstrip("#% \t").split(None if delimiter == " " else delimiter)
         elif '"' not in line:
             cells = line.split(None if delimiter == " " else delimiter)
         else:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter, NullLocator, PercentFormatter
 
-from distflow.analysis.fits import SERIES, Fit, Row, by_size, grouped
+from distflow.analysis.fits import SERIES, Fit, Row, by_size, grouped, unbiased
 from distflow.reports.plots import style
 from distflow.reports.series import series_key, series_names
 from distflow.reports.text import printable
@@ -28,8 +28,7 @@ _Names = Mapping[tuple[Any, ...], str]
 
 def draw_sweep(rows: Sequence[Row], fits: Sequence[Fit], folder: Path) -> None:
     names = {key: printable(name) for key, name in series_names(rows, greek=True).items()}
-    passed = [row for row in rows if row["status"] == "ok"]
-    for (family,), runs in grouped(passed, "family").items():
+    for (family,), runs in grouped(unbiased(rows), "family").items():
         group, own_fits = family or "networks", [fit for fit in fits if fit.family == family]
         _draw_growth(runs, own_fits, names, group, style.in_all_formats(folder, f"{group}-growth"))
         _draw_kinds(runs, names, group, style.in_all_formats(folder, f"{group}-kinds"))

@@ -1,0 +1,31 @@
+"""The edge lists that networkx writes by default: two names and a Python dict on each line."""
+
+import ast
+import re
+
+from distflow.errors import InputError, located, quoted
+from distflow.network.model import Network
+from distflow.network.readers.edges import EdgeCollector
+from distflow.network.readers.options import ReadOptions
+from distflow.network.readers.text import Text
+
+EDGE_LINE = r"([^\s,;]++)[ \t]++([^\s,;]++)[ \t]++(\{.*\})[ \t]*+$"
+
+
+def read_networkx_edge_list(text: Text, options: ReadOptions) -> Network:
+    edges = EdgeCollector(options)
+    undirected = edges.is_undirected(None, otherwise_directed=True)
+    for number, line in text.lines():
+        if not line.strip() or line.startswith("# "):
+            continue
+        with located(f"line {number}"):
+            try:
+                match = re.match(EDGE_LINE, line)
+                attributes = match and ast.literal_eval(match[3])
+            except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+                attributes = None
+            if match is None or not isinstance(attributes, dict):
+                raise InputError(f"expected two names and a dict of plain values: {quoted(line)}")
+            tail, head = map(edges.builder.vertex, match.group(1, 2))
+            edges.add(tail, head, edges.capacity_among(attributes), undirected)
+    return edges.finish("networkx-edge-list")
