@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from distflow._version import __version__
 
 if TYPE_CHECKING:
-    from distflow.api import compare, explore, generate, load, run, run_async
+    from distflow.api import compare, explore, generate, load, replay, run, run_async
     from distflow.errors import DistflowError, InputError, SimulationError
     from distflow.experiments.compare import Comparison
     from distflow.experiments.sweeps.driver import Sweep, sweep
@@ -45,13 +45,14 @@ __all__ = [
     "flow_func",
     "generate",
     "load",
+    "replay",
     "run",
     "run_async",
     "sweep",
 ]
 
 _HOMES = {
-    "api": ("compare", "explore", "generate", "load", "run", "run_async"),
+    "api": ("compare", "explore", "generate", "load", "replay", "run", "run_async"),
     "errors": ("DistflowError", "InputError", "SimulationError"),
     "experiments.compare": ("Comparison",),
     "experiments.sweeps.driver": ("Sweep", "sweep"),

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
 from distflow.errors import InputError, unknown
@@ -12,15 +13,21 @@ from distflow.experiments.network_spec import read_options
 from distflow.experiments.runner import execute, execute_async
 from distflow.experiments.scenario import Scenario, load_scenario
 from distflow.experiments.search import Exploration
+from distflow.files import check_destination
 from distflow.network import families
 from distflow.network.graphs import network_from_objects
 from distflow.network.model import Network
+from distflow.reports.replay.data import PageData
+from distflow.reports.replay.page import Replay, build_page
 from distflow.result import Result
 from distflow.settings import RunOptions, Settings
 from distflow.synchronizers import SYNCHRONIZERS
+from distflow.traces.recording import recording
+from distflow.traces.storage import read_trace
 
+PathLike: TypeAlias = str | os.PathLike[str]
 #: Graphs and sparse matrices are iterable too.
-NetworkLike: TypeAlias = Network | str | os.PathLike[str] | Iterable[Any]
+NetworkLike: TypeAlias = Network | PathLike | Iterable[Any]
 _FOR_OBJECTS = ("capacity", "default_capacity", "directed", "undirected", "vertices")
 
 
@@ -53,10 +60,37 @@ def load(network: NetworkLike, **options: Unpack[NetworkOptions]) -> Network:
     return _scenario(network, {**options, "protocol": "goldberg"}).network
 
 
-def run(network: NetworkLike, **options: Unpack[Options]) -> Result:
+def run(
+    network: NetworkLike, *, trace: PathLike | None = None, **options: Unpack[Options]
+) -> Result:
     """Run a file, a `Network`, a networkx graph, a sparse matrix or a list of arcs."""
     scenario = _scenario(network, options)
-    return scenario.judge(execute(prepare(scenario.network, scenario.settings)))
+    return _recorded(scenario, None if trace is None else Path(trace), None)
+
+
+def replay(
+    network: NetworkLike | None = None, *, trace: PathLike | None = None, **options: Unpack[Options]
+) -> Replay:
+    """A page that replays a new run of `network`, or else the run in the file `trace`."""
+    data = PageData()
+    if network is not None and trace is None:
+        _recorded(_scenario(network, options), None, data)
+    elif network is None and trace is not None and not options:
+        read_trace(Path(trace), data)
+    else:
+        raise InputError("give either a network and its options, or a trace")
+    return build_page(data)
+
+
+def _recorded(scenario: Scenario, trace: Path | None, page: PageData | None) -> Result:
+    job = prepare(scenario.network, scenario.settings, watched=bool(trace or page))
+    if trace is not None:
+        check_destination(trace, (), scenario.files)
+    with recording(job, scenario.title, trace, page) as recorder:
+        result = scenario.judge(execute(job, observer=recorder))
+        if recorder is not None:
+            recorder.finish(result)
+    return result
 
 
 async def run_async(network: NetworkLike, **options: Unpack[Options]) -> Result:
@@ -78,8 +112,8 @@ def compare(
     return comparing.compare(
         scenario.network,
         scenario.settings,
-        [options["mode"]] if "mode" in options else modes,
-        [options["synchronizer"]] if "synchronizer" in options else synchronizers,
+        _several(options.get("mode", modes)),
+        _several(options.get("synchronizer", synchronizers)),
         seeds,
         lambda job: scenario.judge(execute(job)),
     )
@@ -94,6 +128,10 @@ def explore(network: NetworkLike, *, runs: int = 100, **options: Unpack[Options]
 def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
     """Build the member of a family whose size is nearest to `n`."""
     return families.generate(family, n, seed, degree)
+
+
+def _several(names: Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names
 
 
 def _scenario(network: NetworkLike, options: Mapping[str, Any]) -> Scenario:

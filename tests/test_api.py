@@ -14,6 +14,7 @@ def test_the_exports_are_deliberate():
             "__version__",
             "compare",
             "explore",
+            "replay",
             "flow_func",
             "generate",
             "sweep",

@@ -25,7 +25,8 @@ def run_page(page, cli):
             assert cli("run -", stdin=code).exit_code == 0
         for line in code.splitlines() if language == "sh" else ():
             if not line.startswith(LEFT_OUT):
-                outcome = cli(re.split(r"\s+[#>] ", line)[0].removeprefix("distflow "))
+                command = re.split(r"\s+[#>] ", line)[0].removeprefix("distflow ")
+                outcome = cli(command + " --no-plots" * (page.stem == "sweeps"))
                 assert outcome.exit_code == 0, f"{line}\n{outcome.output}"
 
 

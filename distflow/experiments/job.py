@@ -81,8 +81,9 @@ class Job:
         ]
 
 
-def prepare(network: Network, settings: Settings) -> Job:
-    settings, protocol = settled(settings), settings.protocol.load()
+def prepare(network: Network, settings: Settings, watched: bool = False) -> Job:
+    """`watched` says that an observer wants every event."""
+    settings, protocol = settled(settings, watched), settings.protocol.load()
     if not issubclass(protocol, FlowProtocol):
         return Job(network, settings, protocol, _links_only(network), None)
     with located(network.origin.name):
@@ -90,7 +91,7 @@ def prepare(network: Network, settings: Settings) -> Job:
     return Job(network, settings, protocol, problem.topology, problem)
 
 
-def settled(settings: Settings) -> Settings:
+def settled(settings: Settings, watched: bool = False) -> Settings:
     """The settings with their engine chosen and every parameter filled in."""
     with located(f"protocol {settings.protocol}"):
         params = resolve_params(settings.protocol.load(), settings.params)
@@ -98,7 +99,7 @@ def settled(settings: Settings) -> Settings:
         raise InputError(
             "links applies to event-driven protocols; under a synchronizer they reorder"
         )
-    obstacle = _needs_tasks(settings)
+    obstacle = "show single messages or pulses" if watched else _needs_tasks(settings)
     if obstacle and (settings.engine == "compiled" or not settings.passes_messages):
         what = "the compiled engine" if settings.passes_messages else f"{settings.mode} mode"
         raise InputError(f"{what} cannot {obstacle}; use the trio engine in sync or async mode")

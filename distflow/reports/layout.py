@@ -1,0 +1,63 @@
+"""Where to draw each vertex, in the unit square, with the source to the left of the sink."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from distflow.network.topology import Array
+
+_MOST_FOR_STRESS = 400
+_MOST_WITHOUT_A_RING, _DENSE = 8, 0.4
+_ASPECT = 1.9
+
+
+def lay_out(n: int, links: Iterable[tuple[int, int]], left: int | None, right: int | None) -> Array:
+    import networkx as nx
+
+    if n == 1:
+        return np.full((1, 2), 0.5)
+    graph = nx.empty_graph(n)
+    graph.add_edges_from(links)
+    if n > _MOST_WITHOUT_A_RING and nx.density(graph) > _DENSE:
+        # Springs would knot it. On a ring, no link passes through a third vertex.
+        angles = 2 * np.pi * (np.arange(n) - (left or 0)) / n
+        return _to_unit(np.column_stack([-np.cos(angles), -np.sin(angles)]))
+    places = nx.spring_layout(graph, seed=1)
+    if n <= _MOST_FOR_STRESS:
+        places = nx.kamada_kawai_layout(graph, pos=places)
+    points = np.array([places[vertex] for vertex in range(n)])
+    points -= points.mean(axis=0)
+    # The longest extent lies across the page, unless that would stack the terminals.
+    across = np.linalg.svd(points, full_matrices=False)[2][0]
+    if left is not None and right is not None and left != right:
+        between = points[right] - points[left]
+        far_apart = np.linalg.norm(between) > 0.4 * np.ptp(points @ across)
+        across = (
+            between / np.linalg.norm(between)
+            if far_apart
+            else across * (np.sign(across @ between) or 1)
+        )
+    points = points @ np.array([across, [-across[1], across[0]]]).T
+    if np.ptp(points[:, 1]) < 0.05 * np.ptp(points[:, 0]):
+        return np.column_stack([_to_unit(points)[:, 0], np.full(n, 0.5)])
+    return _spread(_to_unit(points)) if n <= _MOST_FOR_STRESS else _to_unit(points)
+
+
+def _to_unit(points: Array) -> Array:
+    unit: Array = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+    return unit
+
+
+def _spread(unit: Array) -> Array:
+    """Push apart vertices that would overlap on a wide page."""
+    size = np.array([_ASPECT, 1])
+    points, room = unit * size, min(0.3, 0.8 * np.sqrt(_ASPECT / len(unit)))
+    # Twins can land on one spot, and need a direction in which to part.
+    points += 1e-4 * np.sin(np.arange(points.size).reshape(points.shape))
+    for _ in range(80):
+        gaps = points[:, None] - points
+        distances = np.maximum(np.linalg.norm(gaps, axis=2, keepdims=True), 1e-9)
+        points = np.clip(
+            points + 0.3 * (gaps / distances * np.maximum(room - distances, 0)).sum(axis=1), 0, size
+        )
+    return _to_unit(points)

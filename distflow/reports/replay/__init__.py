@@ -1,0 +1,1 @@
+"""The replay page. Its script, style and markup are in `assets`."""

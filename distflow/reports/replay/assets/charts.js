@@ -1,0 +1,144 @@
+// The two charts over time. A click on either goes to that time.
+
+import { clearCanvas, drawLine, drawText, rem } from "./canvas.js";
+import { byId, isOverhead, shortNumber } from "./format.js";
+import { countBelow } from "./timeline.js";
+
+const BANDS = ["#f4f6f8", "#c6dbef", "#dfe3e8", "#8fb8de"];
+const ROUNDS_IN_VIEW = 12;
+const MOST_LINES = 250;
+const BINS = 120;
+
+/** A plot area for a span of time, with its axis. */
+class Frame {
+  constructor(canvas, from, to, ticksPerUnit) {
+    Object.assign(this, clearCanvas(canvas), { from, to, left: 3.2 * rem() });
+    this.bottom = this.height - 1.2 * rem();
+    const rough = (to - from) / ticksPerUnit / 7;
+    const power = 10 ** Math.floor(Math.log10(rough));
+    const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough) * ticksPerUnit;
+    for (
+      let time = Math.ceil(from / step) * step;
+      this.x(time) < this.width - rem();
+      time += step
+    ) {
+      drawText(this.pen, shortNumber(time / ticksPerUnit), [
+        this.x(time),
+        this.bottom + 0.7 * rem(),
+      ]);
+    }
+    canvas.timeAt = (x) => from + ((x - this.left) / (this.width - this.left)) * (to - from);
+  }
+
+  x(time) {
+    return this.left + ((time - this.from) / (this.to - this.from)) * (this.width - this.left);
+  }
+
+  labelRow(text, y) {
+    drawText(this.pen, text, [this.left - 5, y], "#56606b", "right");
+  }
+
+  markNow(time) {
+    drawLine(this.pen, [this.x(time), 0], [this.x(time), this.bottom], "#d55e00", 2);
+  }
+}
+
+export class Charts {
+  constructor(timeline, looks, onSeek) {
+    const { messages, kinds } = timeline.data;
+    Object.assign(this, { timeline, looks, data: timeline.data, end: Math.max(timeline.end, 1) });
+    // In sync mode all is sent at whole times, so bins of any other width would beat against them.
+    const unit = timeline.data.ticksPerUnit;
+    this.binWidth =
+      this.end < 20 * unit && !timeline.hasRounds
+        ? this.end / 40
+        : unit * 2 * Math.ceil(this.end / unit / BINS / 2);
+    this.bins = kinds.map(() => new Array(Math.floor(this.end / this.binWidth) + 1).fill(0));
+    messages.sent.forEach((time, index) => {
+      this.bins[messages.kind[index]][Math.floor(time / this.binWidth)] += unit / this.binWidth;
+    });
+    for (const canvas of [byId("space-time"), byId("traffic")]) {
+      canvas.addEventListener("click", (event) => onSeek(canvas.timeAt(event.offsetX)));
+    }
+  }
+
+  draw(view) {
+    this.#drawSpaceTime(view);
+    this.#drawTraffic(view);
+  }
+
+  #drawSpaceTime({ time, hiddenKinds, selected }) {
+    const { histories, stops } = this.timeline;
+    const span = Math.min(this.end, (ROUNDS_IN_VIEW * this.end) / Math.max(1, stops.length));
+    const from = Math.max(0, Math.min(time - span / 2, this.end - span));
+    const frame = new Frame(byId("space-time"), from, from + span, this.data.ticksPerUnit);
+    const { pen } = frame;
+    const row = frame.bottom / histories.length;
+    histories.forEach(({ times, rounds }, vertex) => {
+      for (let at = Math.max(0, countBelow(times, from) - 1); times[at] < frame.to; at++) {
+        const left = frame.x(Math.max(from, times[at]));
+        pen.fillStyle = BANDS[rounds[at] % BANDS.length];
+        pen.fillRect(left, vertex * row, frame.x(times[at + 1] ?? this.end) - left, row + 0.5);
+      }
+      if (row > 0.75 * rem() || vertex === selected) {
+        frame.labelRow(
+          this.data.vertices[vertex].id.slice(0, 6),
+          Math.max(6, (vertex + 0.5) * row),
+        );
+      }
+    });
+    const { messages, kinds } = this.data;
+    const lines = [];
+    for (let index = countBelow(messages.sent, from); messages.sent[index] < frame.to; index++) {
+      const kind = messages.kind[index];
+      if (!hiddenKinds.has(kind) && !isOverhead(kinds[kind])) lines.push(index);
+    }
+    // Too many lines would hide the bands, so then only the chosen vertex's are drawn.
+    const tooMany = lines.length > MOST_LINES;
+    for (const index of lines) {
+      const [sender, receiver] = [messages.from[index], messages.to[index]];
+      if (tooMany && sender !== selected && receiver !== selected) continue;
+      const start = [frame.x(messages.sent[index]), (sender + 0.5) * row];
+      const end = [frame.x(messages.arrives[index]), (receiver + 0.5) * row];
+      drawLine(pen, start, end, this.looks[messages.kind[index]].colour, 1.2);
+    }
+    if (tooMany)
+      drawText(
+        pen,
+        "messages of the chosen vertex only",
+        [frame.width - 4, 0.6 * rem()],
+        "#1b1f24",
+        "right",
+      );
+    frame.markNow(time);
+  }
+
+  #drawTraffic({ time, hiddenKinds }) {
+    const frame = new Frame(byId("traffic"), 0, this.end, this.data.ticksPerUnit);
+    const { kinds } = this.data;
+    const shown = kinds.map((_, kind) => kind).filter((kind) => !hiddenKinds.has(kind));
+    shown.sort((one, other) => isOverhead(kinds[one]) - isOverhead(kinds[other]));
+    const totals = (this.bins[0] ?? []).map((_, bin) =>
+      shown.reduce((sum, kind) => sum + this.bins[kind][bin], 0),
+    );
+    const highest = Math.ceil(Math.max(1, ...totals));
+    totals.forEach((_, bin) => {
+      const left = Math.round(frame.x(bin * this.binWidth));
+      let top = frame.bottom;
+      for (const kind of shown) {
+        const height = (this.bins[kind][bin] / highest) * frame.bottom;
+        top -= height;
+        frame.pen.fillStyle = this.looks[kind].colour;
+        frame.pen.fillRect(
+          left,
+          top,
+          Math.round(frame.x((bin + 1) * this.binWidth)) - left,
+          height,
+        );
+      }
+    });
+    frame.labelRow(shortNumber(highest), 0.5 * rem());
+    frame.labelRow("0", frame.bottom - 0.4 * rem());
+    frame.markNow(time);
+  }
+}

@@ -1,0 +1,55 @@
+// Colours, shapes and text. Names are only ever set as text, never as markup.
+
+// Okabe and Ito's palette, which the colour-blind can tell apart.
+export const PALETTE = ["#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#d55e00"];
+const FAMILIAR = { push: 0, label: 1, bfs: 2, control: 3 };
+const OVERHEAD = { ack: "#b9c0c8", sync: "#79828d" };
+
+export const byId = (id) => document.getElementById(id);
+
+export const isOverhead = (kind) => Object.hasOwn(OVERHEAD, kind);
+
+/** A colour for each kind, and a number of corners so that colour is not the only cue. */
+export function looksOf(kinds) {
+  const free = [0, 1, 2, 3, 4, 5].filter((at) => !kinds.some((kind) => FAMILIAR[kind] === at));
+  return kinds.map((kind, place) => {
+    if (isOverhead(kind)) return { colour: OVERHEAD[kind], corners: 0, glyph: "•" };
+    const at = Object.hasOwn(FAMILIAR, kind) ? FAMILIAR[kind] : (free.shift() ?? place % 6);
+    return { colour: PALETTE[at], corners: [0, 4, 3, 4.5][at % 4], glyph: "●◆▲■"[at % 4] };
+  });
+}
+
+export function valueText(value) {
+  if (value === "inf") return "∞";
+  if (Array.isArray(value)) return `[${value.map(valueText).join(", ")}]`;
+  if (value === undefined || value === null) return "none";
+  return typeof value === "object" ? JSON.stringify(value) : String(value);
+}
+
+const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+const DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
+
+/** For a picture, where room is short. The tables have every digit. */
+export const shortNumber = (number) => (Math.abs(number) >= 1e5 ? COMPACT : DIGITS).format(number);
+
+export function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+/** Writing only what changed keeps the browser from laying the page out again in every frame. */
+export function setText(target, text) {
+  if (target.textContent !== text) target.textContent = text;
+}
+
+export function fillTable(table, header, rows) {
+  const line = (tag, cells) => {
+    const row = element("tr");
+    row.append(...cells.map((cell) => element(tag, cell)));
+    return row;
+  };
+  table.replaceChildren(...(header ? [line("th", header)] : []), ...rows.map((r) => line("td", r)));
+}
+
+export function fillSelect(select, options) {
+  select.replaceChildren(...options.map(([value, text]) => new Option(text, value)));
+}

@@ -1,0 +1,125 @@
+// What lies under the vertices: clusters, links with their flow, and messages on their way.
+
+import { along, drawLine, drawMark, drawText } from "./canvas.js";
+import { isOverhead, PALETTE, shortNumber } from "./format.js";
+
+const MOST_LABELLED_LINKS = 30;
+const MOST_LABELLED_PUSHES = 12;
+
+export class Links {
+  constructor(timeline, looks) {
+    const { vertices, treeLinks } = timeline.data;
+    Object.assign(this, { timeline, looks, data: timeline.data });
+    this.links = vertices.flatMap((vertex, u) =>
+      vertex.neighbours
+        .map((v, port) => [
+          { u, v, port },
+          { u: v, v: u, port: vertices[v].neighbours.indexOf(u) },
+        ])
+        .filter(([end]) => end.u < end.v),
+    );
+    // Parents come first, so a child can take its parent's cluster.
+    this.clusters = vertices.map((_, vertex) => vertex);
+    for (const [child, parent] of treeLinks) this.clusters[child] = this.clusters[parent];
+    this.clusterRoots = [...new Set(this.clusters)];
+  }
+
+  drawClusters(pen, points, size) {
+    const colour = (v) =>
+      PALETTE[(this.clusterRoots.indexOf(this.clusters[v]) + 2) % PALETTE.length];
+    const pale = (v) => `color-mix(in srgb, ${colour(v)} 22%, white)`;
+    for (const [u, v] of this.data.treeLinks)
+      drawLine(pen, points[u], points[v], pale(u), 0.5 * size);
+    points.forEach((point, vertex) => {
+      drawMark(
+        pen,
+        point,
+        size * (this.clusters[vertex] === vertex ? 1.05 : 0.72),
+        0,
+        pale(vertex),
+      );
+    });
+    for (const [u, v] of this.data.preferredLinks) {
+      drawLine(pen, points[u], points[v], "#cfd5dc", 0.3 * size, [0.15 * size, 0.2 * size]);
+    }
+  }
+
+  drawFlows(pen, points, size, { states, sourceSide, selected }) {
+    const arcs = this.links.map((ends) => this.#arc(ends, states));
+    const faint = this.links.length > 3 * points.length;
+    for (const arc of arcs.sort((one, other) => (one.flow > 0) - (other.flow > 0))) {
+      const [from, to] = [points[arc.u], points[arc.v]];
+      const isFull = arc.flow > 0 && arc.flow >= arc.capacity;
+      const inCut = isFull && sourceSide[arc.u] && !sourceSide[arc.v];
+      const colour = inCut ? "#d55e00" : arc.flow > 0 ? "#0072b2" : "#9aa3ad";
+      const share = arc.flow > 0 ? 0.05 + 0.08 * Math.min(1, arc.flow / arc.capacity) : 0.035;
+      const width = Math.max(0.8, size * share * (faint && arc.unit ? 0.4 : 1));
+      drawLine(pen, from, to, colour, width, inCut ? [0.3 * size, 0.12 * size] : []);
+      if (arc.flow > 0 || arc.isOneWay) {
+        const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+        const head = Math.max((faint ? 0.08 : 0.13) * size, 1.5 * width);
+        // Not at the very end, where a vertex's name could cover it.
+        const tip = along(from, to, Math.max(0.65, 1 - (1.5 * size) / (Math.hypot(dx, dy) || 1)));
+        drawMark(pen, tip, head, 3, colour, Math.atan2(dy, dx));
+      }
+    }
+    if (this.data.scale === null) return;
+    for (const arc of arcs) {
+      if (arcs.length <= MOST_LABELLED_LINKS || arc.u === selected || arc.v === selected) {
+        const capacity = arc.capacity === Infinity ? "∞" : shortNumber(arc.capacity);
+        const text = `${shortNumber(Math.max(0, arc.flow))}/${capacity}`;
+        drawText(
+          pen,
+          text,
+          along(points[arc.u], points[arc.v], 0.45),
+          arc.flow > 0 ? "#1b1f24" : "#6b7580",
+        );
+      }
+    }
+  }
+
+  drawMessages(pen, points, size, { position, time, hiddenKinds }) {
+    const { messages, kinds, texts, scale } = this.data;
+    const shown = [...this.timeline.inFlight(position, time)].filter(
+      (index) => !hiddenKinds.has(messages.kind[index]),
+    );
+    const pushes = [];
+    for (const index of shown) {
+      const [kind, sent] = [messages.kind[index], messages.sent[index]];
+      const [from, to] = [points[messages.from[index]], points[messages.to[index]]];
+      // A message keeps clear of both vertices, or it would be hidden just when it is sent.
+      const margin = Math.min(
+        0.4,
+        (0.8 * size) / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1),
+      );
+      const share = margin + ((1 - 2 * margin) * (time - sent)) / (messages.arrives[index] - sent);
+      const radius = size * (isOverhead(kinds[kind]) ? 0.08 : 0.17) + 1;
+      const point = along(from, to, share, 0.18 * size);
+      drawMark(pen, point, radius, this.looks[kind].corners, this.looks[kind].colour);
+      const amount = Number(texts[messages.text[index]]) / Number(scale);
+      if (kinds[kind] === "push" && Number.isFinite(amount))
+        pushes.push([amount, along(from, to, share, 0.6 * size)]);
+    }
+    for (const [amount, point] of pushes.length <= MOST_LABELLED_PUSHES ? pushes : []) {
+      drawText(pen, shortNumber(amount), point, "#0072b2");
+    }
+  }
+
+  /** The direction of a link that has flow, as its sender knows it, or else that has capacity. */
+  #arc(ends, states) {
+    const scale = Number(this.data.scale ?? 1);
+    const [one, other] = ends.map(({ u, v, port }) => {
+      const vertex = this.data.vertices[u];
+      const full = Number(vertex.capacity[port] ?? 0);
+      const flow = (full - Number(states[u].residual?.[port] ?? full)) / scale;
+      return { u, v, flow, capacity: vertex.infinite.includes(port) ? Infinity : full / scale };
+    });
+    const forward = one.flow > 0 || other.flow > 0 ? one.flow >= other.flow : one.capacity > 0;
+    const arc = forward ? one : other;
+    return {
+      ...arc,
+      isOneWay: !one.capacity !== !other.capacity,
+      unit: arc.capacity * scale === 1,
+    };
+  }
+}

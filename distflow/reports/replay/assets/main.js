@@ -1,0 +1,172 @@
+// The moment being shown, and the controls that move it.
+
+import { Charts } from "./charts.js";
+import { byId, fillSelect, looksOf, setText } from "./format.js";
+import { NetworkView } from "./network.js";
+import { Panels } from "./panels.js";
+import { countBelow, Timeline } from "./timeline.js";
+
+const SPEEDS = [0.1, 0.25, 0.5, 1, 2, 5, 10, 25, 100];
+const BOOKKEEPING = ["stage", "halted", "cycle", "action"];
+
+const data = JSON.parse(byId("data").textContent);
+const timeline = new Timeline(data);
+const looks = looksOf(data.kinds);
+const view = {
+  position: timeline.positionAt(0),
+  time: 0,
+  selected: Math.max(
+    0,
+    data.vertices.findIndex((vertex) => vertex.roles.includes("root")),
+  ),
+  hiddenKinds: new Set(),
+};
+const parts = [
+  new NetworkView(timeline, looks, select),
+  new Charts(timeline, looks, seekTime),
+  new Panels(timeline, looks, (kind, shown) => {
+    view.hiddenKinds[shown ? "delete" : "add"](kind);
+    render();
+  }),
+];
+let frameRequest = null;
+
+function render() {
+  view.layout = byId("layout").value;
+  view.shown = byId("shown").value;
+  view.showClusters = byId("clusters").checked && data.treeLinks.length > 0;
+  for (const part of parts) part.draw(view);
+  byId("time").value = view.time;
+}
+
+function select(vertex) {
+  view.selected = vertex;
+  byId("vertex").value = vertex;
+  render();
+}
+
+function seekTime(time) {
+  view.time = Math.max(0, Math.min(time, timeline.end));
+  view.position = timeline.positionAt(view.time);
+  render();
+}
+
+function seekEvent(position) {
+  pause();
+  view.position = Math.max(0, Math.min(position, timeline.length));
+  view.time = timeline.times[view.position - 1] ?? 0;
+  render();
+}
+
+function stepRound(direction) {
+  const { stopPositions, stops } = timeline;
+  const ahead = countBelow(stopPositions, view.position + 1);
+  const target = direction > 0 ? ahead : countBelow(stopPositions, view.position) - 1;
+  if (target in stops) {
+    pause();
+    seekTime(stops[target]);
+  } else {
+    seekEvent(direction > 0 ? timeline.length : 0);
+  }
+}
+
+function pause() {
+  cancelAnimationFrame(frameRequest);
+  frameRequest = null;
+  setText(byId("play"), "Play");
+}
+
+function togglePlay() {
+  if (frameRequest !== null) return pause();
+  if (view.position === timeline.length) seekTime(0);
+  let before = performance.now();
+  const advance = () => {
+    // A hidden tab gets no frames, and should not leap ahead when it is shown again.
+    const seconds = Math.min(0.25, (performance.now() - before) / 1000);
+    before = performance.now();
+    frameRequest = requestAnimationFrame(advance);
+    seekTime(view.time + seconds * Number(byId("speed").value) * data.ticksPerUnit);
+    if (view.position === timeline.length) pause();
+  };
+  frameRequest = requestAnimationFrame(advance);
+  setText(byId("play"), "Pause");
+}
+
+function changeSpeed(steps) {
+  const menu = byId("speed");
+  menu.selectedIndex = Math.max(0, Math.min(menu.selectedIndex + steps, SPEEDS.length - 1));
+}
+
+function switchLayout() {
+  byId("layout").selectedIndex = 1 - byId("layout").selectedIndex;
+  render();
+}
+
+/** The attributes that fit inside a vertex, with the likeliest first. */
+function showableAttributes() {
+  const fits = ([name, value]) => typeof value !== "object" && !BOOKKEEPING.includes(name);
+  const names = new Set(
+    data.changes.flatMap((changes) =>
+      Object.entries(changes)
+        .filter(fits)
+        .map(([name]) => name),
+    ),
+  );
+  return [...new Set([...["label"].filter((name) => names.has(name)), ...names, "halted"])];
+}
+
+const KEYS = {
+  " ": togglePlay,
+  ArrowRight: () => seekEvent(view.position + 1),
+  ArrowLeft: () => seekEvent(view.position - 1),
+  ArrowDown: () => stepRound(1),
+  ArrowUp: () => stepRound(-1),
+  Home: () => seekEvent(0),
+  End: () => seekEvent(timeline.length),
+  "+": () => changeSpeed(1),
+  "=": () => changeSpeed(1),
+  "-": () => changeSpeed(-1),
+  l: switchLayout,
+  L: switchLayout,
+};
+const BUTTONS = {
+  play: " ",
+  "event-on": "ArrowRight",
+  "event-back": "ArrowLeft",
+  "round-on": "ArrowDown",
+  "round-back": "ArrowUp",
+};
+
+for (const [id, key] of Object.entries(BUTTONS)) byId(id).addEventListener("click", KEYS[key]);
+document.addEventListener("keydown", (event) => {
+  const ticksABox = event.key === " " && event.target.type === "checkbox";
+  const isTaken =
+    ticksABox ||
+    event.target.tagName === "SELECT" ||
+    event.ctrlKey ||
+    event.metaKey ||
+    event.altKey;
+  if (isTaken || !Object.hasOwn(KEYS, event.key)) return;
+  event.preventDefault();
+  KEYS[event.key]();
+});
+fillSelect(
+  byId("speed"),
+  SPEEDS.map((speed) => [speed, `${speed}×`]),
+);
+fillSelect(
+  byId("shown"),
+  showableAttributes().map((name) => [name, name]),
+);
+fillSelect(
+  byId("vertex"),
+  data.vertices.map(({ id, label }, at) => [at, label ? `${id} (${label})` : id]),
+);
+byId("speed").value = 1;
+byId("time").max = timeline.end;
+byId("clusters-option").hidden = data.treeLinks.length === 0;
+byId("time").addEventListener("input", (event) => seekTime(Number(event.target.value)));
+byId("vertex").addEventListener("change", (event) => select(Number(event.target.value)));
+for (const id of ["layout", "shown", "clusters"]) byId(id).addEventListener("change", render);
+new ResizeObserver(render).observe(byId("stage"));
+select(view.selected);

@@ -1,0 +1,76 @@
+// The run at any moment. A position is a number of events that have happened.
+
+export const SEND = 0;
+export const DELIVER = 1;
+export const STATE = 2;
+
+/** How many of the sorted values are below the limit. */
+export function countBelow(sorted, limit) {
+  let low = 0;
+  let high = sorted.length;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (sorted[middle] < limit) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+export class Timeline {
+  constructor(data) {
+    const { order, messages, states } = data;
+    this.data = data;
+    this.length = order.length;
+    this.times = new Float64Array(order.length);
+    this.sentAt = new Int32Array(messages.sent.length);
+    this.deliveredAt = new Int32Array(messages.sent.length).fill(order.length);
+    this.sendsByKind = data.kinds.map(() => []);
+    this.histories = data.vertices.map(() => ({ at: [], times: [], rounds: [], states: [] }));
+    const lastStarts = [];
+    order.forEach((code, at) => {
+      const index = Math.floor(code / 3);
+      if (code % 3 === SEND) {
+        this.times[at] = messages.sent[index];
+        this.sentAt[index] = at;
+        this.sendsByKind[messages.kind[index]].push(at);
+      } else if (code % 3 === DELIVER) {
+        this.times[at] = messages.arrives[index];
+        this.deliveredAt[index] = at;
+      } else {
+        const history = this.histories[states.vertex[index]];
+        this.times[at] = states.time[index];
+        history.at.push(at);
+        history.times.push(states.time[index]);
+        history.rounds.push(states.round[index]);
+        history.states.push({ ...history.states.at(-1), ...data.changes[states.changes[index]] });
+        if (states.round[index]) lastStarts[states.round[index] - 1] = states.time[index];
+      }
+    });
+    this.end = this.times.at(-1) ?? 0;
+    this.hasRounds = lastStarts.length > 0;
+    const units = Array.from({ length: Math.ceil(this.end / data.ticksPerUnit) + 1 }, (_, unit) =>
+      Math.min(unit * data.ticksPerUnit, this.end),
+    );
+    // Stepping by round stops when the last vertex has run it; without rounds, at whole times.
+    this.stops = this.hasRounds ? lastStarts : units;
+    this.stopPositions = this.stops.map((time) => this.positionAt(time));
+  }
+
+  positionAt(time) {
+    return countBelow(this.times, Math.floor(time) + 1);
+  }
+
+  vertexAt(vertex, position) {
+    const history = this.histories[vertex];
+    const last = countBelow(history.at, position) - 1;
+    return { round: history.rounds[last] ?? 0, state: history.states[last] ?? {} };
+  }
+
+  /** No delay is longer than one unit, so only recent messages can be in flight. */
+  *inFlight(position, time) {
+    const first = countBelow(this.data.messages.sent, time - this.data.ticksPerUnit);
+    for (let index = first; this.sentAt[index] < position; index++) {
+      if (this.deliveredAt[index] >= position) yield index;
+    }
+  }
+}

@@ -1,0 +1,60 @@
+"""One self-contained HTML file from a trace's data and the assets."""
+
+import html
+import json
+import os
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import attrs
+
+from distflow.files import writing
+from distflow.reports.replay.data import PageData
+
+#: In order of dependence. They are modules for the linter's sake, and one script in the page.
+_SCRIPTS = (
+    "format.js",
+    "timeline.js",
+    "canvas.js",
+    "links.js",
+    "network.js",
+    "charts.js",
+    "panels.js",
+    "main.js",
+)
+_MODULE_SYNTAX = re.compile(r"^(?:import [^;]*;\n|export )", re.MULTILINE)
+
+
+@attrs.frozen
+class Replay:
+    """A replay page, which a notebook shows inline."""
+
+    html: str = attrs.field(repr=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        with writing(Path(path)) as stream:
+            stream.write(self.html)
+
+    def _repr_html_(self) -> str:
+        frame = 'sandbox="allow-scripts" style="width: 100%; height: 720px; border: 0"'
+        return (
+            f'<iframe title="distflow replay" {frame} srcdoc="{html.escape(self.html)}"></iframe>'
+        )
+
+
+def build_page(data: PageData) -> Replay:
+    def asset(name: str) -> str:
+        return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+    script = _MODULE_SYNTAX.sub("", "\n".join(map(asset, _SCRIPTS)))
+    # With no "<" in it, no name can close the element that holds the data.
+    packed = json.dumps(data.packed(), separators=(",", ":")).replace("<", "\\u003c")
+    parts = {
+        "style": f"<style>\n{asset('style.css')}</style>",
+        "script": f'<script id="data" type="application/json">{packed}</script>\n'
+        f'<script type="module">\n{script}</script>',
+    }
+    return Replay(
+        re.sub(r"<!-- (style|script) -->", lambda slot: parts[slot[1]], asset("page.html"))
+    )

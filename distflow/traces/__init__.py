@@ -1,0 +1,1 @@
+"""Traces: every event of a run, as JSON Lines."""

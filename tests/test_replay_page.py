@@ -1,0 +1,170 @@
+"""The replay page, in a real browser."""
+
+import json
+import os
+import re
+import shutil
+from collections import Counter
+
+import pytest
+
+import distflow
+
+HOSTILE_NAME = "</script><img src=x onerror=alert(1)>"
+QUIET = ["background-networking", "component-update", "sync", "quic"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not on the path")
+    flags = ["--no-first-run", *(f"--disable-{name}" for name in QUIET)]
+    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=flags)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def show(browser, tmp_path):
+    """Open some HTML from a file. Any error, dialog or request fails the test."""
+    page, trouble = browser.new_page(viewport={"width": 1366, "height": 768}), []
+    address = (tmp_path / "page.html").as_uri()
+    for event in ("console", "pageerror", "dialog"):
+        page.on(event, lambda what: trouble.append(what))
+    page.on("request", lambda request: request.url == address or trouble.append(request.url))
+
+    def opened(html):
+        (tmp_path / "page.html").write_text(html, "utf-8")
+        page.goto(address)
+        return page
+
+    yield opened
+    page.close()
+    assert not trouble
+
+
+def traced(tmp_path, network, **options):
+    distflow.run(network, trace=tmp_path / "trace", **options)
+    events = [json.loads(line) for line in (tmp_path / "trace").read_text().splitlines()[1:-1]]
+    return distflow.replay(trace=tmp_path / "trace").html, events
+
+
+def position(page):
+    return int(re.match(r"event ([\d,]+)", page.text_content("#event"))[1].replace(",", ""))
+
+
+def seek(page, time):
+    page.locator("#time").fill(str(round(time * 1e6)))
+
+
+def rows(page, table):
+    cells = "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+    return page.locator(f"{table} tr").evaluate_all(cells)
+
+
+def as_shown(value):
+    return {"inf": "∞", "null": "none"}.get(text := json.dumps(value).strip('"'), text)
+
+
+def assert_page_shows(page, events, vertex):
+    past, states = events[: position(page)], {}
+    for event in past:
+        if event["type"] == "state":
+            states.setdefault(event["vertex"], {}).update(event["changes"], round=event["round"])
+    scalars = {k: as_shown(v) for k, v in states[vertex].items() if not isinstance(v, list)}
+    assert dict(rows(page, "#state")) == scalars
+    residuals = [int(row[3]) for row in rows(page, "#ports")[1:]]
+    assert residuals == states[vertex]["residual"]
+    labels = [as_shown(state["label"]) for state in states.values()]
+    assert page.locator(".vertex .value").all_text_contents() == labels
+    counts = "labels => labels.map(label => [label.dataset.kind, label.lastChild.textContent])"
+    shown = page.locator("#kinds label").evaluate_all(counts)
+    sent = Counter(event["kind"] for event in past if event["type"] == "send")
+    assert Counter({kind: int(count.replace(",", "")) for kind, count in shown}) == sent
+
+
+@pytest.mark.parametrize("options", [{}, {"mode": "sync"}, {"synchronizer": "gamma"}], ids=str)
+def test_the_state_shown_after_stepping_and_seeking_is_the_traces(show, tmp_path, options):
+    html, events = traced(tmp_path, "example:textbook", **options)
+    page = show(html)
+    page.click('.vertex[title="a"]')
+    for share in (0.45, 0.9, 0.38):
+        time = round(float(events[-1]["time"]) * share, 3)
+        seek(page, time)
+        before = sum(event["time"] <= time for event in events)
+        assert position(page) == before
+        assert_page_shows(page, events, "a")
+        for key in ["ArrowRight"] * 5 + ["ArrowLeft"] * 2:
+            page.keyboard.press(key)
+        assert position(page) == before + 3
+        assert_page_shows(page, events, "a")
+    page.click("#round-on")
+    stop = position(page)
+    page.keyboard.press("ArrowDown")
+    assert_page_shows(page, events, "a")
+    finished = Counter(e["round"] for e in events[: position(page)] if e["type"] == "state")
+    earlier = Counter(e["round"] for e in events[:stop] if e["type"] == "state")
+    assert list(finished.values()).count(6) == list(earlier.values()).count(6) + 1
+    page.click("#round-back")
+    assert position(page) == stop
+    page.keyboard.press("End")
+    assert position(page) == len(events)
+    assert_page_shows(page, events, "a")
+    assert page.locator(".vertex.source-side .name").all_text_contents() == ["s (source)", "a", "b"]
+    assert page.text_content("#verdict").endswith("checks hold")
+
+
+def test_playing_filtering_and_the_height_layout(show):
+    page = show(distflow.replay("example:textbook").html)
+    page.keyboard.press("+")
+    assert page.input_value("#speed") == "2"
+    start = position(page)
+    page.keyboard.press(" ")
+    page.wait_for_function("() => document.getElementById('time').value > 500000")
+    page.click("#play")
+    assert (page.text_content("#play"), position(page) > start) == ("Play", True)
+
+    seek(page, 43)
+    pixels = "canvas => canvas.toDataURL()"
+    with_all = page.locator("#network").evaluate(pixels)
+    page.uncheck('[data-kind="sync"] input')
+    assert page.locator("#network").evaluate(pixels) != with_all
+
+    page.keyboard.press("l")
+    heights = [page.locator(f'.vertex[title="{name}"]').bounding_box()["y"] for name in "sact"]
+    assert heights == sorted(set(heights))
+
+
+def test_a_hostile_name_is_shown_as_text(show):
+    arcs = [("s", HOSTILE_NAME, 10**30), (HOSTILE_NAME, "<!-- script -->", 1)]
+    page = show(distflow.replay(arcs, source="s", sink="<!-- script -->").html)
+    page.locator(".vertex").nth(1).click()
+    assert page.locator(".vertex .name").nth(1).inner_text() == HOSTILE_NAME
+    assert page.locator("img").count() == 0
+    page.locator(".vertex").nth(0).click()
+    assert rows(page, "#ports")[1][1:4] == [HOSTILE_NAME, str(10**30), str(10**30)]
+
+
+@pytest.mark.parametrize("protocol", ["echo", "bfs", "edmonds-karp"])
+def test_other_protocols_inline_in_a_notebook(show, protocol):
+    page = show(distflow.replay("example:textbook", protocol=protocol)._repr_html_())
+    frame = page.frame_locator("iframe")
+    frame.locator("#round-on").click()
+    assert frame.locator(".vertex").count() == 6
+    assert protocol in frame.locator("#summary").text_content()
+    assert frame.locator("#state tr").count() > 2
+
+
+@pytest.mark.parametrize("lines", [1, 40])
+def test_a_cut_off_trace_says_so(show, tmp_path, lines):
+    traced(tmp_path, "example:two-routes")
+    kept = (tmp_path / "trace").read_text().splitlines(keepends=True)[: lines + 1]
+    (tmp_path / "trace").write_text("".join(kept)[:-9])
+    page = show(distflow.replay(trace=tmp_path / "trace").html)
+    page.keyboard.press("End")
+    assert position(page) == lines - 1
+    assert "cut off" in page.inner_text("#warning")
+    assert page.text_content("#verdict") == "No checks were made"

@@ -1,0 +1,191 @@
+import gc
+import gzip
+import os
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import pytest
+from helpers import record
+
+import distflow
+from distflow.experiments.job import prepare
+from distflow.experiments.runner import execute
+from distflow.reports.replay import data
+from distflow.settings import Settings
+from distflow.traces.recorder import Recorder
+
+
+def events_of(path):
+    return [record(line) for line in Path(path).read_text().splitlines()]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--mode sync",
+        "--synchronizer alpha --engine auto",
+        "--synchronizer beta --delay constant",
+        "--synchronizer gamma --protocol edmonds-karp",
+        "--protocol bfs",
+        "--protocol echo --links fifo",
+        "--protocol echo --mode sync",
+    ],
+)
+def test_a_traces_events_add_up_to_the_runs_counts(cli, flags):
+    printed = record(cli(f"run example:late-push --json --trace t.jsonl {flags}").stdout)
+    header, *events, end = events_of("t.jsonl")
+    assert (header["format"], end["result"]) == (1, printed)
+    assert printed == record(cli(f"run example:late-push --json {flags} --engine trio").stdout)
+    assert [event["time"] for event in events] == sorted(event["time"] for event in events)
+    in_flight, counts = {}, Counter()
+    for event in events:
+        if event["type"] == "send":
+            in_flight[event["id"]] = event["arrives"], event["from"], event["to"], event["kind"]
+            counts.update([event["kind"], "total"])
+        elif event["type"] == "deliver":
+            assert in_flight.pop(event["id"]) == tuple(
+                event[k] for k in ("time", "from", "to", "kind")
+            )
+    assert not in_flight
+    assert counts == Counter(printed["messages"])
+    if printed["rounds"]:
+        assert sum(event["type"] == "state" for event in events) == 7 * printed["rounds"]
+
+
+def test_the_same_seed_gives_the_same_bytes(tmp_path):
+    for name in ("0", "1"):
+        command = [
+            sys.executable,
+            "-m",
+            "distflow",
+            "run",
+            "example:textbook",
+            "--delay",
+            "constant",
+        ]
+        environment = {**os.environ, "PYTHONHASHSEED": name}
+        subprocess.check_output([*command, "--trace", tmp_path / f"{name}.gz"], env=environment)
+    assert (tmp_path / "0.gz").read_bytes() == (tmp_path / "1.gz").read_bytes()
+    assert gzip.decompress((tmp_path / "0.gz").read_bytes()).startswith(b'{"type": "header"')
+
+
+def test_recording_keeps_no_history():
+    sizes = []
+
+    def sink(event):
+        if event.get("id") in (5_000, 25_000) and event["type"] == "send":
+            gc.collect()
+            sizes.append(len(gc.get_objects()))
+
+    job = prepare(distflow.generate("shuttle", 17), Settings().updated(max_rounds=160))
+    execute(job, observer=Recorder(job, None, [sink]))
+    assert sizes[1] - sizes[0] < 2000
+
+
+@pytest.mark.parametrize("name", ["t.jsonl", "t.jsonl.gz"])
+def test_a_trace_gives_the_runs_page_and_opens_when_cut_off(cli, name):
+    assert cli(f"run example:exact-decimals --trace {name} --html live.html").exit_code == 0
+    assert cli(f"replay {name} --html again.html").stderr == ""
+    assert Path("live.html").read_text("utf-8") == Path("again.html").read_text("utf-8")
+    whole = Path(name).read_bytes()
+    Path(name).write_bytes(whole[: len(whole) // 2])
+    outcome = cli(f"replay {name} --html part.html")
+    assert outcome.exit_code == 0
+    assert "cut off" in outcome.stderr
+    assert '"cutOff":true' in Path("part.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda lines: [], "not a distflow trace"),
+        (lambda lines: lines[1:], "not a distflow trace"),
+        (lambda lines: [lines[0].replace('"format": 1', '"format": 2')], "format is 2"),
+        (lambda lines: [*lines[:5], "{oops\n", *lines[5:]], "line 6: damaged"),
+        (lambda lines: [*lines[:2], *lines[3:]], "damaged"),
+        (lambda lines: lines + lines, "after the end"),
+    ],
+)
+def test_a_damaged_trace_is_refused(cli, damage, message):
+    cli("run example:two-routes --trace t.jsonl")
+    lines = Path("t.jsonl").read_text().splitlines(keepends=True)
+    Path("t.jsonl").write_text("".join(damage(lines)))
+    outcome = cli("replay t.jsonl --html x.html")
+    assert (outcome.exit_code, Path("x.html").exists()) == (2, False)
+    assert message in outcome.stderr
+
+
+def test_a_run_too_large_for_a_page_is_refused_with_advice_and_still_reported(cli, monkeypatch):
+    monkeypatch.setattr(data, "MOST_EVENTS", 100)
+    outcome = cli("run example:textbook --html x.html")
+    assert (outcome.exit_code, Path("x.html").exists()) == (2, False)
+    assert "--max-rounds" in outcome.stderr
+    assert "12 from s to t" in outcome.stdout
+
+
+def test_a_failed_run_keeps_its_trace_and_page(cli):
+    Path("p.py").write_text(
+        "import distflow\nclass P(distflow.RoundProtocol):\n"
+        " def on_round(self): 1 / (3 - self.round)"
+    )
+    assert (
+        cli("run example:textbook --protocol p.py:P --trace t.jsonl --html x.html").exit_code == 1
+    )
+    assert "ZeroDivisionError" in events_of("t.jsonl")[-1]["error"]
+    assert "ZeroDivisionError" in Path("x.html").read_text("utf-8")
+
+
+def test_steps_as_an_answer_key(cli):
+    table = cli("run example:two-routes --steps --markdown").stdout
+    assert table.splitlines()[2:] == [
+        "| stage | pulse | pushes | s | a | t |",
+        "| --- | --- | --- | --- | --- | --- |",
+        "| 1 | labelling | - | 1 | 1 | 0 |",
+        "| 1 | 1 | s→t 1 | 2 | 1 | 0 (1) |",
+        "| 1 | 2 | s→a 3 | ∞ | 1 (3) | 0 (1) |",
+        "| 1 | 3 | a→t 2 | ∞ | ∞ (1) | 0 (3) |",
+        "| 1 | 4 | - | ∞ | ∞ (1) | 0 (3) |",
+        "| 2 | labelling | - | 0 | 1 (1) | ∞ (3) |",
+        "| 2 | 1 | a→s 1 | 0 | 1 | ∞ (3) |",
+        "| 2 | 2 | - | 0 | 1 | ∞ (3) |",
+    ]
+    assert cli("run example:two-routes --steps --markdown --mode sync").stdout == table
+
+
+@pytest.mark.parametrize("protocol", ["goldberg", "goldberg-global", "goldberg-tarjan"])
+def test_steps_show_every_pulse_and_push(cli, protocol):
+    line = f"run --family shuttle --n 11 --mode sync --protocol {protocol}"
+    printed, table = record(cli(f"{line} --json").stdout), cli(f"{line} --steps --markdown").stdout
+    assert table.count("→") == printed["messages"]["push"]
+    rows = [row for row in table.splitlines()[4:] if "labelling" not in row]
+    assert len(rows) == sum(stage["pulses"] for stage in printed["stages"])
+
+
+def test_pictures(cli):
+    assert cli("run example:exact-decimals --draw flow.pdf --engine compiled").exit_code == 0
+    assert Path("flow.pdf").read_bytes().startswith(b"%PDF")
+    assert cli("run example:textbook --draw pulse.svg --pulse 2").exit_code == 0
+    drawn = Path("pulse.svg").read_text("utf-8")
+    assert all(text in drawn for text in ("after pulse 2", "label 3, excess 4", "7 / 7", "0 / 11"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--trace t --engine compiled", "cannot show single messages"),
+        ("--html t --mode pram", "pram mode cannot"),
+        ("--steps --protocol bfs", "no pulses"),
+        ("--draw x.png --protocol echo", "finds no flow"),
+        ("--draw x.gif", "must end with"),
+        ("--draw x.png --pulse 1:99", "the stages have 6, 2"),
+        ("--pulse 1", "goes with --draw"),
+        ("--trace x --html x", "the same file"),
+        ("example:matching --html x", "one input at a time"),
+    ],
+)
+def test_misuse(cli, flags, message):
+    outcome = cli(f"run example:textbook {flags}")
+    assert (outcome.exit_code, list(Path().iterdir())) == (2, [])
+    assert message in outcome.stderr
