@@ -1,11 +1,12 @@
 """The functions that `distflow` exports."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
-from distflow.errors import InputError, unknown
+from distflow.errors import InputError, SimulationError, unknown
 from distflow.experiments import compare as comparing
 from distflow.experiments import search
 from distflow.experiments.job import prepare
@@ -74,7 +75,12 @@ def replay(
     """A page that replays a new run of `network`, or else the run in the file `trace`."""
     data = PageData()
     if network is not None and trace is None:
-        _recorded(_scenario(network, options), None, data)
+        try:
+            _recorded(_scenario(network, options), None, data)
+        except SimulationError as error:
+            warnings.warn(
+                f"the page shows a run that failed: {error}", RuntimeWarning, stacklevel=2
+            )
     elif network is None and trace is not None and not options:
         read_trace(Path(trace), data)
     else:

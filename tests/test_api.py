@@ -1,3 +1,5 @@
+import re
+
 import pytest
 import trio
 
@@ -51,13 +53,18 @@ async def test_run_async_can_be_cancelled():
     assert scope.cancelled_caught
 
 
-def test_ctrl_c_is_not_wrapped_in_a_group(monkeypatch):
+def test_one_ctrl_c_stops_every_vertex_and_is_not_wrapped_in_a_group(monkeypatch):
+    stuck = []
+
     def interrupt(self):
+        stuck.append(self)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(Goldberg, "push_round", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        distflow.run("example:textbook")
+    with pytest.raises(KeyboardInterrupt) as caught:
+        distflow.run("example:textbook", mode="sync")
+    assert len(stuck) == 1
+    assert re.match(r"vertex '\w', round \d+", caught.value.__notes__[0])
 
 
 def test_compare():

@@ -117,3 +117,9 @@ def test_help_imports_nothing_heavy():
     code = "import sys, distflow.cli.main; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert not loaded & {"trio", "numpy", "numba", "networkx", "matplotlib", "rich.console"}
+
+
+def test_a_long_run_suggests_the_compiled_engine_where_that_would_work(cli, monkeypatch):
+    monkeypatch.setattr("distflow.reports.progress._LONG_SECONDS", 0)
+    assert cli("run example:textbook").stderr.count("--engine compiled") == 1
+    assert "--engine compiled" not in cli("run example:textbook --protocol bfs").stderr

@@ -168,3 +168,23 @@ def test_a_cut_off_trace_says_so(show, tmp_path, lines):
     assert position(page) == lines - 1
     assert "cut off" in page.inner_text("#warning")
     assert page.text_content("#verdict") == "No checks were made"
+
+
+def test_a_small_flow_on_a_huge_capacity_is_drawn(show):
+    html = distflow.replay([("s", "a", 2**63 - 1), ("a", "t", 5)], source="s", sink="t").html
+    page = show(html)
+    page.evaluate("() => { window.texts = [] }")
+    page.evaluate("() => { CanvasRenderingContext2D.prototype.fillText = (t) => texts.push(t) }")
+    page.keyboard.press("End")
+    assert {"5/9.22e+18", "5/5"} <= set(page.evaluate("() => texts"))
+
+
+def test_a_protocols_own_attributes_are_shown_without_being_misread(show):
+    class Own(distflow.RoundProtocol):
+        def on_start(self):
+            self.distance, self.action, self.residual = 1_234_567, 1, "none"
+            self.halt()
+
+    page = show(distflow.replay([(1, 2)], protocol=Own).html)
+    assert page.locator(".vertex .value").all_text_contents() == ["≈1.2M"] * 2
+    assert ["distance", "1234567"] in rows(page, "#state")

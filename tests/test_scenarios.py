@@ -128,3 +128,12 @@ def test_flags_override_the_scenario_and_void_expectations_of_another_network(cl
     printed = record(cli("run example:two-routes --json --mode sync --sink a").stdout)
     assert (printed["mode"], printed["value"]) == ("sync", 3)
     assert "[expect] was not checked" in printed["notes"][0]
+
+
+def test_expected_overhead_binds_only_the_scenarios_own_synchronizer(cli):
+    Path("x.toml").write_text(NETWORK + "[expect]\nmessages = {push = 3, sync = 1}")
+    assert "FAILED: expected sync messages." in cli("run x.toml").stdout
+    outcome = cli("run x.toml --synchronizer beta")
+    assert outcome.exit_code == 0
+    assert "expected push messages" in outcome.stdout
+    assert "Expected overhead is checked only" in outcome.stdout

@@ -123,6 +123,8 @@ def test_a_torn_last_line_is_run_again(cli):
     journal.write_bytes(journal.read_bytes()[:-40])
     assert cli(SMALL).exit_code == 0
     assert (table(), journal_lines("out")) == (whole, 2)
+    journal.write_text(journal.read_text().replace(distflow.__version__, "0.0.1", 1))
+    assert "several versions: 0.0.1, " in cli(SMALL).stdout
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -167,7 +169,9 @@ def test_only_the_run_that_kills_its_worker_is_blamed(monkeypatch):
     assert statuses == {1: "ok", 2: "error", 3: "ok"}
 
 
-def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path, in_process):
+def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(
+    tmp_path, in_process, monkeypatch
+):
     processes = []
 
     def start(*arguments):
@@ -190,7 +194,11 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(tmp_path,
             processes[1].kill()
 
     network, found = SCENARIOS / "networks/matching.max", tmp_path / "scheduler.json"
-    options = {"family": "shuttle", "n": [9, 13], "seeds": 8, "engine": "trio"}
+    options = {"family": "shuttle", "n": [7, 9], "seeds": 4, "engine": "trio"}
+    # Workers run in other folders, so only the file's text can reach them.
+    monkeypatch.chdir(tmp_path)
+    Path("own.py").write_text("import distflow\nclass Own(distflow.Goldberg): pass")
+    options |= {"protocol": ["goldberg", "own.py:Own"], "invariants": False}
     try:
         start("scheduler", "--port", "0", "--scheduler-file", str(found))
         wait_for(lambda: found.exists() and found.read_text().endswith("}"))

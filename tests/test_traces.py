@@ -1,3 +1,4 @@
+import dataclasses
 import gc
 import gzip
 import os
@@ -6,6 +7,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import record
 
@@ -133,8 +135,55 @@ def test_a_failed_run_keeps_its_trace_and_page(cli):
     assert (
         cli("run example:textbook --protocol p.py:P --trace t.jsonl --html x.html").exit_code == 1
     )
+    assert max(event.get("round") or 0 for event in events_of("t.jsonl")) == 2
+    with pytest.warns(RuntimeWarning, match="a run that failed"):
+        assert "ZeroDivisionError" in distflow.replay("example:textbook", protocol="p.py:P").html
     assert "ZeroDivisionError" in events_of("t.jsonl")[-1]["error"]
     assert "ZeroDivisionError" in Path("x.html").read_text("utf-8")
+
+
+def test_being_watched_never_breaks_a_protocol(tmp_path):
+    @dataclasses.dataclass
+    class Pair:
+        names: set
+
+    class Odd(distflow.RoundProtocol):
+        def on_start(self):
+            self.phase, self.own, self.lazy = self.on_start, self.vertex, (x for x in "ab")
+            self.keys, self.huge, self.scalar = {1: 2}.keys(), 2**20000, np.array(3)
+            self.mixed, self.pair, self.ring = {1: "a", "1": "b"}, Pair({"y", "x"}), []
+            self.by_set = {frozenset("ba"): 1}
+            self.ring.append(self.ring)
+            self.halt()
+
+    distflow.run("example:two-routes", protocol=Odd, mode="sync", trace=tmp_path / "t", source="a")
+    state = events_of(tmp_path / "t")[1]["changes"]
+    assert (state["phase"], state["lazy"], state["keys"]) == ("<on_start>", "<generator>", [1])
+    assert (int(state["huge"], 16), state["scalar"], state["ring"]) == (2**20000, 3, ["..."])
+    assert (state["mixed"], state["pair"]) == ([[1, "a"], ["1", "b"]], {"names": ["x", "y"]})
+    assert state["by_set"] == {'["a", "b"]': 1}
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "self.label_round, self.push_round, counter='pulses'",
+        "self.push_round, self.push_round, self.label_round, counter='pulses'",
+        "lambda: self.push_round(), lambda: self.label_round(), counter='pulses'",
+        "self.push_round, self.label_round",
+    ],
+)
+def test_a_pulse_of_another_shape_is_not_tabulated(cli, step):
+    body = f" def run_stage(self):\n  yield from self.labelling()\n  yield distflow.Step({step})"
+    Path("p.py").write_text(f"import distflow\nclass P(distflow.Goldberg):\n{body}")
+    outcome = cli("run example:two-routes --protocol p.py:P --steps --no-invariants")
+    assert outcome.exit_code == 2
+    assert "pulses can be shown only" in outcome.stderr
+
+
+def test_an_output_that_is_refused_does_not_cost_the_others(cli):
+    assert cli("run example:textbook --draw x.png --pulse 99 --html x.html").exit_code == 2
+    assert Path("x.html").exists()
 
 
 def test_steps_as_an_answer_key(cli):
@@ -180,6 +229,7 @@ def test_pictures(cli):
         ("--draw x.png --protocol echo", "finds no flow"),
         ("--draw x.gif", "must end with"),
         ("--draw x.png --pulse 1:99", "the stages have 6, 2"),
+        ("--trace t --delay slow:x-y", "is not a link"),
         ("--pulse 1", "goes with --draw"),
         ("--trace x --html x", "the same file"),
         ("example:matching --html x", "one input at a time"),

@@ -1,6 +1,7 @@
 """What `distflow run` makes besides its report: traces, pages, pictures, tables and flow files."""
 
 import re
+from contextlib import ExitStack
 from pathlib import Path
 
 import attrs
@@ -67,19 +68,23 @@ class Outputs:
                 )
                 if recorder is not None:
                     recorder.finish(result)
-        except SimulationError:
+        except (SimulationError, KeyboardInterrupt):
             # The run up to a fault is just what its author wants to see.
             try:
                 self._write_page(page)
             except InputError as error:
                 status.complain(error)
             raise
-        self._print(job, result, log)
-        self._write_flow_and_picture(job, result, log, chosen)
-        self._write_page(page)
+        # One output that is refused must not cost the others.
+        with ExitStack() as last_first:
+            last_first.callback(self._write_page, page)
+            last_first.callback(self._write_flow_and_picture, job, result, log, chosen)
+            self._print(job, result, log)
         return result
 
     def _refuse_misuse(self, scenario: Scenario) -> None:
+        if self.markdown and self.paths:
+            raise InputError("--markdown prints the table alone, so it cannot go with --paths")
         if self.steps and self.json:
             raise InputError("--steps prints a table, so it cannot go with --json; try --trace")
         if (self.pulse and not self.draw) or (self.markdown and not self.steps):
@@ -110,6 +115,8 @@ class Outputs:
             print_summary(result, out)
         if self.steps and log is not None:
             print_steps(job, log.pulses(result), out, self.markdown)
+            for note in result.notes if self.markdown else ():
+                status.tell(f"Note: {note}")
             if self.markdown and not result.ok:
                 print(f"\n**The run {'failed a check' if result.complete else 'is incomplete'}.**")
         if self.paths and not self.json:
@@ -129,6 +136,9 @@ class Outputs:
 
         if chosen and log is not None:
             found = [pulse for key, pulse in log.pulses(result).items() if key[:2] == chosen]
+            if not found and not result.complete:
+                status.tell(f"The run stopped before that pulse, so {self.draw} was not written.")
+                return
             if not found:
                 counts = ", ".join(str(stage.pulses) for stage in result.stages) or "none"
                 raise InputError(f"there is no pulse {self.pulse}; the stages have {counts}")

@@ -84,11 +84,15 @@ class Job:
 def prepare(network: Network, settings: Settings, watched: bool = False) -> Job:
     """`watched` says that an observer wants every event."""
     settings, protocol = settled(settings, watched), settings.protocol.load()
-    if not issubclass(protocol, FlowProtocol):
-        return Job(network, settings, protocol, _links_only(network), None)
     with located(network.origin.name):
-        problem = flow_problem(network)
-    return Job(network, settings, protocol, problem.topology, problem)
+        problem = flow_problem(network) if issubclass(protocol, FlowProtocol) else None
+    job = Job(
+        network, settings, protocol, problem.topology if problem else _links_only(network), problem
+    )
+    if settings.mode == "async" and not job.has_nothing_to_run:
+        # A slow link that does not exist is bad input, to be found before any output is opened.
+        _ = job.delays
+    return job
 
 
 def settled(settings: Settings, watched: bool = False) -> Settings:

@@ -17,7 +17,7 @@ from distflow.network.model import Network
 from distflow.network.readers.text import Text, read_text
 from distflow.protocols.choice import ProtocolChoice, choose_protocol, names_a_file
 from distflow.protocols.flow import FlowProtocol
-from distflow.result import Result
+from distflow.result import OVERHEAD_KINDS, Result
 from distflow.settings import Settings
 
 SCENARIO_FORMAT = 1
@@ -42,13 +42,29 @@ class Scenario:
     notes: tuple[str, ...] = ()
     #: What was read, and so must not be written over.
     files: tuple[Path, ...] = ()
+    #: The mode and synchronizer for which any expected overhead was written.
+    written_for: Settings | None = None
 
     def judge(self, result: Result) -> Result:
         """Add this scenario's title and expectations to a result."""
-        checks = tuple(expectation_checks(self.expected, result)) if result.complete else ()
+        expected, notes = dict(self.expected), self.notes
+        if self.written_for and _overhead_key(self.written_for) != _overhead_key(result.settings):
+            counts = expected.get("messages", {})
+            expected["messages"] = {
+                k: v for k, v in counts.items() if k not in (*OVERHEAD_KINDS, "total")
+            }
+            if expected["messages"] != counts:
+                notes += (
+                    "Expected overhead is checked only under the scenario's own synchronizer.",
+                )
+        checks = tuple(expectation_checks(expected, result)) if result.complete else ()
         return attrs.evolve(
-            result, title=self.title, checks=result.checks + checks, notes=result.notes + self.notes
+            result, title=self.title, checks=result.checks + checks, notes=result.notes + notes
         )
+
+
+def _overhead_key(settings: Settings) -> tuple[object, ...]:
+    return tuple(settings.in_effect()[key] for key in ("mode", "synchronizer", "gamma_k"))
 
 
 def load_scenario(
@@ -93,9 +109,16 @@ def load_scenario(
                 f"Flags change the protocol, so [expect] was not checked for {', '.join(dropped)}.",
             )
             expected = {key: value for key, value in expected.items() if key in kept}
+    timing = {key: written[key] for key in ("mode", "synchronizer", "gamma_k") if key in written}
     files = path, locate_file(table.get("file", path.name), path.parent)
     return Scenario(
-        network.with_origin(**origin), settings, tables.get("title"), expected, notes, files
+        network.with_origin(**origin),
+        settings,
+        tables.get("title"),
+        expected,
+        notes,
+        files,
+        Settings().updated(**timing),
     )
 
 

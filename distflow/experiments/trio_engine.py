@@ -23,7 +23,7 @@ _LEAST_WORD_BITS = 64
 async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) -> Measurement:
     setup = attrs.evolve(_setup(job), observer=_with_invariants(job, observer))
     simulation: Simulation
-    rehearsal = None
+    rehearsal: Tally | SimulationError | None = None
     if issubclass(job.protocol, EventProtocol):
         delays = job.delays if job.settings.mode == "async" else lock_step(job.topology)
         simulation = EventDriven(setup, delays, fifo=job.settings.in_effect()["links"] == "fifo")
@@ -32,12 +32,12 @@ async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) 
     else:
         if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
             # No vertex can know which round is the last, so a rehearsal tells the synchronizers.
-            rehearsal = await LockStep(_setup(job)).run(monitor)
-            setup = attrs.evolve(setup, last_round=rehearsal.rounds)
+            rehearsal, rounds = await _rehearse(job, monitor)
+            setup = attrs.evolve(setup, last_round=rounds)
         synchronizer = SYNCHRONIZERS[job.settings.synchronizer]
         simulation = Synchronized(setup, job.delays, synchronizer, job.plan)
     tally = await simulation.run(monitor)
-    if rehearsal is not None and "interrupted" not in (rehearsal.stopped, tally.stopped):
+    if rehearsal is not None and tally.stopped != "interrupted":
         _refuse_a_difference(rehearsal, tally)
     if tally.stopped:
         return Measurement(tally, np.zeros(0), still_active=simulation.still_active())
@@ -52,7 +52,19 @@ async def measure(job: Job, monitor: Monitor, observer: Observer | None = None) 
         )
 
 
-def _refuse_a_difference(rehearsal: Tally, tally: Tally) -> None:
+async def _rehearse(job: Job, monitor: Monitor) -> tuple[Tally | SimulationError, int]:
+    """A fault is kept back, so that the real run can meet it where it is observed."""
+    simulation = LockStep(_setup(job))
+    try:
+        outcome: Tally | SimulationError = await simulation.run(monitor)
+    except SimulationError as error:
+        outcome = error
+    return outcome, simulation.drivers[0].round
+
+
+def _refuse_a_difference(rehearsal: Tally | SimulationError, tally: Tally) -> None:
+    if isinstance(rehearsal, SimulationError):
+        raise rehearsal
     if (rehearsal.stopped, rehearsal.payload) != (tally.stopped, tally.payload):
         raise SimulationError(
             "the run differs from its rehearsal in lock-step. A protocol must be deterministic: "

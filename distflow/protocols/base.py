@@ -170,11 +170,15 @@ def _class_defaults(protocol: type) -> dict[str, Any]:
 
 
 def _copied(value: Any) -> Any:
-    if isinstance(value, _SCALARS):
+    if isinstance(value, _SCALARS) or callable(value):
         return value
-    if type(value) is list:
-        return [item if isinstance(item, _SCALARS) else copy.deepcopy(item) for item in value]
-    return copy.deepcopy(value)
+    if type(value) is list and all(isinstance(item, _SCALARS) for item in value):
+        return list(value)
+    try:
+        return copy.deepcopy(value)
+    except (TypeError, copy.Error, RecursionError):
+        # Such as a generator. Being watched must not break a protocol.
+        return value
 
 
 def handlers_of(protocol: type[Protocol]) -> dict[str, Any]:

@@ -47,7 +47,11 @@ def site_of(
 
 def describe_fault(where: str, cause: BaseException | str, site: Site | None) -> str:
     is_ours = isinstance(cause, SimulationError | str)
-    text = f"{where}: {cause}" if is_ours else f"{where}: {type(cause).__name__}: {cause}"
+    text = (
+        f"{where}: {cause}"
+        if is_ours
+        else f"{where}: {type(cause).__name__}: {cause}".removesuffix(": ")
+    )
     if site is None:
         return text
     return f"{text}\n  {site[0]}, line {site[1]}: {linecache.getline(*site).strip()}"

@@ -87,7 +87,7 @@ class Simulation(ABC):
         finally:
             for _, vertex, error in tasks.failures:
                 if isinstance(error, KeyboardInterrupt):
-                    error.add_note(self._describe(vertex, "it was here"))
+                    error.add_note(self._describe(vertex, error))
         if observer is not None:
             observer.window_closed()
         if tasks.failures:

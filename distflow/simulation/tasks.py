@@ -18,7 +18,7 @@ class VertexTasks:
         self._held: list[list[Delivery]] = [[] for _ in drivers]
         self._channels: list[trio.MemorySendChannel[list[Delivery]]] = []
         self._sleepers: dict[int, Task] = {}
-        self._busy = len(drivers)
+        self._busy, self._interrupted = len(drivers), False
         for vertex in range(len(drivers)):
             sender, receiver = trio.open_memory_channel[list[Delivery]](1)
             self._channels.append(sender)
@@ -40,11 +40,13 @@ class VertexTasks:
             self._busy -= 1
             await wait_task_rescheduled(on_cancel)
             try:
-                driver.take(channel.receive_nowait())
+                if not self._interrupted:
+                    driver.take(channel.receive_nowait())
             except (Exception, SystemExit, KeyboardInterrupt) as error:
                 self.failures.append((driver.host.links.now, vertex, error))
                 # Others may be stuck in the same endless loop, and must not need a Ctrl-C each.
                 if isinstance(error, KeyboardInterrupt):
+                    self._interrupted = True
                     raise
 
     async def until_idle(self) -> None:

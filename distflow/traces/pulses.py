@@ -14,6 +14,10 @@ from distflow.simulation.observer import Observer
 from distflow.simulation.packets import PAYLOAD, Packet
 
 MOST_CELLS = 1_000_000
+_IRREGULAR = (
+    "pulses can be shown only for Step(self.push_round, self.label_round, counter='pulses'); "
+    "try --html"
+)
 
 
 @attrs.define
@@ -34,6 +38,7 @@ class PulseLog(Observer):
             raise InputError(f"{job.settings.protocol} has no pulses to show; try --html")
         self._only, self._scale, self._n = only, job.problem.scale, job.topology.n
         self._pulses: defaultdict[tuple[int, int, bool], Pulse] = defaultdict(Pulse)
+        self._saw_a_pulse = self._is_irregular = False
         #: Each vertex's stage, cycle, action, excess and residuals after its last round.
         self._latest: dict[int, tuple[int, int, str | None, int, list[int]]] = {}
 
@@ -42,6 +47,10 @@ class PulseLog(Observer):
         stage, cycle, action = protocol.stage, protocol.cycle, protocol.action
         before = self._latest.get(vertex)
         now = self._latest[vertex] = stage, cycle, action, protocol.excess, list(protocol.residual)
+        # A label round, and no push round, follows a push round. A step's idle end may cut one off.
+        follows_a_push = before is not None and before[2] == "push_round"
+        if action == ("push_round" if follows_a_push else "label_round"):
+            self._is_irregular = True
         if action == "label_round":
             self._keep((stage, cycle, False), vertex, protocol.label, *now[3:])
         elif action == "push_round" and before is not None and before[2] != "label_round":
@@ -60,6 +69,9 @@ class PulseLog(Observer):
     def pulses(self, result: Result) -> dict[tuple[int, int, bool], Pulse]:
         """Those that every vertex finished, without the idle ones after a stage's quiet pulse."""
         counted = {number: stage.pulses or 0 for number, stage in enumerate(result.stages, 1)}
+        uncounted = counted and (0 in counted.values() or not self._saw_a_pulse)
+        if self._is_irregular or (result.complete and uncounted):
+            raise InputError(_IRREGULAR)
         return {
             key: attrs.evolve(pulse, pushes=sorted(pulse.pushes))
             for key, pulse in sorted(self._pulses.items())
@@ -74,6 +86,7 @@ class PulseLog(Observer):
         excess: int,
         residual: list[int],
     ) -> None:
+        self._saw_a_pulse = True
         if self._only in (None, key[:2]):
             pulse = self._pulses[key]
             pulse.labels[vertex], pulse.residuals[vertex] = label, residual

@@ -92,6 +92,8 @@ def sweep(
                 progress(done, len(cases))
         result = Sweep(_same_columns([rows[case.number] for case in cases]))
         result.baseline, result.notes = design.baseline, design.notes
+        if len(versions := sorted({row["version"] for row in result})) > 1:
+            result.notes += (f"These runs were made by several versions: {', '.join(versions)}.",)
         if folder:
             _write_reports(folder, result, plots)
     return result

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from distflow.reports.text import number, printable
 from distflow.result import Result
 from distflow.traces.pulses import Pulse
 
-_MOST_LABELLED_LINKS = 45
+_MOST_LABELLED_LINKS, _LONGEST_NUMBER = 45, 20
 _IDLE, _FLOW, _CUT, _SOURCE_SIDE = "#b5b5b5", style.COLOURS[2], style.COLOURS[1], "#d9d9d9"
 
 
@@ -45,7 +46,9 @@ def final_scene(job: Job, result: Result) -> Scene:
             tail, head = places[arc.tail], places[arc.head]
             flows[(tail, head) if arc.flow > 0 else (head, tail)] += max(arc.flow, -arc.flow)
     source_side = frozenset(places.values()) - {places[vertex] for vertex in result.cut.sink_side}
-    return Scene(f"a maximum flow of {number(result.value)}", flows, source_side, "source side")
+    title = f"a maximum flow of {_short(result.value or 0)}"
+    title += "; no links lead to the source" * job.has_nothing_to_run
+    return Scene(title, flows, source_side, "source side")
 
 
 def pulse_scene(job: Job, stage: int, count: int, pulse: Pulse) -> Scene:
@@ -226,4 +229,7 @@ def _short(amount: Amount) -> str:
     for power, suffix in [(12, "T"), (9, "G"), (6, "M")]:
         if amount != math.inf and amount >= 10**power and amount % 10 ** (power - 3) == 0:
             return number(unscale(int(amount), 10**power)) + suffix
-    return "∞" if amount == math.inf else number(amount)
+    text = "∞" if amount == math.inf else number(amount)
+    return (
+        text if len(text) <= _LONGEST_NUMBER else f"≈{Decimal(int(amount * 10**9)).scaleb(-9):.3e}"
+    )

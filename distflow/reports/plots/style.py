@@ -1,5 +1,6 @@
 """One look for all figures. Colour is never the only cue, so they survive grey print."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -42,7 +43,9 @@ def look(place: int) -> tuple[str, str]:
 @contextmanager
 def figure(paths: list[Path], width: float, height: float) -> Iterator[Figure]:
     """A figure that is saved to each path when the block ends."""
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         made = Figure(figsize=(width, height), layout="constrained")
         yield made
         for path in paths:

@@ -140,7 +140,7 @@ class PageData:
         if result is not None:
             cut = result["cut"]
             self._head["result"] = _for_script(
-                {key: result[key] for key in ("stopped", "value", "checks")}
+                {key: result[key] for key in ("stopped", "value", "checks", "notes")}
             )
             self._head["result"]["sinkSide"] = cut and [
                 self._places[name] for name in cut["sink_side"]

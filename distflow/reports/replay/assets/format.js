@@ -27,10 +27,25 @@ export function valueText(value) {
 }
 
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
+const ROUGH = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 2 });
 const DIGITS = new Intl.NumberFormat("en", { maximumSignificantDigits: 5 });
 
 /** For a picture, where room is short. The tables have every digit. */
-export const shortNumber = (number) => (Math.abs(number) >= 1e5 ? COMPACT : DIGITS).format(number);
+export function shortNumber(number) {
+  const size = Math.abs(number);
+  if (size >= 1e15) return Number.isFinite(size) ? number.toExponential(2) : ">1e308";
+  return (size >= 1e5 ? COMPACT : DIGITS).format(number);
+}
+
+export const toBigInt = (value) => (/^-?\d+$/.test(value) ? BigInt(value) : null);
+
+/** What fits inside a vertex. Whatever is left out is marked. */
+export function badgeText(value) {
+  if (typeof value === "boolean" || value === undefined || value === null) return value ? "✓" : "";
+  const text = valueText(value);
+  if (text.length <= 4) return text;
+  return Number.isFinite(Number(text)) ? `≈${ROUGH.format(Number(text))}` : `${text.slice(0, 3)}…`;
+}
 
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });

@@ -1,7 +1,7 @@
 // What lies under the vertices: clusters, links with their flow, and messages on their way.
 
 import { along, drawLine, drawMark, drawText } from "./canvas.js";
-import { isOverhead, PALETTE, shortNumber } from "./format.js";
+import { isOverhead, PALETTE, shortNumber, toBigInt } from "./format.js";
 
 const MOST_LABELLED_LINKS = 30;
 const MOST_LABELLED_PUSHES = 12;
@@ -49,10 +49,10 @@ export class Links {
     const faint = this.links.length > 3 * points.length;
     for (const arc of arcs.sort((one, other) => (one.flow > 0) - (other.flow > 0))) {
       const [from, to] = [points[arc.u], points[arc.v]];
-      const isFull = arc.flow > 0 && arc.flow >= arc.capacity;
-      const inCut = isFull && sourceSide[arc.u] && !sourceSide[arc.v];
+      const inCut = arc.flow > 0 && arc.isFull && sourceSide[arc.u] && !sourceSide[arc.v];
       const colour = inCut ? "#d55e00" : arc.flow > 0 ? "#0072b2" : "#9aa3ad";
-      const share = arc.flow > 0 ? 0.05 + 0.08 * Math.min(1, arc.flow / arc.capacity) : 0.035;
+      const share =
+        arc.flow > 0 ? 0.05 + 0.08 * (arc.isFull ? 1 : arc.flow / arc.capacity || 0) : 0.035;
       const width = Math.max(0.8, size * share * (faint && arc.unit ? 0.4 : 1));
       drawLine(pen, from, to, colour, width, inCut ? [0.3 * size, 0.12 * size] : []);
       if (arc.flow > 0 || arc.isOneWay) {
@@ -66,7 +66,7 @@ export class Links {
     if (this.data.scale === null) return;
     for (const arc of arcs) {
       if (arcs.length <= MOST_LABELLED_LINKS || arc.u === selected || arc.v === selected) {
-        const capacity = arc.capacity === Infinity ? "∞" : shortNumber(arc.capacity);
+        const capacity = arc.isInfinite ? "∞" : shortNumber(arc.capacity);
         const text = `${shortNumber(Math.max(0, arc.flow))}/${capacity}`;
         drawText(
           pen,
@@ -110,9 +110,18 @@ export class Links {
     const scale = Number(this.data.scale ?? 1);
     const [one, other] = ends.map(({ u, v, port }) => {
       const vertex = this.data.vertices[u];
-      const full = Number(vertex.capacity[port] ?? 0);
-      const flow = (full - Number(states[u].residual?.[port] ?? full)) / scale;
-      return { u, v, flow, capacity: vertex.infinite.includes(port) ? Infinity : full / scale };
+      // Doubles would lose a small flow on a large capacity.
+      const full = toBigInt(vertex.capacity[port]) ?? 0n;
+      const left = toBigInt(states[u].residual?.[port]) ?? full;
+      const [flow, capacity] = [full - left, full].map((amount) => Number(amount) / scale);
+      return {
+        u,
+        v,
+        flow,
+        capacity,
+        isFull: left <= 0n,
+        isInfinite: vertex.infinite.includes(port),
+      };
     });
     const forward = one.flow > 0 || other.flow > 0 ? one.flow >= other.flow : one.capacity > 0;
     const arc = forward ? one : other;

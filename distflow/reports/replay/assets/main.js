@@ -139,13 +139,9 @@ const BUTTONS = {
 
 for (const [id, key] of Object.entries(BUTTONS)) byId(id).addEventListener("click", KEYS[key]);
 document.addEventListener("keydown", (event) => {
+  const worksAMenu = event.target.tagName === "SELECT" && /^Arrow(Up|Down)$/.test(event.key);
   const ticksABox = event.key === " " && event.target.type === "checkbox";
-  const isTaken =
-    ticksABox ||
-    event.target.tagName === "SELECT" ||
-    event.ctrlKey ||
-    event.metaKey ||
-    event.altKey;
+  const isTaken = ticksABox || worksAMenu || event.ctrlKey || event.metaKey || event.altKey;
   if (isTaken || !Object.hasOwn(KEYS, event.key)) return;
   event.preventDefault();
   KEYS[event.key]();

@@ -1,7 +1,7 @@
 // The network view. Vertices are buttons over a canvas, so they can be clicked and focused.
 
 import { clearCanvas, drawLine, drawText, rem } from "./canvas.js";
-import { byId, element, setText, shortNumber, valueText } from "./format.js";
+import { badgeText, byId, element, setText, shortNumber, valueText } from "./format.js";
 import { Links } from "./links.js";
 
 const MOST_NAMED_VERTICES = 70;
@@ -65,11 +65,7 @@ export class NetworkView {
       // The source's excess is unlimited, so its figure would mean nothing.
       const hasExcess =
         scale !== null && Number(excess) && !vertices[vertex].roles.includes("source");
-      const tick = typeof value === "boolean" ? "✓".repeat(value) : null;
-      setText(
-        button.firstChild,
-        tick ?? (value === undefined || value === null ? "" : valueText(value).slice(0, 5)),
-      );
+      setText(button.firstChild, badgeText(value));
       setText(button.lastChild, hasExcess ? `+${shortNumber(Number(excess) / Number(scale))}` : "");
       button.classList.toggle("source-side", sourceSide[vertex]);
       button.classList.toggle("selected", vertex === view.selected);

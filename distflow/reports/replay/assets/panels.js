@@ -34,7 +34,7 @@ export class Panels {
     if (most) parts.push(least === most ? `round ${most}` : `rounds ${least}–${most}`);
     const { stage, action, cycle } = all[rounds.indexOf(least)].state;
     if (stage) parts.push(`stage ${stage}`);
-    if (action)
+    if (cycle && typeof action === "string")
       parts.push(
         /^(push|label)_round$/.test(action) ? `pulse ${cycle}` : action.replaceAll("_", " "),
       );
@@ -103,7 +103,7 @@ export class Panels {
     ];
     const value = result?.value ?? null;
     const facts = [
-      `${vertices.length} vertices`,
+      vertices.length === 1 ? "1 vertex" : `${vertices.length} vertices`,
       ...how,
       value !== null && `maximum flow ${value.toLocaleString("en")}`,
     ];
@@ -114,6 +114,7 @@ export class Panels {
       (cutOff && "This trace was cut off. It is shown up to its last whole line.") ||
       (error && `The run failed: ${error}`) ||
       (result?.stopped && `The run is incomplete: it was stopped (${result.stopped}).`);
+    setText(byId("notes"), (result?.notes ?? []).join(" "));
     setText(byId("warning"), warning || "");
     byId("warning").hidden = !warning;
     const flowKey =
