@@ -1,4 +1,7 @@
+import asyncio
 import re
+import signal
+import sys
 
 import pytest
 import trio
@@ -45,6 +48,16 @@ def test_an_unknown_option_is_refused():
 async def test_both_forms_work_inside_trio():
     awaited = await distflow.run_async("example:textbook")
     assert awaited.to_json() == distflow.run("example:textbook").to_json()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="asyncio has no signal handlers there")
+@pytest.mark.filterwarnings("error")
+def test_run_works_inside_a_notebooks_asyncio_loop():
+    async def cell():
+        asyncio.get_running_loop().add_signal_handler(signal.SIGUSR1, print)
+        return distflow.run("example:textbook").value
+
+    assert asyncio.run(cell()) == 12
 
 
 async def test_run_async_can_be_cancelled():

@@ -1,5 +1,7 @@
 """The one runner behind every command and the Python API."""
 
+import signal
+import threading
 from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -58,4 +60,11 @@ def _in_trio(measure: Callable[[], Awaitable[Measurement]]) -> Measurement:
         # One thread cannot hold two trio runs, and a notebook may already be inside one.
         with ThreadPoolExecutor(1) as thread:
             return thread.submit(trio.run, measure).result()
-    return trio.run(measure)
+    if threading.current_thread() is not threading.main_thread():
+        return trio.run(measure)
+    # A notebook's asyncio loop may own the wake-up descriptor, which trio takes with a warning.
+    descriptor = signal.set_wakeup_fd(-1)
+    try:
+        return trio.run(measure)
+    finally:
+        signal.set_wakeup_fd(descriptor)
