@@ -146,7 +146,7 @@ def quiet(bench):
 def large(bench):
     with tempfile.TemporaryDirectory() as folder:
         path = f"{folder}/grid.max"
-        arcs = in_own_process(partial(contenders.write_grid, path, 250_002)).product
+        arcs = in_own_process(partial(contenders.write_grid, path, 251_003)).product
         ours = partial(contenders.ours_from_file, path, max_rounds=3000)
         runs = bench.race(
             f"{arcs:,} arcs, read and run for 3,000 rounds",
