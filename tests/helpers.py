@@ -13,11 +13,22 @@ from distflow.experiments.runner import execute
 from distflow.network.arcs import network_from_arcs
 from distflow.network.readers.options import ReadOptions
 from distflow.settings import Settings
+from distflow.synchronizers.alpha import Alpha
 
 ROOT = Path(__file__).parent.parent
 SCENARIOS = ROOT / "scenarios"
 COUNTS = json.loads((ROOT / "tests/data/counts.json").read_text())
 CASES = json.loads((ROOT / "tests/data/cases.json").read_text())
+
+
+class AlphaWithoutAcks(Alpha):
+    """Broken on purpose: it says that it is safe while its messages are still on their way."""
+
+    def on_sent(self, round_number, messages):
+        return super().on_sent(round_number, 0)
+
+    def on_ack(self):
+        return False
 
 
 def public_network(name):

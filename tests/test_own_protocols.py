@@ -8,11 +8,11 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from helpers import AlphaWithoutAcks
 
 import distflow
 from distflow.analysis.pairing import ratios
 from distflow.synchronizers import SYNCHRONIZERS
-from distflow.synchronizers.alpha import Alpha
 
 
 def write(body, base="RoundProtocol", name="mine.py"):
@@ -153,14 +153,7 @@ def test_explore_finds_relabelling_before_the_pushes_arrive(cli):
 
 
 def test_explore_finds_alpha_without_acks(cli, monkeypatch):
-    class WithoutAcks(Alpha):
-        def on_sent(self, round_number, messages):
-            return super().on_sent(round_number, 0)
-
-        def on_ack(self):
-            return False
-
-    monkeypatch.setitem(SYNCHRONIZERS, "alpha", WithoutAcks)
+    monkeypatch.setitem(SYNCHRONIZERS, "alpha", AlphaWithoutAcks)
     network = explore_and_replay(cli, "example:textbook --delay bimodal", "synchronizer is broken")
     assert network["arcs"] == [["s", "t", 1]]
 

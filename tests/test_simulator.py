@@ -6,7 +6,7 @@ from collections import Counter, deque
 import numpy as np
 import pytest
 import trio
-from helpers import counted_network, run_with
+from helpers import AlphaWithoutAcks, counted_network, run_with
 
 import distflow
 from distflow.monitor import Monitor
@@ -114,14 +114,7 @@ def test_holding_back_idle_deliveries_changes_nothing(monkeypatch):
 
 
 def test_a_synchronizer_that_ignores_acks_is_caught(monkeypatch):
-    class Hasty(Alpha):
-        def on_sent(self, round_number, messages):
-            return super().on_sent(round_number, 0)
-
-        def on_ack(self):
-            return False
-
-    monkeypatch.setitem(SYNCHRONIZERS, "alpha", Hasty)
+    monkeypatch.setitem(SYNCHRONIZERS, "alpha", AlphaWithoutAcks)
     with pytest.raises(distflow.SimulationError, match=r"vertex '\d+', round \d+: .* consumed"):
         run_with(counted_network("late-push"))
 

@@ -75,12 +75,12 @@ def by_size(rows: Sequence[Row], quantity: str) -> dict[int, list[float]]:
 
 def unbiased(rows: Sequence[Row]) -> list[Row]:
     """Runs that passed, less a family's sizes at which only the quicker ones did."""
-    return [
-        row
-        for runs in grouped(rows, "family", "wanted_n", *SERIES).values()
-        for row in runs
-        if all(each["status"] == "ok" for each in (runs if row["family"] else [row]))
-    ]
+    kept: list[Row] = []
+    for (family, *_), runs in grouped(rows, "family", "wanted_n", *SERIES).items():
+        passed = [row for row in runs if row["status"] == "ok"]
+        if not family or len(passed) == len(runs):
+            kept += passed
+    return kept
 
 
 def fit_all(rows: Sequence[Row]) -> Iterator[Fit]:

@@ -23,7 +23,7 @@ class Sketch:
 
     @classmethod
     def of(cls, network: Network) -> "Sketch":
-        names, closed = network.names, network.zones - {network.source, network.sink}
+        names, closed = network.names, network.closed_zones
         directed, arcs = not all(network.undirected), []
         columns = network.tails, network.heads, network.capacities, network.undirected
         for tail, head, capacity, undirected in zip(*columns, strict=True):

@@ -72,6 +72,11 @@ class Network:
     def __repr__(self) -> str:
         return f"<Network {self.origin.name!r}: {len(self.names)} vertices, {len(self.tails)} arcs>"
 
+    @property
+    def closed_zones(self) -> frozenset[int]:
+        """The zones other than the terminals: no arc at one of these carries flow."""
+        return self.zones - {self.source, self.sink}
+
     def node(self, index: int) -> Hashable:
         return self.names[index] if self.nodes is None else self.nodes[index]
 

@@ -53,7 +53,7 @@ def flow_problem(network: Network) -> FlowProblem:
     amounts = _as_array(network)
     tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
     carries = (amounts > 0) & (tails != heads)
-    if closed := list(network.zones - {source, sink}):
+    if closed := list(network.closed_zones):
         carries &= ~np.isin(tails, closed) & ~np.isin(heads, closed)
     arcs = np.flatnonzero(carries)
     topology, inside, slots = component_of(sink, tails[arcs], heads[arcs])

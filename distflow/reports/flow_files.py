@@ -29,7 +29,7 @@ class _Answer:
     def arcs(self) -> Iterator[tuple[int, int, Amount, Exact, bool, bool]]:
         """Tail, head, capacity, flow, whether it is in the cut, and whether it is directed."""
         network = self.network
-        closed = network.zones - {network.source, network.sink}
+        closed = network.closed_zones
         for place, arc in enumerate(self._flow):
             ends = network.tails[place], network.heads[place]
             yield (

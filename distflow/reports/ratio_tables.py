@@ -35,9 +35,9 @@ def ratio_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
             "ties",
         ]
     ]
-    earlier = None
+    protocols, earlier = protocols_in(ratios), None
     for ratio in ratios:
-        names = [short_name(ratio.protocol, protocols_in(ratios)), ratio.timing]
+        names = [short_name(ratio.protocol, protocols), ratio.timing]
         interval = "one instance" if ratio.low is None else f"{ratio.low:.3g} to {ratio.high:.3g}"
         tally = ratio.wins, ratio.losses, len(ratio.ratios) - ratio.wins - ratio.losses
         rows.append(

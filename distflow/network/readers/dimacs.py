@@ -13,11 +13,7 @@ def read_dimacs(text: Text, options: ReadOptions) -> Network:
     if options.capacity not in (None, DEFAULT_ATTRIBUTE):
         raise unknown("capacity attribute", str(options.capacity), [DEFAULT_ATTRIBUTE])
     reader = _Reader(undirected=options.directed is False)
-    for number, line in text.lines():
-        try:
-            reader.take(line.split())
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
+    text.feed(reader.take)
     return reader.finish()
 
 
@@ -29,7 +25,8 @@ class _Reader:
         self.declared_arcs: int | None = None
         self.terminals: dict[str, int] = {}
 
-    def take(self, fields: list[str]) -> None:
+    def take(self, line: str) -> None:
+        fields = line.split()
         if not fields or fields[0][0] in "cC":
             return
         letter = fields[0].lower()

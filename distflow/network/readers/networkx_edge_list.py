@@ -3,7 +3,7 @@
 import ast
 import re
 
-from distflow.errors import InputError, located, quoted
+from distflow.errors import InputError, quoted
 from distflow.network.model import Network
 from distflow.network.readers.edges import EdgeCollector
 from distflow.network.readers.options import ReadOptions
@@ -15,17 +15,19 @@ EDGE_LINE = r"([^\s,;]++)[ \t]++([^\s,;]++)[ \t]++(\{.*\})[ \t]*+$"
 def read_networkx_edge_list(text: Text, options: ReadOptions) -> Network:
     edges = EdgeCollector(options)
     undirected = edges.is_undirected(None, otherwise_directed=True)
-    for number, line in text.lines():
+
+    def take(line: str) -> None:
         if not line.strip() or line.startswith("# "):
-            continue
-        with located(f"line {number}"):
-            try:
-                match = re.match(EDGE_LINE, line)
-                attributes = match and ast.literal_eval(match[3])
-            except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
-                attributes = None
-            if match is None or not isinstance(attributes, dict):
-                raise InputError(f"expected two names and a dict of plain values: {quoted(line)}")
-            tail, head = map(edges.builder.vertex, match.group(1, 2))
-            edges.add(tail, head, edges.capacity_among(attributes), undirected)
+            return
+        try:
+            match = re.match(EDGE_LINE, line)
+            attributes = match and ast.literal_eval(match[3])
+        except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
+            attributes = None
+        if match is None or not isinstance(attributes, dict):
+            raise InputError(f"expected two names and a dict of plain values: {quoted(line)}")
+        tail, head = map(edges.builder.vertex, match.group(1, 2))
+        edges.add(tail, head, edges.capacity_among(attributes), undirected)
+
+    text.feed(take)
     return edges.finish("networkx-edge-list")

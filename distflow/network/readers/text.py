@@ -7,7 +7,7 @@ import io
 import re
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -48,6 +48,15 @@ class Text:
             end = len(content) if end < 0 else end
             yield number, content[start:end]
             start, number = end + 1, number + 1
+
+    def feed(self, take: Callable[[str], None]) -> None:
+        """Give each line to `take`, and put its number in front of any InputError."""
+        for number, line in self.lines():
+            # Not `located`, which would make a context manager for each of a million lines.
+            try:
+                take(line)
+            except InputError as error:
+                raise InputError(f"line {number}: {error}") from None
 
 
 def read_text(path: Path) -> Text:

@@ -27,11 +27,7 @@ _COUNTS = ("NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE")
 
 def read_tntp(text: Text, options: ReadOptions) -> Network:
     reader = _Reader(EdgeCollector(options))
-    for number, line in text.lines():
-        try:
-            reader.take(line.strip())
-        except InputError as error:
-            raise InputError(f"line {number}: {error}") from None
+    text.feed(reader.take)
     return reader.finish()
 
 
@@ -45,6 +41,7 @@ class _Reader:
         self._rows_are_closed = False
 
     def take(self, line: str) -> None:
+        line = line.strip()
         if line.startswith("~"):
             self._comment = line[1:]
         elif line and self._in_metadata:
