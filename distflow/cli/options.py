@@ -63,7 +63,9 @@ GENERATING: Group = {
 READING: Group = {
     "source": _flag(str, "V", "The source's id or unique label."),
     "sink": _flag(str, "V", "The sink's id or unique label."),
-    "format": _flag(str, "NAME", "dimacs, graphml, gml, node-link-json, tntp or csv."),
+    "format": _flag(
+        str, "NAME", "dimacs, graphml, gml, node-link-json, networkx-edge-list, tntp or csv."
+    ),
     "capacity": _flag(str, "ATTR", "The attribute or column that holds capacities."),
     "default_capacity": _flag(str, "X", "For edges that have none: 0, a number or inf."),
     "undirected": _flag(

@@ -35,7 +35,7 @@ class VertexTasks:
 
         while True:
             # The same as `await channel.receive()`, less the exception that it raises and
-            # catches whenever it must wait, which is a quarter of the cost of a wake-up.
+            # catches whenever it must wait, which would add to the cost of each wake-up.
             sleepers[vertex] = task
             self._busy -= 1
             await wait_task_rescheduled(on_cancel)
@@ -57,7 +57,7 @@ class VertexTasks:
     async def deliver(self, window: list[Delivery], wake_all: bool) -> None:
         """Put a window's messages into their receivers' channels, and wait until all are read.
 
-        Waking a task costs as much as four messages, so acks and signals that cannot yet have an
+        Waking a task costs more than a message does, so acks and signals that cannot yet have an
         effect go in later, with the one that can. Each keeps its own time of arrival.
         """
         drivers, held = self._drivers, self._held
