@@ -10,11 +10,19 @@ from distflow._version import __version__
 from distflow.support.display import provide_views
 
 if TYPE_CHECKING:
-    from distflow.api.claims import claims
-    from distflow.api.functions import compare, explore, generate, load, replay, run, run_async
+    from distflow.api.functions import (
+        claims,
+        compare,
+        explore,
+        generate,
+        load,
+        replay,
+        run,
+        run_async,
+        sweep,
+        worst,
+    )
     from distflow.api.networkx_flow import flow_func
-    from distflow.api.sweep import sweep
-    from distflow.api.worst import worst
     from distflow.graph.network import Network
     from distflow.maxflow.protocols.flow import FlowProtocol
     from distflow.maxflow.protocols.goldberg import Goldberg
@@ -61,13 +69,13 @@ __all__ = [
 
 _HOMES = {
     "synchronizers.base": ("Synchronizer",),
-    "api.functions": ("compare", "explore", "generate", "load", "replay", "run", "run_async"),
+    "api.functions": (
+        *("claims", "compare", "explore", "generate", "load", "replay"),
+        *("run", "run_async", "sweep", "worst"),
+    ),
     "support.errors": ("DistflowError", "InputError", "SimulationError"),
     "studies.compare": ("Comparison",),
     "studies.sweeps.driver": ("Sweep",),
-    "api.claims": ("claims",),
-    "api.sweep": ("sweep",),
-    "api.worst": ("worst",),
     "graph.network": ("Network",),
     "api.networkx_flow": ("flow_func",),
     "protocol.base": ("EventProtocol", "RoundProtocol"),
@@ -78,7 +86,7 @@ _HOMES = {
     "running.result": ("Result",),
 }
 
-provide_views(lambda: import_module(f"{__name__}.reports.notebook.views"))
+provide_views(lambda: import_module(f"{__name__}.reports.notebook"))
 
 if not TYPE_CHECKING:
 

@@ -2,32 +2,60 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from distflow.api.tracebacks import without_the_engine
+import attrs
+
 from distflow.formats.objects import network_from_objects
 from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph import families
 from distflow.graph.network import Network
-from distflow.reports.notebook.progress import ProgressLine, runs_shown
+from distflow.maxflow.protocols.goldberg import Goldberg
+from distflow.reports.claims import write_claims
+from distflow.reports.progress import ProgressLine, runs_shown
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import Replay, build_page
+from distflow.reports.sweep_files import write_sweep_files
+from distflow.reports.worst_scenario import write_worst
 from distflow.running.job import Job, prepare
 from distflow.running.result import Result
 from distflow.running.runner import execute, execute_async
-from distflow.running.settings import RUN_OPTIONS, Settings
-from distflow.running.traces.recording import run_recorded
-from distflow.running.traces.storage import read_trace
+from distflow.running.scenario import WITHOUT_CODE, Scenario, load_scenario
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
+from distflow.running.sources import read_options
+from distflow.running.traces import read_trace, run_recorded
 from distflow.studies import compare as comparing
-from distflow.studies import explore as search
+from distflow.studies import explore as sampling
+from distflow.studies.claims.driver import Claims, settle_claims
 from distflow.studies.exhaustive.driver import search_options, verify
-from distflow.studies.network_options import NETWORK_OPTIONS
-from distflow.studies.network_spec import read_options
-from distflow.studies.scenario import WITHOUT_CODE, Scenario, load_scenario
-from distflow.support.errors import InputError, SimulationError, unknown
+from distflow.studies.sweeps.design import design_sweep
+from distflow.studies.sweeps.driver import Sweep, run_sweep
+from distflow.studies.worst.driver import Request, WorstCase, difference_from, search
+from distflow.support.errors import (
+    DistflowError,
+    InputError,
+    SimulationError,
+    unknown,
+    whole_number,
+)
 from distflow.support.files import check_destination
+from distflow.support.options import of_kind
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def without_the_engine(error: SimulationError) -> SimulationError:
+    if cause := error.__cause__:
+        entry = cause.__traceback__
+        while entry and Path(entry.tb_frame.f_code.co_filename).is_relative_to(_PACKAGE):
+            entry = entry.tb_next
+        # If every frame is ours, the fault may be too, and they are all needed.
+        cause.__traceback__ = entry or cause.__traceback__
+    return error.with_traceback(None)
+
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: Graphs and sparse matrices are iterable too.
@@ -148,7 +176,7 @@ def explore(
             )
     runs = 100 if runs is None else runs
     with runs_shown() as report:
-        return search.explore(scenario.network, scenario.settings, runs, options.keys(), report)
+        return sampling.explore(scenario.network, scenario.settings, runs, options.keys(), report)
 
 
 def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
@@ -182,3 +210,112 @@ def _scenario(network: NetworkLike, options: Mapping[str, Any]) -> Scenario:
         network = network.with_origin(arguments=None)
     network = with_vertex_values(network, inputs, uids)
     return Scenario(network.with_terminals(*terminals), Settings().updated(**running))
+
+
+def sweep(
+    *networks: NetworkLike,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | os.PathLike[str] | None = None,
+    plots: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run a scenario's `[sweep]`, files, graphs as `run` takes them, or families.
+
+    With `out`, each run is kept there as it ends, and the same call goes on where it stopped.
+    """
+    if not isinstance(out, str | os.PathLike | None):
+        raise InputError("out must be a path to a folder")
+    if progress is not None and not callable(progress):
+        raise InputError("progress must be a function of the runs done and the total")
+    if not isinstance(scheduler, str | os.PathLike | None):
+        raise InputError("scheduler must be an address, or a path to a scheduler file")
+    cluster = None if scheduler is None else os.fspath(scheduler)
+    folder, report = None if out is None else Path(out), partial(write_sweep_files, plots=plots)
+    design = design_sweep(networks, options)
+    with runs_shown(progress) as count:
+        return run_sweep(design, folder, workers, cluster, count, report)
+
+
+def claims(
+    *,
+    out: str | os.PathLike[str] | None = None,
+    large: bool = False,
+    protocol: str | type[Goldberg] = "goldberg",
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Claims:
+    """Test every claim of the paper, on Goldberg's algorithm or on a variant of it.
+
+    `large` doubles the sizes. With `out`, the table and the figures are written to that folder.
+    """
+    doublings = int(of_kind("large", large, bool))
+    if workers is not None:
+        whole_number("workers", workers, 1)
+    folder = None if out is None else Path(out)
+    if folder is not None:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file, not a folder")
+        folder.mkdir(parents=True, exist_ok=True)
+        check_destination(folder / "claims.md", ())
+    with runs_shown(progress) as report:
+        found = settle_claims(protocol, doublings, workers, report)
+    if folder is not None:
+        write_claims(found, folder)
+    return found
+
+
+#: The search sets these itself.
+_NOT_OPTIONS = ("engine", "schedule", "max_rounds", "count_setup")
+
+
+def worst(
+    network: NetworkLike | None = None,
+    *,
+    maximize: str,
+    n: int | None = None,
+    runs: int | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> WorstCase:
+    """Search networks of `n` vertices, or the schedules on `network`, for the highest count.
+
+    `maximize` is "pulses", "messages" or "time". With `out`, the run is written as a scenario.
+    Ctrl-C does not raise once there is a best run so far, but returns that one as `interrupted`.
+    """
+    for key in sorted(options.keys() & _NOT_OPTIONS):
+        raise InputError(f"{key} does not apply to a search for the worst case")
+    files: Sequence[Path] = ()
+    where: Network | int
+    if network is not None and n is None:
+        scenario = _scenario(network, options)
+        where, settings, files = scenario.network, scenario.settings, scenario.files
+    elif network is None and n is not None:
+        where, settings = n, Settings().updated(**options)
+    else:
+        raise InputError("give either n, to search networks, or a network, to search its schedules")
+    request = Request(where, settings, maximize, runs, options, workers)
+    with runs_shown(progress) as report:
+        return search_and_write(request, report, None if out is None else Path(out), files)
+
+
+def search_and_write(
+    request: Request, progress: Callable[[int, int], None], out: Path | None, inputs: Sequence[Path]
+) -> WorstCase:
+    if out is not None:
+        check_destination(out, [".toml"], inputs)
+    found = search(request, progress)
+    if out is None:
+        return found
+    found = attrs.evolve(found, replay=write_worst(found, out))
+    choices = [getattr(found.settings, key) for key in WITHOUT_CODE]
+    # A class or a function that was given as an object has no file for a scenario to name.
+    if found.count is not None and not any(getattr(each, "given", None) for each in choices):
+        written = load_scenario(str(out), {}, {"engine": "auto"}, allow_code=True)
+        result = written.judge(execute(prepare(written.network, written.settings)))
+        if not result.ok or difference_from(found.count, result, request.goal):
+            raise DistflowError(f"{out}: the scenario does not give the count that was found")
+    return found

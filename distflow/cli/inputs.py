@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from distflow.kernel.observer import Observer
     from distflow.running.job import Job
     from distflow.running.result import Result
-    from distflow.studies.scenario import Scenario
+    from distflow.running.scenario import Scenario
 
 OneFile = Annotated[
     str | None,
@@ -24,7 +24,7 @@ OneFile = Annotated[
 
 
 def load(name: str | None, flags: Mapping[str, Any]) -> "Scenario":
-    from distflow.studies.scenario import family_scenario, load_scenario
+    from distflow.running.scenario import family_scenario, load_scenario
 
     if name is not None:
         scenario = load_scenario(

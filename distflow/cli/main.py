@@ -10,19 +10,7 @@ import typer
 from typer.core import TyperCommand
 
 from distflow._version import __version__
-from distflow.cli import (
-    claims,
-    compare,
-    examples,
-    explore,
-    generate,
-    info,
-    protocols,
-    replay,
-    run,
-    sweep,
-    worst,
-)
+from distflow.cli import commands
 from distflow.cli.status import errors_as_messages, tell
 from distflow.support.encodings import SPELT_OUT
 
@@ -48,17 +36,17 @@ class _Command(TyperCommand):
 
 
 for command in (
-    run.run,
-    compare.compare,
-    sweep.sweep,
-    claims.claims,
-    explore.explore,
-    worst.worst,
-    replay.replay,
-    info.info,
-    generate.generate,
-    examples.examples,
-    protocols.protocols,
+    commands.run,
+    commands.compare,
+    commands.sweep,
+    commands.claims,
+    commands.explore,
+    commands.worst,
+    commands.replay,
+    commands.info,
+    commands.generate,
+    commands.examples,
+    commands.protocols,
 ):
     app.command(cls=_Command)(errors_as_messages()(command))
 

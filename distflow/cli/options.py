@@ -6,8 +6,7 @@ from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from distflow.running.settings import RUN_OPTIONS, RunOption
-from distflow.studies.network_options import NETWORK_OPTIONS
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, RunOption
 from distflow.support.errors import InputError, quoted
 from distflow.support.options import Option, flag_for
 from distflow.support.value_lists import parsed, split

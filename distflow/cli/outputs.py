@@ -12,15 +12,13 @@ from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.reports.flow_files import FLOW_EXTENSIONS, write_flow
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import build_page
-from distflow.reports.steps import print_steps
+from distflow.reports.steps import PulseLog, print_steps
 from distflow.reports.summary import print_paths, print_summary
 from distflow.reports.text import console
 from distflow.running.job import Job, prepare
 from distflow.running.result import Result
-from distflow.running.traces.pulses import PulseLog
-from distflow.running.traces.recorder import Recorder
-from distflow.running.traces.recording import run_recorded
-from distflow.studies.scenario import Scenario
+from distflow.running.scenario import Scenario
+from distflow.running.traces import Recorder, run_recorded
 from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.support.files import check_destination
 from distflow.support.limits import MOST_DRAWN_VERTICES

@@ -15,9 +15,9 @@ import tomli_w
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
 from distflow.reports.text import printable
+from distflow.running.scenario import SCENARIO_FORMAT, WITHOUT_CODE
 from distflow.running.settings import Settings
 from distflow.studies.explore import DIFFERS, Failure
-from distflow.studies.scenario import SCENARIO_FORMAT, WITHOUT_CODE
 from distflow.studies.shrinking import Sketch
 from distflow.support.amounts import Amount, format_amount
 from distflow.support.files import writing

@@ -1,14 +1,101 @@
-"""The table of pulses, as a worked example shows it."""
+"""Every pulse's pushes, labels and excesses, as a worked example of Goldberg's kind shows them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
+import attrs
 from rich.console import Console
 
+from distflow.kernel.observer import Observer
+from distflow.kernel.packets import PAYLOAD, Packet
+from distflow.maxflow.protocols.goldberg import Goldberg
+from distflow.protocol.base import Protocol
 from distflow.reports.text import markdown_table, printable, table
 from distflow.running.job import Job
-from distflow.running.traces.pulses import Pulse
-from distflow.support.amounts import format_amount
+from distflow.running.result import Result
+from distflow.support.amounts import Exact, format_amount, unscale
+from distflow.support.errors import InputError
+
+MOST_CELLS = 1_000_000
+_IRREGULAR = (
+    "pulses can be shown only for Step(self.push_round, self.label_round, counter='pulses'); "
+    "try --html"
+)
+
+
+@attrs.define
+class Pulse:
+    """By vertex, the state after a pulse, or after a labelling."""
+
+    labels: dict[int, float] = attrs.Factory(dict)
+    excesses: dict[int, Exact] = attrs.Factory(dict)
+    residuals: dict[int, list[int]] = attrs.Factory(dict)
+    pushes: list[tuple[int, int, Exact]] = attrs.Factory(list)
+
+
+class PulseLog(Observer):
+    """Pulses are known by stage, number, and whether they stand for the labelling after it."""
+
+    def __init__(self, job: Job, only: tuple[int, int] | None = None) -> None:
+        if not issubclass(job.protocol, Goldberg) or job.flow is None:
+            raise InputError(f"{job.settings.protocol} has no pulses to show; try --html")
+        self._only, self._scale, self._n = only, job.flow.scale, job.topology.n
+        self._pulses: defaultdict[tuple[int, int, bool], Pulse] = defaultdict(Pulse)
+        self._saw_a_pulse = self._is_irregular = False
+        #: Each vertex's stage, cycle, action, excess and residuals after its last round.
+        self._latest: dict[int, tuple[int, int, str | None, int, list[int]]] = {}
+
+    def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
+        assert isinstance(protocol, Goldberg)
+        stage, cycle, action = protocol.stage, protocol.cycle, protocol.action
+        before = self._latest.get(vertex)
+        now = self._latest[vertex] = stage, cycle, action, protocol.excess, list(protocol.residual)
+        # A label round, and no push round, follows a push round. A step's idle end may cut one off.
+        follows_a_push = before is not None and before[2] == "push_round"
+        if action == ("push_round" if follows_a_push else "label_round"):
+            self._is_irregular = True
+        if action == "label_round":
+            self._keep((stage, cycle, False), vertex, protocol.label, *now[3:])
+        elif action == "push_round" and before is not None and before[2] != "label_round":
+            self._keep((stage, cycle - 1, True), vertex, protocol.label, *before[3:])
+
+    def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
+        stage, cycle, *_ = self._latest[sender]
+        if packet[0] == PAYLOAD and packet[3] == "push" and self._only in (None, (stage, cycle)):
+            amount = unscale(packet[5][0], self._scale)
+            self._pulses[stage, cycle, False].pushes.append((sender, receiver, amount))
+
+    def window_closed(self) -> None:
+        if len(self._pulses) * self._n > MOST_CELLS:
+            raise InputError(f"the table would pass {MOST_CELLS:,} cells; give --max-rounds")
+
+    def pulses(self, result: Result) -> dict[tuple[int, int, bool], Pulse]:
+        """Those that every vertex finished, without the idle ones after a stage's quiet pulse."""
+        counted = {number: stage.pulses or 0 for number, stage in enumerate(result.stages, 1)}
+        uncounted = counted and (0 in counted.values() or not self._saw_a_pulse)
+        if self._is_irregular or (result.complete and uncounted):
+            raise InputError(_IRREGULAR)
+        return {
+            key: attrs.evolve(pulse, pushes=sorted(pulse.pushes))
+            for key, pulse in sorted(self._pulses.items())
+            if len(pulse.labels) == self._n and key[1] <= counted.get(key[0], 0)
+        }
+
+    def _keep(
+        self,
+        key: tuple[int, int, bool],
+        vertex: int,
+        label: float,
+        excess: int,
+        residual: list[int],
+    ) -> None:
+        self._saw_a_pulse = True
+        if self._only in (None, key[:2]):
+            pulse = self._pulses[key]
+            pulse.labels[vertex], pulse.residuals[vertex] = label, residual
+            pulse.excesses[vertex] = unscale(excess, self._scale)
+
 
 _MOST_COLUMNS = 10
 _Pulses = Mapping[tuple[int, int, bool], Pulse]

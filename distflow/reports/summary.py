@@ -21,8 +21,8 @@ from distflow.reports.text import (
 )
 from distflow.running.json_lines import dumps, jsonable
 from distflow.running.metrics import METRICS
-from distflow.running.replay_command import as_flags
 from distflow.running.result import OVERHEAD_KINDS, Result
+from distflow.running.spec import as_flags
 from distflow.support.amounts import Exact
 
 _MOST_CUT_ARCS, _MOST_OUTPUTS = 6, 10

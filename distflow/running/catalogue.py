@@ -6,7 +6,7 @@ import attrs
 
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.protocol.base import RoundProtocol
-from distflow.running.protocol_choice import BUILT_IN
+from distflow.running.choices import BUILT_IN
 
 #: What each needs beyond its `initial_knowledge`, and what it does.
 _ABOUT: dict[str, tuple[tuple[str, ...], str]] = {

@@ -17,9 +17,8 @@ from distflow.kernel.system import Setup
 from distflow.kernel.tally import Tally
 from distflow.protocol.checks import Check
 from distflow.protocol.vertex import Vertex
-from distflow.running.bounds import word_checks
 from distflow.running.job import Job
-from distflow.running.measurement import Measurement
+from distflow.running.measurement import Measurement, word_checks
 from distflow.running.result import SetupCost
 from distflow.support.amounts import unscale
 from distflow.synchronizers.beta_setup import BetaSetup

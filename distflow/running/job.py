@@ -1,4 +1,4 @@
-"""A network, a protocol and settings, checked and made ready for any engine."""
+"""A spec, checked and made ready for any engine."""
 
 import math
 from functools import cached_property
@@ -18,15 +18,14 @@ from distflow.maxflow.problem import FlowProblem, flow_problem
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import Protocol
+from distflow.protocol.checks import Overview
 from distflow.protocol.local_inputs import LocalInputs
 from distflow.protocol.problem import Problem, links_only
 from distflow.protocol.vertex import Vertex
+from distflow.running.choices import ProtocolChoice, load_synchronizer, resolve_params
 from distflow.running.own_code import OwnCode
-from distflow.running.protocol_choice import resolve_params
 from distflow.running.settings import Settings
-from distflow.running.suitability import refuse_unsuited
-from distflow.running.synchronizer_choice import load_synchronizer
-from distflow.support.errors import InputError, located
+from distflow.support.errors import InputError, located, quoted
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.synchronizers.base import Plan, Synchronizer
 
@@ -223,3 +222,23 @@ def _needs_every_message(settings: Settings) -> str | None:
     if synchronizer and (isinstance(synchronizer, OwnCode) or synchronizer not in SYNCHRONIZERS):
         return f"run the synchronizer {synchronizer}"
     return None
+
+
+def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:
+    protocol = choice.load()
+    if local.ids == "given":
+        _ = local.uids
+    if "weights" in protocol.initial_knowledge and local.obstacle_to_weights:
+        raise InputError(f"{choice} needs weights, but {local.obstacle_to_weights}")
+    if "input" in protocol.initial_knowledge and None in local.inputs:
+        raise InputError(
+            f"{choice} needs inputs, but the vertex {quoted(local.names[local.inputs.index(None)])}"
+            " has none; give --input ATTR, --inputs V=X, or a scenario's [network.inputs]"
+        )
+    # Listing a million names for a method that does nothing would slow every run.
+    if getattr(protocol.objection_to, "__code__", None) is Protocol.objection_to.__code__:
+        return
+    with users_code(protocol, "checking the network", "objection_to"):
+        objection = protocol.objection_to(Overview(local.topology, local.names, local=local))
+    if objection:
+        raise InputError(f"{choice} cannot run on this network: {objection}")

@@ -1,6 +1,7 @@
 """What an engine hands back, and how that becomes a checked result."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -11,24 +12,25 @@ from distflow.kernel.blame import users_code
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import HEADER_BITS
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import RoundProtocol, handlers_of
+from distflow.protocol.base import Protocol, RoundProtocol, handlers_of
 from distflow.protocol.checks import Check, FinishedRun, Stage
 from distflow.protocol.stepped import CONTROL
-from distflow.running.bounds import synchronizer_checks, word_checks
-from distflow.running.fault_report import notes_on_faults, report_of
 from distflow.running.job import Job
 from distflow.running.json_lines import jsonable
-from distflow.running.replay_command import replay_command
 from distflow.running.result import (
     Bits,
     BusiestLink,
+    FaultCounts,
     NetworkFacts,
     Result,
     SetupCost,
     Synchronization,
+    Wait,
 )
+from distflow.running.spec import replay_command
 from distflow.support.amounts import unscale
 from distflow.support.errors import quoted
+from distflow.synchronizers.base import Plan
 
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
 
@@ -219,3 +221,80 @@ def _notes(job: Job) -> tuple[str, ...]:
     if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
         notes.append("The cost of detecting termination is not counted.")
     return tuple(notes)
+
+
+def synchronizer_checks(plan: Plan, acknowledges: bool, tally: Tally) -> Iterator[Check]:
+    assert tally.rounds is not None
+    # A synchronizer promises nothing once a fault has reached it.
+    if tally.has_met_a_fault:
+        return
+    payload, acks, signals = tally.by_role
+    # The last round is not synchronized.
+    synchronized = tally.rounds - 1
+    if acknowledges:
+        yield Check.equal("ack", acks, payload)
+    if not plan.time_per_round:
+        return
+    yield Check.equal("sync", signals, plan.signals_per_round * synchronized)
+    if tally.faults is not None and tally.faults.lost:
+        return
+    for name, ticks, rounds in [
+        ("time", tally.ticks, synchronized),
+        ("time of one round", tally.longest_round, 1),
+    ]:
+        assert ticks is not None
+        yield Check.at_most(name, unscale(ticks, TICKS_PER_UNIT), plan.time_per_round * rounds)
+
+
+def word_checks(
+    protocol: type[Protocol], words: Sequence[int], degrees: Sequence[int]
+) -> Iterator[Check]:
+    """The vertex that comes nearest to its limit stands for all."""
+    limited = [
+        (held, limit)
+        for held, degree in zip(words, degrees, strict=True)
+        if (limit := protocol.word_limit(degree)) is not None
+    ]
+    if limited:
+        worst = max(limited, key=lambda pair: Fraction(pair[0], pair[1] or 1))
+        yield Check.at_most("words of a vertex", *worst)
+
+
+_MOST_WAITS_NOTED = 5
+
+
+def report_of(job: Job, tally: Tally) -> FaultCounts | None:
+    counts = tally.faults
+    if counts is None or not (job.settings.has_faults or counts.reached_a_node):
+        return None
+    names = job.names
+    numbers = attrs.asdict(counts, recurse=False, filter=lambda _, value: type(value) is int)
+    return FaultCounts(
+        crashed=tuple(names[vertex] for vertex in counts.crashed),
+        waiting=tuple(
+            Wait(names[vertex], None if other is None else names[other], why)
+            for vertex, other, why in counts.waits
+        ),
+        **numbers,
+    )
+
+
+def notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
+    if job.faults and job.faults.schedule and (unused := job.faults.schedule.unused):
+        yield (
+            f"The run had no message or timer for {len(unused):,} of the schedule's steps, "
+            f"such as {quoted(str(next(iter(unused))))}."
+        )
+    report = report_of(job, tally)
+    if report is None or job.faults is None:
+        return
+    yield from map(str, report.waiting[:_MOST_WAITS_NOTED])
+    if (more := len(report.waiting) - _MOST_WAITS_NOTED) > 0:
+        yield f"The JSON's faults.waiting lists {more:,} more."
+    if spared := [job.names[v] for v in job.faults.crashes if v not in tally.crashed]:
+        yield f"The run ended before the crash of {', '.join(map(quoted, spared))}."
+    if report.given_up:
+        yield (
+            "Resending to a crashed vertex, or over a link that stays down, would go on for ever. "
+            f"The simulator gave it up for {report.given_up:,} of the messages."
+        )

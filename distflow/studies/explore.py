@@ -1,4 +1,4 @@
-"""Looking for a schedule under which a protocol fails."""
+"""Sampling schedules, to find one under which a protocol fails."""
 
 from collections.abc import Callable, Collection, Iterator
 from itertools import chain, count, cycle, islice
@@ -7,6 +7,8 @@ import attrs
 
 from distflow.graph.network import Network
 from distflow.kernel.delay_models import parse_delay
+from distflow.kernel.observer import Observer
+from distflow.kernel.packets import Packet
 from distflow.protocol.checks import failure_of
 from distflow.running.job import prepare
 from distflow.running.own_code import OwnCode
@@ -14,7 +16,6 @@ from distflow.running.result import Result
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
 from distflow.studies.compare import differences_between, reference_for, with_fixed_coins
-from distflow.studies.delivery_order import DeliveryOrder
 from distflow.studies.shrinking import Sketch, shrink
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, SimulationError, whole_number
@@ -224,3 +225,34 @@ def _shrunk(failure: Failure) -> Failure:
 
     shrink(Sketch.of(failure.network), still_fails, _SHRINK_ATTEMPTS)
     return smallest
+
+
+class DeliveryOrder(Observer):
+    """Two runs have the same order if each vertex gets the same messages and timers in turn.
+
+    How events at different vertices interleave is left out, since no vertex can see it.
+    """
+
+    def __init__(self) -> None:
+        self._window: list[tuple[int, int, bool, int, Packet]] = []
+        self._histories: dict[int, int] = {}
+
+    def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        self._window.append((time, receiver, False, sender, packet))
+
+    def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
+        self._window.append((time, vertex, True, vertex, packet))
+
+    def window_closed(self) -> None:
+        histories = self._histories
+        # Values may not be comparable, so the sort stops short of them.
+        self._window.sort(key=lambda event: (*event[:-1], event[-1][:-1]))
+        for _, vertex, _, sender, (role, round_number, _, kind, ordinal, _) in self._window:
+            event = sender, role, round_number, kind, ordinal
+            histories[vertex] = hash((histories.get(vertex, 0), event))
+        self._window.clear()
+
+    def fingerprint(self) -> int:
+        """A hash, so a collision could only make a count of orders too low."""
+        self.window_closed()
+        return hash(frozenset(self._histories.items()))

@@ -13,8 +13,8 @@ TOUR = ROOT / "notebooks" / "tour.ipynb"
 SET_UP = """
 import logging
 
-from distflow.api import claims as _api
-from distflow.reports.notebook import progress as _progress
+from distflow.api import functions as _api
+from distflow.reports import progress as _progress
 from distflow.studies.claims import catalogue as _catalogue, driver as _claims
 from distflow.studies.sweeps import driver as _sweeps, rows as _rows
 

@@ -12,7 +12,7 @@ import distflow
 from distflow.engines import send_log
 from distflow.graph.families import generate
 from distflow.kernel.monitor import Monitor
-from distflow.running.protocol_choice import BUILT_IN
+from distflow.running.choices import BUILT_IN
 from distflow.synchronizers.gamma import Gamma
 
 LIMITS = st.none() | st.integers(1, 60)

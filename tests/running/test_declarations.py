@@ -18,11 +18,10 @@ from distflow.formats.readers import READERS
 from distflow.reports.comparison import print_comparison
 from distflow.reports.text import console
 from distflow.running.metrics import METRICS
-from distflow.running.replay_command import replay_command
-from distflow.running.settings import RUN_OPTIONS, Settings
-from distflow.studies.network_options import NETWORK_OPTIONS
-from distflow.studies.network_spec import SCHEMA
-from distflow.studies.scenario import load_scenario
+from distflow.running.scenario import load_scenario
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
+from distflow.running.sources import SCHEMA
+from distflow.running.spec import replay_command
 from distflow.studies.series import SERIES
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import run_case

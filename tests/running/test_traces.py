@@ -17,7 +17,7 @@ from distflow.reports.replay import data
 from distflow.running.job import prepare
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
-from distflow.running.traces.recorder import Recorder
+from distflow.running.traces import Recorder
 
 
 def events_of(path):

@@ -7,7 +7,7 @@ import attrs
 import pytest
 
 import distflow
-from distflow.api import claims as api
+from distflow.api import functions as api
 from distflow.studies.claims import catalogue
 from distflow.studies.claims.catalogue import CLAIMS
 from distflow.studies.claims.driver import settle_claims

@@ -17,11 +17,10 @@ from distflow.graph.topology import Array
 from distflow.maxflow.paths import positive_flows
 from distflow.reports.layout import lay_out
 from distflow.reports.plots import style
-from distflow.reports.steps import label_text
+from distflow.reports.steps import Pulse, label_text
 from distflow.reports.text import number, printable
 from distflow.running.job import Job
 from distflow.running.result import Result
-from distflow.running.traces.pulses import Pulse
 from distflow.support.amounts import Amount, unscale
 
 _MOST_LABELLED_LINKS, _LONGEST_NUMBER = 45, 20

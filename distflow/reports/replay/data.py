@@ -1,19 +1,164 @@
-"""A trace's records, turned into the page's data."""
+"""A trace's records, packed for the replay page."""
 
 import json
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterable
 from fractions import Fraction
 from sys import intern
-from typing import Any
+from typing import Any, NamedTuple
 
 from distflow.graph.names import with_label
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.reports.layout import lay_out, lay_out_as_given
-from distflow.reports.replay.columns import Columns
-from distflow.reports.replay.window import Event, Window
-from distflow.running.traces.recorder import Record
+from distflow.running.traces import Record
 from distflow.support.amounts import Amount, format_amount
 from distflow.support.errors import InputError
+
+#: An event is three times its place in its columns, plus one of these.
+_SEND, _DELIVER, _STATE = range(3)
+
+
+#: The kinds of message that a synchronizer or the link layer adds.
+OVERHEAD = frozenset({"ack", "sync", "link receipt"})
+
+
+class Event(NamedTuple):
+    type: str
+    time: int
+    #: Where it happens: at a message's sender, or at its receiver.
+    vertex: int
+    round: int = 0
+    #: A message's or a timer's values, or a step's changes as JSON.
+    text: str = "{}"
+    kind: str = ""
+    id: int = -1
+    to: int = -1
+    arrives: int = 0
+
+
+class _Table(dict[str, int]):
+    """Numbers each distinct text, since most repeat many times."""
+
+    def __missing__(self, text: str) -> int:
+        number = self[text] = len(self)
+        return number
+
+
+class Columns:
+    def __init__(self, events: Iterable[Event], kinds: Iterable[str]) -> None:
+        #: Each message's place in the columns, by its id in the trace.
+        self.places: dict[int, int] = {}
+        self._order: list[int] = []
+        self._messages: dict[str, list[int]] = {
+            name: [] for name in ("sent", "arrives", "from", "to", "round", "kind", "text")
+        }
+        self._states: dict[str, list[int]] = {
+            name: [] for name in ("time", "vertex", "round", "changes")
+        }
+        #: Places among the messages, and among the states.
+        self._lost: list[int] = []
+        self._crashes: list[int] = []
+        self._timers: dict[int, int] = {}
+        self._kinds = _Table({kind: number for number, kind in enumerate(kinds)})
+        self._texts, self._changes = _Table(), _Table()
+        for event in events:
+            self._add(event)
+
+    def packed(self) -> dict[str, Any]:
+        return {
+            "order": self._order,
+            "messages": self._messages,
+            "states": self._states,
+            "lost": self._lost,
+            "crashes": self._crashes,
+            "timers": self._timers,
+            "kinds": list(self._kinds),
+            "texts": list(self._texts),
+            "changes": [json.loads(text) for text in self._changes],
+        }
+
+    def _add(self, event: Event) -> None:
+        if event.type in ("deliver", "lose"):
+            if event.id in self.places:
+                self._order.append(3 * self.places[event.id] + _DELIVER)
+                self._lost += [self.places[event.id]] * (event.type == "lose")
+            return
+        if event.type == "send":
+            place = self.places[event.id] = len(self.places)
+            columns, code = self._messages, 3 * place + _SEND
+            row = [event.time, event.arrives, event.vertex, event.to, event.round]
+            row += [self._kinds[event.kind], self._texts[event.text]]
+        else:
+            # To the page, crashes and timers are steps that change nothing.
+            place = len(self._states["time"])
+            if event.type == "crash":
+                self._crashes.append(place)
+            elif event.type == "timer":
+                self._timers[place] = self._texts[f"{event.kind}({event.text})"]
+            columns, code = self._states, 3 * place + _STATE
+            changes = self._changes[event.text if event.type == "state" else "{}"]
+            row = [event.time, event.vertex, event.round, changes]
+        self._order.append(code)
+        for column, value in zip(columns.values(), row, strict=True):
+            column.append(value)
+
+
+class Window:
+    """It keeps the end of a run, which is where the answer or the fault is."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self.events: deque[Event] = deque()
+        self.lacks_overhead = False
+        #: The time of the last event that was dropped from the front.
+        self.dropped_until: int | None = None
+        #: By kind, the messages that came and went before the window.
+        self.earlier: Counter[str] = Counter()
+        self._states: dict[int, dict[str, Any]] = {}
+        #: What still matters of the dropped events: last steps, crashes, and messages in flight.
+        self._lasting: dict[tuple[str, int], Event] = {}
+
+    def add(self, event: Event) -> None:
+        if self.lacks_overhead and _is_overhead(event):
+            return
+        self.events.append(event)
+        if len(self.events) > self._size and not self.lacks_overhead and not self._is_sliding:
+            payload = deque(each for each in self.events if not _is_overhead(each))
+            self.lacks_overhead, self.events = len(payload) < len(self.events), payload
+        if len(self.events) > self._size:
+            self._drop_first()
+
+    def close(self) -> list[Event]:
+        """Begin at a whole moment, and return the events that set the scene for it."""
+        while self.events and self.events[0].time == self.dropped_until != self.events[-1].time:
+            self._drop_first()
+        scene = [
+            event._replace(text=json.dumps(self._states[key])) if sort == "state" else event
+            for (sort, key), event in self._lasting.items()
+        ]
+        return sorted(scene, key=lambda event: event.time)
+
+    @property
+    def _is_sliding(self) -> bool:
+        return self.dropped_until is not None
+
+    def _drop_first(self) -> None:
+        event = self.events.popleft()
+        self.dropped_until = event.time
+        if event.type == "send":
+            self._lasting["send", event.id] = event
+        elif event.type in ("deliver", "lose"):
+            if sent := self._lasting.pop(("send", event.id), None):
+                self.earlier[sent.kind] += 1
+        elif event.type != "timer":
+            self._lasting[event.type, event.vertex] = event
+            if event.type == "state":
+                self._states.setdefault(event.vertex, {}).update(json.loads(event.text))
+
+
+def _is_overhead(event: Event) -> bool:
+    return event.type != "timer" and event.kind in OVERHEAD
+
 
 MOST_EVENTS, MOST_VERTICES = 1_000_000, 1000
 _SETTINGS = ("protocol", "mode", "synchronizer", "gamma_k", "links", "delay", "seed")

@@ -20,8 +20,8 @@ from distflow.kernel.monitor import Monitor
 from distflow.kernel.nodes import EventNode, Node, RoundNode
 from distflow.kernel.synchronized_node import SynchronizedNode
 from distflow.protocol.base import RoundProtocol
+from distflow.running.engines import setup_of
 from distflow.running.job import Job, prepare
-from distflow.running.node_engines import setup_of
 from distflow.running.result import Result
 from distflow.running.runner import execute, watching_the_classes
 from distflow.running.settings import Settings

@@ -10,11 +10,10 @@ from distflow.kernel.synchronized_node import SynchronizedNode
 from distflow.kernel.tally import FaultTally
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check, failure_of
-from distflow.running.bounds import word_checks
+from distflow.running.engines import answers_of, invariant_watch
 from distflow.running.job import Job
 from distflow.running.json_lines import dumps, jsonable
-from distflow.running.measurement import conclude
-from distflow.running.node_engines import answers_of, invariant_watch
+from distflow.running.measurement import conclude, word_checks
 from distflow.running.result import Result
 from distflow.studies.compare import differences_between
 from distflow.studies.explore import DIFFERS

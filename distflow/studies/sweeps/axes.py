@@ -10,8 +10,7 @@ from typing import Any
 import attrs
 
 from distflow.running.metrics import METRICS
-from distflow.running.settings import RUN_OPTIONS
-from distflow.studies.network_options import NETWORK_OPTIONS
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS
 from distflow.studies.sweeps.lists import listed
 from distflow.support.errors import InputError, quoted, unknown
 from distflow.support.options import Option, in_words, of_kind

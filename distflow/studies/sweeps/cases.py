@@ -12,9 +12,9 @@ from distflow.graph.families import true_size
 from distflow.graph.network import Network
 from distflow.graph.sampling import largest_component, sample_pairs, shuffled
 from distflow.running.job import prepare
-from distflow.running.replay_command import as_flags
 from distflow.running.settings import Settings
-from distflow.studies.network_spec import build_network
+from distflow.running.sources import build_network
+from distflow.running.spec import as_flags
 from distflow.studies.sweeps.design import Design
 from distflow.studies.sweeps.identity import UserCode
 from distflow.studies.sweeps.subjects import Subject

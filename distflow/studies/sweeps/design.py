@@ -12,12 +12,11 @@ import attrs
 
 from distflow.formats.readers.text import Text, read_text
 from distflow.graph.network import Network
+from distflow.running.choices import ProtocolChoice, choose_protocol
 from distflow.running.own_code import OwnCode
-from distflow.running.protocol_choice import ProtocolChoice, choose_protocol
+from distflow.running.scenario import is_scenario, parse_scenario, resolve
 from distflow.running.settings import Settings
-from distflow.studies.examples import resolve
 from distflow.studies.limits import SWEEP_RUNS, at_most
-from distflow.studies.scenario import is_scenario, parse_scenario
 from distflow.studies.sweeps.axes import NETWORK, RUN, Axis, as_cell
 from distflow.studies.sweeps.identity import UserCode, combined, identify
 from distflow.studies.sweeps.lists import listed

@@ -8,8 +8,8 @@ import attrs
 from distflow.formats.objects import network_from_objects
 from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.network import Network, Origin
-from distflow.studies.network_options import NETWORK_OPTIONS
-from distflow.studies.network_spec import read_options
+from distflow.running.settings import NETWORK_OPTIONS
+from distflow.running.sources import read_options
 from distflow.studies.sweeps.identity import digest_of
 
 

@@ -18,8 +18,8 @@ from typing import Any
 
 import attrs
 
+from distflow.running.choices import ProtocolChoice
 from distflow.running.own_code import OwnCode
-from distflow.running.protocol_choice import ProtocolChoice
 from distflow.studies.sweeps.sources import Source, Sources, global_names
 
 _PLAIN = (type(None), type(...), bool, float, complex, str, bytes)

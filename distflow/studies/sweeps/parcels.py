@@ -19,7 +19,7 @@ import attrs
 import cloudpickle  # type: ignore[import-untyped]
 
 from distflow.graph.network import Network
-from distflow.running.protocol_choice import ProtocolChoice
+from distflow.running.choices import ProtocolChoice
 from distflow.studies.sweeps.cases import Case
 from distflow.studies.sweeps.identity import UserCode
 from distflow.studies.sweeps.sources import Source

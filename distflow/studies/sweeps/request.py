@@ -6,10 +6,10 @@ from typing import Any
 
 import attrs
 
-from distflow.running.protocol_choice import choose_protocol
+from distflow.running.choices import choose_protocol
+from distflow.running.scenario import code_in_scenario
 from distflow.running.settings import Settings
-from distflow.studies.network_spec import SCHEMA, overridden
-from distflow.studies.scenario import code_in_scenario
+from distflow.running.sources import SCHEMA, overridden
 from distflow.studies.sweeps.axes import NETWORK, PARAM, Axis, axis_named, entries
 from distflow.studies.sweeps.lists import listed
 from distflow.studies.sweeps.variants import SWEPT

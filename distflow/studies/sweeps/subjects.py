@@ -14,17 +14,16 @@ import attrs
 from distflow.formats.readers.text import Text, read_text
 from distflow.graph.families import true_size
 from distflow.graph.network import Network
-from distflow.running.replay_command import network_arguments
-from distflow.studies.examples import PREFIX, resolve
+from distflow.running.scenario import PREFIX, is_scenario, resolve
+from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
+from distflow.running.sources import SCHEMA, build_network, locate_file, overridden
+from distflow.running.spec import network_arguments
+from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most
-from distflow.studies.network_options import NETWORK_OPTIONS, ORIGINS
-from distflow.studies.network_spec import SCHEMA, build_network, locate_file, overridden
-from distflow.studies.scenario import is_scenario
 from distflow.studies.sweeps import graphs
 from distflow.studies.sweeps.axes import NETWORK, Axis, as_cell
 from distflow.studies.sweeps.lists import listed
 from distflow.studies.sweeps.request import Request
-from distflow.studies.tables import check_table
 from distflow.support.errors import InputError, located, quoted, whole_number
 
 Table = Mapping[str, Any]

@@ -8,7 +8,7 @@ from distflow.formats.vertex_values import immutable
 from distflow.protocol.checks import Check
 from distflow.running.json_lines import dumps, jsonable
 from distflow.running.result import Result
-from distflow.studies.tables import Schema, check_table, vertex_name
+from distflow.running.tables import Schema, check_table, vertex_name
 from distflow.support.amounts import Amount, to_amount
 from distflow.support.errors import InputError, located, unknown, whole_number
 

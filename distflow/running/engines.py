@@ -1,4 +1,4 @@
-"""Runs a job on an engine that steps nodes: trio or direct."""
+"""The engines: each says why it cannot run a job, or runs it."""
 
 import math
 import sys
@@ -9,6 +9,7 @@ from contextlib import suppress
 import attrs
 import trio
 
+from distflow.engines.compiled.layout import InexactError
 from distflow.engines.direct import RoundLoop, UnevenHaltError, run_on_queue
 from distflow.engines.tasks import run_as_tasks
 from distflow.kernel.blame import users_code
@@ -21,6 +22,7 @@ from distflow.kernel.observer import Observer, Observers
 from distflow.kernel.simulation import Simulation
 from distflow.kernel.system import Setup, System
 from distflow.kernel.tally import Tally
+from distflow.maxflow.certificate import FlowAnswer
 from distflow.protocol.base import Protocol, RoundProtocol, is_initialized
 from distflow.running.job import Job
 from distflow.running.measurement import Measurement
@@ -201,3 +203,58 @@ def invariant_watch(job: Job) -> InvariantWatch | None:
 def _with_invariants(job: Job, observer: Observer | None) -> Observer | None:
     watch = invariant_watch(job)
     return Observers([observer, watch]) if observer and watch else observer or watch
+
+
+def compiled(job: Job, monitor: Monitor) -> tuple[Job, Measurement]:
+    """The job that is returned names the engine that ran."""
+    try:
+        return job, _compiled(job, monitor)
+    except (InexactError, RecursionError) as error:
+        cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
+        note = f"The run was repeated on the direct engine, because {cause}."
+    job = attrs.evolve(job, settings=attrs.evolve(job.settings, engine="direct"))
+    return job, attrs.evolve(directly(job, monitor), notes=(note,))
+
+
+def _compiled(job: Job, monitor: Monitor) -> Measurement:
+    from distflow.engines.compiled.program import Program
+    from distflow.engines.compiled.runs import EventRun, RoundRun
+
+    setup = setup_of(job, None)
+    # After the vertices' `__init__`, which may have set a global.
+    program = Program(job.protocol)
+    run: EventRun | RoundRun
+    if job.settings.has_rounds:
+        run = RoundRun(program, setup)
+        run.run(job.synchrony, monitor)
+    else:
+        run = EventRun(program, setup)
+        run.run(*links_of(job), monitor)
+    notes = ["The compiled engine does not measure words."]
+    if job.checks_invariant:
+        notes.append("The compiled engine does not check the protocol's invariant.")
+    if run.tally.stopped:
+        return Measurement(run.tally, still_active=run.still_active(), notes=tuple(notes))
+    tally = run.tally
+    del run
+    return attrs.evolve(answers_of(job, setup.protocols, tally), notes=tuple(notes))
+
+
+def on_arrays(job: Job, monitor: Monitor) -> Measurement:
+    problem, settings = job.flow, job.settings
+    assert problem is not None
+    if settings.mode == "pram":
+        from distflow.maxflow.pram.goldberg import PramRun
+
+        machine = PramRun(problem, settings.max_rounds, monitor)
+        machine.run()
+        return Measurement(machine.tally, FlowAnswer(machine.residual, machine.sink_side))
+    if settings.mode == "sequential":
+        from distflow.maxflow.compiled.sequential import run_sequential
+
+        return Measurement(*run_sequential(problem, settings.max_rounds, monitor))
+    from distflow.maxflow.compiled.engine import CompiledRun
+
+    run = CompiledRun(problem, job.synchrony, settings.max_rounds, monitor)
+    run.run()
+    return Measurement(run.tally, FlowAnswer(run.pump.residuals(), run.sink_side))

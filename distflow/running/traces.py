@@ -1,9 +1,15 @@
-"""Turns a run into records, in an order that does not depend on trio's."""
+"""Traces: every event of a run as JSON Lines, in an order that does not depend on trio's.
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+A trace file is streamed, not replaced at the end, so a crash leaves what came before.
+"""
+
+import gzip
+import json
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,10 +20,11 @@ from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet, kind_and_subject
 from distflow.protocol.base import Protocol, state_of
 from distflow.running.job import Job
-from distflow.running.json_lines import jsonable, result_record, settings_record
+from distflow.running.json_lines import dumps, jsonable, result_record, settings_record
 from distflow.running.result import Result
+from distflow.support import limits
 from distflow.support.amounts import unscale
-from distflow.support.errors import SimulationError
+from distflow.support.errors import InputError, SimulationError, located
 
 TRACE_FORMAT = 1
 Record: TypeAlias = dict[str, Any]
@@ -191,3 +198,96 @@ def _infinite_ports(job: Job) -> list[list[int]]:
     topology = job.topology
     marked = job.flow.infinite_slots() if job.flow else np.zeros(2 * topology.links, bool)
     return [np.flatnonzero(marked[topology.slots_of(v)]).tolist() for v in range(topology.n)]
+
+
+_NOT_A_TRACE = "this is not a distflow trace, or it is cut off within its first line"
+
+
+@contextmanager
+def trace_writer(path: Path) -> Iterator[Sink]:
+    with ExitStack() as stack:
+        file = stack.enter_context(path.open("wb"))
+        write = file.write
+        if path.suffix.lower() == ".gz":
+            # With no name or time in it, the same run gives the same bytes.
+            write = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)).write
+
+        def sink(record: Record) -> None:
+            write(dumps(record).encode() + b"\n")
+
+        yield sink
+
+
+def read_trace(path: Path, sink: Sink) -> None:
+    """Give `sink` every whole line. A trace that was cut off is one with no "end" record."""
+    with located(str(path)):
+        number = 0
+        for number, line in enumerate(_lines(path), 1):
+            try:
+                # Decimals stay text, with every digit.
+                record = json.loads(line, parse_float=str)
+                if number == 1:
+                    _check_header(record)
+                sink(record)
+            except InputError:
+                raise
+            except (
+                ValueError,
+                KeyError,
+                TypeError,
+                IndexError,
+                AttributeError,
+                OverflowError,
+                RecursionError,
+            ) as error:
+                if number > 1 and not line.endswith(b"\n"):
+                    return
+                cause = f"line {number}: damaged ({type(error).__name__}: {error})"
+                raise InputError(_NOT_A_TRACE if number == 1 else cause) from None
+        if not number:
+            raise InputError(_NOT_A_TRACE)
+
+
+def _check_header(record: Record) -> None:
+    if record["type"] != "header":
+        raise InputError(_NOT_A_TRACE)
+    if record["format"] != TRACE_FORMAT:
+        raise InputError(
+            f"its format is {record['format']}, but this distflow reads {TRACE_FORMAT}"
+        )
+
+
+def _lines(path: Path) -> Iterator[bytes]:
+    try:
+        with path.open("rb") as file, suppress(EOFError):
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            while line := stream.readline(limits.FILE_BYTES):
+                yield line
+    except (gzip.BadGzipFile, zlib.error):
+        raise InputError("the gzip data is damaged") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+
+
+def run_recorded(
+    job: Job,
+    title: str | None,
+    trace: Path | None,
+    page: Sink | None,
+    run: Callable[[Recorder | None], Result],
+) -> Result:
+    """Call `run` with a recorder, if one is needed, and end the record with its result or fault."""
+    with ExitStack() as stack:
+        sinks: list[Callable[..., None]] = [] if page is None else [page]
+        if trace is not None:
+            sinks.append(stack.enter_context(trace_writer(trace)))
+        if not sinks:
+            return run(None)
+        recorder = Recorder(job, title, sinks)
+        try:
+            result = run(recorder)
+        except SimulationError as error:
+            recorder.finish(None, error)
+            raise
+        recorder.finish(result)
+        return result

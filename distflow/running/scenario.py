@@ -1,4 +1,4 @@
-"""Scenario files, and network files standing in for scenarios with default settings."""
+"""Scenario files, shipped or not, and network files that stand in for them."""
 
 import re
 from collections.abc import Mapping
@@ -10,16 +10,15 @@ import attrs
 from distflow.formats.readers.text import Text, read_text
 from distflow.graph.network import Network
 from distflow.maxflow.protocols.flow import FlowProtocol
+from distflow.running.choices import ProtocolChoice, choose_protocol, names_a_file
+from distflow.running.expectations import expectation_checks, parse_expectations
 from distflow.running.own_code import is_in_a_file, own_code
-from distflow.running.protocol_choice import ProtocolChoice, choose_protocol, names_a_file
-from distflow.running.replay_command import network_arguments
 from distflow.running.result import OVERHEAD_KINDS, Result
 from distflow.running.settings import Settings, checked_options
-from distflow.studies.examples import resolve
-from distflow.studies.expectations import expectation_checks, parse_expectations
-from distflow.studies.network_spec import build_network, locate_file, overridden
-from distflow.studies.tables import Schema, check_table, parse_toml
-from distflow.support.errors import InputError, located, quoted
+from distflow.running.sources import build_network, locate_file, overridden
+from distflow.running.spec import network_arguments
+from distflow.running.tables import Schema, check_table, parse_toml
+from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import in_words
 
 SCENARIO_FORMAT = 1
@@ -229,3 +228,39 @@ def parse_scenario(text: Text) -> dict[str, Any]:
         raise InputError(f"format is {version}, but this distflow reads {SCENARIO_FORMAT}")
     check_table(tables, _SCHEMA)
     return tables
+
+
+PREFIX = "example:"
+
+
+def examples_folder() -> Path:
+    package = Path(__file__).resolve().parent.parent
+    in_wheel = package / "_scenarios"
+    return in_wheel if in_wheel.is_dir() else package.parent / "scenarios"
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(examples_folder().glob("*.toml"))}
+
+
+def resolve(name: str) -> Path:
+    if not name.startswith(PREFIX):
+        return Path(name)
+    stem = name.removeprefix(PREFIX).removesuffix(".toml")
+    if stem not in examples():
+        raise unknown("example", stem, examples())
+    return examples()[stem]
+
+
+def copy_examples(destination: Path) -> int:
+    """Copy every shipped file, and return how many. Nothing is ever overwritten."""
+    folder = examples_folder()
+    files = [path for path in sorted(folder.rglob("*.*")) if "__pycache__" not in path.parts]
+    targets = [destination / path.relative_to(folder) for path in files]
+    for target in targets:
+        if target.exists():
+            raise InputError(f"{target}: already exists, so nothing was copied")
+    for path, target in zip(files, targets, strict=True):
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(path.read_bytes())
+    return len(files)

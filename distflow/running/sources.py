@@ -14,9 +14,9 @@ from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.families import generate
 from distflow.graph.network import Network
 from distflow.graph.sampling import shuffled
-from distflow.running.replay_command import network_arguments
-from distflow.studies.network_options import NETWORK_OPTIONS, ORIGINS
-from distflow.studies.tables import Schema, check_table, vertex_name
+from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
+from distflow.running.spec import network_arguments
+from distflow.running.tables import Schema, check_table, vertex_name
 from distflow.support.errors import InputError, located, unknown
 from distflow.support.options import of_kind
 

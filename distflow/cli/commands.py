@@ -1,0 +1,502 @@
+"""Each command: its own flags, the call that it makes, and what it prints."""
+
+import sys
+import warnings
+from collections.abc import Collection, Mapping
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from distflow.cli import inputs, options, status
+from distflow.graph import families
+from distflow.running.settings import RUN_OPTIONS
+from distflow.support.errors import DistflowError, InputError
+from distflow.support.options import flag_for, in_words
+from distflow.support.value_lists import WithCommas
+
+
+def _file(text: str) -> Any:
+    return Option(metavar="FILE", help=text)
+
+
+@options.with_flags(options.run_flags(), options.network_flags())
+def run(
+    files: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="FILE...",
+            help="Scenarios or their folders, network files, example:NAME, or - for stdin.",
+        ),
+    ] = None,
+    json: options.Json = False,
+    paths: Annotated[bool, Option("--paths", help="Split the flow into paths.")] = False,
+    steps: Annotated[bool, Option("--steps", help="Print a table of every pulse.")] = False,
+    markdown: Annotated[
+        bool, Option("--markdown", help="Print only the table of pulses, as Markdown.")
+    ] = False,
+    flow_out: Annotated[Path | None, _file("Write the flow as .csv, .graphml or .sol.")] = None,
+    trace: Annotated[Path | None, _file("Write every event as JSON Lines; .gz compresses.")] = None,
+    html: Annotated[Path | None, _file("Write a page that replays the run.")] = None,
+    draw: Annotated[Path | None, _file("Draw the flow and the cut as .png, .svg or .pdf.")] = None,
+    pulse: Annotated[
+        str | None, Option(metavar="[STAGE:]N", help="Draw the state after this pulse instead.")
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Run a protocol, and count its time and messages.
+
+    The default protocol is Goldberg's, which finds a maximum flow.
+    """
+    wanted = {key: value for key, value in locals().items() if key not in ("files", "flags")}
+    from distflow.cli.outputs import Outputs
+
+    outputs, names = Outputs(**wanted), inputs.expand_folders(files) if files else [None]
+    if outputs.files and len(names) > 1:
+        raise InputError("--flow-out, --trace, --html and --draw take one input at a time")
+    statuses: list[int] = []
+    for name in names:
+        try:
+            print(end="\n" if statuses and not json else "")
+            statuses.append(status.status_of(outputs.run(inputs.load(name, flags))))
+        except DistflowError as error:
+            statuses.append(status.complain(error))
+        if statuses[-1] == status.INTERRUPTED:
+            break
+    if len(statuses) > 1:
+        status.tell(f"{statuses.count(status.DONE)} of {len(statuses)} inputs passed.")
+    raise Exit(status.gravest(statuses))
+
+
+@options.with_flags(options.run_flags("mode", "synchronizer"), options.network_flags())
+def compare(
+    file: inputs.OneFile = None,
+    seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
+    modes: Annotated[
+        str,
+        Option(
+            "--mode", metavar="A,B", help="Modes to compare with sync: async, sequential, pram."
+        ),
+    ] = "async",
+    synchronizers: Annotated[
+        str | None,
+        Option(
+            "--synchronizer",
+            metavar="A,B",
+            help="The synchronizers to compare. Default: alpha,beta,gamma.",
+        ),
+    ] = None,
+    json: options.Json = False,
+    **flags: Any,
+) -> None:
+    """Compare sync mode with async mode under each synchronizer.
+
+    Exits with 1 if the flow or the payload differs between any two runs.
+    """
+    from distflow.reports.comparison import print_comparison
+    from distflow.reports.text import console
+    from distflow.studies.compare import compare as compare_modes
+
+    scenario = inputs.load(file, flags)
+    comparison = compare_modes(
+        scenario.network,
+        scenario.settings,
+        options.listed(modes),
+        None if synchronizers is None else options.listed(synchronizers),
+        seeds,
+        lambda job: scenario.judge(inputs.watched(job)),
+    )
+    if json:
+        for result in comparison.results:
+            print(result.to_json())
+        for difference in comparison.differences:
+            status.tell(difference)
+    else:
+        print_comparison(comparison, console())
+    statuses = [status.status_of(result) for result in comparison.results]
+    raise Exit(status.gravest(statuses + [status.FAILED] * len(comparison.differences)))
+
+
+@options.with_flags(
+    {"family": options.several("Families", "family"), "n": options.several("Sizes", "n")},
+    options.run_flags("seed", crossing=True),
+    options.network_flags("family", "n", "shuffle"),
+)
+def sweep(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the table and the plots.")],
+    files: Annotated[
+        list[str] | None,
+        Argument(metavar="[FILE]...", help="A scenario with a [sweep] table, or network files."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=A,B",
+            help="Try each value of a parameter, run option or network option. May be repeated.",
+        ),
+    ] = None,
+    x: Annotated[
+        str | None,
+        Option(
+            "--x",
+            metavar="KEY",
+            help="Plot and fit against n, links, height or a varied key. "
+            "Default: n, or the varied number if there is only one and only one size.",
+        ),
+    ] = None,
+    y: Annotated[
+        list[str] | None,
+        Option(
+            "--y",
+            metavar="A,B",
+            help="What to plot and fit: counts, kinds of message, or the protocol's own metrics.",
+        ),
+    ] = None,
+    baseline: Annotated[
+        str | None,
+        Option(metavar="A", help="The protocol to compare the others with. Default: the first."),
+    ] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="How many seeds. Default: 1.")] = None,
+    pairs: Annotated[
+        int | None, Option(metavar="N", help="Sample N source and sink pairs.")
+    ] = None,
+    shuffles: Annotated[int | None, Option(metavar="N", help="Sample N vertex orders.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="How many processes to use. Default: all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Run on this Dask cluster: an address or a scheduler file."),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Kill a run that takes longer. Default: no limit."),
+    ] = None,
+    plots: Annotated[bool, Option(help="Draw the figures.")] = True,
+    **shared: Any,
+) -> None:
+    """Measure how time and messages grow.
+
+    It runs every combination of the given networks and settings, and fits growth rates.
+
+    After an interruption, the same command goes on where it stopped.
+    """
+    flags = {
+        key: value for key, value in locals().items() if key not in ("files", "shared")
+    } | shared
+    from distflow.api.functions import sweep as run_sweep
+    from distflow.reports.progress import counting_runs
+    from distflow.reports.sweep_summary import print_sweep
+    from distflow.reports.text import console
+    from distflow.studies.sweeps import rows
+    from distflow.studies.sweeps.driver import UnverifiedResumeWarning
+
+    flags = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
+    flags |= options.run_options(shared, crossing=True)
+    for key, kind in (("family", str), ("n", int), ("y", str)):
+        if flags[key]:
+            flags[key] = options.split_values(key, flags[key], kind)
+    lists = options.key_values("vary", vary or [])
+    flags["vary"] = {key.strip(): WithCommas(text) for key, text in lists.items()}
+    try:
+        with counting_runs() as progress, warnings.catch_warnings():
+            # The summary has the same sentence among its notes.
+            warnings.simplefilter("ignore", UnverifiedResumeWarning)
+            result = run_sweep(*files or (), progress=progress, **flags)
+    except KeyboardInterrupt as interrupt:
+        status.tell(f"Interrupted. Finished runs are kept in {out}; the same command goes on.")
+        for note in getattr(interrupt, "__notes__", ()):
+            status.tell(note)
+        raise Exit(status.INTERRUPTED) from None
+    print_sweep(result, console())
+    status.tell(f"Results are in {out / 'results.csv'}")
+    stopped = [row["status"] in (rows.AT_LIMIT, rows.BLOCKED) for row in result.failures]
+    stopped += [False] * len(result.disagreements)
+    raise Exit(status.gravest(status.AT_LIMIT if each else status.FAILED for each in stopped))
+
+
+def claims(
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the table and the figures there.")
+    ] = None,
+    large: Annotated[
+        bool, Option("--large", help="Double the sizes, which takes ten times as long.")
+    ] = False,
+    protocol: Annotated[
+        str, Option(metavar="NAME", help="goldberg, or a variant as path/to/file.py:Class.")
+    ] = "goldberg",
+    workers: Annotated[
+        int | None, Option(metavar="N", help="How many processes to use. Default: all cores.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Test every claim of Goldberg's paper.
+
+    It takes about a minute, and exits with 1 only if a claim fails unexpectedly.
+    """
+    from distflow.api.functions import claims as settle
+    from distflow.reports.claims import json_lines, print_claims
+    from distflow.reports.progress import counting_runs
+    from distflow.reports.text import console
+
+    with counting_runs() as progress:
+        found = settle(out=out, large=large, protocol=protocol, workers=workers, progress=progress)
+    if json:
+        print(json_lines(found), end="")
+    else:
+        print_claims(found, console())
+    if out is not None:
+        status.tell(f"The table and the figures are in {out}")
+    raise Exit(status.DONE if found.ok else status.FAILED)
+
+
+if TYPE_CHECKING:
+    from distflow.running.scenario import Scenario
+
+
+def _count(text: str) -> Any:
+    return Option(metavar="N", help=text)
+
+
+@options.with_flags(options.run_flags(), options.network_flags())
+def explore(
+    file: inputs.OneFile = None,
+    runs: Annotated[int | None, _count("How many schedules to sample. Default: 100.")] = None,
+    exhaustive: Annotated[
+        bool, Option("--exhaustive", help="Try every order of events, on a small network.")
+    ] = False,
+    losses: Annotated[int | None, _count("With --exhaustive: lose up to N messages.")] = None,
+    duplicates: Annotated[
+        int | None, _count("With --exhaustive: duplicate up to N messages.")
+    ] = None,
+    crashes: Annotated[int | None, _count("With --exhaustive: crash up to N vertices.")] = None,
+    max_states: Annotated[
+        int | None, _count("With --exhaustive: stop after N states. Default: 2000000.")
+    ] = None,
+    max_memory: Annotated[
+        int | None, _count("With --exhaustive: stop at about N MB of memory. Default: 2000.")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="With --exhaustive: print JSON.")] = False,
+    out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Where to write a failing scenario. Default: failure.toml."),
+    ] = None,
+    **flags: Any,
+) -> None:
+    """Look for a schedule that breaks a protocol.
+
+    It samples adversarial schedules, or with --exhaustive tries all of them.
+
+    A failure is shrunk to a small network, and written as a scenario that replays it.
+    Sampling starts with the default synchronizer and delay model, and then varies both, unless
+    you give --synchronizer or --delay.
+    """
+    from distflow.reports.failure_scenario import write_failure
+    from distflow.reports.progress import counting_runs
+    from distflow.reports.searches import exploration_lines
+    from distflow.studies import explore as search
+    from distflow.studies.exhaustive.driver import search_options
+    from distflow.support.files import check_destination
+
+    limits = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
+    limits = search_options(
+        exhaustive, runs, limits | {"max_states": max_states, "max_memory": max_memory}
+    )
+    if (json or flags["mode"]) and not exhaustive:
+        raise InputError(f"--{'json' if json else 'mode'} goes with --exhaustive")
+    scenario, runs = inputs.load(file, flags), 100 if runs is None else runs
+    # An earlier failure is worth keeping, so the default name is one that is free.
+    names = (
+        Path(f"failure-{number}.toml" if number > 1 else "failure.toml") for number in count(1)
+    )
+    out = out or next(name for name in names if not name.exists())
+    check_destination(out, [".toml"], scenario.files)
+    if scenario.expected:
+        status.tell("Note: [expect] is not checked by explore.")
+    if exhaustive:
+        raise Exit(_search_all_orders(scenario, options.run_options(flags), limits, out, json))
+    with counting_runs() as progress:
+        found = search.explore(
+            scenario.network, scenario.settings, runs, options.run_options(flags), progress
+        )
+    for line in exploration_lines(found):
+        status.say(line)
+    if found.shrunk is None:
+        raise Exit(status.AT_LIMIT if found.cut_off else status.DONE)
+    status.say(f"Replay: {write_failure(found.shrunk, out)}")
+    raise Exit(status.FAILED)
+
+
+def _search_all_orders(
+    scenario: "Scenario", given: Collection[str], limits: Mapping[str, Any], out: Path, json: bool
+) -> int:
+    from distflow.reports.failure_scenario import write_failure
+    from distflow.reports.progress import counting_states
+    from distflow.reports.searches import as_json, lines_of
+    from distflow.studies.exhaustive.driver import verify
+
+    with counting_states() as progress:
+        found = verify(scenario.network, scenario.settings, given, progress, **limits)
+    name = scenario.network.origin.name
+    replay = write_failure(found.failure, out) if found.failure else None
+    if json:
+        print(as_json(found, name, replay))
+    else:
+        for line in [*lines_of(found, name), *[f"Replay: {replay}"] * bool(replay)]:
+            status.say(line)
+    return status.FAILED if found.failure else status.DONE if found.complete else status.AT_LIMIT
+
+
+@options.with_flags(
+    options.run_flags("engine", "schedule", "max_rounds", "count_setup"),
+    options.network_flags("n"),
+)
+def worst(
+    maximize: Annotated[str, Option(metavar="COUNT", help="The count: pulses, messages or time.")],
+    file: inputs.OneFile = None,
+    n: Annotated[
+        int | None, Option("--n", metavar="N", help="Search networks of N vertices.")
+    ] = None,
+    runs: Annotated[
+        int | None,
+        Option(metavar="N", help="How many runs. Default: 1,600 to 48,000, by engine."),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The scenario to write. Default: worst.toml.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="How many processes. Default: all cores, up to 16.")
+    ] = None,
+    json: options.Json = False,
+    **flags: Any,
+) -> None:
+    """Search for the run with the highest count.
+
+    With --n it searches networks, and for an event-driven protocol their schedules too. With a
+    FILE or --family it searches the schedules on that network. Ctrl-C keeps the best so far.
+    """
+    from distflow.api.functions import search_and_write
+    from distflow.reports.progress import counting_runs
+    from distflow.reports.worst import worst_json, worst_lines
+    from distflow.running.settings import Settings
+    from distflow.studies.worst.driver import Request
+
+    given = options.run_options(flags)
+    where: Any = n
+    if file is not None and n is not None:
+        raise InputError("give either --n, to search networks, or a FILE, to search its schedules")
+    if file is not None or flags.get("family"):
+        scenario = inputs.load(file, flags | {"n": n})
+        where, settings, files = scenario.network, scenario.settings, scenario.files
+    elif n is None:
+        raise InputError("give --n, to search networks, or a FILE, to search its schedules")
+    elif stray := [name for name in options.network_flags("n") if flags[name] is not None]:
+        raise InputError(f"{flag_for(stray[0])} describes a given network, and --n searches them")
+    else:
+        settings, files = Settings().updated(**given), ()
+    # An earlier find is worth keeping, so the default name is one that is free.
+    names = (Path(f"worst-{number}.toml" if number > 1 else "worst.toml") for number in count(1))
+    out = out or next(name for name in names if not name.exists())
+    request = Request(where, settings, maximize, runs, given, workers)
+    with counting_runs() as progress:
+        found = search_and_write(request, progress, out, files)
+    if json:
+        print(worst_json(found))
+    else:
+        for line in [*worst_lines(found), f"Replay: {found.replay}"]:
+            status.say(line)
+    if found.failure:
+        raise Exit(status.FAILED)
+    raise Exit(status.INTERRUPTED if found.interrupted else status.DONE)
+
+
+def replay(
+    trace: Annotated[Path, Argument(metavar="TRACE", help="A file from `distflow run --trace`.")],
+    html: Annotated[Path, Option(metavar="FILE", help="The page to write.")],
+) -> None:
+    """Make a page that replays a trace."""
+    from distflow.reports.replay.data import PageData
+    from distflow.reports.replay.page import build_page
+    from distflow.running.traces import read_trace
+    from distflow.support.files import check_destination
+
+    check_destination(html, (), [trace])
+    data = PageData()
+    read_trace(trace, data)
+    if not data.ended:
+        status.tell(f"warning: {trace}: the trace is cut off; it has {data.events:,} whole events")
+    build_page(data).save(html)
+    status.say(f"Wrote {html}, with {data.events:,} events")
+
+
+@options.with_flags(options.network_flags())
+def info(file: inputs.OneFile = None, json: options.Json = False, **flags: Any) -> None:
+    """Show what a file was read as, without running it."""
+    from distflow.graph.description import describe
+    from distflow.reports.info import print_info
+    from distflow.reports.text import console
+    from distflow.running.json_lines import RESULT_FORMAT, dumps, plain
+    from distflow.running.scenario import WITHOUT_CODE
+
+    found = describe(inputs.load(file, flags | WITHOUT_CODE).network)
+    if json:
+        print(
+            dumps({"format": RESULT_FORMAT} | {key: plain(value) for key, value in found.items()})
+        )
+    else:
+        print_info(found, console())
+
+
+def generate(
+    family: Annotated[str, Argument(metavar="FAMILY", help=f"{in_words(families.FAMILIES)}.")],
+    n: Annotated[int, Option("--n", metavar="N", help="About how many vertices to build.")],
+    seed: Annotated[int, Option(metavar="N", help="Seed of the random choices.")] = 0,
+    degree: Annotated[
+        int | None, Option(metavar="D", help="Mean degree of the random family. Default: 4.")
+    ] = None,
+) -> None:
+    """Print a generated network as DIMACS."""
+    from distflow.formats.dimacs_writer import dimacs_lines
+
+    network = families.generate(family, n, seed, degree)
+    for note in network.origin.notes:
+        status.tell(note)
+    sys.stdout.writelines(dimacs_lines(network))
+    sys.stdout.flush()
+
+
+def examples(
+    copy_to: Annotated[
+        Path | None, Option(metavar="DIR", help="Copy the scenarios there, to read or change.")
+    ] = None,
+) -> None:
+    """List the shipped scenarios, which run as example:NAME."""
+    import tomllib
+
+    from distflow.running import scenario as shipped
+
+    if copy_to is not None:
+        status.say(f"Copied {shipped.copy_examples(copy_to)} files to {copy_to}")
+        return
+    for name, path in shipped.examples().items():
+        title = tomllib.loads(path.read_text(encoding="utf-8"))["title"]
+        print(f"{shipped.PREFIX + name:<28}{title}")
+
+
+def protocols(json: options.Json = False) -> None:
+    """List the built-in protocols, and what each needs."""
+    import attrs
+
+    from distflow.running.catalogue import catalogue
+    from distflow.running.json_lines import dumps
+
+    if json:
+        for entry in catalogue():
+            print(dumps(attrs.asdict(entry)))
+        return
+    rows = [("name", "kind", "needs", "what it does")]
+    rows += [(e.name, e.kind, ", ".join(e.needs) or "-", e.summary) for e in catalogue()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

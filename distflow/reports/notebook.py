@@ -1,0 +1,206 @@
+"""The views behind `Displayed`, `Result.draw` and `Sweep.plot`.
+
+A console turns what a report prints into HTML, so each report is written only once.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from html import escape
+from io import StringIO
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.style import Style
+from rich.table import Column, Table
+from rich.text import Text
+
+from distflow.maxflow.certificate import ArcFlows
+from distflow.reports.claims import print_claims
+from distflow.reports.comparison import print_comparison
+from distflow.reports.searches import exploration_lines, lines_of
+from distflow.reports.summary import print_summary
+from distflow.reports.sweep_summary import print_sweep
+from distflow.reports.text import number, print_facts, printable
+from distflow.reports.worst import worst_lines
+from distflow.running.job import prepare
+from distflow.running.result import Result
+from distflow.studies.claims.driver import Claims
+from distflow.studies.compare import Comparison
+from distflow.studies.exhaustive.driver import Verification
+from distflow.studies.explore import Exploration
+from distflow.studies.sweeps.driver import Sweep
+from distflow.studies.worst.driver import WorstCase
+from distflow.support.amounts import Amount
+from distflow.support.errors import InputError, unknown
+from distflow.support.limits import MOST_DRAWN_VERTICES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def as_html(record: object) -> str:
+    out = HtmlConsole()
+    _print(record, out)
+    return out.html
+
+
+def as_text(record: object) -> str:
+    text = StringIO()
+    plain: dict[str, Any] = {"markup": False, "emoji": False, "color_system": None}
+    _print(record, Console(file=text, width=120, force_jupyter=False, **plain))
+    return text.getvalue().rstrip()
+
+
+def _print(record: object, out: Console) -> None:
+    next(report for kind, report in _REPORTS.items() if isinstance(record, kind))(record, out)
+
+
+def draw_result(result: Result) -> "Figure":
+    from distflow.reports.plots.network import draw_network, final_scene
+
+    if not result.complete:
+        raise InputError("the run is incomplete, so there is no flow to draw")
+    if not (result.has_sound_flow and isinstance(result.flow, ArcFlows)):
+        raise InputError("the run has no verified flow to draw; distflow.replay shows any run")
+    if result.network.vertices > MOST_DRAWN_VERTICES:
+        raise InputError(f"draw takes up to {MOST_DRAWN_VERTICES:,} vertices")
+    job = prepare(result.flow.network, result.settings)
+    title = result.title or Path(result.network.name).name
+    return draw_network(None, job, final_scene(job, result), title)
+
+
+def plot_sweep(sweep: Sweep, kind: str, family: str | None) -> "Figure":
+    from distflow.reports.plots.ratios import draw_ratios
+    from distflow.reports.plots.sweep import GROUP_FIGURES, draw_group, groups_in
+
+    if kind not in (kinds := (*GROUP_FIGURES, "ratios")):
+        raise unknown("kind of plot", kind, kinds)
+    if not (groups := groups_in(sweep, sweep.view)):
+        raise InputError("too few runs of the sweep passed, so there is nothing to plot")
+    if family is not None and kind == "ratios":
+        raise InputError("ratios are taken over all networks, so family does not apply")
+    if family is not None and family not in groups:
+        raise unknown("family", family, list(groups))
+    if kind == "ratios":
+        made = draw_ratios(sweep.ratios, None)
+    else:
+        made = draw_group(kind, family or next(iter(groups)), sweep, sweep.fits, sweep.view, None)
+    if made is None:
+        needs = {"ratios": "two protocols", "bounds": "several sizes and a known bound"}
+        raise InputError(f"a plot of {kind} needs a sweep with {needs.get(kind, 'counts to show')}")
+    if failed := len(sweep.failures):
+        warning = f"INCOMPLETE: {failed} of {len(sweep)} runs did not pass, and are left out"
+        made.suptitle(f"{made.get_suptitle()}\n{warning}".strip(), parse_math=False)
+    return made
+
+
+def print_exploration(found: Exploration, out: Console) -> None:
+    _print_lines(exploration_lines(found), found, out)
+    counts = {
+        "Runs": found.runs,
+        "Orders of delivery": found.orders,
+        "Runs stopped at the limit": found.cut_off or None,
+    }
+    _print_counts(counts, out)
+
+
+def print_verification(found: Verification, out: Console) -> None:
+    _print_lines(lines_of(found), found, out)
+    so_far = "" if found.ok else " so far"
+    counts = {
+        f"States{so_far}": found.states,
+        f"Transitions{so_far}": found.transitions,
+        f"Outcomes{so_far}": found.outcomes,
+        "Fewest messages": found.least_messages,
+        "Most messages": found.most_messages,
+    }
+    _print_counts(counts, out)
+
+
+def print_worst(found: WorstCase, out: Console) -> None:
+    replay = [f"Replay: {found.replay}"] * bool(found.replay)
+    _print_lines([*worst_lines(found), *replay], found, out)
+    counts = {
+        found.maximize.capitalize() + " so far" * found.interrupted: found.count,
+        "Bound": found.bound,
+        "Runs made": found.runs,
+        "Runs allowed": found.budget,
+    }
+    _print_counts(counts, out)
+
+
+def _print_lines(
+    lines: Iterable[str], found: Exploration | Verification | WorstCase, out: Console
+) -> None:
+    """The first line is the verdict. A search that fell short is marked on every line."""
+    colour = "red" if found.failure else "green" if found.ok else "yellow"
+    first, *rest = map(printable, lines)
+    out.print(first, style=f"bold {colour}")
+    if rest:
+        out.print("\n".join(rest), style=colour if colour == "yellow" else None)
+
+
+def _print_counts(counts: Mapping[str, Amount | None], out: Console) -> None:
+    print_facts(((name, number(count)) for name, count in counts.items() if count is not None), out)
+
+
+# Translucent, so that the theme's own text stays readable on light and dark pages.
+_TINTS = {"red": "#e5393540", "yellow": "#f9a82550", "green": "#43a04730"}
+# Jupyter would take the text between two dollar signs in a name for mathematics.
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"
+
+
+class HtmlConsole(Console):
+    def __init__(self) -> None:
+        super().__init__(force_jupyter=False)
+        self._blocks: list[str] = []
+
+    def print(self, *objects: Any, style: str | Style | None = None, **layout: Any) -> None:
+        for each in objects:
+            if isinstance(each, Table):
+                self._blocks.append(_table(each))
+            elif str(each):
+                self._blocks.append(_element("div", each, style, "margin:0.3em 0"))
+
+    @property
+    def html(self) -> str:
+        return f'<div class="{_NO_MATHS}">{"".join(self._blocks)}</div>'
+
+
+def _table(table: Table) -> str:
+    def row(tag: str, cells: Iterable[object]) -> str:
+        pairs = zip(cells, table.columns, strict=True)
+        return f"<tr>{''.join(_cell(tag, cell, column) for cell, column in pairs)}</tr>"
+
+    head = row("th", (column.header for column in table.columns)) if table.show_header else ""
+    rows = zip(*(column.cells for column in table.columns), strict=True)
+    body = "".join(row("td", cells) for cells in rows)
+    return (
+        '<table style="margin:0.6em 0;table-layout:auto">'
+        f"<thead>{head}</thead><tbody>{body}</tbody></table>"
+    )
+
+
+def _cell(tag: str, content: object, column: Column) -> str:
+    return _element(tag, content, column.style, f"text-align:{column.justify}")
+
+
+def _element(tag: str, content: object, style: str | Style | None, css: str) -> str:
+    """All text passes through here, and is escaped."""
+    style = (content.style if isinstance(content, Text) else style) or ""
+    look = Style.parse(style) if isinstance(style, str) else style
+    rules = [css, "white-space:pre-wrap", *["font-weight:bold"] * bool(look.bold)]
+    if look.color and look.color.name in _TINTS:
+        rules.append(f"background:{_TINTS[look.color.name]}")
+    return f'<{tag} style="{";".join(rules)}">{escape(str(content))}</{tag}>'
+
+
+_REPORTS: dict[type, Callable[[Any, Console], None]] = {
+    Result: print_summary,
+    Comparison: print_comparison,
+    Sweep: print_sweep,
+    Claims: print_claims,
+    Exploration: print_exploration,
+    Verification: print_verification,
+    WorstCase: print_worst,
+}

@@ -1,1 +1,0 @@
-"""Traces: every event of a run, as JSON Lines."""
