@@ -18,8 +18,8 @@ from distflow.reports.claims import write_claims
 from distflow.reports.progress import ProgressLine, runs_shown
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import Replay, build_page
-from distflow.reports.sweep_files import write_sweep_files
-from distflow.reports.worst_scenario import write_worst
+from distflow.reports.sweep import write_sweep_files
+from distflow.reports.worst import write_worst
 from distflow.running.job import Job, prepare
 from distflow.running.result import Result
 from distflow.running.runner import execute, execute_async
@@ -31,9 +31,9 @@ from distflow.studies import compare as comparing
 from distflow.studies import explore as sampling
 from distflow.studies.claims.driver import Claims, settle_claims
 from distflow.studies.exhaustive.driver import search_options, verify
-from distflow.studies.sweeps.design import design_sweep
 from distflow.studies.sweeps.driver import Sweep, run_sweep
-from distflow.studies.worst.driver import Request, WorstCase, difference_from, search
+from distflow.studies.sweeps.plan import design_sweep
+from distflow.studies.worst.search import Request, WorstCase, difference_from, search
 from distflow.support.errors import (
     DistflowError,
     InputError,

@@ -187,7 +187,7 @@ def sweep(
     } | shared
     from distflow.api.functions import sweep as run_sweep
     from distflow.reports.progress import counting_runs
-    from distflow.reports.sweep_summary import print_sweep
+    from distflow.reports.sweep import print_sweep
     from distflow.reports.text import console
     from distflow.studies.sweeps import rows
     from distflow.studies.sweeps.driver import UnverifiedResumeWarning
@@ -380,7 +380,7 @@ def worst(
     from distflow.reports.progress import counting_runs
     from distflow.reports.worst import worst_json, worst_lines
     from distflow.running.settings import Settings
-    from distflow.studies.worst.driver import Request
+    from distflow.studies.worst.search import Request
 
     given = options.run_options(flags)
     where: Any = n

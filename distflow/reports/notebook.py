@@ -19,7 +19,7 @@ from distflow.reports.claims import print_claims
 from distflow.reports.comparison import print_comparison
 from distflow.reports.searches import exploration_lines, lines_of
 from distflow.reports.summary import print_summary
-from distflow.reports.sweep_summary import print_sweep
+from distflow.reports.sweep import print_sweep
 from distflow.reports.text import number, print_facts, printable
 from distflow.reports.worst import worst_lines
 from distflow.running.job import prepare
@@ -29,7 +29,7 @@ from distflow.studies.compare import Comparison
 from distflow.studies.exhaustive.driver import Verification
 from distflow.studies.explore import Exploration
 from distflow.studies.sweeps.driver import Sweep
-from distflow.studies.worst.driver import WorstCase
+from distflow.studies.worst.search import WorstCase
 from distflow.support.amounts import Amount
 from distflow.support.errors import InputError, unknown
 from distflow.support.limits import MOST_DRAWN_VERTICES
@@ -70,8 +70,7 @@ def draw_result(result: Result) -> "Figure":
 
 
 def plot_sweep(sweep: Sweep, kind: str, family: str | None) -> "Figure":
-    from distflow.reports.plots.ratios import draw_ratios
-    from distflow.reports.plots.sweep import GROUP_FIGURES, draw_group, groups_in
+    from distflow.reports.plots.sweep import GROUP_FIGURES, draw_group, draw_ratios, groups_in
 
     if kind not in (kinds := (*GROUP_FIGURES, "ratios")):
         raise unknown("kind of plot", kind, kinds)

@@ -7,7 +7,7 @@ import pytest
 from helpers import record
 
 import distflow
-from distflow.studies.sweeps.cases import Case
+from distflow.studies.sweeps.plan import Case
 
 GRAPH = nx.DiGraph()
 GRAPH.add_weighted_edges_from([(1, 2, 4), (1, 3, 3), (2, 3, 2), (2, 4, 1), (3, 4, 6)], "capacity")

@@ -12,8 +12,7 @@ from helpers import run_with
 import distflow
 from distflow.graph.families import generate
 from distflow.studies.fits import fit_all
-from distflow.studies.sweeps.cases import cases_of
-from distflow.studies.sweeps.design import design_sweep
+from distflow.studies.sweeps.plan import cases_of, design_sweep
 from distflow.studies.sweeps.rows import run_case
 
 ENGINES = pytest.mark.parametrize("engine", ["trio", "direct"])

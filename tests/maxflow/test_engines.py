@@ -19,8 +19,7 @@ from distflow.kernel.monitor import Monitor
 from distflow.maxflow.pram.machine import Machine
 from distflow.studies.compare import differences_between
 from distflow.studies.fits import fit_all
-from distflow.studies.sweeps.cases import cases_of
-from distflow.studies.sweeps.design import design_sweep
+from distflow.studies.sweeps.plan import cases_of, design_sweep
 from distflow.studies.sweeps.rows import run_case
 
 

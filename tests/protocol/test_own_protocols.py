@@ -11,7 +11,7 @@ import pytest
 from helpers import AlphaWithoutAcks
 
 import distflow
-from distflow.studies.pairing import ratios
+from distflow.studies.fits import ratios
 from distflow.synchronizers import SYNCHRONIZERS
 
 

@@ -4,8 +4,7 @@ import distflow
 from distflow.reports.latex import latex_table
 from distflow.reports.plots import style
 from distflow.reports.plots.sweep import draw_sweep
-from distflow.studies.sweeps.cases import cases_of
-from distflow.studies.sweeps.design import design_sweep
+from distflow.studies.sweeps.plan import cases_of, design_sweep
 from distflow.studies.sweeps.rows import run_case
 
 

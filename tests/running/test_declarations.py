@@ -22,9 +22,9 @@ from distflow.running.scenario import load_scenario
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.running.spec import replay_command
-from distflow.studies.series import SERIES
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import run_case
+from distflow.studies.view import SERIES
 from distflow.support.options import flag_for
 from distflow.synchronizers import SYNCHRONIZERS
 

@@ -15,11 +15,11 @@ import pytest
 from helpers import SCENARIOS
 
 import distflow
-from distflow.studies.sweeps import cluster_check, driver
-from distflow.studies.sweeps.cases import cases_of
-from distflow.studies.sweeps.design import design_sweep
-from distflow.studies.sweeps.parcels import Packer
+from distflow.studies.sweeps import cluster as cluster_check
+from distflow.studies.sweeps import driver
+from distflow.studies.sweeps.plan import cases_of, design_sweep
 from distflow.studies.sweeps.rows import run_case
+from distflow.studies.sweeps.workers import Packer
 
 UNRULY = """
 import os, sys, time, distflow

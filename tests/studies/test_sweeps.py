@@ -15,9 +15,9 @@ import pytest
 from helpers import SCENARIOS
 
 import distflow
-from distflow.studies.sweeps import cluster_check, driver, workers
-from distflow.studies.sweeps.cases import cases_of
-from distflow.studies.sweeps.design import design_sweep
+from distflow.studies.sweeps import cluster as cluster_check
+from distflow.studies.sweeps import driver, workers
+from distflow.studies.sweeps.plan import cases_of, design_sweep
 from distflow.studies.sweeps.rows import run_case
 
 SMALL = "sweep --family path --n 4,8 --out out --no-plots"

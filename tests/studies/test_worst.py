@@ -9,7 +9,7 @@ import networkx as nx
 import pytest
 
 import distflow
-from distflow.studies.worst.networks import Networks
+from distflow.studies.worst.space import Networks
 
 OWN = """
 import distflow

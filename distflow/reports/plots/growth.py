@@ -1,22 +1,99 @@
-"""A sweep's counts against a size or a varied key, one panel for each count."""
+"""Axes that suit their values: logarithmic, linear, or a row of names.
+
+A sweep's counts against a size or a varied key, one panel for each count.
+"""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
-from distflow.reports.plots import scales, style
-from distflow.reports.series import Curves, x_title
+from distflow.reports.plots import style
+from distflow.reports.sweep import Curves, x_text, x_title
 from distflow.reports.text import printable
 from distflow.studies.fits import Fit, centre
-from distflow.studies.series import Row, grouped
-from distflow.studies.view import Points, Quantity, View
+from distflow.studies.view import SEEDS, Points, Quantity, Row, View, as_number, grouped
+
+#: Values that span less than this factor are easier to read on a linear scale.
+_SPAN_FOR_LOGARITHMS = 16
+#: Over a logarithmic x, a linear y would make a count in proportion to x look convex.
+_SPAN_OVER_LOGARITHMS = 6
+_MOST_TICKS = 8
+_LETTERS_ACROSS = 36
+
+
+@attrs.frozen
+class Ruler:
+    """The horizontal axis."""
+
+    values: list[Any]
+    is_numeric: bool
+    is_logarithmic: bool
+
+    @classmethod
+    def over(cls, values: Sequence[Any], view: View) -> Self:
+        distinct = list(dict.fromkeys(values))
+        if (
+            len(distinct) < 2
+            or view.x in SEEDS
+            or any(type(x) not in (int, float) for x in distinct)
+        ):
+            return cls(distinct, False, False)
+        low, high = min(distinct), max(distinct)
+        is_wide = view.is_by_size or high >= _SPAN_FOR_LOGARITHMS * low
+        return cls(sorted(distinct), True, low > 0 and is_wide)
+
+    def place(self, value: Any, aside: float) -> float:
+        """Among names, each curve stands a little aside, so that their ranges do not overlap."""
+        if self.is_numeric:
+            return float(as_number(value))
+        return self.values.index(value) + (0.4 if len(self.values) > 1 else 0.9) * aside
+
+    def mark(self, axes: Axes) -> None:
+        if not self.is_numeric:
+            names = [printable(x_text(value)) for value in self.values]
+            slant: dict[str, Any] = {"rotation": 20, "ha": "right", "rotation_mode": "anchor"}
+            is_crowded = max(map(len, names), default=0) * len(names) > _LETTERS_ACROSS
+            axes.set_xticks(range(len(names)), names, **(slant if is_crowded else {}))
+            axes.set_xlim(-0.5, max(len(names), 1) - 0.5)
+            return
+        axes.set_xscale("log" if self.is_logarithmic else "linear")
+        measure = math.log if self.is_logarithmic else float
+        least_gap = (measure(self.values[-1]) - measure(self.values[0])) / _MOST_TICKS
+        ticks = self.values[:1]
+        for value in self.values[1:]:
+            if measure(value) - measure(ticks[-1]) >= least_gap:
+                ticks.append(value)
+        axes.set_xticks(ticks, [x_text(value) for value in ticks])
+        axes.xaxis.set_minor_locator(NullLocator())
+
+
+def mark_counts(axes: Axes, counts: Sequence[float], ruler: Ruler) -> None:
+    """The vertical axis. A linear one starts at 0, so that a small change looks small."""
+    low, high = min(counts), max(counts)
+    span = _SPAN_OVER_LOGARITHMS if ruler.is_logarithmic else _SPAN_FOR_LOGARITHMS
+    if low > 0 and high >= span * low:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.set_ylim(min(1.08 * low, 0), max(1.08 * high, 0) or 1)
+        axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=high >= 3))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axes.grid(True)
+
+
+def in_a_file_name(key: str) -> str:
+    return re.sub(r"\W", "_", key)
+
 
 PANELS = {
     "time": "Time",
@@ -57,7 +134,7 @@ def draw_growth(
     if not panels:
         return None
     group = rows[0]["family"] or "networks"
-    stem = f"{group}-growth" if view.x == "n" else f"{group}-by-{scales.in_a_file_name(view.x)}"
+    stem = f"{group}-growth" if view.x == "n" else f"{group}-by-{in_a_file_name(view.x)}"
     across, down = min(len(panels), _PANELS_A_ROW), math.ceil(len(panels) / _PANELS_A_ROW)
     size = (
         max(7, (3.7 if view.is_usual else 4.4) * across),
@@ -109,7 +186,7 @@ def _curves(
 def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
     """Returns the entries of the key that it needs."""
     placed = [curve for curve in curves if list(curve.points) != [None]]
-    ruler = scales.Ruler.over([x for curve in placed for x in curve.points], view)
+    ruler = Ruler.over([x for curve in placed for x in curve.points], view)
     shown: set[str] = set()
     for curve in curves:
         if curve in placed:
@@ -125,7 +202,7 @@ def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
         every = (points for curve in curves for points in (curve.points, curve.bounds))
         ruler.mark(axes)
         counts = [y for points in every for ys in points.values() for y in ys]
-        scales.mark_counts(axes, counts, ruler)
+        mark_counts(axes, counts, ruler)
     style.legend_below(axes)
     return shown
 
@@ -137,9 +214,7 @@ def _suits(fit: Fit, curve: _Curve) -> bool:
     return bool(np.abs(misses).max() < _WORST_MISS * np.ptp(logs))
 
 
-def _draw_curve(
-    axes: Axes, curve: _Curve, ruler: scales.Ruler, aside: float, view: View
-) -> set[str]:
+def _draw_curve(axes: Axes, curve: _Curve, ruler: Ruler, aside: float, view: View) -> set[str]:
     colour, marker = style.look(curve.place)
     name, fit, shown = curve.name, curve.fit, set()
     places = [ruler.place(x, aside) for x in curve.points]

@@ -11,8 +11,8 @@ from distflow.running.job import prepare
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
 from distflow.studies.claims.verdicts import FAILS, HOLDS, Finding
-from distflow.studies.series import Row
 from distflow.studies.sweeps.rows import OK
+from distflow.studies.view import Row
 from distflow.support.errors import SimulationError
 
 _CUT_FAMILY, _CUT_SIZES, _CUT_SEEDS = "grid", (11, 18, 27, 38), range(3)

@@ -7,7 +7,7 @@ import attrs
 
 from distflow.maxflow.guarantees import CONSTANT, N2, N2_H, N2_LOG_N, N2_M, N3, Order
 from distflow.maxflow.protocols.goldberg_bounds import pulse_limit
-from distflow.studies.series import Row
+from distflow.studies.view import Row
 
 _SIZES_A_TRIAL = 4
 #: Each family's sizes, which double. A kite's binary tree must be complete.

@@ -8,8 +8,8 @@ import attrs
 from distflow.maxflow.guarantees import Order
 from distflow.studies.claims.catalogue import Claim, Trial
 from distflow.studies.fits import last_slope
-from distflow.studies.series import Row
 from distflow.studies.sweeps.rows import AT_LIMIT, ERROR
+from distflow.studies.view import Row
 
 TIGHT, HOLDS, FAILS, NOT_MEASURED = "holds and is tight", "holds", "fails", "not measured"
 #: Slopes this close count as equal. A factor of log n adds 0.17 or more at the default sizes.

@@ -1,20 +1,44 @@
-"""The keys of `--vary`: what each names, the values it takes, and its column in the table."""
+"""The lists of values that a sweep crosses.
+
+The keys of `--vary`: what each names, the values it takes, and its column in the table.
+
+The settings that a sweep crosses, each combination once.
+
+A scenario's tables and a caller's options, merged into one request. The caller's win.
+"""
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import islice, product
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import attrs
 
+from distflow.running.choices import choose_protocol
+from distflow.running.job import settled
 from distflow.running.metrics import METRICS
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS
-from distflow.studies.sweeps.lists import listed
-from distflow.support.errors import InputError, quoted, unknown
-from distflow.support.options import Option, in_words, of_kind
+from distflow.running.own_code import OwnCode
+from distflow.running.scenario import code_in_scenario
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
+from distflow.running.sources import SCHEMA, overridden
+from distflow.studies.limits import SWEEP_RUNS, at_most
+from distflow.support.errors import InputError, located, quoted, unknown
+from distflow.support.options import Option, as_words, in_words, of_kind
 from distflow.support.value_lists import WithCommas, parsed, split
+
+
+def listed(value: Any) -> list[Any]:
+    """A single value stands for a list of one."""
+    if not isinstance(value, Iterable) or isinstance(value, str | Mapping):
+        return [value]
+    if len(values := list(islice(value, SWEEP_RUNS + 1))) > SWEEP_RUNS:
+        raise InputError(f"the limit is {SWEEP_RUNS:,} runs in a sweep, and one list is longer")
+    return values
+
 
 PARAM, RUN, NETWORK = "param", "run", "network"
 #: The value, and the cell, of a varied option that is left unset. An empty cell does not apply.
@@ -141,3 +165,227 @@ def as_cell(value: Any) -> Any:
         return int(value)
     is_number = isinstance(value, Real | Decimal) and math.isfinite(value)
     return float(value) if is_number else str(value)
+
+
+#: A sweep takes `seeds` in place of `seed`.
+SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    """The options in effect, but for the seed, each as one cell of a table."""
+    return {key: _option_cell(settings.value_in_effect(key)) for key in SWEPT}
+
+
+def _option_cell(value: Any) -> Any:
+    if isinstance(value, Mapping | tuple):
+        return " ".join(as_words(value)) or None
+    return str(value) if isinstance(value, OwnCode) else value
+
+
+def identity_of(settings: Settings) -> dict[str, Any]:
+    """As `describe`, but coins that follow each seed differ from coins fixed at the first."""
+    return describe(settings) | {"coin_seed": settings.coin_seed}
+
+
+def own_options(settings: Settings) -> dict[str, OwnCode]:
+    values = {key: getattr(settings, key) for key in SWEPT}
+    return {key: value for key, value in values.items() if isinstance(value, OwnCode)}
+
+
+def varied_cells(settings: Settings, axes: Sequence[Axis]) -> dict[str, Any]:
+    """By column. A cell is None where its key does not apply to these settings."""
+    cells, described = {}, identity_of(settings)
+    for axis in axes:
+        if axis.scope == PARAM:
+            applies, value = axis.key in settings.params, settings.params.get(axis.key)
+        elif axis.scope == RUN:
+            test = SWEPT[axis.key].applies
+            applies, value = test is None or test(settings), described[axis.key]
+        else:
+            continue
+        cells[axis.column] = as_cell(value) if applies else None
+    return cells
+
+
+def variants_of(
+    base: Settings, sweep: Mapping[str, Any], varied: Sequence[Axis]
+) -> tuple[Settings, ...]:
+    given = {key: sweep[key] for key in SWEPT if key in sweep}
+    crossed = [Axis(RUN, key).taking(given.pop(key)) for key in list(given) if SWEPT[key].crossed]
+    axes = [_checked(axis) for axis in (*crossed, *varied) if axis.scope in (RUN, PARAM)]
+    at_most(SWEEP_RUNS, "runs in a sweep", math.prod(len(axis.values) for axis in axes))
+    base, protocols = base.updated(**given), listed(sweep["protocol"])
+    known = {key for protocol in protocols for key in protocol.load().defaults}
+    any_event_driven = any(not base.updated(protocol=each).has_rounds for each in protocols)
+    distinct: dict[str, Settings] = {}
+    for values in product(*(axis.values for axis in axes)):
+        chosen = dict(zip(axes, values, strict=True))
+        try:
+            settings = _variant(base, chosen, known, any_event_driven)
+        except InputError as error:
+            place = [
+                f"{a.name} = {_option_cell(v)}" for a, v in chosen.items() if len(a.values) > 1
+            ]
+            if not place:
+                raise
+            raise InputError(f"with {', '.join(place)}: {error}") from None
+        # Sync mode has no synchronizer, so crossing the two would only repeat its runs.
+        distinct.setdefault(repr(identity_of(settings)), settings)
+    return tuple(distinct.values())
+
+
+def _variant(
+    base: Settings, chosen: Mapping[Axis, Any], known: Collection[str], any_event_driven: bool
+) -> Settings:
+    options, params = (
+        {axis.key: value for axis, value in chosen.items() if axis.scope == scope}
+        for scope in (RUN, PARAM)
+    )
+    settings = attrs.evolve(base, **options)
+    # A parameter, or a kind of link, goes to those protocols that take it.
+    takes, params = settings.protocol.load().defaults, {**base.params, **params}
+    params = {key: value for key, value in params.items() if key in takes or key not in known}
+    links = None if settings.has_rounds and any_event_driven else settings.links
+    settings = settings.updated(params=params, links=links)
+    return settings.updated(params=settled(settings).params)
+
+
+def _checked(axis: Axis) -> Axis:
+    if axis.scope == PARAM:
+        return axis
+    values = [SWEPT[axis.key].checked(value) for value in axis.values]
+    return attrs.evolve(axis, values=tuple(_told_apart(values)))
+
+
+def _told_apart(values: Sequence[Any]) -> Iterator[Any]:
+    """Objects go by their names, and two lambdas, or two closures of one function, share one."""
+    meanings: dict[object, object] = {each: None for each in values if not _is_an_object(each)}
+    for value in values:
+        if _is_an_object(value):
+            name, number = str(value), 1
+            while meanings.setdefault(name, value.given) is not value.given:
+                number += 1
+                name = f"{value} {number}"
+            renamed = OwnCode(name)
+            renamed.given = value.given
+            yield renamed
+        else:
+            yield value
+
+
+def _is_an_object(value: object) -> bool:
+    return isinstance(value, OwnCode) and value.path is None
+
+
+_SWEEP_KEYS = (
+    *("family", "n", "files", *SWEPT, "vary", "seeds", "pairs", "shuffles"),
+    *("baseline", "x", "y", "time_limit", "allow_code"),
+)
+_PROTOCOL = ("protocol", "run.protocol")
+
+
+@attrs.frozen
+class Request:
+    #: By the keys of `[sweep]`. Its protocols are chosen, and any file of a scenario is loaded.
+    sweep: Mapping[str, Any]
+    #: What `[run]` says.
+    base: Settings
+    network: Mapping[str, Any]
+    #: Those keys of `network` that the caller gave.
+    overrides: Mapping[str, Any]
+    #: The varied keys that have no list of their own in `sweep`.
+    axes: tuple[Axis, ...]
+    #: The keys of `sweep` whose lists came from `vary`.
+    folded: tuple[Axis, ...]
+
+
+def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -> Request:
+    """A file that `tables` name is relative to `folder`."""
+    given, overrides = _split_options(options)
+    written, run = dict(tables.get("sweep", {})), {"engine": "auto", **tables.get("run", {})}
+    for key in (*written, *given):
+        if key not in _SWEEP_KEYS:
+            raise unknown("sweep key", key, _SWEEP_KEYS)
+    written_vary, given_vary = (_take_vary(layer) for layer in (written, given))
+
+    def trusted(key: str, value: object) -> Any:
+        # Only code that the caller names is run without a word.
+        return code_in_scenario(key, value, folder, bool(given.get("allow_code")))
+
+    named = written.pop("protocol", run.pop("protocol", "goldberg"))
+    protocols = (
+        [choose_protocol(name) for name in listed(given["protocol"])]
+        if "protocol" in given
+        else [trusted("protocol", name) for name in listed(named)]
+    )
+    params = dict.fromkeys(key for protocol in protocols for key in protocol.load().defaults)
+    callers = _axes(given_vary, params, given, overrides)
+    with located("[sweep.vary]"):
+        scenarios = _axes(written_vary, params, written, {})
+    kept = [a for a in scenarios if a not in callers and not _is_set(a, given, overrides)]
+    written |= {axis.key: axis.values for axis in kept if axis.is_always_crossed}
+    given |= {axis.key: axis.values for axis in callers if axis.is_always_crossed}
+    # What is overridden is never loaded, so its code does not run.
+    for key in (key for key in written if key in SWEPT and SWEPT[key].crossed and key not in given):
+        written[key] = [trusted(key, value) for value in listed(written[key])]
+    sweep = written | given | {"protocol": protocols}
+    with located("[run]"):
+        heeded = {
+            key: trusted(key, run[key]) for key in run if key not in sweep or key not in SWEPT
+        }
+        base = Settings().updated(**heeded)
+    return Request(
+        sweep,
+        base,
+        overridden(tables.get("network", {}), overrides),
+        overrides,
+        tuple(axis for axis in (*kept, *callers) if not axis.is_always_crossed),
+        tuple(axis for axis in (*kept, *callers) if axis.is_always_crossed),
+    )
+
+
+def _split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that stand for keys of `[sweep]`, and those that stand for keys of `[network]`."""
+    given = {key: value for key, value in options.items() if value is not None}
+    of_network = SCHEMA.keys() - {"family", "n", "seed", "shuffle"}
+    overrides = {key: given.pop(key) for key in list(given) if key in of_network}
+    if "network_seed" in given:
+        overrides["seed"] = given.pop("network_seed")
+    if "seed" in given:
+        raise InputError("a sweep takes seeds, a count or a list, and not seed")
+    return given, overrides
+
+
+def _take_vary(layer: dict[str, Any]) -> dict[str, Any]:
+    """Varied protocols stay in the layer, since their parameters give other keys a meaning."""
+    vary = dict(entries(layer.pop("vary", {})))
+    for name in (name for name in _PROTOCOL if name in vary):
+        if "protocol" in layer:
+            raise InputError("protocol is both set and varied")
+        layer["protocol"] = axis_named(name, ()).taking(vary.pop(name)).values
+    return vary
+
+
+def _axes(
+    vary: Mapping[str, Any],
+    params: Collection[str],
+    layer: Mapping[str, Any],
+    network: Mapping[str, Any],
+) -> list[Axis]:
+    axes: list[Axis] = []
+    for name, values in vary.items():
+        axis = axis_named(name, params)
+        if axis in axes:
+            raise InputError(f"{axis.name} is varied twice")
+        if _is_set(axis, layer, network):
+            raise InputError(f"{axis.name} is both set and varied")
+        axes.append(axis.taking(values))
+    return axes
+
+
+def _is_set(axis: Axis, layer: Mapping[str, Any], network: Mapping[str, Any]) -> bool:
+    if axis.scope == PARAM:
+        return isinstance(params := layer.get("params"), Mapping) and axis.key in params
+    if axis.scope == NETWORK and not axis.is_always_crossed:
+        return not overridden(network, {axis.key: None}).items() >= network.items()
+    return axis.key in layer

@@ -18,8 +18,8 @@ from distflow.running.metrics import METRICS
 from distflow.running.result import Result
 from distflow.running.runner import execute
 from distflow.running.settings import RUN_OPTIONS
-from distflow.studies.sweeps.cases import Case
-from distflow.studies.sweeps.variants import describe
+from distflow.studies.sweeps.axes import describe
+from distflow.studies.sweeps.plan import Case
 from distflow.support.amounts import Exact, format_amount
 from distflow.support.errors import DistflowError
 

@@ -1,13 +1,28 @@
-"""What a search may vary, and the run that one choice of all that stands for."""
+"""Connected networks of n vertices, and the small random changes that lead from one to another.
 
-from collections.abc import Collection
+A delay for every message of an event-driven run, in a form that survives small changes.
+
+One changed delay can change all the messages after it. So a link has a delay that all its messages
+take, and single messages are exceptions to that.
+
+What a search may vary, and the run that one choice of all that stands for.
+"""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
 from contextlib import suppress
+from fractions import Fraction
 from random import Random
 from typing import Literal, TypeAlias
 
 import attrs
 
-from distflow.graph.network import Network
+from distflow.graph.network import Network, NetworkBuilder, Origin
+from distflow.kernel.adversary import Message
+from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
+from distflow.kernel.observer import Observer
+from distflow.kernel.packets import Packet
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.job import prepare, settled
 from distflow.running.metrics import METRICS
@@ -17,11 +32,179 @@ from distflow.running.runner import execute
 from distflow.running.settings import Settings
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.explore import HOSTILE_DELAYS, STARVING_DELAYS, fault_in
-from distflow.studies.worst.networks import Arcs, Networks
-from distflow.studies.worst.schedules import DelayPlan, Follower, Sent, Transcript
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, SimulationError
 from distflow.synchronizers import SYNCHRONIZERS
+
+#: Capacities by tail and head.
+Arcs: TypeAlias = dict[tuple[int, int], int]
+#: Capacities are log-uniform, since what matters is mostly which of two is far larger.
+_CAPACITY_BITS = 16
+
+
+@attrs.frozen
+class Networks:
+    n: int
+    #: For max flow arcs have a direction, the first vertex is the source and the last the sink.
+    for_flow: bool
+
+    def random(self, random: Random) -> Arcs:
+        order = random.sample(range(self.n), self.n)
+        tree = [(order[random.randrange(at)], order[at]) for at in range(1, self.n)]
+        more = [self._pair(random) for _ in range(random.randrange(2 * self.n))]
+        return {self._key(*ends): _capacity(random) for ends in tree + more}
+
+    def near(self, arcs: Arcs, random: Random) -> Arcs:
+        moves = self._add, self._remove, self._rewire, self._resize, self._swap, self._splice
+        while True:
+            changed = dict(arcs)
+            (move,) = random.choices(moves, (4, 3, 4, 4 if self.for_flow else 1, 1, 1))
+            move(changed, random)
+            if changed != arcs and self._is_connected(changed):
+                return changed
+
+    def build(self, arcs: Arcs) -> Network:
+        builder = NetworkBuilder()
+        for (tail, head), capacity in sorted(arcs.items()):
+            builder.add(tail, head, capacity, not self.for_flow)
+        names = [str(vertex + 1) for vertex in range(self.n)]
+        terminals = (0, self.n - 1) if self.for_flow else (None, None)
+        return builder.build(Origin("the network found"), names, *terminals)
+
+    def _add(self, arcs: Arcs, random: Random) -> None:
+        arcs[self._key(*self._pair(random))] = _capacity(random)
+
+    def _remove(self, arcs: Arcs, random: Random) -> None:
+        del arcs[random.choice([*arcs])]
+
+    def _rewire(self, arcs: Arcs, random: Random) -> None:
+        tail, head = arc = random.choice([*arcs])
+        other = random.randrange(self.n)
+        one, another = random.choice([(tail, other), (other, head), (head, tail)])
+        if one != another:
+            arcs[self._key(one, another)] = arcs.pop(arc)
+
+    def _resize(self, arcs: Arcs, random: Random) -> None:
+        arc = random.choice([*arcs])
+        nearby = min(max(1, round(arcs[arc] * 2 ** random.uniform(-2, 2))), 2**_CAPACITY_BITS)
+        arcs[arc] = random.choice([nearby, _capacity(random)])
+
+    def _swap(self, arcs: Arcs, random: Random) -> None:
+        """Ports are in the order of the indices, so the same shape can give another count."""
+        one, other = self._pair(random)
+        places, before = {one: other, other: one}, dict(arcs)
+        arcs.clear()
+        for (tail, head), capacity in before.items():
+            arcs[self._key(places.get(tail, tail), places.get(head, head))] = capacity
+
+    def _splice(self, arcs: Arcs, random: Random) -> None:
+        """Move a vertex into an arc. Single changes seldom lengthen a path without breaking it."""
+        (tail, head), vertex = random.choice([*arcs]), random.randrange(self.n)
+        if vertex not in (tail, head):
+            capacity = arcs.pop((tail, head))
+            for arc in [arc for arc in arcs if vertex in arc]:
+                del arcs[arc]
+            arcs[self._key(tail, vertex)] = arcs[self._key(vertex, head)] = capacity
+
+    def _pair(self, random: Random) -> tuple[int, int]:
+        one, other = random.sample(range(self.n), 2)
+        return one, other
+
+    def _key(self, tail: int, head: int) -> tuple[int, int]:
+        return (tail, head) if self.for_flow or tail < head else (head, tail)
+
+    def _is_connected(self, arcs: Arcs) -> bool:
+        neighbours: list[list[int]] = [[] for _ in range(self.n)]
+        for tail, head in arcs:
+            neighbours[tail].append(head)
+            neighbours[head].append(tail)
+        reached, waiting = {0}, [0]
+        while waiting:
+            fresh = {*neighbours[waiting.pop()]} - reached
+            reached |= fresh
+            waiting += fresh
+        return len(reached) == self.n
+
+
+def _capacity(random: Random) -> int:
+    return int(2 ** random.uniform(0, _CAPACITY_BITS))
+
+
+#: A sender and a receiver.
+Link: TypeAlias = tuple[str, str]
+#: A link, a kind of message, and its number among all messages on that link.
+Sent: TypeAlias = tuple[Link, str, int]
+_LEAST_TICKS = 100
+
+
+@attrs.frozen
+class DelayPlan:
+    """Delays in ticks. The most specific entry counts."""
+
+    usual: int = TICKS_PER_UNIT
+    by_link: dict[Link, int] = attrs.field(factory=dict)
+    by_kind: dict[tuple[Link, str], int] = attrs.field(factory=dict)
+    by_number: dict[tuple[Link, int], int] = attrs.field(factory=dict)
+
+    def ticks(self, link: Link, kind: str, number: int) -> int:
+        single = self.by_number.get((link, number)) or self.by_kind.get((link, kind))
+        return single or self.by_link.get(link, self.usual)
+
+    def near(self, sent: Sequence[Sent], random: Random) -> "DelayPlan":
+        """Change the delay of one message that was `sent`, or of all that are like it."""
+        link, kind, number = random.choice(sent)
+        before, ticks = self.ticks(link, kind, number), _random_ticks(random)
+        while ticks == before:
+            ticks = _random_ticks(random)
+        (reach,) = random.choices(["message", "kind", "link", "all"], (10, 5, 4, 1))
+        if reach == "all":
+            return attrs.evolve(self, usual=ticks)
+        if reach == "message":
+            return attrs.evolve(self, by_number=self.by_number | {(link, number): ticks})
+        if reach == "kind":
+            return attrs.evolve(self, by_kind=self.by_kind | {(link, kind): ticks})
+        return attrs.evolve(self, by_link=self.by_link | {link: ticks})
+
+
+def _random_ticks(random: Random) -> int:
+    """The longest delay, a delay near it, or one of any order of magnitude."""
+    spread = _LEAST_TICKS * (TICKS_PER_UNIT / _LEAST_TICKS) ** random.random()
+    return random.choice([TICKS_PER_UNIT, random.randint(1, TICKS_PER_UNIT), round(spread)])
+
+
+class Follower:
+    """The adversary of one run, which follows a plan and notes what was sent."""
+
+    def __init__(self, plan: DelayPlan) -> None:
+        self._plan, self._numbers = plan, Counter[Link]()
+        self.sent: list[Sent] = []
+
+    def __call__(self, message: Message) -> Fraction:
+        link = message.sender, message.receiver
+        self._numbers[link] += 1
+        self.sent.append((link, message.kind, self._numbers[link]))
+        return Fraction(self._plan.ticks(*self.sent[-1]), TICKS_PER_UNIT)
+
+
+class Transcript(Observer):
+    """Writes a run down as a schedule, which needs no code to replay."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._names, self._numbers = names, Counter[Link]()
+        self._steps: list[ScheduledStep] = []
+
+    def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
+        link = self._names[sender], self._names[receiver]
+        self._numbers[link] += 1
+        self._steps.append(ScheduledStep(arrival, DELIVER, link, self._numbers[link]))
+
+    def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
+        _, _, number, _, _, _ = packet
+        self._steps.append(ScheduledStep(time, TIMER_STEP, (self._names[vertex],), number))
+
+    def schedule(self) -> tuple[str, ...]:
+        return tuple(map(str, sorted(self._steps, key=attrs.astuple)))
+
 
 GOALS = ("pulses", "messages", "time")
 #: How schedules are varied: not at all, by the seed of a delay model, or message by message.

@@ -1,16 +1,148 @@
-"""A sweep's fits and failures, for the terminal."""
+"""Short names for the curves of a sweep.
 
-from collections.abc import Sequence
+A paired sweep's ratios as a table for a paper.
 
+A sweep's fits and failures, for the terminal.
+
+The tables and figures in a sweep's folder.
+"""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
 from rich.console import Console
 
-from distflow.reports.ratio_tables import caption, ratio_rows
-from distflow.reports.series import name_curves, x_text, x_title
-from distflow.reports.text import counted, number, print_notes, printable, table
-from distflow.studies.fits import CONFIDENCE, Fit, centre, fitted_quantities, unbiased
-from distflow.studies.series import Row, grouped
+from distflow.reports.latex import latex_table
+from distflow.reports.text import counted, markdown_table, number, print_notes, printable, table
+from distflow.studies.fits import CONFIDENCE, Fit, Ratio, centre, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
-from distflow.studies.view import View
+from distflow.studies.sweeps.folder import Folder
+from distflow.studies.view import Row, View, grouped, timing_name, varying
+from distflow.support.files import write_csv, writing
+
+_X_TITLES = {
+    "n": "vertices, n",
+    "links": "links, m",
+    "height": "height of the breadth-first tree, h",
+    "gamma_k": "γ's k",
+    "loss": "probability of loss",
+    "duplicate": "probability of duplication",
+}
+
+
+def short_name(protocol: str, among: Collection[str]) -> str:
+    """A file's class goes by its own name, where that is enough to tell it."""
+    short = protocol.rpartition(":")[2]
+    return short if sum(other.rpartition(":")[2] == short for other in among) == 1 else protocol
+
+
+def x_title(column: str) -> str:
+    return _X_TITLES.get(column) or column.removeprefix("wanted_").removeprefix("param_")
+
+
+def x_text(value: Any) -> str:
+    if isinstance(value, bool | None):
+        return str(value).lower()
+    return value if isinstance(value, str) else f"{value:,.10g}"
+
+
+@attrs.frozen
+class Curves:
+    #: Those that tell one curve from another.
+    columns: Sequence[str]
+    names: dict[tuple[Any, ...], str]
+
+    def key(self, row: Row) -> tuple[Any, ...]:
+        return tuple(row[column] for column in self.columns)
+
+    def name(self, row: Row) -> str:
+        return self.names[self.key(row)]
+
+
+def name_curves(rows: Sequence[Row], columns: Sequence[str], greek: bool = False) -> Curves:
+    """Name each curve by its synchronizer or mode, and by whatever else varies."""
+    varies, protocols = varying(rows, columns), {row["protocol"] for row in rows}
+    settings = [column for column in varies if column not in ("network", "wanted_n")]
+    curves = Curves(columns, {})
+    for row in rows:
+        # A row without counts does not know its true size.
+        if curves.key(row) not in curves.names or row.get("n"):
+            parts = [
+                row["network"] if "network" in varies and not row["family"] else "",
+                short_name(row["protocol"], protocols) if "protocol" in varies else "",
+                timing_name({column: row[column] for column in columns}, settings, greek),
+                f"n = {row['n']:,}" if "wanted_n" in varies and row.get("n") else "",
+            ]
+            curves.names[curves.key(row)] = ", ".join(filter(None, parts)) or "all runs"
+    return curves
+
+
+def caption(ratios: Sequence[Ratio]) -> str:
+    baseline = short_name(ratios[0].baseline, protocols_in(ratios))
+    return f"Ratios to {baseline}: geometric means over instances; below 1 is a win"
+
+
+def protocols_in(ratios: Sequence[Ratio]) -> set[str]:
+    return {name for ratio in ratios for name in (ratio.protocol, ratio.baseline)}
+
+
+def ratio_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
+    rows = [
+        [
+            "protocol",
+            "timing",
+            "count",
+            "ratio",
+            f"{CONFIDENCE:.0%} interval",
+            "wins",
+            "losses",
+            "ties",
+        ]
+    ]
+    protocols, earlier = protocols_in(ratios), None
+    for ratio in ratios:
+        names = [short_name(ratio.protocol, protocols), ratio.timing_text]
+        interval = "one instance" if ratio.low is None else f"{ratio.low:.3g} to {ratio.high:.3g}"
+        interval += " over seeds" * ratio.is_over_seeds
+        tally = ratio.wins, ratio.losses, len(ratio.ratios) - ratio.wins - ratio.losses
+        rows.append(
+            [
+                *(["", ""] if names == earlier else names),
+                ratio.quantity,
+                f"{ratio.mean:.3g}",
+                interval,
+                *map(str, tally),
+            ]
+        )
+        earlier = names
+    return rows
+
+
+def write_ratio_tables(ratios: Sequence[Ratio], folder: Path) -> None:
+    rows = ratio_rows(ratios)
+    with writing(folder / "ratios.md") as stream:
+        stream.write(f"{printable(caption(ratios))}.\n\n{markdown_table(rows, text_columns=3)}")
+    with writing(folder / "ratios.tex") as stream:
+        stream.write(latex_table(rows, "lllrrrrr", caption(ratios)))
+    columns = (
+        "protocol",
+        "baseline",
+        "timing",
+        "quantity",
+        "mean",
+        "low",
+        "high",
+        "wins",
+        "losses",
+    )
+    with writing(folder / "ratios.csv") as stream:
+        write_csv(stream, [(*columns, "instances", "is_over_seeds")])
+        for ratio in ratios:
+            cells = (getattr(ratio, name) for name in columns)
+            write_csv(stream, [(*cells, len(ratio.ratios), ratio.is_over_seeds)])
+
 
 _MOST_FAILURES = 20
 
@@ -130,3 +262,27 @@ def _print_files(rows: Sequence[Row], view: View, out: Console) -> None:
             ranges.append(" to ".join(map(number, sorted({*values[:1], *values[-1:]}))) or "-")
         made.add_row(printable(network), printable(settings.name(runs[0])), str(len(runs)), *ranges)
     out.print(made, "")
+
+
+def _on_one_line(problem: str | None) -> dict[str, str | None]:
+    """So that `grep` and `wc` see one line for each run."""
+    return {"problem": problem and "; ".join(map(str.strip, problem.splitlines()))}
+
+
+def write_sweep_files(folder: Folder, result: Sweep, plots: bool) -> None:
+    folder.write_table("results.csv", [row | _on_one_line(row["problem"]) for row in result])
+    fits = result.fits
+    flat = [{"family": fit.family, **fit.series} | attrs.asdict(fit) for fit in fits]
+    # The same runs may have been fitted against something else before.
+    (folder.path / "fits.csv").unlink(missing_ok=True)
+    folder.write_table(
+        "fits.csv", [{k: v for k, v in row.items() if k != "series"} for row in flat]
+    )
+    paired = result.ratios
+    if paired:
+        write_ratio_tables(paired, folder.path)
+    if plots:
+        from distflow.reports.plots.sweep import draw_ratios, draw_sweep
+
+        draw_sweep(result, fits, folder.path, result.view)
+        draw_ratios(paired, folder.path)

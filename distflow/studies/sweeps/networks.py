@@ -1,9 +1,12 @@
-"""The networks of a sweep: members of families, files and graphs, under each varied option."""
+"""The networks of a sweep: members of families, files and graphs, under each varied option.
+
+A Python caller's graphs as the networks of a sweep.
+"""
 
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -11,19 +14,19 @@ from typing import Any
 
 import attrs
 
+from distflow.formats.objects import network_from_objects
 from distflow.formats.readers.text import Text, read_text
+from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.families import true_size
-from distflow.graph.network import Network
+from distflow.graph.network import Network, Origin
 from distflow.running.scenario import PREFIX, is_scenario, resolve
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
-from distflow.running.sources import SCHEMA, build_network, locate_file, overridden
+from distflow.running.sources import SCHEMA, build_network, locate_file, overridden, read_options
 from distflow.running.spec import network_arguments
 from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most
-from distflow.studies.sweeps import graphs
-from distflow.studies.sweeps.axes import NETWORK, Axis, as_cell
-from distflow.studies.sweeps.lists import listed
-from distflow.studies.sweeps.request import Request
+from distflow.studies.sweeps.axes import NETWORK, Axis, Request, as_cell, listed
+from distflow.studies.sweeps.identity import digest_of
 from distflow.support.errors import InputError, located, quoted, whole_number
 
 Table = Mapping[str, Any]
@@ -74,8 +77,8 @@ def subjects_of(
         files = [network["file"]]
     sources = [_member(family, n) for family, n in product(families, sizes)]
     sources += [_file(name, path.parent, texts) for name in dict.fromkeys(files)]
-    for name, graph in graphs.named(objects, taken=[*families, *files]).items():
-        sources.append(_Source(name, partial(graphs.takes, graph), partial(graphs.read, graph)))
+    for name, graph in _graph_named(objects, taken=[*families, *files]).items():
+        sources.append(_Source(name, partial(_graph_takes, graph), partial(_graph_read, graph)))
     sources = sources or [_inline(network, path, request.overrides)]
     shared = {key: value for key, value in network.items() if key not in (*ORIGINS, "n")}
     _refuse_unused([*shared, *(axis.key for axis in axes)], sources)
@@ -86,7 +89,7 @@ def subjects_of(
     for source in sources:
         subjects += (made := list(_varied(source, shared, axes)))
         if read := [each.origin for each in made if isinstance(each.origin, Network)]:
-            hashes[source.name] = source.sha256 or graphs.sha256(read)
+            hashes[source.name] = source.sha256 or _graph_sha256(read)
     return Subjects(tuple(subjects), families, sizes, hashes, shared)
 
 
@@ -94,7 +97,7 @@ def _varied(source: _Source, shared: Table, axes: Sequence[Axis]) -> Iterator[Su
     own, seen = [axis for axis in axes if source.takes(axis.key)], set()
     for values in product(*(axis.values for axis in own)):
         chosen = dict(zip(own, values, strict=True))
-        cells = {a.column: _cell(a, chosen[a]) if a in chosen else None for a in axes}
+        cells = {a.column: _network_cell(a, chosen[a]) if a in chosen else None for a in axes}
         if repr(cells) not in seen:
             seen.add(repr(cells))
             table = overridden(shared, {axis.key: value for axis, value in chosen.items()})
@@ -103,7 +106,7 @@ def _varied(source: _Source, shared: Table, axes: Sequence[Axis]) -> Iterator[Su
                 yield Subject(source.name, source.build(heeded), cells)
 
 
-def _cell(axis: Axis, value: Any) -> Any:
+def _network_cell(axis: Axis, value: Any) -> Any:
     option = NETWORK_OPTIONS[axis.key]
     return as_cell(option.check(value) if option.check and value is not None else value)
 
@@ -194,3 +197,47 @@ def _paths(value: Any) -> list[str | os.PathLike[str]]:
         if not isinstance(name, str | os.PathLike):
             raise InputError(f"files must be paths, not {quoted(name)}")
     return names
+
+
+def _graph_named(graphs: Sequence[Any], taken: Collection[str]) -> dict[str, Any]:
+    """Each goes by its own name if that tells it from the rest, and otherwise by its place."""
+    own = [_own_name(graph) for graph in graphs]
+    found: dict[str, Any] = {}
+    for place, (name, graph) in enumerate(zip(own, graphs, strict=True), 1):
+        if not name or own.count(name) > 1:
+            name = f"{name or 'graph'} {place}"
+        while name in taken or name in found:
+            name += "'"
+        # It is read once for each value of a varied option.
+        found[name] = list(graph) if isinstance(graph, Iterator) else graph
+    return found
+
+
+def _own_name(graph: Any) -> str:
+    name = graph.origin.name if isinstance(graph, Network) else getattr(graph, "name", "")
+    return name if isinstance(name, str) and name != Origin().name else ""
+
+
+def _graph_takes(graph: Any, key: str) -> bool:
+    if key in ("source", "sink", *VERTEX_TABLES):
+        return True
+    is_for_objects = key == "vertices" or getattr(NETWORK_OPTIONS.get(key), "for_objects", False)
+    return is_for_objects and not isinstance(graph, Network)
+
+
+def _graph_read(graph: Any, options: Mapping[str, Any]) -> Network:
+    if not isinstance(graph, Network):
+        graph = network_from_objects(graph, read_options(options), options.get("vertices"))
+    terminals = options.get("source"), options.get("sink")
+    if options.keys() & {"source", "sink", *VERTEX_TABLES}:
+        graph = graph.with_origin(arguments=None).with_terminals(*terminals)
+    graph = with_vertex_values(graph, *map(options.get, VERTEX_TABLES))
+    # A table names its vertices, and the caller's own objects may not survive a journey.
+    network: Network = attrs.evolve(graph, nodes=None)
+    return network
+
+
+def _graph_sha256(networks: Sequence[Network]) -> str:
+    """Of all that a run sees: the vertices and arcs in order, and whatever they carry."""
+    bare = (attrs.evolve(each, names=tuple(each.names), origin=Origin()) for each in networks)
+    return digest_of(tuple(attrs.astuple(each, recurse=False) for each in bare))
