@@ -7,12 +7,12 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import Topology
-from distflow.kernel.blame import adversarys_code
 from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
 from distflow.kernel.delays import Delays
 from distflow.kernel.packets import Packet, kind_and_subject
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import InputError, quoted
+from distflow.usercode.blame import adversarys_code
 
 
 @attrs.frozen

@@ -7,15 +7,15 @@ from typing import Any, Self
 
 import attrs
 
-from distflow.kernel.blame import Site
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import HEADER_BITS, Send
-from distflow.kernel.sizes import value_bits
 from distflow.kernel.timers import Timer, Timers, number_of
 from distflow.protocol.base import Outlet, Protocol, handlers_of
 from distflow.protocol.stepped import CONTROL
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import InputError, SimulationError
+from distflow.usercode.blame import Site
+from distflow.usercode.sizes import value_bits
 
 _MOST_SENDS_AT_ONCE = 100_000
 NO_CLOCK = -1

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from types import SimpleNamespace
 
-from distflow.kernel.blame import describe_fault, site_of
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Observer
 from distflow.protocol.base import Protocol, RoundProtocol, state_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.local_inputs import LocalInputs
 from distflow.support.errors import SimulationError
+from distflow.usercode.blame import describe_fault, site_of
 
 #: In place of a round, for a crash among the events of a protocol without rounds.
 _CRASH = -1

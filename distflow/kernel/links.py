@@ -12,8 +12,8 @@ from distflow.kernel.event_queue import EventQueue
 from distflow.kernel.fault_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import NO_PORT, PAYLOAD, SIGNAL, Event, Packet, Send, numbered
-from distflow.kernel.sizes import value_bits
 from distflow.kernel.tally import Tally
+from distflow.usercode.sizes import value_bits
 
 _LAST_QUANTILE = QUANTILES - 1
 _MOST_KEYS = 4096

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from distflow.kernel.blame import Site, site_in
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.fault_models import NEVER
@@ -13,6 +12,7 @@ from distflow.kernel.synchronized_node import SynchronizedNode
 from distflow.kernel.system import Setup
 from distflow.kernel.tally import RoundClock
 from distflow.synchronizers.base import Plan, Synchronizer
+from distflow.usercode.blame import Site, site_in
 
 
 class LockStep(Simulation):

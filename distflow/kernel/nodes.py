@@ -10,10 +10,10 @@ from functools import lru_cache
 
 from distflow.kernel.effects import Effects, Rules
 from distflow.kernel.packets import PAYLOAD, TICK, Inbox, Packet
-from distflow.kernel.sizes import words_in
 from distflow.protocol.base import Protocol, RoundProtocol, connect
 from distflow.protocol.stepped import CONTROL
 from distflow.support.errors import SimulationError
+from distflow.usercode.sizes import words_in
 
 # Walking a vertex's state costs as much as several steps. A prime falls on every part of a cycle.
 _MEASURE_EVERY = 127

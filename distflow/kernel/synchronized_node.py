@@ -7,11 +7,11 @@ from typing import Any
 from distflow.kernel.effects import Rules
 from distflow.kernel.nodes import RoundNode, promise_broken
 from distflow.kernel.packets import ACK, PAYLOAD, SIGNAL, TIMER, Inbox, Packet
-from distflow.kernel.sizes import value_bits
 from distflow.protocol.base import Protocol
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
 from distflow.synchronizers.base import Role, Synchronizer, Wires
+from distflow.usercode.sizes import value_bits
 
 
 class SynchronizedNode(RoundNode, Wires):

@@ -6,7 +6,6 @@ from fractions import Fraction
 import attrs
 
 from distflow.graph.topology import Topology
-from distflow.kernel.blame import Site, describe_fault, site_of
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.effects import Rules
 from distflow.kernel.faults import Faults
@@ -16,6 +15,7 @@ from distflow.kernel.tally import Tally
 from distflow.protocol.base import Protocol
 from distflow.support.amounts import simplest
 from distflow.support.errors import SimulationError, quoted
+from distflow.usercode.blame import Site, describe_fault, site_of
 
 _MOST_IN_FLIGHT, _MOST_ON_A_LINK = 200_000, 1000
 

@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from distflow.kernel.blame import users_code
 from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.running.own_code import OwnCode, module_of, own_code
 from distflow.support.amounts import format_amount, parse_amount
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import of_kind
+from distflow.usercode.blame import users_code
+from distflow.usercode.loading import OwnCode, module_of, own_code
 
 if TYPE_CHECKING:
     from distflow.protocol.base import Protocol

@@ -12,7 +12,6 @@ import trio
 from distflow.engines.compiled.layout import InexactError
 from distflow.engines.direct import RoundLoop, UnevenHaltError, run_on_queue
 from distflow.engines.tasks import run_as_tasks
-from distflow.kernel.blame import users_code
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.effects import Rules
 from distflow.kernel.invariants import InvariantWatch
@@ -27,6 +26,7 @@ from distflow.protocol.base import Protocol, RoundProtocol, is_initialized
 from distflow.running.job import Job
 from distflow.running.measurement import Measurement
 from distflow.support.errors import SimulationError
+from distflow.usercode.blame import users_code
 
 _LEAST_WORD_BITS = 64
 

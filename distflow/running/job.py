@@ -9,7 +9,6 @@ from distflow.engines.timing import Synchrony
 from distflow.graph.network import Network
 from distflow.graph.topology import Topology
 from distflow.kernel.adversary import chosen_by
-from distflow.kernel.blame import users_code
 from distflow.kernel.delay_models import parse_delay
 from distflow.kernel.delays import Delays, as_scheduled, delays_for
 from distflow.kernel.faults import Faults, with_crashes, with_outages
@@ -23,11 +22,12 @@ from distflow.protocol.local_inputs import LocalInputs
 from distflow.protocol.problem import Problem, links_only
 from distflow.protocol.vertex import Vertex
 from distflow.running.choices import ProtocolChoice, load_synchronizer, resolve_params
-from distflow.running.own_code import OwnCode
 from distflow.running.settings import Settings
 from distflow.support.errors import InputError, located, quoted
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.synchronizers.base import Plan, Synchronizer
+from distflow.usercode.blame import users_code
+from distflow.usercode.loading import OwnCode
 
 #: From about this size the direct engine takes longer than compiling does.
 _LINKS_THAT_REPAY_COMPILING = {

@@ -8,7 +8,6 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import Array
-from distflow.kernel.blame import users_code
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import HEADER_BITS
 from distflow.kernel.tally import Tally
@@ -31,6 +30,7 @@ from distflow.running.spec import replay_command
 from distflow.support.amounts import unscale
 from distflow.support.errors import quoted
 from distflow.synchronizers.base import Plan
+from distflow.usercode.blame import users_code
 
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
 

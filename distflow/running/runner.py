@@ -12,19 +12,19 @@ from typing import TypeVar
 
 import trio
 
-from distflow.kernel.blame import users_code_within
 from distflow.kernel.monitor import Monitor
 from distflow.kernel.observer import Observer
-from distflow.kernel.shared_state import SharedStateWatch
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.running import engines
 from distflow.running.counted_setup import with_setup
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, without_running
-from distflow.running.own_code import OwnCode
 from distflow.running.result import Result
 from distflow.running.spec import replay_command
 from distflow.support.errors import DistflowError, SimulationError
+from distflow.usercode.blame import users_code_within
+from distflow.usercode.loading import OwnCode
+from distflow.usercode.shared_state import SharedStateWatch
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 

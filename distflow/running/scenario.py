@@ -12,7 +12,6 @@ from distflow.graph.network import Network
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.choices import ProtocolChoice, choose_protocol, names_a_file
 from distflow.running.expectations import expectation_checks, parse_expectations
-from distflow.running.own_code import is_in_a_file, own_code
 from distflow.running.result import OVERHEAD_KINDS, Result
 from distflow.running.settings import Settings, checked_options
 from distflow.running.sources import build_network, locate_file, overridden
@@ -20,6 +19,7 @@ from distflow.running.spec import network_arguments
 from distflow.running.tables import Schema, check_table, parse_toml
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import in_words
+from distflow.usercode.loading import is_in_a_file, own_code
 
 SCENARIO_FORMAT = 1
 _SCHEMA: Schema = {

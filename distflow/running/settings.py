@@ -29,9 +29,9 @@ from distflow.running.choices import (
     choose_synchronizer,
     load_synchronizer,
 )
-from distflow.running.own_code import own_code
 from distflow.support.errors import InputError, unknown
 from distflow.support.options import Option, declared_in, of_kind
+from distflow.usercode.loading import own_code
 
 _DELAY_NAMES = "|".join(map(re.escape, DELAY_MODELS))
 

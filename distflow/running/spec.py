@@ -8,9 +8,9 @@ from typing import Any
 from distflow.formats.read_options import READ_OPTIONS
 from distflow.formats.vertex_values import VERTEX_TABLES, as_pairs
 from distflow.graph.network import Network
-from distflow.running.own_code import OwnCode
 from distflow.running.settings import RUN_OPTIONS, Settings
 from distflow.support.options import as_words, flag_for
+from distflow.usercode.loading import OwnCode
 
 _NEGATIONS = {
     one: other

@@ -11,7 +11,6 @@ from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
 from distflow.protocol.checks import failure_of
 from distflow.running.job import prepare
-from distflow.running.own_code import OwnCode
 from distflow.running.result import Result
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
@@ -20,6 +19,7 @@ from distflow.studies.shrinking import Sketch, shrink
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, SimulationError, whole_number
 from distflow.synchronizers import SYNCHRONIZERS
+from distflow.usercode.loading import OwnCode
 
 # Seven, so that cycling them beside three synchronizers meets every combination.
 HOSTILE_DELAYS = (

@@ -14,7 +14,7 @@ from test_compiled import engine_that_agrees
 import distflow
 from distflow.engines.compiled.sources import syntax_of
 from distflow.kernel.monitor import Monitor
-from distflow.running.own_code import module_of
+from distflow.usercode.loading import module_of
 
 PAIR = numbered(2, [(1, 2, 1)])
 #: What the refusal says, the line that it names, and any other lines of the class.

@@ -8,10 +8,10 @@ from operator import methodcaller
 import pytest
 
 import distflow
-from distflow.engines.exhaustive.fingerprint import Fingerprinter
 from distflow.protocol.base import Outlet, connect
 from distflow.running.job import prepare
 from distflow.running.settings import Settings
+from distflow.usercode.fingerprint import Fingerprinter
 
 PAIR, TRIANGLE = [(1, 2)], [(1, 2), (2, 3), (1, 3)]
 

@@ -14,8 +14,8 @@ from helpers import ROOT
 import distflow
 from distflow.running.choices import choose_protocol
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.identity import identify
 from distflow.studies.sweeps.rows import run_case
+from distflow.usercode.identity import identify
 
 TINY = {"family": "path", "n": 4, "mode": "sync", "plots": False, "workers": 1}
 RELEASED = {"family": "path", "n": [4, 6, 8], "mode": ["sync", "async"], "seeds": 2}
@@ -142,7 +142,7 @@ def test_every_edit_to_what_a_class_reaches_changes_its_identity(space):
 def test_the_identity_is_the_same_in_another_process_with_another_hash_seed():
     script = f"""{NOTEBOOK}
 from distflow.running.choices import choose_protocol
-from distflow.studies.sweeps.identity import identify
+from distflow.usercode.identity import identify
 print(identify(choose_protocol(P)).sha256)"""
     seed = "2" if os.environ.get("PYTHONHASHSEED") == "1" else "1"
     printed = subprocess.check_output(

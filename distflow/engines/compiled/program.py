@@ -18,9 +18,9 @@ from distflow.engines.compiled.scope import Scope
 from distflow.engines.compiled.sources import OutsideSubsetError, definition_of, syntax_of
 from distflow.engines.compiled.stepped import REPLACED, FlatSteps, possible_actions
 from distflow.engines.compiled.words import Words
-from distflow.kernel.blame import Site, site_of
 from distflow.protocol.base import Protocol, RoundProtocol, handlers_of
 from distflow.protocol.stepped import CONTROL, SteppedProtocol, TreePosition
+from distflow.usercode.blame import Site, site_of
 
 _HOOKS = ("__getattr__", "__getattribute__", "__setattr__")
 #: The engine keeps these itself, and so would never call a property of the same name.

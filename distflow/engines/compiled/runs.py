@@ -12,7 +12,6 @@ from distflow.engines.compiled.machine import WORK_A_CALL, Machine
 from distflow.engines.compiled.program import Program
 from distflow.engines.compiled.sources import OutsideSubsetError
 from distflow.engines.timing import Sent, Synchrony, Timing
-from distflow.kernel.blame import describe_fault, site_of
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
 from distflow.kernel.monitor import Monitor
@@ -20,6 +19,7 @@ from distflow.kernel.system import Setup
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol
 from distflow.support.errors import quoted
+from distflow.usercode.blame import describe_fault, site_of
 
 _NEVER = 1 << 62
 

@@ -9,7 +9,7 @@ from types import FunctionType
 from typing import TYPE_CHECKING, Any
 
 from distflow.engines.compiled.sources import OutsideSubsetError
-from distflow.kernel.blame import Site
+from distflow.usercode.blame import Site
 
 if TYPE_CHECKING:
     from distflow.engines.compiled.program import Program

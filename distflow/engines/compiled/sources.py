@@ -9,8 +9,8 @@ from functools import lru_cache
 from inspect import CO_ASYNC_GENERATOR, CO_COROUTINE
 from types import CodeType, FunctionType
 
-from distflow.kernel.blame import Site, describe_fault
 from distflow.support.errors import InputError
+from distflow.usercode.blame import Site, describe_fault
 
 
 class OutsideSubsetError(InputError):

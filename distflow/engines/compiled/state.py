@@ -17,9 +17,9 @@ from distflow.engines.compiled.program import Program
 from distflow.engines.compiled.sources import OutsideSubsetError
 from distflow.engines.compiled.words import SCALARS, Words, signed
 from distflow.graph.topology import Array
-from distflow.kernel.blame import site_of
 from distflow.protocol.base import Protocol
 from distflow.protocol.coins import Coins
+from distflow.usercode.blame import site_of
 
 _MISSING = object()
 #: In words. Memory that is never touched costs nothing.

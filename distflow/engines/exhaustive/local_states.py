@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.engines.exhaustive.fingerprint import Fingerprinter
-from distflow.engines.exhaustive.outside_state import OutsideState
 from distflow.kernel.effects import NO_CLOCK
 from distflow.kernel.nodes import EventNode, Node, RoundNode, has_own_round
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, ticks
 from distflow.kernel.synchronized_node import SynchronizedNode
 from distflow.protocol.base import Record, state_of
 from distflow.support.errors import SimulationError
+from distflow.usercode.fingerprint import Fingerprinter
+from distflow.usercode.shared_state import OutsideState
 
 #: What happens to a node: a port and a packet, the place of a pending timer, or a round's inbox.
 Stimulus: TypeAlias = tuple[int, Packet] | int | Inbox

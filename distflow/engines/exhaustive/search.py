@@ -1,15 +1,120 @@
-"""The search: breadth-first over states, then for cycles, and then over the counts of all runs."""
+"""The states that a search has found and the moves between them, in flat arrays.
+
+Cycles of states. One is *fair* if nothing that is pending all the way round is passed over.
+
+The search: breadth-first over states, then for cycles, and then over the counts of all runs.
+"""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from array import array
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterator
 from functools import reduce
 
 import attrs
+import numpy as np
 
-from distflow.engines.exhaustive.counts import NOTHING
-from distflow.engines.exhaustive.cycles import components, fair_cycle
-from distflow.engines.exhaustive.graph import Path, StateGraph
-from distflow.engines.exhaustive.model import Model, ProtocolError, State
+from distflow.engines.exhaustive.models import NOTHING, Model, ProtocolError, State
+
+#: A run as its steps: the number of each state that it leaves, and the move that it takes there.
+Path = list[tuple[int, int]]
+
+
+class StateGraph:
+    def __init__(self, root: State) -> None:
+        self.states, self.numbers = [root], {root: 0}
+        #: By state: the state and the edge by which it was first reached.
+        self.parents, self.first_edges = array("i", [-1]), array("q", [-1])
+        #: State s has the edges from offsets[s] up to offsets[s + 1].
+        self.offsets = array("q", [0])
+        self.targets, self.moves, self.changes = array("i"), array("i"), array("i")
+        self.ends: list[int] = []
+
+    def edges_of(self, state: int) -> range:
+        return range(self.offsets[state], self.offsets[state + 1])
+
+    def edges_to(self, state: int) -> list[tuple[int, int]]:
+        """A shortest way from the root, as states and edges."""
+        return list(self._back_from(state))[::-1]
+
+    def as_path(self, edges: list[tuple[int, int]]) -> Path:
+        return [(state, self.moves[edge]) for state, edge in edges]
+
+    def _back_from(self, state: int) -> Iterator[tuple[int, int]]:
+        while state:
+            yield self.parents[state], self.first_edges[state]
+            state = self.parents[state]
+
+
+_Edges = list[tuple[int, int]]
+
+
+def components(graph: StateGraph) -> list[dict[int, list[int]]]:
+    """Each strongly connected component that has a cycle: its states, with their edges within it.
+
+    Those nearest to the root come first.
+    """
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    n, targets, offsets = len(graph.states), np.array(graph.targets), np.array(graph.offsets)
+    sources = np.repeat(np.arange(n, dtype=np.int32), np.diff(offsets))
+    # Breadth-first numbers rise along every edge unless some edge may close a cycle.
+    if (targets > sources).all():
+        return []
+    arcs = csr_array((np.ones(len(targets), bool), (sources, targets)), shape=(n, n))
+    _, labels = connected_components(arcs, connection="strong")
+    found: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
+    for edge in np.flatnonzero(labels[sources] == labels[targets]).tolist():
+        found[labels[sources[edge]]].setdefault(int(sources[edge]), []).append(edge)
+    return list(found.values())
+
+
+def fair_cycle(graph: StateGraph, model: Model, component: dict[int, list[int]]) -> _Edges | None:
+    """A fair cycle from the component's first state, if the component has any."""
+    entry = min(component)
+
+    def meets(obligation: Hashable) -> Callable[[int, int], bool]:
+        return lambda state, edge: (
+            model.discharged(graph.states[state], graph.moves[edge]) == obligation
+            or obligation not in model.obligations(graph.states[graph.targets[edge]])
+        )
+
+    cycle: _Edges = []
+    for obligation in dict.fromkeys(model.obligations(graph.states[entry])):
+        if not any(meets(obligation)(*step) for step in cycle):
+            here = graph.targets[cycle[-1][1]] if cycle else entry
+            if (way := _way(graph, component, here, meets(obligation))) is None:
+                return None
+            cycle += way
+    here = graph.targets[cycle[-1][1]] if cycle else entry
+    if here != entry or not cycle:
+        cycle += _way(graph, component, here, lambda _, edge: graph.targets[edge] == entry) or []
+    return cycle
+
+
+def _way(
+    graph: StateGraph,
+    component: dict[int, list[int]],
+    start: int,
+    is_last: Callable[[int, int], bool],
+) -> _Edges | None:
+    """A shortest way within the component that ends with such an edge."""
+    came_by: dict[int, tuple[int, int] | None] = {start: None}
+    pending = deque([start])
+    while pending:
+        state = pending.popleft()
+        for edge in component[state]:
+            if is_last(state, edge):
+                way = [(state, edge)]
+                while (earlier := came_by[way[-1][0]]) is not None:
+                    way.append(earlier)
+                return way[::-1]
+            if graph.targets[edge] not in came_by:
+                came_by[graph.targets[edge]] = state, edge
+                pending.append(graph.targets[edge])
+    return None
+
 
 MAX_STATES, MAX_MEMORY, UNBOUNDED_COUNTS = "max-states", "max-memory", "unbounded-counts"
 CYCLE = "endless cycle"

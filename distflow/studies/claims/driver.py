@@ -8,10 +8,10 @@ from distflow.studies.claims.answers import cut_after_stage_1, maximum_flow
 from distflow.studies.claims.catalogue import CLAIMS, Claim, Trial
 from distflow.studies.claims.verdicts import Finding, judge
 from distflow.studies.sweeps.driver import Sweep, run_cases
-from distflow.studies.sweeps.identity import identify
 from distflow.studies.sweeps.plan import Case
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError
+from distflow.usercode.identity import identify
 
 
 class Claims(Displayed, list[Finding]):

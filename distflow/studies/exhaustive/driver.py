@@ -5,16 +5,11 @@ from typing import Any
 
 import attrs
 
-from distflow.engines.exhaustive.counts import Counts
+from distflow.engines.exhaustive.counterexample import tell
 from distflow.engines.exhaustive.local_states import LocalStates
-from distflow.engines.exhaustive.model import Budgets, Model
-from distflow.engines.exhaustive.orders import AllOrders
-from distflow.engines.exhaustive.outside_state import OutsideState
-from distflow.engines.exhaustive.rounds import AllFaults
+from distflow.engines.exhaustive.models import AllFaults, AllOrders, Budgets, Counts, Model
 from distflow.engines.exhaustive.search import CYCLE, Search, ViolationError
-from distflow.engines.exhaustive.story import tell
 from distflow.graph.network import Network
-from distflow.kernel.blame import users_code, users_code_within
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.monitor import Monitor
 from distflow.kernel.nodes import EventNode, Node, RoundNode
@@ -30,6 +25,8 @@ from distflow.studies.exhaustive.judge import RunJudge, heeds_counts
 from distflow.studies.explore import DIFFERS, Failure
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, SimulationError, whole_number
+from distflow.usercode.blame import users_code, users_code_within
+from distflow.usercode.shared_state import OutsideState
 
 DEFAULT_MAX_STATES, DEFAULT_MAX_MEMORY = 2_000_000, 2000
 #: A cycle's replay goes round at least this often.

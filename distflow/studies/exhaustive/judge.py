@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from distflow.engines.exhaustive.model import Model, State
-from distflow.engines.exhaustive.rounds import AllFaults
+from distflow.engines.exhaustive.models import AllFaults, Model, State
 from distflow.engines.exhaustive.search import Judge, Violation
-from distflow.kernel.blame import describe_fault, site_of
 from distflow.kernel.synchronized_node import SynchronizedNode
 from distflow.kernel.tally import FaultTally
 from distflow.protocol.base import Protocol
@@ -18,6 +16,7 @@ from distflow.running.result import Result
 from distflow.studies.compare import differences_between
 from distflow.studies.explore import DIFFERS
 from distflow.support.errors import SimulationError, quoted
+from distflow.usercode.blame import describe_fault, site_of
 
 
 def heeds_counts(job: Job) -> bool:

@@ -21,7 +21,6 @@ import attrs
 from distflow.running.choices import choose_protocol
 from distflow.running.job import settled
 from distflow.running.metrics import METRICS
-from distflow.running.own_code import OwnCode
 from distflow.running.scenario import code_in_scenario
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA, overridden
@@ -29,6 +28,7 @@ from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import Option, as_words, in_words, of_kind
 from distflow.support.value_lists import WithCommas, parsed, split
+from distflow.usercode.loading import OwnCode
 
 
 def listed(value: Any) -> list[Any]:

@@ -26,8 +26,8 @@ from distflow.running.spec import network_arguments
 from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import NETWORK, Axis, Request, as_cell, listed
-from distflow.studies.sweeps.identity import digest_of
 from distflow.support.errors import InputError, located, quoted, whole_number
+from distflow.usercode.identity import digest_of
 
 Table = Mapping[str, Any]
 

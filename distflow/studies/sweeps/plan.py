@@ -24,7 +24,6 @@ from distflow.graph.sampling import largest_component, sample_pairs, shuffled
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
 from distflow.running.job import prepare
-from distflow.running.own_code import OwnCode
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.running.scenario import is_scenario, parse_scenario, resolve
 from distflow.running.settings import Settings
@@ -46,11 +45,12 @@ from distflow.studies.sweeps.axes import (
     variants_of,
     varied_cells,
 )
-from distflow.studies.sweeps.identity import UserCode, combined, identify
 from distflow.studies.sweeps.networks import Subject, Subjects, subjects_of
 from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, View, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 from distflow.support.options import in_words, of_kind
+from distflow.usercode.identity import UserCode, combined, identify
+from distflow.usercode.loading import OwnCode
 
 
 @attrs.frozen

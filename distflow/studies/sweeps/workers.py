@@ -39,11 +39,11 @@ import cloudpickle  # type: ignore[import-untyped]
 from distflow.graph.network import Network
 from distflow.running.choices import ProtocolChoice
 from distflow.studies.sweeps.axes import own_options
-from distflow.studies.sweeps.identity import UserCode
 from distflow.studies.sweeps.plan import Case
 from distflow.studies.sweeps.rows import error_row, run_case
-from distflow.studies.sweeps.sources import Source
 from distflow.support.errors import InputError
+from distflow.usercode.identity import UserCode
+from distflow.usercode.sources import Source
 
 _MOST_NAMED = 20
 

@@ -26,7 +26,6 @@ from distflow.kernel.packets import Packet
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.job import prepare, settled
 from distflow.running.metrics import METRICS
-from distflow.running.own_code import OwnCode
 from distflow.running.result import Result
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
@@ -35,6 +34,7 @@ from distflow.studies.explore import HOSTILE_DELAYS, STARVING_DELAYS, fault_in
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, SimulationError
 from distflow.synchronizers import SYNCHRONIZERS
+from distflow.usercode.loading import OwnCode
 
 #: Capacities by tail and head.
 Arcs: TypeAlias = dict[tuple[int, int], int]

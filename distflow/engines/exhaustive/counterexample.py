@@ -6,10 +6,9 @@ from contextlib import suppress
 
 import attrs
 
-from distflow.engines.exhaustive.graph import Path, StateGraph
 from distflow.engines.exhaustive.local_states import START, Stimulus
-from distflow.engines.exhaustive.model import BEGIN, CRASH, Model, Move
-from distflow.engines.exhaustive.rounds import AllFaults
+from distflow.engines.exhaustive.models import BEGIN, CRASH, AllFaults, Model, Move
+from distflow.engines.exhaustive.search import Path, StateGraph
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP, ScheduledStep
 from distflow.kernel.packets import ACK, SIGNAL, Packet
@@ -17,7 +16,7 @@ from distflow.support.amounts import format_amount, unscale
 
 
 @attrs.define
-class Story:
+class Counterexample:
     words: list[str] = attrs.Factory(list)
     schedule: list[str] = attrs.Factory(list)
     crash: list[str] = attrs.Factory(list)
@@ -25,7 +24,7 @@ class Story:
     ends_at: int = 0
 
 
-def tell(model: Model, graph: StateGraph, path: Path, names: Sequence[str]) -> Story:
+def tell(model: Model, graph: StateGraph, path: Path, names: Sequence[str]) -> Counterexample:
     teller = _Teller(model, names)
     for state, move in path:
         if isinstance(model, AllFaults):
@@ -39,7 +38,7 @@ class _Teller:
     """It steps fresh nodes along the path, since only they know which message is the Nth."""
 
     def __init__(self, model: Model, names: Sequence[str]) -> None:
-        self._model, self._names, self._story = model, names, Story()
+        self._model, self._names, self._story = model, names, Counterexample()
         self._nodes = [model.local.fresh(vertex) for vertex in range(model.n)]
         self._sent = Counter[int]()
         #: By message, the number on its link of each one in flight, and when it was sent.
@@ -89,7 +88,7 @@ class _Teller:
                 + (f"only {', '.join(reached)}" if reached else "nobody")
             )
 
-    def story(self, in_lock_step: bool) -> Story:
+    def story(self, in_lock_step: bool) -> Counterexample:
         """Steps are spaced so that no message takes over a unit, and none comes early."""
         waits = [self._now - sent for queue in self._in_flight.values() for _, sent in queue]
         room = TICKS_PER_UNIT // (max([self._longest_delay, *waits]) + 1)

@@ -19,8 +19,8 @@ from typing import Any
 import attrs
 
 from distflow.running.choices import ProtocolChoice
-from distflow.running.own_code import OwnCode
-from distflow.studies.sweeps.sources import Source, Sources, global_names
+from distflow.usercode.loading import OwnCode
+from distflow.usercode.sources import Source, Sources, global_names
 
 _PLAIN = (type(None), type(...), bool, float, complex, str, bytes)
 #: What Python notes in a class or module for its own use, some of it only when first asked.

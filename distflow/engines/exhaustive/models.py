@@ -1,0 +1,437 @@
+"""The counts of a run so far. They are no part of a state, since many runs share one.
+
+What the two models share: states as tuples of numbers, and the moves between them.
+
+A state is each vertex's local state, then what is left of the budgets, then any entries of the
+model's own, and then the messages in flight, in order.
+
+The asynchronous model: any message in flight may come next, and so may any timer.
+
+The lock-step model, in which only the faults are to choose.
+
+The vertices take a round in turn. A state's three entries of its own are the rounds that all have
+run, whose turn it is, and whether that vertex's inbox has met a fault.
+"""
+
+from abc import ABC, abstractmethod
+from bisect import insort
+from collections.abc import Hashable, Iterable, Iterator
+from itertools import combinations
+from typing import NamedTuple, TypeAlias
+
+import attrs
+
+from distflow.engines.exhaustive.local_states import START, LocalStates, LocalStep, Sent, Stimulus
+from distflow.graph.topology import Topology
+from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP
+from distflow.kernel.packets import PAYLOAD, Packet
+from distflow.kernel.tally import UNSIZED, Tally
+from distflow.protocol.base import Record
+from distflow.support.errors import InputError
+
+NOTHING = 0
+#: Messages by role, payload by stage and kind, and records.
+_Change: TypeAlias = tuple[tuple[int, ...], tuple[tuple[int, str], ...], tuple[Record, ...]]
+_Items: TypeAlias = frozenset[tuple[tuple[int, str], int]]
+
+
+class Counts:
+    """Numbers each distinct change that a step makes, and each distinct sum of changes."""
+
+    def __init__(self, in_detail: bool) -> None:
+        #: Without detail only the messages of each role are followed, which makes fewer sums.
+        self._in_detail = in_detail
+        self._changes: list[_Change] = [((0, 0, 0), (), ())]
+        self._sums: list[tuple[tuple[int, ...], _Items, _Items]] = [
+            ((0, 0, 0), frozenset(), frozenset())
+        ]
+        self._numbers: dict[object, int] = {self._changes[0]: NOTHING, self._sums[0]: NOTHING}
+        self._added: dict[tuple[int, int], int] = {}
+
+    def change(self, sent: Iterable[Sent], records: tuple[Record, ...]) -> int:
+        by_role, payload = [0, 0, 0], []
+        for message in sent:
+            role, _, _, kind, _, _ = message.packet
+            by_role[role] += 1
+            payload += [(message.stage, kind)] * (role == PAYLOAD)
+        change = (*by_role,), (*payload,) * self._in_detail, records * self._in_detail
+        if self._numbers.setdefault(change, len(self._changes)) == len(self._changes):
+            self._changes.append(change)
+        return self._numbers[change]
+
+    def add(self, total: int, change: int) -> int:
+        if change == NOTHING:
+            return total
+        if (total, change) not in self._added:
+            by_role, payload, records = self._changes[change]
+            tally = self.tally(total)
+            for stage, kind in payload:
+                tally.sent[stage, kind, UNSIZED] += 1
+            tally.record([*records])
+            summed = (
+                tuple(map(sum, zip(tally.by_role, by_role, strict=True))),
+                frozenset(tally.by_stage_and_kind().items()),
+                frozenset(tally.counters.items()),
+            )
+            if self._numbers.setdefault(summed, len(self._sums)) == len(self._sums):
+                self._sums.append(summed)
+            self._added[total, change] = self._numbers[summed]
+        return self._added[total, change]
+
+    def messages(self, total: int) -> int:
+        by_role, _, _ = self._sums[total]
+        return sum(by_role)
+
+    def tally(self, total: int) -> Tally:
+        by_role, payload, counters = self._sums[total]
+        tally = Tally(by_role=[*by_role])
+        tally.sent.update(((stage, kind, UNSIZED), count) for (stage, kind), count in payload)
+        tally.counters.update(counters)
+        return tally
+
+    @property
+    def bytes(self) -> int:
+        return 1200 * len(self._sums) + 150 * len(self._added)
+
+
+State: TypeAlias = tuple[int, ...]
+#: A move's number, the state that it leads to, and the number of its change in the counts.
+Successor: TypeAlias = tuple[int, State, int]
+CRASH, ROUND, BEGIN = "crash", "round", "begin"
+
+
+class Budgets(NamedTuple):
+    losses: int = 0
+    duplicates: int = 0
+    crashes: int = 0
+
+
+@attrs.frozen
+class Message:
+    slot: int
+    sender: int
+    receiver: int
+    #: The receiver's.
+    port: int
+    packet: Packet
+
+
+@attrs.frozen
+class Move:
+    action: str
+    vertex: int | None = None
+    #: A message's number, or a timer's place.
+    subject: int | None = None
+    #: For a crash within a round: the ports over which its messages get out.
+    reached: tuple[int, ...] | None = None
+
+
+class ProtocolError(Exception):
+    """A move raised an error in a node. That error is its cause."""
+
+    def __init__(self, move: int, vertex: int) -> None:
+        self.move, self.vertex = move, vertex
+
+
+class Model(ABC):
+    def __init__(
+        self, topology: Topology, local: LocalStates, counts: Counts, budgets: Budgets
+    ) -> None:
+        self.topology, self.local, self.counts, self.n = topology, local, counts, topology.n
+        self.messages: list[Message] = []
+        self.moves: list[Move] = []
+        #: What is left of the budgets, by number. 0 is all of them.
+        self.budgets = [budgets]
+        self._numbers: dict[Hashable, int] = {budgets: 0}
+        self._far_ports: list[int] = topology.far_ports.tolist()
+
+    @abstractmethod
+    def root(self) -> State:
+        """The state before any vertex has started."""
+
+    @abstractmethod
+    def successors(self, state: State) -> list[Successor]: ...
+
+    @abstractmethod
+    def is_end(self, state: State) -> bool: ...
+
+    @abstractmethod
+    def round_of(self, state: State) -> tuple[bool, int | None]:
+        """Whether an invariant applies to this state, and after which round, if any."""
+
+    def obligations(self, state: State) -> Iterator[Hashable]:
+        """What is pending, and so must not wait for ever in a fair run."""
+        return iter(())
+
+    def discharged(self, state: State, move: int) -> Hashable:
+        """The obligation that a move meets, if any."""
+        return None
+
+    def move(self, move: Move) -> int:
+        if self._numbers.setdefault(move, len(self.moves)) == len(self.moves):
+            self.moves.append(move)
+        return self._numbers[move]
+
+    def message(self, sender: int, sent: Sent) -> int:
+        slot = int(self.topology.offsets[sender]) + sent.port
+        # Not the packet itself, in which 1, 1.0 and True would be equal.
+        key = slot, self.local.fingerprinter.of(sent.packet)
+        if self._numbers.setdefault(key, len(self.messages)) == len(self.messages):
+            receiver = int(self.topology.neighbours[slot])
+            self.messages.append(
+                Message(slot, sender, receiver, self._far_ports[slot], sent.packet)
+            )
+        return self._numbers[key]
+
+    def _spent(self, budget: int, what: str) -> int | None:
+        """The budgets with one less of something, or None if there is none left."""
+        left = self.budgets[budget]
+        if not getattr(left, what):
+            return None
+        less = left._replace(**{what: getattr(left, what) - 1})
+        if self._numbers.setdefault(less, len(self.budgets)) == len(self.budgets):
+            self.budgets.append(less)
+        return self._numbers[less]
+
+    def _step(self, local: int, stimulus: Stimulus, move: int) -> LocalStep:
+        try:
+            return self.local.step(local, stimulus)
+        except (KeyboardInterrupt, InputError):
+            raise
+        except BaseException as error:
+            raise ProtocolError(move, self.local[local].vertex) from error
+
+
+#: The move, the node's next state, the messages that it sends, and the change in the counts.
+_Step = tuple[int, int, tuple[int, ...], int]
+
+
+class AllOrders(Model):
+    def __init__(
+        self, topology: Topology, local: LocalStates, counts: Counts, budgets: Budgets, fifo: bool
+    ) -> None:
+        super().__init__(topology, local, counts, budgets)
+        self._fifo, self._has_budgets, self._has_timers = fifo, any(budgets), False
+        #: By message: its receiver, and what it queues behind. On FIFO links that is its link.
+        self._receivers: list[int] = []
+        self._queues: list[int] = []
+        #: By local state, and by message or, below 0, by timer.
+        self._steps: dict[tuple[int, int], _Step] = {}
+        self._root = (*map(local.unstarted, range(self.n)), 0)
+
+    def root(self) -> State:
+        return self._root
+
+    def is_end(self, state: State) -> bool:
+        if len(state) > self.n + 1 or state == self._root:
+            return False
+        return not any(self.local[local].timers for local in state[: self.n])
+
+    def round_of(self, state: State) -> tuple[bool, int | None]:
+        vertices = (self.local[local] for local in state[: self.n])
+        rounds = {local.round for local in vertices if not local.has_crashed}
+        return len(rounds) == 1, max(rounds, default=0) or None
+
+    def successors(self, state: State) -> list[Successor]:
+        if state is self._root:
+            return list(self._beginnings())
+        found: list[Successor] = []
+        receivers, queues, steps, queue = self._receivers, self._queues, self._steps, -1
+        for place in range(self.n + 1, len(state)):
+            message = state[place]
+            if queues[message] == queue:
+                continue
+            queue, vertex = queues[message], receivers[message]
+            step = steps.get((state[vertex], message)) or self._delivery(state[vertex], message)
+            rest = [*state]
+            del rest[place]
+            found.append(self._after(rest, vertex, step))
+            if self._has_budgets:
+                found += self._mishaps(state, place, step)
+        if self._has_timers:
+            found += self._timers(state)
+        if self._has_budgets and found:
+            found += self._crashes(state)
+        return found
+
+    def obligations(self, state: State) -> Iterator[Hashable]:
+        yield from state[self.n + 1 :]
+        for vertex in range(self.n):
+            yield from ((vertex, timer) for timer in self.local[state[vertex]].timers)
+
+    def discharged(self, state: State, move: int) -> Hashable:
+        made = self.moves[move]
+        if made.action == TIMER_STEP and made.vertex is not None and made.subject is not None:
+            return made.vertex, self.local[state[made.vertex]].timers[made.subject]
+        return made.subject
+
+    def _after(self, entries: list[int], vertex: int, step: _Step) -> Successor:
+        move, entries[vertex], sent, change = step
+        for message in sent:
+            if self._has_budgets and self.local[entries[self._receivers[message]]].has_crashed:
+                continue
+            if self._fifo:
+                insort(entries, message, self.n + 1, key=self._queues.__getitem__)
+            else:
+                insort(entries, message, self.n + 1)
+        return move, tuple(entries), change
+
+    def _beginnings(self) -> Iterator[Successor]:
+        """All vertices start at once, but for any that crash first."""
+        budget: int | None = 0
+        for count in range(self.n + 1):
+            if budget is None:
+                return
+            for crashed in combinations(range(self.n), count):
+                move = self.move(Move(BEGIN, reached=crashed))
+                entries = [*self._root[: self.n], budget]
+                for vertex in crashed:
+                    entries[vertex] = self.local.crashed(entries[vertex])
+                alive = [vertex for vertex in range(self.n) if vertex not in crashed]
+                steps = [self._step(entries[vertex], START, move) for vertex in alive]
+                for vertex, step in zip(alive, steps, strict=True):
+                    self._after(entries, vertex, self._compiled(move, vertex, step))
+                sent = [each for step in steps for each in step.sent]
+                records = tuple(each for step in steps for each in step.records)
+                yield move, tuple(entries), self.counts.change(sent, records)
+            budget = self._spent(budget, "crashes")
+
+    def _mishaps(self, state: State, place: int, delivery: _Step) -> Iterator[Successor]:
+        message, n = state[place], self.n
+        if (budget := self._spent(state[n], "losses")) is not None:
+            entries = (*state[:n], budget, *state[n + 1 : place], *state[place + 1 :])
+            yield self.move(Move(LOSE, subject=message)), entries, NOTHING
+        if (budget := self._spent(state[n], "duplicates")) is not None:
+            _, local, sent, change = delivery
+            step = self.move(Move(COPY, subject=message)), local, sent, change
+            yield self._after([*state[:n], budget, *state[n + 1 :]], self._receivers[message], step)
+
+    def _timers(self, state: State) -> Iterator[Successor]:
+        for vertex in range(self.n):
+            for place in self.local[state[vertex]].due_timers:
+                key = state[vertex], -1 - place
+                step = self._steps.get(key) or self._work_out(
+                    key, Move(TIMER_STEP, vertex, place), place
+                )
+                yield self._after([*state], vertex, step)
+
+    def _crashes(self, state: State) -> Iterator[Successor]:
+        n, budget = self.n, self._spent(state[self.n], "crashes")
+        for vertex in range(n):
+            if budget is not None and not self.local[state[vertex]].has_crashed:
+                others = (
+                    message for message in state[n + 1 :] if self._receivers[message] != vertex
+                )
+                entries = [*state[:n], budget, *others]
+                entries[vertex] = self.local.crashed(state[vertex])
+                yield self.move(Move(CRASH, vertex)), tuple(entries), NOTHING
+
+    def _delivery(self, local: int, number: int) -> _Step:
+        message = self.messages[number]
+        move = Move(DELIVER, subject=number)
+        return self._work_out((local, number), move, (message.port, message.packet))
+
+    def _work_out(self, key: tuple[int, int], move: Move, stimulus: Stimulus) -> _Step:
+        (local, _), number = key, self.move(move)
+        step = self._step(local, stimulus, number)
+        self._steps[key] = self._compiled(number, self.local[local].vertex, step)
+        self.local.bytes += 250
+        return self._steps[key]
+
+    def _compiled(self, move: int, vertex: int, step: LocalStep) -> _Step:
+        self._has_timers |= bool(self.local[step.state].timers)
+        sent = tuple(self.message(vertex, each) for each in step.sent)
+        for number in range(len(self._receivers), len(self.messages)):
+            self._receivers.append(self.messages[number].receiver)
+            self._queues.append(self.messages[number].slot if self._fifo else number)
+        return move, step.state, sent, self.counts.change(step.sent, step.records)
+
+
+class AllFaults(Model):
+    def __init__(
+        self,
+        topology: Topology,
+        local: LocalStates,
+        counts: Counts,
+        budgets: Budgets,
+        last_round: int | None,
+    ) -> None:
+        super().__init__(topology, local, counts, budgets)
+        self._last_round = last_round
+        self._steps: dict[tuple[int, ...], LocalStep] = {}
+
+    def root(self) -> State:
+        return (*map(self.local.unstarted, range(self.n)), 0, 0, 0, 0)
+
+    def is_end(self, state: State) -> bool:
+        budget, rounds, turn, is_begun, *in_flight = state[self.n :]
+        if turn or not rounds or is_begun:
+            return False
+        waiting = [self.local[local] for local in state[: self.n] if not self.local[local].is_done]
+        is_stuck = budget and not any(local.acts_alone for local in waiting)
+        return rounds == self._last_round or (not in_flight and bool(is_stuck or not waiting))
+
+    def round_of(self, state: State) -> tuple[bool, int | None]:
+        _, rounds, turn, is_begun = state[self.n : self.n + 4]
+        return not (turn or is_begun), rounds
+
+    def in_flight(self, state: State) -> State:
+        return state[self.n + 4 :]
+
+    def successors(self, state: State) -> list[Successor]:
+        if self.is_end(state):
+            return []
+        _, rounds, vertex = state[self.n : self.n + 3]
+        inbox: list[int] = []
+        others: list[int] = []
+        for number in self.in_flight(state):
+            message = self.messages[number]
+            _, sent_in, *_ = message.packet
+            (inbox if (message.receiver, sent_in) == (vertex, rounds) else others).append(number)
+        move = self.move(Move(ROUND, vertex))
+        if self.local[state[vertex]].has_crashed:
+            return [self._after(state, others, move, LocalStep(state[vertex], (), ()))]
+        key = (state[vertex], *inbox)
+        if key not in self._steps:
+            stimulus = [(self.messages[at].port, self.messages[at].packet) for at in inbox]
+            self._steps[key] = self._step(state[vertex], stimulus, move)
+        step = self._steps[key]
+        return [
+            self._after(state, others, move, step),
+            *self._crashes(state, others, step),
+            *self._mishaps(state, inbox),
+        ]
+
+    def _after(self, state: State, others: list[int], move: int, step: LocalStep) -> Successor:
+        *entries, budget, rounds, vertex = state[: self.n + 3]
+        entries[vertex] = step.state
+        in_flight = sorted([*others, *(self.message(vertex, each) for each in step.sent)])
+        is_last = vertex == self.n - 1
+        after = (*entries, budget, rounds + is_last, 0 if is_last else vertex + 1, 0, *in_flight)
+        return move, after, self.counts.change(step.sent, step.records)
+
+    def _crashes(self, state: State, others: list[int], step: LocalStep) -> Iterator[Successor]:
+        n, ports = self.n, sorted({each.port for each in step.sent})
+        if (budget := self._spent(state[n], "crashes")) is None:
+            return
+        for reached in (c for size in range(len(ports) + 1) for c in combinations(ports, size)):
+            sent = tuple(each for each in step.sent if each.port in reached)
+            yield self._after(
+                (*state[:n], budget, *state[n + 1 :]),
+                others,
+                self.move(Move(CRASH, state[n + 2], reached=reached)),
+                LocalStep(self.local.crashed(step.state), sent, step.records),
+            )
+
+    def _mishaps(self, state: State, inbox: list[int]) -> Iterator[Successor]:
+        n = self.n
+        for action, what in [(LOSE, "losses"), (COPY, "duplicates")]:
+            budget = self._spent(state[n], what)
+            for message in dict.fromkeys(inbox) if budget is not None else ():
+                # To lose a copy would only undo it.
+                if action == LOSE and inbox.count(message) > 1:
+                    continue
+                in_flight = [*self.in_flight(state)]
+                (in_flight.remove if action == LOSE else in_flight.append)(message)
+                after = (*state[:n], budget or 0, *state[n + 1 : n + 3], 1, *sorted(in_flight))
+                yield self.move(Move(action, subject=message)), after, NOTHING
