@@ -8,7 +8,7 @@ from pathlib import Path
 from simpy_peers import alpha_rounds
 
 import distflow
-from distflow.formats.dimacs_writer import dimacs_lines
+from distflow.formats.dimacs import dimacs_lines
 from distflow.graph.families import generate
 from distflow.maxflow.problem import flow_problem
 

@@ -8,7 +8,7 @@ import networkx as nx
 import pytest
 from hypothesis import strategies as st
 
-from distflow.formats.arcs import network_from_arcs
+from distflow.formats.objects import network_from_arcs
 from distflow.formats.read_options import ReadOptions
 from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.running.job import prepare

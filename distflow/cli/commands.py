@@ -13,8 +13,7 @@ from distflow.cli import inputs, options, status
 from distflow.graph import families
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import DistflowError, InputError
-from distflow.support.options import flag_for, in_words
-from distflow.support.value_lists import WithCommas
+from distflow.support.options import WithCommas, flag_for, in_words
 
 
 def _file(text: str) -> Any:
@@ -433,7 +432,7 @@ def replay(
 @options.with_flags(options.network_flags())
 def info(file: inputs.OneFile = None, json: options.Json = False, **flags: Any) -> None:
     """Show what a file was read as, without running it."""
-    from distflow.graph.description import describe
+    from distflow.graph.survey import describe
     from distflow.reports.info import print_info
     from distflow.reports.text import console
     from distflow.running.json_lines import RESULT_FORMAT, dumps, plain
@@ -457,7 +456,7 @@ def generate(
     ] = None,
 ) -> None:
     """Print a generated network as DIMACS."""
-    from distflow.formats.dimacs_writer import dimacs_lines
+    from distflow.formats.dimacs import dimacs_lines
 
     network = families.generate(family, n, seed, degree)
     for note in network.origin.notes:

@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 from distflow._version import __version__
 from distflow.cli import commands
 from distflow.cli.status import errors_as_messages, tell
-from distflow.support.encodings import SPELT_OUT
+from distflow.support.files import SPELT_OUT
 
 # Plain help: Rich alone would take longer to import than all the rest.
 app = typer.Typer(

@@ -8,8 +8,7 @@ import typer
 
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, RunOption
 from distflow.support.errors import InputError, quoted
-from distflow.support.options import Option, flag_for
-from distflow.support.value_lists import parsed, split
+from distflow.support.options import Option, flag_for, parsed, split
 
 #: The annotations from which Typer makes flags, by the name under which a command gets each.
 Flags: TypeAlias = dict[str, Any]

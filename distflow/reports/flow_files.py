@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 from xml.sax.saxutils import escape, quoteattr
 
-from distflow.formats.readers.graphml import TERMINAL_KEYS
+from distflow.formats.xml_graphs import TERMINAL_KEYS
 from distflow.graph.network import Network, NumberedNames
 from distflow.reports.text import printable
 from distflow.running.result import Result

@@ -5,7 +5,7 @@ from typing import Any
 
 from rich.console import Console
 
-from distflow.graph.names import with_label
+from distflow.graph.network import with_label
 from distflow.reports.text import number, print_facts, print_notes, printable
 
 

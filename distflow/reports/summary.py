@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from distflow.graph.names import with_label
+from distflow.graph.network import with_label
 from distflow.reports.guarantee import guarantee, ratio_to_bound
 from distflow.reports.text import (
     NOT_MEASURED,

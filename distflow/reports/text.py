@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from distflow.support.amounts import Amount, format_amount
-from distflow.support.encodings import as_written
+from distflow.support.files import as_written
 
 if TYPE_CHECKING:
     from distflow.graph.network import Network

@@ -122,7 +122,7 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
         raise InputError(
             f"name a protocol in a file as path/to/file.py:Class, not {quoted(wanted)}"
         )
-    from distflow.formats.readers.text import read_text
+    from distflow.formats.text import read_text
 
     path = folder / file_name
     with located(str(path)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from distflow.formats.readers.text import Text, read_text
+from distflow.formats.text import Text, read_text
 from distflow.graph.network import Network
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.choices import ProtocolChoice, choose_protocol, names_a_file

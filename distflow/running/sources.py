@@ -6,14 +6,14 @@ from typing import Any
 
 import attrs
 
-from distflow.formats.arcs import network_from_arcs
+from distflow.formats.objects import network_from_arcs
 from distflow.formats.read_options import READ_OPTIONS, UNNAMED_WEIGHT, ReadOptions
-from distflow.formats.readers import read_network
-from distflow.formats.readers.text import Text, read_text
+from distflow.formats.reading import read_network
+from distflow.formats.text import Text, read_text
 from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.families import generate
 from distflow.graph.network import Network
-from distflow.graph.sampling import shuffled
+from distflow.graph.survey import shuffled
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
 from distflow.running.spec import network_arguments
 from distflow.running.tables import Schema, check_table, vertex_name

@@ -1,5 +1,6 @@
-"""Writing files: whole or not at all, and with names kept as text."""
+"""Writing text: files whole or not at all, CSV with names kept as text, and narrow streams."""
 
+import codecs
 import csv
 import re
 import secrets
@@ -94,3 +95,24 @@ def _code_of(match: re.Match[str]) -> str:
 def _needs_guard(text: str) -> bool:
     risky = _RISKY_START.match(text) or text[-1].isspace()
     return bool(risky) and not _PLAIN_NUMBER.fullmatch(text)
+
+
+#: The name of the error handler, for `str.encode` and for streams.
+SPELT_OUT = "distflow-spelt-out"
+_SPELLINGS = {"α": "alpha", "β": "beta", "γ": "gamma", "→": "->", "∞": "inf", "−": "-"}
+_SPELLINGS |= {"²": "^2", "³": "^3", "·": "*"}
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    escaped = character.encode("ascii", "backslashreplace").decode()
+    return _SPELLINGS.get(character, escaped), error.start + 1
+
+
+codecs.register_error(SPELT_OUT, _spell)
+
+
+def as_written(text: str, encoding: str) -> str:
+    """What such a stream will show, so that a table can be laid out for it."""
+    return text.encode(encoding, SPELT_OUT).decode(encoding)

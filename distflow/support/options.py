@@ -1,6 +1,7 @@
-"""The declaration of an option, from which its flag, its key in a table and its keyword follow."""
+"""Options: the declaration that gives each its flag, key and keyword, and lists of values."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -100,3 +101,26 @@ def as_words(value: Mapping[str, Any] | Iterable[str]) -> list[str]:
 
 def in_words(names: Sequence[str]) -> str:
     return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+_PARSERS: dict[type, tuple[Callable[[str], Any], str]] = {
+    int: (int, "whole numbers"),
+    float: (float, "numbers"),
+    bool: ({"true": True, "false": False}.__getitem__, "true and false"),
+}
+
+
+class WithCommas(str):
+    """Values that cannot be split and parsed until it is known which option they are for."""
+
+
+def parsed(what: str, text: str, kind: type) -> Any:
+    parse, wanted = _PARSERS.get(kind, (str, "names"))
+    try:
+        return parse(text)
+    except (ValueError, KeyError):
+        raise InputError(f"{what} takes {wanted} with commas, not {quoted(text)}") from None
+
+
+def split(text: str, separator: str = ",") -> list[str]:
+    return [part.strip() for part in re.split(separator, text)]

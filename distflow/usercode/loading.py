@@ -31,7 +31,7 @@ class OwnCode(str):
     @classmethod
     def in_file(cls, wanted: str, folder: Path = Path()) -> Self:
         """The file's code runs here, to find its faults early."""
-        from distflow.formats.readers.text import read_text
+        from distflow.formats.text import read_text
 
         file_name, _, name = wanted.rpartition(":")
         if not file_name or not name.isidentifier():

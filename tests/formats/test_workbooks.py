@@ -120,5 +120,5 @@ def test_mutated_workbooks_end_in_a_network_or_a_message(read, part, place, leng
 
 
 def test_openpyxl_is_imported_only_for_a_workbook():
-    code = "import sys, distflow.formats.readers; sys.exit('openpyxl' in sys.modules)"
+    code = "import sys, distflow.formats.reading; sys.exit('openpyxl' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import distflow
-from distflow.formats.dimacs_writer import dimacs_lines
+from distflow.formats.dimacs import dimacs_lines
 from distflow.maxflow.paths import split_into_paths
 from distflow.reports import flow_files
 

@@ -14,7 +14,7 @@ import pytest
 
 import distflow
 from distflow.formats.read_options import READ_OPTIONS
-from distflow.formats.readers import READERS
+from distflow.formats.reading import READERS
 from distflow.reports.comparison import print_comparison
 from distflow.reports.text import console
 from distflow.running.metrics import METRICS

@@ -7,7 +7,7 @@ from fractions import Fraction
 from sys import intern
 from typing import Any, NamedTuple
 
-from distflow.graph.names import with_label
+from distflow.graph.network import with_label
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.reports.layout import lay_out, lay_out_as_given
 from distflow.running.traces import Record

@@ -26,8 +26,7 @@ from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA, overridden
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.support.errors import InputError, located, quoted, unknown
-from distflow.support.options import Option, as_words, in_words, of_kind
-from distflow.support.value_lists import WithCommas, parsed, split
+from distflow.support.options import Option, WithCommas, as_words, in_words, of_kind, parsed, split
 from distflow.usercode.loading import OwnCode
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import attrs
 
 from distflow.formats.objects import network_from_objects
-from distflow.formats.readers.text import Text, read_text
+from distflow.formats.text import Text, read_text
 from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.families import true_size
 from distflow.graph.network import Network, Origin

@@ -17,10 +17,10 @@ from typing import Any
 import attrs
 
 from distflow._version import __version__
-from distflow.formats.readers.text import Text, read_text
+from distflow.formats.text import Text, read_text
 from distflow.graph.families import true_size
 from distflow.graph.network import Network
-from distflow.graph.sampling import largest_component, sample_pairs, shuffled
+from distflow.graph.survey import largest_component, sample_pairs, shuffled
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
 from distflow.running.job import prepare

@@ -3,21 +3,28 @@
 The evidence is weighed in this order: an opening that only one format has, a square of numbers
 that can only be a matrix, a table's header, the first sign of a format near the top, the extension,
 and whether the numbers add up as METIS. Whatever is left is a table.
+
+Readers of network files, one module for each format, and the choice among them.
 """
 
 import re
+from collections.abc import Callable
 from pathlib import PurePath
 from typing import NamedTuple
 
-from distflow.formats.read_options import ReadOptions
-from distflow.formats.readers.cut_off import CutOffError
-from distflow.formats.readers.dot_tokens import COMMENT_OR_SPACE as _GAP
-from distflow.formats.readers.matrix_shape import is_matrix
-from distflow.formats.readers.metis import read_metis
-from distflow.formats.readers.networkx_edge_list import EDGE_LINE
-from distflow.formats.readers.table_layout import has_known_header
-from distflow.formats.readers.text import Text
-from distflow.support.errors import InputError
+from distflow.formats.dimacs import read_dimacs
+from distflow.formats.dot import COMMENT_OR_SPACE as _GAP
+from distflow.formats.dot import read_dot
+from distflow.formats.key_value import EDGE_LINE, read_gml, read_networkx_edge_list, read_node_link
+from distflow.formats.matrix import is_matrix, read_matrix
+from distflow.formats.numbered import read_matrix_market, read_metis, read_pajek
+from distflow.formats.read_options import TABLE_ONLY, ReadOptions
+from distflow.formats.table import has_known_header, read_table
+from distflow.formats.text import CutOffError, Text
+from distflow.formats.tntp_sndlib import read_sndlib, read_tntp
+from distflow.formats.xml_graphs import read_gexf, read_graphml
+from distflow.graph.network import Network
+from distflow.support.errors import InputError, unknown
 
 _EXTENSIONS = {
     **dict.fromkeys([".max", ".dmf", ".dmx", ".inp", ".dimacs"], "dimacs"),
@@ -132,3 +139,68 @@ def _row_widths(text: Text) -> tuple[int, set[int]]:
 
 def _table_despite(doubt: str) -> Detection:
     return Detection("csv", (f"{doubt}, so it was read as a table; --format csv confirms that.",))
+
+
+def read_workbook(text: Text, options: ReadOptions) -> Network:
+    from distflow.formats import workbook  # Late, since openpyxl is slow to import.
+
+    return workbook.read_workbook(text, options)
+
+
+READERS: dict[str, Callable[[Text, ReadOptions], Network]] = {
+    "dimacs": read_dimacs,
+    "graphml": read_graphml,
+    "gml": read_gml,
+    "node-link-json": read_node_link,
+    "tntp": read_tntp,
+    "csv": read_table,
+    "matrix": read_matrix,
+    "xlsx": read_workbook,
+    "networkx-edge-list": read_networkx_edge_list,
+    "matrix-market": read_matrix_market,
+    "dot": read_dot,
+    "pajek": read_pajek,
+    "gexf": read_gexf,
+    "metis": read_metis,
+    "sndlib": read_sndlib,
+}
+_ALIASES = {
+    "json": "node-link-json",
+    "node-link": "node-link-json",
+    "tsv": "csv",
+    "edgelist": "csv",
+    "edge-list": "csv",
+    "mtx": "matrix-market",
+    "gv": "dot",
+}
+#: The formats that are rows of cells.
+_GRIDS = ("csv", "matrix", "xlsx")
+_WITH_VERTEX_ATTRIBUTES = ("graphml", "gml", "node-link-json", "gexf", "dot")
+
+
+def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
+    chosen, doubts = (
+        Detection(options.format.lower())
+        if options.format
+        else detect_format(text, file_name, options)
+    )
+    chosen = _ALIASES.get(chosen, chosen)
+    if chosen not in READERS:
+        raise unknown("format", chosen, READERS)
+    for key in TABLE_ONLY:
+        if chosen not in _GRIDS and getattr(options, key) is not None:
+            raise InputError(f"{key} applies to tables, but this file was read as {chosen}")
+    if options.input is not None and chosen not in _WITH_VERTEX_ATTRIBUTES:
+        raise InputError(
+            f"input names an attribute of vertices, but this file was read as {chosen}, which has "
+            "none; give --inputs V=X, or a scenario's [network.inputs]"
+        )
+    if text.workbook is None and options.sheet is not None:
+        raise InputError(f"sheet applies to workbooks, but this file was read as {chosen}")
+    if text.workbook is not None and chosen not in _GRIDS:
+        raise InputError(f"this is an xlsx workbook, not {chosen}")
+    network = READERS[chosen if text.workbook is None else "xlsx"](text, options)
+    origin = network.origin
+    return network.with_origin(
+        notes=text.notes + doubts + origin.notes, warnings=doubts + origin.warnings
+    )

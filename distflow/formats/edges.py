@@ -1,5 +1,6 @@
-"""What the readers of attributed edges share: each edge's capacity, weight and direction."""
+"""What the readers share: each edge's capacity, weight and direction, and numbered vertices."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
@@ -8,13 +9,29 @@ from itertools import count
 from numbers import Real
 from typing import Any
 
+import attrs
+
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.readers.coordinates import coordinates_among
-from distflow.formats.readers.text import Text
+from distflow.formats.text import Text
 from distflow.formats.vertex_values import immutable
-from distflow.graph.network import Network, NetworkBuilder, Origin
+from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
+from distflow.support import limits
 from distflow.support.amounts import Amount, to_amount, to_weight
 from distflow.support.errors import InputError, quoted, unknown
+
+_PAIRS = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
+
+
+def coordinates_among(attributes: Mapping[Any, Any]) -> tuple[float, float] | None:
+    named = {str(name).lower(): value for name, value in attributes.items()}
+    pairs = ((named[x], named[y]) for x, y in _PAIRS if x in named and y in named)
+    pair: Any = next(pairs, named.get("pos", ()))
+    try:
+        x, y = map(float, pair.split(",") if isinstance(pair, str) else pair)
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return (x, y) if math.isfinite(x) and math.isfinite(y) else None
+
 
 DEFAULT_ATTRIBUTE = "capacity"
 _NUMBER = re.compile(r"\s*+[+-]?(?:[0-9.,]++(?:e[+-]?[0-9]++)?|inf|infinity)\s*+", re.IGNORECASE)
@@ -209,3 +226,39 @@ def as_capacity(weight: Amount | None) -> Amount | None:
 
 def _is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
+
+
+def parse_count(field: str, what: str) -> int:
+    if not (field.isascii() and field.isdigit() and len(field) <= 18):
+        raise InputError(f"{what} must be a whole number of up to 18 digits, not {quoted(field)}")
+    return int(field)
+
+
+def parse_vertex_count(field: str) -> int:
+    count = parse_count(field, "the number of vertices")
+    if not 0 < count <= limits.DECLARED_VERTICES:
+        raise InputError(
+            f"{count:,} vertices are declared; the limit is 1 to {limits.DECLARED_VERTICES:,}"
+        )
+    return count
+
+
+def parse_vertex(field: str, vertices: int) -> int:
+    """The index of the vertex with this number."""
+    number = parse_count(field, "a vertex id")
+    if not 1 <= number <= vertices:
+        raise InputError(f"vertex {number} is outside the declared 1 to {vertices}")
+    return number - 1
+
+
+def name_for_value(options: ReadOptions) -> str:
+    """What to call the one unnamed number on an edge, so that a flag may pick it too."""
+    # It is the third column to anyone who sees the file as a table.
+    asked = options.capacity or options.weight
+    return asked if asked in ("weight", "value", "3") else DEFAULT_ATTRIBUTE
+
+
+def finish_numbered(edges: EdgeCollector, format_name: str, vertices: int) -> Network:
+    # The collector wants to have met a vertex. One stands for all, which take no memory.
+    edges.builder.vertex("1")
+    return attrs.evolve(edges.finish(format_name), names=NumberedNames(vertices))

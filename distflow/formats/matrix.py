@@ -1,25 +1,33 @@
-"""Whether a text is a square matrix, and whether it could be anything else."""
+"""A square matrix of capacities, from row to column, and how to tell one from a table."""
 
 import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import dropwhile, islice
+from typing import TypeAlias
 
 import attrs
 
-from distflow.formats.read_options import ReadOptions
-from distflow.formats.readers.edges import looks_numeric, means_missing
-from distflow.formats.readers.table_header import capacity_columns, is_numbered
-from distflow.formats.readers.table_rows import (
+from distflow.formats.edges import EdgeCollector, as_capacity, looks_numeric, means_missing
+from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
+from distflow.formats.rows import (
     Row,
+    capacity_columns,
+    decimal_mark,
     delimiters_to_try,
+    is_numbered,
     is_whole,
     looks_like_header,
+    parse_cell,
+    parse_weight_cell,
     rows_of,
     width_of,
 )
-from distflow.formats.readers.text import Text
-from distflow.support.errors import InputError
+from distflow.formats.text import Text, stated_direction
+from distflow.graph.network import Network, lookalike_notes
+from distflow.support.amounts import Amount
+from distflow.support.errors import InputError, located, quoted
+from distflow.support.options import flag_for
 
 _NO_LOOP = re.compile(r"0*+(?:[.,]0*+)?(?:e[+-]?0++)?|[-\u2013\u2014x]", re.IGNORECASE)
 
@@ -170,3 +178,69 @@ def _cells(rows: list[Row], start: int) -> list[Row] | None:
 def _count_words(rows: list[Row]) -> int:
     cells = (cell for row in rows for cell in row.cells)
     return sum(not (looks_numeric(cell) or is_no_loop(cell) or "/" in cell) for cell in cells)
+
+
+#: Line, tail, head, and capacity or weight.
+_Entry: TypeAlias = tuple[int, int, int, Amount | None]
+
+
+def read_matrix(text: Text, options: ReadOptions) -> Network:
+    for key in ("capacity", "from_column", "to_column"):
+        if getattr(options, key) is not None:
+            raise InputError(f"a matrix's cells are its capacities, so drop {flag_for(key)}")
+    if options.weight not in (None, *UNNAMED_WEIGHT):
+        raise InputError("a matrix's cells have no name; --weight weight reads them as weights")
+    square = find_square(text, options)
+    if square is None:
+        raise InputError(
+            "expected a square matrix: n rows of n cells, with the same labels above and beside "
+            "them if there are any"
+        )
+    edges, size = EdgeCollector(options), len(square.rows)
+    builder, labels = edges.builder, square.column_labels or square.row_labels
+    for name in labels or map(str, range(size)):
+        builder.declare(name)
+    cells = ((row.line, cell.strip()) for row in square.rows for cell in row.cells)
+    mark = decimal_mark(cells, square.delimiter, options.decimal)
+    tails = map(builder.declared, square.row_labels) if square.row_labels else range(size)
+    entries: list[_Entry] = []
+    for tail, (line, row, _) in zip(tails, square.rows, strict=True):
+        edges.place = line
+        with located(f"line {line}"):
+            for head, cell in enumerate(map(str.strip, row)):
+                if cell == "0" or (head == tail and is_no_loop(cell)):
+                    continue
+                if options.weight:
+                    amount = parse_weight_cell(cell, mark)
+                else:
+                    amount = None if edges.lacks_capacity(cell) else parse_cell(cell, mark)
+                if amount != 0:
+                    entries.append((line, tail, head, amount))
+    undirected = edges.is_undirected(stated_direction(text, edges.warnings), True)
+    numbering = "" if labels else ", with vertices from 0"
+    edges.notes.append(f"A {size} by {size} matrix was read from row to column{numbering}.")
+    if undirected:
+        entries = _each_edge_once(entries, edges)
+    for line, tail, head, amount in entries:
+        edges.place = line
+        edges.add(tail, head, as_capacity(amount), undirected, amount if options.weight else None)
+    edges.notes += lookalike_notes(builder.indices)
+    return edges.finish("matrix")
+
+
+def _each_edge_once(entries: list[_Entry], edges: EdgeCollector) -> list[_Entry]:
+    """An undirected edge may be on either side of the diagonal or on both, but counts once."""
+    names = list(edges.builder.indices)
+    kept: dict[tuple[int, int], _Entry] = {}
+    for entry in entries:
+        line, tail, head, capacity = entry
+        pair = min(tail, head), max(tail, head)
+        *_, mirror = kept.setdefault(pair, entry)
+        if mirror is None and capacity is not None:
+            kept[pair] = entry
+        elif capacity not in (mirror, None):
+            raise InputError(
+                f"line {line}: the two entries for {quoted(names[tail])} and "
+                f"{quoted(names[head])} differ, so the matrix cannot be undirected"
+            )
+    return list(kept.values())

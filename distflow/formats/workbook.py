@@ -1,4 +1,4 @@
-"""From an xlsx workbook to one sheet's cells as tab-separated text, a line for each row."""
+"""An xlsx workbook's sheet, turned into tab-separated text and read as a table or a matrix."""
 
 import io
 import re
@@ -9,10 +9,16 @@ from contextlib import closing, suppress
 from typing import IO, Any, NamedTuple
 from xml.parsers import expat
 
+import attrs
 import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL
 
-from distflow.formats.readers.xml_guard import guarded_parser
+from distflow.formats.matrix import is_matrix, read_matrix
+from distflow.formats.read_options import ReadOptions
+from distflow.formats.table import read_table
+from distflow.formats.text import Text
+from distflow.formats.xml_graphs import guarded_parser
+from distflow.graph.network import Network
 from distflow.support import limits
 from distflow.support.errors import InputError, located, quoted, unknown
 
@@ -184,3 +190,24 @@ def _as_text(cell: Any) -> str:
 
 def _too_large() -> InputError:
     return InputError(f"unpacked, it is larger than the limit of {limits.FILE_BYTES:,} bytes")
+
+
+def read_workbook(text: Text, options: ReadOptions) -> Network:
+    if text.workbook is None:
+        raise InputError("this is text, not an xlsx workbook")
+    if options.delimiter is not None:
+        raise InputError("a workbook has no delimiter")
+    sheet = read_sheet(text.workbook, options.sheet)
+    cells, options = Text(sheet.content, text.sha256), attrs.evolve(options, delimiter="tab")
+    chosen = (options.format or "xlsx").lower()
+    as_matrix = chosen == "matrix" or (chosen == "xlsx" and is_matrix(cells, options))
+    others = ", ".join(map(quoted, sheet.others[:10]))
+    hint = f"--sheet picks another: {others}" if others and options.sheet is None else None
+    try:
+        network = (read_matrix if as_matrix else read_table)(cells, options)
+    except InputError as error:
+        raise InputError(
+            f"sheet {quoted(sheet.name)}: {error}" + f" ({hint})" * bool(hint)
+        ) from None
+    notes = [f"The sheet {quoted(sheet.name)} was read; {hint}."] * bool(hint)
+    return network.with_origin(format="xlsx", notes=(*notes, *network.origin.notes))

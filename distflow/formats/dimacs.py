@@ -1,22 +1,24 @@
-"""The DIMACS formats for maximum flow, minimum-cost flow, shortest paths and plain graphs."""
+"""The DIMACS formats: maximum flow, minimum-cost flow, shortest paths and plain graphs."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import attrs
 
-from distflow.formats.read_options import ReadOptions
-from distflow.formats.readers.cut_off import cut_off
-from distflow.formats.readers.edges import DEFAULT_ATTRIBUTE, EdgeCollector, looks_numeric
-from distflow.formats.readers.numbered import (
+from distflow.formats.edges import (
+    DEFAULT_ATTRIBUTE,
+    EdgeCollector,
     finish_numbered,
+    looks_numeric,
     name_for_value,
     parse_count,
     parse_vertex,
     parse_vertex_count,
 )
-from distflow.formats.readers.text import Text
+from distflow.formats.read_options import ReadOptions
+from distflow.formats.text import Text, cut_off
 from distflow.graph.network import Network, NumberedNames, Origin
-from distflow.support.amounts import Amount, parse_amount
+from distflow.support.amounts import Amount, format_amount, parse_amount
 from distflow.support.errors import InputError, quoted, unknown
 
 __all__ = ["parse_count", "read_dimacs"]
@@ -252,3 +254,13 @@ def _problem_of(fields: list[str], edges: EdgeCollector) -> _Problem:
         raise _expected("'p max VERTICES ARCS', or min, sp or edge in place of max", fields)
     vertices, arcs = parse_vertex_count(fields[2]), parse_count(fields[3], "the number of arcs")
     return _PROBLEMS[fields[1].lower()](vertices, arcs, edges)
+
+
+def dimacs_lines(network: Network) -> Iterator[str]:
+    yield f"c {network.origin.name}\n"
+    yield f"p max {len(network.names)} {len(network.tails)}\n"
+    for terminal, letter in [(network.source, "s"), (network.sink, "t")]:
+        if terminal is not None:
+            yield f"n {terminal + 1} {letter}\n"
+    for tail, head, capacity in zip(network.tails, network.heads, network.capacities, strict=True):
+        yield f"a {tail + 1} {head + 1} {format_amount(capacity or 0)}\n"

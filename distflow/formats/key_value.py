@@ -1,0 +1,322 @@
+"""Formats of keys and values: GML, node-link JSON, and networkx's edge lists with dicts.
+
+networkx's GML reader refuses parallel edges and repeated labels, and rounds to floats.
+"""
+
+import ast
+import html
+import json
+import re
+import warnings
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+from distflow.formats.edges import EdgeCollector
+from distflow.formats.read_options import ReadOptions
+from distflow.formats.text import Text, stated_direction
+from distflow.formats.vertex_values import value_in
+from distflow.graph.network import Network
+from distflow.support import limits
+from distflow.support.errors import InputError, located, quoted
+
+#: Key, value and line. A value is text, or a list of entries.
+Entry: TypeAlias = tuple[str, "str | list[Entry]", int]
+
+_TOKEN = re.compile(r'#[^\n]*+|"[^"]*+"?|[\[\]]|[^\s\[\]"]++')
+_KEY = re.compile(r"[^\W\d]\w*")
+# Whole references only: left to itself, html.unescape would change "AT&notable" too.
+_REFERENCE = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,30});")
+
+
+class _Quoted(str):
+    """A string, which can still be told from a number."""
+
+    __slots__ = ()
+
+
+def read_gml(text: Text, options: ReadOptions) -> Network:
+    graphs = [value for key, value, _ in _parse(text.content) if key == "graph"]
+    if len(graphs) != 1 or isinstance(graphs[0], str):
+        raise InputError(f"expected one 'graph [ ... ]', but there are {len(graphs)}")
+    entries, edges = graphs[0], EdgeCollector(options)
+    builder = edges.builder
+    of_graph = _direction(entries)
+    for line, node in _records(entries, "node"):
+        with located(f"line {line}"):
+            fields = _fields(node, edges)
+            edges.take_input(len(builder.indices), fields, _typed)
+            label = fields.get("label", fields.get("name"))
+            builder.declare(_take(fields, "id"), None if label is None else str(label))
+    for line, edge in _records(entries, "edge"):
+        with located(f"line {line}"):
+            fields, edges.place = _fields(edge, edges), line
+            tail, head = (builder.declared(_take(fields, end)) for end in ("source", "target"))
+            own = _direction(edge)
+            fields.pop("directed", None)
+            undirected = edges.is_undirected(of_graph if own is None else own, False)
+            edges.add_with(tail, head, fields, undirected)
+    return edges.finish("gml")
+
+
+def _typed(value: str) -> object:
+    return str(value) if isinstance(value, _Quoted) else value_in(value)
+
+
+def _direction(entries: list[Entry]) -> bool | None:
+    """What a graph, or one edge as Gephi writes it, says of its own direction."""
+    values = [value for key, value, _ in entries if key.lower() == "directed"]
+    if len(values) > 1 or not all(isinstance(value, str) for value in values):
+        raise InputError("directed must have one plain value")
+    if values and values[0] not in ("0", "1"):
+        raise InputError(f"directed must be 0 or 1, not {quoted(values[0])}")
+    return values[0] == "1" if values else None
+
+
+def _records(entries: list[Entry], wanted: str) -> Iterator[tuple[int, list[Entry]]]:
+    for key, value, line in entries:
+        if key.lower() == wanted:
+            if isinstance(value, str):
+                raise InputError(f"line {line}: expected '{wanted} [ ... ]'")
+            yield line, value
+
+
+def _fields(entries: list[Entry], edges: EdgeCollector) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for key, value, _ in entries:
+        if key in ("node", "edge"):
+            raise InputError(f"this holds another {key}; a ']' may be missing")
+        matters = key in ("id", "source", "target", edges.options.input) or edges.matters(key)
+        if matters and (key in fields or not isinstance(value, str)):
+            raise InputError(f"{key} must have one plain value")
+        if isinstance(value, str):
+            fields.setdefault(key, value)
+    return fields
+
+
+def _take(fields: dict[str, str], key: str) -> str:
+    if key not in fields:
+        raise InputError(f"there is no {key}")
+    return str(fields.pop(key))
+
+
+def _parse(content: str) -> list[Entry]:
+    open_lists: list[list[Entry]] = [[]]
+    key, line, position = None, 1, 0
+    for match in _TOKEN.finditer(content):
+        token = match[0]
+        line, position = line + content.count("\n", position, match.start()), match.start()
+        if token[0] == "#":
+            continue
+        if key is None and token == "]" and len(open_lists) > 1:
+            open_lists.pop()
+        elif key is None:
+            if not _KEY.fullmatch(token):
+                raise InputError(f"line {line}: expected a GML key, not {quoted(token)}")
+            key = token
+        elif token == "[":
+            if len(open_lists) > limits.NESTING:
+                raise InputError(f"line {line}: lists are nested more than {limits.NESTING} deep")
+            inner: list[Entry] = []
+            open_lists[-1].append((key, inner, line))
+            open_lists.append(inner)
+            key = None
+        else:
+            open_lists[-1].append((key, _value(token, key, line), line))
+            key = None
+    if key is not None or len(open_lists) > 1:
+        raise InputError(f"line {line}: a list or a key is left open; the file may be cut off")
+    return open_lists[0]
+
+
+def _value(token: str, key: str, line: int) -> str:
+    if token == "]":
+        raise InputError(f"line {line}: {quoted(key)} has no value")
+    if token[0] != '"':
+        return token
+    if len(token) == 1 or token[-1] != '"':
+        raise InputError(f"line {line}: a string is left open; the file may be cut off")
+    return _Quoted(_REFERENCE.sub(lambda reference: html.unescape(reference[0]), token[1:-1]))
+
+
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
+_ENDS = ("source", "target")
+
+
+class _Number(str):
+    """A JSON number as it was written, which can still be told from a string."""
+
+    __slots__ = ()
+
+
+def read_node_link(text: Text, options: ReadOptions) -> Network:
+    document = _parse_json(text.content)
+    keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
+    if len(keys) != 1 or "nodes" not in document:
+        raise InputError("expected a JSON object with 'nodes', and one of 'edges' and 'links'")
+    if not isinstance(directed := document.get("directed"), bool | None):
+        raise InputError(f"directed must be true or false, not {quoted(directed)}")
+    edges = EdgeCollector(options)
+    builder = edges.builder
+    nodes, links = _objects(document, "nodes"), _objects(document, keys[0])
+    by_name = _links_give_names(nodes, links, edges.warnings)
+    has_ids = any("id" in node for node in nodes)
+    id_key = "id" if has_ids else "name" if by_name else None
+    ids: dict[str, str] = {}
+    for place, node in enumerate(nodes):
+        with located(f"nodes[{place}]"):
+            label = node.get("label", node.get("name"))
+            name = _name(node, id_key) if id_key else str(place)
+            builder.declare(name, str(label) if isinstance(label, str) else None)
+            edges.take_input(place, node, _typed_json)
+            if by_name and ids.setdefault(_name(node, "name"), name) != name:
+                raise InputError(
+                    f"links go by name, but two nodes are named {quoted(node['name'])}"
+                )
+    for place, edge in enumerate(links):
+        edges.place = f"{keys[0]}[{place}]"
+        with located(edges.place):
+            ends = (_name(edge, end) for end in _ENDS)
+            tail, head = (builder.declared(ids.get(end, end)) for end in ends)
+            del edge["source"], edge["target"]
+            own = edge.get("directed")
+            undirected = edges.is_undirected(own if isinstance(own, bool) else directed, False)
+            edges.add_with(tail, head, edge, undirected)
+    return edges.finish("node-link-json")
+
+
+def _typed_json(value: object) -> object:
+    if isinstance(value, list):
+        return tuple(map(_typed_json, value))
+    return value_in(value) if isinstance(value, _Number) else value
+
+
+def _links_give_names(
+    nodes: list[dict[str, Any]], links: list[dict[str, Any]], warnings: list[str]
+) -> bool:
+    """Whether links go by `name`, and not by id or, as in D3's older files, by place."""
+    try:
+        names = [_name(node, "name") for node in nodes]
+        ends = {_name(link, end) for link in links for end in _ENDS}
+    except InputError:
+        return False
+    if any("id" in node for node in nodes):
+        return ends <= {*names} and not ends <= {str(node.get("id")) for node in nodes}
+    places = {str(place): name for place, name in enumerate(names)}
+    if not ends <= places.keys():
+        # Whichever fits better, so that an error names the link that is at fault.
+        return len(ends - {*names}) < len(ends - places.keys())
+    if not ends <= {*names} or all(places[end] == end for end in ends):
+        return False
+    by_name = type(links[0]["source"]) is type(nodes[0]["name"])
+    warnings.append(
+        "Links fit both the nodes' names and their places in the list, and were read by "
+        f"{'name' if by_name else 'place'}; giving each node an id settles it."
+    )
+    return by_name
+
+
+def _parse_json(content: str) -> Any:
+    depth = 0
+    for match in _STRING_OR_BRACKET.finditer(content):
+        depth += (match[0] in "[{") - (match[0] in "]}")
+        if depth > limits.NESTING:
+            raise InputError(f"lists or objects are nested more than {limits.NESTING} deep")
+    try:
+        # Numbers stay as they were written, with every digit.
+        return json.loads(
+            content,
+            parse_int=_Number,
+            parse_float=_Number,
+            parse_constant=_Number,
+            object_pairs_hook=_unique,
+        )
+    except json.JSONDecodeError as error:
+        at_end = error.pos >= len(content.rstrip()) or error.msg.startswith("Unterminated")
+        there = "the file may be cut off" if at_end else f"found {content[error.pos :][:12]!r}"
+        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}; {there}") from None
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in members:
+            raise InputError(f"an object has the key {quoted(key)} twice")
+        members[key] = value
+    return members
+
+
+def _objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    found = document[key]
+    if not isinstance(found, list) or not all(isinstance(each, dict) for each in found):
+        raise InputError(f"{key} must be a list of objects")
+    return found
+
+
+def _name(record: dict[str, Any], key: str) -> str:
+    value = record.get(key)
+    # networkx writes a tuple, such as a grid's node, as a list.
+    if isinstance(value, list) and all(isinstance(part, str) for part in value):
+        return f"({', '.join(value)})"
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be a string or a number, not {quoted(value)}")
+    return str(value)
+
+
+_END_NAMES = (
+    r"([^\s,;]++)[ \t]++([^\s,;]++)[ \t]++",
+    # A grid's nodes are tuples, which hold the delimiter.
+    r"(\([^()\n]*+\))[ \t,;|:]++(\([^()\n]*+\))[ \t,;|:]++",
+    *(rf"([^{mark}\n{{]++)[{mark}]([^{mark}\n{{]++)[{mark}] *+" for mark in "\t,;|:"),
+)
+EDGE_LINE = rf"(?:{'|'.join(_END_NAMES)})(\{{.*\}})[ \t]*+$"
+_EDGE = re.compile(EDGE_LINE)
+#: Types whose `repr` is the type's name around a number.
+_WRAPPER = re.compile(r"u?int\d*|float\d*|(?:long)?double|u?longlong|str_|Decimal|Fraction")
+
+
+def read_networkx_edge_list(text: Text, options: ReadOptions) -> Network:
+    edges = EdgeCollector(options)
+    directed = stated_direction(text, edges.warnings)
+    undirected = edges.is_undirected(directed, otherwise_directed=True)
+
+    def take(line: str) -> None:
+        if not line.strip() or line.startswith("# "):
+            return
+        parts = [part.strip() for part in m.groups() if part] if (m := _EDGE.match(line)) else [""]
+        attributes = _attributes(parts[-1]) if all(parts) else None
+        if attributes is None:
+            raise InputError(f"expected two names and a dict of plain values: {quoted(line)}")
+        tail, head = map(edges.builder.vertex, parts[:2])
+        edges.add_with(tail, head, attributes, undirected)
+
+    # Python's parser warns of odd literals on standard error.
+    with warnings.catch_warnings(action="ignore"):
+        edges.feed(text, take)
+    return edges.finish("networkx-edge-list")
+
+
+def _attributes(written: str) -> dict[object, object] | None:
+    """A dict's items, from its syntax alone: nothing is evaluated."""
+    try:
+        tree, source = ast.parse(written, mode="eval").body, written.encode()
+        if not isinstance(tree, ast.Dict):
+            return None
+        pairs = [(key, value) for key, value in zip(tree.keys, tree.values, strict=True) if key]
+        items = {_plain(key, source): _plain(value, source) for key, value in pairs}
+    except (ValueError, SyntaxError, MemoryError, RecursionError):
+        return None
+    return items if len(pairs) == len(tree.keys) else None
+
+
+def _plain(node: ast.expr, source: bytes) -> object:
+    """A constant's value. A float keeps its digits, and anything else stays the text that it is."""
+    if isinstance(node, ast.Constant) and not isinstance(node.value, float):
+        return node.value
+    if isinstance(node, ast.Call) and not node.keywords:
+        called = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
+        if _WRAPPER.fullmatch(called) and len(node.args) == 1:
+            return _plain(node.args[0], source)
+        if called == "Fraction":
+            return "/".join(str(_plain(part, source)) for part in node.args)
+    written = source[node.col_offset : node.end_col_offset].decode()
+    return written.replace("_", "") if isinstance(node, ast.Constant) else written

@@ -1,0 +1,465 @@
+"""CSV, TSV and edge lists: the delimiter, header and columns. What is ambiguous is refused."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice, product
+
+import attrs
+
+from distflow.formats.edges import EdgeCollector, as_capacity, looks_numeric, means_missing
+from distflow.formats.matrix import could_be_matrix, find_square
+from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
+from distflow.formats.rows import (
+    CountLine,
+    Row,
+    capacity_columns,
+    decimal_mark,
+    delimiters_to_try,
+    endpoint_columns,
+    ends_by_elimination,
+    find_capacity_header,
+    find_count_line,
+    find_header,
+    has_row_names,
+    is_numbered,
+    is_type_row,
+    is_whole,
+    looks_like_header,
+    parse_cell,
+    parse_weight_cell,
+    rows_of,
+    table_width,
+    width_of,
+    without_counts,
+)
+from distflow.formats.text import Text, stated_direction
+from distflow.graph.network import Network, Spellings, lookalike_notes
+from distflow.support.errors import InputError, quoted, unknown
+from distflow.support.files import unguarded
+
+_WORDS_IN_A_SENTENCE = 6
+
+
+def no_known_format(line: int | None, reason: str, options: ReadOptions) -> InputError:
+    place = f"line {line}: " if line else ""
+    flags = "--format" if options.delimiter else "--format or --delimiter"
+    return InputError(f"{place}this is no known format, {reason}; {flags} may settle it")
+
+
+def refuse_other_text(
+    text: Text, delimiter: str, rows: list[Row], width: int, options: ReadOptions
+) -> None:
+    """Prose, code and other formats must not get advice that would make a table of them."""
+    for row in rows:
+        if not width_of(row.cells) <= width <= len(row.cells):
+            reason = f"or a table that is cut off: this row does not have {width} columns"
+            raise no_known_format(row.line, reason, options)
+    if len(rows) < 3:
+        try:
+            list(islice((row for row in rows_of(text, delimiter) if not row.is_comment), 3))
+        except InputError:
+            raise no_known_format(rows[0].line, "nor rows of columns", options) from None
+    cells = [cell for row in rows for cell in row.cells]
+    has_values = any(looks_numeric(cell) or "/" in cell or means_missing(cell) for cell in cells)
+    has_sentences = any(len(cell.split()) >= _WORDS_IN_A_SENTENCE for cell in cells)
+    if (
+        has_sentences
+        and not has_values
+        and options.header is None
+        and len({*cells}) == len(cells) > 2
+    ):
+        raise no_known_format(rows[0].line, "but looks like prose", options)
+    is_settled = options.header is False and (options.capacity or options.weight)
+    if width > 2 and not has_values and not is_settled and (delimiter == " " or len(rows) == 1):
+        raise no_known_format(rows[0].line, "nor a table with numbers", options)
+
+
+def refuse_unknown_columns(text: Text, rows: list[Row], width: int, options: ReadOptions) -> None:
+    first, given = rows[0], (options.from_column, options.to_column, options.capacity)
+    named = any(name and not name.isdigit() for name in given)
+    wordy = width > 2 and not means_missing(first.cells[-1])
+    wordy = wordy and not any(map(looks_numeric, first.cells[2:]))
+    if options.header is None and (wordy or named):
+        problem = f"no known columns among {', '.join(map(quoted, first.cells[:8]))}"
+        advice = "name them with --from-column, --to-column and --capacity, or give --no-header"
+    elif width > 3 and not (options.capacity or options.weight):
+        problem = f"{width} columns and no header, so the capacity is ambiguous"
+        advice = "give its column's number with --capacity"
+        advice += ", or --header if this line is one" * is_numbered(first.cells)
+    else:
+        return
+    if (square := find_square(text, options)) and square.holds_numbers:
+        advice = f"give --format matrix if this is a matrix, or else {advice}"
+    elif width > 3 and (_has_zero_diagonal(rows) or _has_labels_twice(rows)):
+        problem = "this looks like a matrix, but is not square"
+        advice = "it may be cut off, or its labels above and beside may differ"
+    raise InputError(f"line {first.line}: {problem}; {advice}")
+
+
+def _has_labels_twice(rows: list[Row]) -> bool:
+    """Whether more names of the first row come again than an edge has ends."""
+    above, below = (
+        {cell.strip().casefold() for row in part for cell in row.cells if not looks_numeric(cell)}
+        for part in (rows[:1], rows[1:])
+    )
+    is_worded = not any(map(looks_numeric, rows[0].cells))
+    return is_worded and len((above & below) - {""}) > 2
+
+
+def _has_zero_diagonal(rows: list[Row]) -> bool:
+    """With labels or without."""
+    return any(
+        len(body) > 1
+        and all(row.cells[at : at + 1] in ([], ["0"]) for at, row in enumerate(body, start))
+        for start, body in ((0, rows), (1, rows[1:]))
+    )
+
+
+_SAMPLE_ROWS = 30
+
+
+@attrs.frozen
+class Layout:
+    delimiter: str
+    #: The columns' names, or without a header their numbers.
+    columns: list[str]
+    header: Row | None
+    tail: int
+    head: int
+    capacity: int | None
+    #: Rows up to this line are not data.
+    last_skipped_line: int
+    notes: list[str]
+    warnings: list[str] = attrs.Factory(list)
+    counts: CountLine | None = None
+    has_row_names: bool = False
+    weight: int | None = None
+
+
+def has_known_header(text: Text) -> bool:
+    """Whether the very first line is a header, which no other format's first line is."""
+    first = text.content[:4096].partition("\n")[0]
+    return not first.startswith(("c ", "~", "<", "{", "[", "#")) and any(
+        looks_like_header(first.split(delimiter)) for delimiter in ",;\t"
+    )
+
+
+def work_out_layout(text: Text, options: ReadOptions) -> Layout:
+    delimiters, skipped = delimiters_to_try(text, options)
+    samples = {delimiter: list(_sample(text, delimiter, skipped)) for delimiter in delimiters}
+    for find in () if options.header is False else (find_header, find_capacity_header):
+        for delimiter, rows in samples.items():
+            if header := find(rows, options):
+                return _with_header(text, delimiter, header, rows, options)
+    # Counts are set aside last, since "4 2" may also be an edge among rows parted by tabs.
+    for has_counts, (delimiter, rows) in product((False, True), samples.items()):
+        rows = [row for row in rows if not row.is_comment]
+        edges = without_counts(rows) if has_counts else rows
+        if 2 * sum(width_of(row.cells) > 1 for row in edges) > len(edges):
+            if options.header:
+                header = next(row for row in rows if width_of(row.cells) > 1)
+                return _with_header(text, delimiter, header, rows, options)
+            return _without_header(text, delimiter, rows, options, skipped)
+    try:
+        first = next((row for row in rows_of(text, delimiters[0]) if not row.is_comment), None)
+    except InputError:
+        raise no_known_format(None, "nor rows of two or more columns", options) from None
+    if first is None:
+        raise InputError("there are no edges")
+    raise no_known_format(first.line, "nor rows of two or more columns", options)
+
+
+def _sample(text: Text, delimiter: str, skipped: int) -> Iterator[Row]:
+    """The first rows, and the comments above them. Quotes may be wrong under a wrong delimiter."""
+    rows, taken = (row for row in rows_of(text, delimiter) if row.line > skipped), 0
+    with suppress(InputError):
+        for row in islice(rows, 10_000):
+            if not (row.is_comment and taken):
+                yield row
+            taken += not row.is_comment
+            if taken == _SAMPLE_ROWS:
+                return
+
+
+def _with_header(
+    text: Text, delimiter: str, header: Row, rows: list[Row], options: ReadOptions
+) -> Layout:
+    columns = [cell.strip() for cell in header.cells[: width_of(header.cells)]]
+    above = [row for row in rows if row.line < header.line and not row.is_comment]
+    for row in above:
+        width = width_of(row.cells)
+        if (
+            width >= len(columns)
+            and (width == 2 or any(map(looks_numeric, row.cells[2:])))
+            and width <= len(header.cells)
+        ):
+            raise InputError(
+                f"line {header.line} looks like a header, but line {row.line} above it looks like "
+                "an edge; remove one, or give --no-header"
+            )
+    notes = [f"The header is line {header.line}; what is above it was skipped."] * bool(above)
+    below, last = (
+        [row for row in rows if row.line > header.line and not row.is_comment],
+        header.line,
+    )
+    if below and is_type_row(below[0].cells):
+        last = below.pop(0).line
+        notes.append(f"Line {last} gives the columns' types, and was skipped.")
+    # With row names, a column's number could be counted in the header or in a row.
+    given = options.from_column, options.to_column, options.capacity, options.weight
+    by_number = any(map(is_whole, filter(None, given)))
+    if row_names := not by_number and has_row_names(text, delimiter, header, below):
+        columns.insert(0, "")
+        notes.append(
+            "Each row has one cell more than the header; its first was taken as a row name."
+        )
+    weight = _column(columns, options.weight, [], "--weight") if options.weight else None
+    tail, head, capacity = _named_columns(columns, options, weight, notes)
+    roles = tail, head, capacity
+    return _checked(
+        Layout(
+            delimiter, columns, header, *roles, last, notes, has_row_names=row_names, weight=weight
+        )
+    )
+
+
+def _named_columns(
+    columns: list[str], options: ReadOptions, weight: int | None, notes: list[str]
+) -> tuple[int, int, int | None]:
+    (tails, heads), capacities = endpoint_columns(columns), capacity_columns(columns)
+    if (
+        is_numbered(columns)
+        and columns[-1] == "2"
+        and not (options.from_column or options.to_column)
+    ):
+        capacities = [len(columns) - 1]
+    capacity = None
+    if options.capacity or capacities:
+        capacity = _column(columns, options.capacity, capacities, "--capacity")
+    is_open = not (tails and heads) and not (options.from_column or options.to_column)
+    if is_open and (ends := ends_by_elimination(columns, weight if capacity is None else capacity)):
+        tail, head = ends
+        notes.append(
+            f"Edges were read from {quoted(columns[tail])} to {quoted(columns[head])}; "
+            "--from-column and --to-column change that."
+        )
+        return tail, head, capacity
+    tail = _column(columns, options.from_column, tails, "--from-column")
+    return tail, _column(columns, options.to_column, heads, "--to-column"), capacity
+
+
+def _without_header(
+    text: Text, delimiter: str, rows: list[Row], options: ReadOptions, skipped: int
+) -> Layout:
+    tail_at, head_at = (
+        int(given) - 1 if given and is_whole(given) and int(given) else usual
+        for usual, given in enumerate((options.from_column, options.to_column))
+    )
+    is_edge = options.header is False
+    counts = find_count_line(rows, rows_of(text, delimiter), (tail_at, head_at), is_edge)
+    skipped = counts.line if counts else skipped
+    rows = [row for row in rows if row.line > skipped]
+    first, width = rows[0], table_width(rows)
+    columns = [str(number) for number in range(1, width + 1)]
+    refuse_other_text(text, delimiter, rows, width, options)
+    refuse_unknown_columns(text, rows, width, options)
+    tail = _column(columns, options.from_column, [0], "--from-column")
+    head = _column(columns, options.to_column, [1], "--to-column")
+    rest = [at for at in range(width) if at not in (tail, head)]
+    capacity = weight = None
+    if options.weight:
+        is_a_word = options.weight in UNNAMED_WEIGHT and not is_whole(options.weight)
+        weight = _column(columns, None if is_a_word else options.weight, rest, "--weight")
+    if options.capacity or (rest and (weight is None or len(rest) == 1)):
+        capacity = _column(columns, options.capacity, rest, "--capacity")
+    places = {"from": tail, "to": head, "capacity": capacity, "weight": weight}
+    roles = ", ".join(f"{at + 1} as {role}" for role, at in places.items() if at is not None)
+    notes = [f"There is no header, so the columns were read: {roles}."]
+    warnings: list[str] = []
+    if counts:
+        (warnings if counts.could_be_edge else notes).append(counts.remark)
+    elif options.header is None and is_numbered(first.cells) and (width > 2 or delimiter == ","):
+        warnings.append(
+            f"Line {first.line} was read as an edge; if it is the header that pandas writes over "
+            "unnamed columns, give --header."
+        )
+    ends = tail, head
+    return _checked(
+        Layout(
+            delimiter,
+            columns,
+            None,
+            *ends,
+            capacity,
+            skipped,
+            notes,
+            warnings,
+            counts,
+            weight=weight,
+        )
+    )
+
+
+def _column(columns: list[str], given: str | None, guesses: list[int], flag: str) -> int:
+    if given is not None:
+        guesses = [at for at, name in enumerate(columns) if name == given] or [
+            at for at, name in enumerate(columns) if name.casefold() == given.strip().casefold()
+        ]
+        if not guesses and given in map(str, range(1, len(columns) + 1)):
+            return int(given) - 1
+        if not guesses:
+            raise unknown(f"column for {flag}", given, columns)
+    if len(guesses) != 1:
+        among = ", ".join(quoted(columns[at]) for at in (guesses or range(len(columns)))[:10])
+        raise InputError(f"the columns are ambiguous; give {flag} a name or number among {among}")
+    return guesses[0]
+
+
+def _checked(layout: Layout) -> Layout:
+    if len({layout.tail, layout.head, layout.capacity}) < 3:
+        raise InputError("--from-column, --to-column and --capacity must be different columns")
+    if layout.weight in (layout.tail, layout.head):
+        raise InputError("--weight names a column that holds an end of the edges")
+    return layout
+
+
+#: Our own files say each edge's direction, and so do Gephi's, under "Type".
+_DIRECTIONS = {
+    "directed": {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False},
+    "type": {"directed": True, "undirected": False},
+}
+
+
+def read_table(text: Text, options: ReadOptions) -> Network:
+    layout, edges = work_out_layout(text, options), EdgeCollector(options)
+    edges.notes += layout.notes
+    edges.warnings += layout.warnings
+    at, mark = layout.capacity, "."
+    numeric = {layout.capacity, layout.weight} - {None}
+
+    def rows() -> Iterator[Row]:
+        return (
+            row for row in rows_of(text, layout.delimiter) if row.line > layout.last_skipped_line
+        )
+
+    if numeric:
+        cells = (
+            (line, cell.strip())
+            for line, row, comment in rows()
+            if not comment
+            for column, cell in enumerate(row)
+            if column in numeric
+        )
+        mark = decimal_mark(cells, layout.delimiter, options.decimal)
+    directed = stated_direction(text, edges.warnings)
+    reader, commented_edges = _RowReader(layout, edges, mark, directed), []
+    for row in rows():
+        if not row.is_comment:
+            edges.place = row.line
+            try:
+                reader.take(row.cells)
+            except InputError as error:
+                raise InputError(f"line {row.line}: {error}") from None
+        elif len(row.cells) == len(layout.columns) and (at is None or looks_numeric(row.cells[at])):
+            commented_edges.append(row)
+    if not edges.builder.tails:
+        raise InputError("there is a header but no edges")
+    _mind_comments(commented_edges, edges)
+    if options.header is None and layout.counts is None:
+        _mind_first_row(layout, edges)
+    edges.notes += lookalike_notes(edges.builder.indices)
+    if _fits_a_matrix(text, layout, options):
+        edges.warnings.append(
+            "This was read as a list of edges; if it is a matrix, give --format matrix."
+        )
+    network = edges.finish("csv", None if at is None else layout.columns[at])
+    return layout.counts.applied_to(network) if layout.counts else network
+
+
+def _fits_a_matrix(text: Text, layout: Layout, options: ReadOptions) -> bool:
+    if options.format not in (None, "xlsx") or (
+        layout.header and layout.capacity is not None and not options.capacity
+    ):
+        return False
+    return could_be_matrix(text, options, layout.counts.line if layout.counts else 0)
+
+
+class _RowReader:
+    def __init__(
+        self, layout: Layout, edges: EdgeCollector, mark: str, directed: bool | None
+    ) -> None:
+        self._layout, self._edges, self._mark = layout, edges, mark
+        self._spelling, self._directed = Spellings(), directed
+        self._others = [
+            at
+            for at in range(layout.has_row_names, len(layout.columns))
+            if at not in (layout.tail, layout.head)
+        ]
+        self._direction_columns = [
+            (at, _DIRECTIONS[name.lower()])
+            for at, name in enumerate(layout.columns)
+            if name.lower() in _DIRECTIONS
+        ]
+
+    def take(self, cells: list[str]) -> None:
+        layout, edges, width = self._layout, self._edges, len(self._layout.columns)
+        if len(cells) < width:
+            raise InputError(f"{len(cells)} of {width} columns; the file may be cut off")
+        if width_of(cells) > width:
+            raise InputError(f"more than {width} columns; quote a cell that holds the delimiter")
+        if layout.header and [cell.strip() for cell in cells[:width]] == layout.columns:
+            raise InputError("the header is repeated")
+        tail, head = (self._spelling(unguarded(cells[at])) for at in (layout.tail, layout.head))
+        if not cells[layout.tail].strip() or not cells[layout.head].strip():
+            raise InputError(
+                f"an end of the edge is empty in {quoted(layout.delimiter.join(cells))}"
+            )
+        cell = "" if layout.capacity is None else cells[layout.capacity].strip()
+        weight = None
+        if layout.weight is not None:
+            weight = parse_weight_cell(cells[layout.weight].strip(), self._mark)
+        if layout.weight == layout.capacity:
+            capacity = as_capacity(weight)
+        else:
+            capacity = None if edges.lacks_capacity(cell) else parse_cell(cell, self._mark)
+        edges.notice({layout.columns[at]: cells[at] for at in self._others})
+        stated = self._directed
+        for at, words in self._direction_columns:
+            stated = words.get(cells[at].strip().lower(), stated)
+        undirected = edges.is_undirected(stated, otherwise_directed=True)
+        vertex = edges.builder.vertex
+        edges.add(vertex(tail), vertex(head), capacity, undirected, weight)
+
+
+def _mind_comments(rows: list[Row], edges: EdgeCollector) -> None:
+    """A row that starts with # is a comment, unless a vertex's name starts so too."""
+    hashed = next((name for name in edges.builder.indices if name.startswith("#")), None)
+    if rows and hashed:
+        raise InputError(
+            f"line {rows[0].line}: this may be a comment, or an edge from a vertex named like "
+            f"{quoted(hashed)}; put such names in double quotes"
+        )
+    if rows:
+        edges.notes.append(f"{len(rows)} comments look like edges, from line {rows[0].line} on.")
+
+
+def _mind_first_row(layout: Layout, edges: EdgeCollector) -> None:
+    """Without a column of numbers, only the other rows can tell a header from an edge."""
+    builder = edges.builder
+    if len(layout.columns) > 2:
+        return
+    if layout.header is not None:
+        doubtful = not layout.header.is_comment and any(
+            name in builder.indices for name in layout.columns
+        )
+    else:
+        later = {*builder.tails[1:], *builder.heads[1:]}
+        names = [
+            name
+            for name, index in builder.indices.items()
+            if index in (builder.tails[0], builder.heads[0])
+        ]
+        alone = later and not later & {builder.tails[0], builder.heads[0]}
+        doubtful = bool(alone) and not any(map(looks_numeric, names))
+    if doubtful:
+        raise InputError("the first row may be a header or an edge; give --header or --no-header")
