@@ -8,7 +8,7 @@ import attrs
 from distflow.kernel.monitor import StopReason
 from distflow.maxflow.certificate import ArcFlow, Cut
 from distflow.maxflow.paths import split_into_paths
-from distflow.maxflow.pram.machine import PramCosts
+from distflow.maxflow.pram import PramCosts
 from distflow.protocol.checks import Check, Stage
 from distflow.running.settings import Settings
 from distflow.support.amounts import Exact

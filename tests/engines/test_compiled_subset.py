@@ -136,7 +136,7 @@ def test_ctrl_c_within_llvm_stops_the_compiling_and_spoils_nothing(monkeypatch):
 
 @pytest.mark.parametrize("limit", ["_MOST_WORK", "_MOST_A_HANDLER"])
 def test_an_endless_loop_is_left_to_python_and_sooner_if_its_turns_are_long(monkeypatch, limit):
-    monkeypatch.setattr(f"distflow.engines.compiled.machine.{limit}", 10_000)
+    monkeypatch.setattr(f"distflow.engines.compiled.runs.{limit}", 10_000)
     protocol = protocol_of(
         "short = long = 0",
         "def on_start(self):",

@@ -16,7 +16,7 @@ import distflow
 from distflow.engines import jit
 from distflow.graph.families import FAMILIES, generate
 from distflow.kernel.monitor import Monitor
-from distflow.maxflow.pram.machine import Machine
+from distflow.maxflow.pram import Machine
 from distflow.studies.compare import differences_between
 from distflow.studies.fits import fit_all
 from distflow.studies.sweeps.plan import cases_of, design_sweep

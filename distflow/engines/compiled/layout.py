@@ -4,6 +4,9 @@ A whole number stands for itself. A float is its bits plus `FLOATS`, which leave
 to 0 free, since they would be NaNs. Every whole number in range is thus exact as a float too.
 """
 
+import struct
+from typing import Any
+
 INTS, FLOATS = 1 << 50, 1 << 51
 FALSE, TRUE, NONE, UNSET = range(INTS, INTS + 4)
 #: A string is `TEXTS` plus its number, and a list is `LISTS` plus its header's address.
@@ -52,3 +55,54 @@ PAUSED, OVER, NEW_STEP = range(3)
 
 class InexactError(Exception):
     """Compiled code cannot do what Python would, so the run must take the direct engine."""
+
+
+_SINGLETONS = {FALSE: False, TRUE: True, NONE: None}
+SCALARS = (int, float, bool, type(None), str)
+
+
+def signed(word: int) -> int:
+    return (word + (1 << 63)) % (1 << 64) - (1 << 63)
+
+
+class Words:
+    def __init__(self, texts: list[str] | None = None) -> None:
+        self.texts = list(texts or [])
+        self._numbers = {text: number for number, text in enumerate(self.texts)}
+
+    def words(self, values: list[Any]) -> list[int]:
+        """Each distinct object is looked at once, unless all are whole numbers."""
+        if set(map(type, values)) == {int} and -INTS <= min(values) <= max(values) < INTS:
+            return values
+        # By identity, since 1, 1.0 and True are equal.
+        ids = list(map(id, values))
+        distinct = dict(zip(ids, values, strict=True))
+        words = dict(zip(distinct, map(self.word, distinct.values()), strict=True))
+        return list(map(words.__getitem__, ids))
+
+    def word(self, value: Any) -> int:
+        if type(value) is int:
+            if not -INTS <= value < INTS:
+                raise InexactError("a whole number has more than 50 bits")
+            return value
+        if value is None:
+            return NONE
+        if type(value) is bool:
+            return FALSE + value
+        if value != value or value == "":
+            raise InexactError("a value is NaN or the empty string")
+        if type(value) is float:
+            return signed(struct.unpack("q", struct.pack("d", value))[0] + FLOATS)
+        if value not in self._numbers:
+            self._numbers[value] = len(self.texts)
+            self.texts.append(value)
+        return TEXTS + self._numbers[value]
+
+    def value(self, word: int) -> Any:
+        if -INTS <= word < INTS:
+            return word
+        if word in _SINGLETONS:
+            return _SINGLETONS[word]
+        if TEXTS <= word < LISTS:
+            return self.texts[word - TEXTS]
+        return struct.unpack("d", struct.pack("q", signed(word - FLOATS)))[0]

@@ -17,7 +17,7 @@ from distflow.engines.jit import kernel_options
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD, _TYPES = ir.IntType(64), {int: types.int64, bool: types.boolean, float: types.float64}
 # Numba's cache notices changes to a function's own file alone, so its name stands for the others.
-_FILES = ("layout", "native", "values", "lists", "coins", "outlet", "queue", "loops")
+_FILES = ("layout", "native", "values", "loops")
 _EDITION = hashlib.blake2b(
     b"".join(Path(__file__).with_stem(name).read_bytes() for name in _FILES), digest_size=6
 ).hexdigest()

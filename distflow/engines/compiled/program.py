@@ -12,12 +12,11 @@ from types import FunctionType
 from typing import Any
 
 from distflow.engines.compiled import layout as at
-from distflow.engines.compiled.expressions import Expressions
+from distflow.engines.compiled.expressions import Expressions, Scope
+from distflow.engines.compiled.layout import Words
 from distflow.engines.compiled.methods import Method
-from distflow.engines.compiled.scope import Scope
 from distflow.engines.compiled.sources import OutsideSubsetError, definition_of, syntax_of
 from distflow.engines.compiled.stepped import REPLACED, FlatSteps, possible_actions
-from distflow.engines.compiled.words import Words
 from distflow.protocol.base import Protocol, RoundProtocol, handlers_of
 from distflow.protocol.stepped import CONTROL, SteppedProtocol, TreePosition
 from distflow.usercode.blame import Site, site_of

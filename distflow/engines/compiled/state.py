@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from distflow.engines.compiled import layout as at
-from distflow.engines.compiled.layout import InexactError
+from distflow.engines.compiled.layout import SCALARS, InexactError, Words, signed
 from distflow.engines.compiled.program import Program
 from distflow.engines.compiled.sources import OutsideSubsetError
-from distflow.engines.compiled.words import SCALARS, Words, signed
 from distflow.graph.topology import Array
 from distflow.protocol.base import Protocol
 from distflow.protocol.coins import Coins

@@ -1,9 +1,9 @@
 """Pulses over flat arrays, visiting only vertices with something to do (section 5.2).
 
 The paper keeps each vertex's residual neighbours in n buckets by label, to find the lowest at once.
-Here a *current port* does that job in O(1) words. A vertex with label L has no residual neighbour
+Here a *current arc* does that job in O(1) words. A vertex with label L has no residual neighbour
 below L-1. Labels never fall, and a push opens residual capacity only uphill, so a port that does
-not lead to L-1 never will while the label stands. The current port is the first that may, and it
+not lead to L-1 never will while the label stands. The current arc is the first that may, and it
 only moves on. The vertex *watches* the neighbour behind it, and is looked at again only when that
 neighbour's label changes or the port fills. So it goes over its ports twice for each label.
 
@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 from distflow.engines.jit import helper
 
 NOBODY = 2**32 - 1
-#: Places in `State.figures`.
+#: Places in `State.counts`.
 (
     ROUNDS, LAST_ACTIVE_PULSE, LAST_ARRIVAL_PULSE, SATURATING, OTHER_PUSHES, RELABELS, LABELS_SENT,
     OPERATIONS, QUIET, ACTIVE, RECEIVERS, SUSPECTS, LOGGED,
 ) = range(13)  # fmt: skip
-FIGURES = 13
+COUNTS = 13
 
 
 class State(NamedTuple):
@@ -42,14 +42,14 @@ class State(NamedTuple):
     first_watcher: Any
     next_watcher: Any
     previous_watcher: Any
-    #: Work lists, whose lengths are in `figures`. Suspects may need a new label.
+    #: Work lists, whose lengths are in `counts`. Suspects may need a new label.
     active: Any
     receivers: Any
     suspects: Any
     is_suspect: Any
     changed: Any
     new_label: Any
-    figures: Any
+    counts: Any
 
 
 class Log(NamedTuple):
@@ -62,9 +62,9 @@ class Log(NamedTuple):
 
 def label_by_search(state: State, root: int, excluded: int) -> int:
     """Begin a stage. Returns how many vertices got a label; `changed` lists them by label."""
-    n, label, queue, figures = len(state.label), state.label, state.changed, state.figures
-    for place in range(FIGURES):
-        figures[place] = 0
+    n, label, queue, counts = len(state.label), state.label, state.changed, state.counts
+    for place in range(COUNTS):
+        counts[place] = 0
     for vertex in range(n):
         label[vertex], state.population[vertex], state.is_suspect[vertex] = n, 0, 0
         state.watched[vertex] = state.first_watcher[vertex] = NOBODY
@@ -74,7 +74,7 @@ def label_by_search(state: State, root: int, excluded: int) -> int:
         done += 1
         state.population[label[vertex]] += 1
         for slot in range(state.offsets[vertex], state.offsets[vertex + 1]):
-            figures[OPERATIONS] += 1
+            counts[OPERATIONS] += 1
             other = state.neighbours[slot]
             if label[other] == n and other != excluded and state.residual[state.opposite[slot]]:
                 label[other], queue[reached] = label[vertex] + 1, other
@@ -83,42 +83,42 @@ def label_by_search(state: State, root: int, excluded: int) -> int:
             state.current[vertex] = state.offsets[vertex]
             _suspect(state, vertex)
             if state.excess[vertex]:
-                state.active[figures[ACTIVE]] = vertex
-                figures[ACTIVE] += 1
+                state.active[counts[ACTIVE]] = vertex
+                counts[ACTIVE] += 1
     return reached
 
 
 def run_rounds(state: State, log: Log, most_rounds: int, budget: int) -> int:
     """Run push and label rounds until a pulse is quiet or a limit is near. Returns how many."""
-    figures, rounds = state.figures, 0
-    last_operation = figures[OPERATIONS] + budget
-    figures[LOGGED] = 0
-    while rounds < most_rounds and figures[OPERATIONS] < last_operation and not figures[QUIET]:
+    counts, rounds = state.counts, 0
+    last_operation = counts[OPERATIONS] + budget
+    counts[LOGGED] = 0
+    while rounds < most_rounds and counts[OPERATIONS] < last_operation and not counts[QUIET]:
         # A round logs at most one range for each slot.
-        if len(log.low) and figures[LOGGED] + len(state.residual) > len(log.low):
+        if len(log.low) and counts[LOGGED] + len(state.residual) > len(log.low):
             break
-        pulse = figures[ROUNDS] // 2 + 1
-        if figures[ROUNDS] & 1 == 0:
+        pulse = counts[ROUNDS] // 2 + 1
+        if counts[ROUNDS] & 1 == 0:
             acted = _push_round(state, log)
         else:
             _apply_pushes(state, pulse)
             acted = _label_round(state, log)
-            figures[QUIET] = not acted and figures[LAST_ACTIVE_PULSE] < pulse
+            counts[QUIET] = not acted and counts[LAST_ACTIVE_PULSE] < pulse
         if acted:
-            figures[LAST_ACTIVE_PULSE] = pulse
+            counts[LAST_ACTIVE_PULSE] = pulse
         if len(log.low):
-            log.ends[rounds] = figures[LOGGED]
-        figures[ROUNDS] += 1
-        figures[OPERATIONS] += 1
+            log.ends[rounds] = counts[LOGGED]
+        counts[ROUNDS] += 1
+        counts[OPERATIONS] += 1
         rounds += 1
     return rounds
 
 
 @helper
 def _push_round(state: State, log: Log) -> bool:
-    figures, label, residual = state.figures, state.label, state.residual
+    counts, label, residual = state.counts, state.label, state.residual
     still_active = operations = 0
-    for place in range(figures[ACTIVE]):
+    for place in range(counts[ACTIVE]):
         vertex = state.active[place]
         operations += 1
         if label[vertex] == len(label):
@@ -140,55 +140,55 @@ def _push_round(state: State, log: Log) -> bool:
         if excess:
             state.active[still_active] = vertex
             still_active += 1
-    figures[ACTIVE] = still_active
-    figures[OPERATIONS] += operations
-    return bool(figures[RECEIVERS])
+    counts[ACTIVE] = still_active
+    counts[OPERATIONS] += operations
+    return bool(counts[RECEIVERS])
 
 
 @helper
 def _push(state: State, log: Log, slot: int, excess: int) -> int:
     amount: int = min(excess, state.residual[slot])
-    receiver, figures = state.neighbours[slot], state.figures
+    receiver, counts = state.neighbours[slot], state.counts
     state.residual[slot] -= amount
     # This capacity leads uphill, so nobody can use it before the label round.
     state.residual[state.opposite[slot]] += amount
     if not state.arriving[receiver]:
-        state.receivers[figures[RECEIVERS]] = receiver
-        figures[RECEIVERS] += 1
+        state.receivers[counts[RECEIVERS]] = receiver
+        counts[RECEIVERS] += 1
     state.arriving[receiver] += amount
     state.pushes[slot] += 1
-    figures[OTHER_PUSHES if state.residual[slot] else SATURATING] += 1
+    counts[OTHER_PUSHES if state.residual[slot] else SATURATING] += 1
     _log(state, log, slot, slot + 1)
     return amount
 
 
 @helper
 def _apply_pushes(state: State, pulse: int) -> None:
-    figures = state.figures
-    for place in range(figures[RECEIVERS]):
+    counts = state.counts
+    for place in range(counts[RECEIVERS]):
         vertex = state.receivers[place]
         if state.label[vertex] == 0:
-            figures[LAST_ARRIVAL_PULSE] = pulse
+            counts[LAST_ARRIVAL_PULSE] = pulse
         elif not state.excess[vertex]:
-            state.active[figures[ACTIVE]] = vertex
-            figures[ACTIVE] += 1
+            state.active[counts[ACTIVE]] = vertex
+            counts[ACTIVE] += 1
         state.excess[vertex] += state.arriving[vertex]
         state.arriving[vertex] = 0
-    figures[OPERATIONS] += figures[RECEIVERS]
-    figures[RECEIVERS] = 0
+    counts[OPERATIONS] += counts[RECEIVERS]
+    counts[RECEIVERS] = 0
 
 
 @helper
 def _label_round(state: State, log: Log) -> bool:
-    figures, changes = state.figures, 0
-    for place in range(figures[SUSPECTS]):
+    counts, changes = state.counts, 0
+    for place in range(counts[SUSPECTS]):
         vertex = state.suspects[place]
         state.is_suspect[vertex] = 0
         label = _review(state, vertex)
         if label != state.label[vertex]:
             state.changed[changes], state.new_label[changes] = vertex, label
             changes += 1
-    figures[SUSPECTS] = 0
+    counts[SUSPECTS] = 0
     # Only now, since every vertex must see the labels from the start of the pulse.
     for place in range(changes):
         _relabel(state, log, state.changed[place], state.new_label[place])
@@ -197,7 +197,7 @@ def _label_round(state: State, log: Log) -> bool:
 
 @helper
 def _review(state: State, vertex: int) -> int:
-    """Move the current port to a lowest residual neighbour, and return the label that gives."""
+    """Move the current arc to a lowest residual neighbour, and return the label that gives."""
     label, residual, neighbours = state.label, state.residual, state.neighbours
     n, own, end = len(label), label[vertex], state.offsets[vertex + 1]
     _stop_watching(state, vertex)
@@ -216,7 +216,7 @@ def _review(state: State, vertex: int) -> int:
                 # No residual neighbour can be lower, as the first search has shown.
                 if lowest == own:
                     break
-    state.figures[OPERATIONS] += operations
+    state.counts[OPERATIONS] += operations
     if lowest + 1 >= n:
         return n
     state.current[vertex] = best
@@ -226,13 +226,13 @@ def _review(state: State, vertex: int) -> int:
 
 @helper
 def _relabel(state: State, log: Log, vertex: int, label: int) -> None:
-    figures, low, high = state.figures, state.offsets[vertex], state.offsets[vertex + 1]
+    counts, low, high = state.counts, state.offsets[vertex], state.offsets[vertex + 1]
     state.population[state.label[vertex]] -= 1
     state.population[label] += 1
     state.label[vertex] = label
     state.relabels[vertex] += 1
-    figures[RELABELS] += 1
-    figures[LABELS_SENT] += high - low
+    counts[RELABELS] += 1
+    counts[LABELS_SENT] += high - low
     _log(state, log, low, high)
     watcher, operations = state.first_watcher[vertex], 1
     state.first_watcher[vertex] = NOBODY
@@ -241,15 +241,15 @@ def _relabel(state: State, log: Log, vertex: int, label: int) -> None:
         state.watched[watcher] = NOBODY
         _suspect(state, watcher)
         watcher = state.next_watcher[watcher]
-    figures[OPERATIONS] += operations
+    counts[OPERATIONS] += operations
 
 
 @helper
 def _suspect(state: State, vertex: int) -> None:
     if not state.is_suspect[vertex]:
         state.is_suspect[vertex] = 1
-        state.suspects[state.figures[SUSPECTS]] = vertex
-        state.figures[SUSPECTS] += 1
+        state.suspects[state.counts[SUSPECTS]] = vertex
+        state.counts[SUSPECTS] += 1
 
 
 @helper
@@ -278,5 +278,5 @@ def _stop_watching(state: State, vertex: int) -> None:
 @helper
 def _log(state: State, log: Log, low: int, high: int) -> None:
     if len(log.low):
-        log.low[state.figures[LOGGED]], log.high[state.figures[LOGGED]] = low, high
-        state.figures[LOGGED] += 1
+        log.low[state.counts[LOGGED]], log.high[state.counts[LOGGED]] = low, high
+        state.counts[LOGGED] += 1

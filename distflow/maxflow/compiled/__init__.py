@@ -1,1 +1,0 @@
-"""Plain Goldberg over flat arrays: the compiled engine and sequential mode."""
