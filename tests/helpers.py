@@ -14,7 +14,7 @@ from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.running.job import prepare
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
-from distflow.synchronizers.alpha import Alpha
+from distflow.synchronizers.built_in import Alpha
 
 ROOT = Path(__file__).parent.parent
 SCENARIOS = ROOT / "scenarios"

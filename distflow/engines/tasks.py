@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import trio
 
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import ACK, SIGNAL, Event
 from distflow.kernel.simulation import Simulation
 

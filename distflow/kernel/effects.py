@@ -7,15 +7,46 @@ from typing import Any, Self
 
 import attrs
 
-from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.kernel.packets import HEADER_BITS, Send
-from distflow.kernel.timers import Timer, Timers, number_of
-from distflow.protocol.base import Outlet, Protocol, handlers_of
+from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
+from distflow.kernel.packets import HEADER_BITS, TIMER, Packet, Send
+from distflow.protocol.base import Outlet, Protocol, Timer, handlers_of, number_of
 from distflow.protocol.stepped import CONTROL
 from distflow.support.amounts import Exact, unscale
-from distflow.support.errors import InputError, SimulationError
+from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.usercode.blame import Site
 from distflow.usercode.sizes import value_bits
+
+_MOST_PENDING = 100_000
+
+
+class Timers:
+    """A node's timers. They are not messages, and nothing counts them."""
+
+    __slots__ = ("_started", "changes", "pending")
+
+    def __init__(self) -> None:
+        #: By number.
+        self.pending: dict[int, Packet] = {}
+        #: What the current step has done: each timer's number, and its delay or None to cancel.
+        self.changes: list[tuple[int, int | None]] = []
+        self._started = 0
+
+    def start(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
+        ticks = in_ticks(delay)
+        if ticks is None:
+            raise SimulationError(f"a timer's delay must be a number above 0, not {quoted(delay)}")
+        if len(self.pending) == _MOST_PENDING:
+            cause = f"{_MOST_PENDING:,} timers are pending; they seem to multiply without end"
+            raise SimulationError(cause, kind="endless")
+        number = self._started = self._started + 1
+        self.pending[number] = TIMER, 0, number, kind, 0, values
+        self.changes.append((number, ticks))
+        return Timer(number)
+
+    def cancel(self, number: int) -> None:
+        if self.pending.pop(number, None):
+            self.changes.append((number, None))
+
 
 _MOST_SENDS_AT_ONCE = 100_000
 NO_CLOCK = -1

@@ -1,18 +1,90 @@
-"""A run's faults. Like a delay, each is a pure function of the seed and an identity."""
+"""A run's faults, whether drawn or written out in a schedule, and who is left waiting by them.
+
+Like a delay, a fault that is drawn is a pure function of the seed and a message's identity.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import attrs
 
 from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import event_key, slot_named
-from distflow.kernel.fault_models import NEVER, parse_crash, parse_outage
-from distflow.kernel.packets import Packet
-from distflow.kernel.schedule import Schedule
+from distflow.kernel.fault_models import (
+    COPY,
+    NEVER,
+    TIMER_STEP,
+    ScheduledStep,
+    parse_crash,
+    parse_outage,
+    parse_step,
+)
+from distflow.kernel.packets import PAYLOAD, Packet, kind_and_subject
+from distflow.kernel.tally import FaultTally
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.hashing import hash_text, mix
+
+
+class Schedule:
+    """A message that it does not list takes a delay of 1, and such a timer waits for its end.
+
+    It lasts at least until `last_crash`, so that no such timer ends the run before that.
+    """
+
+    def __init__(
+        self, texts: Sequence[str], topology: Topology, names: Sequence[str], last_crash: int
+    ) -> None:
+        #: By slot or by vertex, and number.
+        self._messages: dict[tuple[int, int], ScheduledStep] = {}
+        self._timers: dict[tuple[int, int], ScheduledStep] = {}
+        self._copies: dict[tuple[int, int], list[ScheduledStep]] = {}
+        self._end = last_crash
+        #: The steps about messages and timers that no run has had so far.
+        self.unused: dict[ScheduledStep, None] = {}
+        indices = {name: index for index, name in enumerate(names)}
+        for step in map(parse_step, texts):
+            with located(f"schedule step {quoted(str(step))}"):
+                for name in sorted({*step.vertices} - indices.keys()):
+                    raise unknown("vertex of this run", name, indices)
+                self._add(step, [indices[name] for name in step.vertices], topology)
+
+    def _add(self, step: ScheduledStep, vertices: list[int], topology: Topology) -> None:
+        self._end, self.unused[step] = max(self._end, step.time), None
+        if step.action == TIMER_STEP:
+            steps, key = self._timers, (vertices[0], step.number)
+        elif vertices[1] in topology.neighbours_of(vertices[0]):
+            steps, key = self._messages, (int(topology.slots_between(*vertices)), step.number)
+        else:
+            raise InputError("no link joins these two")
+        if step.action == COPY:
+            self._copies.setdefault(key, []).append(step)
+        elif steps.setdefault(key, step) is not step:
+            raise InputError("an earlier step is about the same one")
+
+    def crossings(self, now: int, slot: int, number: int) -> list[tuple[int, str | None]]:
+        """The time and the action for each copy of a message, and last for the message itself."""
+        own = self._messages.get((slot, number))
+        steps = [*self._copies.get((slot, number), ()), *filter(None, [own])]
+        for step in steps:
+            self._use(step, now, 0 < step.time - now <= TICKS_PER_UNIT)
+        found: list[tuple[int, str | None]] = [(step.time, step.action) for step in steps]
+        return found if own else [*found, (now + TICKS_PER_UNIT, None)]
+
+    def timer(self, now: int, vertex: int, number: int, delay: int) -> int:
+        """When it goes off."""
+        if step := self._timers.get((vertex, number)):
+            self._use(step, now, step.time > now)
+            return step.time
+        return max(now, self._end) + delay
+
+    def _use(self, step: ScheduledStep, now: int, fits: bool) -> None:
+        self.unused.pop(step, None)
+        if not fits:
+            raise InputError(
+                f"the schedule does not fit this run: the step {quoted(str(step))} is about "
+                f"something that begins at time {now / TICKS_PER_UNIT}"
+            )
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -104,3 +176,37 @@ def _start_of_round(written: int) -> int:
     if not written or written % TICKS_PER_UNIT:
         raise InputError("in sync mode a time is a round, so a whole number from 1")
     return written - TICKS_PER_UNIT
+
+
+Wait = tuple[int, int | None, str]
+
+
+def waits(
+    waiting: Collection[int], faults: FaultTally, topology: Topology, acknowledges: bool
+) -> list[Wait]:
+    """The waiting vertices that a fault touched. The others wait, in the end, for these."""
+    found = {
+        (vertex, other): why
+        for vertex, other, why in _touched(faults, topology, acknowledges)
+        if vertex in waiting
+    }
+    if not found:
+        return [(min(waiting), None, "it has not ended")] if waiting else []
+    return [(*pair, why) for pair, why in sorted(found.items())]
+
+
+def _touched(faults: FaultTally, topology: Topology, acks: bool) -> Iterator[tuple[int, int, str]]:
+    for (sender, receiver), packet in faults.first_losses.items():
+        role, *_ = packet
+        if acks and role == PAYLOAD:
+            yield sender, receiver, f"which never got its {_named(packet)}"
+        else:
+            yield receiver, sender, f"whose {_named(packet)} was lost"
+    for vertex in faults.crashed:
+        yield from ((other, vertex, "which crashed") for other in topology.neighbours_of(vertex))
+
+
+def _named(packet: Packet) -> str:
+    (kind, about), (_, round_number, *_) = kind_and_subject(packet), packet
+    name = f"{about!r} signal" if kind == "sync" else "ack" if about else f"{kind!r} message"
+    return name + f" of round {round_number}" * bool(round_number)

@@ -1,5 +1,11 @@
-"""Where a message enters a link: it is counted, given its delay, and put on the event queue."""
+"""Where a message enters a link: it is counted, given its delay, and put on the event queue.
 
+The queue holds every message in flight and every timer. Time is cut into windows as wide as the
+least delay. Nothing sent in a window can arrive within it, so all vertices can take their share of
+a window at once, in any order, with the same result.
+"""
+
+import heapq
 from array import array
 from collections.abc import Iterable, Sequence
 
@@ -8,12 +14,32 @@ import numpy as np
 from distflow.graph.topology import Array, Topology
 from distflow.kernel.delay_models import QUANTILES
 from distflow.kernel.delays import KEY_SHIFT, Delays, event_key, event_keys
-from distflow.kernel.event_queue import EventQueue
 from distflow.kernel.fault_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import NO_PORT, PAYLOAD, SIGNAL, Event, Packet, Send, numbered
 from distflow.kernel.tally import Tally
 from distflow.usercode.sizes import value_bits
+
+
+class EventQueue(dict[int, list[Event]]):
+    """To add an event, append it to its window, `queue[time // width]`."""
+
+    __slots__ = ("_order",)
+
+    def __init__(self) -> None:
+        self._order: list[int] = []
+
+    def __missing__(self, number: int) -> list[Event]:
+        heapq.heappush(self._order, number)
+        return self.setdefault(number, [])
+
+    def pop_earliest(self) -> list[Event] | None:
+        while self._order:
+            # A cancelled timer may have left its window empty.
+            if window := self.pop(heapq.heappop(self._order)):
+                return window
+        return None
+
 
 _LAST_QUANTILE = QUANTILES - 1
 _MOST_KEYS = 4096

@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.fault_models import NEVER
-from distflow.kernel.nodes import EventNode, RoundNode, has_own_round
+from distflow.kernel.nodes import EventNode, RoundNode, SynchronizedNode, has_own_round
 from distflow.kernel.packets import TICK, Event, Inbox, Send, ticks
-from distflow.kernel.simulation import Simulation
-from distflow.kernel.synchronized_node import SynchronizedNode
-from distflow.kernel.system import Setup
+from distflow.kernel.simulation import Setup, Simulation
 from distflow.kernel.tally import RoundClock
 from distflow.synchronizers.base import Plan, Synchronizer
 from distflow.usercode.blame import Site, site_in

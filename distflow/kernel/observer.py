@@ -1,9 +1,26 @@
-"""A view of a run from outside. An observer gets live protocol objects, and must only read them."""
+"""Watching a run from outside: its progress, its events, and a protocol's invariant.
 
+An observer gets live protocol objects, and must only read them.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
+from types import SimpleNamespace
 
+from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import Packet
-from distflow.protocol.base import Protocol
+from distflow.protocol.base import Protocol, RoundProtocol, state_of
+from distflow.protocol.checks import Snapshot
+from distflow.protocol.vertex import LocalInputs
+from distflow.support.errors import SimulationError
+from distflow.usercode.blame import describe_fault, site_of
+
+
+class Monitor:
+    """Engines call `keep_going` between units of work. This one never objects."""
+
+    def keep_going(self, rounds: int, messages: int) -> bool:
+        return True
 
 
 class Observer:
@@ -69,3 +86,95 @@ class Observers(Observer):
     def window_closed(self) -> None:
         for member in self._members:
             member.window_closed()
+
+
+#: In place of a round, for a crash among the events of a protocol without rounds.
+_CRASH = -1
+
+
+class InvariantWatch(Observer):
+    """With rounds, it sees all vertices after the same round, however far they drift apart.
+
+    Without, it sees them after each message, timer and crash, from when all have started.
+    """
+
+    def __init__(self, protocol: type[Protocol], local: LocalInputs, names: Sequence[str]) -> None:
+        self._protocol, self._local, self._names = protocol, local, names
+        self._topology = local.topology
+        self._by_round: defaultdict[int, dict[int, SimpleNamespace]] = defaultdict(dict)
+        self._steps: list[tuple[int, int, int, SimpleNamespace]] = []
+        #: The state in which each crashed vertex stays.
+        self._crashed: dict[int, SimpleNamespace] = {}
+
+    def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
+        self._steps.append((time, vertex, round_number, SimpleNamespace(**state_of(protocol))))
+
+    def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
+        if issubclass(self._protocol, RoundProtocol):
+            self._crashed[vertex] = SimpleNamespace(**state_of(protocol))
+        else:
+            self.stepped(time, vertex, _CRASH, protocol)
+
+    def window_closed(self) -> None:
+        self._steps.sort(key=lambda step: (step[0], step[2] != _CRASH, step[1]))
+        for time, vertex, round_number, state in self._steps:
+            if round_number == _CRASH:
+                self._crashed[vertex], round_number = state, 0
+            states = self._by_round[round_number]
+            states[vertex] = state
+            gone = [vertex for vertex in self._crashed if vertex not in states]
+            if len(states) + len(gone) < self._topology.n:
+                continue
+            states = self._crashed | states if gone else states
+            try:
+                if issubclass(self._protocol, RoundProtocol):
+                    self._check(states, round_number, f"after round {round_number}")
+                    del self._by_round[round_number]
+                else:
+                    where = f"vertex {self._names[vertex]!r}, time {time / TICKS_PER_UNIT}"
+                    self._check(states, None, where)
+            except SimulationError as fault:
+                # A round's check is of all vertices at once, so it blames none.
+                fault.vertices = () if round_number else (vertex,)
+                fault.time, fault.round = time, round_number or None
+                raise
+        self._steps.clear()
+
+    def _check(
+        self, states: dict[int, SimpleNamespace], round_number: int | None, where: str
+    ) -> None:
+        ordered = [states[vertex] for vertex in range(len(states))]
+        self.check(ordered, round_number, frozenset(self._crashed), where)
+
+    def check(
+        self,
+        ordered: list[SimpleNamespace],
+        round_number: int | None,
+        crashed: frozenset[int],
+        where: str,
+    ) -> None:
+        try:
+            problem = self._protocol.invariant(
+                Snapshot(
+                    self._topology,
+                    self._names,
+                    round_number,
+                    ordered,
+                    crashed=crashed,
+                    local=self._local,
+                )
+            )
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            fault = describe_fault(
+                f"{where}: the invariant fails", error, site_of(self._protocol, error)
+            )
+            raise SimulationError(fault, kind="invariant") from error
+        if problem is not None and not isinstance(problem, str):
+            problem = f"it must return None or a message, not {problem!r}"
+        if problem is not None:
+            site = site_of(self._protocol, methods=["invariant"])
+            raise SimulationError(
+                describe_fault(f"{where}: the invariant fails", problem, site), kind="invariant"
+            )

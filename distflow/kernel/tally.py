@@ -2,15 +2,16 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from typing import Literal, TypeAlias
 
 import attrs
 
 from distflow.graph.topology import Array
-from distflow.kernel.monitor import StopReason
 from distflow.kernel.packets import Packet
 from distflow.protocol.base import Record
 from distflow.support.amounts import Exact
 
+StopReason: TypeAlias = Literal["max-rounds", "interrupted", "blocked"]
 #: The bits of messages that are only counted, not built.
 UNSIZED = 0
 

@@ -3,6 +3,10 @@
 What nodes send in a window waits until it closes, and then goes out in order of time and sender.
 So an adversary sees the same sequence under every engine. Nothing here is on the path of a run
 that asks for neither.
+
+A link layer can make delivery exactly once. Each message gets a number, and is sent again until a
+receipt for that number comes. The other end answers every copy, and passes on only the first.
+Neither end keeps more than is outstanding.
 """
 
 from collections import Counter, defaultdict
@@ -14,9 +18,10 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import Array, Topology
+from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
 from distflow.kernel.fault_models import COPY, LOSE
-from distflow.kernel.faults import Faults
+from distflow.kernel.faults import Faults, Schedule
 from distflow.kernel.links import Links
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
@@ -29,10 +34,45 @@ from distflow.kernel.packets import (
     Packet,
     Send,
 )
-from distflow.kernel.resending import PATIENCE, LinkEnd
-from distflow.kernel.schedule import Schedule
 from distflow.kernel.tally import FaultTally, Tally
 from distflow.support.hashing import mix
+
+#: Just longer than the slowest message and its receipt, so nothing is resent without a fault.
+PATIENCE = 2 * TICKS_PER_UNIT + 1
+
+
+class LinkEnd:
+    __slots__ = ("_early", "_expected", "_in_order", "_sent", "outstanding")
+
+    def __init__(self, in_order: bool) -> None:
+        self._in_order = in_order
+        self._sent = 0
+        #: By number, what has no receipt yet.
+        self.outstanding: dict[int, Packet] = {}
+        #: The least number that has not come, and those above it that have, if still held back.
+        self._expected = 0
+        self._early: dict[int, Packet | None] = {}
+
+    def send(self, packet: Packet) -> int:
+        number, self._sent = self._sent, self._sent + 1
+        self.outstanding[number] = packet
+        return number
+
+    def has(self, number: int) -> bool:
+        return number < self._expected or number in self._early
+
+    def receive(self, number: int, packet: Packet) -> list[Packet]:
+        """What may now be passed on."""
+        if self.has(number):
+            return []
+        passed = [] if self._in_order else [packet]
+        self._early[number] = packet if self._in_order else None
+        while self._expected in self._early:
+            if held := self._early.pop(self._expected):
+                passed.append(held)
+            self._expected += 1
+        return passed
+
 
 #: The role of the queue's own entries, which hold a `_Copy` or a `_Reminder`.
 _INTERNAL = -1

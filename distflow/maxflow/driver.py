@@ -13,7 +13,7 @@ from distflow.engines.jit import Backend
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Array, Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.tally import UNSIZED, Tally
 from distflow.maxflow import kernel
 from distflow.maxflow.certificate import FlowAnswer

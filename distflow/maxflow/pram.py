@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import Array
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.tally import UNSIZED, Tally
 from distflow.maxflow.problem import FlowProblem
 from distflow.protocol.checks import Check

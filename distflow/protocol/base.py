@@ -11,10 +11,9 @@ from operator import index
 from typing import Any, ClassVar, TypeAlias, cast
 
 from distflow.protocol.checks import Check, FinishedRun, Overview, Snapshot
-from distflow.protocol.coins import Coins
-from distflow.protocol.vertex import Vertex, coins_of
+from distflow.protocol.vertex import Coins, Vertex, coins_of
 from distflow.support.amounts import Exact
-from distflow.support.errors import SimulationError
+from distflow.support.errors import SimulationError, quoted
 
 #: A stage, a figure's name, an amount, and whether to keep the greatest amount, not the sum.
 Record: TypeAlias = tuple[int, str, int, bool]
@@ -23,6 +22,34 @@ _NOT_HANDLERS = ("on_start", "on_round")
 _SCALARS = (int, float, str, type(None))
 # Vertices of one degree share their range of ports.
 _ports = cache(range)
+
+
+class Timer:
+    """What a protocol keeps to cancel a timer.
+
+    It shows nothing of its number, not even by its place in a set. So a search may merge two
+    states that differ only in how their timers are numbered.
+    """
+
+    __slots__ = ("_number",)
+
+    def __init__(self, number: int) -> None:
+        self._number = number
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __deepcopy__(self, memo: object) -> "Timer":
+        return self
+
+    def __repr__(self) -> str:
+        return "<timer>"
+
+
+def number_of(timer: object) -> int:
+    if not isinstance(timer, Timer):
+        raise SimulationError(f"{quoted(timer)} is not a timer that set_timer gave")
+    return timer._number
 
 
 class Outlet:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from distflow.protocol.vertex import LocalInputs
 from distflow.support.amounts import Amount
 
 if TYPE_CHECKING:
     from distflow.graph.topology import Topology
-    from distflow.protocol.local_inputs import LocalInputs
 
 
 @attrs.frozen
@@ -62,7 +62,7 @@ class Overview:
     _topology: "Topology"
     names: Sequence[str]
     crashed: frozenset[int] = attrs.field(default=frozenset(), kw_only=True)
-    _local: "LocalInputs" = attrs.field(kw_only=True, eq=False, repr=False)
+    _local: LocalInputs = attrs.field(kw_only=True, eq=False, repr=False)
 
     @property
     def n(self) -> int:

@@ -10,7 +10,7 @@ from html import escape
 from types import FrameType
 from typing import TYPE_CHECKING, Any, Self
 
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.reports.text import console
 
 if TYPE_CHECKING:

@@ -145,7 +145,7 @@ def _class_in_file(path: str, code: str, class_name: str) -> "type[Protocol]":
 
 def _vetted(candidate: type) -> "type[Protocol]":
     from distflow.protocol.base import EventProtocol, RoundProtocol, handlers_of
-    from distflow.protocol.local_inputs import KNOWLEDGE
+    from distflow.protocol.vertex import KNOWLEDGE
 
     name = candidate.__name__
     if not issubclass(candidate, RoundProtocol | EventProtocol):
@@ -251,7 +251,7 @@ def choose_synchronizer(wanted: Any) -> str:
 
 def load_synchronizer(choice: str) -> "type[Synchronizer]":
     from distflow.synchronizers import SYNCHRONIZERS
-    from distflow.synchronizers.timeout import timeout_of
+    from distflow.synchronizers.built_in import timeout_of
 
     if isinstance(choice, OwnCode):
         own: type[Synchronizer] = choice.load()

@@ -11,9 +11,9 @@ from distflow.engines.direct import run_on_queue
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.effects import Rules
 from distflow.kernel.modes import EventDriven
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import HEADER_BITS
-from distflow.kernel.system import Setup
+from distflow.kernel.simulation import Setup
 from distflow.kernel.tally import Tally
 from distflow.protocol.checks import Check
 from distflow.protocol.vertex import Vertex
@@ -21,8 +21,7 @@ from distflow.running.job import Job
 from distflow.running.measurement import Measurement, word_checks
 from distflow.running.result import SetupCost
 from distflow.support.amounts import unscale
-from distflow.synchronizers.beta_setup import BetaSetup
-from distflow.synchronizers.gamma_setup import GammaSetup
+from distflow.synchronizers.setup import BetaSetup, GammaSetup
 
 #: By layout. One in which every link is a peer needs none.
 SETUP_PROTOCOLS: dict[str, type[BetaSetup]] = {"tree": BetaSetup, "clusters": GammaSetup}

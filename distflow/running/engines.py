@@ -14,12 +14,9 @@ from distflow.engines.direct import RoundLoop, UnevenHaltError, run_on_queue
 from distflow.engines.tasks import run_as_tasks
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.effects import Rules
-from distflow.kernel.invariants import InvariantWatch
 from distflow.kernel.modes import EventDriven, LockStep, Synchronized
-from distflow.kernel.monitor import Monitor
-from distflow.kernel.observer import Observer, Observers
-from distflow.kernel.simulation import Simulation
-from distflow.kernel.system import Setup, System
+from distflow.kernel.observer import InvariantWatch, Monitor, Observer, Observers
+from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
 from distflow.maxflow.certificate import FlowAnswer
 from distflow.protocol.base import Protocol, RoundProtocol, is_initialized

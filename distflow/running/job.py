@@ -8,19 +8,16 @@ import attrs
 from distflow.engines.timing import Synchrony
 from distflow.graph.network import Network
 from distflow.graph.topology import Topology
-from distflow.kernel.adversary import chosen_by
 from distflow.kernel.delay_models import parse_delay
-from distflow.kernel.delays import Delays, as_scheduled, delays_for
-from distflow.kernel.faults import Faults, with_crashes, with_outages
-from distflow.kernel.schedule import Schedule
+from distflow.kernel.delays import Delays, as_scheduled, chosen_by, delays_for
+from distflow.kernel.faults import Faults, Schedule, with_crashes, with_outages
 from distflow.maxflow.problem import FlowProblem, flow_problem
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Overview
-from distflow.protocol.local_inputs import LocalInputs
 from distflow.protocol.problem import Problem, links_only
-from distflow.protocol.vertex import Vertex
+from distflow.protocol.vertex import LocalInputs, Vertex
 from distflow.running.choices import ProtocolChoice, load_synchronizer, resolve_params
 from distflow.running.settings import Settings
 from distflow.support.errors import InputError, located, quoted

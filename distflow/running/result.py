@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from distflow.kernel.monitor import StopReason
+from distflow.kernel.tally import StopReason
 from distflow.maxflow.certificate import ArcFlow, Cut
 from distflow.maxflow.paths import split_into_paths
 from distflow.maxflow.pram import PramCosts

@@ -12,8 +12,7 @@ from typing import TypeVar
 
 import trio
 
-from distflow.kernel.monitor import Monitor
-from distflow.kernel.observer import Observer
+from distflow.kernel.observer import Monitor, Observer
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.running import engines
 from distflow.running.counted_setup import with_setup

@@ -19,8 +19,7 @@ from types import (
 )
 from typing import Any
 
-from distflow.kernel.timers import Timer, number_of
-from distflow.protocol.base import Outlet, Protocol
+from distflow.protocol.base import Outlet, Protocol, Timer, number_of
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import InputError
 from distflow.synchronizers.base import Synchronizer, Wires

@@ -12,8 +12,8 @@ from functools import partial
 from types import CellType, CodeType, FunctionType, SimpleNamespace
 from weakref import WeakKeyDictionary
 
-from distflow.kernel.monitor import Monitor
 from distflow.kernel.nodes import measured_after
+from distflow.kernel.observer import Monitor
 from distflow.protocol.base import Protocol
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.blame import describe_fault, site_of

@@ -9,8 +9,7 @@ from functools import lru_cache
 from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
-from distflow.kernel.timers import Timer
-from distflow.protocol.base import Outlet
+from distflow.protocol.base import Outlet, Timer
 from distflow.protocol.vertex import Briefing
 from distflow.support.errors import SimulationError
 from distflow.synchronizers.base import Wires

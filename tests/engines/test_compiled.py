@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.graph.families import generate
 from distflow.kernel.delay_models import DELAY_MODELS
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.running.job import prepare
 from distflow.running.settings import Settings
 

@@ -13,7 +13,7 @@ from test_compiled import engine_that_agrees
 
 import distflow
 from distflow.engines.compiled.sources import syntax_of
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.usercode.loading import module_of
 
 PAIR = numbered(2, [(1, 2, 1)])

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distflow
-from distflow.engines import send_log
+from distflow.engines import direct
 from distflow.graph.families import generate
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.running.choices import BUILT_IN
-from distflow.synchronizers.gamma import Gamma
+from distflow.synchronizers.built_in import Gamma
 
 LIMITS = st.none() | st.integers(1, 60)
 #: For the protocols that refuse most networks.
@@ -88,7 +88,7 @@ def test_vertices_that_rest_and_bursts_on_one_link(network, timing, max_rounds):
 
 @pytest.mark.parametrize("synchronizer", ["alpha", "beta", "gamma"])
 def test_timing_in_small_compiled_batches_changes_nothing(monkeypatch, synchronizer):
-    monkeypatch.setattr(send_log, "_MOST_NUMBERS", 40)
+    monkeypatch.setattr(direct, "_MOST_NUMBERS", 40)
     assert_direct_equals_trio(generate("path", 12), "goldberg", synchronizer=synchronizer)
 
 
@@ -186,7 +186,7 @@ def test_memory_does_not_grow_with_the_length_of_a_run(monkeypatch, base):
         tracemalloc.stop()
         return most
 
-    monkeypatch.setattr(send_log, "_MOST_NUMBERS", 1000)
+    monkeypatch.setattr(direct, "_MOST_NUMBERS", 1000)
     run_with(generate("path", 2), Rally, engine="direct", max_rounds=500)
     # By 5,000 rounds every bounded cache is full. One pointer a round would pass the margin.
     assert peak(25_000) < peak(5_000) + 150_000

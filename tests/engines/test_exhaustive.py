@@ -91,7 +91,8 @@ def test_goldberg_has_one_outcome_under_every_order(synchronizer):
 
 def test_alpha_without_acks_is_refuted(cli):
     Path("hasty.py").write_text(
-        "from distflow.synchronizers.alpha import Alpha\nclass Hasty(Alpha):\n acknowledges = False"
+        "from distflow.synchronizers.built_in import Alpha\n"
+        "class Hasty(Alpha):\n acknowledges = False"
     )
     failure, replayed = refuted(cli, "example:two-routes --synchronizer hasty.py:Hasty")
     assert failure["kind"] == "synchronizer"

@@ -11,9 +11,9 @@ from distflow.engines.tasks import VertexTasks, run_as_tasks, vertex_task
 from distflow.graph.topology import component_of
 from distflow.kernel.effects import Rules
 from distflow.kernel.modes import LockStep
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import TICK, ticks
-from distflow.kernel.system import Setup
+from distflow.kernel.simulation import Setup
 from distflow.protocol.vertex import Vertex
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.graph.families import generate
 from distflow.kernel.packets import PAYLOAD
-from distflow.kernel.resending import LinkEnd
+from distflow.kernel.unreliable_links import LinkEnd
 from distflow.studies.compare import differences_between
 
 BAD_LINKS = {"loss": 0.3, "duplicate": 0.2}

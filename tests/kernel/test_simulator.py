@@ -15,14 +15,13 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT, parse_delay
 from distflow.kernel.delays import delays_for
 from distflow.kernel.effects import Rules
 from distflow.kernel.modes import LockStep, Synchronized
-from distflow.kernel.monitor import Monitor
-from distflow.kernel.observer import Observer
-from distflow.kernel.system import Setup
+from distflow.kernel.observer import Monitor, Observer
+from distflow.kernel.simulation import Setup
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import RoundProtocol
 from distflow.protocol.vertex import Vertex
 from distflow.synchronizers import SYNCHRONIZERS
-from distflow.synchronizers.alpha import Alpha
+from distflow.synchronizers.built_in import Alpha
 
 
 class Flood(RoundProtocol):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.engines import jit
 from distflow.graph.families import FAMILIES, generate
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.maxflow.pram import Machine
 from distflow.studies.compare import differences_between
 from distflow.studies.fits import fit_all

@@ -15,7 +15,7 @@ from distflow.studies.sweeps.rows import run_case
 PATH = {"family": "path", "n": 4, "protocol": "bfs", "plots": False}
 LINE = "sweep --family path --n 4 --protocol bfs --out out --no-plots"
 OWN = """
-from distflow.synchronizers.alpha import Alpha
+from distflow.synchronizers.built_in import Alpha
 class Mine(Alpha):
     pass
 def slow(message):

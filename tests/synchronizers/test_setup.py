@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.graph.families import FAMILIES, generate
 from distflow.kernel.delay_models import DELAY_MODELS
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.running.counted_setup import SETUP_PROTOCOLS
 from distflow.running.job import prepare
 from distflow.running.result import SetupCost
@@ -21,7 +21,7 @@ from distflow.running.runner import execute_async
 from distflow.running.settings import Settings
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import run_case
-from distflow.synchronizers.gamma_setup import GammaSetup
+from distflow.synchronizers.setup import GammaSetup
 
 GRID = generate("grid", 18)
 counted = partial(run_with, protocol="bfs", engine="direct", count_setup=True)

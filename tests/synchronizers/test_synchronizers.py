@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from distflow.graph.families import FAMILIES, generate
 from distflow.maxflow.problem import flow_problem
-from distflow.synchronizers.gamma import Gamma
-from distflow.synchronizers.partition import partition
+from distflow.synchronizers.base import partition
+from distflow.synchronizers.built_in import Gamma
 
 families = st.builds(generate, st.sampled_from(FAMILIES), st.integers(2, 120), st.integers(0, 99))
 

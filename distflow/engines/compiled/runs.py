@@ -21,9 +21,9 @@ from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Array
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, tag_of
-from distflow.kernel.monitor import Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD
-from distflow.kernel.system import Setup, most_in_flight
+from distflow.kernel.simulation import Setup, most_in_flight
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol
 from distflow.support.errors import quoted

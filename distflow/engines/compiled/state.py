@@ -17,7 +17,7 @@ from distflow.engines.compiled.program import Program
 from distflow.engines.compiled.sources import OutsideSubsetError
 from distflow.graph.topology import Array
 from distflow.protocol.base import Protocol
-from distflow.protocol.coins import Coins
+from distflow.protocol.vertex import Coins
 from distflow.usercode.blame import site_of
 
 _MISSING = object()

@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 import attrs
 
 from distflow.kernel.effects import NO_CLOCK
-from distflow.kernel.nodes import EventNode, Node, RoundNode, has_own_round
+from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode, has_own_round
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, ticks
-from distflow.kernel.synchronized_node import SynchronizedNode
 from distflow.protocol.base import Record, state_of
 from distflow.support.errors import SimulationError
 from distflow.usercode.fingerprint import Fingerprinter

@@ -11,9 +11,8 @@ from distflow.engines.exhaustive.models import AllFaults, AllOrders, Budgets, Co
 from distflow.engines.exhaustive.search import CYCLE, Search, ViolationError
 from distflow.graph.network import Network
 from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.kernel.monitor import Monitor
-from distflow.kernel.nodes import EventNode, Node, RoundNode
-from distflow.kernel.synchronized_node import SynchronizedNode
+from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
+from distflow.kernel.observer import Monitor
 from distflow.protocol.base import RoundProtocol
 from distflow.running.engines import setup_of
 from distflow.running.job import Job, prepare

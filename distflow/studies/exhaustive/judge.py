@@ -4,7 +4,7 @@ from typing import Any
 
 from distflow.engines.exhaustive.models import AllFaults, Model, State
 from distflow.engines.exhaustive.search import Judge, Violation
-from distflow.kernel.synchronized_node import SynchronizedNode
+from distflow.kernel.nodes import SynchronizedNode
 from distflow.kernel.tally import FaultTally
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check, failure_of

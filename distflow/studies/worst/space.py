@@ -18,8 +18,8 @@ from typing import Literal, TypeAlias
 import attrs
 
 from distflow.graph.network import Network, NetworkBuilder, Origin
-from distflow.kernel.adversary import Message
 from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.delays import Message
 from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
