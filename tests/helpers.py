@@ -14,6 +14,7 @@ from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.running.job import prepare
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.synchronizers.built_in import Alpha
 
 ROOT = Path(__file__).parent.parent
@@ -52,7 +53,7 @@ def counted_network(name):
 
 def run_with(network, protocol="goldberg", observer=None, monitor=None, **options):
     settings = Settings().updated(protocol=protocol, **options)
-    return execute(prepare(network, settings), monitor, observer)
+    return execute(prepare(RunSpec(network, settings)), monitor, observer)
 
 
 def record(text):

@@ -1,4 +1,4 @@
-"""The functions that `distflow` exports."""
+"""The functions that `distflow` exports. The command line calls these too."""
 
 import os
 import warnings
@@ -9,13 +9,11 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.formats.objects import network_from_objects
-from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph import families
 from distflow.graph.network import Network
-from distflow.maxflow.protocols.goldberg import Goldberg
+from distflow.kernel.observer import Observer, Observers
 from distflow.reports.claims import write_claims
-from distflow.reports.progress import ProgressLine, runs_shown
+from distflow.reports.progress import counting_runs, showing_progress
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import Replay, build_page
 from distflow.reports.sweep import write_sweep_files
@@ -23,14 +21,14 @@ from distflow.reports.worst import write_worst
 from distflow.running.job import Job, prepare
 from distflow.running.result import Result
 from distflow.running.runner import execute, execute_async
-from distflow.running.scenario import WITHOUT_CODE, Scenario, load_scenario
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
-from distflow.running.sources import read_options
+from distflow.running.scenario import WITHOUT_CODE, read_spec
+from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.running.traces import read_trace, run_recorded
 from distflow.studies import compare as comparing
 from distflow.studies import explore as sampling
 from distflow.studies.claims.driver import Claims, settle_claims
-from distflow.studies.exhaustive.driver import search_options, verify
+from distflow.studies.exhaustive.driver import verify
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import design_sweep
 from distflow.studies.worst.search import Request, WorstCase, difference_from, search
@@ -38,46 +36,62 @@ from distflow.support.errors import (
     DistflowError,
     InputError,
     SimulationError,
-    unknown,
     whole_number,
 )
 from distflow.support.files import check_destination
 from distflow.support.options import of_kind
 
-_PACKAGE = Path(__file__).parent.parent
-
-
-def without_the_engine(error: SimulationError) -> SimulationError:
-    if cause := error.__cause__:
-        entry = cause.__traceback__
-        while entry and Path(entry.tb_frame.f_code.co_filename).is_relative_to(_PACKAGE):
-            entry = entry.tb_next
-        # If every frame is ours, the fault may be too, and they are all needed.
-        cause.__traceback__ = entry or cause.__traceback__
-    return error.with_traceback(None)
-
-
 PathLike: TypeAlias = str | os.PathLike[str]
 #: Graphs and sparse matrices are iterable too.
-NetworkLike: TypeAlias = Network | PathLike | Iterable[Any]
-#: A family is `generate`'s to name, and `seed` is the run's.
-_NETWORK_KEYWORDS = ("vertices", *(key for key in NETWORK_OPTIONS if key not in ("family", "seed")))
-_KEYWORDS = (*_NETWORK_KEYWORDS, *RUN_OPTIONS, "allow_code")
-_FOR_OBJECTS = ("vertices", *(key for key, option in NETWORK_OPTIONS.items() if option.for_objects))
+NetworkLike: TypeAlias = Network | RunSpec | PathLike | Iterable[Any]
+OnProgress: TypeAlias = Callable[[int, int], None]
+_PACKAGE = Path(__file__).parent.parent
 
 
 def load(network: NetworkLike, **options: Any) -> Network:
     """Read a network once, to run it many times."""
-    return _scenario(network, options | WITHOUT_CODE).network
+    return read_spec(network, options | WITHOUT_CODE).network
+
+
+def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
+    """Build the member of a family whose size is nearest to `n`."""
+    return families.generate(family, n, seed, degree)
 
 
 def run(network: NetworkLike, *, trace: PathLike | None = None, **options: Any) -> Result:
     """Run a file, a `Network`, a networkx graph, a sparse matrix or a list of arcs."""
-    scenario = _scenario(network, options)
+    job = prepare(_spec(network, options), watched=trace is not None)
+    if trace is not None:
+        check_destination(Path(trace), (), job.spec.files)
     try:
-        return _recorded(scenario, None if trace is None else Path(trace), None)
+        return run_job(job, trace=None if trace is None else Path(trace))
     except SimulationError as error:
-        raise without_the_engine(error) from error.__cause__
+        raise _without_the_engine(error) from error.__cause__
+
+
+async def run_async(network: NetworkLike, **options: Any) -> Result:
+    """As `run`, for a caller that is already inside trio or asyncio. It can be cancelled."""
+    try:
+        return await execute_async(prepare(_spec(network, options)))
+    except SimulationError as error:
+        raise _without_the_engine(error) from error.__cause__
+
+
+def run_job(
+    job: Job,
+    subject: str = "",
+    trace: Path | None = None,
+    page: PageData | None = None,
+    observer: Observer | None = None,
+) -> Result:
+    """Run it with its progress shown, and recorded for a trace, a page or both."""
+
+    def observed(recorder: Observer | None) -> Result:
+        observers = [each for each in (recorder, observer) if each is not None]
+        with showing_progress(subject, job.advice(is_watched=bool(observers))) as progress:
+            return execute(job, progress, Observers(observers) if observers else None)
+
+    return run_recorded(job, trace, page, observed)
 
 
 def replay(
@@ -87,7 +101,7 @@ def replay(
     data = PageData()
     if network is not None and trace is None:
         try:
-            _recorded(_scenario(network, options), None, data)
+            run_job(prepare(_spec(network, options), watched=True), page=data)
         except SimulationError as error:
             warnings.warn(
                 f"the page shows a run that failed: {error}", RuntimeWarning, stacklevel=2
@@ -99,25 +113,6 @@ def replay(
     return build_page(data)
 
 
-def _recorded(scenario: Scenario, trace: Path | None, page: PageData | None) -> Result:
-    job = prepare(scenario.network, scenario.settings, watched=bool(trace or page))
-    if trace is not None:
-        check_destination(trace, (), scenario.files)
-    with ProgressLine() as line:
-        return run_recorded(
-            job, scenario.title, trace, page, lambda seen: scenario.judge(execute(job, line, seen))
-        )
-
-
-async def run_async(network: NetworkLike, **options: Any) -> Result:
-    """As `run`, for a caller that is already inside trio or asyncio. It can be cancelled."""
-    scenario = _scenario(network, options)
-    try:
-        return scenario.judge(await execute_async(prepare(scenario.network, scenario.settings)))
-    except SimulationError as error:
-        raise without_the_engine(error) from error.__cause__
-
-
 def compare(
     network: NetworkLike,
     *,
@@ -127,25 +122,16 @@ def compare(
     **options: Any,
 ) -> comparing.Comparison:
     """Run sync mode once and each synchronizer with several seeds, and look for differences."""
-    scenario = _scenario(network, options)
-    named = options.get("synchronizer", synchronizers)
-    with ProgressLine() as line:
 
-        def judged(job: Job) -> Result:
-            line.subject = f"{comparing.variant_name(job.settings)}, seed {job.settings.seed}: "
-            return scenario.judge(execute(job, line))
+    def run_one(job: Job) -> Result:
+        return run_job(job, f"{comparing.variant_name(job.settings)}, seed {job.settings.seed}: ")
 
-        try:
-            return comparing.compare(
-                scenario.network,
-                scenario.settings,
-                _several(options.get("mode", modes)),
-                None if named is None else _several(named),
-                seeds,
-                judged,
-            )
-        except SimulationError as error:
-            raise without_the_engine(error) from error.__cause__
+    spec, named = _spec(network, options), options.get("synchronizer", synchronizers)
+    modes, named = _several(options.get("mode", modes)), None if named is None else _several(named)
+    try:
+        return comparing.compare(spec, modes, named, seeds, run_one)
+    except SimulationError as error:
+        raise _without_the_engine(error) from error.__cause__
 
 
 def explore(
@@ -158,67 +144,40 @@ def explore(
     crashes: int | None = None,
     max_states: int | None = None,
     max_memory: int | None = None,
+    out: PathLike | None = None,
     **options: Any,
 ) -> Any:
     """Sample `runs` adversarial schedules, 100 by default, and shrink any failure.
 
-    With `exhaustive`, try every order of events instead, with up to so many faults.
+    With `exhaustive`, try every order of events instead, with up to so many faults. With `out`, a
+    failure is written there as a scenario.
     """
-    budgets = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
-    limits = search_options(
-        exhaustive, runs, budgets | {"max_states": max_states, "max_memory": max_memory}
-    )
-    scenario = _scenario(network, options)
-    if exhaustive:
-        with ProgressLine() as line:
-            return verify(
-                scenario.network, scenario.settings, options.keys(), line.states, **limits
-            )
-    runs = 100 if runs is None else runs
-    with runs_shown() as report:
-        return sampling.explore(scenario.network, scenario.settings, runs, options.keys(), report)
-
-
-def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
-    """Build the member of a family whose size is nearest to `n`."""
-    return families.generate(family, n, seed, degree)
-
-
-def _several(names: Any) -> Sequence[Any]:
-    return [names] if isinstance(names, str | type) else names
-
-
-def _scenario(network: NetworkLike, options: Mapping[str, Any]) -> Scenario:
-    for key in options.keys() - {*_KEYWORDS}:
-        raise unknown("option", key, _KEYWORDS)
-    reading = {key: value for key, value in options.items() if key in _NETWORK_KEYWORDS}
-    running = {key: value for key, value in options.items() if key not in reading}
-    reading = {key: value for key, value in reading.items() if value is not None}
-    allow_code = running.pop("allow_code", False)
-    if isinstance(network, str | os.PathLike):
-        for key in reading.keys() & {"source", "sink", "default_capacity"}:
-            reading[key] = str(reading[key])
-        return load_scenario(os.fspath(network), reading, running, allow_code)
-    terminals = reading.pop("source", None), reading.pop("sink", None)
-    inputs, uids = (reading.pop(key, None) for key in VERTEX_TABLES)
-    allowed = () if isinstance(network, Network) else _FOR_OBJECTS
-    for key in sorted(reading.keys() - {*allowed}):
-        raise InputError(f"{key} does not apply to a {type(network).__name__}")
-    if not isinstance(network, Network):
-        network = network_from_objects(network, read_options(reading), reading.get("vertices"))
-    if terminals != (None, None) or inputs or uids:
-        network = network.with_origin(arguments=None)
-    network = with_vertex_values(network, inputs, uids)
-    return Scenario(network.with_terminals(*terminals), Settings().updated(**running))
+    limits = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
+    limits |= {"max_states": max_states, "max_memory": max_memory}
+    limits = {key: value for key, value in limits.items() if value is not None}
+    if exhaustive and runs is not None:
+        raise InputError("runs is for sampling, so it does not go with exhaustive")
+    if limits and not exhaustive:
+        raise InputError(f"{next(iter(limits))} goes only with exhaustive")
+    spec = _spec(network, options)
+    if out is not None:
+        check_destination(Path(out), [".toml"], spec.files)
+    found: Any
+    with showing_progress() as progress:
+        if exhaustive:
+            found = verify(spec, progress.states, **limits)
+        else:
+            found = sampling.explore(spec, 100 if runs is None else runs, progress.runs)
+    return found.saved_to(Path(out)) if out is not None and found.failure else found
 
 
 def sweep(
     *networks: NetworkLike,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     workers: int | None = None,
-    scheduler: str | os.PathLike[str] | None = None,
+    scheduler: PathLike | None = None,
     plots: bool = True,
-    progress: Callable[[int, int], None] | None = None,
+    progress: OnProgress | None = None,
     **options: Any,
 ) -> Sweep:
     """Run a scenario's `[sweep]`, files, graphs as `run` takes them, or families.
@@ -234,17 +193,17 @@ def sweep(
     cluster = None if scheduler is None else os.fspath(scheduler)
     folder, report = None if out is None else Path(out), partial(write_sweep_files, plots=plots)
     design = design_sweep(networks, options)
-    with runs_shown(progress) as count:
+    with counting_runs(progress) as count:
         return run_sweep(design, folder, workers, cluster, count, report)
 
 
 def claims(
     *,
-    out: str | os.PathLike[str] | None = None,
+    out: PathLike | None = None,
     large: bool = False,
-    protocol: str | type[Goldberg] = "goldberg",
+    protocol: str | type = "goldberg",
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: OnProgress | None = None,
 ) -> Claims:
     """Test every claim of the paper, on Goldberg's algorithm or on a variant of it.
 
@@ -259,15 +218,11 @@ def claims(
             raise InputError(f"{folder}: is a file, not a folder")
         folder.mkdir(parents=True, exist_ok=True)
         check_destination(folder / "claims.md", ())
-    with runs_shown(progress) as report:
+    with counting_runs(progress) as report:
         found = settle_claims(protocol, doublings, workers, report)
     if folder is not None:
         write_claims(found, folder)
     return found
-
-
-#: The search sets these itself.
-_NOT_OPTIONS = ("engine", "schedule", "max_rounds", "count_setup")
 
 
 def worst(
@@ -278,7 +233,7 @@ def worst(
     runs: int | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: OnProgress | None = None,
     **options: Any,
 ) -> WorstCase:
     """Search networks of `n` vertices, or the schedules on `network`, for the highest count.
@@ -286,36 +241,48 @@ def worst(
     `maximize` is "pulses", "messages" or "time". With `out`, the run is written as a scenario.
     Ctrl-C does not raise once there is a best run so far, but returns that one as `interrupted`.
     """
-    for key in sorted(options.keys() & _NOT_OPTIONS):
-        raise InputError(f"{key} does not apply to a search for the worst case")
+    if own := sorted(options.keys() & {"engine", "schedule", "max_rounds", "count_setup"}):
+        raise InputError(f"{own[0]} does not apply to a search for the worst case")
     files: Sequence[Path] = ()
-    where: Network | int
     if network is not None and n is None:
-        scenario = _scenario(network, options)
-        where, settings, files = scenario.network, scenario.settings, scenario.files
+        spec = _spec(network, options)
+        request = Request(spec.network, spec.settings, maximize, runs, spec.given, workers)
+        files = spec.files
     elif network is None and n is not None:
-        where, settings = n, Settings().updated(**options)
+        request = Request(n, Settings().updated(**options), maximize, runs, options, workers)
     else:
         raise InputError("give either n, to search networks, or a network, to search its schedules")
-    request = Request(where, settings, maximize, runs, options, workers)
-    with runs_shown(progress) as report:
-        return search_and_write(request, report, None if out is None else Path(out), files)
-
-
-def search_and_write(
-    request: Request, progress: Callable[[int, int], None], out: Path | None, inputs: Sequence[Path]
-) -> WorstCase:
     if out is not None:
-        check_destination(out, [".toml"], inputs)
-    found = search(request, progress)
+        check_destination(Path(out), [".toml"], files)
+    with counting_runs(progress) as report:
+        found = search(request, report)
     if out is None:
         return found
-    found = attrs.evolve(found, replay=write_worst(found, out))
-    choices = [getattr(found.settings, key) for key in WITHOUT_CODE]
+    found = attrs.evolve(found, replay=write_worst(found, Path(out)))
     # A class or a function that was given as an object has no file for a scenario to name.
-    if found.count is not None and not any(getattr(each, "given", None) for each in choices):
-        written = load_scenario(str(out), {}, {"engine": "auto"}, allow_code=True)
-        result = written.judge(execute(prepare(written.network, written.settings)))
-        if not result.ok or difference_from(found.count, result, request.goal):
+    if found.count is not None and all(code.path for code in found.settings.own_code().values()):
+        result = execute(prepare(read_spec(out, {"engine": "auto", "allow_code": True})))
+        if not result.ok or difference_from(found.count, result, maximize):
             raise DistflowError(f"{out}: the scenario does not give the count that was found")
     return found
+
+
+def _spec(network: NetworkLike, options: Mapping[str, Any]) -> RunSpec:
+    if not isinstance(network, RunSpec):
+        return read_spec(network, options)
+    return attrs.evolve(network.updated(**options), given=network.given | {*options})
+
+
+def _several(names: Any) -> Sequence[Any]:
+    return [names] if isinstance(names, str | type) else names
+
+
+def _without_the_engine(error: SimulationError) -> SimulationError:
+    """A protocol's error shows the caller's line and the protocol's, and none between them."""
+    if cause := error.__cause__:
+        entry = cause.__traceback__
+        while entry and Path(entry.tb_frame.f_code.co_filename).is_relative_to(_PACKAGE):
+            entry = entry.tb_next
+        # If every frame is ours, the error may be too, and they are all needed.
+        cause.__traceback__ = entry or cause.__traceback__
+    return error.with_traceback(None)

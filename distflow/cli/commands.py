@@ -2,14 +2,14 @@
 
 import sys
 import warnings
-from collections.abc import Collection, Mapping
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from distflow.cli import inputs, options, status
+import distflow
+from distflow.cli import options, status
 from distflow.graph import families
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import DistflowError, InputError
@@ -51,14 +51,14 @@ def run(
     wanted = {key: value for key, value in locals().items() if key not in ("files", "flags")}
     from distflow.cli.outputs import Outputs
 
-    outputs, names = Outputs(**wanted), inputs.expand_folders(files) if files else [None]
+    outputs, names = Outputs(**wanted), _expand_folders(files) if files else [None]
     if outputs.files and len(names) > 1:
         raise InputError("--flow-out, --trace, --html and --draw take one input at a time")
     statuses: list[int] = []
     for name in names:
         try:
             print(end="\n" if statuses and not json else "")
-            statuses.append(status.status_of(outputs.run(inputs.load(name, flags))))
+            statuses.append(status.status_of(outputs.run(options.read(name, flags)).verdict))
         except DistflowError as error:
             statuses.append(status.complain(error))
         if statuses[-1] == status.INTERRUPTED:
@@ -68,9 +68,22 @@ def run(
     raise Exit(status.gravest(statuses))
 
 
+def _expand_folders(names: list[str]) -> list[str]:
+    expanded = []
+    for name in names:
+        if not Path(name).is_dir():
+            expanded.append(name)
+            continue
+        found = [str(path) for path in Path(name).iterdir() if path.suffix.lower() == ".toml"]
+        if not found:
+            raise InputError(f"{name}: the folder holds no .toml scenarios")
+        expanded += sorted(found)
+    return expanded
+
+
 @options.with_flags(options.run_flags("mode", "synchronizer"), options.network_flags())
 def compare(
-    file: inputs.OneFile = None,
+    file: options.OneFile = None,
     seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
     modes: Annotated[
         str,
@@ -95,16 +108,12 @@ def compare(
     """
     from distflow.reports.comparison import print_comparison
     from distflow.reports.text import console
-    from distflow.studies.compare import compare as compare_modes
 
-    scenario = inputs.load(file, flags)
-    comparison = compare_modes(
-        scenario.network,
-        scenario.settings,
-        options.listed(modes),
-        None if synchronizers is None else options.listed(synchronizers),
-        seeds,
-        lambda job: scenario.judge(inputs.watched(job)),
+    comparison = distflow.compare(
+        options.read(file, flags),
+        seeds=seeds,
+        modes=options.listed(modes),
+        synchronizers=None if synchronizers is None else options.listed(synchronizers),
     )
     if json:
         for result in comparison.results:
@@ -113,8 +122,7 @@ def compare(
             status.tell(difference)
     else:
         print_comparison(comparison, console())
-    statuses = [status.status_of(result) for result in comparison.results]
-    raise Exit(status.gravest(statuses + [status.FAILED] * len(comparison.differences)))
+    raise Exit(status.status_of(comparison.verdict))
 
 
 @options.with_flags(
@@ -161,9 +169,7 @@ def sweep(
         int | None, Option(metavar="N", help="Sample N source and sink pairs.")
     ] = None,
     shuffles: Annotated[int | None, Option(metavar="N", help="Sample N vertex orders.")] = None,
-    workers: Annotated[
-        int | None, Option(metavar="N", help="How many processes to use. Default: all cores.")
-    ] = None,
+    workers: options.Workers = None,
     scheduler: Annotated[
         str | None,
         Option(metavar="ADDRESS", help="Run on this Dask cluster: an address or a scheduler file."),
@@ -184,8 +190,6 @@ def sweep(
     flags = {
         key: value for key, value in locals().items() if key not in ("files", "shared")
     } | shared
-    from distflow.api.functions import sweep as run_sweep
-    from distflow.reports.progress import counting_runs
     from distflow.reports.sweep import print_sweep
     from distflow.reports.text import console
     from distflow.studies.sweeps import rows
@@ -199,10 +203,10 @@ def sweep(
     lists = options.key_values("vary", vary or [])
     flags["vary"] = {key.strip(): WithCommas(text) for key, text in lists.items()}
     try:
-        with counting_runs() as progress, warnings.catch_warnings():
+        with warnings.catch_warnings():
             # The summary has the same sentence among its notes.
             warnings.simplefilter("ignore", UnverifiedResumeWarning)
-            result = run_sweep(*files or (), progress=progress, **flags)
+            result = distflow.sweep(*files or (), **flags)
     except KeyboardInterrupt as interrupt:
         status.tell(f"Interrupted. Finished runs are kept in {out}; the same command goes on.")
         for note in getattr(interrupt, "__notes__", ()):
@@ -212,7 +216,7 @@ def sweep(
     status.tell(f"Results are in {out / 'results.csv'}")
     stopped = [row["status"] in (rows.AT_LIMIT, rows.BLOCKED) for row in result.failures]
     stopped += [False] * len(result.disagreements)
-    raise Exit(status.gravest(status.AT_LIMIT if each else status.FAILED for each in stopped))
+    raise Exit(status.gravest(status.UNDECIDED if each else status.FAILED for each in stopped))
 
 
 def claims(
@@ -225,22 +229,17 @@ def claims(
     protocol: Annotated[
         str, Option(metavar="NAME", help="goldberg, or a variant as path/to/file.py:Class.")
     ] = "goldberg",
-    workers: Annotated[
-        int | None, Option(metavar="N", help="How many processes to use. Default: all cores.")
-    ] = None,
+    workers: options.Workers = None,
     json: options.Json = False,
 ) -> None:
     """Test every claim of Goldberg's paper.
 
     It takes about a minute, and exits with 1 only if a claim fails unexpectedly.
     """
-    from distflow.api.functions import claims as settle
     from distflow.reports.claims import json_lines, print_claims
-    from distflow.reports.progress import counting_runs
     from distflow.reports.text import console
 
-    with counting_runs() as progress:
-        found = settle(out=out, large=large, protocol=protocol, workers=workers, progress=progress)
+    found = distflow.claims(out=out, large=large, protocol=protocol, workers=workers)
     if json:
         print(json_lines(found), end="")
     else:
@@ -250,17 +249,13 @@ def claims(
     raise Exit(status.DONE if found.ok else status.FAILED)
 
 
-if TYPE_CHECKING:
-    from distflow.running.scenario import Scenario
-
-
 def _count(text: str) -> Any:
     return Option(metavar="N", help=text)
 
 
 @options.with_flags(options.run_flags(), options.network_flags())
 def explore(
-    file: inputs.OneFile = None,
+    file: options.OneFile = None,
     runs: Annotated[int | None, _count("How many schedules to sample. Default: 100.")] = None,
     exhaustive: Annotated[
         bool, Option("--exhaustive", help="Try every order of events, on a small network.")
@@ -291,60 +286,37 @@ def explore(
     Sampling starts with the default synchronizer and delay model, and then varies both, unless
     you give --synchronizer or --delay.
     """
-    from distflow.reports.failure_scenario import write_failure
-    from distflow.reports.progress import counting_runs
-    from distflow.reports.searches import exploration_lines
-    from distflow.studies import explore as search
-    from distflow.studies.exhaustive.driver import search_options
-    from distflow.support.files import check_destination
+    from distflow.reports.searches import as_json, exploration_lines, lines_of
 
-    limits = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
-    limits = search_options(
-        exhaustive, runs, limits | {"max_states": max_states, "max_memory": max_memory}
-    )
     if (json or flags["mode"]) and not exhaustive:
         raise InputError(f"--{'json' if json else 'mode'} goes with --exhaustive")
-    scenario, runs = inputs.load(file, flags), 100 if runs is None else runs
-    # An earlier failure is worth keeping, so the default name is one that is free.
-    names = (
-        Path(f"failure-{number}.toml" if number > 1 else "failure.toml") for number in count(1)
-    )
-    out = out or next(name for name in names if not name.exists())
-    check_destination(out, [".toml"], scenario.files)
-    if scenario.expected:
+    spec = options.read(file, flags)
+    if spec.expected:
         status.tell("Note: [expect] is not checked by explore.")
-    if exhaustive:
-        raise Exit(_search_all_orders(scenario, options.run_options(flags), limits, out, json))
-    with counting_runs() as progress:
-        found = search.explore(
-            scenario.network, scenario.settings, runs, options.run_options(flags), progress
-        )
-    for line in exploration_lines(found):
-        status.say(line)
-    if found.shrunk is None:
-        raise Exit(status.AT_LIMIT if found.cut_off else status.DONE)
-    status.say(f"Replay: {write_failure(found.shrunk, out)}")
-    raise Exit(status.FAILED)
-
-
-def _search_all_orders(
-    scenario: "Scenario", given: Collection[str], limits: Mapping[str, Any], out: Path, json: bool
-) -> int:
-    from distflow.reports.failure_scenario import write_failure
-    from distflow.reports.progress import counting_states
-    from distflow.reports.searches import as_json, lines_of
-    from distflow.studies.exhaustive.driver import verify
-
-    with counting_states() as progress:
-        found = verify(scenario.network, scenario.settings, given, progress, **limits)
-    name = scenario.network.origin.name
-    replay = write_failure(found.failure, out) if found.failure else None
+    found = distflow.explore(
+        spec,
+        runs=runs,
+        exhaustive=exhaustive,
+        losses=losses,
+        duplicates=duplicates,
+        crashes=crashes,
+        max_states=max_states,
+        max_memory=max_memory,
+        out=out or _free_name("failure"),
+    )
+    name = spec.network.origin.name
     if json:
-        print(as_json(found, name, replay))
+        print(as_json(found, name))
     else:
-        for line in [*lines_of(found, name), *[f"Replay: {replay}"] * bool(replay)]:
+        for line in lines_of(found, name) if exhaustive else exploration_lines(found):
             status.say(line)
-    return status.FAILED if found.failure else status.DONE if found.complete else status.AT_LIMIT
+    raise Exit(status.status_of(found.verdict))
+
+
+def _free_name(stem: str) -> Path:
+    """An earlier find is worth keeping."""
+    names = (Path(f"{stem}-{number}.toml" if number > 1 else f"{stem}.toml") for number in count(1))
+    return next(name for name in names if not name.exists())
 
 
 @options.with_flags(
@@ -353,7 +325,7 @@ def _search_all_orders(
 )
 def worst(
     maximize: Annotated[str, Option(metavar="COUNT", help="The count: pulses, messages or time.")],
-    file: inputs.OneFile = None,
+    file: options.OneFile = None,
     n: Annotated[
         int | None, Option("--n", metavar="N", help="Search networks of N vertices.")
     ] = None,
@@ -375,39 +347,25 @@ def worst(
     With --n it searches networks, and for an event-driven protocol their schedules too. With a
     FILE or --family it searches the schedules on that network. Ctrl-C keeps the best so far.
     """
-    from distflow.api.functions import search_and_write
-    from distflow.reports.progress import counting_runs
     from distflow.reports.worst import worst_json, worst_lines
-    from distflow.running.settings import Settings
-    from distflow.studies.worst.search import Request
 
-    given = options.run_options(flags)
-    where: Any = n
+    where: dict[str, Any] = {"n": n, **options.run_options(flags)}
     if file is not None and n is not None:
         raise InputError("give either --n, to search networks, or a FILE, to search its schedules")
     if file is not None or flags.get("family"):
-        scenario = inputs.load(file, flags | {"n": n})
-        where, settings, files = scenario.network, scenario.settings, scenario.files
+        where = {"network": options.read(file, flags | {"n": n})}
     elif n is None:
         raise InputError("give --n, to search networks, or a FILE, to search its schedules")
     elif stray := [name for name in options.network_flags("n") if flags[name] is not None]:
         raise InputError(f"{flag_for(stray[0])} describes a given network, and --n searches them")
-    else:
-        settings, files = Settings().updated(**given), ()
-    # An earlier find is worth keeping, so the default name is one that is free.
-    names = (Path(f"worst-{number}.toml" if number > 1 else "worst.toml") for number in count(1))
-    out = out or next(name for name in names if not name.exists())
-    request = Request(where, settings, maximize, runs, given, workers)
-    with counting_runs() as progress:
-        found = search_and_write(request, progress, out, files)
+    out = out or _free_name("worst")
+    found = distflow.worst(maximize=maximize, runs=runs, out=out, workers=workers, **where)
     if json:
         print(worst_json(found))
     else:
         for line in [*worst_lines(found), f"Replay: {found.replay}"]:
             status.say(line)
-    if found.failure:
-        raise Exit(status.FAILED)
-    raise Exit(status.INTERRUPTED if found.interrupted else status.DONE)
+    raise Exit(status.status_of(found.verdict))
 
 
 def replay(
@@ -430,7 +388,7 @@ def replay(
 
 
 @options.with_flags(options.network_flags())
-def info(file: inputs.OneFile = None, json: options.Json = False, **flags: Any) -> None:
+def info(file: options.OneFile = None, json: options.Json = False, **flags: Any) -> None:
     """Show what a file was read as, without running it."""
     from distflow.graph.survey import describe
     from distflow.reports.info import print_info
@@ -438,7 +396,7 @@ def info(file: inputs.OneFile = None, json: options.Json = False, **flags: Any) 
     from distflow.running.json_lines import RESULT_FORMAT, dumps, plain
     from distflow.running.scenario import WITHOUT_CODE
 
-    found = describe(inputs.load(file, flags | WITHOUT_CODE).network)
+    found = describe(options.read(file, flags | WITHOUT_CODE).network)
     if json:
         print(
             dumps({"format": RESULT_FORMAT} | {key: plain(value) for key, value in found.items()})

@@ -11,7 +11,7 @@ from typer.core import TyperCommand
 
 from distflow._version import __version__
 from distflow.cli import commands
-from distflow.cli.status import errors_as_messages, tell
+from distflow.cli.status import as_a_command, tell
 from distflow.support.files import SPELT_OUT
 
 # Plain help: Rich alone would take longer to import than all the rest.
@@ -48,7 +48,7 @@ for command in (
     commands.examples,
     commands.protocols,
 ):
-    app.command(cls=_Command)(errors_as_messages()(command))
+    app.command(cls=_Command)(as_a_command()(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -2,18 +2,31 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
+from distflow.cli.status import tell
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, RunOption
 from distflow.support.errors import InputError, quoted
 from distflow.support.options import Option, flag_for, parsed, split
+
+if TYPE_CHECKING:
+    from distflow.running.spec import RunSpec
 
 #: The annotations from which Typer makes flags, by the name under which a command gets each.
 Flags: TypeAlias = dict[str, Any]
 Command: TypeAlias = Callable[..., None]
 
+OneFile = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="FILE", help="A scenario, a network file, example:NAME, or - for standard input."
+    ),
+]
+Workers = Annotated[
+    int | None, typer.Option(metavar="N", help="How many processes to use. Default: all cores.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object on each line.")]
 
 
@@ -104,9 +117,14 @@ def split_values(name: str, texts: list[str], kind: type = str, separator: str =
     return [parsed(flag_for(name), part, kind) for part in split(",".join(texts), separator)]
 
 
-def network_options(flags: Mapping[str, Any]) -> dict[str, Any]:
-    given = {key: flags.get(option.flag or key) for key, option in NETWORK_OPTIONS.items()}
-    return {key: value for key, value in given.items() if value is not None}
+def read(name: str | None, flags: Mapping[str, Any]) -> "RunSpec":
+    from distflow.running.scenario import read_spec
+
+    others = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
+    spec = read_spec(name, others | run_options(flags))
+    for warning in spec.network.origin.warnings:
+        tell(f"warning: {name}: {warning}")
+    return spec
 
 
 def listed(text: str) -> list[str]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import attrs
 
-from distflow.cli import inputs, status
-from distflow.kernel.observer import Observers
+from distflow.api.functions import run_job
+from distflow.cli import status
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.reports.flow_files import FLOW_EXTENSIONS, write_flow
 from distflow.reports.replay.data import PageData
@@ -17,8 +17,7 @@ from distflow.reports.summary import print_paths, print_summary
 from distflow.reports.text import console
 from distflow.running.job import Job, prepare
 from distflow.running.result import Result
-from distflow.running.scenario import Scenario
-from distflow.running.traces import Recorder, run_recorded
+from distflow.running.spec import RunSpec
 from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.support.files import check_destination
 from distflow.support.limits import MOST_DRAWN_VERTICES
@@ -47,23 +46,18 @@ class Outputs:
     def files(self) -> dict[str, Path]:
         return {name: path for name in _EXTENSIONS if (path := getattr(self, name))}
 
-    def run(self, scenario: Scenario) -> Result:
+    def run(self, spec: RunSpec) -> Result:
         """Run the scenario, print its report, and write what was asked for."""
-        self._refuse_misuse(scenario)
+        self._refuse_misuse(spec)
         chosen = self._chosen_pulse()
         watched = bool(self.trace or self.html or self.steps or chosen)
-        job = prepare(scenario.network, scenario.settings, watched)
+        job = prepare(spec, watched)
         if self.draw and job.topology.n > MOST_DRAWN_VERTICES:
             raise InputError(f"--draw takes up to {MOST_DRAWN_VERTICES:,} vertices; try --flow-out")
         log = PulseLog(job, None if self.steps else chosen) if self.steps or chosen else None
         page = PageData() if self.html else None
-
-        def observed(recorder: Recorder | None) -> Result:
-            observers = [each for each in (recorder, log) if each is not None]
-            return scenario.judge(inputs.watched(job, Observers(observers) if observers else None))
-
         try:
-            result = run_recorded(job, scenario.title, self.trace, page, observed)
+            result = run_job(job, trace=self.trace, page=page, observer=log)
         except (SimulationError, KeyboardInterrupt):
             # The run up to a fault is just what its author wants to see.
             try:
@@ -78,21 +72,21 @@ class Outputs:
             self._print(job, result, log)
         return result
 
-    def _refuse_misuse(self, scenario: Scenario) -> None:
+    def _refuse_misuse(self, spec: RunSpec) -> None:
         if self.markdown and self.paths:
             raise InputError("--markdown prints the table alone, so it cannot go with --paths")
         if self.steps and self.json:
             raise InputError("--steps prints a table, so it cannot go with --json; try --trace")
         if (self.pulse and not self.draw) or (self.markdown and not self.steps):
             raise InputError("--pulse goes with --draw, and --markdown with --steps")
-        protocol = scenario.settings.protocol
+        protocol = spec.settings.protocol
         if (self.flow_out or self.draw or self.paths) and not issubclass(
             protocol.load(), FlowProtocol
         ):
             raise InputError(f"{protocol} finds no flow, which --flow-out, --paths and --draw need")
         if len({path.resolve() for path in self.files.values()}) < len(self.files):
             raise InputError("two outputs have the same file")
-        read = [*scenario.files, *([Path(protocol.path)] if protocol.path else [])]
+        read = [*spec.files, *([Path(protocol.path)] if protocol.path else [])]
         for name, path in self.files.items():
             check_destination(path, _EXTENSIONS[name], read)
 

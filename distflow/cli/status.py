@@ -9,34 +9,31 @@ from typing import TYPE_CHECKING
 import typer
 
 from distflow.support.errors import DistflowError, InputError
+from distflow.support.files import printable
 
 if TYPE_CHECKING:
-    from distflow.running.result import Result
+    from distflow.running.verdict import Verdict
 
-DONE, FAILED, BAD_INPUT, AT_LIMIT, INTERRUPTED = 0, 1, 2, 3, 130
-_BY_GRAVITY = (DONE, AT_LIMIT, FAILED, BAD_INPUT, INTERRUPTED)
+DONE, FAILED, BAD_INPUT, UNDECIDED, INTERRUPTED = 0, 1, 2, 3, 130
+_BY_GRAVITY = (DONE, UNDECIDED, FAILED, BAD_INPUT, INTERRUPTED)
 
 
 def gravest(statuses: Iterable[int]) -> int:
     return max(statuses, key=_BY_GRAVITY.index, default=DONE)
 
 
-def status_of(result: "Result") -> int:
-    if result.stopped:
-        return INTERRUPTED if result.stopped == "interrupted" else AT_LIMIT
-    return DONE if result.ok else FAILED
+def status_of(verdict: "Verdict") -> int:
+    if verdict.status == "interrupted":
+        return INTERRUPTED
+    return DONE if verdict.holds else FAILED if verdict.fails else UNDECIDED
 
 
 def say(line: str) -> None:
     """Print a line that holds a name from outside."""
-    from distflow.reports.text import printable
-
     print(printable(line))
 
 
 def tell(message: str) -> None:
-    from distflow.reports.text import printable
-
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 
 
@@ -46,7 +43,11 @@ def complain(error: DistflowError) -> int:
 
 
 @contextmanager
-def errors_as_messages() -> Iterator[None]:
+def as_a_command() -> Iterator[None]:
+    """Show progress on standard error, and turn each error into a message and a status."""
+    from distflow.reports.progress import is_a_command
+
+    token = is_a_command.set(True)
     try:
         yield
     except DistflowError as error:
@@ -61,3 +62,5 @@ def errors_as_messages() -> Iterator[None]:
     except KeyboardInterrupt as interrupt:
         tell("\n".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
         raise typer.Exit(INTERRUPTED) from None
+    finally:
+        is_a_command.reset(token)

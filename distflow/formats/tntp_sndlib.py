@@ -4,8 +4,7 @@ import re
 
 import attrs
 
-from distflow.formats.dimacs import parse_count
-from distflow.formats.edges import DEFAULT_ATTRIBUTE, EdgeCollector
+from distflow.formats.edges import DEFAULT_ATTRIBUTE, EdgeCollector, parse_count
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text, cut_off
 from distflow.graph.network import Network

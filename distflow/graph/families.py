@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import combinations, permutations
 from typing import TypeAlias
 
-from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
+from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin, Recipe
 from distflow.support import limits
 from distflow.support.errors import InputError, unknown, whole_number
 
@@ -270,15 +270,8 @@ def generate(family: str, n: int, seed: int = 0, degree: int | None = None) -> N
     for arc in arcs:
         builder.add(*arc)
     notes = () if size == n else (f"The nearest size to {n} that {family} has is {size}.",)
-    arguments = f"--family {family} --n {n} --network-seed {seed}" + f" --degree {degree}" * bool(
-        degree
-    )
-    origin = Origin(
-        f"{family} (n = {size}, seed {seed})",
-        "family",
-        notes=notes,
-        arguments=tuple(arguments.split()),
-    )
+    recipe = Recipe(None, {"family": family, "n": n, "seed": seed}).over(degree=degree)
+    origin = Origin(f"{family} (n = {size}, seed {seed})", "family", notes=notes, recipe=recipe)
     return builder.build(origin, NumberedNames(size), source, sink)
 
 

@@ -161,6 +161,18 @@ class Directory:
 
 
 @attrs.frozen
+class Recipe:
+    """What builds a network again: a file or a scenario, if any, and `[network]` keys over it."""
+
+    file: str | None
+    options: Mapping[str, Any]
+
+    def over(self, **options: Any) -> "Recipe":
+        given = {key: value for key, value in options.items() if value is not None}
+        return Recipe(self.file, {**self.options, **given})
+
+
+@attrs.frozen
 class Origin:
     """Where a network came from, and what its reader assumed."""
 
@@ -179,8 +191,8 @@ class Origin:
     warnings: tuple[str, ...] = ()
     #: The note on how the terminals were looked up, which goes when they are replaced.
     terminal_note: str | None = None
-    #: What `distflow run` needs to build this network again, if it can.
-    arguments: tuple[str, ...] | None = None
+    #: None for a network that only Python can give.
+    recipe: Recipe | None = None
 
 
 @attrs.frozen(eq=False, repr=False)

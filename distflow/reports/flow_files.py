@@ -9,11 +9,10 @@ from xml.sax.saxutils import escape, quoteattr
 
 from distflow.formats.xml_graphs import TERMINAL_KEYS
 from distflow.graph.network import Network, NumberedNames
-from distflow.reports.text import printable
 from distflow.running.result import Result
 from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.errors import InputError
-from distflow.support.files import spell_out, write_csv, writing
+from distflow.support.files import printable, spell_out, write_csv, writing
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

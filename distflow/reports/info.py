@@ -6,7 +6,8 @@ from typing import Any
 from rich.console import Console
 
 from distflow.graph.network import with_label
-from distflow.reports.text import number, print_facts, print_notes, printable
+from distflow.reports.text import number, print_facts, print_notes
+from distflow.support.files import printable
 
 
 def print_info(found: Mapping[str, Any], out: Console) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from distflow.reports.text import printable
+from distflow.support.files import printable
 
 _NAMED = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}
 _MATHEMATICS = {

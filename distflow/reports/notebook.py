@@ -14,13 +14,12 @@ from rich.style import Style
 from rich.table import Column, Table
 from rich.text import Text
 
-from distflow.maxflow.certificate import ArcFlows
 from distflow.reports.claims import print_claims
 from distflow.reports.comparison import print_comparison
 from distflow.reports.searches import exploration_lines, lines_of
 from distflow.reports.summary import print_summary
 from distflow.reports.sweep import print_sweep
-from distflow.reports.text import number, print_facts, printable
+from distflow.reports.text import number, print_facts
 from distflow.reports.worst import worst_lines
 from distflow.running.job import prepare
 from distflow.running.result import Result
@@ -32,6 +31,7 @@ from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.worst.search import WorstCase
 from distflow.support.amounts import Amount
 from distflow.support.errors import InputError, unknown
+from distflow.support.files import printable
 from distflow.support.limits import MOST_DRAWN_VERTICES
 
 if TYPE_CHECKING:
@@ -60,11 +60,11 @@ def draw_result(result: Result) -> "Figure":
 
     if not result.complete:
         raise InputError("the run is incomplete, so there is no flow to draw")
-    if not (result.has_sound_flow and isinstance(result.flow, ArcFlows)):
+    if not (result.has_sound_flow and result.spec):
         raise InputError("the run has no verified flow to draw; distflow.replay shows any run")
     if result.network.vertices > MOST_DRAWN_VERTICES:
         raise InputError(f"draw takes up to {MOST_DRAWN_VERTICES:,} vertices")
-    job = prepare(result.flow.network, result.settings)
+    job = prepare(result.spec)
     title = result.title or Path(result.network.name).name
     return draw_network(None, job, final_scene(job, result), title)
 

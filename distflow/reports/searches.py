@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from distflow.engines.exhaustive.search import MAX_MEMORY, MAX_STATES, UNBOUNDED_COUNTS
 from distflow.reports.text import counted, size_of
 from distflow.running.json_lines import dumps, settings_record
 from distflow.studies.exhaustive.driver import Verification
@@ -22,22 +21,19 @@ def exploration_lines(found: Exploration) -> Iterator[str]:
     for failure, opening in [(found.failure, f"Run {found.runs} fails"), (found.shrunk, "Shrunk")]:
         size, timing = size_of(failure.network), failure.settings.in_effect()
         how = [timing["synchronizer"] or timing["mode"], timing["delay"]]
-        how += [f"seed {failure.settings.seed}"] * bool(timing["delay"])
+        if timing["delay"]:
+            how.append(f"seed {failure.settings.seed}")
         yield f"{opening} ({size}; {', '.join(filter(None, how))}):"
         yield from (f"  {line}" for line in failure.message.split("\n"))
+    if found.shrunk.saved:
+        yield f"Replay: {found.shrunk.saved}"
 
 
 VERIFICATION_FORMAT = 1
-_STOPS = {
-    MAX_STATES: "the search stopped at --max-states",
-    MAX_MEMORY: "the search stopped at --max-memory",
-    UNBOUNDED_COUNTS: "all states hold, but a cycle can raise the counts without limit, so the "
-    "checks were not tried on every count",
-}
 _FIXED = ("protocol", "params", "mode", "synchronizer", "gamma_k", "links", "coin_seed", "ids")
 
 
-def as_json(found: Verification, network: str, replay: str | None) -> str:
+def as_json(found: Verification, network: str) -> str:
     settings, failure = settings_record(found.settings), found.failure
     counts = "complete", "stopped", "states", "transitions", "outcomes"
     return dumps(
@@ -53,7 +49,7 @@ def as_json(found: Verification, network: str, replay: str | None) -> str:
                 "message": failure.message,
                 "steps": found.steps,
                 "cycle": found.cycle,
-                "replay": replay,
+                "replay": failure.saved,
             },
         }
     )
@@ -66,7 +62,7 @@ def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
         yield from (f"  {line}" for line in found.failure.message.split("\n"))
         yield from _schedule(found)
     elif found.stopped:
-        yield f"INCOMPLETE: {_STOPS[found.stopped]}. There is no failure in {size}."
+        yield f"INCOMPLETE: {found.verdict.reason}. There is no failure in {size}."
         yield f"{counted(found.outcomes, 'outcome')} so far."
     else:
         yield f"No failure in any run. The search is complete, with {size}."
@@ -83,6 +79,8 @@ def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
     protocol = f"{settings.protocol}{params}"
     named = f"the network {network}" if network else "the network"
     yield f"Fixed: {named}; {protocol}; coin seed {settings.coin_seed}."
+    if found.failure and found.failure.saved:
+        yield f"Replay: {found.failure.saved}"
 
 
 def _schedule(found: Verification) -> Iterator[str]:
@@ -97,10 +95,9 @@ def _schedule(found: Verification) -> Iterator[str]:
 
 
 def _varied(found: Verification) -> str:
-    settings, (losses, duplicates, crashes) = found.settings, found.budgets
-    faults = [counted(losses, "loss", "losses")] * bool(losses)
-    faults += [counted(duplicates, "duplicate")] * bool(duplicates)
-    faults += [counted(crashes, "crash", "crashes")] * bool(crashes)
+    settings = found.settings
+    names = [("loss", "losses"), ("duplicate", "duplicates"), ("crash", "crashes")]
+    faults = [counted(most, *name) for most, name in zip(found.budgets, names, strict=True) if most]
     within = f"with up to {', '.join(faults)}" if faults else "with no faults"
     if found.in_lock_step:
         return f"every run in lock-step {within}"

@@ -11,11 +11,12 @@ from distflow.kernel.observer import Observer
 from distflow.kernel.packets import PAYLOAD, Packet
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import Protocol
-from distflow.reports.text import markdown_table, printable, table
+from distflow.reports.text import markdown_table, table
 from distflow.running.job import Job
 from distflow.running.result import Result
 from distflow.support.amounts import Exact, format_amount, unscale
 from distflow.support.errors import InputError
+from distflow.support.files import printable
 
 MOST_CELLS = 1_000_000
 _IRREGULAR = (

@@ -15,12 +15,12 @@ import attrs
 from rich.console import Console
 
 from distflow.reports.latex import latex_table
-from distflow.reports.text import counted, markdown_table, number, print_notes, printable, table
+from distflow.reports.text import counted, markdown_table, number, print_notes, table
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, centre, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.sweeps.folder import Folder
 from distflow.studies.view import Row, View, grouped, timing_name, varying
-from distflow.support.files import write_csv, writing
+from distflow.support.files import printable, write_csv, writing
 
 _X_TITLES = {
     "n": "vertices, n",

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.table import Table
 
 from distflow.support.amounts import Amount, format_amount
-from distflow.support.files import as_written
+from distflow.support.files import as_written, printable
 
 if TYPE_CHECKING:
     from distflow.graph.network import Network
@@ -26,11 +26,6 @@ def console(stderr: bool = False) -> Console:
     if not made.is_terminal:
         made.width = max(made.width, 120)
     return made
-
-
-def printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
 def number(value: Amount | str | None) -> str:

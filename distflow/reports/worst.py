@@ -3,16 +3,15 @@
 The run that a search found, as a scenario that gives its count.
 """
 
-import shlex
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from distflow.reports.failure_scenario import write_failure, write_scenario
 from distflow.reports.text import counted, number, size_of
 from distflow.running.json_lines import dumps, jsonable, settings_record
+from distflow.running.spec import RunSpec
 from distflow.studies.worst.search import WorstCase
 from distflow.studies.worst.space import is_as_in_lock_step
 
@@ -90,11 +89,11 @@ def worst_json(found: WorstCase) -> str:
 def write_worst(found: WorstCase, path: Path) -> str:
     """Write the scenario, and return the command that runs it."""
     if found.failure:
-        return write_failure(found.failure, path)
+        return str(found.failure.saved_to(path).replay)
     title = headline(found) + " (search cut short)" * found.interrupted
     comment = "\n".join(worst_lines(found))
-    flags = write_scenario(path, found.network, found.settings, title, comment, _expected(found))
-    return shlex.join(["distflow", "run", str(path), *flags])
+    spec = RunSpec(found.network, found.settings, expected=_expected(found))
+    return spec.write(path, title, comment)
 
 
 def _expected(found: WorstCase) -> dict[str, Any]:

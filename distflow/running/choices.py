@@ -83,7 +83,7 @@ class ProtocolChoice:
         return self.given is None and self.path is None
 
     @property
-    def class_name(self) -> str:
+    def name_in_file(self) -> str:
         return self.name.rpartition(":")[2]
 
     @property
@@ -95,7 +95,7 @@ class ProtocolChoice:
     def load(self) -> "type[Protocol]":
         if self.path is None or self.code is None:
             return self.given or BUILT_IN[self.name]
-        return _class_in_file(self.path, self.code, self.class_name)
+        return _class_in_file(self.path, self.code, self.name_in_file)
 
 
 def names_a_file(name: object) -> bool:

@@ -209,7 +209,7 @@ def compiled(job: Job, monitor: Monitor) -> tuple[Job, Measurement]:
     except (InexactError, RecursionError) as error:
         cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
         note = f"The run was repeated on the direct engine, because {cause}."
-    job = attrs.evolve(job, settings=attrs.evolve(job.settings, engine="direct"))
+    job = attrs.evolve(job, spec=job.spec.updated(engine="direct"))
     return job, attrs.evolve(directly(job, monitor), notes=(note,))
 
 

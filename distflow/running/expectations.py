@@ -4,13 +4,18 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
+import attrs
+
 from distflow.formats.vertex_values import immutable
 from distflow.protocol.checks import Check
 from distflow.running.json_lines import dumps, jsonable
-from distflow.running.result import Result
+from distflow.running.result import OVERHEAD_KINDS, Result
+from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.running.tables import Schema, check_table, vertex_name
 from distflow.support.amounts import Amount, to_amount
 from distflow.support.errors import InputError, located, unknown, whole_number
+from distflow.support.options import in_words
 
 _SCHEMA: Schema = {
     "value": (int, Decimal, str),
@@ -43,21 +48,32 @@ def _as_json(output: object) -> str:
     return dumps(jsonable(immutable(output, "an output")))
 
 
-def expectation_checks(
-    expected: Mapping[str, Any], result: Result
-) -> tuple[tuple[Check, ...], tuple[str, ...]]:
-    """The checks, and the names of the expected counts that this run does not have."""
+def with_expectations(spec: RunSpec, result: Result) -> Result:
+    expected, notes = dict(spec.expected), spec.notes
+    if spec.written_for and _has_other_overhead(result.settings, spec.written_for):
+        counts = expected.get("messages", {})
+        kept = {k: v for k, v in counts.items() if k not in (*OVERHEAD_KINDS, "total")}
+        if kept != counts:
+            own = "the scenario's own mode and synchronizer"
+            notes += (f"Expected overhead and totals are checked only under {own}.",)
+        expected["messages"] = kept
     with located(f"{result.network.name}: [expect]"):
-        figures = list(_figures(expected, result))
-    checks = tuple(
-        Check.equal(f"expected {name}", measured, wanted)
-        for name, measured, wanted in figures
-        if measured is not None
-    )
-    return checks, tuple(name for name, measured, _ in figures if measured is None)
+        counted = list(_counts(expected, result)) if result.complete and expected else []
+    checks = [
+        Check.equal(f"expected {n}", got, wanted) for n, got, wanted in counted if got is not None
+    ]
+    if unmeasured := [name for name, got, _ in counted if got is None]:
+        notes += (f"This run does not count {in_words(unmeasured)}, which [expect] names.",)
+    return attrs.evolve(result, checks=(*result.checks, *checks), notes=result.notes + notes)
 
 
-def _figures(
+def _has_other_overhead(settings: Settings, written: Settings) -> bool:
+    # Which of these are in effect depends on the protocol, so both are judged for the same one.
+    ran, meant = settings.in_effect(), attrs.evolve(written, protocol=settings.protocol).in_effect()
+    return any(ran[key] != meant[key] for key in ("mode", "synchronizer", "gamma_k"))
+
+
+def _counts(
     expected: Mapping[str, Any], result: Result
 ) -> Iterator[tuple[str, Amount | str | None, Amount | str]]:
     if result.cut is None and ("value" in expected or "sink_side" in expected):

@@ -20,6 +20,7 @@ from distflow.protocol.problem import Problem, links_only
 from distflow.protocol.vertex import LocalInputs, Vertex
 from distflow.running.choices import ProtocolChoice, load_synchronizer, resolve_params
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.support.errors import InputError, located, quoted
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.synchronizers.base import Plan, Synchronizer
@@ -35,10 +36,18 @@ _LINKS_THAT_REPAY_COMPILING = {
 
 @attrs.frozen(eq=False, slots=False)
 class Job:
-    network: Network
-    settings: Settings
+    #: With its engine chosen and every parameter filled in.
+    spec: RunSpec
     protocol: type[Protocol]
     problem: Problem
+
+    @property
+    def network(self) -> Network:
+        return self.spec.network
+
+    @property
+    def settings(self) -> Settings:
+        return self.spec.settings
 
     @property
     def topology(self) -> Topology:
@@ -65,6 +74,20 @@ class Job:
         wanted = not self.settings.protocol.is_built_in if wanted is None else wanted
         code = getattr(self.protocol.invariant, "__code__", None)
         return wanted and code is not Protocol.invariant.__code__
+
+    def advice(self, is_watched: bool) -> str | None:
+        """What would make a long run shorter."""
+        if self.settings.engine in ("compiled", "pram"):
+            return None
+        advice = []
+        if self.settings.engine != self.fastest_engine and not is_watched:
+            advice.append(f"--engine {self.fastest_engine} gives the same counts far sooner.")
+        if self.checks_invariant:
+            advice.append(
+                "Checking the invariant copies a vertex's state at every step, which can take most "
+                "of the time; --no-invariants leaves that out."
+            )
+        return " ".join(["This is a long run.", *advice]) if advice else None
 
     @cached_property
     def names(self) -> list[str]:
@@ -132,8 +155,9 @@ class Job:
         return self.problem.vertices(self.settings.params, sources)
 
 
-def prepare(network: Network, settings: Settings, watched: bool = False) -> Job:
+def prepare(spec: RunSpec, watched: bool = False) -> Job:
     """`watched` says that an observer wants every event."""
+    network, settings = spec.network, spec.settings
     is_free = settings.engine == "auto" and settings.passes_messages and not watched
     settings, protocol = settled(settings, watched), settings.protocol.load()
     if network.uids and settings.ids == "index":
@@ -146,7 +170,7 @@ def prepare(network: Network, settings: Settings, watched: bool = False) -> Job:
         if is_free:
             engine = _fastest_engine(settings, problem.topology.links)
             settings = attrs.evolve(settings, engine=engine)
-        job = Job(network, settings, protocol, problem)
+        job = Job(spec.under(settings), protocol, problem)
         if not job.has_nothing_to_run:
             refuse_unsuited(settings.protocol, job.local_inputs)
     # A vertex or link that does not exist is bad input, to be found before any output is opened.

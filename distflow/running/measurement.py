@@ -14,6 +14,7 @@ from distflow.kernel.tally import Tally
 from distflow.protocol.base import Protocol, RoundProtocol, handlers_of
 from distflow.protocol.checks import Check, FinishedRun, Stage
 from distflow.protocol.stepped import CONTROL
+from distflow.running.expectations import with_expectations
 from distflow.running.job import Job
 from distflow.running.json_lines import jsonable
 from distflow.running.result import (
@@ -26,7 +27,6 @@ from distflow.running.result import (
     Synchronization,
     Wait,
 )
-from distflow.running.spec import replay_command
 from distflow.support.amounts import unscale
 from distflow.support.errors import quoted
 from distflow.synchronizers.base import Plan
@@ -56,10 +56,14 @@ def without_running(job: Job) -> Measurement:
 
 
 def conclude(job: Job, measurement: Measurement) -> Result:
+    return with_expectations(job.spec, _checked(job, measurement))
+
+
+def _checked(job: Job, measurement: Measurement) -> Result:
     result = _counted(job, measurement.tally)
     result = attrs.evolve(result, setup=measurement.setup, notes=result.notes + measurement.notes)
     if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
-        active, replay = measurement.still_active, replay_command(job.network, job.settings)
+        active, replay = measurement.still_active, job.spec.command()
         lines = f"The run had not ended: {active}\nReplay: {replay}".split("\n")
         notes = (*result.notes, *map(str.strip, lines))
         return attrs.evolve(result, still_active=active, replay=replay, notes=notes)
@@ -137,7 +141,9 @@ def _counted(job: Job, tally: Tally) -> Result:
     with users_code(job.protocol, "counting by stage"):
         stages = _stages(job, tally, kinds)
     return Result(
+        spec=job.spec,
         settings=job.settings,
+        title=job.spec.title,
         network=_network_facts(job),
         told=tuple(job.protocol.initial_knowledge),
         stopped=tally.stopped,

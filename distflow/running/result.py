@@ -9,8 +9,18 @@ from distflow.kernel.tally import StopReason
 from distflow.maxflow.certificate import ArcFlow, Cut
 from distflow.maxflow.paths import split_into_paths
 from distflow.maxflow.pram import PramCosts
-from distflow.protocol.checks import Check, Stage
+from distflow.protocol.checks import Check, Stage, failure_of
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import (
+    AT_LIMIT,
+    BLOCKED,
+    ENDLESS,
+    FAILED_CHECK,
+    INTERRUPTED,
+    Judged,
+    Verdict,
+)
 from distflow.support.amounts import Exact
 from distflow.support.display import Displayed, views
 from distflow.support.errors import quoted
@@ -19,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OVERHEAD_KINDS = ("ack", "sync")
+_MOST_WAITS_NAMED = 3
 
 
 @attrs.frozen
@@ -105,7 +116,8 @@ class FaultCounts:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Result(Displayed):
+class Result(Displayed, Judged):
+    spec: RunSpec | None = attrs.field(default=None, eq=False)
     settings: Settings
     network: NetworkFacts
     title: str | None = None
@@ -144,9 +156,31 @@ class Result(Displayed):
         return self.stopped is None
 
     @property
-    def ok(self) -> bool:
-        """Whether the run is complete and every check holds."""
-        return self.complete and all(check.holds for check in self.checks)
+    def verdict(self) -> Verdict:
+        """It holds if the run is complete and every check holds."""
+        if self.stopped == "interrupted":
+            return Verdict(INTERRUPTED, INTERRUPTED, "the run was interrupted", self.spec)
+        if self.stopped:
+            return self._why_unfinished()
+        if failed := [check for check in self.checks if not check.holds]:
+            reason = "\n".join(map(failure_of, failed))
+            return Verdict(FAILED_CHECK, failed[0].name, reason, self.spec)
+        return Verdict(spec=self.spec)
+
+    def _why_unfinished(self) -> Verdict:
+        status = BLOCKED if self.stopped == "blocked" else AT_LIMIT
+        is_limited = self.settings.max_rounds is not None
+        waits = [*map(str, self.faults.waiting if self.faults else ())]
+        if status == BLOCKED or (waits and not is_limited):
+            kind, lines = BLOCKED, ["a fault blocks the run", *waits[:_MOST_WAITS_NAMED]]
+            if (more := len(waits) - _MOST_WAITS_NAMED) > 0:
+                lines.append(f"Other waits: {more:,}.")
+        else:
+            kind = "max-rounds" if is_limited else ENDLESS
+            lines = ["the run reached its limit on rounds"]
+            if self.still_active:
+                lines.append(f"The run had not ended: {self.still_active}")
+        return Verdict(status, kind, "\n  ".join(lines), self.spec)
 
     @property
     def pulses(self) -> int | None:
@@ -209,4 +243,5 @@ class Result(Displayed):
             "complete": self.complete,
             "ok": self.ok,
         }
-        return f"Result({', '.join(f'{key}={value}' for key, value in shown.items())})"
+        counts = f"Result({', '.join(f'{key}={value}' for key, value in shown.items())})"
+        return counts if self.ok else f"{self.verdict}\n{counts}"

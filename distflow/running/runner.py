@@ -19,7 +19,7 @@ from distflow.running.counted_setup import with_setup
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, without_running
 from distflow.running.result import Result
-from distflow.running.spec import replay_command
+from distflow.running.verdict import Verdict
 from distflow.support.errors import DistflowError, SimulationError
 from distflow.usercode.blame import users_code_within
 from distflow.usercode.loading import OwnCode
@@ -47,6 +47,15 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
         return conclude(job, with_setup(job, measurement, monitor))
 
 
+def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, Verdict]:
+    """A protocol's error is a verdict too, and then there is no result."""
+    try:
+        result = execute(job, observer=observer)
+    except SimulationError as error:
+        return None, Verdict.of_error(error, job.spec)
+    return result, result.verdict
+
+
 async def execute_async(job: Job) -> Result:
     if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
         return await in_a_worker_thread(partial(execute, job))
@@ -64,7 +73,7 @@ def _naming_faults(job: Job) -> Iterator[None]:
         with users_code_within(job.protocol):
             yield
     except SimulationError as error:
-        error.replay = replay_command(job.network, job.settings)
+        error.replay = job.spec.command()
         raise
 
 

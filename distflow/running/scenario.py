@@ -1,5 +1,6 @@
 """Scenario files, shipped or not, and network files that stand in for them."""
 
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,20 +9,23 @@ from typing import Any
 import attrs
 
 from distflow.formats.text import Text, read_text
-from distflow.graph.network import Network
+from distflow.graph.network import Recipe
 from distflow.maxflow.protocols.flow import FlowProtocol
-from distflow.running.choices import ProtocolChoice, choose_protocol, names_a_file
-from distflow.running.expectations import expectation_checks, parse_expectations
-from distflow.running.result import OVERHEAD_KINDS, Result
-from distflow.running.settings import Settings, checked_options
-from distflow.running.sources import build_network, locate_file, overridden
-from distflow.running.spec import network_arguments
+from distflow.running.choices import choose_protocol, names_a_file
+from distflow.running.expectations import parse_expectations
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings, checked_options
+from distflow.running.sources import (
+    as_in_a_scenario,
+    build_network,
+    locate_file,
+    network_of_object,
+    overridden,
+)
+from distflow.running.spec import SCENARIO_FORMAT, RunSpec
 from distflow.running.tables import Schema, check_table, parse_toml
 from distflow.support.errors import InputError, located, quoted, unknown
-from distflow.support.options import in_words
 from distflow.usercode.loading import is_in_a_file, own_code
 
-SCENARIO_FORMAT = 1
 _SCHEMA: Schema = {
     "format": (int,),
     "title": (str,),
@@ -32,65 +36,53 @@ _SCHEMA: Schema = {
 }
 #: The options that may name code. With these values as flags, a scenario's own is not loaded.
 WITHOUT_CODE = {"protocol": "goldberg", "synchronizer": "alpha", "delay": "uniform"}
+#: The key of `[network]` for which each keyword stands.
+_NETWORK_KEYS = {"vertices": "vertices"} | {
+    option.flag or key: key for key, option in NETWORK_OPTIONS.items()
+}
+_KEYWORDS = (*_NETWORK_KEYS, *RUN_OPTIONS, "allow_code")
 _LINK_FAULTS = ("loss", "duplicate", "down")
 _ANSWERS = ("value", "sink_side")
 _SCENARIO_TABLE = re.compile(r"^[ \t]*\[[ \t]*(network|run|expect|sweep)[ \t]*\]", re.MULTILINE)
 
 
-@attrs.frozen
-class Scenario:
-    network: Network
-    settings: Settings
-    title: str | None = None
-    expected: Mapping[str, Any] = attrs.field(factory=dict)
-    notes: tuple[str, ...] = ()
-    #: What was read, and so must not be written over.
-    files: tuple[Path, ...] = ()
-    #: The mode and synchronizer for which any expected overhead was written.
-    written_for: Settings | None = None
+def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
+    """The one way from flags or keywords to a spec. They override what a scenario says.
 
-    def judge(self, result: Result) -> Result:
-        """Add this scenario's title and expectations to a result."""
-        expected, notes = dict(self.expected), self.notes
-        if self.written_for and _has_other_overhead(result.settings, self.written_for):
-            counts = expected.get("messages", {})
-            expected["messages"] = {
-                k: v for k, v in counts.items() if k not in (*OVERHEAD_KINDS, "total")
-            }
-            if expected["messages"] != counts:
-                own = "the scenario's own mode and synchronizer"
-                notes += (f"Expected overhead and totals are checked only under {own}.",)
-        checks, unmeasured = expectation_checks(expected, result) if result.complete else ((), ())
-        if unmeasured:
-            notes += (f"This run does not count {in_words(unmeasured)}, which [expect] names.",)
-        return attrs.evolve(
-            result, title=self.title, checks=result.checks + checks, notes=result.notes + notes
-        )
-
-
-def _has_other_overhead(settings: Settings, written: Settings) -> bool:
-    # Which of these are in effect depends on the protocol, so both are judged for the same one.
-    ran, meant = settings.in_effect(), attrs.evolve(written, protocol=settings.protocol).in_effect()
-    return any(ran[key] != meant[key] for key in ("mode", "synchronizer", "gamma_k"))
-
-
-def load_scenario(
-    name: str,
-    network_options: Mapping[str, Any],
-    run_options: Mapping[str, Any],
-    allow_code: bool = False,
-) -> Scenario:
-    """Read a scenario or a network file. The options override what the file says."""
+    `given` is a scenario, a network file, a Python object, or None for a family.
+    """
+    for key in options:
+        if key not in _KEYWORDS:
+            raise unknown("option", key, _KEYWORDS)
+    table = {
+        _NETWORK_KEYS[k]: v for k, v in options.items() if k in _NETWORK_KEYS and v is not None
+    }
     # Checked before the file is opened, so that a bad flag is not blamed on it.
-    flagged = checked_options(run_options)
+    flagged = checked_options({key: options[key] for key in options if key in RUN_OPTIONS})
+    settings = Settings(**flagged)
+    if isinstance(given, str | os.PathLike):
+        allow_code = bool(options.get("allow_code"))
+        spec = _from_file(os.fspath(given), as_in_a_scenario(table), flagged, allow_code)
+    elif given is not None:
+        spec = RunSpec(network_of_object(given, table), settings)
+    elif "family" in table:
+        spec = RunSpec(build_network({"seed": settings.seed, **as_in_a_scenario(table)}), settings)
+    else:
+        raise InputError("give a FILE, or --family and --n; `distflow examples` lists some")
+    return attrs.evolve(spec, given=frozenset(flagged))
+
+
+def _from_file(
+    name: str, table: Mapping[str, Any], flagged: Mapping[str, Any], allow_code: bool
+) -> RunSpec:
     with located(name):
         path = resolve(name)
         text = read_text(path)
         if is_scenario(path, text):
-            return _from_tables(name, path, text, network_options, flagged, allow_code)
-        network = build_network({"file": name, **network_options}, Path(), text)
-    network = network.with_origin(name=name, arguments=network_arguments(name, network_options))
-    return Scenario(network, Settings(**flagged), files=(path,))
+            return _from_tables(name, path, text, table, flagged, allow_code)
+        network = build_network({"file": name, **table}, Path(), text)
+    network = network.with_origin(name=name, recipe=Recipe(name, table))
+    return RunSpec(network, Settings(**flagged), files=(path,))
 
 
 def _from_tables(
@@ -100,7 +92,7 @@ def _from_tables(
     network_options: Mapping[str, Any],
     flagged: Mapping[str, Any],
     allow_code: bool,
-) -> Scenario:
+) -> RunSpec:
     tables = parse_scenario(text)
     if "network" not in tables:
         hint = "; use `distflow sweep` for this file" if "sweep" in tables else ""
@@ -118,14 +110,14 @@ def _from_tables(
     with located("[network]"):
         network = build_network(table, path.parent)
     expected, notes = _still_expected(expected, tables, table, settings, _changed(flagged, written))
-    return Scenario(
-        network.with_origin(name=name, arguments=network_arguments(name, network_options)),
+    return RunSpec(
+        network.with_origin(name=name, recipe=Recipe(name, network_options)),
         settings,
-        tables.get("title"),
-        expected,
-        (*text.notes, *fault_notes, *notes),
-        (path, locate_file(table.get("file", path.name), path.parent)),
-        Settings(mode=written.mode, synchronizer=written.synchronizer, gamma_k=written.gamma_k),
+        title=tables.get("title"),
+        expected=expected,
+        written_for=written,
+        notes=(*text.notes, *fault_notes, *notes),
+        files=(path, locate_file(table.get("file", path.name), path.parent)),
     )
 
 
@@ -153,7 +145,7 @@ def _in_the_flagged_mode(
         return settings, []
     plain = settings.without_hidden_faults()
     note = f"{settings.mode} mode runs without the scenario's link layer and the faults it hides."
-    return plain, [note.capitalize()] * (plain is not settings)
+    return plain, [] if plain is settings else [note.capitalize()]
 
 
 def _changed(flagged: Mapping[str, Any], written: Settings) -> str | None:
@@ -189,31 +181,14 @@ def _still_expected(
     return expected, []
 
 
-def code_in_scenario(key: str, value: object, folder: Path, allow_code: bool) -> object:
+def code_in_scenario(key: str, value: object, folder: Path, allow_code: bool) -> Any:
     """A run option's value as a scenario wrote it, with any Python file that it names loaded."""
-    if key == "protocol":
-        return protocol_in_scenario(value, folder, allow_code)
-    if key not in WITHOUT_CODE or not is_in_a_file(value):
-        return value
-    if not allow_code:
+    is_code = names_a_file(value) if key == "protocol" else is_in_a_file(value)
+    if is_code and key in WITHOUT_CODE and not allow_code:
         raise InputError(f"the {key} {quoted(value)} is Python code; to run it, give --allow-code")
-    return own_code(value, folder)
-
-
-def protocol_in_scenario(name: object, folder: Path, allow_code: bool) -> ProtocolChoice:
-    if names_a_file(name) and not allow_code:
-        raise InputError(
-            f"the protocol {quoted(name)} is Python code; to run it, give --allow-code"
-        )
-    return choose_protocol(name, folder)
-
-
-def family_scenario(network_options: Mapping[str, Any], run_options: Mapping[str, Any]) -> Scenario:
-    """A generated network, whose seed is the run's unless it is given one of its own."""
-    settings = Settings().updated(**run_options)
-    table = {"seed": settings.seed, **network_options}
-    network = build_network(table, Path()).with_origin(arguments=network_arguments(None, table))
-    return Scenario(network, settings)
+    if key == "protocol":
+        return choose_protocol(value, folder)
+    return own_code(value, folder) if is_code and key in WITHOUT_CODE else value
 
 
 def is_scenario(path: Path, text: Text) -> bool:

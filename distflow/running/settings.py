@@ -31,7 +31,7 @@ from distflow.running.choices import (
 )
 from distflow.support.errors import InputError, unknown
 from distflow.support.options import Option, declared_in, of_kind
-from distflow.usercode.loading import own_code
+from distflow.usercode.loading import OwnCode, own_code
 
 _DELAY_NAMES = "|".join(map(re.escape, DELAY_MODELS))
 
@@ -294,6 +294,12 @@ class Settings:
 
     def updated(self, **changes: Any) -> "Settings":
         return attrs.evolve(self, **checked_options(changes))
+
+    def own_code(self) -> "dict[str, ProtocolChoice | OwnCode]":
+        """By key, the options whose values are a user's code."""
+        values = attrs.asdict(self, recurse=False)
+        own = {key: value for key, value in values.items() if isinstance(value, OwnCode)}
+        return own if self.protocol.is_built_in else {"protocol": self.protocol, **own}
 
     @property
     def passes_messages(self) -> bool:

@@ -1,22 +1,23 @@
-"""Where a network comes from: the `[network]` table, or the flags that stand for it."""
+"""Where a network comes from: a `[network]` table, the flags that stand for one, or an object."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.formats.objects import network_from_arcs
+from distflow.formats.objects import network_from_arcs, network_from_objects
 from distflow.formats.read_options import READ_OPTIONS, UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.reading import read_network
 from distflow.formats.text import Text, read_text
-from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
+from distflow.formats.vertex_values import VERTEX_TABLES, as_pairs, with_vertex_values
 from distflow.graph.families import generate
-from distflow.graph.network import Network
+from distflow.graph.network import Network, NetworkBuilder, Origin, Recipe
 from distflow.graph.survey import shuffled
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
-from distflow.running.spec import network_arguments
 from distflow.running.tables import Schema, check_table, vertex_name
+from distflow.support.amounts import Amount, format_amount
 from distflow.support.errors import InputError, located, unknown
 from distflow.support.options import of_kind
 
@@ -43,7 +44,9 @@ def overridden(table: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str
     return {key: value for key, value in table.items() if key not in dropped} | dict(options)
 
 
-def build_network(table: Mapping[str, Any], folder: Path, text: Text | None = None) -> Network:
+def build_network(
+    table: Mapping[str, Any], folder: Path = Path(), text: Text | None = None
+) -> Network:
     """Build what `table` describes. `text` is its file's content, if that is already read."""
     check_table(table, SCHEMA)
     origins = [origin for origin in ORIGINS if origin in table]
@@ -60,7 +63,7 @@ def build_network(table: Mapping[str, Any], folder: Path, text: Text | None = No
         if "n" not in table:
             raise InputError("a family needs a size; give n")
         network = generate(table["family"], table["n"], table.get("seed", 0), table.get("degree"))
-        network = _with_local_options(network, table)
+        network = _as_a_member(network, table)
     elif text is not None:
         network = read_network(text, table["file"], options)
     else:
@@ -80,15 +83,42 @@ def _in_own_order(network: Network, order: list[object]) -> Network:
     return attrs.evolve(network, places=[places[name] for name in network.names])
 
 
-def _with_local_options(family: Network, table: Mapping[str, Any]) -> Network:
-    """A family's weights are its capacities. Its replay command must carry the vertices' values."""
-    given = {key: table[key] for key in ("weight", *VERTEX_TABLES) if key in table}
-    if str(given.get("weight", "capacity")) not in UNNAMED_WEIGHT:
-        raise unknown("weight attribute", str(given["weight"]), ["capacity"])
+def _as_a_member(family: Network, table: Mapping[str, Any]) -> Network:
+    """A family's weights are its capacities."""
+    if str(table.get("weight", "capacity")) not in UNNAMED_WEIGHT:
+        raise unknown("weight attribute", str(table["weight"]), ["capacity"])
     return family.with_origin(
-        weight_attribute="capacity" if "weight" in given else None,
-        arguments=(*(family.origin.arguments or ()), *network_arguments(None, given)),
+        weight_attribute="capacity" if "weight" in table else None,
+        recipe=Recipe(None, {"family": table["family"], "n": table["n"], "seed": 0, **table}),
     )
+
+
+def as_in_a_scenario(options: Mapping[str, Any]) -> dict[str, Any]:
+    """As a scenario would say it. In Python a vertex is any object, and an amount any number."""
+    free = ("source", "sink", "default_capacity")
+    return {
+        key: str(value) if key in free and type(value) not in (*SCHEMA[key], bool) else value
+        for key, value in options.items()
+    }
+
+
+def applies_to_object(given: object, key: str) -> bool:
+    """Whether a `[network]` key can be given with this graph, matrix, list or `Network`."""
+    if key in ("source", "sink", *VERTEX_TABLES):
+        return True
+    is_for_objects = key == "vertices" or getattr(NETWORK_OPTIONS.get(key), "for_objects", False)
+    return is_for_objects and not isinstance(given, Network)
+
+
+def network_of_object(given: Any, options: Mapping[str, Any]) -> Network:
+    for key in sorted(options):
+        if not applies_to_object(given, key):
+            raise InputError(f"{key} does not apply to a {type(given).__name__}")
+    if not isinstance(given, Network):
+        given = network_from_objects(given, read_options(options), options.get("vertices"))
+    network = with_vertex_values(given, *map(options.get, VERTEX_TABLES))
+    network = network.with_terminals(options.get("source"), options.get("sink"))
+    return network.with_origin(recipe=None) if options else network
 
 
 def read_options(table: Mapping[str, Any]) -> ReadOptions:
@@ -107,3 +137,95 @@ def locate_file(name: str, folder: Path) -> Path:
     """A path in a scenario, which may have been written on Windows."""
     path = folder / name
     return folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
+
+
+#: Tail, head, capacity and weight. The weight is None where the capacity serves as one.
+Arc: TypeAlias = tuple[str, str, Amount | None, Amount | None]
+
+
+@attrs.frozen
+class EdgeList:
+    """A network in the form that a scenario can hold."""
+
+    vertices: tuple[str, ...]
+    arcs: tuple[Arc, ...]
+    directed: bool
+    source: str | None
+    sink: str | None
+    #: These three are by name, and may still name vertices that are gone.
+    inputs: dict[str, Any] = attrs.field(factory=dict, eq=False)
+    uids: dict[str, int] = attrs.field(factory=dict, eq=False)
+    places: dict[str, int] = attrs.field(factory=dict, eq=False)
+
+    @classmethod
+    def of(cls, network: Network) -> "EdgeList":
+        names, closed = network.names, network.closed_zones
+        directed, arcs = not all(network.undirected), []
+        weights: Sequence[Amount | None] = network.weights or [None] * len(network.tails)
+        columns = network.tails, network.heads, network.capacities, weights, network.undirected
+        for tail, head, capacity, weight, undirected in zip(*columns, strict=True):
+            if tail not in closed and head not in closed:
+                arcs.append((names[tail], names[head], capacity, weight))
+                if directed and undirected:
+                    arcs.append((names[head], names[tail], capacity, weight))
+        used = sorted({0, *network.tails, *network.heads, network.source or 0, network.sink or 0})
+        source, sink = (None if at is None else names[at] for at in (network.source, network.sink))
+        tables = network.inputs, network.uids, dict(enumerate(network.places or ()))
+        by_name = ({names[at]: table[at] for at in used if at in table} for table in tables)
+        return cls(tuple(names[at] for at in used), tuple(arcs), directed, source, sink, *by_name)
+
+    def network(self) -> Network:
+        builder = NetworkBuilder()
+        for name in self.vertices:
+            builder.declare(name)
+        for tail, head, capacity, weight in self.arcs:
+            builder.add(builder.declared(tail), builder.declared(head), capacity, not self.directed)
+            builder.weights += [] if weight is None else [weight]
+        inputs, uids, places = (
+            {at: table[name] for at, name in enumerate(self.vertices) if name in table}
+            for table in (self.inputs, self.uids, self.places)
+        )
+        network = builder.build(Origin("the shrunk network")).with_terminals(self.source, self.sink)
+        return attrs.evolve(network, inputs=inputs, uids=uids, places=[*places.values()] or None)
+
+    def table(self) -> dict[str, Any]:
+        has_weights = any(weight is not None for *_, weight in self.arcs)
+        is_plain = all(map(_fits_toml, self.inputs.values()))
+        return {
+            "vertices": self.vertices,
+            "order": sorted(self.places, key=self.places.__getitem__) or None,
+            "arcs": [[tail, head, *_attributes(*amounts)] for tail, head, *amounts in self.arcs],
+            "weight": "weight" if has_weights else None,
+            "directed": self.directed,
+            "source": self.source,
+            "sink": self.sink,
+            "inputs": self.inputs if is_plain else as_pairs(self.inputs),
+            "uids": self.uids,
+        }
+
+    def with_arcs(self, arcs: list[Arc]) -> "EdgeList":
+        used = {self.source or self.sink or self.vertices[0], self.sink}
+        used.update(end for arc in arcs for end in arc[:2])
+        return attrs.evolve(
+            self, vertices=tuple(v for v in self.vertices if v in used), arcs=tuple(arcs)
+        )
+
+
+def _attributes(capacity: Amount | None, weight: Amount | None) -> list[object]:
+    if weight is None:
+        return [] if capacity is None else [_amount(capacity)]
+    if capacity is None:
+        return [_amount(weight)]
+    return [{"capacity": _amount(capacity), "weight": _amount(weight)}]
+
+
+def _fits_toml(value: object) -> bool:
+    if isinstance(value, tuple):
+        return all(map(_fits_toml, value))
+    return isinstance(value, int | float | str)
+
+
+def _amount(capacity: Amount) -> object:
+    return (
+        capacity if isinstance(capacity, int) or capacity == math.inf else format_amount(capacity)
+    )

@@ -1,23 +1,104 @@
-"""The command that runs a job again."""
+"""A `RunSpec` says everything about one run, and prints itself as a command or as a scenario."""
 
+import os
+import re
 import shlex
 from collections.abc import Mapping
-from itertools import permutations
-from typing import Any
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
 
-from distflow.formats.read_options import READ_OPTIONS
+import attrs
+
 from distflow.formats.vertex_values import VERTEX_TABLES, as_pairs
-from distflow.graph.network import Network
-from distflow.running.settings import RUN_OPTIONS, Settings
+from distflow.graph.network import Network, Recipe
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
+from distflow.running.sources import EdgeList, build_network
+from distflow.support.files import printable, writing
 from distflow.support.options import as_words, flag_for
-from distflow.usercode.loading import OwnCode
 
+SCENARIO_FORMAT = 1
+# tomli-w gives every item a line, which hides an arc's shape.
+_INNER_LIST = re.compile(r"\[\n( {8}.*?),\n {4}\]", re.DOTALL)
 _NEGATIONS = {
-    one: other
-    for key, option in READ_OPTIONS.items()
+    key: option.key if key == option.opposite else option.opposite
+    for key, option in NETWORK_OPTIONS.items()
     if option.opposite
-    for one, other in permutations((key, option.opposite))
 }
+
+
+@attrs.frozen(eq=False, slots=False)
+class RunSpec:
+    #: A network, or the `[network]` table of a family's member, which is built where it runs.
+    source: Network | Mapping[str, Any]
+    settings: Settings = attrs.Factory(Settings)
+    #: The run options that the caller set, which a search must not vary.
+    given: frozenset[str] = attrs.field(default=frozenset(), kw_only=True)
+    title: str | None = attrs.field(default=None, kw_only=True)
+    #: A scenario's `[expect]`, and the mode and synchronizer for which it was written.
+    expected: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
+    written_for: Settings | None = attrs.field(default=None, kw_only=True)
+    notes: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    #: What was read, and so must not be written over.
+    files: tuple[Path, ...] = attrs.field(default=(), kw_only=True)
+
+    @cached_property
+    def network(self) -> Network:
+        source = self.source
+        return source if isinstance(source, Network) else build_network(source)
+
+    def under(self, settings: Settings) -> Self:
+        """The same network, which is not built again, with other settings."""
+        return attrs.evolve(self, source=self.network, settings=settings)
+
+    def updated(self, **options: Any) -> Self:
+        return self.under(self.settings.updated(**options))
+
+    def command(self) -> str:
+        """What runs it again: a command line, or a Python call if part of it has no file."""
+        settings, recipe = self.settings, self.network.origin.recipe
+        options = {
+            option.key: getattr(settings, option.key)
+            for option in sorted(RUN_OPTIONS.values(), key=lambda each: not each.always_replayed)
+            if option.always_replayed or getattr(settings, option.key) != option.default
+            if settings.value_in_effect(option.key) is not None
+        }
+        own = {key: code for key, code in settings.own_code().items() if key in options}
+        options["protocol"] = settings.protocol.name
+        options |= {key: f"{c.path}:{c.name_in_file}" for key, c in own.items() if c.path}
+        objects = [key for key, code in own.items() if not code.path]
+        if recipe is None or objects:
+            pairs = (f"{k}={v if k in objects else repr(v)}" for k, v in options.items())
+            return f"distflow.run(network, {', '.join(pairs)})"
+        flags = as_flags({RUN_OPTIONS[key].flag or key: value for key, value in options.items()})
+        return shlex.join(["distflow", "run", *network_arguments(recipe), *flags])
+
+    def write(self, path: Path, title: str, comment: str, *command: str) -> str:
+        """Write it as a scenario. Return `command`, by default "run", as it applies to that."""
+        import tomli_w
+
+        run = attrs.asdict(self.settings, recurse=False)
+        run |= {"protocol": self.settings.protocol.name, "engine": "trio"}
+        verb, *flags = command or ["run"]
+        in_files = {
+            key: f"{_relative(code.path, path)}:{code.name_in_file}"
+            for key, code in self.settings.own_code().items()
+            if code.path
+        }
+        if in_files:
+            flags.append("--allow-code")
+        document = {
+            "format": SCENARIO_FORMAT,
+            "title": title,
+            "network": _filled(EdgeList.of(self.network).table()),
+            "run": _filled(run | in_files),
+            "expect": self.expected,
+        }
+        with writing(path) as stream:
+            stream.writelines(f"# {printable(line)}\n" for line in comment.split("\n"))
+            stream.write(_INNER_LIST.sub(_on_one_line, tomli_w.dumps(_filled(document))))
+        return shlex.join(["distflow", verb, str(path), *flags])
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
@@ -32,29 +113,24 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
     return flags
 
 
-def network_arguments(name: str | None, options: Mapping[str, Any]) -> tuple[str, ...]:
-    renamed = {"network_seed" if key == "seed" else key: value for key, value in options.items()}
-    renamed |= {key: as_pairs(options[key]) for key in VERTEX_TABLES if key in options}
-    return (*([] if name is None else [name]), *as_flags(renamed))
+def network_arguments(recipe: Recipe) -> list[str]:
+    options = {"network_seed" if k == "seed" else k: v for k, v in recipe.options.items()}
+    options |= {key: as_pairs(options[key]) for key in VERTEX_TABLES if key in options}
+    return as_flags(options) if recipe.file is None else [recipe.file, *as_flags(options)]
 
 
-def replay_command(network: Network, settings: Settings) -> str:
-    protocol = settings.protocol
-    options = {
-        option.key: getattr(settings, option.key)
-        for option in sorted(RUN_OPTIONS.values(), key=lambda option: not option.always_replayed)
-        if option.always_replayed or getattr(settings, option.key) != option.default
-        if settings.value_in_effect(option.key) is not None
-    }
-    options["protocol"] = (
-        f"{protocol.path}:{protocol.class_name}" if protocol.path else protocol.name
-    )
-    own = {key: value for key, value in options.items() if isinstance(value, OwnCode)}
-    options |= {key: f"{code.path}:{code.name_in_file}" for key, code in own.items() if code.path}
-    objects = [key for key, code in own.items() if not code.path]
-    objects += ["protocol"] * (protocol.given is not None)
-    if network.origin.arguments is None or objects:
-        shown = {key: value if key in objects else repr(value) for key, value in options.items()}
-        return f"distflow.run(network, {', '.join(f'{k}={v}' for k, v in shown.items())})"
-    flags = as_flags({RUN_OPTIONS[key].flag or key: value for key, value in options.items()})
-    return shlex.join(["distflow", "run", *network.origin.arguments, *flags])
+def _relative(file: str, scenario: Path) -> str:
+    file = os.path.abspath(file)
+    # On Windows there is no relative path to another drive.
+    with suppress(ValueError):
+        file = os.path.relpath(file, scenario.absolute().parent)
+    return Path(file).as_posix()
+
+
+def _on_one_line(match: re.Match[str]) -> str:
+    items = (line.strip() for line in match[1].split(",\n"))
+    return f"[{', '.join(items)}]"
+
+
+def _filled(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value not in (None, {}, ())}

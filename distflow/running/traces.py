@@ -35,7 +35,7 @@ _ABSENT = object()
 class Recorder(Observer):
     """It holds one window's events, the messages in flight, and each vertex's last state."""
 
-    def __init__(self, job: Job, title: str | None, sinks: Sequence[Sink]) -> None:
+    def __init__(self, job: Job, sinks: Sequence[Sink]) -> None:
         self._names, self._sinks = job.names, sinks
         self._states: list[dict[str, Any]] = [{} for _ in job.names]
         self._window: list[tuple[tuple[Any, ...], tuple[Any, ...] | None, Record]] = []
@@ -43,7 +43,7 @@ class Recorder(Observer):
         self._ids = count()
         #: The failing vertex's state, and the message that it was given.
         self._failure: Record = {"state": None, "message": None}
-        self._emit(_header(job, title))
+        self._emit(_header(job))
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
         record = self._message("send", time, sender, receiver, packet)
@@ -138,7 +138,7 @@ class Recorder(Observer):
             sink(record)
 
 
-def _header(job: Job, title: str | None) -> Record:
+def _header(job: Job) -> Record:
     topology, network, names, plan = job.topology, job.network, job.names, job.plan
 
     def ends(slots: Any) -> list[list[str]]:
@@ -148,7 +148,7 @@ def _header(job: Job, title: str | None) -> Record:
         "type": "header",
         "format": TRACE_FORMAT,
         "version": __version__,
-        "title": title or PurePath(network.origin.name).name,
+        "title": job.spec.title or PurePath(network.origin.name).name,
         **settings_record(job.settings),
         "weight": network.origin.weight_attribute,
         "input": network.origin.input_attribute,
@@ -271,7 +271,6 @@ def _lines(path: Path) -> Iterator[bytes]:
 
 def run_recorded(
     job: Job,
-    title: str | None,
     trace: Path | None,
     page: Sink | None,
     run: Callable[[Recorder | None], Result],
@@ -283,7 +282,7 @@ def run_recorded(
             sinks.append(stack.enter_context(trace_writer(trace)))
         if not sinks:
             return run(None)
-        recorder = Recorder(job, title, sinks)
+        recorder = Recorder(job, sinks)
         try:
             result = run(recorder)
         except SimulationError as error:

@@ -1,17 +1,18 @@
-"""One network in several modes, held against sync mode."""
+"""One network in several modes, compared with sync mode."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import attrs
 
-from distflow.graph.network import Network
 from distflow.protocol.checks import Stage
 from distflow.protocol.stepped import CONTROL
 from distflow.running.job import Job, prepare
 from distflow.running.json_lines import jsonable
 from distflow.running.result import Result
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import DIFFERS, FAILED_CHECK, Judged, Verdict, gravest
 from distflow.studies.limits import COMPARED_SEEDS, at_most
 from distflow.support.display import Displayed
 from distflow.support.errors import whole_number
@@ -19,7 +20,7 @@ from distflow.synchronizers import SYNCHRONIZERS
 
 
 @attrs.frozen
-class Comparison(Displayed):
+class Comparison(Displayed, Judged):
     """The first result is sync mode's. `differences` is empty if all the others agree with it."""
 
     results: tuple[Result, ...]
@@ -30,20 +31,20 @@ class Comparison(Displayed):
         return all(result.complete for result in self.results)
 
     @property
-    def ok(self) -> bool:
-        return not self.differences and all(result.ok for result in self.results)
+    def verdict(self) -> Verdict:
+        differing = [Verdict(FAILED_CHECK, DIFFERS, line) for line in self.differences]
+        return gravest([*(result.verdict for result in self.results), *differing])
 
 
 def compare(
-    network: Network,
-    settings: Settings,
+    spec: RunSpec,
     modes: Sequence[str],
     synchronizers: Sequence[str] | None,
     seeds: int,
     execute: Callable[[Job], Result],
 ) -> Comparison:
     seeds = at_most(COMPARED_SEEDS, "seeds", whole_number("seeds", seeds, 1))
-    settings = with_fixed_coins(settings)
+    settings = with_fixed_coins(spec.settings)
     if synchronizers is None:
         synchronizers = [*SYNCHRONIZERS, settings.synchronizer]
     variants = []
@@ -59,7 +60,7 @@ def compare(
         )
     results: list[Result] = []
     for variant in variants:
-        results.append(execute(prepare(network, variant)))
+        results.append(execute(prepare(spec.under(variant))))
         if results[-1].stopped == "interrupted":
             break
     differences = [
@@ -83,11 +84,17 @@ def reference_for(settings: Settings, mode: str = "sync") -> Settings:
     return settings.without_hidden_faults().updated(mode=mode, schedule=())
 
 
+def agreement(reference: Result, other: Result) -> Verdict:
+    if differing := list(differences_between(reference, other)):
+        return Verdict(FAILED_CHECK, DIFFERS, f"{', '.join(differing)}: {DIFFERS}", other.spec)
+    return Verdict(spec=other.spec)
+
+
 def differences_between(reference: Result, other: Result) -> Iterator[str]:
     names = ["stopped", "value", "cut", "flow", "outputs", "stages", "rounds", "payload_by_kind"]
     if not other.settings.has_rounds:
         # Without rounds the schedule may change everything but the answer's value.
-        names = ["value"] * (reference.complete and other.complete)
+        names = ["value"] if reference.complete and other.complete else []
     elif not other.settings.passes_messages:
         names[-2:] = []
         stages = [

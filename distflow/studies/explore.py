@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterator
 from itertools import chain, count, cycle, islice
+from pathlib import Path
+from typing import Self
 
 import attrs
 
@@ -9,20 +11,22 @@ from distflow.graph.network import Network
 from distflow.kernel.delay_models import parse_delay
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
-from distflow.protocol.checks import failure_of
 from distflow.running.job import prepare
 from distflow.running.result import Result
-from distflow.running.runner import execute
+from distflow.running.runner import attempt
 from distflow.running.settings import Settings
-from distflow.studies.compare import differences_between, reference_for, with_fixed_coins
-from distflow.studies.shrinking import Sketch, shrink
+from distflow.running.sources import EdgeList
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import AT_LIMIT, Judged, Verdict
+from distflow.studies.compare import agreement, reference_for, with_fixed_coins
+from distflow.studies.shrinking import shrink
 from distflow.support.display import Displayed
-from distflow.support.errors import InputError, SimulationError, whole_number
+from distflow.support.errors import InputError, whole_number
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.loading import OwnCode
 
 # Seven, so that cycling them beside three synchronizers meets every combination.
-HOSTILE_DELAYS = (
+ADVERSARIAL_DELAYS = (
     "bimodal",
     "uniform:0.01,1",
     "per-link:0.01,1",
@@ -36,27 +40,18 @@ STARVING_DELAYS = ("starve:1", "starve:2", "starve:1", "starve:3")
 _STARVE_EVERY = 4
 #: After this many repeats in a row, every combination has come round and none is new.
 _MOST_REPEATS = 100
-DIFFERS = "differs from sync mode"
 _SHRINK_ATTEMPTS = 600
 # A smaller network has other indices and so other delays, which may hide the fault.
 _SEEDS_PER_ATTEMPT = 6
 
 
 @attrs.frozen
-class Failure:
-    kind: str
-    message: str
-    network: Network
-    settings: Settings
-
-
-@attrs.frozen
-class Exploration(Displayed):
+class Exploration(Displayed, Judged):
     """`runs` counts those made, sync mode's among them. `shrunk` is `failure` made small."""
 
     runs: int
-    failure: Failure | None = None
-    shrunk: Failure | None = None
+    failure: Verdict | None = None
+    shrunk: Verdict | None = None
     #: Runs that reached the caller's `max_rounds`, and so were not checked to the end.
     cut_off: int = 0
     #: How many different orders of delivery the schedules gave. The compiled engine shows none.
@@ -65,31 +60,33 @@ class Exploration(Displayed):
     ran_out: bool = False
 
     @property
-    def ok(self) -> bool:
-        return self.failure is None and not self.cut_off
+    def verdict(self) -> Verdict:
+        covered = f"{self.runs:,} runs, with sync mode's"
+        if failure := self.shrunk or self.failure:
+            return attrs.evolve(failure, covered=covered)
+        if self.cut_off:
+            reason = f"{self.cut_off:,} of the runs stopped at the limit on rounds"
+            return Verdict(AT_LIMIT, "max-rounds", reason, covered=covered)
+        return Verdict(covered=covered)
+
+    def saved_to(self, path: Path) -> Self:
+        return attrs.evolve(self, shrunk=self.shrunk and self.shrunk.saved_to(path))
 
 
 def explore(
-    network: Network,
-    settings: Settings,
-    runs: int,
-    fixed: Collection[str] = (),
-    progress: Callable[[int, int], None] = lambda done, total: None,
+    spec: RunSpec, runs: int, progress: Callable[[int, int], None] = lambda done, total: None
 ) -> Exploration:
-    """Run sync mode, then `runs` different schedules, or all that there are if that is fewer.
-
-    Settings named in `fixed` are not varied.
-    """
+    """Run sync mode, then `runs` different schedules, or all that there are if that is fewer."""
+    settings = spec.settings
     base = with_fixed_coins(settings).updated(invariants=settings.invariants is not False)
     runs = whole_number("runs", runs, 1)
-    schedules = chain([_first(base)], _without_repeats(_schedules(base, fixed)))
-    trials = _Trials(network)
+    schedules = chain([_first(base)], _without_repeats(_schedules(base, spec.given)))
+    trials = _Trials(spec.network)
     for done, schedule in zip(range(runs + 1), schedules, strict=False):
         progress(done, runs + 1)
-        if failure := trials.failure_under(schedule):
-            return Exploration(
-                done + 1, failure, _shrunk(failure), orders=len(trials.orders) or None
-            )
+        if (verdict := trials.judge(schedule)).fails:
+            orders = len(trials.orders) or None
+            return Exploration(done + 1, verdict, _shrunk(verdict), orders=orders)
     orders = len(trials.orders) or None
     return Exploration(done + 1, cut_off=trials.cut_off, orders=orders, ran_out=done < runs)
 
@@ -117,9 +114,9 @@ def _schedules(base: Settings, fixed: Collection[str]) -> Iterator[Settings]:
 
 
 def _delays() -> Iterator[str]:
-    hostile = cycle(HOSTILE_DELAYS)
+    adversarial = cycle(ADVERSARIAL_DELAYS)
     for starving in cycle(STARVING_DELAYS):
-        yield from islice(hostile, _STARVE_EVERY - 1)
+        yield from islice(adversarial, _STARVE_EVERY - 1)
         yield starving
 
 
@@ -132,7 +129,7 @@ def _without_repeats(schedules: Iterator[Settings]) -> Iterator[Settings]:
         key = (
             timing["synchronizer"],
             timing["delay"],
-            settings.seed if _heeds_the_seed(settings) else None,
+            settings.seed if _depends_on_the_seed(settings) else None,
         )
         repeats = repeats + 1 if key in tried else 0
         if repeats == _MOST_REPEATS:
@@ -142,30 +139,15 @@ def _without_repeats(schedules: Iterator[Settings]) -> Iterator[Settings]:
             yield settings
 
 
-def _heeds_the_seed(settings: Settings) -> bool:
+def _depends_on_the_seed(settings: Settings) -> bool:
     # An adversary may keep state from run to run, so no run of one counts as a repeat.
     if settings.loss or settings.duplicate or settings.mode == "sync":
         return True
     return isinstance(settings.delay, OwnCode) or parse_delay(settings.delay).heeds_the_seed
 
 
-def fault_in(result: Result) -> tuple[str, str] | None:
-    """The kind and the message of what is wrong. To reach the caller's `max_rounds` is not."""
-    is_limited = result.settings.max_rounds is not None
-    waits = [*map(str, result.faults.waiting if result.faults else ())]
-    if waits and (result.stopped == "blocked" or not is_limited):
-        return "blocked", "\n  ".join(["a fault blocks the run", *waits[:3]])
-    if not result.complete and not is_limited:
-        hints = [f"The run had not ended: {result.still_active}"] * bool(result.still_active)
-        return "endless", "\n  ".join(["the run reached its limit on rounds", *hints])
-    for check in result.checks:
-        if not check.holds:
-            return check.name, failure_of(check)
-    return None
-
-
 class _Trials:
-    """Runs on one network. The first must be in sync mode, and the others are held against it."""
+    """Runs on one network. The first must be in sync mode, and the others are compared with it."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
@@ -173,37 +155,29 @@ class _Trials:
         self.orders: set[int] = set()
         self._reference: Result | None = None
 
-    def failure_under(self, settings: Settings) -> Failure | None:
-        found = self._judge(settings)
-        return Failure(*found, self._network, settings) if found else None
-
-    def _judge(self, settings: Settings) -> tuple[str, str] | None:
-        try:
-            job = prepare(self._network, settings)
-            # Unwatched, the direct engine would only time one lock-step run, and try no schedule.
-            order = DeliveryOrder() if job.settings.engine in ("direct", "trio") else None
-            result = execute(job, observer=order)
-        except SimulationError as error:
-            return error.kind, error.description
-        if order and self._reference:
-            self.orders.add(order.fingerprint())
-        self._reference = self._reference or result
-        if fault := fault_in(result):
-            return fault
-        self.cut_off += not result.complete
-        if settings.exposes_faults:
-            return None
-        if differing := list(differences_between(self._reference, result)):
-            return DIFFERS, f"{', '.join(differing)}: {DIFFERS}"
-        return None
+    def judge(self, settings: Settings) -> Verdict:
+        spec = RunSpec(self._network, settings)
+        job = prepare(spec)
+        # Unwatched, the direct engine would only time one lock-step run, and try no schedule.
+        order = DeliveryOrder() if job.settings.engine in ("direct", "trio") else None
+        result, verdict = attempt(job, order)
+        verdict = verdict.if_it_must_end()
+        if result is not None:
+            if order and self._reference:
+                self.orders.add(order.fingerprint())
+            self._reference = self._reference or result
+            self.cut_off += not result.complete
+            if not (verdict.fails or settings.exposes_faults):
+                verdict = agreement(self._reference, result)
+        return attrs.evolve(verdict, spec=spec)
 
 
-def _shrunk(failure: Failure) -> Failure:
+def _shrunk(failure: Verdict) -> Verdict:
     smallest = failure
 
-    def still_fails(sketch: Sketch) -> bool:
+    def still_fails(edges: EdgeList) -> bool:
         nonlocal smallest
-        settings, trials = smallest.settings, _Trials(sketch.network())
+        settings, trials = smallest.settings, _Trials(edges.network())
         seeds = range(
             settings.seed, settings.seed + _SEEDS_PER_ATTEMPT * (settings.mode == "async")
         )
@@ -212,18 +186,18 @@ def _shrunk(failure: Failure) -> Failure:
                 _first(settings),
                 *(settings.updated(seed=s) for s in seeds),
             ]:
-                found = trials.failure_under(schedule)
-                if found and found.kind == failure.kind:
+                found = trials.judge(schedule)
+                if found.fails and found.kind == failure.kind:
                     smallest = found
                     return True
-                if found and schedule.mode == "sync":
+                if found.fails and schedule.mode == "sync":
                     break
         except InputError:
             # Such as a flow made unbounded, or a named slow link that is gone.
             pass
         return False
 
-    shrink(Sketch.of(failure.network), still_fails, _SHRINK_ATTEMPTS)
+    shrink(EdgeList.of(failure.network), still_fails, _SHRINK_ATTEMPTS)
     return smallest
 
 

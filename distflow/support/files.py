@@ -66,6 +66,11 @@ def check_destination(path: Path, extensions: Sequence[str], inputs: Iterable[Pa
         raise InputError(f"{path}: this is an input, and would be overwritten")
 
 
+def printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 def spell_out(text: str, unsafe: re.Pattern[str]) -> str:
     return unsafe.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 

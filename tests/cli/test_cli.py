@@ -9,9 +9,9 @@ import pytest
 from helpers import public_network, record
 
 import distflow
-from distflow.cli.inputs import _advice
 from distflow.running.job import prepare
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.studies import compare
 from distflow.synchronizers import SYNCHRONIZERS
 
@@ -102,9 +102,9 @@ def test_compare_shows_the_cost_of_asynchrony(cli):
 def test_compare_exits_1_on_a_difference(cli, monkeypatch):
     prepare = compare.prepare
 
-    def other_source_when_async(network, settings, *rest):
-        source = "a" if settings.mode == "async" else None
-        return prepare(network.with_terminals(source), settings, *rest)
+    def other_source_when_async(spec, *rest):
+        source = "a" if spec.settings.mode == "async" else None
+        return prepare(RunSpec(spec.network.with_terminals(source), spec.settings), *rest)
 
     monkeypatch.setattr(compare, "prepare", other_source_when_async)
     outcome = cli("compare example:return-trip")
@@ -188,7 +188,7 @@ def test_a_files_name_reaches_the_terminal_as_text(cli):
 def test_a_long_run_is_told_of_a_faster_engine_only_if_there_is_one():
     def advice(engine):
         settings = Settings().updated(protocol="bfs", engine=engine)
-        return _advice(prepare(distflow.generate("path", 3), settings), is_watched=False)
+        return prepare(RunSpec(distflow.generate("path", 3), settings)).advice(is_watched=False)
 
     assert "--engine direct gives the same counts" in advice("trio")
     assert advice("direct") is advice("compiled") is None

@@ -18,6 +18,7 @@ from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.kernel.observer import Monitor
 from distflow.running.job import prepare
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 
 PAIR = numbered(2, [(1, 2, 1)])
 LIMITS = st.none() | st.integers(1, 40)
@@ -187,7 +188,7 @@ class Edited(distflow.EventProtocol):
 def test_auto_compiles_only_built_in_protocols_on_large_inputs():
     def chosen(protocol, n, **options):
         run = Settings().updated(protocol=protocol, engine="auto", **options)
-        return prepare(generate("grid", n), run).settings.engine
+        return prepare(RunSpec(generate("grid", n), run)).settings.engine
 
     assert chosen("goldberg-global", 2502) == "compiled"
     assert chosen("goldberg-global", 102) == "direct"

@@ -11,6 +11,7 @@ import distflow
 from distflow.protocol.base import Outlet, connect
 from distflow.running.job import prepare
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.usercode.fingerprint import Fingerprinter
 
 PAIR, TRIANGLE = [(1, 2)], [(1, 2), (2, 3), (1, 3)]
@@ -45,7 +46,7 @@ class Gossip(distflow.EventProtocol):
 
 def naive(protocol, network, fifo, losses=0, duplicates=0, crashes=0):
     """Every run, one by one, on copies of the protocol objects. Nothing is merged or pruned."""
-    job = prepare(distflow.load(network), Settings().updated(protocol=protocol))
+    job = prepare(RunSpec(distflow.load(network), Settings().updated(protocol=protocol)))
     neighbours, ends = [job.topology.neighbours_of(v) for v in range(job.topology.n)], []
 
     class Post(Outlet):

@@ -7,6 +7,7 @@ import pytest
 from helpers import record
 
 import distflow
+from distflow.running.spec import network_arguments
 from distflow.studies.sweeps.plan import Case
 
 GRAPH = nx.DiGraph()
@@ -58,7 +59,8 @@ def test_a_sweep_and_a_flow_file_name_the_same_vertices_again(cli):
     Path("x.gml").write_text(NUMBERED)
     network = distflow.load("x.gml", source=1, sink=4)
     for ends in [(0, 3), (1, 3), (1, 2), (2, 0)]:
-        arguments = Case(1, "x", network, None, 1, ends, None).network().origin.arguments
+        case = Case(1, "x", network, None, 1, ends, None)
+        arguments = network_arguments(case.network().origin.recipe)
         found = record(cli("info --json", *arguments).stdout)
         assert (found["source"], found["sink"], found["notes"]) == (*map(str, ends), [])
     cli("run x.gml --source id:1 --sink id:3 --mode sync --flow-out flow.graphml")

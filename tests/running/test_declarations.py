@@ -18,10 +18,10 @@ from distflow.formats.reading import READERS
 from distflow.reports.comparison import print_comparison
 from distflow.reports.text import console
 from distflow.running.metrics import METRICS
-from distflow.running.scenario import load_scenario
+from distflow.running.scenario import read_spec
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
-from distflow.running.spec import replay_command
+from distflow.running.spec import RunSpec
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import run_case
 from distflow.studies.view import SERIES
@@ -63,18 +63,18 @@ def in_process(monkeypatch):
 @pytest.mark.parametrize("key", RUN_OPTIONS)
 def test_a_run_option_is_a_keyword_a_flag_a_scenario_key_and_a_json_key(key, cli):
     option, given = RUN_OPTIONS[key], SAMPLES[key]
-    network = load_scenario("example:two-routes", {}, {}).network
+    network = distflow.load("example:two-routes")
     result = distflow.run("example:two-routes", **given)
     record = json.loads(result.to_json())
     assert record.get(key, "absent") == (given[key] if option.in_json else "absent")
 
-    command = replay_command(network, result.settings)
+    command = RunSpec(network, result.settings).command()
     assert flag_for(option.flag or key) + " " in command.replace("--no-", "--") + " "
     assert json.loads(cli(command.removeprefix("distflow "), "--json").stdout) == record
 
     lines = [f"{k} = {json.dumps(v, separators=(',', '='))}" for k, v in given.items()]
     Path("s.toml").write_text("\n".join(['network = {family = "path", n = 3}', "[run]", *lines]))
-    assert load_scenario("s.toml", {}, {}).settings == Settings().updated(**given)
+    assert read_spec("s.toml", {}).settings == Settings().updated(**given)
 
 
 @pytest.mark.parametrize("key", sorted(RUN_OPTIONS.keys() - {"seed"}))

@@ -17,6 +17,7 @@ from distflow.reports.replay import data
 from distflow.running.job import prepare
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.running.traces import Recorder
 
 
@@ -82,8 +83,8 @@ def test_recording_keeps_no_history():
             gc.collect()
             sizes.append(len(gc.get_objects()))
 
-    job = prepare(distflow.generate("shuttle", 17), Settings().updated(max_rounds=160))
-    execute(job, observer=Recorder(job, None, [sink]))
+    job = prepare(RunSpec(distflow.generate("shuttle", 17), Settings().updated(max_rounds=160)))
+    execute(job, observer=Recorder(job, [sink]))
     assert sizes[1] - sizes[0] < 2000
 
 

@@ -42,7 +42,7 @@ def test_starving_a_link_finds_what_the_other_delays_miss(cli, monkeypatch):
     outcome = cli(line)
     assert (outcome.exit_code, "starve:" in outcome.stdout) == (1, True)
     assert "the notice is late" in cli("run failure.toml --allow-code").output
-    monkeypatch.setattr(explore, "_delays", lambda: cycle(explore.HOSTILE_DELAYS))
+    monkeypatch.setattr(explore, "_delays", lambda: cycle(explore.ADVERSARIAL_DELAYS))
     assert cli(line).exit_code == 0
 
 
@@ -50,7 +50,7 @@ def test_starving_a_link_finds_what_the_other_delays_miss(cli, monkeypatch):
 def test_a_model_that_ignores_the_seed_runs_once_a_synchronizer(monkeypatch, protocol, each):
     delays, prepare = [], explore.prepare
     monkeypatch.setattr(
-        explore, "prepare", lambda network, run: delays.append(run.delay) or prepare(network, run)
+        explore, "prepare", lambda spec: delays.append(spec.settings.delay) or prepare(spec)
     )
     assert distflow.explore(STAR, protocol=protocol, engine="direct").runs == len(delays) == 101
     assert (delays.count("slow"), delays.count("constant:1")) == (each, each)

@@ -19,6 +19,7 @@ from distflow.running.job import prepare
 from distflow.running.result import SetupCost
 from distflow.running.runner import execute_async
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import run_case
 from distflow.synchronizers.setup import GammaSetup
@@ -126,7 +127,7 @@ def test_a_run_whose_setup_is_interrupted_is_incomplete():
 
 def test_a_run_inside_trio_counts_it_too():
     chosen = Settings().updated(protocol="bfs", synchronizer="gamma", count_setup=True)
-    result = trio.run(execute_async, prepare(GRID, chosen))
+    result = trio.run(execute_async, prepare(RunSpec(GRID, chosen)))
     assert result.setup == counted(GRID, synchronizer="gamma").setup
 
 

@@ -18,9 +18,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from distflow.reports.plots import style
 from distflow.reports.sweep import Curves, x_text, x_title
-from distflow.reports.text import printable
 from distflow.studies.fits import Fit, centre
 from distflow.studies.view import SEEDS, Points, Quantity, Row, View, as_number, grouped
+from distflow.support.files import printable
 
 #: Values that span less than this factor are easier to read on a linear scale.
 _SPAN_FOR_LOGARITHMS = 16

@@ -18,10 +18,11 @@ from distflow.maxflow.paths import positive_flows
 from distflow.reports.layout import lay_out
 from distflow.reports.plots import style
 from distflow.reports.steps import Pulse, label_text
-from distflow.reports.text import number, printable
+from distflow.reports.text import number
 from distflow.running.job import Job
 from distflow.running.result import Result
 from distflow.support.amounts import Amount, unscale
+from distflow.support.files import printable
 
 _MOST_LABELLED_LINKS, _LONGEST_NUMBER = 45, 20
 _IDLE, _FLOW, _CUT, _SOURCE_SIDE = "#b5b5b5", style.COLOURS[2], style.COLOURS[1], "#d9d9d9"

@@ -14,11 +14,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 from distflow.reports.plots import style
 from distflow.reports.plots.growth import PANELS, draw_growth
 from distflow.reports.sweep import Curves, name_curves, protocols_in, short_name
-from distflow.reports.text import printable
 from distflow.running.metrics import METRICS
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.studies.fits import CONFIDENCE, USUAL, Fit, Ratio, bound_on, unbiased
 from distflow.studies.view import Row, View, grouped
+from distflow.support.files import printable
 
 GROUP_FIGURES = ("growth", "bounds", "kinds")
 _NOT_KINDS = {metric.name for metric in METRICS} - {f"{kind}_messages" for kind in OVERHEAD_KINDS}

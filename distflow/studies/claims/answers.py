@@ -10,8 +10,9 @@ from distflow.protocol.base import Protocol
 from distflow.running.job import prepare
 from distflow.running.runner import execute
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import OK
 from distflow.studies.claims.verdicts import FAILS, HOLDS, Finding
-from distflow.studies.sweeps.rows import OK
 from distflow.studies.view import Row
 from distflow.support.errors import SimulationError
 
@@ -45,7 +46,7 @@ def cut_after_stage_1(settings: Settings) -> Finding:
     networks = [generate(_CUT_FAMILY, n, seed) for n in _CUT_SIZES for seed in _CUT_SEEDS]
     known = 0
     for network in networks:
-        job, watch = prepare(network, settings), _LabelsAfterStage1()
+        job, watch = prepare(RunSpec(network, settings)), _LabelsAfterStage1()
         try:
             result = execute(job, observer=watch)
         except SimulationError:

@@ -6,9 +6,9 @@ from typing import TypeAlias
 import attrs
 
 from distflow.maxflow.guarantees import Order
+from distflow.running.verdict import AT_LIMIT, ERROR
 from distflow.studies.claims.catalogue import Claim, Trial
 from distflow.studies.fits import last_slope
-from distflow.studies.sweeps.rows import AT_LIMIT, ERROR
 from distflow.studies.view import Row
 
 TIGHT, HOLDS, FAILS, NOT_MEASURED = "holds and is tight", "holds", "fails", "not measured"

@@ -1,15 +1,22 @@
 """A search of all orders from start to finish."""
 
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any, Self
 
 import attrs
 
 from distflow.engines.exhaustive.counterexample import tell
 from distflow.engines.exhaustive.local_states import LocalStates
 from distflow.engines.exhaustive.models import AllFaults, AllOrders, Budgets, Counts, Model
-from distflow.engines.exhaustive.search import CYCLE, Search, ViolationError
-from distflow.graph.network import Network
+from distflow.engines.exhaustive.search import (
+    CYCLE,
+    MAX_MEMORY,
+    MAX_STATES,
+    UNBOUNDED_COUNTS,
+    Search,
+    ViolationError,
+)
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
 from distflow.kernel.observer import Monitor
@@ -17,23 +24,30 @@ from distflow.protocol.base import RoundProtocol
 from distflow.running.engines import setup_of
 from distflow.running.job import Job, prepare
 from distflow.running.result import Result
-from distflow.running.runner import execute, watching_the_classes
+from distflow.running.runner import attempt, watching_the_classes
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import AT_LIMIT, DIFFERS, ERROR, Judged, Verdict
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.exhaustive.judge import RunJudge, heeds_counts
-from distflow.studies.explore import DIFFERS, Failure
 from distflow.support.display import Displayed
-from distflow.support.errors import InputError, SimulationError, whole_number
+from distflow.support.errors import InputError, whole_number
 from distflow.usercode.blame import users_code, users_code_within
 from distflow.usercode.shared_state import OutsideState
 
 DEFAULT_MAX_STATES, DEFAULT_MAX_MEMORY = 2_000_000, 2000
 #: A cycle's replay goes round at least this often.
 _LAPS = 3
+_STOPS = {
+    MAX_STATES: "the search stopped at --max-states",
+    MAX_MEMORY: "the search stopped at --max-memory",
+    UNBOUNDED_COUNTS: "all states hold, but a cycle can raise the counts without limit, so the "
+    "checks were not tried on every count",
+}
 
 
 @attrs.frozen(kw_only=True)
-class Verification(Displayed):
+class Verification(Displayed, Judged):
     """What a search of all orders covered, and what it found."""
 
     settings: Settings
@@ -49,7 +63,7 @@ class Verification(Displayed):
     #: Of any run. None unless the search is complete, and the most is None if there is no limit.
     least_messages: int | None = None
     most_messages: int | None = None
-    failure: Failure | None = None
+    failure: Verdict | None = None
     #: A shortest run that shows the failure, and for an endless one the cycle that follows.
     steps: tuple[str, ...] = ()
     cycle: tuple[str, ...] = ()
@@ -59,28 +73,24 @@ class Verification(Displayed):
         return self.stopped is None
 
     @property
-    def ok(self) -> bool:
-        return self.complete and self.failure is None
+    def verdict(self) -> Verdict:
+        covered = f"{self.states:,} states"
+        if self.failure:
+            return attrs.evolve(self.failure, covered=covered)
+        if self.stopped:
+            return Verdict(AT_LIMIT, self.stopped, _STOPS[self.stopped], covered=covered)
+        return Verdict(covered=f"every run, in {covered}")
 
     @property
     def outcomes(self) -> int:
         return len(self.answers)
 
-
-def search_options(exhaustive: bool, runs: int | None, limits: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `limits` that are given. They and `runs` belong to different kinds of search."""
-    given = {key: value for key, value in limits.items() if value is not None}
-    if exhaustive and runs is not None:
-        raise InputError("runs is for sampling, so it does not go with exhaustive")
-    if given and not exhaustive:
-        raise InputError(f"{next(iter(given))} goes only with exhaustive")
-    return given
+    def saved_to(self, path: Path) -> Self:
+        return attrs.evolve(self, failure=self.failure and self.failure.saved_to(path))
 
 
 def verify(
-    network: Network,
-    settings: Settings,
-    given: Collection[str] = (),
+    spec: RunSpec,
     progress: Callable[[int], None] = lambda states: None,
     *,
     losses: int = 0,
@@ -89,23 +99,27 @@ def verify(
     max_states: int = DEFAULT_MAX_STATES,
     max_memory: int = DEFAULT_MAX_MEMORY,
 ) -> Verification:
-    """`given` names the options that the caller set, as against a scenario."""
     wanted = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
     budgets = Budgets(*(whole_number(what, most, 0) for what, most in wanted.items()))
     limits = (
         whole_number("max_states", max_states, 1),
         10**6 * whole_number("max_memory", max_memory, 1),
     )
-    settings = _settings_for(settings, budgets, given)
+    settings = _settings_for(spec.settings, budgets, spec.given)
     blank = Verification(settings=settings, budgets=budgets, in_lock_step=settings.mode == "sync")
-    job, in_sync = (prepare(network, settings.updated(mode=m)) for m in (settings.mode, "sync"))
+    job, in_sync = (
+        prepare(RunSpec(spec.network, settings.updated(mode=mode)))
+        for mode in (settings.mode, "sync")
+    )
     if job.has_nothing_to_run:
         raise InputError(
             "no chain of links joins the source to the sink, so there is nothing to search"
         )
-    reference = _reference(in_sync) if settings.has_rounds else None
-    if isinstance(reference, Failure):
-        return attrs.evolve(blank, stopped="failure", failure=reference)
+    reference = None
+    if settings.has_rounds:
+        reference, verdict = attempt(in_sync)
+        if reference is None or not reference.complete:
+            return attrs.evolve(blank, stopped="failure", failure=verdict.if_it_must_end())
     with users_code_within(job.protocol), watching_the_classes(job, Monitor()) as monitor:
 
         def report(states: int) -> None:
@@ -163,16 +177,6 @@ def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) 
     )
 
 
-def _reference(job: Job) -> Result | Failure:
-    try:
-        result = execute(job)
-    except SimulationError as error:
-        return Failure(error.kind, error.description, job.network, job.settings)
-    if not result.complete:
-        return Failure("endless", "the run reached its limit on rounds", job.network, job.settings)
-    return result
-
-
 def _model(job: Job, budgets: Budgets, reference: Result | None) -> Model:
     setup, vertices, protocol = setup_of(job, None), job.vertices(), job.protocol
     roles = job.plan.roles() if job.plan else []
@@ -219,16 +223,10 @@ def _with_failure(
     if any(local.words is not None for local in search.model.local):
         settings = settings.updated(measure_state="every-round")
     message = violation.message
-    if violation.kind != DIFFERS and _passes(job.network, settings):
+    spec = job.spec.under(settings)
+    if violation.kind != DIFFERS and attempt(prepare(spec))[1].holds:
         message += (
             "\nA timed run that follows these steps passes, so the replay does not show this."
         )
-    failure = Failure(violation.kind, message, job.network, settings)
+    failure = Verdict(ERROR, violation.kind, message, spec, steps=(*steps,))
     return attrs.evolve(found, stopped="failure", failure=failure, steps=(*steps,), cycle=(*cycle,))
-
-
-def _passes(network: Network, settings: Settings) -> bool:
-    try:
-        return execute(prepare(network, settings)).ok
-    except SimulationError:
-        return False

@@ -13,8 +13,7 @@ from distflow.running.job import Job
 from distflow.running.json_lines import dumps, jsonable
 from distflow.running.measurement import conclude, word_checks
 from distflow.running.result import Result
-from distflow.studies.compare import differences_between
-from distflow.studies.explore import DIFFERS
+from distflow.studies.compare import agreement
 from distflow.support.errors import SimulationError, quoted
 from distflow.usercode.blame import describe_fault, site_of
 
@@ -134,6 +133,5 @@ class RunJudge(Judge):
                 return _violation_of(check)
         if self._reference is None or self._has_met_a_fault(state):
             return None
-        if differing := list(differences_between(self._reference, result)):
-            return Violation(DIFFERS, f"{', '.join(differing)}: {DIFFERS}")
-        return None
+        verdict = agreement(self._reference, result)
+        return Violation(verdict.kind, verdict.reason) if verdict.fails else None

@@ -6,11 +6,12 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from distflow.running.verdict import ERROR, OK
 from distflow.studies.fits import USUAL, Fit, Ratio, disagreements, fit_all, ratios
 from distflow.studies.sweeps.cluster import on_dask
 from distflow.studies.sweeps.folder import Folder, SweepFolder, claim_folder
 from distflow.studies.sweeps.plan import Case, Design, cases_of, choose_view, refuse_bad_input
-from distflow.studies.sweeps.rows import ERROR, OK, parameters_of
+from distflow.studies.sweeps.rows import parameters_of
 from distflow.studies.sweeps.workers import Rows, SweepInterrupt, on_this_machine
 from distflow.studies.view import View, refuse_unmeasured
 from distflow.support.display import Displayed, views

@@ -23,8 +23,9 @@ import filelock
 
 from distflow._version import __version__
 from distflow.running.metrics import METRICS
+from distflow.running.verdict import ERROR
 from distflow.studies.sweeps.plan import Case, Design
-from distflow.studies.sweeps.rows import ERROR, STATUSES, fingerprint, parameters_of
+from distflow.studies.sweeps.rows import STATUSES, fingerprint, parameters_of
 from distflow.support.errors import InputError, quoted
 from distflow.support.files import write_csv, writing
 

@@ -18,11 +18,10 @@ from distflow.formats.objects import network_from_objects
 from distflow.formats.text import Text, read_text
 from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.families import true_size
-from distflow.graph.network import Network, Origin
+from distflow.graph.network import Network, Origin, Recipe
 from distflow.running.scenario import PREFIX, is_scenario, resolve
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
 from distflow.running.sources import SCHEMA, build_network, locate_file, overridden, read_options
-from distflow.running.spec import network_arguments
 from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import NETWORK, Axis, Request, as_cell, listed
@@ -152,7 +151,7 @@ def _file(name: str, folder: Path, texts: Mapping[str, Text]) -> _Source:
 
     def build(options: Table) -> Network:
         network = build_network({"file": name, **_written(options)}, folder, text)
-        return network.with_origin(arguments=network_arguments(str(path), options))
+        return network.with_origin(recipe=Recipe(str(path), options))
 
     return _Source(name, partial(_applies, "file"), build, text.sha256)
 
@@ -166,7 +165,7 @@ def _inline(table: Table, path: Path, overrides: Table) -> _Source:
         with located("[network]"):
             network = build_network(origins | _written(options), path.parent)
         changes = {k: v for k, v in options.items() if k in overrides or v != table.get(k)}
-        return network.with_origin(arguments=network_arguments(str(path), changes))
+        return network.with_origin(recipe=Recipe(str(path), changes))
 
     digest = hashlib.sha256(repr(table["arcs"]).encode()).hexdigest()
     return _Source(path.stem, partial(_applies, "arcs"), build, digest)
@@ -230,7 +229,7 @@ def _graph_read(graph: Any, options: Mapping[str, Any]) -> Network:
         graph = network_from_objects(graph, read_options(options), options.get("vertices"))
     terminals = options.get("source"), options.get("sink")
     if options.keys() & {"source", "sink", *VERTEX_TABLES}:
-        graph = graph.with_origin(arguments=None).with_terminals(*terminals)
+        graph = graph.with_origin(recipe=None).with_terminals(*terminals)
     graph = with_vertex_values(graph, *map(options.get, VERTEX_TABLES))
     # A table names its vertices, and the caller's own objects may not survive a journey.
     network: Network = attrs.evolve(graph, nodes=None)

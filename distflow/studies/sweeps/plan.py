@@ -28,7 +28,7 @@ from distflow.running.result import OVERHEAD_KINDS
 from distflow.running.scenario import is_scenario, parse_scenario, resolve
 from distflow.running.settings import Settings
 from distflow.running.sources import build_network
-from distflow.running.spec import as_flags
+from distflow.running.spec import RunSpec
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import (
     NETWORK,
@@ -264,13 +264,12 @@ class Case:
             network = attrs.evolve(network, source=self.terminals[0], sink=self.terminals[1])
         ends = {"source": network.source, "sink": network.sink}
         changes = {role: network.reference(at) for role, at in ends.items() if at is not None}
-        arguments = (
-            *(network.origin.arguments or ()),
-            *as_flags(changes | {"shuffle": self.shuffle}),
+        recipe = network.origin.recipe and network.origin.recipe.over(
+            **changes, shuffle=self.shuffle
         )
         if self.shuffle is not None:
             network = shuffled(network, self.shuffle)
-        return network.with_origin(name=self.name, arguments=arguments)
+        return network.with_origin(name=self.name, recipe=recipe)
 
 
 def cases_of(design: Design) -> list[Case]:
@@ -303,10 +302,10 @@ def refuse_bad_input(cases: list[Case]) -> None:
     for group in alike.values():
         smallest, largest = (pick(group, key=lambda case: case.size) for pick in (min, max))
         try:
-            prepare(smallest.network(), smallest.settings)
+            prepare(RunSpec(smallest.network(), smallest.settings))
         except InputError:
             # A vertex that only a family's smaller members lack costs only their rows.
-            prepare(largest.network(), largest.settings)
+            prepare(RunSpec(largest.network(), largest.settings))
 
 
 def _terminal_pairs(subject: Subject, count: int) -> list[tuple[int, int]]:

@@ -18,6 +18,7 @@ from distflow.running.metrics import METRICS
 from distflow.running.result import Result
 from distflow.running.runner import execute
 from distflow.running.settings import RUN_OPTIONS
+from distflow.running.spec import RunSpec
 from distflow.studies.sweeps.axes import describe
 from distflow.studies.sweeps.plan import Case
 from distflow.support.amounts import Exact, format_amount
@@ -37,7 +38,7 @@ def run_case(case: Case) -> dict[str, Any]:
     if case.version != __version__:
         return error_row(case, f"a worker has distflow {__version__}, not {case.version}")
     try:
-        job = prepare(case.network(), case.settings)
+        job = prepare(RunSpec(case.network(), case.settings))
         result = execute(job)
     except DistflowError as error:
         return error_row(case, str(error))

@@ -26,9 +26,10 @@ from distflow.maxflow.protocols.goldberg_bounds import worst_case
 from distflow.protocol.checks import Check
 from distflow.running.job import Job, prepare, settled
 from distflow.running.result import Result
-from distflow.running.runner import execute
+from distflow.running.runner import attempt
 from distflow.running.settings import Settings
-from distflow.studies.explore import Failure, fault_in
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import ERROR, INTERRUPTED, Judged, Verdict
 from distflow.studies.limits import at_most
 from distflow.studies.sweeps.workers import follow_parent
 from distflow.studies.worst.space import GOALS, Scheduling, Space, Trial, count_in, space_of
@@ -37,7 +38,6 @@ from distflow.support.display import Displayed
 from distflow.support.errors import (
     DistflowError,
     InputError,
-    SimulationError,
     unknown,
     whole_number,
 )
@@ -208,7 +208,7 @@ class Request:
 
 
 @attrs.frozen(kw_only=True)
-class WorstCase(Displayed):
+class WorstCase(Displayed, Judged):
     """The highest count that a search found, or else the failure that ended it."""
 
     maximize: str
@@ -226,13 +226,14 @@ class WorstCase(Displayed):
     bound: Amount | None = None
     #: The checks of that run which bear on the count.
     checks: tuple[Check, ...] = ()
-    failure: Failure | None = None
+    failure: Verdict | None = None
     #: The command that runs the scenario, if one was written.
     replay: str | None = None
 
     @property
-    def ok(self) -> bool:
-        return self.failure is None and not self.interrupted
+    def verdict(self) -> Verdict:
+        cut_short = Verdict(INTERRUPTED, reason="the search was cut short")
+        return self.failure or (cut_short if self.interrupted else Verdict())
 
     @property
     def exact(self) -> bool:
@@ -300,21 +301,18 @@ def _best_of(
 def _confirmed(found: WorstCase, best: Trial) -> WorstCase:
     """Run it again as its scenario will: in the mode that was asked for, and on trio if short."""
     settings = found.settings
-    job = prepare(found.network, settings)
-    try:
-        result = execute(job)
-        if result.ok and 0 < (result.messages["total"] or 0) <= _MOST_MESSAGES_ON_TRIO:
-            settings = settings.updated(engine="trio")
-            result = execute(prepare(found.network, settings))
-        fault = fault_in(result)
-    except SimulationError as error:
-        fault = error.kind, error.description
+    job = prepare(RunSpec(found.network, settings))
+    result, verdict = attempt(job)
+    if result and result.ok and 0 < (result.messages["total"] or 0) <= _MOST_MESSAGES_ON_TRIO:
+        settings = settings.updated(engine="trio")
+        result, verdict = attempt(prepare(RunSpec(found.network, settings)))
+    fault = None if verdict.holds else (verdict.kind, verdict.reason)
     if best.fault and not fault:
         kind, message = best.fault
         fault = kind, f"{message}\nThe fault did not come again when the run was repeated."
     fault = fault or difference_from(best.count, result, found.maximize)
     if fault:
-        return attrs.evolve(found, failure=Failure(*fault, found.network, settings))
+        return attrs.evolve(found, failure=Verdict(ERROR, *fault, RunSpec(found.network, settings)))
     return attrs.evolve(
         found,
         settings=settings,

@@ -27,10 +27,11 @@ from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.job import prepare, settled
 from distflow.running.metrics import METRICS
 from distflow.running.result import Result
-from distflow.running.runner import execute
+from distflow.running.runner import attempt, execute
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.studies.compare import with_fixed_coins
-from distflow.studies.explore import HOSTILE_DELAYS, STARVING_DELAYS, fault_in
+from distflow.studies.explore import ADVERSARIAL_DELAYS, STARVING_DELAYS
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, SimulationError
 from distflow.synchronizers import SYNCHRONIZERS
@@ -260,12 +261,9 @@ class Space:
     def attempt(self, candidate: Candidate) -> Trial:
         follower = Follower(candidate.plan)
         settings = self._timed(self.quickest, candidate, follower)
-        try:
-            result = execute(prepare(self.network_of(candidate), settings))
-        except SimulationError as error:
-            return Trial(candidate, fault=(error.kind, error.description))
-        if fault := fault_in(result):
-            return Trial(candidate, fault=fault)
+        result, verdict = attempt(prepare(RunSpec(self.network_of(candidate), settings)))
+        if result is None or not verdict.holds:
+            return Trial(candidate, fault=(verdict.kind, verdict.reason))
         return Trial(candidate, count_in(result, self.goal), tuple(follower.sent))
 
     def network_of(self, candidate: Candidate) -> Network:
@@ -277,7 +275,7 @@ class Space:
         settings = self._timed(self.settings, candidate, Follower(candidate.plan))
         if self.scheduling != "messages":
             return settings
-        job = prepare(self.network_of(candidate), settings)
+        job = prepare(RunSpec(self.network_of(candidate), settings))
         transcript = Transcript(job.names)
         with suppress(SimulationError):
             execute(job, observer=transcript)
@@ -311,7 +309,7 @@ def space_of(
         if isinstance(network_or_n, int)
         else network_or_n
     )
-    delays = (settings.delay,) if keeps_delay else (*HOSTILE_DELAYS, *STARVING_DELAYS)
+    delays = (settings.delay,) if keeps_delay else (*ADVERSARIAL_DELAYS, *STARVING_DELAYS)
     return Space(networks, settings, goal, scheduling, delays, _quickest(settings, goal))
 
 

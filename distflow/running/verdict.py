@@ -1,0 +1,120 @@
+"""What a run, a search or a claim comes to. Every `ok`, status and exit status is read off this."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Self
+
+import attrs
+
+from distflow.graph.network import Network
+from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
+from distflow.support.errors import SimulationError
+
+HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+OK, UNPROVED, AT_LIMIT, BLOCKED = "ok", "unproved", "at-limit", "blocked"
+FAILED_CHECK, ERROR, INTERRUPTED = "failed-check", "error", "interrupted"
+#: Each status with its outcome, from the least grave to the gravest.
+_OUTCOMES = {
+    OK: HOLDS,
+    UNPROVED: UNDECIDED,
+    AT_LIMIT: UNDECIDED,
+    BLOCKED: UNDECIDED,
+    FAILED_CHECK: FAILS,
+    ERROR: FAILS,
+    INTERRUPTED: UNDECIDED,
+}
+#: The kinds of a run that passed its protocol's own limit, and of one that disagrees with another.
+ENDLESS, DIFFERS = "endless", "differs from sync mode"
+
+
+@attrs.frozen(repr=False)
+class Verdict:
+    status: str = OK
+    #: What sort of thing went wrong, such as a check's name. It stays while a failure is shrunk.
+    kind: str = ""
+    reason: str = ""
+    #: The run that shows it.
+    spec: RunSpec | None = attrs.field(default=None, eq=False)
+    #: What was tried.
+    covered: str = attrs.field(default="", kw_only=True)
+    #: The events that lead to it, where a search chose them.
+    steps: tuple[str, ...] = attrs.field(default=(), kw_only=True)
+    #: The command that runs its scenario, if one was written.
+    saved: str | None = attrs.field(default=None, kw_only=True)
+
+    @classmethod
+    def of_error(cls, error: SimulationError, spec: RunSpec | None = None) -> Self:
+        return cls(ERROR, error.kind, error.description, spec)
+
+    @property
+    def outcome(self) -> str:
+        """One of "holds", "fails" and "undecided"."""
+        return _OUTCOMES[self.status]
+
+    @property
+    def holds(self) -> bool:
+        return self.outcome == HOLDS
+
+    @property
+    def fails(self) -> bool:
+        return self.outcome == FAILS
+
+    @property
+    def replay(self) -> str | None:
+        return self.saved or (self.spec.command() if self.spec else None)
+
+    @property
+    def message(self) -> str:
+        return self.reason
+
+    @property
+    def network(self) -> Network:
+        assert self.spec is not None
+        return self.spec.network
+
+    @property
+    def settings(self) -> Settings:
+        assert self.spec is not None
+        return self.spec.settings
+
+    def if_it_must_end(self) -> Self:
+        """To a search, a run that cannot end is a failure. The caller's own limit is not."""
+        cannot_end = self.status in (AT_LIMIT, BLOCKED) and self.kind in (BLOCKED, ENDLESS)
+        return attrs.evolve(self, status=ERROR) if cannot_end else self
+
+    def saved_to(self, path: Path) -> Self:
+        """Write its run as a scenario, which `replay` then names."""
+        assert self.spec is not None
+        command = ["run"]
+        if self.kind == DIFFERS:
+            command = ["compare", "--synchronizer", self.settings.synchronizer, "--seeds", "1"]
+        line = self.spec.write(path, f"A failure: {self.kind}", self.reason, *command)
+        return attrs.evolve(self, saved=line)
+
+    def __repr__(self) -> str:
+        lines = [f"{self.outcome}: {self.reason}" if self.reason else self.outcome]
+        if self.covered:
+            lines.append(f"Covered: {self.covered}")
+        if not self.holds and self.replay:
+            lines.append(f"Replay: {self.replay}")
+        return "\n".join(lines)
+
+
+def gravest(verdicts: Iterable[Verdict]) -> Verdict:
+    """The first of the gravest."""
+    return max(verdicts, key=lambda verdict: [*_OUTCOMES].index(verdict.status), default=Verdict())
+
+
+class Judged:
+    """A record with a verdict."""
+
+    __slots__ = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        raise NotImplementedError
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict.holds
