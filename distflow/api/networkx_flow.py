@@ -13,7 +13,7 @@ import numpy as np
 from networkx.algorithms.flow.utils import build_residual_network, detect_unboundedness
 
 from distflow.api.functions import run
-from distflow.maxflow.paths import without_cycles
+from distflow.maxflow.certificate import without_cycles
 from distflow.running.result import Result
 from distflow.support.amounts import Exact, format_amount, to_amount
 from distflow.support.errors import InputError

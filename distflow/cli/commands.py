@@ -393,8 +393,9 @@ def info(file: options.OneFile = None, json: options.Json = False, **flags: Any)
     from distflow.graph.survey import describe
     from distflow.reports.info import print_info
     from distflow.reports.text import console
-    from distflow.running.json_lines import RESULT_FORMAT, dumps, plain
+    from distflow.running.result import RESULT_FORMAT
     from distflow.running.scenario import WITHOUT_CODE
+    from distflow.support.json_lines import dumps, plain
 
     found = describe(options.read(file, flags | WITHOUT_CODE).network)
     if json:
@@ -446,7 +447,7 @@ def protocols(json: options.Json = False) -> None:
     import attrs
 
     from distflow.running.catalogue import catalogue
-    from distflow.running.json_lines import dumps
+    from distflow.support.json_lines import dumps
 
     if json:
         for entry in catalogue():

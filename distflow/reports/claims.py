@@ -8,11 +8,11 @@ from rich.text import Text
 
 from distflow.reports.latex import latex_table
 from distflow.reports.text import markdown_table, table
-from distflow.running.json_lines import dumps
 from distflow.studies.claims.driver import Claims
 from distflow.studies.claims.verdicts import FAILS, TOLERANCE, Finding
 from distflow.studies.sweeps.folder import Folder
 from distflow.support.files import printable, writing
+from distflow.support.json_lines import dumps
 
 CLAIMS_FORMAT = 1
 _HEADER = ("claim", "section", "family", "measured", "verdict")

@@ -7,8 +7,7 @@ from rich.console import Console
 
 from distflow.reports.summary import print_heading
 from distflow.reports.text import counted, number, print_notes, table
-from distflow.running.metrics import METRICS, Metric, Reader
-from distflow.running.result import Result
+from distflow.running.result import METRICS, Metric, Reader, Result
 from distflow.studies.compare import Comparison, variant_name
 from distflow.support.amounts import Exact
 from distflow.support.files import printable

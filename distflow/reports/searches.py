@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from distflow.reports.text import counted, size_of
-from distflow.running.json_lines import dumps, settings_record
+from distflow.running.result import settings_record
 from distflow.studies.exhaustive.driver import Verification
 from distflow.studies.explore import Exploration
+from distflow.support.json_lines import dumps
 
 
 def exploration_lines(found: Exploration) -> Iterator[str]:

@@ -11,12 +11,11 @@ from rich.text import Text
 from distflow.graph.network import with_label
 from distflow.reports.guarantee import guarantee, ratio_to_bound
 from distflow.reports.text import NOT_MEASURED, counted, number, print_facts, print_notes, table
-from distflow.running.json_lines import dumps, jsonable
-from distflow.running.metrics import METRICS
-from distflow.running.result import OVERHEAD_KINDS, Result
+from distflow.running.result import METRICS, OVERHEAD_KINDS, Result
 from distflow.running.spec import as_flags
 from distflow.support.amounts import Exact
 from distflow.support.files import printable
+from distflow.support.json_lines import dumps, jsonable
 
 _MOST_CUT_ARCS, _MOST_OUTPUTS = 6, 10
 _STOPS = {

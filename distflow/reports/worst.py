@@ -10,10 +10,11 @@ from typing import Any
 import attrs
 
 from distflow.reports.text import counted, number, size_of
-from distflow.running.json_lines import dumps, jsonable, settings_record
+from distflow.running.result import settings_record
 from distflow.running.spec import RunSpec
 from distflow.studies.worst.search import WorstCase
 from distflow.studies.worst.space import is_as_in_lock_step
+from distflow.support.json_lines import dumps, jsonable
 
 _FORMAT = 1
 _VARIED = {"fixed": [], "seeds": ["seeds of the delays and faults"], "messages": ["schedules"]}

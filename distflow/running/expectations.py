@@ -8,13 +8,13 @@ import attrs
 
 from distflow.formats.vertex_values import immutable
 from distflow.protocol.checks import Check
-from distflow.running.json_lines import dumps, jsonable
 from distflow.running.result import OVERHEAD_KINDS, Result
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.tables import Schema, check_table, vertex_name
 from distflow.support.amounts import Amount, to_amount
 from distflow.support.errors import InputError, located, unknown, whole_number
+from distflow.support.json_lines import dumps, jsonable
 from distflow.support.options import in_words
 
 _SCHEMA: Schema = {

@@ -16,7 +16,6 @@ from distflow.protocol.checks import Check, FinishedRun, Stage
 from distflow.protocol.stepped import CONTROL
 from distflow.running.expectations import with_expectations
 from distflow.running.job import Job
-from distflow.running.json_lines import jsonable
 from distflow.running.result import (
     Bits,
     BusiestLink,
@@ -29,6 +28,7 @@ from distflow.running.result import (
 )
 from distflow.support.amounts import unscale
 from distflow.support.errors import quoted
+from distflow.support.json_lines import jsonable
 from distflow.synchronizers.base import Plan
 from distflow.usercode.blame import users_code
 

@@ -1,16 +1,21 @@
-"""The record of one run. None stands for what was not measured or does not apply."""
+"""The record of one run, the metrics that are read off it, and its JSON.
 
-from collections.abc import Hashable, Mapping, Sequence
+None stands for what was not measured or does not apply. An entry of `METRICS` is the one
+declaration of a metric. Its sweep column, its fit, its row in a comparison, its JSON key and its
+line in the summary all follow from it.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from distflow.kernel.tally import StopReason
-from distflow.maxflow.certificate import ArcFlow, Cut
-from distflow.maxflow.paths import split_into_paths
+from distflow.maxflow.certificate import ArcFlow, Cut, split_into_paths
 from distflow.maxflow.pram import PramCosts
 from distflow.protocol.checks import Check, Stage, failure_of
-from distflow.running.settings import Settings
+from distflow.running.settings import RUN_OPTIONS, Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import (
     AT_LIMIT,
@@ -24,6 +29,7 @@ from distflow.running.verdict import (
 from distflow.support.amounts import Exact
 from distflow.support.display import Displayed, views
 from distflow.support.errors import quoted
+from distflow.support.json_lines import dumps, jsonable, plain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -231,8 +237,6 @@ class Result(Displayed, Judged):
 
     def to_json(self, paths: bool = False) -> str:
         """The line that `distflow run --json` prints."""
-        from distflow.running.json_lines import dumps, result_record
-
         return dumps(result_record(self, paths))
 
     def __repr__(self) -> str:
@@ -245,3 +249,192 @@ class Result(Displayed, Judged):
         }
         counts = f"Result({', '.join(f'{key}={value}' for key, value in shown.items())})"
         return counts if self.ok else f"{self.verdict}\n{counts}"
+
+
+RESULT_FORMAT = 1
+Reader = Callable[[Result], Exact | None]
+
+
+@attrs.frozen
+class Metric:
+    #: Its column in a sweep's table, and its JSON key.
+    name: str
+    title: str
+    #: Without a reader, it is `Result.measured[name]`.
+    read: Reader | None = None
+    #: Whether a sweep fits its growth with n.
+    fitted: bool = attrs.field(default=False, kw_only=True)
+    #: Whether a sweep of several protocols gives its ratio to the baseline's.
+    paired: bool = attrs.field(default=False, kw_only=True)
+    #: Whether `compare` gives it a row, and below that row the parts that it is the sum of.
+    compared: bool = attrs.field(default=False, kw_only=True)
+    parts: Callable[[Result], Mapping[str, int | None]] = attrs.field(
+        default=lambda result: {}, kw_only=True
+    )
+    #: Whether `compare` leaves it out unless faults were asked for.
+    needs_faults: bool = attrs.field(default=False, kw_only=True)
+    #: Whether it gets a top-level JSON key, and a line of the summary, to itself.
+    in_json: bool = attrs.field(default=True, kw_only=True)
+    in_summary: bool = attrs.field(default=True, kw_only=True)
+
+    def of(self, result: Result) -> Exact | None:
+        """None if the run did not measure it."""
+        return self.read(result) if self.read else result.measured.get(self.name)
+
+
+def _within(group: str, name: str) -> Reader:
+    return lambda result: getattr(getattr(result, group), name, None)
+
+
+def _push_and_label(result: Result) -> int | None:
+    counts = result.payload_by_kind
+    return counts["push"] + counts["label"] if counts.keys() >= {"push", "label"} else None
+
+
+# The JSON and the summary lay these out themselves, beside the facts that they belong with.
+_laid_out = partial(Metric, in_json=False, in_summary=False)
+# The summary words these itself, but each has a JSON key of its own.
+_machine_cost = partial(Metric, in_summary=False)
+# Both are in the JSON's `setup`. The column "setup_messages" is for a kind of message named setup.
+_setup_cost = partial(Metric, in_json=False, fitted=True, compared=True)
+_headline = partial(_laid_out, fitted=True, paired=True, compared=True)
+
+
+def _of_faults(name: str) -> Metric:
+    def read(result: Result) -> int | None:
+        # Without faults nothing is lost, which a sweep over the loss must show as 0.
+        return getattr(result.faults, name, 0) if result.settings.passes_messages else None
+
+    return _laid_out(name, name, read, compared=True, needs_faults=True)
+
+
+METRICS = (
+    _laid_out("pulses", "pulses", lambda result: result.pulses, fitted=True, compared=True),
+    _laid_out("rounds", "rounds", lambda result: result.rounds, compared=True),
+    _headline("time", "time", lambda result: result.time),
+    _headline(
+        "payload",
+        "payload",
+        lambda result: result.payload,
+        parts=lambda result: result.payload_by_kind,
+    ),
+    _headline(
+        "overhead",
+        "overhead",
+        lambda result: result.overhead,
+        fitted=False,
+        parts=lambda result: {kind: result.messages[kind] for kind in OVERHEAD_KINDS},
+    ),
+    _headline("messages", "all messages", lambda result: result.messages["total"]),
+    _setup_cost("messages_of_setup", "set-up messages", _within("setup", "messages")),
+    _setup_cost("time_of_setup", "set-up time", _within("setup", "time")),
+    _machine_cost("operations", "operations", fitted=True, compared=True),
+    _machine_cost("steps", "steps", fitted=True, compared=True),
+    _machine_cost("processors", "processors", compared=True),
+    _machine_cost("work", "work", fitted=True, compared=True),
+    _machine_cost("most_steps_a_pulse", "most steps a pulse"),
+    _laid_out("push_and_label", "push + label", _push_and_label, fitted=True),
+    _laid_out(
+        "sync_messages", "sync messages", lambda result: result.messages["sync"], fitted=True
+    ),
+    _laid_out("bits", "bits", _within("bits", "total")),
+    _laid_out("largest_message_bits", "bits in the largest message", _within("bits", "largest")),
+    _laid_out("busiest_link_messages", "busiest link", _within("busiest_link", "messages")),
+    _laid_out(
+        "most_words", "most words", lambda result: max((result.words or {}).values(), default=None)
+    ),
+    _laid_out("words_per_port", "words per port", fitted=True),
+    _laid_out("clusters", "clusters", _within("synchronization", "clusters"), compared=True),
+    _laid_out("cluster_height", "height", _within("synchronization", "height"), compared=True),
+    _laid_out(
+        "preferred_links",
+        "preferred links",
+        _within("synchronization", "preferred_links"),
+        compared=True,
+    ),
+    _of_faults("lost"),
+    _of_faults("duplicated"),
+    _of_faults("resent"),
+    _of_faults("receipts"),
+    _laid_out("drift", "drift in rounds", _within("synchronization", "drift"), compared=True),
+)
+
+
+def settings_record(settings: Settings) -> dict[str, Any]:
+    keys = (key for key, option in RUN_OPTIONS.items() if option.in_json)
+    return {key: jsonable(settings.value_in_effect(key)) for key in keys}
+
+
+def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
+    cut, name_of = result.cut, result.name_of
+    source, sink = result.network.source, result.network.sink
+    record = {
+        "format": RESULT_FORMAT,
+        "complete": result.complete,
+        "stopped": result.stopped,
+        "title": result.title,
+        **settings_record(result.settings),
+        "input": {
+            "name": result.network.name,
+            "vertices": result.network.input_vertices,
+            "arcs": result.network.input_arcs,
+            "source": None if source is None else name_of(source),
+            "sink": None if sink is None else name_of(sink),
+            "defaulted_capacities": result.network.defaulted_capacities,
+            "weight": result.network.weight_attribute,
+            "input": result.network.input_attribute,
+        },
+        "told": result.told,
+        "network": {"vertices": result.network.vertices, "links": result.network.links},
+        "height": result.network.height,
+        "value": result.value,
+        "cut": cut
+        and {"capacity": plain(cut.capacity), "sink_side": [*map(name_of, cut.sink_side)]},
+        "cut_arcs": cut and cut.arcs,
+        "flow": None
+        if result.flow is None
+        else [
+            {
+                "from": name_of(arc.tail),
+                "to": name_of(arc.head),
+                "capacity": plain(arc.capacity),
+                "flow": arc.flow,
+            }
+            for arc in result.flow
+        ],
+        "outputs": result.outputs
+        and {name_of(v): jsonable(output) for v, output in result.outputs.items()},
+        "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],
+        "stage_counters": [jsonable(stage.counters) for stage in result.stages],
+        "rounds": result.rounds,
+        "time": result.time,
+        "messages": result.messages,
+        "bits": _fields(result.bits),
+        "busiest_link": _fields(result.busiest_link),
+        "words": result.words,
+        "faults": _fields(result.faults),
+        "synchronization": _fields(result.synchronization),
+        "setup": _fields(result.setup),
+        **{metric.name: metric.of(result) for metric in METRICS if metric.in_json},
+        "checks": [
+            {
+                "name": check.name,
+                "measured": jsonable(check.measured),
+                "relation": check.relation,
+                "limit": jsonable(check.limit),
+                "holds": check.holds,
+            }
+            for check in result.checks
+        ],
+        "notes": result.notes,
+    }
+    if with_paths:
+        paths = result.paths()
+        record["paths"] = paths and [
+            {"vertices": [*map(name_of, path.vertices)], "flow": path.flow} for path in paths
+        ]
+    return record
+
+
+def _fields(record: attrs.AttrsInstance | None) -> dict[str, Any] | None:
+    return None if record is None else attrs.asdict(record)

@@ -20,11 +20,11 @@ from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet, kind_and_subject
 from distflow.protocol.base import Protocol, state_of
 from distflow.running.job import Job
-from distflow.running.json_lines import dumps, jsonable, result_record, settings_record
-from distflow.running.result import Result
+from distflow.running.result import Result, result_record, settings_record
 from distflow.support import limits
 from distflow.support.amounts import unscale
 from distflow.support.errors import InputError, SimulationError, located
+from distflow.support.json_lines import dumps, jsonable
 
 TRACE_FORMAT = 1
 Record: TypeAlias = dict[str, Any]

@@ -8,7 +8,6 @@ import attrs
 from distflow.protocol.checks import Stage
 from distflow.protocol.stepped import CONTROL
 from distflow.running.job import Job, prepare
-from distflow.running.json_lines import jsonable
 from distflow.running.result import Result
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
@@ -16,6 +15,7 @@ from distflow.running.verdict import DIFFERS, FAILED_CHECK, Judged, Verdict, gra
 from distflow.studies.limits import COMPARED_SEEDS, at_most
 from distflow.support.display import Displayed
 from distflow.support.errors import whole_number
+from distflow.support.json_lines import jsonable
 from distflow.synchronizers import SYNCHRONIZERS
 
 

@@ -18,7 +18,7 @@ from typing import Any
 import attrs
 
 from distflow.maxflow.guarantees import Order, guarantees
-from distflow.running.metrics import METRICS
+from distflow.running.result import METRICS
 from distflow.studies.view import SEEDS, Points, Quantity, Row, View, grouped, timing_name, varying
 from distflow.studies.view import SERIES as SERIES
 

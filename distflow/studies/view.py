@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.running.metrics import METRICS
+from distflow.running.result import METRICS
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import InputError, unknown
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import distflow
 from distflow.formats.dimacs import dimacs_lines
-from distflow.maxflow.paths import split_into_paths
+from distflow.maxflow.certificate import split_into_paths
 from distflow.reports import flow_files
 
 NAMES = st.text("ab1 =+-@#'\",;<&>\n\té]", max_size=5)

@@ -17,7 +17,7 @@ from distflow.formats.read_options import READ_OPTIONS
 from distflow.formats.reading import READERS
 from distflow.reports.comparison import print_comparison
 from distflow.reports.text import console
-from distflow.running.metrics import METRICS
+from distflow.running.result import METRICS
 from distflow.running.scenario import read_spec
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
@@ -160,7 +160,7 @@ def test_one_line_adds_an_option_or_a_metric_and_an_older_sweep_still_resumes(cl
     shutil.copytree(Path(distflow.__file__).parent, copy, ignore=shutil.ignore_patterns("*.nb?"))
     for name, before, added in [
         ("settings", "    def updated(", NEW_OPTIONS),
-        ("metrics", '    _laid_out("pulses"', NEW_METRIC),
+        ("result", '    _laid_out("pulses"', NEW_METRIC),
     ]:
         file = copy / "running" / f"{name}.py"
         file.write_text(file.read_text("utf-8").replace(before, added + before), "utf-8")

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from distflow.graph.topology import Array
-from distflow.maxflow.paths import positive_flows
+from distflow.maxflow.certificate import positive_flows
 from distflow.reports.layout import lay_out
 from distflow.reports.plots import style
 from distflow.reports.steps import Pulse, label_text

@@ -14,8 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 from distflow.reports.plots import style
 from distflow.reports.plots.growth import PANELS, draw_growth
 from distflow.reports.sweep import Curves, name_curves, protocols_in, short_name
-from distflow.running.metrics import METRICS
-from distflow.running.result import OVERHEAD_KINDS
+from distflow.running.result import METRICS, OVERHEAD_KINDS
 from distflow.studies.fits import CONFIDENCE, USUAL, Fit, Ratio, bound_on, unbiased
 from distflow.studies.view import Row, View, grouped
 from distflow.support.files import printable

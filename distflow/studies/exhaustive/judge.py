@@ -10,11 +10,11 @@ from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check, failure_of
 from distflow.running.engines import answers_of, invariant_watch
 from distflow.running.job import Job
-from distflow.running.json_lines import dumps, jsonable
 from distflow.running.measurement import conclude, word_checks
 from distflow.running.result import Result
 from distflow.studies.compare import agreement
 from distflow.support.errors import SimulationError, quoted
+from distflow.support.json_lines import dumps, jsonable
 from distflow.usercode.blame import describe_fault, site_of
 
 

@@ -22,7 +22,7 @@ from typing import Any
 import filelock
 
 from distflow._version import __version__
-from distflow.running.metrics import METRICS
+from distflow.running.result import METRICS
 from distflow.running.verdict import ERROR
 from distflow.studies.sweeps.plan import Case, Design
 from distflow.studies.sweeps.rows import STATUSES, fingerprint, parameters_of

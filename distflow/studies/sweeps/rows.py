@@ -14,8 +14,7 @@ from distflow.graph.network import Network
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.maxflow.protocols.goldberg_bounds import worst_case
 from distflow.running.job import Job, prepare
-from distflow.running.metrics import METRICS
-from distflow.running.result import Result
+from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute
 from distflow.running.settings import RUN_OPTIONS
 from distflow.running.spec import RunSpec

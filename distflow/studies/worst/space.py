@@ -25,8 +25,7 @@ from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.job import prepare, settled
-from distflow.running.metrics import METRICS
-from distflow.running.result import Result
+from distflow.running.result import METRICS, Result
 from distflow.running.runner import attempt, execute
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec

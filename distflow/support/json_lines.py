@@ -1,0 +1,64 @@
+"""Any value as JSON, with every digit of every amount."""
+
+import math
+from collections.abc import Collection, Mapping, Set
+from decimal import Decimal
+from enum import Enum
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import simplejson
+
+from distflow.support import limits
+from distflow.support.amounts import format_amount
+
+# Python refuses to write or read an int of more than 4,300 decimal digits.
+_MOST_DECIMAL_BITS = 14_000
+
+
+def dumps(record: Any) -> str:
+    return simplejson.dumps(record, default=_amount, allow_nan=False)
+
+
+def plain(value: Any) -> Any:
+    """Infinity has no JSON number."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def jsonable(value: Any, within: tuple[int, ...] = ()) -> Any:
+    """Any value of a protocol's, in a form that is the same from run to run."""
+    if isinstance(value, int) and value.bit_length() > _MOST_DECIMAL_BITS:
+        return hex(value)
+    if value is None or isinstance(value, int | float | str | Fraction):
+        return plain(value)
+    if id(value) in within or len(within) > limits.NESTING:
+        return "..."
+    inner = partial(jsonable, within=(*within, id(value)))
+    if isinstance(value, np.ndarray | np.generic):
+        return inner(value.tolist())
+    if isinstance(value, Mapping):
+        pairs = [[inner(key), inner(item)] for key, item in value.items()]
+        named = {key if isinstance(key, str) else dumps(key): item for key, item in pairs}
+        # 1 and "1" would be one key.
+        return named if len(named) == len(pairs) else pairs
+    if isinstance(value, Set):
+        return sorted(map(inner, value), key=dumps)
+    if isinstance(value, Collection):
+        return [*map(inner, value)]
+    if isinstance(value, Enum | Decimal | complex):
+        return str(value)
+    if callable(value):
+        return f"<{getattr(value, '__name__', type(value).__name__)}>"
+    names = getattr(value, "__match_args__", ()) or getattr(value, "__dict__", ())
+    # Not its repr, which may hold an address or a set in the order of its hashes.
+    fields = {name: inner(getattr(value, name, None)) for name in names if name[0] != "_"}
+    return fields or f"<{type(value).__name__}>"
+
+
+def _amount(value: object) -> object:
+    if not isinstance(value, Fraction):
+        raise TypeError(f"{type(value).__name__} has no JSON form")
+    text = format_amount(value)
+    return text if "/" in text else simplejson.RawJSON(text)
