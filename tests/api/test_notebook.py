@@ -16,9 +16,10 @@ import logging
 from distflow.api import functions as _api
 from distflow.reports import progress as _progress
 from distflow.studies.claims import catalogue as _catalogue, driver as _claims
-from distflow.studies.sweeps import driver as _sweeps, rows as _rows
+from distflow.pool.tasks import Pool as _Pool
+from distflow.studies.sweeps import driver as _sweeps
 
-_sweeps.on_this_machine = lambda cases, _: (_rows.run_case(case) for case in cases)
+_sweeps.open_pool = lambda *_: _Pool()
 _catalogue._SIZES_A_TRIAL = 2
 _api.settle_claims = lambda protocol, _, *rest: _claims.settle_claims(protocol, -3, *rest)
 _progress._QUIET_SECONDS = float("inf")

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import distflow
+from distflow.pool.tasks import Pool
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import run_case
 
 ODD = "<script>&$x^$"
 ARCS = [(ODD, "a", 3), ("a", "t", 2), (ODD, "t", 1)]
@@ -28,7 +28,7 @@ class Rude(distflow.EventProtocol):
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
 def small_sweep(**options):

@@ -15,6 +15,7 @@ import pytest
 import distflow
 from distflow.formats.read_options import READ_OPTIONS
 from distflow.formats.reading import READERS
+from distflow.pool.tasks import Pool
 from distflow.reports.comparison import print_comparison
 from distflow.reports.text import console
 from distflow.running.result import METRICS
@@ -23,7 +24,6 @@ from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.running.spec import RunSpec
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import run_case
 from distflow.studies.view import SERIES
 from distflow.support.options import flag_for
 from distflow.synchronizers import SYNCHRONIZERS
@@ -57,7 +57,7 @@ SAMPLES = {
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
 @pytest.mark.parametrize("key", RUN_OPTIONS)

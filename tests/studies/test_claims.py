@@ -8,19 +8,19 @@ import pytest
 
 import distflow
 from distflow.api import functions as api
+from distflow.pool.tasks import Pool
 from distflow.studies.claims import catalogue
 from distflow.studies.claims.catalogue import CLAIMS
 from distflow.studies.claims.driver import settle_claims
 from distflow.studies.claims.verdicts import judge
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import run_case
 
 BY_NAME = {claim.name: claim for claim in CLAIMS}
 
 
 @pytest.fixture(autouse=True)
 def in_process_on_two_sizes(monkeypatch):
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
     monkeypatch.setattr(catalogue, "_SIZES_A_TRIAL", 2)
 
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 import signal
 import subprocess
 import sys
@@ -15,11 +14,11 @@ import pytest
 from helpers import SCENARIOS
 
 import distflow
-from distflow.studies.sweeps import cluster as cluster_check
+from distflow.pool import cluster as cluster_check
+from distflow.pool.processes import ProcessPool
+from distflow.pool.tasks import Pool
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.plan import cases_of, design_sweep
-from distflow.studies.sweeps.rows import run_case
-from distflow.studies.sweeps.workers import Packer
+from distflow.studies.sweeps.plan import design_sweep
 
 UNRULY = """
 import os, sys, time, distflow
@@ -138,7 +137,7 @@ def test_a_run_that_swallows_exceptions_is_stopped_by_the_time_limit(cli, place)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_ctrl_c_names_and_ends_the_run_under_way_which_then_goes_last(cli, place, monkeypatch):
+def test_ctrl_c_names_and_ends_the_run_in_progress_which_then_goes_last(cli, place, monkeypatch):
     def interrupt():
         looping_process()
         os.kill(os.getpid(), signal.SIGINT)
@@ -149,7 +148,7 @@ def test_ctrl_c_names_and_ends_the_run_under_way_which_then_goes_last(cli, place
     signal.signal(signal.SIGINT, earlier)
     assert outcome.exit_code == 130
     assert (
-        "Under way: run 2 (path, n = 6, protocol = p.py:P, mode = sync, seed 0)" in outcome.stderr
+        "In progress: run 2 (path, n = 6, protocol = p.py:P, mode = sync, seed 0)" in outcome.stderr
     )
     wait_for(lambda: not psutil.pid_exists(looping_process()))
     assert order_of_runs(cli, monkeypatch, f"{LINE} --n 2,6") == [(2, None), (6, None)]
@@ -158,12 +157,16 @@ def test_ctrl_c_names_and_ends_the_run_under_way_which_then_goes_last(cli, place
 def order_of_runs(cli, monkeypatch, line, most=0):
     order = []
 
-    def interrupted(cases, _):
-        order.extend((case.origin["n"], case.time_limit) for case in cases)
-        yield from map(run_case, cases[:most])
-        raise KeyboardInterrupt
+    class Interrupted(Pool):
+        def __init__(self, workers, scheduler, time_limit):
+            self.time_limit = time_limit
 
-    monkeypatch.setattr(driver, "on_this_machine", interrupted)
+        def map(self, function, runs, shared):
+            order.extend((run.size, self.time_limit) for run in runs)
+            yield from super().map(function, runs[:most], shared)
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(driver, "open_pool", Interrupted)
     assert cli(line).exit_code == 130
     return order
 
@@ -184,11 +187,20 @@ def test_a_bad_time_limit_is_refused(seconds):
         distflow.sweep(family="path", n=3, time_limit=seconds)
 
 
-def test_a_case_does_not_carry_its_network():
+def test_a_run_does_not_carry_its_network_or_its_code(monkeypatch):
     Path("net.csv").write_text("".join(f"{v},{v + 1},1\n" for v in range(2000)))
-    cases, packer = cases_of(design_sweep(["net.csv"], {"seeds": 3})), Packer()
-    assert all(len(pickle.dumps(packer.pack(case))) < 2000 for case in cases)
-    assert len(packer.parts) == 2
+    Path("long.py").write_text(Path("p.py").read_text() + "#" * 5000)
+    tasks = []
+
+    class Unstarted(ProcessPool):
+        def map(self, function, runs, shared):
+            tasks.extend(self.serialized(function, run, shared(run)) for run in runs)
+            raise InterruptedError
+
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Unstarted(1))
+    with pytest.raises(InterruptedError):
+        distflow.sweep("net.csv", seeds=3, protocol="long.py:P")
+    assert [(task.parts, len(task.call) < 2000) for task in tasks] == [((0, 1), True)] * 3
 
 
 def test_a_cluster_holds_few_cases_and_one_copy_of_a_network(cluster):
@@ -199,9 +211,9 @@ def test_a_cluster_holds_few_cases_and_one_copy_of_a_network(cluster):
 
     options = {"seeds": 12, "protocol": "bfs", "progress": count_tasks}
     assert distflow.sweep(SCENARIOS / "networks/matching.max", scheduler=cluster.file, **options).ok
-    assert len({key for keys in held[1:] for key in keys if key.startswith("bytes")}) == 2
+    assert len({key for keys in held[1:] for key in keys if key.startswith("bytes")}) == 1
     for done, _ in enumerate(held):
-        assert len({key for keys in held[: done + 1] for key in keys} - {*held[0]}) <= done + 2
+        assert len({key for keys in held[: done + 1] for key in keys} - {*held[0]}) <= done + 1
 
 
 def test_a_worker_without_distflow_is_named(cluster, tmp_path):
@@ -247,7 +259,7 @@ def test_an_older_scheduler_is_named(cluster):
 
 
 def test_a_cluster_without_workers_is_not_waited_for_for_ever(cluster, monkeypatch):
-    from distflow.studies.sweeps import cluster as dispatch
+    from distflow.pool import cluster as dispatch
 
     # The worker is hidden and the clock runs fast, so that the shared cluster serves.
     ticks = iter(range(0, 10**6, 100))

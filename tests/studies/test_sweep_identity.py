@@ -12,9 +12,9 @@ import pytest
 from helpers import ROOT
 
 import distflow
+from distflow.pool.tasks import Pool
 from distflow.running.choices import choose_protocol
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import run_case
 from distflow.usercode.identity import identify
 
 TINY = {"family": "path", "n": 4, "mode": "sync", "plots": False, "workers": 1}
@@ -97,7 +97,7 @@ def own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
 def sender(times, head="", late=""):

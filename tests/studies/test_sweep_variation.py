@@ -9,8 +9,9 @@ import pytest
 from scipy.sparse import csr_array
 
 import distflow
-from distflow.studies.sweeps import driver, workers
-from distflow.studies.sweeps.rows import run_case
+from distflow.pool.processes import ProcessPool
+from distflow.pool.tasks import Pool
+from distflow.studies.sweeps import driver
 
 PATH = {"family": "path", "n": 4, "protocol": "bfs", "plots": False}
 LINE = "sweep --family path --n 4 --protocol bfs --out out --no-plots"
@@ -26,7 +27,7 @@ def slow(message):
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
 def column(name):
@@ -182,7 +183,7 @@ def test_an_adversarys_closure_is_part_of_its_identity():
 
 
 def test_own_synchronizers_and_adversaries_reach_a_worker_process(monkeypatch):
-    monkeypatch.setattr(driver, "on_this_machine", workers.on_this_machine)
+    monkeypatch.setattr(driver, "open_pool", lambda *_: ProcessPool(1))
     Path("own.py").write_text(OWN)
     synchronizers, delays = ["own.py:Mine", "timeout:2"], [constant(1), constant(0.5)]
     rows = distflow.sweep(**PATH, synchronizer=synchronizers, delay=delays, workers=1)

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 import distflow
+from distflow.pool.tasks import Pool
 from distflow.reports.plots import style
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import run_case
 
 LINE = "sweep --family path --n 4 --protocol bfs --out out"
 
@@ -16,7 +16,7 @@ LINE = "sweep --family path --n 4 --protocol bfs --out out"
 def in_process(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(style, "FORMATS", ["svg"])
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
 class Power(distflow.RoundProtocol):
@@ -85,7 +85,7 @@ def test_a_folder_is_plotted_again_without_running(cli, monkeypatch):
     line = f"{LINE} --synchronizer alpha,gamma --gamma-k 2,3,4"
     assert "γ's k" in cli(f"{line} --y time").stdout
     assert "bfs on path, n = 4" in Path("out/path-by-gamma_k.svg").read_text("utf-8")
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (1 / 0 for _ in cases))
+    monkeypatch.setattr(driver, "run_case", lambda _: 1 / 0)
     assert cli(f"{line} --x synchronizer --y rounds,ack").exit_code == 0
     assert "Ack messages" in Path("out/path-by-synchronizer.svg").read_text("utf-8")
     assert ",rounds," in Path("out/fits.csv").read_text("utf-8")

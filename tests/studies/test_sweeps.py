@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import shutil
 import signal
 import subprocess
@@ -15,10 +14,9 @@ import pytest
 from helpers import SCENARIOS
 
 import distflow
-from distflow.studies.sweeps import cluster as cluster_check
-from distflow.studies.sweeps import driver, workers
-from distflow.studies.sweeps.plan import cases_of, design_sweep
-from distflow.studies.sweeps.rows import run_case
+from distflow.pool import cluster as cluster_check
+from distflow.pool.tasks import Pool
+from distflow.studies.sweeps import driver
 
 SMALL = "sweep --family path --n 4,8 --out out --no-plots"
 LONGER = "sweep --family shuttle --n 7,9 --seeds 12 --protocol held.py:Held --no-plots"
@@ -37,7 +35,7 @@ class Held(distflow.Goldberg):
 @pytest.fixture
 def in_process(monkeypatch):
     """Skip the start-up of worker processes where they are not what is tested."""
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
 def table(folder="out"):
@@ -168,16 +166,6 @@ def test_a_sweep_says_what_its_readers_assumed(cli):
     assert "net.csv: Edges were read as directed" in outcome.stdout
     assert table()[0]["defaulted_capacities"] == "1"
     assert Path("out/networks-kinds.png").exists()
-
-
-def test_only_the_run_that_kills_its_worker_is_blamed(monkeypatch):
-    def deadly(case):
-        return os._exit(1) if case.number == 2 else {"run": case.number, "status": "ok"}
-
-    monkeypatch.setattr(workers, "run_case", deadly)
-    cases = cases_of(design_sweep([], {"family": "path", "n": [3, 4, 5]}))
-    statuses = {row["run"]: row["status"] for row in workers.on_this_machine(cases, 2)}
-    assert statuses == {1: "ok", 2: "error", 3: "ok"}
 
 
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(

@@ -14,6 +14,7 @@ import distflow
 from distflow.graph.families import FAMILIES, generate
 from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.kernel.observer import Monitor
+from distflow.pool.tasks import Pool
 from distflow.running.counted_setup import SETUP_PROTOCOLS
 from distflow.running.job import prepare
 from distflow.running.result import SetupCost
@@ -21,7 +22,6 @@ from distflow.running.runner import execute_async
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import run_case
 from distflow.synchronizers.setup import GammaSetup
 
 GRID = generate("grid", 18)
@@ -132,7 +132,7 @@ def test_a_run_inside_trio_counts_it_too():
 
 
 def test_a_sweep_fits_its_growth(monkeypatch):
-    monkeypatch.setattr(driver, "on_this_machine", lambda cases, _: (run_case(c) for c in cases))
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
     options = {"protocol": "bfs", "delay": "constant", "count_setup": True}
     rows = distflow.sweep(family="path", n=[8, 16, 32], synchronizer=["alpha", "beta"], **options)
     fits = [fit for fit in rows.fits if fit.quantity == "time_of_setup" and fit.exponent]

@@ -2,17 +2,20 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from distflow.graph.network import Network
+from distflow.pool.cluster import ClusterPool
+from distflow.pool.processes import ProcessPool, cores
+from distflow.pool.tasks import Lost, Pool, Shared
 from distflow.running.verdict import ERROR, OK
 from distflow.studies.fits import USUAL, Fit, Ratio, disagreements, fit_all, ratios
-from distflow.studies.sweeps.cluster import on_dask
+from distflow.studies.sweeps.axes import own_options
 from distflow.studies.sweeps.folder import Folder, SweepFolder, claim_folder
 from distflow.studies.sweeps.plan import Case, Design, cases_of, choose_view, refuse_bad_input
-from distflow.studies.sweeps.rows import parameters_of
-from distflow.studies.sweeps.workers import Rows, SweepInterrupt, on_this_machine
+from distflow.studies.sweeps.rows import error_row, parameters_of, run_case
 from distflow.studies.view import View, refuse_unmeasured
 from distflow.support.display import Displayed, views
 from distflow.support.errors import InputError, whole_number
@@ -20,6 +23,9 @@ from distflow.support.errors import InputError, whole_number
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+
+_MOST_NAMED = 20
 
 
 class UnverifiedResumeWarning(UserWarning):
@@ -99,7 +105,7 @@ def run_sweep(
         unverified = folder.unverified if folder else ()
         for sentence in unverified:
             warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
-        result = run_cases(cases, folder, workers, scheduler, progress)
+        result = run_cases(cases, folder, workers, scheduler, progress, design.time_limit)
         result.baseline, result.notes = design.baseline, design.notes + unverified
         result.view = view
         result.notes += tuple(_notes_on(result))
@@ -121,6 +127,7 @@ def run_cases(
     workers: int | None,
     scheduler: str | None,
     progress: Callable[[int, int], None],
+    time_limit: float | None = None,
 ) -> Sweep:
     rows = dict(folder.stored_rows) if folder else {}
     # An error may have been the machine's, so those runs get another try.
@@ -130,30 +137,42 @@ def run_cases(
     # Of the rest, long runs start first, so that the last core to finish is not far behind.
     suspects = rows.keys() | (folder.interrupted_runs() if folder else ())
     to_do.sort(key=lambda case: (case.number in suspects, -case.size))
-    finished = on_dask(to_do, scheduler) if scheduler and to_do else on_this_machine(to_do, workers)
-    with _closing_on_interrupt(finished, folder):
-        for done, row in enumerate(finished, len(cases) - len(to_do) + 1):
-            rows[row["run"]] = row
+    with closing(open_pool(workers, scheduler if to_do else None, time_limit)) as pool:
+        try:
+            outcomes = pool.map(run_case, to_do, _shared)
+            for done, (index, outcome) in enumerate(outcomes, len(cases) - len(to_do) + 1):
+                case = to_do[index]
+                row = error_row(case, outcome.reason) if isinstance(outcome, Lost) else outcome
+                rows[case.number] = row
+                if folder:
+                    folder.journal.append(row)
+                progress(done, len(cases))
+        except KeyboardInterrupt as interrupt:
+            numbers = sorted(to_do[index].number for index in pool.in_progress())
+            for number in numbers[:_MOST_NAMED]:
+                interrupt.add_note(f"In progress: {cases[number - 1]}")
+            if len(numbers) > _MOST_NAMED:
+                interrupt.add_note(f"In progress: {len(numbers) - _MOST_NAMED} more")
             if folder:
-                folder.journal.append(row)
-            progress(done, len(cases))
+                folder.note_interrupted(numbers)
+            raise
     # A stored row lacks the column of any option that was added after it.
     return Sweep(_same_columns([parameters_of(case) | rows[case.number] for case in cases]))
 
 
-@contextmanager
-def _closing_on_interrupt(finished: Rows, folder: SweepFolder | None) -> Iterator[None]:
-    try:
-        with closing(finished):
-            try:
-                yield
-            except KeyboardInterrupt as interrupt:
-                # It may have come between two rows, and only their source knows what is under way.
-                finished.throw(interrupt)
-    except SweepInterrupt as interrupt:
-        if folder:
-            folder.note_interrupted(case.number for case in interrupt.cases)
-        raise
+def open_pool(workers: int | None, scheduler: str | None, time_limit: float | None) -> Pool:
+    if scheduler:
+        return ClusterPool(scheduler, time_limit)
+    return ProcessPool(workers or cores(), time_limit)
+
+
+def _shared(case: Case) -> Iterator[Shared]:
+    if case.code:
+        own = {"protocol": case.settings.protocol, **own_options(case.settings)}
+        name = " with ".join(f"{key} {choice}" for key, choice in own.items())
+        yield Shared(name, (*own.values(), case.code), case.code)
+    if isinstance(case.origin, Network):
+        yield Shared(case.name, (case.origin,))
 
 
 def _same_columns(rows: Sequence[Mapping[str, Any]]) -> Iterable[dict[str, Any]]:

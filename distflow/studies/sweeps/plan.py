@@ -239,8 +239,6 @@ class Case:
     version: str = __version__
     #: None if all its code is built in.
     code: UserCode | None = None
-    #: In seconds.
-    time_limit: float | None = None
     #: The cell of each varied key, by column.
     varied: Mapping[str, Any] = attrs.field(factory=dict)
 
@@ -287,7 +285,7 @@ def cases_of(design: Design) -> list[Case]:
             seeded = origin if isinstance(origin, Network) else {"seed": seed, **origin}
             run, varied = settings.updated(seed=seed), {**subject.varied, **cells}
             place = len(cases) + 1, subject.name, seeded, run, pair, terminals, shuffle
-            cases.append(Case(*place, code=code, time_limit=design.time_limit, varied=varied))
+            cases.append(Case(*place, code=code, varied=varied))
     return cases
 
 

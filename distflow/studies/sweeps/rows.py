@@ -1,6 +1,7 @@
 """One case, run and flattened into a row of plain numbers and strings."""
 
 import hashlib
+import json
 import math
 import sys
 from fractions import Fraction
@@ -8,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from distflow._version import __version__
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
 from distflow.maxflow.protocols.goldberg import Goldberg
@@ -34,8 +34,6 @@ _MOST_WAITS_NAMED = 3
 
 
 def run_case(case: Case) -> dict[str, Any]:
-    if case.version != __version__:
-        return error_row(case, f"a worker has distflow {__version__}, not {case.version}")
     try:
         job = prepare(RunSpec(case.network(), case.settings))
         result = execute(job)
@@ -43,7 +41,7 @@ def run_case(case: Case) -> dict[str, Any]:
         return error_row(case, str(error))
     except (Exception, SystemExit) as error:
         return error_row(case, f"{type(error).__name__}: {error}")
-    return (
+    row = (
         parameters_of(case)
         | _verdict(result)
         | {"instance": fingerprint(job.network)}
@@ -51,6 +49,8 @@ def run_case(case: Case) -> dict[str, Any]:
         | {"checks": len(result.checks)}
         | _bounds(job)
     )
+    plain: dict[str, Any] = json.loads(json.dumps(row, default=float))
+    return plain
 
 
 def error_row(case: Case, problem: str) -> dict[str, Any]:

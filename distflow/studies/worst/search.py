@@ -11,9 +11,8 @@ A search from its budget to its confirmed result.
 """
 
 import math
-import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing
 from functools import partial
 from random import Random
 from typing import TypeAlias
@@ -23,6 +22,8 @@ import attrs
 from distflow.graph.network import Network
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.maxflow.protocols.goldberg_bounds import worst_case
+from distflow.pool.processes import ProcessPool, cores
+from distflow.pool.tasks import Pool, Shared
 from distflow.protocol.checks import Check
 from distflow.running.job import Job, prepare, settled
 from distflow.running.result import Result
@@ -31,12 +32,10 @@ from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import ERROR, INTERRUPTED, Judged, Verdict
 from distflow.studies.limits import at_most
-from distflow.studies.sweeps.workers import follow_parent
 from distflow.studies.worst.space import GOALS, Scheduling, Space, Trial, count_in, space_of
 from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.display import Displayed
 from distflow.support.errors import (
-    DistflowError,
     InputError,
     unknown,
     whole_number,
@@ -103,39 +102,6 @@ def walk(space: Space, stretch: Stretch) -> Walked:
     assert current is not None
     assert best is not None
     return Walked(stretch.runs, current, best)
-
-
-#: On Windows, Ctrl-C does not end a wait.
-_WAKE_SECONDS = 0.5
-
-
-@contextmanager
-def walker(space: Space, workers: int | None) -> Iterator[Walker]:
-    import cloudpickle  # type: ignore[import-untyped]
-    import loky
-
-    workers = min(workers or loky.cpu_count(), CHAINS)
-    if workers == 1 or space.is_one_run:
-        yield partial(map, partial(walk, space))
-        return
-    try:
-        cloudpickle.dumps(space)
-    except Exception as error:
-        raise InputError(f"the run cannot be sent to a worker ({error}); use one worker") from None
-    pool = loky.ProcessPoolExecutor(workers, initializer=follow_parent, initargs=(os.getpid(),))
-
-    def walk_all(stretches: Sequence[Stretch]) -> Iterator[Walked]:
-        for future in [pool.submit(walk, space, stretch) for stretch in stretches]:
-            while not loky.wait([future], _WAKE_SECONDS).done:
-                pass
-            yield future.result()
-
-    try:
-        yield walk_all
-    except loky.BrokenProcessPool:
-        raise DistflowError("a worker process died; with one worker the cause may show") from None
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 def bound_on(goal: str, job: Job, result: Result) -> Amount | None:
@@ -280,8 +246,11 @@ def _best_of(
 ) -> tuple[Trial, int, bool]:
     """The best trial, the runs made, and whether Ctrl-C cut the search short."""
     best, made, interrupted = None, 0, False
+    workers = 1 if space.is_one_run else min(workers or cores(), CHAINS)
+    shared = [Shared("the run", (space,), advice="; use one worker")]
     try:
-        with walker(space, workers) as walk_all:
+        with closing(Pool() if workers == 1 else ProcessPool(workers)) as pool:
+            walk_all = partial(pool.results, partial(walk, space), shared=lambda _: shared)
             progress(0, budget)
             for walked in anneal(budget, space.settings.seed, walk_all):
                 made += walked.runs

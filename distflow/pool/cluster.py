@@ -1,0 +1,291 @@
+"""A pool on a Dask cluster, whose scheduler and workers are first checked for their versions.
+
+A Dask worker hands each task to a process of its own, so that a task cannot end the worker.
+"""
+
+import asyncio
+import json
+import logging
+import threading
+import time
+import uuid
+import warnings
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from distflow._version import __version__
+from distflow.pool.processes import WorkerProcess
+from distflow.pool.tasks import (
+    WAKE_SECONDS,
+    Function,
+    Lost,
+    Outcomes,
+    SerializedTask,
+    Sharing,
+    WorkerPool,
+)
+from distflow.support.errors import DistflowError, InputError
+
+_CONNECT_SECONDS = 10
+#: For a scheduler file to appear, a worker to join, or a question to be answered.
+PATIENCE_SECONDS = 30
+
+
+class ClusterPool(WorkerPool):
+    def __init__(self, scheduler: str, time_limit: float | None = None) -> None:
+        """`scheduler` is an address or a scheduler file."""
+        super().__init__(time_limit)
+        self._scheduler, self._id = scheduler, uuid.uuid4().hex
+        #: How many threads each checked worker has, by its address.
+        self._threads: dict[str, int] = {}
+        self._sent_parts: dict[int, Any] = {}
+        self._has_started = False
+        with ExitStack() as stack:
+            # A client logs several tracebacks when it loses its scheduler. One line says as much.
+            logger = logging.getLogger("distributed.client")
+            logger.addFilter(_has_no_traceback)
+            stack.callback(logger.removeFilter, _has_no_traceback)
+            self._client = stack.enter_context(_connect(scheduler))
+            _check_scheduler(self._client, scheduler)
+            self._opened = stack.pop_all()
+        self._next_roll_call = self._last_had_workers = time.monotonic()
+
+    def map(self, function: Function, items: Sequence[Any], shared: Sharing) -> Outcomes:
+        try:
+            yield from super().map(function, items, shared)
+        except (OSError, CancelledError):
+            self._threads = {}
+            raise DistflowError(
+                f"the scheduler at {self._scheduler} is gone or does not answer; run again to go on"
+            ) from None
+
+    def close(self) -> None:
+        with self._opened, suppress(Exception):
+            # After an interruption there is no waiting. Tasks end when their client has gone.
+            if self._threads and not self._running:
+                options = {"workers": list(self._threads), "on_error": "ignore"}
+                _ask(self._client, self._client.run, _stop_processes, self._id, **options)
+
+    def _free_workers(self, is_retry: bool) -> list[str]:
+        if time.monotonic() >= self._next_roll_call and self._finished.empty():
+            self._call_the_roll()
+            self._next_roll_call = time.monotonic() + WAKE_SECONDS
+        busy = Counter(address for _, address in self._running.values())
+        return list((Counter(self._threads) - busy).elements())
+
+    def _call_the_roll(self) -> None:
+        self._require_scheduler()
+        present = _ask(self._client, self._client.nthreads)
+        usable = present.keys() & self._threads
+        if joined := present.keys() - usable:
+            usable |= _checked_workers(self._client, joined)
+        self._threads = {address: present[address] for address in usable}
+        for future, (_, address) in self._running.items():
+            if address not in usable:
+                self._finished.put(future)
+        if usable:
+            self._last_had_workers = time.monotonic()
+        elif time.monotonic() - self._last_had_workers >= PATIENCE_SECONDS:
+            raise (DistflowError if self._has_started else InputError)(
+                f"the scheduler at {self._scheduler} has had no workers for "
+                f"{PATIENCE_SECONDS} s; start some, and run again to go on"
+            )
+
+    def _submit(self, worker: str, task: SerializedTask) -> Any:
+        self._require_scheduler()
+        submit, self._has_started = partial(self._client.submit, pure=False), True
+        for number in {*task.parts} - self._sent_parts.keys():
+            # Unlike scattered data, a task is not lost with the workers that hold its result.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                self._sent_parts[number] = submit(bytes, self._parts[number])
+        parts = [self._sent_parts[number] for number in task.parts]
+        return submit(_run_on_worker, self._id, task, *parts, workers=[worker])
+
+    def _outcome(self, future: Any, worker: str) -> Any:
+        self._require_scheduler()
+        try:
+            # If its worker has died, it is not done, or else its result never comes.
+            if future.done():
+                return future.result(timeout=PATIENCE_SECONDS)
+        except (OSError, CancelledError):
+            self._require_scheduler()
+        except Exception as error:
+            return Lost(f"{type(error).__name__}: {error}")
+        finally:
+            future.release()
+        self._threads.pop(worker, None)
+        return Lost("2 Dask workers died while they ran it", died=True)
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError
+
+
+def _has_no_traceback(record: logging.LogRecord) -> bool:
+    return not record.exc_info
+
+
+#: A Dask worker's idle processes, each with the pool that it has served and whose modules it holds.
+_idle: list[tuple[str, WorkerProcess]] = []
+_lock = threading.Lock()
+
+
+def _run_on_worker(pool: str, task: SerializedTask, *parts: bytes) -> bytes | Lost:
+    import distributed
+
+    worker = distributed.get_worker()
+    state = worker.state.tasks[worker.get_current_task()]
+    if (process := _take(pool)) is None:
+        # Another pool's is ended and reused, so that a worker never has more than one a thread.
+        process = _take(None) or WorkerProcess()
+        process.stop()
+    numbered = dict(zip(task.parts, parts, strict=True))
+    # Dask cannot stop a task's thread. It only marks the task when its client has gone.
+    outcome = process.run(task, numbered, lambda: state.state != "cancelled")
+    with _lock:
+        _idle.append((pool, process))
+    # The Dask worker is alive, and here nothing could run alone, so a second try is no use.
+    return Lost(outcome.reason) if isinstance(outcome, Lost) else outcome
+
+
+def _stop_processes(pool: str) -> None:
+    while process := _take(pool):
+        process.stop()
+
+
+def _take(pool: str | None) -> WorkerProcess | None:
+    with _lock:
+        for place, (served, _) in enumerate(_idle):
+            if pool in (served, None):
+                return _idle.pop(place)[1]
+    return None
+
+
+def _connect(scheduler: str) -> Any:
+    """A client of the scheduler at this address, or in this scheduler file."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask; install the extra: pip install ".[dask]"'
+        ) from None
+    is_file = scheduler.endswith(".json") or Path(scheduler).is_file()
+    address = _address_in(Path(scheduler)) if is_file else scheduler
+    try:
+        # A client cannot even connect to a much older scheduler, nor close after trying. The
+        # question has a thread of its own, since a notebook already runs an event loop in this one.
+        with ThreadPoolExecutor(1) as thread:
+            found = thread.submit(asyncio.run, _versions_at(address)).result()
+        _compare_versions(f"the scheduler at {address}", found)
+        with warnings.catch_warnings():
+            # Workers are checked one by one, for what matters in Dask's table of versions.
+            warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+            return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+    except Exception as error:
+        raise _not_understood(address, error) from None
+
+
+async def _versions_at(address: str) -> Any:
+    import distributed
+
+    security = distributed.Security().get_connection_args("client")
+    async with distributed.rpc(address, timeout=_CONNECT_SECONDS, connection_args=security) as peer:
+        return await asyncio.wait_for(peer.versions(), PATIENCE_SECONDS)
+
+
+def _check_scheduler(client: Any, scheduler: str) -> None:
+    """It unpickles every task, so it needs distflow as a worker does."""
+    try:
+        answer = _ask(client, client.run_on_scheduler, _probe())
+    except Exception as error:
+        raise _not_understood(scheduler, error) from None
+    _compare_distflow(f"the scheduler at {scheduler}", answer)
+
+
+def _checked_workers(client: Any, addresses: Collection[str]) -> set[str]:
+    """Those of these workers that answer. One that cannot run the tasks is an error."""
+    question = {"msg": {"op": "versions"}, "workers": list(addresses), "on_error": "ignore"}
+    versions = _ask(client, client.scheduler.broadcast, **question)
+    for address, found in versions.items():
+        _compare_versions(f"the worker at {address}", found)
+    if not versions:
+        return set()
+    answers = _ask(client, client.run, _probe(), workers=list(versions), on_error="ignore")
+    for address, answer in answers.items():
+        _compare_distflow(f"the worker at {address}", answer)
+    return set(answers)
+
+
+def _ask(client: Any, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call a method of the client, which by itself would wait for ever for an answer."""
+    return client.sync(partial(method, *arguments, **options), callback_timeout=PATIENCE_SECONDS)
+
+
+def _address_in(path: Path) -> str:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while True:
+        try:
+            return str(json.loads(path.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError):
+            if time.monotonic() >= deadline:
+                raise InputError(
+                    f"{path}: no Dask scheduler has written its address there"
+                ) from None
+            time.sleep(0.2)
+
+
+def _not_understood(address: str, error: Exception) -> InputError:
+    return InputError(
+        f"the scheduler at {address} does not answer as expected "
+        f"({type(error).__name__}: {error}); install the same version of Dask there and here"
+    )
+
+
+def _compare_versions(who: str, found: Mapping[str, Any]) -> None:
+    from distributed.versions import get_versions
+
+    for package in ("python", "distributed", "dask"):
+        theirs, ours = (str(each["packages"].get(package)) for each in (found, get_versions()))
+        if package == "python":
+            theirs, ours = (".".join(each.split(".")[:2]) for each in (theirs, ours))
+        if theirs != ours:
+            raise InputError(
+                f"{who} has {package} {theirs}, but this machine has {ours}; "
+                "install the same version everywhere"
+            )
+
+
+def _compare_distflow(who: str, answer: Mapping[str, str]) -> None:
+    if answer.get("version", __version__) != __version__:
+        problem = f"has distflow {answer['version']}"
+    elif "error" in answer:
+        problem = f"cannot import distflow ({answer['error']})"
+    else:
+        return
+    raise InputError(f"{who} {problem}; install distflow {__version__} there, as it is here")
+
+
+def _probe() -> Callable[[], dict[str, str]]:
+    # A nested function is sent by value, so it runs where distflow is missing.
+    def installed() -> dict[str, str]:
+        import importlib
+
+        answer = {}
+        try:
+            answer["version"] = importlib.import_module("distflow").__version__
+            importlib.import_module("distflow.pool.cluster")
+        except Exception as error:
+            answer["error"] = f"{type(error).__name__}: {error}"
+        return answer
+
+    return installed
