@@ -3,26 +3,12 @@
 n counts the vertices, m the links, and h is the height of the breadth-first tree from the sink.
 """
 
-from collections.abc import Callable
 from math import log2
 
-import attrs
-
-
-@attrs.frozen
-class Order:
-    text: str
-    #: Its exponent in n where m and h are as large as they can be, without any logarithm.
-    exponent: int
-    of: Callable[[int, int, int], float]
-
-    def __str__(self) -> str:
-        return f"O({self.text})"
-
-    @property
-    def as_divisor(self) -> str:
-        return f"({self.text})" if len(self.text) > 2 else self.text
-
+from distflow.maxflow.protocols.goldberg import Goldberg
+from distflow.maxflow.protocols.goldberg_bounds import worst_case
+from distflow.protocol.base import Protocol
+from distflow.protocol.problem import Bounds, Order
 
 CONSTANT = Order("1", 0, lambda n, m, h: 1)
 N2 = Order("n²", 2, lambda n, m, h: n**2)
@@ -42,6 +28,25 @@ _BY_TIMING = {
 }
 
 
-def guarantees(timing: str) -> dict[str, Order]:
-    """By metric. `timing` is the synchronizer, or else the mode."""
-    return _ANY_MODE | _BY_TIMING.get(timing, {})
+_STATEMENTS = {
+    "sync": "In sync mode, time is {time} and messages are {messages}, which meets both of the "
+    "paper's bounds.",
+    "alpha": "Under α, time is {time}, which meets the paper's O(n² log n). Messages are "
+    "{messages} for m links, not the paper's O(n³); γ gives that (--synchronizer gamma).",
+    "beta": "Under β, messages are {messages}, as in the paper. Time is {time} for a tree of "
+    "height h, not the paper's O(n² log n); γ gives that (--synchronizer gamma).",
+    "gamma": "Under γ, for a fixed k, time is {time} and messages are {messages}, which meets "
+    "both of the paper's bounds.",
+    "sequential": "Operations are {operations}, which meets the paper's bound.",
+    "pram": "Steps are {steps}, which meets the paper's bound.",
+}
+
+
+def bounds_of(protocol: type[Protocol], timing: str) -> Bounds:
+    if not issubclass(protocol, Goldberg):
+        return Bounds()
+    orders = _ANY_MODE | _BY_TIMING.get(timing, {})
+    if protocol is not Goldberg:
+        return Bounds(compared_with=orders)
+    statement = _STATEMENTS[timing].format_map(orders) if timing in _STATEMENTS else None
+    return Bounds(orders, orders, statement, worst_case)

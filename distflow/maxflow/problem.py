@@ -11,9 +11,10 @@ import numpy as np
 from distflow.graph.network import Network
 from distflow.graph.topology import Array, Topology, component_of
 from distflow.maxflow.certificate import FlowAnswer, certify
+from distflow.maxflow.guarantees import bounds_of
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.protocol.base import Protocol
-from distflow.protocol.problem import Certificate, Problem
+from distflow.protocol.problem import Bounds, Certificate, Problem
 from distflow.support import limits
 from distflow.support.amounts import Amount
 from distflow.support.errors import InputError, UnboundedFlowError, quoted
@@ -24,6 +25,8 @@ _SAFE_TOTAL = 2**62
 
 @attrs.frozen(eq=False)
 class FlowProblem(Problem):
+    has_terminals = True
+
     #: None when no chain of links joins the source to the sink.
     source: int | None
     scale: int
@@ -32,6 +35,10 @@ class FlowProblem(Problem):
     #: For each arc that takes part, its capacity and kind.
     arc_capacities: Array
     arc_undirected: Array
+
+    @classmethod
+    def bounds(cls, protocol: type[Protocol], timing: str) -> Bounds:
+        return bounds_of(protocol, timing)
 
     @property
     def sink(self) -> int:

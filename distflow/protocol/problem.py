@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import repeat
 from types import MappingProxyType
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -23,15 +23,54 @@ class Certificate:
     notes: tuple[str, ...] = ()
 
 
+@attrs.frozen
+class Order:
+    """An order of growth in the vertices n, the links m and the breadth-first tree's height h."""
+
+    text: str
+    #: Its exponent in n where m and h are as large as they can be, without any logarithm.
+    exponent: int
+    of: Callable[[int, int, int], float]
+
+    def __str__(self) -> str:
+        return f"O({self.text})"
+
+    @property
+    def as_divisor(self) -> str:
+        return f"({self.text})" if len(self.text) > 2 else self.text
+
+
+@attrs.frozen
+class Bounds:
+    """What theory says of one protocol in one mode or under one synchronizer, without faults."""
+
+    #: By metric, the orders that are proved.
+    orders: Mapping[str, Order] = attrs.field(factory=dict)
+    #: By metric, the orders that a run's counts are shown beside. A variant has its parent's.
+    compared_with: Mapping[str, Order] = attrs.field(factory=dict)
+    #: The proved orders, in a sentence.
+    statement: str | None = None
+    #: The most rounds and payload messages, given n, m and h.
+    worst_case: Callable[[int, int, int], tuple[int, int]] | None = None
+
+
 @attrs.frozen(eq=False)
 class Problem:
     """This one asks nothing. Vertices are told their links, and a protocol checks itself."""
+
+    #: Whether its networks have a source, a sink and directed capacities.
+    has_terminals: ClassVar[bool] = False
 
     network: Network
     topology: Topology
     #: The input arcs that take part, and for each the slot from its tail to its head.
     arcs: Array
     arc_slots: Array
+
+    @classmethod
+    def bounds(cls, protocol: type[Protocol], timing: str) -> Bounds:
+        """`timing` is the synchronizer, or else the mode."""
+        return Bounds()
 
     @property
     def has_nothing_to_run(self) -> bool:

@@ -24,6 +24,7 @@ from distflow.usercode.loading import OwnCode, module_of, own_code
 
 if TYPE_CHECKING:
     from distflow.protocol.base import Protocol
+    from distflow.protocol.problem import Problem
 
 
 class _ImportedOnUse(Mapping[str, "type[Protocol]"]):
@@ -96,6 +97,14 @@ class ProtocolChoice:
         if self.path is None or self.code is None:
             return self.given or BUILT_IN[self.name]
         return _class_in_file(self.path, self.code, self.name_in_file)
+
+
+def problem_of(protocol: "type[Protocol]") -> "type[Problem]":
+    from distflow.maxflow.problem import FlowProblem
+    from distflow.maxflow.protocols.flow import FlowProtocol
+    from distflow.protocol.problem import Problem
+
+    return FlowProblem if issubclass(protocol, FlowProtocol) else Problem
 
 
 def names_a_file(name: object) -> bool:

@@ -17,8 +17,10 @@ from typing import Any
 
 import attrs
 
-from distflow.maxflow.guarantees import Order, guarantees
+from distflow.protocol.problem import Order
+from distflow.running.choices import BUILT_IN
 from distflow.running.result import METRICS
+from distflow.studies.bounds import bounds_of
 from distflow.studies.view import SEEDS, Points, Quantity, Row, View, grouped, timing_name, varying
 from distflow.studies.view import SERIES as SERIES
 
@@ -76,7 +78,7 @@ def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
         for quantity in quantities if family or not view.is_by_size else ():
             points = view.points(runs, quantity.column)
             if points and list(points) != [None]:
-                order = bound_on(quantity.column, runs[0]) if view.x == "n" else None
+                order = order_of(quantity.column, runs[0]) if view.x == "n" else None
                 theory, bound = (order.exponent, order.text) if order else (None, None)
                 blank = Fit(
                     family or "networks",
@@ -90,11 +92,12 @@ def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
                 yield _fitted(blank, points)
 
 
-def bound_on(quantity: str, row: Row) -> Order | None:
-    """Only Goldberg's own algorithm has bounds that are known here, and only without faults."""
-    has_faults = any(row.get(column) not in (None, 0, "none") for column in _FAULTS)
-    known = guarantees(row["synchronizer"] or row["mode"])
-    return known.get(quantity) if row["protocol"] == "goldberg" and not has_faults else None
+def order_of(quantity: str, row: Row) -> Order | None:
+    """The proved order. A row names its protocol, which finds only a built-in one."""
+    protocol = BUILT_IN.get(row["protocol"])
+    if protocol is None or any(row.get(column) not in (None, 0, "none") for column in _FAULTS):
+        return None
+    return bounds_of(protocol, row["synchronizer"] or row["mode"]).orders.get(quantity)
 
 
 def centre(values: Sequence[float]) -> float:

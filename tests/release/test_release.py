@@ -11,6 +11,7 @@ import pytest
 from record import DATA, SWEEP, TRACED
 
 import distflow
+from distflow.maxflow.protocols.goldberg_bounds import worst_case
 
 RESULTS = json.loads(gzip.decompress((DATA / "results.json.gz").read_bytes()))
 MAY_DIFFER = ("words", "checks", "notes")
@@ -63,6 +64,14 @@ def test_a_half_finished_sweep_goes_on_to_the_same_table():
         list(csv.DictReader(Path(name).read_text().splitlines()))
         for name in ("sweep-results.csv", "sweep/results.csv")
     )
+    stored = {str(json.loads(line)["run"]) for line in kept.splitlines()}
+    for row in old:
+        # The release's bounds also paid for synchronizing the last round, which no run does.
+        if row["time_bound"] and row["synchronizer"] and row["run"] not in stored:
+            rounds, _ = worst_case(*(int(row[size]) for size in ("n", "links", "height")))
+            signals = int(row["sync_messages"]) // (int(row["rounds"]) - 1)
+            row["time_bound"] = str(int(row["time_bound"]) // rounds * (rounds - 1))
+            row["messages_bound"] = str(int(row["messages_bound"]) - signals)
     assert_keeps(old, new, free=("engine", "most_words", "version"))
 
 

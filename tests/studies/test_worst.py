@@ -9,6 +9,8 @@ import networkx as nx
 import pytest
 
 import distflow
+from distflow.pool.tasks import Pool
+from distflow.studies.sweeps import driver
 from distflow.studies.worst.space import Networks
 
 OWN = """
@@ -118,6 +120,16 @@ def test_under_a_synchronizer_there_is_no_schedule_to_search(cli):
     found = distflow.worst("example:two-routes", maximize="time")
     slowest = distflow.run("example:two-routes", delay="constant:1")
     assert (found.exact, found.runs, found.count) == (True, 1, slowest.time)
+
+
+def test_a_sweep_gives_the_same_bounds_and_neither_charges_for_the_last_round(monkeypatch):
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    (row,) = distflow.sweep(family="path", n=5, delay="constant:1")
+    path = distflow.generate("path", 5)
+    found = [distflow.worst(path, maximize=count).bound for count in ("time", "messages")]
+    # At most 303 rounds, of which α synchronizes 302 at 3 units of time and 8 signals each.
+    assert found == [row["time_bound"], row["messages_bound"]] == [906, 4438]
+    assert row["sync_messages"] == 8 * (row["rounds"] - 1)
 
 
 def test_it_says_when_no_bound_is_known(cli):

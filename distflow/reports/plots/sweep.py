@@ -15,7 +15,7 @@ from distflow.reports.plots import style
 from distflow.reports.plots.growth import PANELS, draw_growth
 from distflow.reports.sweep import Curves, name_curves, protocols_in, short_name
 from distflow.running.result import METRICS, OVERHEAD_KINDS
-from distflow.studies.fits import CONFIDENCE, USUAL, Fit, Ratio, bound_on, unbiased
+from distflow.studies.fits import CONFIDENCE, USUAL, Fit, Ratio, order_of, unbiased
 from distflow.studies.view import Row, View, grouped
 from distflow.support.files import printable
 
@@ -56,7 +56,7 @@ def _draw_bounds(
     names = settings.names
     curves: dict[str, list[tuple[str, int, dict[int, float]]]] = {}
     for (key, runs), quantity in product(grouped(rows, *settings.columns).items(), _BOUNDED_PANELS):
-        order = bound_on(quantity, runs[0])
+        order = order_of(quantity, runs[0])
         if order is not None and USUAL.points(runs, quantity):
             shares = [
                 {**row, "share": row[quantity] / order.of(row["n"], row["links"], row["height"])}

@@ -5,8 +5,9 @@ from typing import Any
 
 import attrs
 
-from distflow.maxflow.guarantees import CONSTANT, N2, N2_H, N2_LOG_N, N2_M, N3, Order
+from distflow.maxflow.guarantees import CONSTANT, N2, N2_H, N2_LOG_N, N2_M, N3
 from distflow.maxflow.protocols.goldberg_bounds import pulse_limit
+from distflow.protocol.problem import Order
 from distflow.studies.view import Row
 
 _SIZES_A_TRIAL = 4

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import attrs
 
-from distflow.maxflow.guarantees import Order
+from distflow.protocol.problem import Order
 from distflow.running.verdict import AT_LIMIT, ERROR
 from distflow.studies.claims.catalogue import Claim, Trial
 from distflow.studies.fits import last_slope

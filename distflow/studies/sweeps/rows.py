@@ -11,13 +11,12 @@ import numpy as np
 
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
-from distflow.maxflow.protocols.goldberg import Goldberg
-from distflow.maxflow.protocols.goldberg_bounds import worst_case
-from distflow.running.job import Job, prepare
+from distflow.running.job import prepare
 from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute
 from distflow.running.settings import RUN_OPTIONS
 from distflow.running.spec import RunSpec
+from distflow.studies.bounds import proved_limits
 from distflow.studies.sweeps.axes import describe
 from distflow.studies.sweeps.plan import Case
 from distflow.support.amounts import Exact, format_amount
@@ -47,7 +46,7 @@ def run_case(case: Case) -> dict[str, Any]:
         | {"instance": fingerprint(job.network)}
         | _counts(result)
         | {"checks": len(result.checks)}
-        | _bounds(job)
+        | {f"{count}_bound": math.ceil(limit) for count, limit in proved_limits(job).items()}
     )
     plain: dict[str, Any] = json.loads(json.dumps(row, default=float))
     return plain
@@ -130,17 +129,3 @@ def _counts(result: Result) -> dict[str, Any]:
 
 def _cell(value: Exact | None) -> int | float | None:
     return float(value) if isinstance(value, Fraction) else value
-
-
-def _bounds(job: Job) -> dict[str, int]:
-    if job.protocol is not Goldberg or job.has_nothing_to_run or not job.settings.passes_messages:
-        return {}
-    topology, plan = job.topology, job.plan
-    if job.settings.has_faults or (plan and not plan.time_per_round):
-        return {}
-    rounds, payload = worst_case(topology.n, topology.links, topology.tree.height)
-    return {
-        "time_bound": math.ceil(rounds * (plan.time_per_round if plan else 1)),
-        "payload_bound": payload,
-        "messages_bound": 2 * payload + plan.signals_per_round * rounds if plan else payload,
-    }

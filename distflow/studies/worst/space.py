@@ -23,7 +23,7 @@ from distflow.kernel.delays import Message
 from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
-from distflow.maxflow.protocols.flow import FlowProtocol
+from distflow.running.choices import problem_of
 from distflow.running.job import prepare, settled
 from distflow.running.result import METRICS, Result
 from distflow.running.runner import attempt, execute
@@ -304,7 +304,7 @@ def space_of(
     if scheduling != "seeds" and not keeps_delay:
         settings = settings.updated(delay="constant:1")
     networks = (
-        Networks(network_or_n, issubclass(settings.protocol.load(), FlowProtocol))
+        Networks(network_or_n, problem_of(settings.protocol.load()).has_terminals)
         if isinstance(network_or_n, int)
         else network_or_n
     )

@@ -1,0 +1,68 @@
+"""Upper bounds on a run's counts: those that its problem has proved, and its checks' limits."""
+
+from distflow.protocol.base import Protocol
+from distflow.protocol.checks import Check
+from distflow.protocol.problem import Bounds
+from distflow.running.choices import problem_of
+from distflow.running.job import Job
+from distflow.running.result import Result
+from distflow.running.settings import Settings
+from distflow.support.amounts import Amount, Exact
+
+
+def bounds_of(protocol: type[Protocol], timing: str) -> Bounds:
+    return problem_of(protocol).bounds(protocol, timing)
+
+
+def timing_of(settings: Settings) -> str:
+    return str(settings.value_in_effect("synchronizer") or settings.mode)
+
+
+def proved_limits(job: Job) -> dict[str, Exact]:
+    """The most time, payload and messages for this n, m and h, where those are known."""
+    settings, topology, plan = job.settings, job.topology, job.plan
+    worst_case = bounds_of(job.protocol, timing_of(settings)).worst_case
+    if worst_case is None or job.has_nothing_to_run or not settings.passes_messages:
+        return {}
+    if settings.has_faults or (plan and not plan.time_per_round):
+        return {}
+    rounds, payload = worst_case(topology.n, topology.links, topology.tree.height)
+    if plan is None:
+        return {"time": rounds, "payload": payload, "messages": payload}
+    # No round follows the last, so a synchronizer spends nothing on that one.
+    synchronized = rounds - 1
+    return {
+        "time": plan.time_per_round * synchronized,
+        "payload": payload,
+        "messages": 2 * payload + plan.signals_per_round * synchronized,
+    }
+
+
+def bound_on(count: str, job: Job, result: Result) -> Amount | None:
+    """The proved limit, or else that of the check named after the count, or after each part."""
+    if count in (proved := proved_limits(job)):
+        return proved[count]
+    if count == "time" and job.plan is not None:
+        # That check is the synchronizer's, and takes the run's own rounds as given.
+        return None
+    limits = {each.name: each.limit for each in result.checks if not isinstance(each.limit, str)}
+    # A protocol's check counts its own messages only.
+    if count in limits and not (count == "messages" and result.overhead):
+        return limits[count]
+    names: list[str] = []
+    for part in _parts(count, result):
+        by_stage = [f"{part} in stage {number}" for number in range(1, len(result.stages) + 1)]
+        names += by_stage if by_stage and part not in limits else [part]
+    return sum(limits[name] for name in names) if names and limits.keys() >= {*names} else None
+
+
+def checks_on(count: str, result: Result) -> tuple[Check, ...]:
+    """The checks whose names begin with the count or one of its parts."""
+    words = {count, *_parts(count, result)} | ({"rounds"} if count == "time" else set())
+    return tuple(check for check in result.checks if check.name.partition(" ")[0] in words)
+
+
+def _parts(count: str, result: Result) -> list[str]:
+    if count != "messages":
+        return [count]
+    return [kind for kind, sent in result.messages.items() if sent and kind != "total"]
