@@ -10,7 +10,7 @@ from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
 from distflow.kernel.nodes import RoundNode, has_own_round, measured_after, promise_broken
 from distflow.kernel.observer import Monitor
-from distflow.kernel.packets import PAYLOAD, Inbox, numbered
+from distflow.kernel.packets import PAYLOAD, Inbox, numbered, tick
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol
@@ -141,7 +141,7 @@ class RoundLoop(System):
                     unmeasured.update(due)
             before = tally.by_role[PAYLOAD]
             self._run_round(due)
-            self.refuse_a_storm(tally.by_role[PAYLOAD] - before)
+            self.check_in_flight_limit(tally.by_role[PAYLOAD] - before)
             if self.is_over(self.round, in_flight=bool(self._inboxes)):
                 break
             if not monitor.keep_going(self.round, self._log.with_overhead(tally, self.round)):
@@ -157,13 +157,14 @@ class RoundLoop(System):
 
     def _run_round(self, due: Iterable[int]) -> None:
         nodes, round_number, observer = self.nodes, self.round, self.setup.observer
-        inbox_of, self._inboxes = self._inboxes.get, defaultdict(list)
+        for vertex, inbox in self._inboxes.items():
+            nodes[vertex].inbox = inbox
+        self._inboxes, event = defaultdict(list), tick(round_number)
         failures: dict[int, BaseException] = {}
-        empty: Inbox = []
         for vertex in due:
             node = nodes[vertex]
             try:
-                node.run_round(round_number, inbox_of(vertex, empty))
+                node.step(event)
                 effects = node.effects
                 if effects.records:
                     self.tally.record(effects.records)
@@ -180,7 +181,7 @@ class RoundLoop(System):
             observer.window_closed()
         if failures:
             vertex = self._log.first_to_start(failures, round_number)
-            raise self.fault(vertex, failures[vertex]) from failures[vertex]
+            raise self.error_at(vertex, failures[vertex]) from failures[vertex]
         if self._must_halt_together:
             halted = [protocol.halted for protocol in self._protocols]
             if any(halted) and not all(halted):

@@ -74,7 +74,7 @@ class DelayModel:
         return _DISTRIBUTIONS[self.name].per_link
 
     @property
-    def heeds_the_seed(self) -> bool:
+    def depends_on_the_seed(self) -> bool:
         table = self.table()
         return self.name != SLOW and table[0] != table[-1]
 

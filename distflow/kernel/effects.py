@@ -1,16 +1,18 @@
 """What a node gives back from a step, and the rules that each send must keep."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import CodeType
 from typing import Any, Self
 
 import attrs
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
-from distflow.kernel.packets import HEADER_BITS, TIMER, Packet, Send
-from distflow.protocol.base import Outlet, Protocol, Timer, handlers_of, number_of
+from distflow.kernel.packets import HEADER_BITS, SIGNAL, TIMER, Packet, Send
+from distflow.protocol.base import Effects, Protocol, Timer, handlers_of, number_of
 from distflow.protocol.stepped import CONTROL
+from distflow.protocol.vertex import Vertex
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.usercode.blame import Site
@@ -71,8 +73,8 @@ class Rules:
     @classmethod
     def of(cls, protocol: type[Protocol], **rules: Any) -> Self:
         made = cls(handlers_of(protocol), **rules)
-        for kind in sorted(made.fixed_bits.keys() - made.handlers.keys()):
-            raise SimulationError(f"message_bits names {kind!r}, which has no handler")
+        if unhandled := made.fixed_bits.keys() - made.handlers.keys():
+            raise SimulationError(f"message_bits names {min(unhandled)!r}, which has no handler")
         return made
 
     @sizes.default
@@ -83,7 +85,7 @@ class Rules:
             kind: (room, kind in self.fixed_bits) for kind, room in rooms.items() if room <= limit
         }
 
-    def refuse_a_long_signal(self, name: str, bits: int) -> None:
+    def check_signal_size(self, name: str, bits: int) -> None:
         if self.max_message_bits is not None and HEADER_BITS + bits > self.max_message_bits:
             raise SimulationError(self._over_the_limit(f"{name!r} signal", bits))
 
@@ -105,7 +107,7 @@ class Rules:
         )
 
 
-class Effects(Outlet):
+class NodeEffects(Effects):
     """A node's sends, records and timers. Whoever steps the node carries them out."""
 
     __slots__ = ("_code", "_most_sends", "_offset", "_rules", "now", "timers")
@@ -116,7 +118,7 @@ class Effects(Outlet):
         self._rules, self._most_sends = rules, _MOST_SENDS_AT_ONCE + degree
         self._code: CodeType | None = None
         self._offset = 0
-        #: In ticks, and only for a protocol without rounds. Whoever steps the node sets it.
+        #: In ticks, and only for a protocol without rounds. It is the time of the last event.
         self.now = 0
         self.timers: Timers | None = None
 
@@ -131,9 +133,9 @@ class Effects(Outlet):
             raise SimulationError(f"nobody handles {kind!r} timers; define on_{kind}(self, port)")
         # Like a message, a timer holds only values that cannot change.
         value_bits(value for value in values if not isinstance(value, Timer))
-        return self.start_timer(delay, kind, values)
+        return self._start_timer(delay, kind, values)
 
-    def start_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
+    def _start_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
         self.timers = self.timers or Timers()
         return self.timers.start(delay, kind, values)
 
@@ -143,7 +145,7 @@ class Effects(Outlet):
             self.timers.cancel(number)
 
     def send(self, ports: Sequence[int], kind: str, values: tuple[Any, ...]) -> None:
-        """It runs inside the protocol's `send`, so that a fault points at the sender's line."""
+        """It runs inside the protocol's `send`, so that an error points at the sender's line."""
         if kind != CONTROL:
             caller = sys._getframe(2)
             # Not the line, which takes long to work out and is seldom wanted.
@@ -167,3 +169,44 @@ class Effects(Outlet):
             return None
         line = next(line for _, end, line in self._code.co_lines() if self._offset < end)
         return self._code.co_filename, line or 0
+
+
+class SynchronizedEffects(NodeEffects):
+    """The effects of a protocol and of its synchronizer."""
+
+    __slots__ = ("_signalled", "overhead", "vertex")
+
+    def __init__(self, rules: Rules, vertex: Vertex, is_built_in: bool) -> None:
+        super().__init__(rules, vertex.degree)
+        self.vertex = vertex
+        #: Acks and signals, with the ports of each. They enter the links after the payload.
+        self.overhead: list[tuple[Sequence[int], Packet]] = []
+        #: How many signals have gone out by round, port and name. Ours send only one of each.
+        self._signalled: Counter[tuple[int, int, str]] | None = None if is_built_in else Counter()
+
+    def signal(self, ports: Sequence[int], name: str, round_number: int, values: Any) -> None:
+        if self._signalled is None:
+            if ports:
+                self.overhead.append((ports, (SIGNAL, round_number, 0, name, 0, ())))
+            return
+        if (
+            not isinstance(ports, Iterable)
+            or type(name) is not str
+            or type(round_number) is not int
+        ):
+            raise SimulationError("signal takes some ports, a name and a round, in that order")
+        self._rules.check_signal_size(name, value_bits(values))
+        for port in ports:
+            if type(port) is not int or not 0 <= port < self.vertex.degree:
+                raise SimulationError(f"there is no port {port!r} to signal over")
+            ordinal = self._signalled[round_number, port, name]
+            self._signalled[round_number, port, name] += 1
+            self.overhead.append(((port,), (SIGNAL, round_number, 0, name, ordinal, values)))
+
+    def forget_signals_before(self, round_number: int) -> None:
+        if self._signalled:
+            for key in [key for key in self._signalled if key < (round_number,)]:
+                del self._signalled[key]
+
+    def set_synchronizer_timer(self, delay: object) -> None:
+        self._start_timer(delay, "synchronizer", ())

@@ -24,8 +24,12 @@ class Crash:
     vertex: str
     #: In ticks, like all times here. A round r is written as the time r.
     time: int
-    #: The neighbours that its last round's messages reach, if those are named.
+    #: Which of its last messages get out, if that is said: neighbours' names, or places like #2.
     reached: tuple[str, ...] | None
+
+    def __str__(self) -> str:
+        text = f"{self.vertex}@{format_amount(unscale(self.time, TICKS_PER_UNIT))}"
+        return text if self.reached is None else f"{text}:{','.join(self.reached)}"
 
 
 @attrs.frozen

@@ -3,6 +3,7 @@
 Like a delay, a fault that is drawn is a pure function of the seed and a message's identity.
 """
 
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
@@ -25,6 +26,8 @@ from distflow.kernel.tally import FaultTally
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.hashing import hash_text, mix
 
+_PLACE = re.compile(r"#0*[1-9][0-9]{0,17}")
+
 
 class Schedule:
     """A message that it does not list takes a delay of 1, and such a timer waits for its end.
@@ -45,8 +48,8 @@ class Schedule:
         indices = {name: index for index, name in enumerate(names)}
         for step in map(parse_step, texts):
             with located(f"schedule step {quoted(str(step))}"):
-                for name in sorted({*step.vertices} - indices.keys()):
-                    raise unknown("vertex of this run", name, indices)
+                if strangers := {*step.vertices} - indices.keys():
+                    raise unknown("vertex of this run", min(strangers), indices)
                 self._add(step, [indices[name] for name in step.vertices], topology)
 
     def _add(self, step: ScheduledStep, vertices: list[int], topology: Topology) -> None:
@@ -87,6 +90,15 @@ class Schedule:
             )
 
 
+@attrs.frozen
+class LastMessages:
+    """Which messages get out of the step in which a vertex crashes."""
+
+    #: All that go over these ports do, and those with these places in the order of sending, from 1.
+    ports: frozenset[int]
+    places: frozenset[int]
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Faults:
     seed: int = 0
@@ -96,8 +108,8 @@ class Faults:
     schedule: Schedule | None = None
     #: By vertex, the time from which it takes no event.
     crashes: Mapping[int, int] = attrs.field(factory=dict)
-    #: For a vertex that crashes within a round: the slots over which that round's messages go.
-    last_slots: Mapping[int, frozenset[int]] = attrs.field(factory=dict)
+    #: These vertices go on until they have an event, and crash while they send in answer to it.
+    last_messages: Mapping[int, LastMessages] = attrs.field(factory=dict)
     #: By slot, the first and the last time of each outage.
     outages: Mapping[int, Sequence[tuple[int, int]]] = attrs.field(factory=dict)
 
@@ -127,7 +139,7 @@ def with_crashes(
     """`in_rounds` says that the run is in lock-step, where round r runs at time r - 1."""
     indices = {name: index for index, name in enumerate(names)}
     crashes: dict[int, int] = {}
-    last_slots: dict[int, frozenset[int]] = {}
+    last_messages: dict[int, LastMessages] = {}
     for text in texts:
         crash = parse_crash(text)
         with located(f"crash {quoted(text)}"):
@@ -135,21 +147,26 @@ def with_crashes(
                 raise unknown("vertex of this run", crash.vertex, indices)
             if (vertex := indices[crash.vertex]) in crashes:
                 raise InputError("a vertex crashes only once")
-            if not in_rounds:
-                if crash.reached is not None:
-                    raise InputError("receivers can be named only for a round in sync mode")
-                crashes[vertex] = crash.time
-                continue
-            crashes[vertex] = _start_of_round(crash.time) + 1
-            first = int(topology.offsets[vertex])
-            slots = {names[w]: first + p for p, w in enumerate(topology.neighbours_of(vertex))}
-            for name in sorted({*(crash.reached or ())} - slots.keys()):
-                raise unknown("neighbour", name, slots)
-            key = hash_text(f"crash {faults.seed}") + vertex
-            by_chance = (name for name, slot in slots.items() if mix(mix(key) + slot - first) & 1)
-            reached = by_chance if crash.reached is None else crash.reached
-            last_slots[vertex] = frozenset(slots[name] for name in reached)
-    return attrs.evolve(faults, crashes=crashes, last_slots=last_slots)
+            crashes[vertex] = _start_of_round(crash.time) if in_rounds else crash.time
+            ports = {names[w]: port for port, w in enumerate(topology.neighbours_of(vertex))}
+            if crash.reached is not None:
+                last_messages[vertex] = _last_messages(crash.reached, ports)
+            elif in_rounds:
+                key = mix(hash_text(f"crash {faults.seed}") + vertex)
+                by_chance = [name for name, port in ports.items() if mix(key + port) & 1]
+                last_messages[vertex] = _last_messages(by_chance, ports)
+    return attrs.evolve(faults, crashes=crashes, last_messages=last_messages)
+
+
+def _last_messages(reached: Collection[str], ports: Mapping[str, int]) -> LastMessages:
+    places = [item for item in reached if item not in ports]
+    for item in places:
+        if not _PLACE.fullmatch(item):
+            raise unknown("neighbour", item, ports)
+    return LastMessages(
+        frozenset(ports[item] for item in reached if item in ports),
+        frozenset(int(item[1:]) for item in places),
+    )
 
 
 def with_outages(
@@ -209,4 +226,4 @@ def _touched(faults: FaultTally, topology: Topology, acks: bool) -> Iterator[tup
 def _named(packet: Packet) -> str:
     (kind, about), (_, round_number, *_) = kind_and_subject(packet), packet
     name = f"{about!r} signal" if kind == "sync" else "ack" if about else f"{kind!r} message"
-    return name + f" of round {round_number}" * bool(round_number)
+    return f"{name} of round {round_number}" if round_number else name

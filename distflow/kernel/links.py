@@ -46,7 +46,7 @@ _MOST_KEYS = 4096
 
 
 class _Keys(dict[int, int]):
-    """The event keys of one kind of payload without rounds, for the ordinals of late."""
+    """A cache of the event keys of one kind of payload without rounds, by ordinal."""
 
     def __init__(self, kind: str, per_link: bool) -> None:
         self._kind, self._per_link = kind, per_link
@@ -86,6 +86,8 @@ class Links:
         self._tally, self._observer = tally, observer
         #: The events on the queue, less the messages that have been counted.
         self._surplus = 0
+        #: The time and the vertex of each crash that its node has yet to take.
+        self.new_crashes: list[tuple[int, int]] = []
 
     @property
     def in_flight(self) -> int:

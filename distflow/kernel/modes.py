@@ -6,7 +6,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.fault_models import NEVER
 from distflow.kernel.nodes import EventNode, RoundNode, SynchronizedNode, has_own_round
-from distflow.kernel.packets import TICK, Event, Inbox, Send, ticks
+from distflow.kernel.packets import NO_PORT, Event, Send, tick, ticks
 from distflow.kernel.simulation import Setup, Simulation
 from distflow.kernel.tally import RoundClock
 from distflow.synchronizers.base import Plan, Synchronizer
@@ -21,25 +21,21 @@ class LockStep(Simulation):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, lock_step(setup.topology))
         self.nodes = [RoundNode(protocol, setup.rules) for protocol in setup.protocols]
-        self._inboxes: list[Inbox] = [[] for _ in self.nodes]
 
     def _step_through(self, events: list[Event]) -> None:
         for self._event in events:
-            time, vertex, port, packet = self._event
-            node, inbox = self.nodes[vertex], self._inboxes[vertex]
-            role, _, _, _, _, _ = packet
-            if role == TICK:
-                node.run_round(node.round + 1, inbox)
-                inbox.clear()
+            time, vertex, port, _ = self._event
+            node = self.nodes[vertex]
+            node.step(self._event)
+            if port == NO_PORT:
                 self._carry_out_round(time, vertex, node)
-            else:
-                inbox.append((port, packet))
 
     def _next_window(self) -> list[Event] | None:
         finished, in_flight = (self.tally.rounds or 0) + 1, bool(self._links.in_flight)
         if self.is_over(finished, in_flight) or (not in_flight and self._is_blocked()):
             return None
-        return (self._links.pop_window() or []) + ticks(finished * TICKS_PER_UNIT, len(self.nodes))
+        next_round = ticks(finished + 1, finished * TICKS_PER_UNIT, len(self.nodes))
+        return (self._links.pop_window() or []) + next_round
 
     def _is_blocked(self) -> bool:
         """Whether a fault has left only vertices that do nothing without a message."""
@@ -69,21 +65,22 @@ class Synchronized(Simulation):
 
     def _step_through(self, events: list[Event]) -> None:
         for self._event in events:
-            time, vertex, port, packet = self._event
+            time, vertex, _, _ = self._event
             node = self.nodes[vertex]
-            round_is_due = node.take(port, packet)
-            if node.effects.timers is not None:
-                self._carry_out_timers(node.effects.timers, events)
-            while round_is_due or node.overhead:
-                for ports, reply in node.overhead:
+            round_is_due = node.step(self._event)
+            effects = node.effects
+            if effects.timers is not None:
+                self._carry_out_timers(effects.timers, events)
+            while round_is_due or effects.overhead:
+                for ports, reply in effects.overhead:
                     self._links.send(time, vertex, ports, reply)
-                node.overhead.clear()
+                effects.overhead.clear()
                 if round_is_due:
                     self._clock.started(node.round + 1, time)
-                    round_is_due = node.run_next_round()
+                    round_is_due = node.step(tick(node.round + 1, time, vertex))
                     self._carry_out_round(time, vertex, node)
-                    if node.effects.timers is not None:
-                        self._carry_out_timers(node.effects.timers, events)
+                    if effects.timers is not None:
+                        self._carry_out_timers(effects.timers, events)
 
     def awaited(self, vertex: int) -> tuple[int, int, int]:
         return self.nodes[vertex].awaited() if self._may_hold_back else super().awaited(vertex)
@@ -97,9 +94,10 @@ class Synchronized(Simulation):
         tally, clock = self.tally, self._clock
         tally.ticks = clock.last_start
         tally.longest_round, tally.drift = clock.longest_round, clock.drift
-        alive = {at: node for at, node in enumerate(self.nodes) if at not in tally.crashed}
+        alive = {at: node for at, node in enumerate(self.nodes) if not node.has_crashed}
         hint = "; a synchronizer's handler must return True when the next round may start"
-        hint *= not self._synchronizer.passes
+        if self._synchronizer.passes:
+            hint = ""
         waiting = [at for at, node in alive.items() if not node.finished]
         self._end_with(waiting, hint, self._synchronizer.acknowledges)
         unread = any(node.has_unread for node in alive.values())
@@ -129,11 +127,10 @@ class EventDriven(Simulation):
         # Nothing sent now arrives among these events, so it can all enter the links afterwards.
         steps: list[tuple[int, int, int, list[Send]]] = []
         for self._event in events:
-            time, vertex, port, packet = self._event
+            time, vertex, _, _ = self._event
             node = nodes[vertex]
+            node.step(self._event)
             effects = node.effects
-            effects.now = time
-            node.take(port, packet)
             if effects.timers is not None:
                 self._carry_out_timers(effects.timers, events)
             if effects.records:

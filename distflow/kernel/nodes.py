@@ -1,23 +1,22 @@
 """A node is one vertex: its protocol and, if it needs one, its synchronizer.
 
-A node takes an event and leaves effects: sends, records and timers in `effects`, and acks and
-signals in `overhead`. It has no clock, does no I/O and knows no other node, so every engine
-steps the same nodes.
+Its one way in is `step(event)`. An event is a message, a timer, a tick or a crash. The first tick
+starts the vertex, and each later one runs a round. A step leaves its sends, signals, records and
+timers in `effects`, for its caller to carry out and clear. A node has no clock, does no I/O and
+knows no other node, so every engine steps the same nodes.
 """
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
-from distflow.kernel.effects import Effects, Rules
-from distflow.kernel.packets import ACK, PAYLOAD, SIGNAL, TICK, TIMER, Inbox, Packet
+from distflow.kernel.effects import NodeEffects, Rules, SynchronizedEffects
+from distflow.kernel.packets import ACK, CRASH, PAYLOAD, SIGNAL, TICK, TIMER, Event, Inbox, Packet
 from distflow.protocol.base import Protocol, RoundProtocol, connect
 from distflow.protocol.stepped import CONTROL
-from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
-from distflow.synchronizers.base import Role, Synchronizer, Wires
-from distflow.usercode.sizes import value_bits, words_in
+from distflow.synchronizers.base import Role, Synchronizer
+from distflow.usercode.sizes import words_in
 
 # Walking a vertex's state costs as much as several steps. A prime falls on every part of a cycle.
 _MEASURE_EVERY = 127
@@ -38,19 +37,38 @@ def promise_broken() -> SimulationError:
     return SimulationError("it promised to halt in silence, but sent a message")
 
 
-class Node:
-    __slots__ = ("_measure_at", "_rules", "effects", "last_sent", "most_words", "protocol", "round")
+class Node(ABC):
+    __slots__ = (
+        "_measure_at",
+        "_rules",
+        "effects",
+        "has_crashed",
+        "last_sent",
+        "most_words",
+        "protocol",
+        "round",
+    )
 
-    def __init__(self, protocol: Protocol, rules: Rules) -> None:
+    def __init__(
+        self, protocol: Protocol, rules: Rules, effects: NodeEffects | None = None
+    ) -> None:
         self.protocol, self._rules = protocol, rules
-        self.effects = Effects(rules, len(protocol.ports))
+        self.effects = effects or NodeEffects(rules, len(protocol.ports))
         connect(protocol, self.effects)
+        self.has_crashed = False
         #: It stays 0 in a protocol without rounds.
         self.round = 0
         #: The round, or else the time, of its last message other than `control`.
         self.last_sent = -1
         self.most_words = 0
         self._measure_at = 1
+
+    @abstractmethod
+    def step(self, event: Event) -> bool:
+        """Take an event, and say whether the tick of the next round is due at once.
+
+        Only a synchronizer makes one due. No event may follow a crash.
+        """
 
     def measure(self, waiting: Sequence[tuple[int, Packet]] = (), *more: object) -> None:
         state = [self.protocol, *more]
@@ -76,8 +94,12 @@ class EventNode(Node):
         super().__init__(protocol, rules)
         self._events = 0
 
-    def take(self, port: int, packet: Packet) -> None:
-        role, _, number, kind, _, values = packet
+    def step(self, event: Event) -> bool:
+        time, _, port, (role, _, number, kind, _, values) = event
+        if role == CRASH:
+            self.has_crashed = True
+            return False
+        self.effects.now = time
         if role == PAYLOAD:
             if len(values) == 1:
                 # The commonest case, and a call without * is much the quicker.
@@ -94,18 +116,38 @@ class EventNode(Node):
             if not self._rules.measures_every_step:
                 self._measure_at = measured_after(self._events)
             self.measure()
+        return False
 
 
 class RoundNode(Node):
-    """A protocol with rounds, which runs one whenever it is told to."""
+    """A protocol with rounds. It keeps each message until a tick runs the next round.
 
-    __slots__ = ()
+    The ticks of rounds in which the protocol would do nothing may be left out.
+    """
+
+    __slots__ = ("inbox",)
     protocol: RoundProtocol
 
-    def run_round(self, round_number: int, inbox: Inbox) -> None:
-        """Rounds in which the protocol would do nothing may be left out."""
-        protocol = self.protocol
-        self.round = protocol.round = round_number
+    def __init__(
+        self, protocol: Protocol, rules: Rules, effects: NodeEffects | None = None
+    ) -> None:
+        super().__init__(protocol, rules, effects)
+        #: What the next round reads. To fill it is the same as to step through those messages.
+        self.inbox: Inbox = []
+
+    def step(self, event: Event) -> bool:
+        _, _, port, packet = event
+        role, round_number, _, _, _, _ = packet
+        if role != TICK:
+            if role == CRASH:
+                self.has_crashed = True
+            else:
+                self.inbox.append((port, packet))
+            return False
+        protocol, inbox = self.protocol, self.inbox
+        if inbox:
+            self.inbox = []
+        self.round = protocol.round = round_number = round_number or 1
         if round_number >= self._measure_at:
             inbox = self._begin_measured_round(inbox)
         if inbox:
@@ -120,6 +162,7 @@ class RoundNode(Node):
             _, kind, _, _ = self.effects.sends[0]
             if kind != CONTROL:
                 self.last_sent = round_number
+        return False
 
     def _begin_measured_round(self, inbox: Inbox) -> Inbox:
         """Measure, start the protocol in round 1, and return the messages still to be handled."""
@@ -141,18 +184,11 @@ class RoundNode(Node):
         return []
 
 
-class SynchronizedNode(RoundNode, Wires):
+class SynchronizedNode(RoundNode):
     """Payload is acknowledged, and kept until the synchronizer allows its round."""
 
-    __slots__ = (
-        "_inbox",
-        "_last_round",
-        "_next_inbox",
-        "_signalled",
-        "finished",
-        "overhead",
-        "synchronizer",
-    )
+    __slots__ = ("_kept", "_last_round", "_next_inbox", "finished", "synchronizer")
+    effects: SynchronizedEffects
 
     def __init__(
         self,
@@ -162,33 +198,27 @@ class SynchronizedNode(RoundNode, Wires):
         role: Role,
         last_round: int | None,
     ) -> None:
-        super().__init__(protocol, rules)
-        self.overhead: list[tuple[Sequence[int], Packet]] = []
+        is_built_in = synchronizer.__module__.startswith("distflow.")
+        super().__init__(protocol, rules, SynchronizedEffects(rules, protocol.vertex, is_built_in))
         self.finished = False
         self._last_round = last_round
-        #: What neighbours sent in this vertex's round, and in the next one.
-        self._inbox: Inbox = []
+        #: What neighbours that are a round ahead have sent.
         self._next_inbox: Inbox = []
-        #: How many signals have gone out by round, port and name. Ours send only one of each.
-        is_ours = synchronizer.__module__.startswith("distflow.")
-        self._signalled: Counter[tuple[int, int, str]] | None = None if is_ours else Counter()
-        self.synchronizer = synchronizer(role, self)
-
-    @property
-    def vertex(self) -> Vertex:
-        return self.protocol.vertex
+        #: The inbox of the next round to start, which counts among its words.
+        self._kept = self.inbox
+        self.synchronizer = synchronizer(role, self.effects)
 
     @property
     def has_unread(self) -> bool:
-        return bool(self._inbox or self._next_inbox)
+        return bool(self.inbox or self._next_inbox)
 
     @property
     def waiting(self) -> tuple[Inbox, Inbox]:
         """The messages that it keeps for its next two rounds, in the order of reading."""
-        return sorted(self._inbox), sorted(self._next_inbox)
+        return sorted(self.inbox), sorted(self._next_inbox)
 
-    def take(self, port: int, packet: Packet) -> bool:
-        """Take an event, and say whether the next round is due."""
+    def step(self, event: Event) -> bool:
+        _, _, port, packet = event
         role, round_number, order, kind, ordinal, values = packet
         if role == SIGNAL:
             if values:
@@ -197,31 +227,35 @@ class SynchronizedNode(RoundNode, Wires):
                     and not self.finished
                 )
             return self.synchronizer.on_signal(port, kind, round_number) and not self.finished
+        if role == TICK and round_number:
+            return self._run_round(event)
         if role == ACK:
             return not self.finished and self.synchronizer.on_ack()
         if role == PAYLOAD:
             if round_number == self.round:
-                self._inbox.append((port, packet))
+                self.inbox.append((port, packet))
             elif round_number == self.round + 1:
                 self._next_inbox.append((port, packet))
             else:
                 raise self._out_of_step(kind, round_number)
             if self.synchronizer.acknowledges:
-                self.overhead.append(((port,), (ACK, round_number, order, kind, ordinal, ())))
+                ack = ACK, round_number, order, kind, ordinal, ()
+                self.effects.overhead.append(((port,), ack))
             return self.synchronizer.on_payload(port, round_number) and not self.finished
         if role == TIMER:
             self._end_timer(order)
             return not self.finished and self.synchronizer.on_timer()
+        if role == CRASH:
+            return RoundNode.step(self, event)
         self.synchronizer.on_start()
         return True
 
-    def run_next_round(self) -> bool:
-        """Run the round that is due, and say whether the one after it is due at once."""
-        inbox, self._inbox, self._next_inbox = self._inbox, self._next_inbox, []
-        if self._signalled:
-            for key in [key for key in self._signalled if key < (self.round - 2,)]:
-                del self._signalled[key]
-        self.run_round(self.round + 1, inbox)
+    def _run_round(self, tick: Event) -> bool:
+        self.effects.forget_signals_before(self.round - 2)
+        self._kept = self._next_inbox
+        RoundNode.step(self, tick)
+        # The round has left the inbox empty.
+        self.inbox, self._next_inbox = self._next_inbox, self.inbox
         protocol, sends = self.protocol, self.effects.sends
         if protocol.halted and protocol.halts_together:
             if any(ports for ports, _, _, _ in sends):
@@ -244,32 +278,10 @@ class SynchronizedNode(RoundNode, Wires):
 
     def measure(self, waiting: Sequence[tuple[int, Packet]] = (), *more: object) -> None:
         if self._rules.measures_synchronizer:
-            early = () if self.finished else self._inbox
+            early = () if self.finished else self._kept
             super().measure([*waiting, *early], self.synchronizer)
         else:
             super().measure(waiting)
-
-    def signal(self, ports: Sequence[int], name: str, round_number: int, values: Any) -> None:
-        if self._signalled is None:
-            if ports:
-                self.overhead.append((ports, (SIGNAL, round_number, 0, name, 0, ())))
-            return
-        if (
-            not isinstance(ports, Iterable)
-            or type(name) is not str
-            or type(round_number) is not int
-        ):
-            raise SimulationError("signal takes some ports, a name and a round, in that order")
-        self._rules.refuse_a_long_signal(name, value_bits(values))
-        for port in ports:
-            if type(port) is not int or port not in self.protocol.ports:
-                raise SimulationError(f"there is no port {port!r} to signal over")
-            ordinal = self._signalled[round_number, port, name]
-            self._signalled[round_number, port, name] += 1
-            self.overhead.append(((port,), (SIGNAL, round_number, 0, name, ordinal, values)))
-
-    def set_timer(self, delay: object) -> None:
-        self.effects.start_timer(delay, "synchronizer", ())
 
     def _out_of_step(self, kind: str, round_number: int) -> SimulationError:
         when = "after that round was consumed" if round_number < self.round else "too early"

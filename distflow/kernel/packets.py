@@ -4,10 +4,12 @@ import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-#: A packet's roles. The first three are messages. A tick starts a vertex, or its next round.
+#: A packet's roles. The first three are messages. A tick starts a vertex, or runs a round.
 PAYLOAD, ACK, SIGNAL, TICK, TIMER = range(5)
 #: What only links that fail carry: a link's second copy, and the link layer's own two.
 DUPLICATE, RESENT, RECEIPT = range(5, 8)
+#: The last event of a vertex that crashes.
+CRASH = 8
 # None of the last three can be the name of a handler.
 _KINDS = {
     ACK: "ack",
@@ -32,7 +34,6 @@ HEADER_BITS = 8
 
 # This port puts a tick or a timer after all messages that arrive at the same time.
 NO_PORT = sys.maxsize
-_TICK: Packet = (TICK, 0, 0, "", 0, ())
 
 
 def kind_and_subject(packet: Packet) -> tuple[str, str | None]:
@@ -41,8 +42,18 @@ def kind_and_subject(packet: Packet) -> tuple[str, str | None]:
     return (kind, None) if role == PAYLOAD else (_KINDS[role], kind)
 
 
-def ticks(time: int, n: int) -> list[Event]:
-    return [(time, vertex, NO_PORT, _TICK) for vertex in range(n)]
+def tick(round_number: int = 0, time: int = 0, vertex: int = 0) -> Event:
+    """The event that runs a round. Round 0 stands for the start of a vertex."""
+    return time, vertex, NO_PORT, (TICK, round_number, 0, "", 0, ())
+
+
+def ticks(round_number: int, time: int, n: int) -> list[Event]:
+    _, _, port, packet = tick(round_number)
+    return [(time, vertex, port, packet) for vertex in range(n)]
+
+
+def crash(time: int = 0, vertex: int = 0) -> Event:
+    return time, vertex, NO_PORT, (CRASH, 0, 0, "", 0, ())
 
 
 def numbered(sends: list[Send], round_number: int) -> list[tuple[Sequence[int], Packet, int]]:

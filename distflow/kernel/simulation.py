@@ -19,7 +19,7 @@ from distflow.kernel.faults import Faults, waits
 from distflow.kernel.links import Links
 from distflow.kernel.nodes import Node, RoundNode
 from distflow.kernel.observer import Monitor, Observer
-from distflow.kernel.packets import ACK, NO_PORT, TIMER, Event, ticks
+from distflow.kernel.packets import ACK, NO_PORT, TIMER, Event, crash, tick, ticks
 from distflow.kernel.tally import Tally
 from distflow.kernel.unreliable_links import UnreliableLinks
 from distflow.protocol.base import Protocol
@@ -57,8 +57,8 @@ class System:
         return next(self.not_halted(), None) is None
 
     def not_halted(self) -> Iterator[int]:
-        crashed, protocols = self.tally.crashed, enumerate(self.setup.protocols)
-        return (at for at, protocol in protocols if not protocol.halted and at not in crashed)
+        nodes = enumerate(self.nodes)
+        return (at for at, node in nodes if not (node.protocol.halted or node.has_crashed))
 
     def is_over(self, round_number: int, in_flight: bool) -> bool:
         """Whether a run in lock-step ends with this round."""
@@ -87,14 +87,14 @@ class System:
         halted = self.nodes[vertex].protocol.halted
         return self.describe(vertex, "it still sends" if halted else "it has not halted")
 
-    def refuse_a_storm(self, in_flight: int) -> None:
+    def check_in_flight_limit(self, in_flight: int) -> None:
         """Messages that multiply would fill the memory long before any limit on rounds."""
         if in_flight > most_in_flight(self.setup.topology):
             vertex = max(range(len(self.nodes)), key=lambda each: self.nodes[each].last_sent)
             cause = f"{in_flight:,} messages are in flight; they seem to multiply without end"
-            raise self.fault(vertex, SimulationError(cause, kind="endless"))
+            raise self.error_at(vertex, SimulationError(cause, kind="endless"))
 
-    def fault(self, vertex: int, error: BaseException) -> SimulationError:
+    def error_at(self, vertex: int, error: BaseException) -> SimulationError:
         kind = error.kind if isinstance(error, SimulationError) else type(error).__name__
         text, faults = self.describe(vertex, error), self.tally.faults
         if faults is not None and faults.reached_a_node:
@@ -102,9 +102,9 @@ class System:
                 f"\n  Faults so far: {faults.lost:,} lost, {faults.duplicated:,} duplicated, "
                 f"{len(faults.crashed):,} crashed"
             )
-        fault = SimulationError(text, kind)
-        fault.vertices, fault.round = (vertex,), self.nodes[vertex].round or None
-        return fault
+        named = SimulationError(text, kind)
+        named.vertices, named.round = (vertex,), self.nodes[vertex].round or None
+        return named
 
     def describe(self, vertex: int, cause: BaseException | str) -> str:
         error = None if isinstance(cause, str) else cause
@@ -128,18 +128,17 @@ class Simulation(System, ABC):
         self._links = (
             Links(*parts) if is_plain else UnreliableLinks(*parts, setup.faults or Faults())
         )
-        self._crashes_told = 0
         self._observer = setup.observer
         #: Each pending timer's event, by its vertex and number.
         self._timers: dict[tuple[int, int], Event] = {}
         #: No event from this time on is taken.
         self._too_late = NEVER
-        (self._event,) = ticks(0, 1)
+        self._event = tick()
         #: Each error and its event. Kept, not raised, so task order cannot pick the one told.
         self._failures: list[tuple[Event, BaseException]] = []
 
     def take(self, events: list[Event]) -> None:
-        """Give events that are in order to their nodes, as far as the first fault."""
+        """Give events that are in order to their nodes, as far as the first error."""
         try:
             self._step_through(events)
         except KeyboardInterrupt as interrupt:
@@ -161,17 +160,18 @@ class Simulation(System, ABC):
     def windows(self, monitor: Monitor) -> Iterator[list[Event]]:
         """Each window's events, which are to be taken before the next is asked for."""
         tally = self.tally
-        window: list[Event] | None = ticks(0, len(self.nodes))
+        window: list[Event] | None = ticks(0, 0, len(self.nodes))
         while window is not None:
             yield self._links.admit(window)
             self._links.close_window()
-            fault = self._first_fault() if self._failures else None
+            error = self._first_error() if self._failures else None
+            while self._links.new_crashes:
+                self._crash(*self._links.new_crashes.pop())
             if self._observer is not None:
-                self._tell_of_crashes(self._observer)
                 self._observer.window_closed()
-            if fault is not None:
-                raise fault
-            self.refuse_a_storm(self._links.in_flight)
+            if error is not None:
+                raise error
+            self.check_in_flight_limit(self._links.in_flight)
             window = self._next_window()
             if window is not None and not monitor.keep_going(tally.rounds or 0, sum(tally.by_role)):
                 tally.stopped, window = "interrupted", None
@@ -179,14 +179,14 @@ class Simulation(System, ABC):
         self.measure_words(range(len(self.nodes)))
         tally.loads = self._links.loads()
 
-    def _first_fault(self) -> SimulationError:
+    def _first_error(self) -> SimulationError:
         (time, vertex, port, packet), error = min(self._failures, key=lambda each: each[0][:2])
-        fault = self.fault(vertex, error)
-        fault.time, fault.__cause__ = time, error
+        named = self.error_at(vertex, error)
+        named.time, named.__cause__ = time, error
         if self._observer is not None:
             sender = None if port == NO_PORT else self.setup.topology.neighbours_of(vertex)[port]
             self._observer.failed(vertex, self.nodes[vertex].protocol, sender, packet)
-        return fault
+        return named
 
     @abstractmethod
     def _next_window(self) -> list[Event] | None:
@@ -205,15 +205,15 @@ class Simulation(System, ABC):
             tally.stopped = tally.stopped or "blocked"
         elif not tally.stopped:
             cause = f"deadlock: nothing is in flight, but it and {len(waiting) - 1} more still wait"
-            fault = self.fault(waiting[0], SimulationError(cause + hint, kind="deadlock"))
-            fault.vertices = tuple(waiting)
-            raise fault
+            error = self.error_at(waiting[0], SimulationError(cause + hint, kind="deadlock"))
+            error.vertices = tuple(waiting)
+            raise error
 
-    def _tell_of_crashes(self, observer: Observer) -> None:
-        if self.tally.faults is not None:
-            for vertex, time in list(self.tally.faults.crashed.items())[self._crashes_told :]:
-                observer.crashed(time, vertex, self.nodes[vertex].protocol)
-                self._crashes_told += 1
+    def _crash(self, time: int, vertex: int) -> None:
+        node = self.nodes[vertex]
+        node.step(crash(time, vertex))
+        if self._observer is not None:
+            self._observer.crashed(time, vertex, node.protocol)
 
     def _retire_timer(self) -> None:
         """If the event was a timer, it has now gone off, even if its handler failed."""

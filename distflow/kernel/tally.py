@@ -45,7 +45,7 @@ class FaultTally:
 
 @attrs.define
 class Tally:
-    """None stands for a figure that this engine or mode does not measure."""
+    """None stands for a count that this engine or mode does not measure."""
 
     #: Messages by role: payload, acks, signals.
     by_role: list[int] = attrs.Factory(lambda: [0, 0, 0])
@@ -53,7 +53,7 @@ class Tally:
     sent: defaultdict[tuple[int, str, int], int] = attrs.Factory(lambda: defaultdict(int))
     #: Signals that hold values, by the bits of those.
     signal_sizes: Counter[int] = attrs.Factory(Counter)
-    #: The protocol's own figures by stage and name.
+    #: The protocol's own counters by stage and name.
     counters: defaultdict[tuple[int, str], int] = attrs.Factory(lambda: defaultdict(int))
     #: Messages sent from each slot.
     loads: Array | None = None

@@ -10,7 +10,7 @@ Neither end keeps more than is outstanding.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import TypeAlias
 
@@ -20,7 +20,7 @@ import numpy as np
 from distflow.graph.topology import Array, Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
-from distflow.kernel.fault_models import COPY, LOSE
+from distflow.kernel.fault_models import COPY, LOSE, NEVER
 from distflow.kernel.faults import Faults, Schedule
 from distflow.kernel.links import Links
 from distflow.kernel.observer import Observer
@@ -33,6 +33,7 @@ from distflow.kernel.packets import (
     Event,
     Packet,
     Send,
+    numbered,
 )
 from distflow.kernel.tally import FaultTally, Tally
 from distflow.support.hashing import mix
@@ -120,10 +121,21 @@ class UnreliableLinks(Links):
         self._serials = count()
         #: By slot, the messages so far that a written schedule has been asked about.
         self._scheduled = Counter[int]()
-        self._to_crash = sorted(((time, v) for v, time in faults.crashes.items()), reverse=True)
+        #: By vertex. That of a crash between sends is known only once its last step has come.
+        self._crash_times = {
+            vertex: time
+            for vertex, time in faults.crashes.items()
+            if vertex not in faults.last_messages
+        }
+        self._to_crash = sorted(((t, v) for v, t in self._crash_times.items()), reverse=True)
+        #: For each vertex that has begun its last step, the places of that step's messages.
+        self._places: dict[int, Iterator[int]] = {}
+        if faults.last_messages:
+            # In a wider window, a timer could yet come before the event that seems to be the last.
+            self.width = 1
 
     def crash_time(self, vertex: int) -> int:
-        return self._faults.crashes.get(vertex, super().crash_time(vertex))
+        return self._crash_times.get(vertex, NEVER)
 
     def time_of_timer(self, now: int, vertex: int, number: int, delay: int) -> int:
         schedule = self._faults.schedule
@@ -132,32 +144,36 @@ class UnreliableLinks(Links):
     def send_round(
         self, now: int, sender: int, sends: list[Send], stage: int, round_number: int
     ) -> None:
-        if sender in self._faults.last_slots and now + 1 == self.crash_time(sender):
-            first, slots = self._offsets[sender], self._faults.last_slots[sender]
-            wanted = sum(len(ports) for ports, *_ in sends)
-            sends = [
-                ([p for p in ports if first + p in slots], k, v, b) for ports, k, v, b in sends
-            ]
-            self._counts.unsent += wanted - sum(len(ports) for ports, *_ in sends)
-        super().send_round(now, sender, sends, stage, round_number)
+        for ports, packet, bits in numbered(sends, round_number):
+            _, _, _, kind, _, _ = packet
+            self._tally.sent[stage, kind, bits] += self._hold(now, sender, ports, packet)
 
     def send(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> None:
-        self._count(packet, len(ports))
-        self._surplus -= len(ports)
-        for port in ports:
-            self._loads[self._offsets[sender] + port] += 1
-            self._outgoing.append((now, self._offsets[sender] + port, packet))
+        self._hold(now, sender, ports, packet)
 
     def send_without_rounds(self, steps: Iterable[tuple[int, int, int, list[Send]]]) -> None:
         for now, sender, stage, sends in steps:
             for ports, kind, values, bits in sends:
                 ordinals, _ = self._by_kind.get(kind) or self._begin_kind(kind)
-                self._tally.sent[stage, kind, bits] += len(ports)
                 for port in ports:
                     slot = self._offsets[sender] + port
                     packet = PAYLOAD, 0, self._loads[slot], kind, ordinals[slot], values
-                    self.send(now, sender, (port,), packet)
+                    self._tally.sent[stage, kind, bits] += self._hold(now, sender, (port,), packet)
                     ordinals[slot] += 1
+
+    def _hold(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> int:
+        """Keep the messages that get out until the window closes, and say how many they are."""
+        if sender in self._places:
+            last, wanted = self._faults.last_messages[sender], len(ports)
+            numbered_ports = zip(ports, self._places[sender], strict=False)
+            ports = [p for p, place in numbered_ports if p in last.ports or place in last.places]
+            self._counts.unsent += wanted - len(ports)
+        self._count(packet, len(ports))
+        self._surplus -= len(ports)
+        for port in ports:
+            self._loads[self._offsets[sender] + port] += 1
+            self._outgoing.append((now, self._offsets[sender] + port, packet))
+        return len(ports)
 
     def loads(self) -> Array:
         return np.array(self._loads, np.int64)
@@ -183,23 +199,33 @@ class UnreliableLinks(Links):
             self._crash_until(time)
             is_alive = time < self.crash_time(vertex)
             if role != _INTERNAL:
-                admitted += [(time, vertex, port, packet)] * is_alive
+                if is_alive:
+                    admitted.append((time, vertex, port, packet))
             elif isinstance(values[0], _Copy):
                 passed = self._arrive(time, vertex, values[0], is_alive)
                 admitted += [(time, vertex, port, message) for message in passed]
             elif is_alive:
                 self._resend(time, values[0])
+        if self._faults.last_messages:
+            self._find_last_steps(admitted)
         return admitted
 
     def _crash_until(self, time: int) -> None:
-        """A vertex that crashes within a round has crashed once that round begins."""
-        while self._to_crash:
-            when, vertex = self._to_crash[-1]
-            when -= vertex in self._faults.last_slots
-            if when > time:
-                return
-            self._to_crash.pop()
-            self._counts.crashed[vertex] = when
+        while self._to_crash and self._to_crash[-1] < (time + 1,):
+            self._crash(*self._to_crash.pop())
+
+    def _find_last_steps(self, events: list[Event]) -> None:
+        """A vertex that crashes between sends takes these events, and none that comes later."""
+        faults = self._faults
+        for time, vertex, _, _ in events:
+            is_due = vertex in faults.last_messages and time >= faults.crashes[vertex]
+            if is_due and vertex not in self._places:
+                self._places[vertex], self._crash_times[vertex] = count(1), time + 1
+                self._crash(time, vertex)
+
+    def _crash(self, time: int, vertex: int) -> None:
+        self._counts.crashed[vertex] = time
+        self.new_crashes.append((time, vertex))
 
     def _transmit(self, now: int, copy: _Copy, may_fail: bool = True) -> None:
         slot, faults, counts = copy.slot, self._faults, self._counts

@@ -15,7 +15,7 @@ from distflow.protocol.vertex import Coins, Vertex, coins_of
 from distflow.support.amounts import Exact
 from distflow.support.errors import SimulationError, quoted
 
-#: A stage, a figure's name, an amount, and whether to keep the greatest amount, not the sum.
+#: A stage, a counter's name, an amount, and whether to keep the greatest amount, not the sum.
 Record: TypeAlias = tuple[int, str, int, bool]
 
 _NOT_HANDLERS = ("on_start", "on_round")
@@ -52,10 +52,16 @@ def number_of(timer: object) -> int:
     return timer._number
 
 
-class Outlet:
-    """Where a protocol's sends and records go. This one serves until the vertex starts."""
+class Effects:
+    """Where a vertex's sends, signals, records and timers go.
+
+    This class serves until the vertex starts, and refuses all but records. Its node then gives it
+    a subclass.
+    """
 
     __slots__ = ("records", "sends")
+    #: Known only to the effects that a synchronizer is given.
+    vertex: Vertex
 
     def __init__(self) -> None:
         #: What the current step has sent and recorded.
@@ -71,13 +77,19 @@ class Outlet:
     def cancel_timer(self, timer: object) -> None:
         pass
 
+    def signal(self, ports: Sequence[int], name: str, round_number: int, values: Any) -> None:
+        raise SimulationError("only a synchronizer can signal")
+
+    def set_synchronizer_timer(self, delay: object) -> None:
+        raise SimulationError("this vertex has no synchronizer")
+
     @property
     def time(self) -> Exact:
         return 0
 
 
 #: Vertices share it until they start or record something, and so it stays empty.
-_UNUSED_OUTLET = Outlet()
+_NO_EFFECTS = Effects()
 
 
 class _OwnCoins:
@@ -94,9 +106,9 @@ class _OwnCoins:
 class Protocol:
     """What every protocol can do, with or without rounds."""
 
-    #: Messages and recorded figures are tallied under the sender's stage. 0 is none.
+    #: Messages and recorded counts are tallied under the sender's stage. 0 is none.
     stage = 0
-    #: Figures that a stage reports even when they are zero.
+    #: Counters that a stage reports even when they are zero.
     counters: ClassVar[tuple[str, ...]] = ()
     #: The parameters that `--param` may set.
     defaults: ClassVar[dict[str, Any]] = {}
@@ -112,7 +124,7 @@ class Protocol:
         self.vertex = vertex
         self.ports: range = _ports(vertex.degree)
         self.halted = False
-        self._outlet = _UNUSED_OUTLET
+        self._outlet = _NO_EFFECTS
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -136,15 +148,15 @@ class Protocol:
         self.halted = True
 
     def record(self, name: str, amount: int = 1) -> None:
-        """Add a whole number to a figure of the report. No vertex can read it back."""
-        if self._outlet is _UNUSED_OUTLET:
-            self._outlet = Outlet()
+        """Add a whole number to a counter of the report. No vertex can read it back."""
+        if self._outlet is _NO_EFFECTS:
+            self._outlet = Effects()
         self._outlet.records.append((self.stage, name, index(amount), False))
 
     def record_max(self, name: str, amount: int) -> None:
-        """Raise a figure of the report to at least `amount`."""
-        if self._outlet is _UNUSED_OUTLET:
-            self._outlet = Outlet()
+        """Raise a counter of the report to at least `amount`."""
+        if self._outlet is _NO_EFFECTS:
+            self._outlet = Effects()
         self._outlet.records.append((self.stage, name, index(amount), True))
 
     def output(self) -> Any:
@@ -184,7 +196,7 @@ class Protocol:
 
     @classmethod
     def checks(cls, run: FinishedRun) -> Iterable[Check]:
-        """Hold a finished run's answer and counts against what the protocol promises."""
+        """Compare a finished run's answer and counts with what the protocol promises."""
         return ()
 
     @classmethod
@@ -234,7 +246,7 @@ class EventProtocol(Protocol):
     now = _Clock()
 
     def set_timer(self, delay: float, kind: str, *values: Any) -> object:
-        """Have `on_KIND(None, *values)` called after `delay`. Returns a number to cancel it by."""
+        """Have `on_KIND(None, *values)` called after `delay`. `cancel_timer` takes the result."""
         return self._outlet.set_timer(delay, kind, values)
 
     def cancel_timer(self, timer: object) -> None:
@@ -253,10 +265,10 @@ def is_initialized(protocol: Protocol) -> bool:
     return hasattr(protocol, "_outlet")
 
 
-def connect(protocol: Protocol, outlet: Outlet) -> None:
+def connect(protocol: Protocol, effects: Effects) -> None:
     """Put a protocol into a run."""
-    outlet.records += protocol._outlet.records
-    protocol._outlet = outlet
+    effects.records += protocol._outlet.records
+    protocol._outlet = effects
 
 
 @cache

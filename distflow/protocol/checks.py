@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @attrs.frozen
 class Check:
-    """A measured figure held against a limit or an exact value."""
+    """A measured value, compared with a limit or an exact value."""
 
     name: str
     measured: Amount | str
@@ -45,7 +45,7 @@ def failure_of(check: Check) -> str:
 
 @attrs.frozen
 class Stage:
-    """One stage's messages by kind, and the figures that its vertices recorded."""
+    """One stage's messages by kind, and the counts that its vertices recorded."""
 
     messages: Mapping[str, int]
     counters: Mapping[str, int]

@@ -198,8 +198,9 @@ class Settings:
         RunOption(
             list,
             "V@TIME",
-            "Crash a vertex. In sync mode TIME is a round, and V@ROUND:A,B lets only its last "
-            "messages to A and B get out. May be repeated.",
+            "Crash a vertex. V@TIME:A,#3 crashes it within its next step, from which only the "
+            "messages to A and the third one sent get out. In sync mode TIME is a round. May be "
+            "repeated.",
             check=checked_crashes,
         ),
     ] = ()

@@ -143,7 +143,7 @@ def _depends_on_the_seed(settings: Settings) -> bool:
     # An adversary may keep state from run to run, so no run of one counts as a repeat.
     if settings.loss or settings.duplicate or settings.mode == "sync":
         return True
-    return isinstance(settings.delay, OwnCode) or parse_delay(settings.delay).heeds_the_seed
+    return isinstance(settings.delay, OwnCode) or parse_delay(settings.delay).depends_on_the_seed
 
 
 class _Trials:

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import ROOT, UNREACHED, Array, Forest, Topology
+from distflow.protocol.base import Effects
 from distflow.protocol.vertex import Vertex
 from distflow.support.amounts import Exact
 
@@ -72,22 +73,6 @@ class Plan:
         return ports
 
 
-class Wires:
-    """A synchronizer's way out, which its node provides."""
-
-    __slots__ = ()
-
-    @property
-    def vertex(self) -> Vertex:
-        raise NotImplementedError
-
-    def signal(self, ports: Sequence[int], name: str, round_number: int, values: Any) -> None:
-        raise NotImplementedError
-
-    def set_timer(self, delay: object) -> None:
-        raise NotImplementedError
-
-
 class Synchronizer:
     """One vertex's synchronizer. Each handler returns whether the next round may start."""
 
@@ -99,16 +84,16 @@ class Synchronizer:
     #: each going "up" or "down" the trees or "across" between them.
     passes: ClassVar[tuple[tuple[str, str], ...]] = ()
 
-    def __init__(self, role: Role, wires: Wires) -> None:
+    def __init__(self, role: Role, effects: Effects) -> None:
         self.role = role
-        self._wires = wires
+        self.__effects = effects
         #: The round that the vertex ran last.
         self.round = 0
         self.unacknowledged = 0
 
     @property
     def vertex(self) -> Vertex:
-        return self._wires.vertex
+        return self.__effects.vertex
 
     @property
     def ports(self) -> range:
@@ -116,11 +101,11 @@ class Synchronizer:
 
     def signal(self, ports: Sequence[int], name: str, round_number: int, *values: Any) -> None:
         """Send a message about a round to the synchronizers behind some ports."""
-        self._wires.signal(ports, name, round_number, values)
+        self.__effects.signal(ports, name, round_number, values)
 
     def set_timer(self, delay: float | Exact) -> None:
         """Have `on_timer` called after `delay`."""
-        self._wires.set_timer(delay)
+        self.__effects.set_synchronizer_timer(delay)
 
     def on_start(self) -> None:
         """Called once, before round 1."""
@@ -155,7 +140,7 @@ class Synchronizer:
     def awaited(self) -> int:
         """How many more acks, or if none is due then signals about this round, it needs to act.
 
-        Too low a figure only costs speed, and 0 asks to see every message as it comes.
+        Too low a number only costs speed, and 0 asks to see every message as it comes.
         """
         return 0
 

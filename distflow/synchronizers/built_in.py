@@ -3,8 +3,9 @@
 from functools import cache
 from typing import ClassVar
 
+from distflow.protocol.base import Effects
 from distflow.support.amounts import Exact
-from distflow.synchronizers.base import Plan, Role, Synchronizer, Wires
+from distflow.synchronizers.base import Plan, Role, Synchronizer
 
 
 class Alpha(Synchronizer):
@@ -12,8 +13,8 @@ class Alpha(Synchronizer):
 
     passes = (("safe", "across"),)
 
-    def __init__(self, role: Role, wires: Wires) -> None:
-        super().__init__(role, wires)
+    def __init__(self, role: Role, effects: Effects) -> None:
+        super().__init__(role, effects)
         # By the round's parity, since a neighbour may be one round ahead.
         self.not_yet_safe = [len(role.peers) + 1] * 2
 
@@ -41,8 +42,8 @@ class Beta(Synchronizer):
     layout = "tree"
     passes: ClassVar[tuple[tuple[str, str], ...]] = (("safe", "up"), ("go", "down"))
 
-    def __init__(self, role: Role, wires: Wires) -> None:
-        super().__init__(role, wires)
+    def __init__(self, role: Role, effects: Effects) -> None:
+        super().__init__(role, effects)
         self.not_yet_safe = len(role.children) + 1
 
     @classmethod
@@ -84,8 +85,8 @@ class Gamma(Beta):
         ("go", "down"),
     )
 
-    def __init__(self, role: Role, wires: Wires) -> None:
-        super().__init__(role, wires)
+    def __init__(self, role: Role, effects: Effects) -> None:
+        super().__init__(role, effects)
         # By the round's parity, since an adjacent cluster may be one round ahead.
         self.not_yet_heard = [self._all_to_hear()] * 2
 

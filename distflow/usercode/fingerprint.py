@@ -19,15 +19,15 @@ from types import (
 )
 from typing import Any
 
-from distflow.protocol.base import Outlet, Protocol, Timer, number_of
+from distflow.protocol.base import Effects, Protocol, Timer, number_of
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import InputError
-from distflow.synchronizers.base import Synchronizer, Wires
+from distflow.synchronizers.base import Synchronizer
 
 _BY_REPR = frozenset({bool, type(None), float, complex, str, bytes, range, Fraction, Decimal})
 _BY_IDENTITY = (type, ModuleType, CodeType, Enum)
 #: One vertex always has the same, or the node accounts for what they hold.
-_FIXED = (Outlet, Wires, Vertex)
+_FIXED = (Effects, Vertex)
 _OBJECT_STATE: Any = object.__getstate__
 
 

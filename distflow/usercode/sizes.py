@@ -9,10 +9,9 @@ from functools import lru_cache
 from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
-from distflow.protocol.base import Outlet, Timer
+from distflow.protocol.base import Effects, Timer
 from distflow.protocol.vertex import Briefing
 from distflow.support.errors import SimulationError
-from distflow.synchronizers.base import Wires
 
 _ONE_WORD = (
     float,
@@ -23,8 +22,7 @@ _ONE_WORD = (
     ModuleType,
     MethodType,
     Enum,
-    Outlet,
-    Wires,
+    Effects,
     Timer,
 )
 _SCALARS = frozenset({float, bool, type(None), range, MethodType})

@@ -8,7 +8,7 @@ from operator import methodcaller
 import pytest
 
 import distflow
-from distflow.protocol.base import Outlet, connect
+from distflow.protocol.base import Effects, connect
 from distflow.running.job import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
@@ -49,7 +49,7 @@ def naive(protocol, network, fifo, losses=0, duplicates=0, crashes=0):
     job = prepare(RunSpec(distflow.load(network), Settings().updated(protocol=protocol)))
     neighbours, ends = [job.topology.neighbours_of(v) for v in range(job.topology.n)], []
 
-    class Post(Outlet):
+    class Post(Effects):
         def send(self, ports, kind, values):
             self.sends += [(port, kind, values) for port in ports]
 

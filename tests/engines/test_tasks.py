@@ -45,7 +45,7 @@ async def test_a_task_waits_on_its_channel_and_takes_what_comes(nursery):
 async def test_only_the_vertex_with_an_event_runs_and_in_its_own_task(nursery):
     simulation = pair()
     tasks = VertexTasks(nursery, simulation)
-    await tasks.deliver(ticks(0, 2)[1:])
+    await tasks.deliver(ticks(0, 0, 2)[1:])
     assert [node.round for node in simulation.nodes] == [0, 1]
     assert simulation.nodes[1].protocol.task == "vertex 1"
     await wait_all_tasks_blocked()

@@ -189,6 +189,67 @@ def test_a_crashed_vertex_takes_no_event_and_its_timers_stop():
     assert (late.faults.crashed, "before the crash of '1'" in late.notes[-1]) == ((), True)
 
 
+class Shout(distflow.EventProtocol):
+    """The root shouts twice when it starts, and twice for each of two timers."""
+
+    def on_start(self):
+        self.heard = []
+        self.halt()
+        if self.vertex.is_root:
+            self.on_shout(None, "a", "b")
+            self.set_timer(0.02, "shout", "c", "d")
+            self.set_timer(0.04, "shout", "e", "f")
+
+    def on_shout(self, port, *words):
+        for word in words:
+            self.send_all("word", word)
+
+    def on_word(self, port, word):
+        self.heard.append(word)
+
+    def output(self):
+        return "".join(sorted(self.heard))
+
+
+@pytest.mark.parametrize("engine", ["trio", "direct"])
+@pytest.mark.parametrize(
+    ("crash", "options", "heard", "unsent"),
+    [
+        ("1@0:", {}, ("", ""), 4),
+        ("1@0:3", {"mode": "sync"}, ("", "ab"), 2),
+        ("1@0:#2,#3", {}, ("b", "a"), 2),
+        ("1@0.01:2,#4", {}, ("abcd", "abd"), 1),
+        ("1@0.02:#1", {"resend": True}, ("abc", "ab"), 3),
+        ("1@0.5:#3", {"schedule": ["0.5 timer 1 2", "0.6 deliver 1 2 3"]}, ("abf", "ab"), 3),
+    ],
+)
+def test_an_event_protocol_crashes_between_two_sends(engine, crash, options, heard, unsent):
+    result = run_with(generate("complete", 3), Shout, engine=engine, crash=crash, **options)
+    assert result.outputs == {"1": None, "2": heard[0], "3": heard[1]}
+    assert (result.faults.crashed, result.faults.unsent) == (("1",), unsent)
+    assert result.payload == len("".join(heard))
+
+
+@pytest.mark.parametrize("engine", ["trio", "direct"])
+def test_a_round_under_a_timeout_crashes_between_sends_as_in_sync_mode(engine):
+    class Calls(distflow.RoundProtocol):
+        def on_round(self):
+            self.send_all("call") if self.round < 4 else self.halt()
+
+        def on_call(self, port):
+            self.calls = self.output() + 1
+
+        def output(self):
+            return getattr(self, "calls", 0)
+
+    for options in [
+        {"synchronizer": "timeout:1", "delay": "constant:0.5", "crash": "1@1:#2"},
+        {"mode": "sync", "crash": "1@2:#2"},
+    ]:
+        result = run_with(generate("complete", 3), Calls, engine=engine, **options)
+        assert (result.outputs, result.faults.unsent) == ({"1": None, "2": 4, "3": 5}, 1)
+
+
 @pytest.mark.parametrize(
     ("flags", "wait"),
     [
@@ -220,7 +281,7 @@ def test_a_blocked_run_says_who_waits_for_whom(cli, flags, wait):
         ("--crash x@1", "unknown vertex of this run 'x'"),
         ("--crash a@-1", "negative"),
         ("--crash a@1 --crash a@2", "only once"),
-        ("--crash a@1:b", "only for a round in sync mode"),
+        ("--crash a@1:#0", "unknown neighbour '#0'"),
         ("--crash a@1:t --mode sync", "unknown neighbour 't'"),
         ("--crash a@1.5 --mode sync", "whole number from 1"),
         ("--down s-t@1..2", "'s-t' is not a link"),

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.kernel.effects import NO_CLOCK
-from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode, has_own_round
-from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, ticks
+from distflow.kernel.effects import NO_CLOCK, SynchronizedEffects
+from distflow.kernel.nodes import Node, RoundNode, SynchronizedNode, has_own_round
+from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
 from distflow.protocol.base import Record, state_of
 from distflow.support.errors import SimulationError
 from distflow.usercode.fingerprint import Fingerprinter
@@ -17,8 +17,7 @@ from distflow.usercode.shared_state import OutsideState
 
 #: What happens to a node: a port and a packet, the place of a pending timer, or a round's inbox.
 Stimulus: TypeAlias = tuple[int, Packet] | int | Inbox
-((_, _, _, _TICK),) = ticks(0, 1)
-START: Stimulus = NO_PORT, _TICK
+START: Stimulus = tick()[2:]
 _MOST_KEPT_NODES = 5000
 
 
@@ -34,7 +33,6 @@ class LiveNode:
 
     def __init__(self, node: Node) -> None:
         self.node = node
-        node.effects.now = NO_CLOCK
         self.sent: list[Sent] = []
         self.records: list[Record] = []
         #: Each pending timer's delay, by its number, in the order of setting.
@@ -47,19 +45,15 @@ class LiveNode:
             del self.delays[number]
             stimulus = NO_PORT, self._timers()[number]
         if isinstance(stimulus, list):
-            assert isinstance(node, RoundNode)
-            node.run_round(node.round + 1, [*stimulus])
-        elif isinstance(node, SynchronizedNode):
-            round_is_due = node.take(*stimulus)
-            self._collect_overhead(node)
-            while round_is_due:
-                round_is_due = node.run_next_round()
-                self._collect()
-                self._collect_overhead(node)
+            for message in stimulus:
+                node.step((NO_CLOCK, 0, *message))
+            round_is_due = True
         else:
-            assert isinstance(node, EventNode)
-            node.take(*stimulus)
-        self._collect()
+            round_is_due = node.step((NO_CLOCK, 0, *stimulus))
+            self._collect()
+        while round_is_due:
+            round_is_due = node.step(tick(node.round + 1))
+            self._collect()
 
     def pending_timers(self) -> tuple[tuple[int, str, tuple[Any, ...]], ...]:
         """Each one's delay, kind and values."""
@@ -86,12 +80,11 @@ class LiveNode:
                 else:
                     self.delays[number] = delay
             effects.timers.changes.clear()
-
-    def _collect_overhead(self, node: SynchronizedNode) -> None:
-        for ports, (role, round_number, _, kind, _, values) in node.overhead:
-            plain = role, round_number, 0, "" if role == ACK else kind, 0, values
-            self.sent += (Sent(port, plain, 0) for port in ports)
-        node.overhead.clear()
+        if isinstance(effects, SynchronizedEffects):
+            for ports, (role, round_number, _, kind, _, values) in effects.overhead:
+                plain = role, round_number, 0, "" if role == ACK else kind, 0, values
+                self.sent += (Sent(port, plain, 0) for port in ports)
+            effects.overhead.clear()
 
 
 @attrs.frozen(eq=False)
