@@ -10,13 +10,13 @@ from simpy_peers import alpha_rounds
 import distflow
 from distflow.formats.dimacs import dimacs_lines
 from distflow.graph.families import generate
-from distflow.maxflow.problem import flow_problem
+from distflow.maxflow.problem import FlowProblem
 
 SEED = 1
 
 
 def simpy(n, rounds, with_stores):
-    topology = flow_problem(generate("grid", n, SEED)).topology
+    topology = FlowProblem.of(generate("grid", n, SEED)).topology
     neighbours = [topology.neighbours_of(vertex) for vertex in range(topology.n)]
     return lambda: alpha_rounds(neighbours, rounds, with_stores)
 

@@ -12,7 +12,7 @@ from own_protocols import AlphaStyleRounds, LastPortFirst
 
 import distflow
 from distflow.graph.families import generate
-from distflow.maxflow.problem import flow_problem
+from distflow.maxflow.problem import FlowProblem
 
 HERE = Path(__file__).parent
 
@@ -33,7 +33,7 @@ def compiled_run(n, protocol, **options):
 
 def ns3_rate(program, n, rounds):
     """The messages and the rate, by ns-3's own timer around `Simulator::Run`."""
-    topology = flow_problem(generate("grid", n, contenders.SEED)).topology
+    topology = FlowProblem.of(generate("grid", n, contenders.SEED)).topology
     lists = map(topology.neighbours_of, range(topology.n))
     lines = [f"{topology.n} {rounds}", *(" ".join(map(str, [len(each), *each])) for each in lists)]
     ran = subprocess.run(

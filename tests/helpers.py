@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 from distflow.formats.objects import network_from_arcs
 from distflow.formats.read_options import ReadOptions
 from distflow.kernel.delay_models import DELAY_MODELS
-from distflow.running.job import prepare
-from distflow.running.runner import execute
+from distflow.running.runner import execute, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.synchronizers.built_in import Alpha

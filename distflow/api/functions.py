@@ -18,9 +18,9 @@ from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import Replay, build_page
 from distflow.reports.sweep import write_sweep_files
 from distflow.reports.worst import write_worst
-from distflow.running.job import Job, prepare
+from distflow.running.job import Job
 from distflow.running.result import Result
-from distflow.running.runner import execute, execute_async
+from distflow.running.runner import advice_on, execute, execute_async, prepare
 from distflow.running.scenario import WITHOUT_CODE, read_spec
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
@@ -88,7 +88,7 @@ def run_job(
 
     def observed(recorder: Observer | None) -> Result:
         observers = [each for each in (recorder, observer) if each is not None]
-        with showing_progress(subject, job.advice(is_watched=bool(observers))) as progress:
+        with showing_progress(subject, advice_on(job, bool(observers))) as progress:
             return execute(job, progress, Observers(observers) if observers else None)
 
     return run_recorded(job, trace, page, observed)
@@ -152,7 +152,7 @@ def explore(
     With `exhaustive`, try every order of events instead, with up to so many faults. With `out`, a
     failure is written there as a scenario.
     """
-    limits = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
+    limits: dict[str, Any] = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
     limits |= {"max_states": max_states, "max_memory": max_memory}
     limits = {key: value for key, value in limits.items() if value is not None}
     if exhaustive and runs is not None:

@@ -8,15 +8,15 @@ import attrs
 
 from distflow.api.functions import run_job
 from distflow.cli import status
-from distflow.maxflow.protocols.flow import FlowProtocol
-from distflow.reports.flow_files import FLOW_EXTENSIONS, write_flow
+from distflow.reports.flow_files import FLOW_EXTENSIONS, finds_a_flow, write_flow
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import build_page
 from distflow.reports.steps import PulseLog, print_steps
 from distflow.reports.summary import print_paths, print_summary
 from distflow.reports.text import console
-from distflow.running.job import Job, prepare
+from distflow.running.job import Job
 from distflow.running.result import Result
+from distflow.running.runner import prepare
 from distflow.running.spec import RunSpec
 from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.support.files import check_destination
@@ -80,9 +80,7 @@ class Outputs:
         if (self.pulse and not self.draw) or (self.markdown and not self.steps):
             raise InputError("--pulse goes with --draw, and --markdown with --steps")
         protocol = spec.settings.protocol
-        if (self.flow_out or self.draw or self.paths) and not issubclass(
-            protocol.load(), FlowProtocol
-        ):
+        if (self.flow_out or self.draw or self.paths) and not finds_a_flow(protocol.load()):
             raise InputError(f"{protocol} finds no flow, which --flow-out, --paths and --draw need")
         if len({path.resolve() for path in self.files.values()}) < len(self.files):
             raise InputError("two outputs have the same file")

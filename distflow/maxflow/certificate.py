@@ -1,29 +1,22 @@
 """From the vertices' residuals to a flow, its paths, a cut, and the proof that both are best."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
+from typing import Any, TypeAlias, TypeVar, overload
 
 import attrs
 import numpy as np
 
 from distflow.graph.network import Network
 from distflow.graph.topology import Array
+from distflow.maxflow.network import FlowNetwork
 from distflow.protocol.checks import Check
 from distflow.protocol.problem import Certificate
-from distflow.support.amounts import Amount, Exact, simplest, unscale
+from distflow.support.amounts import Amount, Exact, simplest, unscale, with_commas
+from distflow.support.json_lines import plain
 
-if TYPE_CHECKING:
-    from distflow.maxflow.problem import FlowProblem
-
-
-@attrs.frozen(eq=False)
-class FlowAnswer:
-    #: By slot.
-    residuals: Array
-    #: By vertex; None if the protocol does not find the cut itself.
-    sink_side: Array | None
+_MOST_CUT_ARCS = 6
 
 
 @attrs.frozen
@@ -77,7 +70,54 @@ class ArcFlows(Sequence[ArcFlow]):
         return f"[{', '.join(map(repr, self[:10]))}{', ...' * (len(self) > 10)}]"
 
 
-def certify(problem: "FlowProblem", residuals: Array, sink_side: Array) -> Certificate:
+@attrs.frozen
+class FlowPath:
+    vertices: tuple[Hashable, ...]
+    flow: Exact
+
+
+@attrs.frozen
+class FlowCertificate(Certificate):
+    value_name = "maximum flow"
+    #: The source and the sink.
+    ends: tuple[Hashable, Hashable] = attrs.field(kw_only=True)
+
+    def paths(self) -> list[FlowPath]:
+        flows = ((arc.tail, arc.head, arc.flow) for arc in self.findings["flow"])
+        return [FlowPath(*path) for path in split_into_paths(flows, *self.ends)]
+
+    def record(self, name_of: Callable[[Hashable], str]) -> dict[str, Any]:
+        cut = self.findings["cut"]
+        return {
+            "value": self.findings["value"],
+            "cut": {"capacity": plain(cut.capacity), "sink_side": [*map(name_of, cut.sink_side)]},
+            "cut_arcs": cut.arcs,
+            "flow": [
+                {
+                    "from": name_of(arc.tail),
+                    "to": name_of(arc.head),
+                    "capacity": plain(arc.capacity),
+                    "flow": arc.flow,
+                }
+                for arc in self.findings["flow"]
+            ],
+        }
+
+    def lines(self, name_of: Callable[[Hashable], str]) -> Iterator[tuple[str, str]]:
+        source, sink = map(name_of, self.ends)
+        yield "Maximum flow", f"{with_commas(self.findings['value'])} from {source} to {sink}"
+        crossing = self.findings["cut"].arcs
+        shown = [
+            f"{name_of(arc.tail)} {'<-' if arc.flow < 0 else '->'} {name_of(arc.head)} "
+            f"({with_commas(arc.capacity)})"
+            for arc in (self.findings["flow"][place] for place in crossing[:_MOST_CUT_ARCS])
+        ]
+        if hidden := len(crossing) - len(shown):
+            shown.append(f"and {hidden:,} more")
+        yield "Bottleneck", ", ".join(shown) or "no arc leads to the sink's side"
+
+
+def certify(problem: FlowNetwork, residuals: Array, sink_side: Array) -> Certificate:
     """Check the answer against the input arcs, trusting nothing that the run says of itself."""
     network, topology = problem.network, problem.topology
     net = problem.capacities - residuals
@@ -107,21 +147,20 @@ def certify(problem: "FlowProblem", residuals: Array, sink_side: Array) -> Certi
 
     on_input_arcs = np.zeros(len(network.tails), flows.dtype)
     on_input_arcs[problem.arcs] = flows
-    checked = tuple(checks())
     findings = {
         "value": value,
         "flow": ArcFlows(network, on_input_arcs, problem.scale),
         "cut": Cut(capacity, side, tuple(crossing)),
-        "has_sound_flow": all(check.holds for check in checked),
     }
-    return Certificate(findings, checked)
+    ends = network.node(network.source or 0), network.node(network.sink or 0)
+    return FlowCertificate(findings, tuple(checks()), ends=ends)
 
 
 def _count(values: Array) -> int:
     return int(np.count_nonzero(values))
 
 
-def _share_among_arcs(problem: "FlowProblem", net: Array) -> Array:
+def _share_among_arcs(problem: FlowNetwork, net: Array) -> Array:
     """Split each link's net flow among the arcs that can carry it, filling them in input order."""
     slots, capacities = problem.arc_slots, problem.arc_capacities
     backward = problem.arc_undirected & (net[slots] < 0)

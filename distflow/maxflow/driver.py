@@ -16,9 +16,8 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Monitor
 from distflow.kernel.tally import UNSIZED, Tally
 from distflow.maxflow import kernel
-from distflow.maxflow.certificate import FlowAnswer
 from distflow.maxflow.kernel import Log, State
-from distflow.maxflow.problem import FlowProblem
+from distflow.maxflow.network import FlowAnswer, FlowNetwork
 from distflow.maxflow.protocols.goldberg_bounds import message_bits
 from distflow.protocol.stepped import CONTROL
 
@@ -29,7 +28,7 @@ _SPARE_LOG = 1 << 18
 class KernelState:
     """The kernel's arrays, and the counts that are read from them."""
 
-    def __init__(self, problem: FlowProblem, logging: bool) -> None:
+    def __init__(self, problem: FlowNetwork, logging: bool) -> None:
         assert problem.source is not None
         self._source, self._topology = problem.source, problem.topology
         topology, amounts = problem.topology, problem.capacities.dtype
@@ -213,7 +212,7 @@ SILENCE = Log(*[np.zeros(0, np.int64)] * 3)
 class CompiledRun:
     def __init__(
         self,
-        problem: FlowProblem,
+        problem: FlowNetwork,
         synchrony: Synchrony | None,
         max_rounds: int | None,
         monitor: Monitor,
@@ -346,7 +345,7 @@ def _rounds_of(log: Log, first: int, count: int) -> Log:
 
 
 def run_sequential(
-    problem: FlowProblem, max_rounds: int | None, monitor: Monitor
+    problem: FlowNetwork, max_rounds: int | None, monitor: Monitor
 ) -> tuple[Tally, FlowAnswer]:
     """A pulse is two of `max_rounds`, and as on the PRAM only whole pulses run."""
     state, tally, sink_side = KernelState(problem, logging=False), Tally(), None

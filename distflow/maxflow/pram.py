@@ -4,40 +4,20 @@ Each vertex and each port has a processor. Every change to the shared memory is 
 machine. Infinity is the label n.
 """
 
-from collections.abc import Callable, Mapping
-from typing import Any, Self, TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
-import attrs
 import numpy as np
 
 from distflow.graph.topology import Array
 from distflow.kernel.observer import Monitor
 from distflow.kernel.tally import UNSIZED, Tally
-from distflow.maxflow.problem import FlowProblem
+from distflow.maxflow.network import FlowNetwork
 from distflow.protocol.checks import Check
 from distflow.support.errors import SimulationError
 
 #: An array of the shared memory, one address for each processor, and what each writes there.
 Write: TypeAlias = tuple[Array, Array, Any]
-
-
-@attrs.frozen
-class PramCosts:
-    steps: int
-    processors: int
-    #: The processors at work, summed over all steps.
-    work: int
-    most_steps_a_pulse: int
-
-    @classmethod
-    def among(cls, measured: Mapping[str, Any]) -> Self | None:
-        names = attrs.fields_dict(cls)
-        return cls(*(measured[name] for name in names)) if names.keys() <= {*measured} else None
-
-    def check(self, n: int) -> Check:
-        # Four sweeps of the trees at the vertices, and one of the tree over all processors.
-        levels = (n - 1).bit_length()
-        return Check.at_most("steps of one pulse", self.most_steps_a_pulse, 6 * levels + 7)
 
 
 class Machine:
@@ -104,7 +84,7 @@ class Trees:
 
 
 class PramRun:
-    def __init__(self, problem: FlowProblem, max_rounds: int | None, monitor: Monitor) -> None:
+    def __init__(self, problem: FlowNetwork, max_rounds: int | None, monitor: Monitor) -> None:
         assert problem.source is not None
         self._source, self._topology = problem.source, problem.topology
         self._max_rounds, self._monitor = max_rounds, monitor
@@ -131,9 +111,17 @@ class PramRun:
             if self.tally.stopped:
                 break
             self.sink_side = self._label < self._n if stage == 1 else self.sink_side
-        machine = self._machine
-        costs = PramCosts(machine.steps, machine.processors, machine.work, self._most_steps)
-        self.tally.measured |= attrs.asdict(costs)
+        self.tally.measured |= {
+            "steps": self._machine.steps,
+            "processors": self._machine.processors,
+            "work": self._machine.work,
+            "most_steps_a_pulse": self._most_steps,
+        }
+
+    def check(self) -> Check:
+        # Four sweeps of the trees at the vertices, and one of the tree over all processors.
+        levels = (self._n - 1).bit_length()
+        return Check.at_most("steps of one pulse", self._most_steps, 6 * levels + 7)
 
     def _fill_source(self) -> None:
         self._machine.step((self._scratch, self._ports, self.residual))

@@ -1,9 +1,13 @@
-"""A problem turns a network into each vertex's local input, and certifies the answer."""
+"""A problem turns a network into each vertex's local input, and certifies the answer.
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+All that is particular to one kind of answer comes from here, so that nothing above needs to know
+it: the result's fields, their JSON and their lines in the summary, and any modes and bounds.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from itertools import repeat
 from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import attrs
 import numpy as np
@@ -13,14 +17,25 @@ from distflow.graph.topology import Array, Topology, component_of
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check
 from distflow.protocol.vertex import Briefing, Vertex
+from distflow.support.json_lines import dumps, jsonable
 
 
 @attrs.frozen
 class Certificate:
-    #: What the result gains, by the name of its field.
+    #: What `findings["value"]` is called. No schedule may change that finding.
+    value_name: ClassVar[str] = "value"
+    #: Each becomes an attribute of the result.
     findings: Mapping[str, Any] = attrs.field(factory=dict)
     checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
+
+    def record(self, name_of: Callable[[Hashable], str]) -> dict[str, Any]:
+        """Its part of the result's JSON."""
+        return {key: jsonable(finding) for key, finding in self.findings.items()}
+
+    def lines(self, name_of: Callable[[Hashable], str]) -> Iterable[tuple[str, str]]:
+        """Its part of the summary, as titles and texts."""
+        return [(key.capitalize(), dumps(each)) for key, each in self.record(name_of).items()]
 
 
 @attrs.frozen
@@ -56,16 +71,45 @@ class Bounds:
 
 @attrs.frozen(eq=False)
 class Problem:
-    """This one asks nothing. Vertices are told their links, and a protocol checks itself."""
+    """The plain problem: vertices are told their links, and a protocol checks itself."""
 
-    #: Whether its networks have a source, a sink and directed capacities.
-    has_terminals: ClassVar[bool] = False
+    #: The protocols that derive from this class solve it.
+    solved_by: ClassVar[type[Protocol]] = Protocol
+    #: What a network must have for it.
+    needs: ClassVar[tuple[str, ...]] = ()
 
     network: Network
     topology: Topology
     #: The input arcs that take part, and for each the slot from its tail to its head.
     arcs: Array
     arc_slots: Array
+    #: The factor that made its amounts whole, if it has any.
+    scale: int | None = attrs.field(default=None, kw_only=True)
+
+    @classmethod
+    def of(cls, network: Network, weighted: bool = False) -> Self:
+        """The component of the source, or else of the sink, or else of the first vertex.
+
+        An arc of capacity 0 makes no link, unless the run is about weights.
+        """
+        root = next(index for index in (network.source, network.sink, 0) if index is not None)
+        tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
+        counts = np.array([capacity != 0 for capacity in network.capacities], bool)
+        counts |= weighted or network.weights is not None
+        arcs = np.flatnonzero(counts & (tails != heads))
+        topology, inside, slots = component_of(root, tails[arcs], heads[arcs])
+        return cls(network, topology, arcs[inside], slots)
+
+    @classmethod
+    def own_engine(cls, protocol: type[Protocol], mode: str) -> str | None:
+        """The engine under whose name `run_without_nodes` runs this protocol, if it can."""
+        return None
+
+    def run_without_nodes(
+        self, mode: str, synchrony: Any, max_rounds: int | None, monitor: Any
+    ) -> tuple[Any, Any, tuple[Check, ...]]:
+        """The tally, what `certify` needs, and any checks of the mode's own."""
+        raise NotImplementedError
 
     @classmethod
     def bounds(cls, protocol: type[Protocol], timing: str) -> Bounds:
@@ -80,6 +124,10 @@ class Problem:
     def largest_amount(self) -> int:
         """No number in a vertex's input, nor any sum of them, is above this."""
         return 0
+
+    def infinite_slots(self) -> Array:
+        """Mark the slots whose capacity is a large number that stands for infinity."""
+        return np.zeros(2 * self.topology.links, bool)
 
     def vertices(
         self, params: Mapping[str, Any], sources: Mapping[str, Callable[[int], Any]]
@@ -110,17 +158,3 @@ class Problem:
 
     def _local_inputs(self) -> Iterable[Mapping[str, Any]]:
         return repeat({}, self.topology.n)
-
-
-def links_only(network: Network, weighted: bool = False) -> Problem:
-    """The component of the source, or else of the sink, or else of the first vertex.
-
-    An arc of capacity 0 makes no link, unless the run is about weights.
-    """
-    root = next(index for index in (network.source, network.sink, 0) if index is not None)
-    tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
-    counts = np.array([capacity != 0 for capacity in network.capacities], bool)
-    counts |= weighted or network.weights is not None
-    arcs = np.flatnonzero(counts & (tails != heads))
-    topology, inside, slots = component_of(root, tails[arcs], heads[arcs])
-    return Problem(network, topology, arcs[inside], slots)

@@ -53,15 +53,15 @@ def _verdict(results: Sequence[Result]) -> str:
         if results[0].value is None:
             why = "an event-driven protocol's may depend on the schedule"
             return f"Outputs were not compared, because {why}. {checks}"
-        return f"The flow's value is identical in all {runs}. {checks}"
-    is_synchronized = any(result.settings.mode == "async" for result in results)
-    if settings.engine == "trio" or not is_synchronized:
+        return f"The {results[0].certificate.value_name} is identical in all {runs}. {checks}"
+    if not (timed := [result for result in results if result.only_timed]):
         return f"Answer and payload are identical in all {runs}. {checks}"
-    others = [each.settings.mode for each in results if not each.settings.passes_messages]
-    agreed = f"Sync mode agrees with {' and '.join(others)} mode. " if others else ""
+    others = {variant_name(each.settings): None for each in results[1:] if not each.only_timed}
+    agreed = f"Sync mode agrees with {' and '.join(others)}. " if others else ""
+    names = ", ".join({variant_name(each.settings): None for each in timed})
     return (
-        f"The {settings.engine} engine runs the protocol in lock-step and only times it under a "
-        "synchronizer, so answer and payload cannot differ there; --engine trio tests that. "
+        f"The {timed[0].settings.engine} engine runs the protocol in lock-step and only times it "
+        f"under {names}, so answer and payload cannot differ there; --engine trio tests that. "
         f"{agreed}{checks}"
     )
 
@@ -84,7 +84,7 @@ def _rows(reference: Result, has_faults: bool) -> Iterator[tuple[str, Reader]]:
 
         return ratio
 
-    yield "maximum flow", lambda result: result.value
+    yield reference.certificate.value_name, lambda result: result.value
     for metric in METRICS:
         if metric.compared and (has_faults or not metric.needs_faults):
             yield metric.title, rounded(metric)

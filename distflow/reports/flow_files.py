@@ -9,6 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from distflow.formats.xml_graphs import TERMINAL_KEYS
 from distflow.graph.network import Network, NumberedNames
+from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.running.result import Result
 from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.errors import InputError
@@ -131,6 +132,10 @@ _WRITERS: dict[str, Callable[[IO[str], _Answer], None]] = {
     ".flow": _write_dimacs_solution,
 }
 FLOW_EXTENSIONS = tuple(_WRITERS)
+
+
+def finds_a_flow(protocol: type) -> bool:
+    return issubclass(protocol, FlowProtocol)
 
 
 def write_flow(path: Path, network: Network, result: Result) -> None:

@@ -21,8 +21,8 @@ from distflow.reports.summary import print_summary
 from distflow.reports.sweep import print_sweep
 from distflow.reports.text import number, print_facts
 from distflow.reports.worst import worst_lines
-from distflow.running.job import prepare
 from distflow.running.result import Result
+from distflow.running.runner import prepare
 from distflow.studies.claims.driver import Claims
 from distflow.studies.compare import Comparison
 from distflow.studies.exhaustive.driver import Verification

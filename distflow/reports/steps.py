@@ -39,9 +39,9 @@ class PulseLog(Observer):
     """Pulses are known by stage, number, and whether they stand for the labelling after it."""
 
     def __init__(self, job: Job, only: tuple[int, int] | None = None) -> None:
-        if not issubclass(job.protocol, Goldberg) or job.flow is None:
+        if not issubclass(job.protocol, Goldberg) or job.problem.scale is None:
             raise InputError(f"{job.settings.protocol} has no pulses to show; try --html")
-        self._only, self._scale, self._n = only, job.flow.scale, job.topology.n
+        self._only, self._scale, self._n = only, job.problem.scale, job.topology.n
         self._pulses: defaultdict[tuple[int, int, bool], Pulse] = defaultdict(Pulse)
         self._saw_a_pulse = self._is_irregular = False
         #: Each vertex's stage, cycle, action, excess and residuals after its last round.
@@ -117,7 +117,7 @@ def print_steps(job: Job, pulses: _Pulses, out: Console, markdown: bool) -> None
 
 
 def _rows(job: Job, pulses: _Pulses, wide: bool) -> list[list[str]]:
-    names, source = job.names, job.flow and job.flow.source
+    names, source = job.names, job.topology.position(job.network.source or 0)
     rows = [["stage", "pulse", "pushes", *(names if wide else ["vertices"])]]
     earlier = [""] * len(names)
     for (stage, number, is_labelling), pulse in pulses.items():

@@ -17,7 +17,7 @@ from distflow.support.amounts import Exact
 from distflow.support.files import printable
 from distflow.support.json_lines import dumps, jsonable
 
-_MOST_CUT_ARCS, _MOST_OUTPUTS = 6, 10
+_MOST_OUTPUTS = 10
 _STOPS = {
     "max-rounds": "stopped at the limit on rounds",
     "interrupted": "interrupted",
@@ -100,19 +100,7 @@ def _answer(result: Result) -> Iterator[tuple[str, str]]:
             for vertex, value in first
         ]
         yield "Outputs", ", ".join(outputs + ["..."] * (len(result.outputs) > len(outputs)))
-    if result.cut is None or result.flow is None:
-        return
-    ends = f"from {_shown(result, result.network.source)} to {_shown(result, result.network.sink)}"
-    yield "Maximum flow", f"{number(result.value)} {ends}"
-    arcs = [result.flow[place] for place in result.cut.arcs[:_MOST_CUT_ARCS]]
-    shown = [
-        f"{_shown(result, arc.tail)} {'<-' if arc.flow < 0 else '->'} {_shown(result, arc.head)} "
-        f"({number(arc.capacity)})"
-        for arc in arcs
-    ]
-    if hidden := len(result.cut.arcs) - len(arcs):
-        shown.append(f"and {hidden:,} more")
-    yield "Bottleneck", ", ".join(shown) or "no arc leads to the sink's side"
+    yield from result.certificate.lines(lambda vertex: _shown(result, vertex))
 
 
 def _costs(result: Result) -> Iterator[tuple[str, str]]:

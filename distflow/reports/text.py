@@ -10,7 +10,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from distflow.support.amounts import Amount, format_amount
+from distflow.support.amounts import Amount, with_commas
 from distflow.support.files import as_written, printable
 
 if TYPE_CHECKING:
@@ -33,8 +33,7 @@ def number(value: Amount | str | None) -> str:
         return NOT_MEASURED
     if not isinstance(value, int | float | Fraction) or isinstance(value, bool):
         return printable(str(value))
-    whole, point, rest = format_amount(value).partition(".")
-    return f"{int(whole):,}{point}{rest}" if whole.isdigit() else whole + point + rest
+    return with_commas(value)
 
 
 def counted(count: int, singular: str, plural: str = "") -> str:

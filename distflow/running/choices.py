@@ -6,8 +6,7 @@
 import hashlib
 import inspect
 import math
-import pkgutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.running.catalogue import BUILT_IN
 from distflow.support.amounts import format_amount, parse_amount
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import of_kind
@@ -24,46 +24,10 @@ from distflow.usercode.loading import OwnCode, module_of, own_code
 
 if TYPE_CHECKING:
     from distflow.protocol.base import Protocol
-    from distflow.protocol.problem import Problem
+    from distflow.synchronizers.base import Synchronizer
 
 
-class _ImportedOnUse(Mapping[str, "type[Protocol]"]):
-    """Classes by name, each given as "module:Class"."""
-
-    def __init__(self, homes: Mapping[str, str]) -> None:
-        self._homes = homes
-
-    def __getitem__(self, name: str) -> "type[Protocol]":
-        found: type[Protocol] = pkgutil.resolve_name(self._homes[name])
-        return found
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._homes)
-
-    def __len__(self) -> int:
-        return len(self._homes)
-
-
-BUILT_IN = _ImportedOnUse(
-    {
-        "goldberg": "distflow.maxflow.protocols.goldberg:Goldberg",
-        "goldberg-global": "distflow.maxflow.protocols.goldberg_global:GoldbergGlobal",
-        "goldberg-tarjan": "distflow.maxflow.protocols.goldberg_tarjan:GoldbergTarjan",
-        "edmonds-karp": "distflow.maxflow.protocols.edmonds_karp:EdmondsKarp",
-        "shiloach-vishkin": "distflow.maxflow.protocols.shiloach_vishkin:ShiloachVishkin",
-        "dinic": "distflow.maxflow.protocols.dinic:Dinic",
-        "goldberg-tarjan-async": (
-            "distflow.maxflow.protocols.goldberg_tarjan_async:GoldbergTarjanAsync"
-        ),
-        "bfs": "distflow.textbook.bfs:BreadthFirstSearch",
-        "echo": "distflow.textbook.echo:Echo",
-        "chang-roberts": "distflow.textbook.chang_roberts:ChangRoberts",
-        "luby": "distflow.textbook.luby:Luby",
-        "bellman-ford": "distflow.textbook.bellman_ford:BellmanFord",
-        "ghs": "distflow.textbook.ghs:GallagerHumbletSpira",
-        "floodset": "distflow.textbook.floodset:FloodSet",
-    }
-)
+_TIMEOUT = "timeout"
 _RESERVED_KINDS = ("ack", "sync", "total")
 
 
@@ -95,16 +59,8 @@ class ProtocolChoice:
 
     def load(self) -> "type[Protocol]":
         if self.path is None or self.code is None:
-            return self.given or BUILT_IN[self.name]
+            return self.given or BUILT_IN[self.name].load()
         return _class_in_file(self.path, self.code, self.name_in_file)
-
-
-def problem_of(protocol: "type[Protocol]") -> "type[Problem]":
-    from distflow.maxflow.problem import FlowProblem
-    from distflow.maxflow.protocols.flow import FlowProtocol
-    from distflow.protocol.problem import Problem
-
-    return FlowProblem if issubclass(protocol, FlowProtocol) else Problem
 
 
 def names_a_file(name: object) -> bool:
@@ -116,7 +72,7 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
     if isinstance(wanted, ProtocolChoice):
         return wanted
     if isinstance(wanted, type):
-        names = [name for name, known in BUILT_IN.items() if known is wanted]
+        names = [name for name, known in BUILT_IN.items() if known.load() is wanted]
         return (
             ProtocolChoice(names[0]) if names else ProtocolChoice(wanted.__name__, _vetted(wanted))
         )
@@ -233,12 +189,6 @@ def _like(default: object, value: object, key: str) -> object:
         if isinstance(value, Decimal)
         else value
     )
-
-
-if TYPE_CHECKING:
-    from distflow.synchronizers.base import Synchronizer
-
-_TIMEOUT = "timeout"
 
 
 def choose_synchronizer(wanted: Any) -> str:

@@ -42,7 +42,7 @@ def with_setup(job: Job, measurement: Measurement, monitor: Monitor) -> Measurem
         measurement.tally.stopped = tally.stopped
         return measurement
     cost = SetupCost(sum(tally.by_role), unscale(tally.ticks or 0, TICKS_PER_UNIT))
-    return attrs.evolve(measurement, setup=cost, setup_checks=(*_checks(job, simulation, cost),))
+    return attrs.evolve(measurement, setup=cost, checks=(*_checks(job, simulation, cost),))
 
 
 def _simulation(job: Job) -> EventDriven:

@@ -5,6 +5,7 @@ import sys
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 
 import attrs
 import trio
@@ -18,51 +19,172 @@ from distflow.kernel.modes import EventDriven, LockStep, Synchronized
 from distflow.kernel.observer import InvariantWatch, Monitor, Observer, Observers
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
-from distflow.maxflow.certificate import FlowAnswer
 from distflow.protocol.base import Protocol, RoundProtocol, is_initialized
+from distflow.running.callers import in_own_trio_run
+from distflow.running.catalogue import BUILT_IN, problem_of
+from distflow.running.choices import ProtocolChoice
 from distflow.running.job import Job
 from distflow.running.measurement import Measurement
-from distflow.support.errors import SimulationError
+from distflow.running.settings import Settings
+from distflow.support.errors import InputError, SimulationError
+from distflow.support.options import in_words
+from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.blame import users_code
+from distflow.usercode.loading import OwnCode
 
 _LEAST_WORD_BITS = 64
 
 
-async def on_trio(job: Job, monitor: Monitor, observer: Observer | None = None) -> Measurement:
-    rehearsal = _Rehearsal(job)
-    for _ in rehearsal.rounds(monitor):
-        await trio.sleep(0)
-    simulation = _simulation(job, observer, rehearsal.last_round)
-    await run_as_tasks(simulation, monitor)
-    rehearsal.refuse_a_difference(simulation.tally)
-    return _measurement(job, simulation)
+class Engine:
+    def obstacle(self, settings: Settings, watched: bool) -> str | None:
+        """What it cannot do that this run needs. `watched` says that every event is wanted."""
+        return None
+
+    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        raise NotImplementedError
 
 
-def directly(job: Job, monitor: Monitor, observer: Observer | None = None) -> Measurement:
-    """An observer wants every event, so only the event queue will do for it."""
-    if job.settings.has_rounds and observer is None and not job.needs_every_message:
-        with suppress(UnevenHaltError):
-            loop = RoundLoop(setup_of(job, _with_invariants(job, None)), job.synchrony)
-            for _ in loop.rounds(monitor):
-                pass
-            return _measurement(job, loop)
-    rehearsal = _Rehearsal(job)
-    for _ in rehearsal.rounds(monitor):
-        pass
-    simulation = _simulation(job, observer, rehearsal.last_round)
-    run_on_queue(simulation, monitor)
-    rehearsal.refuse_a_difference(simulation.tally)
-    return _measurement(job, simulation)
+class Trio(Engine):
+    """A task for each vertex."""
+
+    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        return in_own_trio_run(partial(self.run_async, job, observer=observer), monitor)
+
+    @staticmethod
+    async def run_async(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        pre_run = _PreRun(job)
+        for _ in pre_run.rounds(monitor):
+            await trio.sleep(0)
+        simulation = _simulation(job, observer, pre_run.last_round)
+        await run_as_tasks(simulation, monitor)
+        pre_run.refuse_a_difference(simulation.tally)
+        return _measurement(job, simulation)
 
 
-class _Rehearsal:
+class Direct(Engine):
+    """A plain loop. Where it may, it runs the rounds in lock-step and only times them."""
+
+    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
+            with suppress(UnevenHaltError):
+                loop = RoundLoop(setup_of(job, _with_invariants(job, None)), job.synchrony)
+                for _ in loop.rounds(monitor):
+                    pass
+                return attrs.evolve(_measurement(job, loop), only_timed=job.plan is not None)
+        pre_run = _PreRun(job)
+        for _ in pre_run.rounds(monitor):
+            pass
+        simulation = _simulation(job, observer, pre_run.last_round)
+        run_on_queue(simulation, monitor)
+        pre_run.refuse_a_difference(simulation.tally)
+        return _measurement(job, simulation)
+
+
+class Compiled(Engine):
+    """No nodes: the problem's own form of the protocol, or else its methods as machine code."""
+
+    def obstacle(self, settings: Settings, watched: bool) -> str | None:
+        if watched:
+            return "show single messages or pulses"
+        if not (settings.passes_messages or _own_engine(settings)):
+            others = (attrs.evolve(settings, protocol=ProtocolChoice(name)) for name in BUILT_IN)
+            able = [each.protocol.name for each in others if _own_engine(each)]
+            return f"run {settings.protocol}, only {in_words(able)}"
+        if settings.invariants:
+            return "check invariants"
+        if settings.measures_every_step:
+            return "measure state"
+        if settings.max_message_bits is not None:
+            return "enforce a limit on bits"
+        return _needs_every_message(settings)
+
+    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        settings, only_timed = job.settings, job.plan is not None
+        if _own_engine(settings):
+            arguments = settings.mode, job.synchrony, settings.max_rounds, monitor
+            tally, answer, checks = job.problem.run_without_nodes(*arguments)
+            return Measurement(tally, answer, checks=checks, only_timed=only_timed)
+        try:
+            return attrs.evolve(self._run_methods(job, monitor), only_timed=only_timed)
+        except (InexactError, RecursionError) as error:
+            cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
+            note = f"The run was repeated on the direct engine, because {cause}."
+        return attrs.evolve(Direct().run(job, monitor, None), engine="direct", notes=(note,))
+
+    def _run_methods(self, job: Job, monitor: Monitor) -> Measurement:
+        from distflow.engines.compiled.program import Program
+        from distflow.engines.compiled.runs import EventRun, RoundRun
+
+        setup = setup_of(job, None)
+        # After the vertices' `__init__`, which may have set a global.
+        program = Program(job.protocol)
+        run: EventRun | RoundRun
+        if job.settings.has_rounds:
+            run = RoundRun(program, setup)
+            run.run(job.synchrony, monitor)
+        else:
+            run = EventRun(program, setup)
+            run.run(*links_of(job), monitor)
+        notes = ["The compiled engine does not measure words."]
+        if job.checks_invariant:
+            notes.append("The compiled engine does not check the protocol's invariant.")
+        if run.tally.stopped:
+            return Measurement(run.tally, still_active=run.still_active(), notes=tuple(notes))
+        tally = run.tally
+        del run
+        return attrs.evolve(answers_of(job, setup.protocols, tally), notes=tuple(notes))
+
+
+def engine_named(name: str) -> Engine:
+    """Any other name is that of a problem's own engine."""
+    return {"trio": Trio, "direct": Direct}.get(name, Compiled)()
+
+
+def choose_engine(settings: Settings, watched: bool = False, links: int = 0) -> str:
+    if settings.engine == "auto" and settings.passes_messages:
+        return "trio" if watched else fastest_engine(settings, links)
+    name = settings.engine if settings.passes_messages else _own_engine(settings) or "compiled"
+    if obstacle := engine_named(name).obstacle(settings, watched):
+        what = f"the {name} engine" if settings.passes_messages else f"{settings.mode} mode"
+        raise InputError(f"{what} cannot {obstacle}; use trio or direct, in sync or async mode")
+    return name
+
+
+def fastest_engine(settings: Settings, links: int) -> str:
+    protocol = settings.protocol
+    repays = _own_engine(settings) or (
+        protocol.is_built_in and links >= BUILT_IN[protocol.name].compiled_from
+    )
+    return "compiled" if repays and not Compiled().obstacle(settings, False) else "direct"
+
+
+def _own_engine(settings: Settings) -> str | None:
+    protocol = settings.protocol.load()
+    return problem_of(protocol).own_engine(protocol, settings.mode)
+
+
+def _needs_every_message(settings: Settings) -> str | None:
+    """Why its counts cannot be had from one run in lock-step and the timing recurrence."""
+    if settings.has_faults:
+        return "simulate faults"
+    if settings.schedule:
+        return "follow a written schedule"
+    if isinstance(settings.value_in_effect("delay"), OwnCode):
+        return "ask an adversary"
+    synchronizer = settings.value_in_effect("synchronizer")
+    if synchronizer and (isinstance(synchronizer, OwnCode) or synchronizer not in SYNCHRONIZERS):
+        return f"run the synchronizer {synchronizer}"
+    return None
+
+
+class _PreRun:
     """A run in lock-step that tells the synchronizers the last round, where no vertex knows it."""
 
     def __init__(self, job: Job) -> None:
         protocol = job.protocol
         needed = job.plan and issubclass(protocol, RoundProtocol) and not protocol.halts_together
-        self._fault: SimulationError | None = None
-        self._job, self._run = job, _rehearsal_of(job) if needed else None
+        self._error: SimulationError | None = None
+        self._job, self._run = job, _in_lock_step(job) if needed else None
         self.last_round: int | None = None
 
     def rounds(self, monitor: Monitor) -> Iterator[None]:
@@ -73,24 +195,24 @@ class _Rehearsal:
                 run_on_queue(self._run, monitor)
         except SimulationError as error:
             # It is kept back, so that the real run can meet it where it is observed.
-            self._fault = error
+            self._error = error
         if self._run is not None:
             self.last_round = max(node.round for node in self._run.nodes)
-            if self._fault is None and _outlives_timed_faults(self._job):
+            if self._error is None and _outlives_timed_faults(self._job):
                 self.last_round = _first_round_that_ends(self._job, self.last_round, monitor)
 
     def refuse_a_difference(self, tally: Tally) -> None:
         if self._run is None or tally.stopped in ("interrupted", "blocked"):
             return
-        rehearsed = self._run.tally
-        if rehearsed.stopped == "interrupted":
+        foreseen = self._run.tally
+        if foreseen.stopped == "interrupted":
             tally.stopped = "interrupted"
         elif tally.has_met_a_fault:
-            if tally.stopped and rehearsed.stopped == "blocked":
+            if tally.stopped and foreseen.stopped == "blocked":
                 tally.stopped = "blocked"
-        elif self._fault is not None:
-            raise self._fault
-        elif (rehearsed.stopped, rehearsed.by_stage_and_kind()) != (
+        elif self._error is not None:
+            raise self._error
+        elif (foreseen.stopped, foreseen.by_stage_and_kind()) != (
             tally.stopped,
             tally.by_stage_and_kind(),
         ):
@@ -126,7 +248,7 @@ def _first_round_that_ends(job: Job, guess: int, monitor: Monitor) -> int:
     return bisect_left(range(guess), True, lo=1, key=ends)
 
 
-def _rehearsal_of(job: Job) -> RoundLoop | LockStep:
+def _in_lock_step(job: Job) -> RoundLoop | LockStep:
     setup, faults = setup_of(job, None), job.faults
     if faults is None or faults.resend or not (faults.loss or faults.duplicate):
         return RoundLoop(attrs.evolve(setup, faults=None))
@@ -200,58 +322,3 @@ def invariant_watch(job: Job) -> InvariantWatch | None:
 def _with_invariants(job: Job, observer: Observer | None) -> Observer | None:
     watch = invariant_watch(job)
     return Observers([observer, watch]) if observer and watch else observer or watch
-
-
-def compiled(job: Job, monitor: Monitor) -> tuple[Job, Measurement]:
-    """The job that is returned names the engine that ran."""
-    try:
-        return job, _compiled(job, monitor)
-    except (InexactError, RecursionError) as error:
-        cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
-        note = f"The run was repeated on the direct engine, because {cause}."
-    job = attrs.evolve(job, spec=job.spec.updated(engine="direct"))
-    return job, attrs.evolve(directly(job, monitor), notes=(note,))
-
-
-def _compiled(job: Job, monitor: Monitor) -> Measurement:
-    from distflow.engines.compiled.program import Program
-    from distflow.engines.compiled.runs import EventRun, RoundRun
-
-    setup = setup_of(job, None)
-    # After the vertices' `__init__`, which may have set a global.
-    program = Program(job.protocol)
-    run: EventRun | RoundRun
-    if job.settings.has_rounds:
-        run = RoundRun(program, setup)
-        run.run(job.synchrony, monitor)
-    else:
-        run = EventRun(program, setup)
-        run.run(*links_of(job), monitor)
-    notes = ["The compiled engine does not measure words."]
-    if job.checks_invariant:
-        notes.append("The compiled engine does not check the protocol's invariant.")
-    if run.tally.stopped:
-        return Measurement(run.tally, still_active=run.still_active(), notes=tuple(notes))
-    tally = run.tally
-    del run
-    return attrs.evolve(answers_of(job, setup.protocols, tally), notes=tuple(notes))
-
-
-def on_arrays(job: Job, monitor: Monitor) -> Measurement:
-    problem, settings = job.flow, job.settings
-    assert problem is not None
-    if settings.mode == "pram":
-        from distflow.maxflow.pram import PramRun
-
-        machine = PramRun(problem, settings.max_rounds, monitor)
-        machine.run()
-        return Measurement(machine.tally, FlowAnswer(machine.residual, machine.sink_side))
-    if settings.mode == "sequential":
-        from distflow.maxflow.driver import run_sequential
-
-        return Measurement(*run_sequential(problem, settings.max_rounds, monitor))
-    from distflow.maxflow.driver import CompiledRun
-
-    run = CompiledRun(problem, job.synchrony, settings.max_rounds, monitor)
-    run.run()
-    return Measurement(run.tally, FlowAnswer(run.state.residuals(), run.sink_side))

@@ -1,6 +1,5 @@
 """A spec, checked and made ready for any engine."""
 
-import math
 from functools import cached_property
 
 import attrs
@@ -11,27 +10,17 @@ from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import parse_delay
 from distflow.kernel.delays import Delays, as_scheduled, chosen_by, delays_for
 from distflow.kernel.faults import Faults, Schedule, with_crashes, with_outages
-from distflow.maxflow.problem import FlowProblem, flow_problem
-from distflow.maxflow.protocols.flow import FlowProtocol
-from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Overview
-from distflow.protocol.problem import Problem, links_only
+from distflow.protocol.problem import Problem
 from distflow.protocol.vertex import LocalInputs, Vertex
-from distflow.running.choices import ProtocolChoice, load_synchronizer, resolve_params
+from distflow.running.choices import ProtocolChoice, load_synchronizer
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.support.errors import InputError, located, quoted
-from distflow.synchronizers import SYNCHRONIZERS
 from distflow.synchronizers.base import Plan, Synchronizer
 from distflow.usercode.blame import users_code
 from distflow.usercode.loading import OwnCode
-
-#: From about this size the direct engine takes longer than compiling does.
-_LINKS_THAT_REPAY_COMPILING = {
-    **dict.fromkeys(["goldberg-global", "goldberg-tarjan", "goldberg-tarjan-async"], 4_000),
-    **dict.fromkeys(["bfs", "echo", "chang-roberts", "luby"], 200_000),
-}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -54,18 +43,8 @@ class Job:
         return self.problem.topology
 
     @property
-    def flow(self) -> FlowProblem | None:
-        """The problem, if it is max flow."""
-        return self.problem if isinstance(self.problem, FlowProblem) else None
-
-    @property
     def has_nothing_to_run(self) -> bool:
         return self.problem.has_nothing_to_run
-
-    @property
-    def fastest_engine(self) -> str:
-        """What `auto` picks where single events are not watched."""
-        return _fastest_engine(self.settings, self.topology.links)
 
     @property
     def checks_invariant(self) -> bool:
@@ -74,20 +53,6 @@ class Job:
         wanted = not self.settings.protocol.is_built_in if wanted is None else wanted
         code = getattr(self.protocol.invariant, "__code__", None)
         return wanted and code is not Protocol.invariant.__code__
-
-    def advice(self, is_watched: bool) -> str | None:
-        """What would make a long run shorter."""
-        if self.settings.engine in ("compiled", "pram"):
-            return None
-        advice = []
-        if self.settings.engine != self.fastest_engine and not is_watched:
-            advice.append(f"--engine {self.fastest_engine} gives the same counts far sooner.")
-        if self.checks_invariant:
-            advice.append(
-                "Checking the invariant copies a vertex's state at every step, which can take most "
-                "of the time; --no-invariants leaves that out."
-            )
-        return " ".join(["This is a long run.", *advice]) if advice else None
 
     @cached_property
     def names(self) -> list[str]:
@@ -140,11 +105,6 @@ class Job:
             return None
         return Synchrony(self.synchronizer, self.plan, self.delays)
 
-    @property
-    def needs_every_message(self) -> bool:
-        """Whether its counts cannot be had from one run in lock-step and the timing recurrence."""
-        return _needs_every_message(self.settings) is not None
-
     @cached_property
     def local_inputs(self) -> LocalInputs:
         run = self.settings
@@ -153,96 +113,6 @@ class Job:
     def vertices(self) -> list[Vertex]:
         sources = self.local_inputs.sources(self.protocol.initial_knowledge)
         return self.problem.vertices(self.settings.params, sources)
-
-
-def prepare(spec: RunSpec, watched: bool = False) -> Job:
-    """`watched` says that an observer wants every event."""
-    network, settings = spec.network, spec.settings
-    is_free = settings.engine == "auto" and settings.passes_messages and not watched
-    settings, protocol = settled(settings, watched), settings.protocol.load()
-    if network.uids and settings.ids == "index":
-        settings = settings.updated(ids="given")
-    with located(network.origin.name):
-        if issubclass(protocol, FlowProtocol):
-            problem: Problem = flow_problem(network)
-        else:
-            problem = links_only(network, weighted="weights" in protocol.initial_knowledge)
-        if is_free:
-            engine = _fastest_engine(settings, problem.topology.links)
-            settings = attrs.evolve(settings, engine=engine)
-        job = Job(spec.under(settings), protocol, problem)
-        if not job.has_nothing_to_run:
-            refuse_unsuited(settings.protocol, job.local_inputs)
-    # A vertex or link that does not exist is bad input, to be found before any output is opened.
-    if settings.mode == "async" and not job.has_nothing_to_run:
-        _ = job.delays
-    _ = job.faults
-    return job
-
-
-def settled(settings: Settings, watched: bool = False) -> Settings:
-    """The settings with their engine chosen and every parameter filled in."""
-    with located(f"protocol {settings.protocol}"):
-        params = resolve_params(settings.protocol.load(), settings.params)
-    if settings.links is not None and settings.has_rounds:
-        raise InputError(
-            "links applies to event-driven protocols; under a synchronizer they reorder"
-        )
-    if settings.schedule and any(
-        [settings.loss, settings.duplicate, settings.down, settings.resend]
-    ):
-        raise InputError(
-            "a written schedule says itself what is lost, so only crashes can go with it"
-        )
-    if settings.schedule and settings.count_setup:
-        raise InputError("a written schedule has no delays for the set-up, so it cannot be counted")
-    if settings.resend and settings.loss == 1:
-        raise InputError("with a loss of 1 no message arrives, however often it is resent")
-    if settings.resend and settings.mode == "sync" and settings.has_rounds:
-        raise InputError("resending takes time, which a round in sync mode lacks; use async mode")
-    obstacle = "show single messages or pulses" if watched else _needs_nodes(settings)
-    if obstacle and (settings.engine == "compiled" or not settings.passes_messages):
-        what = "the compiled engine" if settings.passes_messages else f"{settings.mode} mode"
-        raise InputError(f"{what} cannot {obstacle}; use trio or direct, in sync or async mode")
-    engine = settings.engine
-    if not settings.passes_messages:
-        engine = "pram" if settings.mode == "pram" else "compiled"
-    elif engine == "auto":
-        engine = "trio" if watched else _fastest_engine(settings)
-    return attrs.evolve(settings, engine=engine, params=params)
-
-
-def _fastest_engine(settings: Settings, links: int = 0) -> str:
-    least = _LINKS_THAT_REPAY_COMPILING.get(str(settings.protocol), math.inf)
-    repays = settings.protocol.load() is Goldberg or (
-        settings.protocol.is_built_in and links >= least
-    )
-    return "compiled" if repays and not _needs_nodes(settings) else "direct"
-
-
-def _needs_nodes(settings: Settings) -> str | None:
-    if settings.protocol.load() is not Goldberg and not settings.passes_messages:
-        return f"run {settings.protocol}, only goldberg"
-    if settings.invariants:
-        return "check invariants"
-    if settings.measures_every_step:
-        return "measure state"
-    if settings.max_message_bits is not None:
-        return "enforce a limit on bits"
-    return _needs_every_message(settings)
-
-
-def _needs_every_message(settings: Settings) -> str | None:
-    if settings.has_faults:
-        return "simulate faults"
-    if settings.schedule:
-        return "follow a written schedule"
-    if isinstance(settings.value_in_effect("delay"), OwnCode):
-        return "ask an adversary"
-    synchronizer = settings.value_in_effect("synchronizer")
-    if synchronizer and (isinstance(synchronizer, OwnCode) or synchronizer not in SYNCHRONIZERS):
-        return f"run the synchronizer {synchronizer}"
-    return None
 
 
 def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:

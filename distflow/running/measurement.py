@@ -45,9 +45,12 @@ class Measurement:
     still_active: str | None = None
     #: The synchronizer's set-up, if it was counted to its end.
     setup: SetupCost | None = None
-    setup_checks: tuple[Check, ...] = ()
-    #: What the engine has to say of its own part.
+    #: What the engine and the set-up have to say of their own parts.
+    checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
+    only_timed: bool = False
+    #: The engine that made the run, if the job's own gave it up.
+    engine: str | None = None
 
 
 def without_running(job: Job) -> Measurement:
@@ -56,12 +59,19 @@ def without_running(job: Job) -> Measurement:
 
 
 def conclude(job: Job, measurement: Measurement) -> Result:
+    if measurement.engine:
+        job = attrs.evolve(job, spec=job.spec.updated(engine=measurement.engine))
     return with_expectations(job.spec, _checked(job, measurement))
 
 
 def _checked(job: Job, measurement: Measurement) -> Result:
     result = _counted(job, measurement.tally)
-    result = attrs.evolve(result, setup=measurement.setup, notes=result.notes + measurement.notes)
+    result = attrs.evolve(
+        result,
+        setup=measurement.setup,
+        only_timed=measurement.only_timed,
+        notes=result.notes + measurement.notes,
+    )
     if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
         active, replay = measurement.still_active, job.spec.command()
         lines = f"The run had not ended: {active}\nReplay: {replay}".split("\n")
@@ -79,7 +89,7 @@ def _checked(job: Job, measurement: Measurement) -> Result:
         result,
         checks=(*certificate.checks, *_count_checks(job, measurement, result)),
         notes=result.notes + certificate.notes,
-        **certificate.findings,
+        certificate=certificate,
     )
 
 
@@ -120,10 +130,8 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
     yield from own
     if job.plan is not None and job.synchronizer is not None:
         yield from synchronizer_checks(job.plan, job.synchronizer.acknowledges, tally)
-    if result.pram is not None:
-        yield result.pram.check(topology.n)
     yield from words
-    yield from measurement.setup_checks
+    yield from measurement.checks
 
 
 def _counted(job: Job, tally: Tally) -> Result:
@@ -169,8 +177,9 @@ def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
         if not isinstance(name, str):
             raise TypeError(f"what is recorded must be named by a string, not {quoted(name)}")
     numbers = sorted({stage for stage, _ in [*payload, *tally.counters]} - {0})
-    # A protocol without stages still has its figures shown, as those of one stage.
-    numbers = numbers or [0] * bool(tally.counters)
+    # A protocol without stages still has its counters shown, as those of one stage.
+    if tally.counters and not numbers:
+        numbers = [0]
     names = [*job.protocol.counters]
     names += sorted({name for _, name in tally.counters} - set(names))
     stages = []

@@ -5,16 +5,15 @@ declaration of a metric. Its sweep column, its fit, its row in a comparison, its
 line in the summary all follow from it.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from distflow.kernel.tally import StopReason
-from distflow.maxflow.certificate import ArcFlow, Cut, split_into_paths
-from distflow.maxflow.pram import PramCosts
 from distflow.protocol.checks import Check, Stage, failure_of
+from distflow.protocol.problem import Certificate
 from distflow.running.settings import RUN_OPTIONS, Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import (
@@ -29,19 +28,13 @@ from distflow.running.verdict import (
 from distflow.support.amounts import Exact
 from distflow.support.display import Displayed, views
 from distflow.support.errors import quoted
-from distflow.support.json_lines import dumps, jsonable, plain
+from distflow.support.json_lines import dumps, jsonable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OVERHEAD_KINDS = ("ack", "sync")
 _MOST_WAITS_NAMED = 3
-
-
-@attrs.frozen
-class FlowPath:
-    vertices: tuple[Hashable, ...]
-    flow: Exact
 
 
 @attrs.frozen
@@ -82,6 +75,15 @@ class Synchronization:
     height: int
     preferred_links: int
     drift: int | None
+
+
+@attrs.frozen
+class PramCosts:
+    steps: int
+    processors: int
+    #: The processors at work, summed over all steps.
+    work: int
+    most_steps_a_pulse: int
 
 
 @attrs.frozen
@@ -130,9 +132,10 @@ class Result(Displayed, Judged):
     #: The protocol's `initial_knowledge`.
     told: tuple[str, ...] = ()
     stopped: StopReason | None = None
-    value: Exact | None = None
-    cut: Cut | None = None
-    flow: Sequence[ArcFlow] | None = None
+    #: Whether the protocol ran in lock-step, and its synchronizer was timed with no message sent.
+    only_timed: bool = False
+    #: The problem's answer. Each of its findings is an attribute of the result too.
+    certificate: Certificate = attrs.Factory(Certificate)
     #: Each vertex's `output()`, if the protocol has any.
     outputs: Mapping[Hashable, Any] | None = None
     stages: tuple[Stage, ...] = ()
@@ -154,8 +157,30 @@ class Result(Displayed, Judged):
     #: For a run that reached its limit: what had not ended, and the command that runs it again.
     still_active: str | None = None
     replay: str | None = None
-    #: Whether the certificate holds, whatever became of the other checks.
-    has_sound_flow: bool = False
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name != "certificate" and name in self.certificate.findings:
+                return self.certificate.findings[name]
+            raise AttributeError(f"a Result has no attribute {name!r}")
+
+    @property
+    def value(self) -> Any:
+        return self.certificate.findings.get("value")
+
+    @property
+    def cut(self) -> Any:
+        return self.certificate.findings.get("cut")
+
+    @property
+    def flow(self) -> Any:
+        return self.certificate.findings.get("flow")
+
+    @property
+    def has_sound_flow(self) -> bool:
+        """Whether there is a flow whose certificate holds, whatever became of the other checks."""
+        return self.flow is not None and all(check.holds for check in self.certificate.checks)
 
     @property
     def complete(self) -> bool:
@@ -199,7 +224,8 @@ class Result(Displayed, Judged):
 
     @property
     def pram(self) -> PramCosts | None:
-        return PramCosts.among(self.measured)
+        costs: list[Any] = [self.measured.get(name) for name in attrs.fields_dict(PramCosts)]
+        return None if None in costs else PramCosts(*costs)
 
     @property
     def payload_by_kind(self) -> dict[str, int]:
@@ -223,13 +249,10 @@ class Result(Displayed, Judged):
     def name_of(self, vertex: Hashable) -> str:
         return self.network.names.get(vertex, str(vertex))
 
-    def paths(self) -> list[FlowPath] | None:
+    def paths(self) -> list[Any] | None:
         """The flow as paths from source to sink, without its cycles."""
-        if not self.has_sound_flow or self.flow is None:
-            return None
-        flows = ((arc.tail, arc.head, arc.flow) for arc in self.flow)
-        ends = self.network.source, self.network.sink
-        return [FlowPath(*path) for path in split_into_paths(flows, *ends)]
+        of_a_flow: Any = self.certificate
+        return of_a_flow.paths() if self.has_sound_flow else None
 
     def draw(self) -> "Figure":
         """The flow and its cut, as `distflow run --draw` draws them."""
@@ -366,12 +389,13 @@ def settings_record(settings: Settings) -> dict[str, Any]:
 
 
 def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
-    cut, name_of = result.cut, result.name_of
+    name_of = result.name_of
     source, sink = result.network.source, result.network.sink
     record = {
         "format": RESULT_FORMAT,
         "complete": result.complete,
         "stopped": result.stopped,
+        "only_timed": result.only_timed,
         "title": result.title,
         **settings_record(result.settings),
         "input": {
@@ -387,21 +411,8 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
         "told": result.told,
         "network": {"vertices": result.network.vertices, "links": result.network.links},
         "height": result.network.height,
-        "value": result.value,
-        "cut": cut
-        and {"capacity": plain(cut.capacity), "sink_side": [*map(name_of, cut.sink_side)]},
-        "cut_arcs": cut and cut.arcs,
-        "flow": None
-        if result.flow is None
-        else [
-            {
-                "from": name_of(arc.tail),
-                "to": name_of(arc.head),
-                "capacity": plain(arc.capacity),
-                "flow": arc.flow,
-            }
-            for arc in result.flow
-        ],
+        **dict.fromkeys(["value", "cut", "cut_arcs", "flow"]),
+        **result.certificate.record(name_of),
         "outputs": result.outputs
         and {name_of(v): jsonable(output) for v, output in result.outputs.items()},
         "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],

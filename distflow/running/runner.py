@@ -1,26 +1,25 @@
-"""The one runner behind every command and the Python API, in or outside a caller's event loop."""
+"""From a spec to a job, and from a job to a result or a verdict. Every command goes this way."""
 
 import gc
-import signal
-import sys
-import threading
-from collections.abc import Awaitable, Callable, Iterator
-from concurrent.futures import Future
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TypeVar
 
-import trio
+import attrs
 
 from distflow.kernel.observer import Monitor, Observer
-from distflow.maxflow.protocols.goldberg import Goldberg
-from distflow.running import engines
+from distflow.running.callers import in_a_worker_thread, interruptible, is_inside_trio
+from distflow.running.catalogue import problem_of
+from distflow.running.choices import resolve_params
 from distflow.running.counted_setup import with_setup
-from distflow.running.job import Job
+from distflow.running.engines import Trio, choose_engine, engine_named, fastest_engine
+from distflow.running.job import Job, refuse_unsuited
 from distflow.running.measurement import conclude, without_running
 from distflow.running.result import Result
+from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
-from distflow.support.errors import DistflowError, SimulationError
+from distflow.support.errors import InputError, SimulationError, located
 from distflow.usercode.blame import users_code_within
 from distflow.usercode.loading import OwnCode
 from distflow.usercode.shared_state import SharedStateWatch
@@ -28,22 +27,57 @@ from distflow.usercode.shared_state import SharedStateWatch
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
+def prepare(spec: RunSpec, watched: bool = False) -> Job:
+    """`watched` says that an observer wants every event."""
+    network, protocol = spec.network, spec.settings.protocol.load()
+    settings = settled(spec.settings, watched)
+    if network.uids and settings.ids == "index":
+        settings = settings.updated(ids="given")
+    with located(network.origin.name):
+        problem = problem_of(protocol).of(network, "weights" in protocol.initial_knowledge)
+        # What `auto` stands for depends on the size, which is known only now.
+        engine = choose_engine(spec.settings, watched, problem.topology.links)
+        job = Job(spec.under(attrs.evolve(settings, engine=engine)), protocol, problem)
+        if not job.has_nothing_to_run:
+            refuse_unsuited(settings.protocol, job.local_inputs)
+    # A vertex or link that does not exist is bad input, to be found before any output is opened.
+    if settings.mode == "async" and not job.has_nothing_to_run:
+        _ = job.delays
+    _ = job.faults
+    return job
+
+
+def settled(settings: Settings, watched: bool = False) -> Settings:
+    """The settings with their engine chosen and every parameter filled in."""
+    with located(f"protocol {settings.protocol}"):
+        params = resolve_params(settings.protocol.load(), settings.params)
+    if conflict := settings.conflict:
+        raise InputError(conflict)
+    return attrs.evolve(settings, engine=choose_engine(settings, watched), params=params)
+
+
+def advice_on(job: Job, watched: bool) -> str | None:
+    """What would make a long run shorter."""
+    if job.settings.engine not in ("trio", "direct"):
+        return None
+    advice, fastest = [], fastest_engine(job.settings, job.topology.links)
+    if job.settings.engine != fastest and not watched:
+        advice.append(f"--engine {fastest} gives the same counts far sooner.")
+    if job.checks_invariant:
+        advice.append(
+            "Checking the invariant copies a vertex's state at every step, which can take most "
+            "of the time; --no-invariants leaves that out."
+        )
+    return " ".join(["This is a long run.", *advice]) if advice else None
+
+
 def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None = None) -> Result:
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
     monitor = monitor or Monitor()
-    with interruptible(), _naming_faults(job), _collecting_seldom():
+    with interruptible(), _with_a_replay(job), _collecting_seldom():
         with watching_the_classes(job, monitor) as watch:
-            if job.settings.engine == "trio":
-                measurement = in_own_trio_run(
-                    partial(engines.on_trio, job, observer=observer), watch
-                )
-            elif job.settings.engine == "direct":
-                measurement = engines.directly(job, watch, observer)
-            elif job.protocol is Goldberg:
-                measurement = engines.on_arrays(job, watch)
-            else:
-                job, measurement = engines.compiled(job, watch)
+            measurement = engine_named(job.settings.engine).run(job, watch, observer)
         return conclude(job, with_setup(job, measurement, monitor))
 
 
@@ -59,16 +93,16 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
 async def execute_async(job: Job) -> Result:
     if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
         return await in_a_worker_thread(partial(execute, job))
-    with _naming_faults(job):
+    with _with_a_replay(job):
         with watching_the_classes(job, Monitor()) as monitor:
-            measurement = await engines.on_trio(job, monitor)
+            measurement = await Trio.run_async(job, monitor, None)
         if job.settings.count_setup:
             measurement = await in_a_worker_thread(partial(with_setup, job, measurement))
         return conclude(job, measurement)
 
 
 @contextmanager
-def _naming_faults(job: Job) -> Iterator[None]:
+def _with_a_replay(job: Job) -> Iterator[None]:
     try:
         with users_code_within(job.protocol):
             yield
@@ -103,95 +137,3 @@ def _collecting_seldom() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(young, *older)
-
-
-_Outcome = TypeVar("_Outcome")
-_Work = Callable[[Monitor], _Outcome]
-
-
-def is_inside_trio() -> bool:
-    try:
-        trio.lowlevel.current_trio_token()
-    except RuntimeError:
-        return False
-    return True
-
-
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """`asyncio.run` turns Ctrl-C into a cancellation, which a call that blocks would never see."""
-    handler = signal.getsignal(signal.SIGINT)
-    owner = getattr(getattr(handler, "func", None), "__module__", None)
-    if owner != "asyncio.runners" or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-
-
-def in_own_trio_run(work: _Work[Awaitable[_Outcome]], monitor: Monitor) -> _Outcome:
-    if is_inside_trio():
-        # One thread cannot hold two trio runs, and a notebook may already be inside one.
-        return _in_another_thread(lambda watch: trio.run(work, watch), monitor)
-    if threading.current_thread() is not threading.main_thread():
-        return trio.run(work, monitor)
-    # A notebook's asyncio loop may own the wake-up descriptor, which trio takes with a warning.
-    descriptor = signal.set_wakeup_fd(-1)
-    try:
-        return trio.run(work, monitor)
-    finally:
-        signal.set_wakeup_fd(descriptor)
-
-
-async def in_a_worker_thread(work: _Work[_Outcome]) -> _Outcome:
-    """It stops when the caller is cancelled, under trio or asyncio."""
-    with _UntilAbandoned(Monitor()) as monitor:
-        if is_inside_trio():
-            return await trio.to_thread.run_sync(work, monitor, abandon_on_cancel=True)
-        asyncio = sys.modules.get("asyncio")
-        try:
-            loop = asyncio and asyncio.get_running_loop()
-        except RuntimeError:
-            loop = None
-        if not loop:
-            raise DistflowError("run_async must be awaited inside trio or asyncio; or call run")
-        outcome: _Outcome = await loop.run_in_executor(None, work, monitor)
-        return outcome
-
-
-class _UntilAbandoned(Monitor):
-    """Stops a run in another thread once its caller has left the `with` block."""
-
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor, self._abandoned = monitor, False
-
-    def __enter__(self) -> Monitor:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._abandoned = True
-
-    def keep_going(self, rounds: int, messages: int) -> bool:
-        return not self._abandoned and self._monitor.keep_going(rounds, messages)
-
-
-def _in_another_thread(work: _Work[_Outcome], monitor: Monitor) -> _Outcome:
-    outcome: Future[_Outcome] = Future()
-
-    def run(watch: Monitor) -> None:
-        try:
-            outcome.set_result(work(watch))
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    with _UntilAbandoned(monitor) as watch:
-        # A daemon, since a protocol that never returns must not keep the process alive.
-        thread = threading.Thread(target=run, args=(watch,), daemon=True)
-        thread.start()
-        # On Windows only a wait that times out lets Ctrl-C through.
-        while thread.is_alive():
-            thread.join(0.2)
-    return outcome.result()

@@ -10,7 +10,7 @@ import attrs
 
 from distflow.formats.text import Text, read_text
 from distflow.graph.network import Recipe
-from distflow.maxflow.protocols.flow import FlowProtocol
+from distflow.running.catalogue import problem_of
 from distflow.running.choices import choose_protocol, names_a_file
 from distflow.running.expectations import parse_expectations
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings, checked_options
@@ -174,7 +174,7 @@ def _still_expected(
         return {}, ["Flags change the network, so [expect] was not checked."]
     if settings.protocol.name != written.get("protocol", "goldberg"):
         changed = "the protocol"
-    kept = _ANSWERS if issubclass(settings.protocol.load(), FlowProtocol) else ()
+    kept = _ANSWERS if problem_of(settings.protocol.load()).needs else ()
     if changed and (dropped := ", ".join(key for key in expected if key not in kept)):
         note = f"Flags change {changed}, so [expect] was not checked for {dropped}."
         return {key: value for key, value in expected.items() if key in kept}, [note]

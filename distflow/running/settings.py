@@ -22,8 +22,8 @@ from distflow.kernel.fault_models import (
     checked_schedule,
 )
 from distflow.kernel.packets import HEADER_BITS
+from distflow.running.catalogue import BUILT_IN, PROBLEMS
 from distflow.running.choices import (
-    BUILT_IN,
     ProtocolChoice,
     choose_protocol,
     choose_synchronizer,
@@ -105,7 +105,7 @@ class Settings:
             str,
             "NAME",
             "The model of execution: {choices}. Default: {default}.",
-            choices=("async", "sync", "sequential", "pram"),
+            choices=("async", "sync", *(mode for modes in PROBLEMS.values() for mode in modes)),
             crossed="Modes",
             always_replayed=True,
         ),
@@ -300,7 +300,22 @@ class Settings:
         """By key, the options whose values are a user's code."""
         values = attrs.asdict(self, recurse=False)
         own = {key: value for key, value in values.items() if isinstance(value, OwnCode)}
-        return own if self.protocol.is_built_in else {"protocol": self.protocol, **own}
+        return {**({} if self.protocol.is_built_in else {"protocol": self.protocol}), **own}
+
+    @property
+    def conflict(self) -> str | None:
+        """Why these options cannot go together, if they cannot."""
+        if self.links is not None and self.has_rounds:
+            return "links applies to event-driven protocols; under a synchronizer they reorder"
+        if self.schedule and any([self.loss, self.duplicate, self.down, self.resend]):
+            return "a written schedule says itself what is lost, so only crashes can go with it"
+        if self.schedule and self.count_setup:
+            return "a written schedule has no delays for the set-up, so it cannot be counted"
+        if self.resend and self.loss == 1:
+            return "with a loss of 1 no message arrives, however often it is resent"
+        if self.resend and self.mode == "sync" and self.has_rounds:
+            return "resending takes time, which a round in sync mode lacks; use async mode"
+        return None
 
     @property
     def passes_messages(self) -> bool:

@@ -154,7 +154,7 @@ def _header(job: Job) -> Record:
         "input": network.origin.input_attribute,
         "told": list(job.protocol.initial_knowledge),
         "per_port": _per_port(job.protocol),
-        "scale": None if job.flow is None else job.flow.scale,
+        "scale": job.problem.scale,
         "vertices": [
             {
                 "id": names[vertex.id],
@@ -196,7 +196,7 @@ def _local_inputs(job: Job, vertex: int) -> Record:
 def _infinite_ports(job: Job) -> list[list[int]]:
     """A vertex sees a large number there, which a reader should not take for the capacity."""
     topology = job.topology
-    marked = job.flow.infinite_slots() if job.flow else np.zeros(2 * topology.links, bool)
+    marked = job.problem.infinite_slots()
     return [np.flatnonzero(marked[topology.slots_of(v)]).tolist() for v in range(topology.n)]
 
 

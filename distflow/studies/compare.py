@@ -7,8 +7,9 @@ import attrs
 
 from distflow.protocol.checks import Stage
 from distflow.protocol.stepped import CONTROL
-from distflow.running.job import Job, prepare
+from distflow.running.job import Job
 from distflow.running.result import Result
+from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import DIFFERS, FAILED_CHECK, Judged, Verdict, gravest
@@ -91,7 +92,8 @@ def agreement(reference: Result, other: Result) -> Verdict:
 
 
 def differences_between(reference: Result, other: Result) -> Iterator[str]:
-    names = ["stopped", "value", "cut", "flow", "outputs", "stages", "rounds", "payload_by_kind"]
+    names = ["stopped", *{**reference.certificate.findings, **other.certificate.findings}]
+    names += ["outputs", "stages", "rounds", "payload_by_kind"]
     if not other.settings.has_rounds:
         # Without rounds the schedule may change everything but the answer's value.
         names = ["value"] if reference.complete and other.complete else []
@@ -103,7 +105,7 @@ def differences_between(reference: Result, other: Result) -> Iterator[str]:
         ]
         reference = attrs.evolve(reference, stages=tuple(stages))
     for name in names:
-        if not _equal(getattr(reference, name), getattr(other, name)):
+        if not _equal(getattr(reference, name, None), getattr(other, name, None)):
             yield name.replace("_", " ")
 
 

@@ -11,9 +11,8 @@ from distflow.graph.network import Network
 from distflow.kernel.delay_models import parse_delay
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
-from distflow.running.job import prepare
 from distflow.running.result import Result
-from distflow.running.runner import attempt
+from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.sources import EdgeList
 from distflow.running.spec import RunSpec

@@ -18,7 +18,7 @@ from typing import Any
 import attrs
 
 from distflow.protocol.problem import Order
-from distflow.running.choices import BUILT_IN
+from distflow.running.catalogue import BUILT_IN
 from distflow.running.result import METRICS
 from distflow.studies.bounds import bounds_of
 from distflow.studies.view import SEEDS, Points, Quantity, Row, View, grouped, timing_name, varying

@@ -94,3 +94,8 @@ def format_amount(amount: Amount) -> str:
     # Through Decimal, because str() refuses an int of some thousands of digits.
     digits = str(Decimal(shifted)).rjust(places + 1, "0")
     return f"{'-' if amount < 0 else ''}{digits[:-places]}.{digits[-places:].rstrip('0')}"
+
+
+def with_commas(value: Amount) -> str:
+    whole, point, rest = format_amount(value).partition(".")
+    return f"{int(whole):,}{point}{rest}" if whole.isdigit() else whole + point + rest

@@ -9,7 +9,7 @@ import pytest
 from helpers import public_network, record
 
 import distflow
-from distflow.running.job import prepare
+from distflow.running.runner import advice_on, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.studies import compare
@@ -188,7 +188,7 @@ def test_a_files_name_reaches_the_terminal_as_text(cli):
 def test_a_long_run_is_told_of_a_faster_engine_only_if_there_is_one():
     def advice(engine):
         settings = Settings().updated(protocol="bfs", engine=engine)
-        return prepare(RunSpec(distflow.generate("path", 3), settings)).advice(is_watched=False)
+        return advice_on(prepare(RunSpec(distflow.generate("path", 3), settings)), watched=False)
 
     assert "--engine direct gives the same counts" in advice("trio")
     assert advice("direct") is advice("compiled") is None

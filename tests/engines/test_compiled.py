@@ -16,7 +16,7 @@ import distflow
 from distflow.graph.families import generate
 from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.kernel.observer import Monitor
-from distflow.running.job import prepare
+from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 

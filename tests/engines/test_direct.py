@@ -12,7 +12,7 @@ import distflow
 from distflow.engines import direct
 from distflow.graph.families import generate
 from distflow.kernel.observer import Monitor
-from distflow.running.choices import BUILT_IN
+from distflow.running.catalogue import BUILT_IN
 from distflow.synchronizers.built_in import Gamma
 
 LIMITS = st.none() | st.integers(1, 60)

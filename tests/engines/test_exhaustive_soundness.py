@@ -9,7 +9,7 @@ import pytest
 
 import distflow
 from distflow.protocol.base import Effects, connect
-from distflow.running.job import prepare
+from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.usercode.fingerprint import Fingerprinter

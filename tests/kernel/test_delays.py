@@ -8,7 +8,7 @@ import distflow
 from distflow.graph.families import generate
 from distflow.kernel.delay_models import DELAY_MODELS, TICKS_PER_UNIT, parse_delay
 from distflow.kernel.delays import KEY_SHIFT, delays_for, event_key, event_keys
-from distflow.maxflow.problem import flow_problem
+from distflow.maxflow.problem import FlowProblem
 
 
 @pytest.mark.parametrize("name", DELAY_MODELS)
@@ -33,7 +33,7 @@ def test_tables_have_the_mean_of_their_cut_off_distribution(model, mean):
 
 
 def test_the_hash_is_even_and_uncorrelated_across_links_and_rounds():
-    topology = flow_problem(generate("grid", 100)).topology
+    topology = FlowProblem.of(generate("grid", 100)).topology
     links = delays_for(parse_delay("uniform"), 0, topology, []).link_keys
     events = event_keys(0, "label", np.arange(1, 1001, dtype=np.uint64))
     assert events[6] == event_key(0, "label", 7)
@@ -56,7 +56,7 @@ def test_a_seed_changes_the_time_and_no_count():
 
 
 def test_a_per_link_speed_is_the_same_both_ways():
-    topology = flow_problem(generate("grid", 18)).topology
+    topology = FlowProblem.of(generate("grid", 18)).topology
     keys = delays_for(parse_delay("per-link"), 3, topology, []).link_keys
     assert (keys == keys[topology.opposite]).all()
     assert len(set(keys)) == topology.links
@@ -88,7 +88,7 @@ def test_bad_delay_models(model, message):
 
 @pytest.mark.parametrize("count", [1, 3])
 def test_starve_slows_so_many_directed_links_and_the_seed_picks_them(count):
-    topology, picked = flow_problem(generate("grid", 18)).topology, set()
+    topology, picked = FlowProblem.of(generate("grid", 18)).topology, set()
     for seed in range(5):
         delays = delays_for(parse_delay(f"starve:{count}"), seed, topology, [])
         times = np.array(delays.table)[delays.link_keys >> np.uint64(KEY_SHIFT)] / TICKS_PER_UNIT

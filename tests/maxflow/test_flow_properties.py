@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.maxflow.certificate import certify
-from distflow.maxflow.problem import flow_problem
+from distflow.maxflow.problem import FlowProblem
 from distflow.studies.compare import differences_between
 from distflow.synchronizers import SYNCHRONIZERS
 
@@ -90,6 +90,6 @@ def test_only_the_sinks_component_counts():
     ],
 )
 def test_the_certificate_catches_each_kind_of_wrong_answer(residuals, sink_side, failing):
-    problem = flow_problem(numbered(3, [(1, 2, 3), (2, 3, 2)]))
+    problem = FlowProblem.of(numbered(3, [(1, 2, 3), (2, 3, 2)]))
     checks = certify(problem, np.array(residuals), np.array(sink_side, bool)).checks
     assert {check.name for check in checks if not check.holds} == failing

@@ -9,7 +9,7 @@ from helpers import networks, run_with
 from hypothesis import assume, given
 
 from distflow.kernel.observer import Observer
-from distflow.maxflow.problem import flow_problem
+from distflow.maxflow.problem import FlowProblem
 
 State = namedtuple("State", "stage pulsing label excess residual")
 
@@ -18,7 +18,7 @@ class History(Observer):
     """Every vertex's state after every round of a run in sync mode."""
 
     def __init__(self, network):
-        self.problem = flow_problem(network)
+        self.problem = FlowProblem.of(network)
         assume(self.problem.source is not None)
         self.topology = self.problem.topology
         self.rounds = defaultdict(dict)

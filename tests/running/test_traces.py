@@ -14,8 +14,7 @@ from helpers import record
 
 import distflow
 from distflow.reports.replay import data
-from distflow.running.job import prepare
-from distflow.running.runner import execute
+from distflow.running.runner import execute, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.traces import Recorder

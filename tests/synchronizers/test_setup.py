@@ -16,9 +16,8 @@ from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.kernel.observer import Monitor
 from distflow.pool.tasks import Pool
 from distflow.running.counted_setup import SETUP_PROTOCOLS
-from distflow.running.job import prepare
 from distflow.running.result import SetupCost
-from distflow.running.runner import execute_async
+from distflow.running.runner import execute_async, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.studies.sweeps import driver

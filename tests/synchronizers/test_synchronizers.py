@@ -4,7 +4,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from distflow.graph.families import FAMILIES, generate
-from distflow.maxflow.problem import flow_problem
+from distflow.maxflow.problem import FlowProblem
 from distflow.synchronizers.base import partition
 from distflow.synchronizers.built_in import Gamma
 
@@ -14,7 +14,7 @@ families = st.builds(generate, st.sampled_from(FAMILIES), st.integers(2, 120), s
 @settings(max_examples=150)
 @given(families | networks(most=20), st.integers(2, 5))
 def test_the_partition_keeps_its_two_guarantees(network, k):
-    topology = flow_problem(network).topology
+    topology = FlowProblem.of(network).topology
     clusters, plan = partition(topology, k), Gamma.plan(topology, k)
     cluster_of = clusters.tree_numbers
     assert sorted(clusters.order) == list(range(topology.n))
@@ -34,7 +34,7 @@ def test_the_partition_keeps_its_two_guarantees(network, k):
 
 
 def test_a_cluster_takes_a_layer_only_if_that_multiplies_its_size_by_k():
-    topology = flow_problem(generate("path", 5)).topology
+    topology = FlowProblem.of(generate("path", 5)).topology
     assert partition(topology, 2).parents.tolist() == [-1, 0, -1, 2, -1]
     assert partition(topology, 3).parents.tolist() == [-1] * 5
 

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.graph.families import generate
 from distflow.kernel.delay_models import DELAY_MODELS
-from distflow.running.choices import BUILT_IN
+from distflow.running.catalogue import BUILT_IN
 
 DELAYS = st.fixed_dictionaries({"delay": st.sampled_from(DELAY_MODELS), "seed": st.integers(0, 99)})
 

@@ -15,6 +15,7 @@ from matplotlib.lines import Line2D
 
 from distflow.graph.topology import Array
 from distflow.maxflow.certificate import positive_flows
+from distflow.maxflow.network import FlowNetwork
 from distflow.reports.layout import lay_out
 from distflow.reports.plots import style
 from distflow.reports.steps import Pulse, label_text
@@ -52,8 +53,7 @@ def final_scene(job: Job, result: Result) -> Scene:
 
 
 def pulse_scene(job: Job, stage: int, count: int, pulse: Pulse) -> Scene:
-    topology, problem = job.topology, job.flow
-    assert problem is not None
+    topology, problem = job.topology, _problem(job)
     left = [amount for vertex in range(topology.n) for amount in pulse.residuals[vertex]]
     ports = zip(
         topology.owners.tolist(),
@@ -96,7 +96,7 @@ class _Arc:
 
 def draw_network(path: Path | None, job: Job, scene: Scene, title: str) -> Figure:
     topology, capacities = job.topology, _capacities(job)
-    source = job.flow.source if job.flow else None
+    source = _problem(job).source
     points = lay_out(topology.n, capacities, source, topology.root)
     diameter = min(30.0, 190 / math.sqrt(topology.n))
     width = min(15.0, 6 + math.sqrt(topology.n))
@@ -128,8 +128,7 @@ def draw_network(path: Path | None, job: Job, scene: Scene, title: str) -> Figur
 
 def _capacities(job: Job) -> dict[tuple[int, int], Amount]:
     """By ordered pair of vertices, with an infinite capacity as infinite."""
-    problem, topology = job.flow, job.topology
-    assert problem is not None
+    problem, topology = _problem(job), job.topology
     columns = topology.owners, topology.neighbours, problem.capacities, problem.infinite_slots()
     return {
         (tail, head): math.inf if is_infinite else unscale(capacity, problem.scale)
@@ -204,7 +203,7 @@ def _label_arcs(axes: Axes, arcs: Sequence[_Arc]) -> None:
 
 def _draw_vertices(axes: Axes, job: Job, scene: Scene, points: Array, diameter: float) -> None:
     topology, size = job.topology, min(11.0, 0.45 * diameter)
-    roles = {job.flow and job.flow.source: "source", topology.root: "sink"}
+    roles = {_problem(job).source: "source", topology.root: "sink"}
     for is_terminal, marker, edge in [(False, "o", 0.9), (True, "s", 1.8)]:
         chosen = [vertex for vertex in range(topology.n) if (vertex in roles) == is_terminal]
         fills = [_SOURCE_SIDE if vertex in scene.source_side else "white" for vertex in chosen]
@@ -239,3 +238,8 @@ def _short(amount: Amount) -> str:
     return (
         text if len(text) <= _LONGEST_NUMBER else f"≈{Decimal(int(amount * 10**9)).scaleb(-9):.3e}"
     )
+
+
+def _problem(job: Job) -> FlowNetwork:
+    assert isinstance(job.problem, FlowNetwork)
+    return job.problem

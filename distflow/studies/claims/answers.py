@@ -7,8 +7,7 @@ from distflow.graph.families import generate
 from distflow.kernel.observer import Observer
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import Protocol
-from distflow.running.job import prepare
-from distflow.running.runner import execute
+from distflow.running.runner import execute, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import OK

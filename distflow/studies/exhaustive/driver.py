@@ -22,9 +22,9 @@ from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
 from distflow.kernel.observer import Monitor
 from distflow.protocol.base import RoundProtocol
 from distflow.running.engines import setup_of
-from distflow.running.job import Job, prepare
+from distflow.running.job import Job
 from distflow.running.result import Result
-from distflow.running.runner import attempt, watching_the_classes
+from distflow.running.runner import attempt, prepare, watching_the_classes
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, DIFFERS, ERROR, Judged, Verdict

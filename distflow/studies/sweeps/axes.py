@@ -19,8 +19,8 @@ from typing import Any
 import attrs
 
 from distflow.running.choices import choose_protocol
-from distflow.running.job import settled
 from distflow.running.result import METRICS
+from distflow.running.runner import settled
 from distflow.running.scenario import code_in_scenario
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA, overridden

@@ -23,8 +23,8 @@ from distflow.graph.network import Network
 from distflow.graph.survey import largest_component, sample_pairs, shuffled
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
-from distflow.running.job import prepare
 from distflow.running.result import OVERHEAD_KINDS
+from distflow.running.runner import prepare
 from distflow.running.scenario import is_scenario, parse_scenario, resolve
 from distflow.running.settings import Settings
 from distflow.running.sources import build_network

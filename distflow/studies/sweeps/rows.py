@@ -11,9 +11,8 @@ import numpy as np
 
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
-from distflow.running.job import prepare
 from distflow.running.result import METRICS, Result
-from distflow.running.runner import execute
+from distflow.running.runner import execute, prepare
 from distflow.running.settings import RUN_OPTIONS
 from distflow.running.spec import RunSpec
 from distflow.studies.bounds import proved_limits

@@ -23,9 +23,8 @@ from distflow.graph.network import Network
 from distflow.pool.processes import ProcessPool, cores
 from distflow.pool.tasks import Pool, Shared
 from distflow.protocol.checks import Check
-from distflow.running.job import prepare, settled
 from distflow.running.result import Result
-from distflow.running.runner import attempt
+from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import ERROR, INTERRUPTED, Judged, Verdict

@@ -23,10 +23,9 @@ from distflow.kernel.delays import Message
 from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
-from distflow.running.choices import problem_of
-from distflow.running.job import prepare, settled
+from distflow.running.catalogue import problem_of
 from distflow.running.result import METRICS, Result
-from distflow.running.runner import attempt, execute
+from distflow.running.runner import attempt, execute, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.studies.compare import with_fixed_coins
@@ -304,7 +303,7 @@ def space_of(
     if scheduling != "seeds" and not keeps_delay:
         settings = settings.updated(delay="constant:1")
     networks = (
-        Networks(network_or_n, problem_of(settings.protocol.load()).has_terminals)
+        Networks(network_or_n, "terminals" in problem_of(settings.protocol.load()).needs)
         if isinstance(network_or_n, int)
         else network_or_n
     )
