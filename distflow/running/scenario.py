@@ -24,6 +24,7 @@ from distflow.running.sources import (
 from distflow.running.spec import SCENARIO_FORMAT, RunSpec
 from distflow.running.tables import Schema, check_table, parse_toml
 from distflow.support.errors import InputError, located, quoted, unknown
+from distflow.support.files import naming
 from distflow.usercode.loading import is_in_a_file, own_code
 
 _SCHEMA: Schema = {
@@ -237,5 +238,6 @@ def copy_examples(destination: Path) -> int:
             raise InputError(f"{target}: already exists, so nothing was copied")
     for path, target in zip(files, targets, strict=True):
         target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(path.read_bytes())
+        with naming(target):
+            target.write_bytes(path.read_bytes())
     return len(files)

@@ -24,6 +24,7 @@ from distflow.running.result import Result, result_record, settings_record
 from distflow.support import limits
 from distflow.support.amounts import unscale
 from distflow.support.errors import InputError, SimulationError, located
+from distflow.support.files import naming
 from distflow.support.json_lines import dumps, jsonable
 
 TRACE_FORMAT = 1
@@ -205,7 +206,7 @@ _NOT_A_TRACE = "this is not a distflow trace, or it is cut off within its first 
 
 @contextmanager
 def trace_writer(path: Path) -> Iterator[Sink]:
-    with ExitStack() as stack:
+    with naming(path), ExitStack() as stack:
         file = stack.enter_context(path.open("wb"))
         write = file.write
         if path.suffix.lower() == ".gz":

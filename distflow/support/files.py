@@ -22,13 +22,25 @@ _PLAIN_NUMBER = re.compile(r"-?[0-9]+(?:[./][0-9]+)?")
 
 
 @contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Name `path` in an OSError that names no file, as that of a full disk does not."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno is not None:
+            error.filename = str(path)
+        raise
+
+
+@contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A scratch path that takes the place of `path` if the block succeeds."""
     if path.is_dir():
         raise InputError(f"{path}: is a folder")
     if path.exists() and not path.is_file():
         # A pipe or a device must be written to, not replaced.
-        yield path
+        with naming(path):
+            yield path
         return
     target = path.resolve()
     # Not after the target's name, which may already be as long as a name can be.
@@ -39,7 +51,8 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     try:
-        yield scratch
+        with naming(path):
+            yield scratch
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)

@@ -1,4 +1,5 @@
 import csv
+import errno
 import io
 import stat
 import sys
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from distflow.support.files import unguarded, write_csv
+from distflow.support.files import unguarded, write_csv, writing
 
 
 def test_no_two_names_are_written_or_read_back_alike_and_plain_ones_stay():
@@ -31,3 +32,29 @@ def test_an_output_keeps_its_mode_and_may_have_the_longest_name(cli, mode):
     assert (stat.S_IMODE(path.stat().st_mode), path.read_text()[:4]) == (mode, "from")
     outcome = cli("run example:two-routes --flow-out", f"x{path}")
     assert (outcome.exit_code, outcome.stdout) == (2, "")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    ("flag", "name"),
+    [("--flow-out", "flow.csv"), ("--trace", "trace.jsonl"), ("--trace", "trace.jsonl.gz")],
+)
+def test_a_full_disk_names_the_output(cli, flag, name):
+    Path(name).symlink_to("/dev/full")
+    outcome = cli("run example:textbook", flag, name)
+    assert (outcome.exit_code, outcome.stderr) == (2, f"error: {name}: No space left on device\n")
+
+
+def no_space(*_):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+def test_a_full_disk_names_the_file_and_not_its_scratch_copy(tmp_path):
+    with pytest.raises(OSError, match=r"on device: .*out\.csv"), writing(tmp_path / "out.csv"):
+        no_space()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_full_disk_names_the_example_that_was_being_copied(cli, monkeypatch):
+    monkeypatch.setattr(Path, "write_bytes", no_space)
+    assert cli("examples --copy-to here").stderr.startswith("error: here")

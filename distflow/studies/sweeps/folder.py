@@ -27,7 +27,7 @@ from distflow.running.verdict import ERROR
 from distflow.studies.sweeps.plan import Case, Design
 from distflow.studies.sweeps.rows import STATUSES, fingerprint, parameters_of
 from distflow.support.errors import InputError, quoted
-from distflow.support.files import write_csv, writing
+from distflow.support.files import naming, write_csv, writing
 
 # The cells that every version has written. A row may lack any that was added later.
 _OF_EVERY_ROW = """run network family wanted_n network_seed degree pair shuffle protocol params mode
@@ -113,7 +113,7 @@ class Journal:
 
     def append(self, row: Mapping[str, Any]) -> None:
         line = json.dumps({**row, "sweep": self._sweep_id, "checksum": _checksum(row)})
-        with self._path.open("ab") as journal:
+        with naming(self._path), self._path.open("ab") as journal:
             journal.write(line.encode() + b"\n")
             journal.flush()
             os.fsync(journal.fileno())
