@@ -12,7 +12,7 @@ from distflow.protocol.base import Effects, connect
 from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.usercode.fingerprint import Fingerprinter
+from distflow.usercode.walk import Fingerprinter
 
 PAIR, TRIANGLE = [(1, 2)], [(1, 2), (2, 3), (1, 3)]
 

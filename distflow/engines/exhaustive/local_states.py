@@ -12,7 +12,7 @@ from distflow.kernel.nodes import Node, RoundNode, SynchronizedNode, has_own_rou
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
 from distflow.protocol.base import Record, state_of
 from distflow.support.errors import SimulationError
-from distflow.usercode.fingerprint import Fingerprinter
+from distflow.usercode.walk import Fingerprinter
 from distflow.usercode.shared_state import OutsideState
 
 #: What happens to a node: a port and a packet, the place of a pending timer, or a round's inbox.
