@@ -173,7 +173,7 @@ class _Unpickler(pickle.Unpickler):
 
 def _serialized_part(part: Shared) -> bytes:
     sources = part.code.sources if part.code else {}
-    if part.code and not part.code.doubts:
+    if part.code and not part.code.warnings:
         # By value, a class is the one that `run` would use. Not every object can be sent so.
         with suppress(Exception), ExitStack() as stack:
             registered = cloudpickle.list_registry_pickle_by_value()

@@ -20,7 +20,7 @@ from distflow.support.amounts import format_amount, parse_amount
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import of_kind
 from distflow.usercode.blame import users_code
-from distflow.usercode.loading import OwnCode, module_of, own_code
+from distflow.usercode.loading import OwnCode, module_of, own_code, read_source
 
 if TYPE_CHECKING:
     from distflow.protocol.base import Protocol
@@ -87,11 +87,9 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
         raise InputError(
             f"name a protocol in a file as path/to/file.py:Class, not {quoted(wanted)}"
         )
-    from distflow.formats.text import read_text
-
     path = folder / file_name
     with located(str(path)):
-        choice = ProtocolChoice(wanted, None, str(path), read_text(path).content)
+        choice = ProtocolChoice(wanted, None, str(path), read_source(path))
         choice.load()
     return choice
 

@@ -19,10 +19,9 @@ from distflow.running.result import Result
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
+from distflow.running.watch import watching_shared_state
 from distflow.support.errors import InputError, SimulationError, located
 from distflow.usercode.blame import users_code_within
-from distflow.usercode.loading import OwnCode
-from distflow.usercode.shared_state import SharedStateWatch
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
@@ -76,7 +75,7 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
         return conclude(job, without_running(job))
     monitor = monitor or Monitor()
     with interruptible(), _with_a_replay(job), _collecting_seldom():
-        with watching_the_classes(job, monitor) as watch:
+        with watching_shared_state(job, monitor) as watch:
             measurement = engine_named(job.settings.engine).run(job, watch, observer)
         return conclude(job, with_setup(job, measurement, monitor))
 
@@ -94,7 +93,7 @@ async def execute_async(job: Job) -> Result:
     if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
         return await in_a_worker_thread(partial(execute, job))
     with _with_a_replay(job):
-        with watching_the_classes(job, Monitor()) as monitor:
+        with watching_shared_state(job, Monitor()) as monitor:
             measurement = await Trio.run_async(job, monitor, None)
         if job.settings.count_setup:
             measurement = await in_a_worker_thread(partial(with_setup, job, measurement))
@@ -109,20 +108,6 @@ def _with_a_replay(job: Job) -> Iterator[None]:
     except SimulationError as error:
         error.replay = job.spec.command()
         raise
-
-
-@contextmanager
-def watching_the_classes(job: Job, monitor: Monitor) -> Iterator[Monitor]:
-    choices: list[tuple[type, bool]] = [(job.protocol, job.settings.protocol.is_built_in)]
-    if job.synchronizer is not None:
-        choices.append((job.synchronizer, not isinstance(job.settings.synchronizer, OwnCode)))
-    watches = []
-    for owner in (owner for owner, is_built_in in choices if not is_built_in):
-        monitor = SharedStateWatch(owner, monitor, job.settings.measures_every_step)
-        watches.append(monitor)
-    yield monitor
-    for watch in watches:
-        watch.refuse_a_change()
 
 
 @contextmanager

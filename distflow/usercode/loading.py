@@ -1,6 +1,7 @@
 """A user's own code as the value of an option: an object, or a name in a Python file."""
 
 import hashlib
+import importlib.util
 import linecache
 import re
 import sys
@@ -31,15 +32,13 @@ class OwnCode(str):
     @classmethod
     def in_file(cls, wanted: str, folder: Path = Path()) -> Self:
         """The file's code runs here, to find its faults early."""
-        from distflow.formats.text import read_text
-
         file_name, _, name = wanted.rpartition(":")
         if not file_name or not name.isidentifier():
             raise InputError(f"name it as path/to/file.py:NAME, not {quoted(wanted)}")
         made = cls(wanted)
         made.path = str(folder / file_name)
         with located(made.path):
-            made.code = read_text(Path(made.path)).content
+            made.code = read_source(Path(made.path))
             made.load()
         return made
 
@@ -67,6 +66,17 @@ def own_code(value: object, folder: Path = Path()) -> OwnCode | None:
 
 def is_in_a_file(value: object) -> bool:
     return isinstance(value, str) and bool(_IN_A_FILE.fullmatch(value))
+
+
+def read_source(path: Path) -> str:
+    try:
+        return importlib.util.decode_source(path.read_bytes())
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    except (SyntaxError, ValueError, LookupError) as error:
+        raise InputError(f"cannot be read as Python source: {error}") from None
 
 
 @cache

@@ -1,140 +1,260 @@
-"""A class attribute that changes during a run is state that all vertices share.
+"""The data that a user's code can reach outside its own vertex, and whether any of it changes.
 
-Variables outside the vertices. A search cannot see them, so it must not let them change.
+Code reaches data through variables: the members of a class or a module, and a function's globals,
+closure, defaults and attributes. Their values may be more code. Of a library, only the attributes
+that the user's code names are followed, such as `random.choice`, which holds that module's state.
 """
 
 import dis
-import hashlib
 import inspect
-import pickle
-from collections.abc import Callable, Iterable, Iterator, Sized
-from functools import partial
-from types import CellType, CodeType, FunctionType, SimpleNamespace
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from enum import Enum
+from functools import lru_cache
+from itertools import pairwise
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
-from distflow.kernel.nodes import measured_after
-from distflow.kernel.observer import Monitor
-from distflow.protocol.base import Protocol
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.blame import describe_fault, site_of
+from distflow.usercode.sources import Sources, codes_in, global_names, imports_in
+from distflow.usercode.walk import BOOKKEEPING, Fingerprinter, is_immutable
 
-#: What a faulty run left behind. Another run may write the same again, and so change nothing.
-_left_behind: WeakKeyDictionary[type, tuple[str, object]] = WeakKeyDictionary()
+#: These modules and functions read the clock or the machine, so no walk can see their state.
+_UNREPEATABLE_MODULES = {"time", "secrets", "uuid"}
+_UNREPEATABLE = {"datetime.now", "datetime.utcnow", "date.today", "urandom", "getpid", "id"}
+_UNREPEATABLE |= {"SystemRandom"}
+#: So do these, when they are called without a seed.
+_GENERATORS = {"Random", "RandomState", "default_rng"}
+#: These reach variables that the code does not name.
+_REFLECTIVE = {"eval", "exec", "globals", "__import__", "import_module"}
+_MAKES_A_SET = {"set", "frozenset", "hash", "keys"}
+_ABSENT = type("Absent", (), {})
+
+#: What earlier runs changed. Another run may write the same again, and so change nothing.
+_left_behind: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary()
 
 
-class SharedStateWatch(Monitor):
-    """It looks at the class now and then, as the engine reports to the monitor that it wraps."""
+class _Variable(NamedTuple):
+    label: str
+    space: Mapping[str, Any]
+    name: str
+    value: object
+    #: None for a value that cannot change.
+    text: str | None
 
-    def __init__(self, protocol: type, monitor: Monitor, every_step: bool) -> None:
-        self._protocol, self._monitor, self._every_step = protocol, monitor, every_step
-        self._before = dict(_fingerprints(protocol))
-        self._calls, self._look_at = 0, 1
 
-    def keep_going(self, rounds: int, messages: int) -> bool:
-        self._calls += 1
-        if self._every_step or self._calls == self._look_at:
-            self._look_at = measured_after(self._calls)
-            self.refuse_a_change()
-        return self._monitor.keep_going(rounds, messages)
+class _StopsAtCode(Fingerprinter):
+    by_identity = (*Fingerprinter.by_identity, FunctionType)
 
-    def refuse_a_change(self) -> None:
-        before, now = self._before, dict(_fingerprints(self._protocol))
-        changed = [name for name in now | before if now.get(name) != before.get(name)]
-        name, left = _left_behind.get(self._protocol, ("", None))
-        if name and now.get(name) == left:
-            changed.append(name)
-        if not changed:
+
+class SharedState:
+    """`classes` have an instance in each vertex. `others` are further code or data, by name."""
+
+    def __init__(self, classes: Iterable[type], others: Mapping[str, object]) -> None:
+        self._classes, self._sources = [*classes], Sources()
+        self._walk = _StopsAtCode(self._sources)
+        self._variables: dict[tuple[int, str], _Variable] = {}
+        #: Classes, modules and functions can gain members, so each is kept with those that it has.
+        self._owners: dict[int, tuple[str, Mapping[str, Any], set[str]]] = {}
+        #: What it uses that is different in every run, and what it uses that cannot be seen into.
+        self.unrepeatable: set[str] = set()
+        self.unreadable: set[str] = set()
+        self._names: set[str] = set()
+        for each in self._classes:
+            self._sources.adopt_homes_of(each)
+            self._watch_attributes(each)
+        self._of_classes = [*self._variables.values()], [*self._owners.values()]
+        self._walk.of((*self._classes,))
+        for name in others:
+            self._watch(name, others, name)
+        opened = 0
+        while found := [*self._walk.constants.values()][opened:]:
+            opened += len(found)
+            for code in found:
+                self._open(code)
+        self._left = _left_behind.setdefault(self._classes[0], {}) if self._classes else {}
+
+    @property
+    def may_use_sets(self) -> bool:
+        return self._walk.has_met_a_set or bool(self._names & _MAKES_A_SET)
+
+    def causes_of_change(self) -> list[str]:
+        """Why a run that has ended may give another result when it is repeated."""
+        others = {*self._changes()} - {*self._changes(only_class_attributes=True)}
+        return [
+            *(f"uses {name}" for name in sorted(self.unrepeatable)),
+            *(f"changes the state of {name}, outside the vertices" for name in sorted(others)),
+        ]
+
+    def check_class_attributes(self) -> None:
+        if not (changed := self._changes(only_class_attributes=True)):
             return
-        _left_behind[self._protocol] = changed[0], now.get(changed[0], ())
+        name = changed[0].rpartition(".")[2]
+        owner = next((each for each in self._classes if hasattr(each, name)), self._classes[0])
         cause = (
             "it changes during a run, and all vertices share it. A protocol must be deterministic "
             "and keep its state in its own vertex, so set the attribute on self in on_start"
         )
-        site = site_of(self._protocol, mentioning=changed[0].rpartition(".")[2])
+        site = site_of(owner, mentioning=name)
         raise SimulationError(
             describe_fault(f"the class attribute {changed[0]}", cause, site), kind="shared state"
         )
 
+    def check_all(self) -> None:
+        """A search follows only the vertices, so it must know that nothing else changes."""
+        if changed := self._changes():
+            self.check_class_attributes()
+            raise InputError(
+                f"the variable {changed[0]!r} changes during a run. It lies outside the vertices, "
+                "where a search of all orders cannot follow it; keep state on self, and flip coins "
+                "with self.random"
+            )
+        if hidden := sorted(self.unrepeatable | self.unreadable):
+            raise InputError(
+                f"the protocol uses {hidden[0]}, whose state a search of all orders cannot follow"
+            )
 
-def _fingerprints(protocol: type) -> Iterator[tuple[str, object]]:
-    for owner in protocol.__mro__:
-        for name, value in list(vars(owner).items()):
-            if inspect.isclass(value) and value.__qualname__ == f"{owner.__qualname__}.{name}":
-                yield from _fingerprints(value)
-            elif not name.startswith("__") and not hasattr(type(value), "__get__"):
-                yield f"{owner.__name__}.{name}", fingerprint_of(value)
+    def _changes(self, only_class_attributes: bool = False) -> list[str]:
+        everything = self._variables.values(), self._owners.values()
+        variables, owners = self._of_classes if only_class_attributes else everything
+        changed = {}
+        for label, space, name, before, text in variables:
+            value = space.get(name, _ABSENT)
+            if value is not before or text is not None or label in self._left:
+                now = self._walk.of(value)
+                if now != (text or self._walk.of(before)) or now == self._left.get(label):
+                    changed[label] = now
+        for owner, space, known in owners:
+            for name in () if known.issuperset(space) else sorted(space.keys() - known):
+                if _is_data(name, space[name]) or not only_class_attributes:
+                    changed[f"{owner}.{name}"] = self._walk.of(space[name])
+        self._left |= changed
+        return [*changed]
 
+    def _watch_attributes(self, protocol: type) -> None:
+        for owner in protocol.__mro__[:-1]:
+            self._expect_no_new_members(owner)
+            for name, value in list(vars(owner).items()):
+                if inspect.isclass(value) and value.__qualname__ == f"{owner.__qualname__}.{name}":
+                    self._watch_attributes(value)
+                elif _is_data(name, value) and name not in BOOKKEEPING:
+                    self._watch(f"{owner.__name__}.{name}", vars(owner), name, owner)
 
-class _Pickler(pickle.Pickler):
-    def persistent_id(self, item: object) -> int | None:
-        """Code and vertices stand for themselves."""
-        is_opaque = inspect.isroutine(item) or inspect.isclass(item) or inspect.ismodule(item)
-        return id(item) if is_opaque or isinstance(item, Protocol) else None
+    def _expect_no_new_members(self, owner: Any) -> None:
+        name = owner.name if isinstance(owner, Enum) else owner.__name__
+        self._owners.setdefault(id(owner), (name, vars(owner), {*vars(owner), *BOOKKEEPING}))
 
-
-def fingerprint_of(value: object) -> object:
-    digest = hashlib.blake2b()
-    try:
-        # Pickling reaches what no walk does, such as the state of a counter or of random.Random.
-        _Pickler(SimpleNamespace(write=digest.update)).dump(value)
-    except Exception:
-        return id(value), digest.digest(), len(value) if isinstance(value, Sized) else None
-    return digest.digest()
-
-
-class OutsideState:
-    """The globals and closures that some classes name, also through their module's functions."""
-
-    def __init__(self, classes: Iterable[type]) -> None:
-        owners = [owner for each in classes for owner in each.__mro__[:-1]]
-        self._modules = {o.__module__ for o in owners if not o.__module__.startswith("distflow.")}
-        self._visited: set[object] = set()
-        self._variables: list[tuple[str, Callable[[], object], object]] = []
-        for owner in owners:
-            self._visit(owner)
-
-    def refuse_a_change(self) -> None:
-        for name, read, before in self._variables:
-            if fingerprint_of(read()) != before:
-                raise InputError(
-                    f"the variable {name!r} changes during a run. It lies outside the vertices, "
-                    "where a search of all orders cannot follow it; keep it on self"
-                )
-
-    def _visit(self, code: type | FunctionType) -> None:
-        if code in self._visited or code.__module__ not in self._modules:
+    def _watch(self, label: str, space: Mapping[str, Any], name: str, owner: object = None) -> None:
+        """A class gives a new view of its members each time, so it is given as their `owner`."""
+        key, value = (id(space if owner is None else owner), name), space.get(name, _ABSENT)
+        if key in self._variables or value is sys.stdout or value is sys.stderr:
             return
-        self._visited.add(code)
+        text = self._walk.of(value)
+        is_constant = is_immutable(value) or isinstance(value, self._walk.by_identity)
+        self._variables[key] = _Variable(label, space, name, value, None if is_constant else text)
+        if self._walk.unreadable and not name.startswith("__"):
+            self.unreadable.add(label)
+        if callable(value) and self._is_unrepeatable(value):
+            self.unrepeatable.add(label)
+
+    def _is_unrepeatable(self, function: object) -> bool:
+        home, name = getattr(function, "__module__", None), getattr(function, "__qualname__", None)
+        is_listed = name in _UNREPEATABLE or (home in _UNREPEATABLE_MODULES and name != "sleep")
+        return is_listed and self._sources.is_library(home or "builtins")
+
+    def _is_library(self, code: object) -> bool:
+        if isinstance(code, FunctionType):
+            home = code.__globals__.get("__name__") or "__main__"
+            is_generated = code.__code__.co_filename.startswith("<attrs generated")
+            return is_generated or self._sources.is_library(home)
+        if isinstance(code, ModuleType):
+            return self._sources.is_library(code.__name__)
+        return not self._sources.is_own_class(code if isinstance(code, type) else type(code))
+
+    def _open(self, code: Any) -> None:
+        if isinstance(code, CodeType):
+            return
+        if self._is_library(code):
+            if isinstance(code, FunctionType):
+                # A library's decorator keeps the user's function in a closure or a dispatch table.
+                self._walk.of(getattr(code, "registry", code.__closure__))
+            return
+        self._expect_no_new_members(code)
+        owner, members, _ = self._owners[id(code)]
+        for name in sorted(members.keys() - BOOKKEEPING):
+            self._watch(f"{owner}.{name}", members, name, code)
         if isinstance(code, type):
-            for member in vars(code).values():
-                inner = member.fget if isinstance(member, property) else member
-                if inspect.isfunction(inner := getattr(inner, "__func__", inner)):
-                    self._visit(inner)
-            return
-        for name in sorted({*_names_in(code.__code__)}):
-            self._watch(name, partial(code.__globals__.get, name))
-        for name, cell in zip(code.__code__.co_freevars, code.__closure__ or (), strict=True):
-            self._watch(name, partial(_contents, cell))
+            self._walk.of((type(code), *code.__bases__))
+        elif isinstance(code, FunctionType):
+            self._open_function(code)
 
-    def _watch(self, name: str, read: Callable[[], object]) -> None:
-        value = read()
-        if isinstance(value, type | FunctionType):
-            self._visit(value)
-        elif not inspect.ismodule(value):
-            self._variables.append((name, read, fingerprint_of(value)))
+    def _open_function(self, function: FunctionType) -> None:
+        code, space = function.__code__, function.__globals__
+        named, names, unseeded = _names_in(code)
+        self._names |= names
+        self.unreadable |= _REFLECTIVE & names
+        self.unrepeatable |= {f"{name}() without a seed" for name in unseeded}
+        reached = {}
+        for name in named:
+            home = space if name in space or name not in _UNREPEATABLE else function.__builtins__
+            self._watch(name, home, name)
+            reached[name] = home.get(name)
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            self._watch(name, {name: cell}, name, cell)
+            with suppress(ValueError):
+                reached[name] = cell.cell_contents
+        defaults = zip(
+            reversed(code.co_varnames[: code.co_argcount]),
+            reversed(function.__defaults__ or ()),
+            strict=False,
+        )
+        given = dict(defaults) | (function.__kwdefaults__ or {})
+        for name in given:
+            self._watch(f"{function.__name__}({name}=...)", given, name)
+        for module, members in imports_in(code, space.get("__package__") or ""):
+            if not self._sources.is_library(module):
+                with suppress(Exception):
+                    # Now, since a module that is loaded within a step could change unseen.
+                    __import__(module, fromlist=members)
+            reached[module] = sys.modules.get(module)
+            self._walk.of(reached[module])
+        self._watch_named_attributes(reached | given, names)
+
+    def _watch_named_attributes(self, reached: Mapping[str, object], names: set[str]) -> None:
+        # The list grows as it is walked.
+        pending, seen = [*reached.items()], set()
+        for label, owner in pending:
+            if not isinstance(owner, ModuleType | type) or id(owner) in seen:
+                continue
+            seen.add(id(owner))
+            if isinstance(owner, ModuleType) and "__getattr__" in vars(owner):
+                # It loads some attributes on their first use, which must not look like a change.
+                for name in names.intersection(dir(owner)):
+                    getattr(owner, name, None)
+            for name in sorted(names - BOOKKEEPING):
+                if name in vars(owner) or isinstance(owner, ModuleType):
+                    self._watch(f"{label}.{name}", vars(owner), name, owner)
+                    pending.append((f"{label}.{name}", vars(owner).get(name)))
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
-    for instruction in dis.get_instructions(code):
-        if instruction.opname.endswith("_GLOBAL"):
-            yield instruction.argval
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+def _is_data(name: str, value: object) -> bool:
+    return not name.startswith("__") and not hasattr(type(value), "__get__")
 
 
-def _contents(cell: CellType) -> object:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType) -> tuple[list[str], set[str], set[str]]:
+    """Its globals, all its names, and the random generators that it makes without a seed."""
+    names, unseeded = set(), set()
+    for part in codes_in(code):
+        steps = [s for s in dis.get_instructions(part) if s.opname not in ("PRECALL", "PUSH_NULL")]
+        names |= {*part.co_names}
+        if frozenset in map(type, part.co_consts) or "BUILD_SET" in (s.opname for s in steps):
+            names.add("set")
+        calls = (
+            step for step, after in pairwise(steps) if (after.opname, after.arg) == ("CALL", 0)
+        )
+        unseeded |= {step.argval for step in calls if step.opname.startswith("LOAD")} & _GENERATORS
+    return global_names(code), names, unseeded

@@ -22,6 +22,8 @@ _LOADS_BY_NAME = {
     "spec_from_file_location",
     "SourceFileLoader",
 }
+#: The flag of a class that was made at run time, and not written in C.
+_HEAP_TYPE = 1 << 9
 
 
 @attrs.frozen
@@ -43,12 +45,21 @@ class Sources:
     def __init__(self) -> None:
         self.found: dict[str, Source] = {}
         #: Why there may be more code than was found.
-        self.doubts: set[str] = set()
+        self.warnings: set[str] = set()
         self._adopted: set[str] = set()
 
-    def adopt(self, module: str) -> None:
-        """Count this module's package as the user's, even if it is installed."""
-        self._adopted.add(module.partition(".")[0])
+    def adopt_homes_of(self, code: object) -> None:
+        """Count the packages that define it as the user's, even if they are installed."""
+        for definition in (code, *(code if isinstance(code, type) else type(code)).__mro__):
+            home = getattr(definition, "__module__", None) or "builtins"
+            if (package := home.partition(".")[0]) not in sys.stdlib_module_names:
+                self._adopted.add(package)
+
+    def is_own_class(self, kind: type) -> bool:
+        """One that `exec` or `type()` made may name a library as its home, which lacks it."""
+        home, outermost = sys.modules.get(kind.__module__), kind.__qualname__.split(".")[0]
+        is_made = bool(kind.__flags__ & _HEAP_TYPE) and not hasattr(home, outermost)
+        return is_made or not self.is_library(kind.__module__)
 
     def is_library(self, module: str) -> bool:
         package = module.partition(".")[0]
@@ -71,7 +82,7 @@ class Sources:
         try:
             content = Path(spec.origin).read_bytes() if spec.origin else b""
         except OSError:
-            self.doubts.add(f"the module {name} cannot be read")
+            self.warnings.add(f"the module {name} cannot be read")
             return
         source = Source(spec.origin, content, None if folders is None else tuple(folders))
         self.found[name] = source
@@ -89,14 +100,14 @@ class Sources:
         self.add_imports(code, package)
 
     def add_imports(self, code: CodeType, package: str) -> None:
-        names = {name for part in _nested(code) for name in part.co_names}
+        names = {name for part in codes_in(code) for name in part.co_names}
         for name in (_RUNS_TEXT & set(global_names(code))) | (_LOADS_BY_NAME & names):
-            self.doubts.add(f"it uses {name}")
-        for module, members in _imports(code, package):
+            self.warnings.add(f"it uses {name}")
+        for module, members in imports_in(code, package):
             if _spec_of(module) is None and {"sys", "path"} <= names:
-                self.doubts.add(f"it may change sys.path to import {module}")
+                self.warnings.add(f"it may change sys.path to import {module}")
             if module == "__main__":
-                self.doubts.add("it uses the module __main__")
+                self.warnings.add("it uses the module __main__")
             self.add_module(module)
             for member in members:
                 if member == "*":
@@ -108,20 +119,20 @@ class Sources:
 
 def global_names(code: CodeType) -> list[str]:
     loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
+    steps = (step for part in codes_in(code) for step in dis.get_instructions(part))
     return sorted({step.argval for step in steps if step.opname in loads})
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
+def codes_in(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _nested(constant)
+            yield from codes_in(constant)
 
 
-def _imports(code: CodeType, package: str) -> Iterator[tuple[str, tuple[str, ...]]]:
+def imports_in(code: CodeType, package: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Each imported module's full name, and the names taken from it."""
-    for part in _nested(code):
+    for part in codes_in(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME" and (package or not level.argval):

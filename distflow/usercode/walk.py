@@ -1,13 +1,20 @@
-"""All that some objects hold, as text. Equal texts mean equal states: nothing is hashed."""
+"""What an object holds, and all that it reaches as one text.
 
+`parts_of` is the one place that opens a user's data. A sweep's digest, the guard on shared state
+and the search's comparison of states all walk with it.
+"""
+
+import copyreg
+import ctypes
 import gc
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
+from functools import cached_property
 from types import (
-    BuiltinMethodType,
     CellType,
     CodeType,
     FrameType,
@@ -21,104 +28,199 @@ from typing import Any
 
 from distflow.protocol.base import Effects, Protocol, Timer, number_of
 from distflow.protocol.vertex import Vertex
-from distflow.support.errors import InputError
 from distflow.synchronizers.base import Synchronizer
+from distflow.usercode.sources import Sources
 
-_BY_REPR = frozenset({bool, type(None), float, complex, str, bytes, range, Fraction, Decimal})
-_BY_IDENTITY = (type, ModuleType, CodeType, Enum)
-#: One vertex always has the same, or the node accounts for what they hold.
+#: What Python notes in a class or module for its own use, some of it only when first asked.
+BOOKKEEPING = {
+    *("__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"),
+    *("__annotations__", "__annotations_cache__", "__annotate__", "__annotate_func__", "_abc_impl"),
+    *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
+    *("__warningregistry__", "__attrs_props__"),
+}
+BY_REPR = frozenset({bool, type(None), float, complex, str, bytes, range, Fraction, Decimal})
+#: One vertex always has the same, or its node accounts for what they hold.
 _FIXED = (Effects, Vertex)
 _OBJECT_STATE: Any = object.__getstate__
+_PICKLE_PROTOCOL = 4
+#: From this version a loop over a sequence keeps its position where the collector cannot see it.
+_HIDES_POSITIONS = sys.version_info >= (3, 15)
+
+
+class UnreadableError(Exception):
+    """An object does not show what it holds."""
+
+
+def parts_of(value: Any, sources: Sources) -> Iterable[object]:
+    kind = type(value)
+    if kind in (tuple, list, set, frozenset):
+        return list(value)
+    if kind in (dict, MappingProxyType):
+        return list(value.items())
+    if kind is CellType:
+        with suppress(ValueError):
+            return [value.cell_contents]
+        return []
+    if isinstance(value, property):
+        return [(value.fget, value.fset, value.fdel)]
+    if isinstance(value, cached_property):
+        return [value.func]
+    if isinstance(value, staticmethod | classmethod):
+        return [value.__func__]
+    if "__wrapped__" in getattr(value, "__dict__", ()) and sources.is_library(kind.__module__):
+        # Such as a cached or compiled function, whose cache is no part of the code.
+        return [kind, value.__wrapped__]
+    try:
+        reducer = copyreg.dispatch_table.get(kind)
+        recipe = reducer(value) if reducer else value.__reduce_ex__(_PICKLE_PROTOCOL)
+    except Exception:
+        raise UnreadableError from None
+    if isinstance(recipe, str):
+        return [kind, recipe]
+    return [kind, *(tuple(part) if isinstance(part, Iterator) else part for part in recipe)]
 
 
 class Fingerprinter:
-    def __init__(self) -> None:
-        # Held, so that no other object can come to have the same id.
-        self._constants: dict[int, object] = {}
+    """Objects with equal texts hold the same, but for what `unreadable` lists. Nothing is hashed.
+
+    Two sets with the same members in the same order may still have different hash tables, and so
+    come to differ in order, or in what `pop` takes. The tables count only if `reads_tables`.
+    """
+
+    #: These are not opened. Each stands for itself, and is listed in `constants`.
+    by_identity: tuple[type, ...] = (type, ModuleType, CodeType, Enum)
+
+    def __init__(self, sources: Sources | None = None, reads_tables: bool = False) -> None:
+        self._sources, self._reads_tables = sources or Sources(), reads_tables
+        #: By address. They are held, so that no other object can come to have that address.
+        self.constants: dict[int, object] = {}
+        #: Whether two objects had the same text, though their sets' tables differ.
+        self.has_merged_tables = False
+        self._tables_by_text: dict[str, list[bytes]] = {}
+
+    @property
+    def has_met_a_set(self) -> bool:
+        return id(set) in self.constants or id(frozenset) in self.constants
 
     def of(self, root: object, timers: Mapping[int, int] = MappingProxyType({})) -> str:
         """`timers` gives each pending timer's place, which stands for its number."""
-        self._parts: list[str] = []
+        #: What the last text does not show in full.
+        self.unreadable: list[object] = []
+        self._texts: list[str] = []
+        self._tables: list[bytes] = []
         self._seen: dict[int, tuple[int, object]] = {}
         self._timers = timers
         try:
             self._walk(root)
         except RecursionError:
-            raise InputError("a vertex's state is nested too deeply to be compared") from None
-        return " ".join(self._parts)
+            self.unreadable.append(root)
+        text = " ".join(self._texts)
+        if self._tables and self._reads_tables:
+            return f"{text} {self._tables}"
+        if self._tables and self._tables_by_text.setdefault(text, self._tables) != self._tables:
+            self.has_merged_tables = True
+        return text
 
     def _walk(self, item: Any) -> None:
-        kind, parts = type(item), self._parts
+        kind, texts = type(item), self._texts
         if kind is int:
-            parts.append(hex(item))
-        elif kind in _BY_REPR:
-            parts.append(repr(item))
+            texts.append(hex(item))
+        elif kind in BY_REPR:
+            texts.append(repr(item))
         elif kind is tuple:
-            parts.append("(")
+            texts.append("(")
             for each in item:
                 self._walk(each)
-            parts.append(")")
+            texts.append(")")
         elif isinstance(item, _FIXED):
-            parts.append("own")
-        elif isinstance(item, _BY_IDENTITY):
-            self._constants[id(item)] = item
-            parts.append(f"@{id(item):x}")
+            texts.append("own")
+        elif isinstance(item, self.by_identity):
+            self.constants[id(item)] = item
+            texts.append(f"@{id(item):x}")
         elif id(item) in self._seen:
             # Two names for one list differ from two equal lists.
             place, _ = self._seen[id(item)]
-            parts.append(f"#{place}")
+            texts.append(f"#{place}")
         else:
             self._seen[id(item)] = len(self._seen), item
-            held = [self._timers.get(number_of(item))] if kind is Timer else _contents(item)
-            self._walk((kind, *held))
+            self._walk((kind, *self._state_of(item)))
+
+    def _state_of(self, item: Any) -> Iterable[object]:
+        kind = type(item)
+        if kind is list or kind is dict:
+            return parts_of(item, self._sources)
+        if kind is Timer:
+            return [self._timers.get(number_of(item))]
+        if isinstance(item, Protocol | Synchronizer):
+            return sorted(_attributes(item), key=lambda pair: pair[0])
+        if kind is MethodType:
+            function = item.__func__
+            # Its class is shared by all, and so is the function, unless a vertex made it.
+            is_shared = getattr(type(item.__self__), function.__name__, None) is function
+            return function.__name__ if is_shared else function, item.__self__
+        if kind is FunctionType:
+            defaults = item.__defaults__, item.__kwdefaults__
+            return item.__code__, item.__closure__, *defaults, vars(item)
+        if kind is GeneratorType:
+            return self._frame_of(item)
+        if isinstance(item, set | frozenset):
+            self._tables.append(_table_of(item))
+        try:
+            parts = [*parts_of(item, self._sources), *_mutable_results(item)]
+        except UnreadableError:
+            self.unreadable.append(item)
+            # It may show a change, though it cannot show that there is none.
+            return [repr(item)]
+        # A user's class may leave some of its attributes out of what it pickles.
+        return parts if self._sources.is_library(kind.__module__) else [*parts, *_attributes(item)]
+
+    def _frame_of(self, generator: Any) -> list[object]:
+        if (frame := generator.gi_frame) is None:
+            return []
+        variables, code = frame.f_locals, generator.gi_code
+        # Only the collector sees the stack, which holds the iterator of a `for` loop.
+        held = [part for part in gc.get_referents(generator) if part is not variables]
+        held = [part for part in held if type(part) is not FrameType]
+        if _HIDES_POSITIONS:
+            plain = variables.keys() - {*code.co_cellvars, *code.co_freevars}
+            named = [generator.__name__, generator.__qualname__, *(variables[n] for n in plain)]
+            if _sequences_among(held) > _sequences_among(named):
+                self.unreadable.append(generator)
+        return [frame.f_lasti, *variables, *held]
 
 
-def _contents(item: Any) -> Any:
-    kind = type(item)
-    # A protocol may depend on the order of a set or a dict, so that is kept.
-    if kind in (list, set, frozenset):
-        return item
-    if kind in (dict, MappingProxyType):
-        return item.items()
-    if isinstance(item, Protocol | Synchronizer):
-        state = _OBJECT_STATE(item)
-        tables = state if isinstance(state, tuple) else [state]
-        return sorted((pair for table in tables for pair in (table or {}).items()), key=_name)
-    if kind is MethodType:
-        return item.__func__.__code__, item.__func__.__closure__, item.__self__
-    if kind is BuiltinMethodType:
-        return item.__name__, item.__self__
-    if kind is FunctionType:
-        return item.__code__, item.__closure__, item.__defaults__, item.__kwdefaults__, vars(item)
-    if kind is CellType:
-        with suppress(ValueError):
-            return (item.cell_contents,)
-        return ()
-    return _generators_contents(item) if kind is GeneratorType else _reduced(item)
+def _sequences_among(items: list[object]) -> int:
+    return sum(isinstance(item, Iterable) and not isinstance(item, Iterator) for item in items)
 
 
-def _name(pair: tuple[str, object]) -> str:
-    name, _ = pair
-    return name
+def _attributes(item: object) -> list[tuple[str, object]]:
+    state = _OBJECT_STATE(item)
+    tables = state if isinstance(state, tuple) else [state]
+    return [pair for table in tables for pair in (table or {}).items()]
 
 
-def _generators_contents(generator: Any) -> list[object]:
-    if (frame := generator.gi_frame) is None:
+def _mutable_results(function: Any) -> list[object]:
+    """What a cached function hands to all its callers, where one of them could change it."""
+    if not hasattr(type(function), "cache_info"):
         return []
-    variables = frame.f_locals
-    # Only the collector sees the stack, which holds the iterator of a `for` loop.
-    held = [part for part in gc.get_referents(generator) if part is not variables]
-    return [frame.f_lasti, *variables, *(part for part in held if type(part) is not FrameType)]
+    _, *held = gc.get_referents(function)
+    *entries, cache = held[: [*map(id, held)].index(id(function.__wrapped__))]
+    return [each for each in entries or cache.values() if not is_immutable(each)]
 
 
-def _reduced(item: Any) -> list[object]:
-    try:
-        recipe = item.__reduce_ex__(4)
-    except Exception:
-        raise InputError(
-            f"a vertex holds a {type(item).__name__}, whose state cannot be compared"
-        ) from None
-    if isinstance(recipe, str):
-        return [recipe]
-    # The last two, if it has them, are iterators over its items.
-    return [*recipe[:3], *(tuple(items or ()) for items in recipe[3:5])]
+def is_immutable(value: Any) -> bool:
+    if type(value) in (tuple, frozenset):
+        return all(map(is_immutable, value))
+    return type(value) is int or type(value) in BY_REPR or isinstance(value, type)
+
+
+def _table_of(members: Iterable[object]) -> bytes:
+    """Which slots of a set are used or were emptied, and where `pop` goes on. Python hides both."""
+    if any(type(each).__hash__ is object.__hash__ for each in members if each is not None):
+        # Their places follow from their addresses, and so differ in every run.
+        return b""
+    word = ctypes.c_ssize_t
+    _, _, mask, address, _, finger = (word * 6).from_address(id(members) + object.__basicsize__)
+    table = (word * (2 * mask + 2)).from_address(address)
+    slots = zip(table[::2], table[1::2], strict=True)
+    return b"%d " % finger + bytes(bool(key) + (hashed == -1) for key, hashed in slots)

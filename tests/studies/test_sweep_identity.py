@@ -132,7 +132,7 @@ def stored():
 @pytest.mark.parametrize("space", [{}, {"__name__": "__main__"}])
 def test_every_edit_to_what_a_class_reaches_changes_its_identity(space):
     first = identity(defined(NOTEBOOK, **space))
-    assert not first.doubts
+    assert not first.warnings
     assert identity(defined(f"\n# Moved.\nUNUSED = 1\n{NOTEBOOK}", **space)) == first
     for number in range(101, 123):
         edited = defined(NOTEBOOK.replace(str(number), "999"), **space)
@@ -163,7 +163,7 @@ def test_the_modules_that_a_protocol_imports_are_part_of_it(as_class, where, sta
     protocol = importlib.import_module("mine_p").P if as_class else "mine_p.py:P"
     first = identity(protocol)
     assert identity(protocol) == first
-    assert not first.doubts
+    assert not first.warnings
     write("mine/b.py", "K = 2")
     assert identity(protocol).sha256 != first.sha256
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from io import IOBase
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -11,9 +12,9 @@ from distflow.kernel.effects import NO_CLOCK, SynchronizedEffects
 from distflow.kernel.nodes import Node, RoundNode, SynchronizedNode, has_own_round
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
 from distflow.protocol.base import Record, state_of
-from distflow.support.errors import SimulationError
+from distflow.support.errors import InputError, SimulationError
+from distflow.usercode.shared_state import SharedState
 from distflow.usercode.walk import Fingerprinter
-from distflow.usercode.shared_state import OutsideState
 
 #: What happens to a node: a port and a packet, the place of a pending timer, or a round's inbox.
 Stimulus: TypeAlias = tuple[int, Packet] | int | Inbox
@@ -116,10 +117,16 @@ class LocalStep:
 
 class LocalStates(list[LocalState]):
     def __init__(
-        self, make_node: Callable[[int], Node], outside: OutsideState, is_watched: bool
+        self,
+        make_node: Callable[[int], Node],
+        shared: SharedState,
+        fingerprinter: Fingerprinter,
+        is_watched: bool,
     ) -> None:
-        self._make_node, self._outside, self._is_watched = make_node, outside, is_watched
-        self.fingerprinter = Fingerprinter()
+        self._make_node, self._is_watched = make_node, is_watched
+        self.shared, self.fingerprinter = shared, fingerprinter
+        #: The type of something that has kept states from being merged.
+        self.unreadable: str | None = None
         self._numbers: dict[tuple[int, str], int] = {}
         self._crashed: dict[int, int] = {}
         #: Nodes that stand in some state, and so spare a replay.
@@ -144,7 +151,6 @@ class LocalStates(list[LocalState]):
         """It raises whatever the protocol does."""
         live = self._kept.pop(state, None) or self._replayed(state)
         live.take(stimulus)
-        self._outside.refuse_a_change()
         after = self._number(self[state].vertex, live, state, stimulus)
         return LocalStep(after, tuple(live.sent), tuple(live.records))
 
@@ -185,15 +191,30 @@ class LocalStates(list[LocalState]):
     def _number(
         self, vertex: int, live: LiveNode, earlier: int | None, stimulus: Stimulus | None
     ) -> int:
-        # A node that has not started may hold the same as one that has.
         fingerprint = self._fingerprint(live)
-        key = vertex, fingerprint if earlier is not None else ""
+        key = vertex, fingerprint
+        # A node that has not started may hold the same as one that has.
+        if self._hides_a_position() or earlier is None:
+            # What cannot be shown equal counts as different.
+            key = vertex, f"only {len(self)}"
         if key not in self._numbers:
             self._numbers[key] = len(self)
             self.append(self._described(vertex, live, earlier, stimulus, fingerprint))
             self.bytes += 600 + len(fingerprint) * (1 + 4 * self._is_watched)
         self._keep(self._numbers[key], live)
         return self._numbers[key]
+
+    def _hides_a_position(self) -> bool:
+        """An iterator hides only how far it has come. Anything else may hide a way out."""
+        for item in self.fingerprinter.unreadable:
+            if type(item) is tuple:
+                raise InputError("a vertex's state is nested too deeply to be compared")
+            self.unreadable = type(item).__name__
+            if not isinstance(item, Iterator) or isinstance(item, IOBase):
+                raise InputError(
+                    f"a vertex holds a {self.unreadable}, whose state cannot be compared"
+                )
+        return bool(self.fingerprinter.unreadable)
 
     def _keep(self, state: int, live: LiveNode) -> None:
         if len(self._kept) == _MOST_KEPT_NODES:

@@ -200,6 +200,8 @@ class Model(ABC):
             raise
         except BaseException as error:
             raise ProtocolError(move, self.local[local].vertex) from error
+        finally:
+            self.local.shared.check_all()
 
 
 #: The move, the node's next state, the messages that it sends, and the change in the counts.

@@ -19,21 +19,22 @@ from distflow.engines.exhaustive.search import (
 )
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
-from distflow.kernel.observer import Monitor
 from distflow.protocol.base import RoundProtocol
 from distflow.running.engines import setup_of
 from distflow.running.job import Job
 from distflow.running.result import Result
-from distflow.running.runner import attempt, prepare, watching_the_classes
+from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, DIFFERS, ERROR, Judged, Verdict
+from distflow.running.watch import shared_state_of
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.exhaustive.judge import RunJudge, heeds_counts
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, whole_number
 from distflow.usercode.blame import users_code, users_code_within
-from distflow.usercode.shared_state import OutsideState
+from distflow.usercode.shared_state import SharedState
+from distflow.usercode.walk import Fingerprinter
 
 DEFAULT_MAX_STATES, DEFAULT_MAX_MEMORY = 2_000_000, 2000
 #: A cycle's replay goes round at least this often.
@@ -115,20 +116,15 @@ def verify(
         raise InputError(
             "no chain of links joins the source to the sink, so there is nothing to search"
         )
-    reference = None
+    reference, shared = None, shared_state_of(job, inputs=job.local_inputs.inputs)
     if settings.has_rounds:
         reference, verdict = attempt(in_sync)
         if reference is None or not reference.complete:
             return attrs.evolve(blank, stopped="failure", failure=verdict.if_it_must_end())
-    with users_code_within(job.protocol), watching_the_classes(job, Monitor()) as monitor:
-
-        def report(states: int) -> None:
-            monitor.keep_going(0, 0)
-            progress(states)
-
-        model = _model(job, budgets, reference)
+    with users_code_within(job.protocol):
+        model = _model(job, budgets, reference, shared)
         judge = RunJudge(in_sync, model, reference)
-        search = Search(model, judge, *limits, report)
+        search = Search(model, judge, *limits, progress)
         try:
             search.run()
         except ViolationError as error:
@@ -177,7 +173,7 @@ def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) 
     )
 
 
-def _model(job: Job, budgets: Budgets, reference: Result | None) -> Model:
+def _model(job: Job, budgets: Budgets, reference: Result | None, shared: SharedState) -> Model:
     setup, vertices, protocol = setup_of(job, None), job.vertices(), job.protocol
     roles = job.plan.roles() if job.plan else []
     last_round = setup.last_round
@@ -196,8 +192,7 @@ def _model(job: Job, budgets: Budgets, reference: Result | None) -> Model:
             return SynchronizedNode(made, setup.rules, job.synchronizer, roles[vertex], last_round)
         return (RoundNode if job.settings.has_rounds else EventNode)(made, setup.rules)
 
-    outside = OutsideState(filter(None, [protocol, job.synchronizer]))
-    local = LocalStates(make_node, outside, job.checks_invariant)
+    local = LocalStates(make_node, shared, Fingerprinter(), job.checks_invariant)
     parts = job.topology, local, Counts(heeds_counts(job))
     if job.settings.mode == "sync":
         return AllFaults(*parts, budgets, last_round)

@@ -230,7 +230,7 @@ def _hashes_in_format_1(design: Design) -> dict[str, str | None]:
 def _doubts(design: Design, is_old: bool) -> Iterator[str]:
     old_hashes = _hashes_in_format_1(design) if is_old else {}
     for name, code in design.code.items():
-        causes = list(code.doubts)
+        causes = list(code.warnings)
         if is_old and old_hashes.get(name) != code.sha256:
             causes.append("the version that began this sweep hashed only its own text")
         if causes:
