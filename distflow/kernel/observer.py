@@ -13,7 +13,7 @@ from distflow.protocol.base import Protocol, RoundProtocol, state_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.errors import SimulationError
-from distflow.usercode.blame import describe_fault, site_of
+from distflow.usercode.blame import describe_fault, judging_code, site_of
 
 
 class Monitor:
@@ -133,10 +133,10 @@ class InvariantWatch(Observer):
                 else:
                     where = f"vertex {self._names[vertex]!r}, time {time / TICKS_PER_UNIT}"
                     self._check(states, None, where)
-            except SimulationError as fault:
+            except SimulationError as error:
                 # A round's check is of all vertices at once, so it blames none.
-                fault.vertices = () if round_number else (vertex,)
-                fault.time, fault.round = time, round_number or None
+                error.vertices = () if round_number else (vertex,)
+                error.time, error.round = time, round_number or None
                 raise
         self._steps.clear()
 
@@ -153,26 +153,13 @@ class InvariantWatch(Observer):
         crashed: frozenset[int],
         where: str,
     ) -> None:
-        try:
-            problem = self._protocol.invariant(
-                Snapshot(
-                    self._topology,
-                    self._names,
-                    round_number,
-                    ordered,
-                    crashed=crashed,
-                    local=self._local,
-                )
-            )
-        except KeyboardInterrupt:
-            raise
-        except BaseException as error:
-            fault = describe_fault(
-                f"{where}: the invariant fails", error, site_of(self._protocol, error)
-            )
-            raise SimulationError(fault, kind="invariant") from error
-        if problem is not None and not isinstance(problem, str):
-            problem = f"it must return None or a message, not {problem!r}"
+        now = Snapshot(
+            self._topology, self._names, round_number, ordered, crashed=crashed, local=self._local
+        )
+        with judging_code(self._protocol, "invariant", where, kind="invariant"):
+            problem = self._protocol.invariant(now)
+            if not isinstance(problem, str | None):
+                raise TypeError(f"it must return None or a message, not {problem!r}")
         if problem is not None:
             site = site_of(self._protocol, methods=["invariant"])
             raise SimulationError(

@@ -30,7 +30,7 @@ from distflow.support.amounts import unscale
 from distflow.support.errors import quoted
 from distflow.support.json_lines import jsonable
 from distflow.synchronizers.base import Plan
-from distflow.usercode.blame import users_code
+from distflow.usercode.blame import judging_code, users_code
 
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
 
@@ -114,7 +114,7 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
         crashed=frozenset(tally.crashed),
         local=job.local_inputs,
     )
-    with users_code(job.protocol, "checking the result", "checks"):
+    with judging_code(job.protocol, "checks", "while checking the result"):
         own = list(job.protocol.checks(run))
         if not all(isinstance(check, Check) for check in own):
             raise TypeError("checks() must yield distflow.Check objects")

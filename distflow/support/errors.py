@@ -35,6 +35,8 @@ class SimulationError(DistflowError):
         self.vertices: tuple[int, ...] = ()
         self.time: int | None = None
         self.round: int | None = None
+        #: "checks" or "invariant" if that method is broken, so that the run could not be judged.
+        self.broken_method: str | None = None
 
     def __str__(self) -> str:
         return self.description + (f"\n  Replay: {self.replay}" if self.replay else "")

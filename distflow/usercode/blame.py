@@ -1,5 +1,6 @@
 """The guard around a protocol's code, and finding the user's own line behind a fault."""
 
+import dis
 import inspect
 import linecache
 import traceback
@@ -39,6 +40,36 @@ def users_code_within(protocol: type) -> Iterator[None]:
         if not (isinstance(error, SystemExit) or site_in(protocol, error)):
             raise
         raise _as_fault(protocol, "while reading a vertex", error, ()) from error
+
+
+@contextmanager
+def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Iterator[None]:
+    """A method that judges a run may reject it by `assert` or `raise`. Other errors are its own."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        site = site_of(protocol, error, methods=[method])
+        rejects = isinstance(error, AssertionError) or _is_raised_at(site, error)
+        if rejects:
+            what = "the invariant fails" if method == "invariant" else "the checks fail"
+        else:
+            what = f"the {method} method itself has an error, so the run was not judged"
+        named = SimulationError(
+            describe_fault(f"{where}: {what}", error, site), kind or type(error).__name__
+        )
+        named.broken_method = None if rejects else method
+        raise named from error
+
+
+def _is_raised_at(site: Site | None, error: BaseException) -> bool:
+    last = error.__traceback__
+    while last and last.tb_next:
+        last = last.tb_next
+    if last is None or (last.tb_frame.f_code.co_filename, last.tb_lineno) != site:
+        return False
+    return dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
 
 
 @contextmanager

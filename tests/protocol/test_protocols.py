@@ -162,3 +162,25 @@ def test_the_limit_on_bits_is_exact(cli):
     outcome = cli(f"run example:textbook --max-message-bits {largest - 1}")
     assert outcome.exit_code == 1
     assert f"has {largest} bits" in outcome.stderr
+
+
+@pytest.mark.parametrize("method", ["checks", "invariant"])
+@pytest.mark.parametrize(
+    ("body", "is_broken"),
+    [
+        ("return run.misspelt", True),
+        ("return [3]", True),
+        ("return Fraction('three')", True),
+        ("assert run.n == 0", False),
+        ("raise ValueError('two leaders')", False),
+    ],
+)
+def test_an_error_in_a_method_that_judges_is_that_methods(method, body, is_broken):
+    Path("mine.py").write_text(
+        "import distflow\nfrom fractions import Fraction\nclass Mine(distflow.EventProtocol):\n"
+        f" def on_start(self): self.halt()\n @classmethod\n def {method}(cls, run): {body}"
+    )
+    with pytest.raises(distflow.SimulationError, match=r"mine\.py, line 6") as caught:
+        distflow.run([(1, 2)], protocol="mine.py:Mine", engine="direct")
+    assert caught.value.broken_method == (method if is_broken else None)
+    assert (f"the {method} method itself has an error" in str(caught.value)) == is_broken
