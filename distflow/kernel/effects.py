@@ -63,6 +63,8 @@ class Rules:
     fixed_bits: Mapping[str, int] = attrs.field(factory=dict)
     word_bits: int = 64
     max_message_bits: int | None = None
+    #: The most bits of payload, with headers, over one link in one direction in one round.
+    congest: int | None = None
     #: Whether words are measured after every call of a protocol's code, or only now and then.
     measures_every_step: bool = False
     #: Whether a vertex's words take in its synchronizer and the messages that came early.
@@ -88,6 +90,21 @@ class Rules:
     def check_signal_size(self, name: str, bits: int) -> None:
         if self.max_message_bits is not None and HEADER_BITS + bits > self.max_message_bits:
             raise SimulationError(self._over_the_limit(f"{name!r} signal", bits))
+
+    def check_congestion(self, sends: list[Send]) -> None:
+        """Compare a vertex's sends of one round with the CONGEST model's limit."""
+        assert self.congest is not None
+        loads = Counter[int]()
+        for ports, _, _, bits in sends:
+            for port in ports:
+                loads[port] += HEADER_BITS + bits
+        if over := [port for port, bits in loads.items() if bits > self.congest]:
+            port = min(over)
+            raise SimulationError(
+                f"it sends {loads[port]:,} bits over port {port} in this round, counting "
+                f"headers; the CONGEST limit is {self.congest:,}",
+                kind="congestion",
+            )
 
     def objection(self, kind: str, needed: int) -> str:
         """Why a message that has no room cannot be sent."""

@@ -162,6 +162,8 @@ class RoundNode(Node):
             _, kind, _, _ = self.effects.sends[0]
             if kind != CONTROL:
                 self.last_sent = round_number
+            if self._rules.congest is not None:
+                self._rules.check_congestion(self.effects.sends)
         return False
 
     def _begin_measured_round(self, inbox: Inbox) -> Inbox:

@@ -94,7 +94,7 @@ class Compiled(Engine):
             return "check invariants"
         if settings.measures_every_step:
             return "measure state"
-        if settings.max_message_bits is not None:
+        if settings.max_message_bits is not None or settings.congest is not None:
             return "enforce a limit on bits"
         return _needs_every_message(settings)
 
@@ -299,6 +299,7 @@ def setup_of(job: Job, observer: Observer | None) -> Setup:
             fixed_bits=protocol.message_bits(topology.n, largest),
             word_bits=max(_LEAST_WORD_BITS, largest.bit_length()),
             max_message_bits=job.settings.max_message_bits,
+            congest=job.settings.congest,
             measures_every_step=job.settings.measures_every_step,
             measures_synchronizer=job.settings.engine == "trio",
         )

@@ -254,7 +254,18 @@ class Settings:
         RunOption(
             int,
             "N",
-            "Fail on a message of more than N bits, as in the CONGEST model.",
+            "Fail on a single message of more than N bits, its header included.",
+            least=HEADER_BITS,
+            in_json=False,
+        ),
+    ] = None
+    congest: Annotated[
+        int | None,
+        RunOption(
+            int,
+            "BITS",
+            "Fail if a round protocol sends more than BITS, headers included, over one link in one "
+            "direction in one round, as in the CONGEST model.",
             least=HEADER_BITS,
             in_json=False,
         ),
@@ -307,6 +318,11 @@ class Settings:
         """Why these options cannot go together, if they cannot."""
         if self.links is not None and self.has_rounds:
             return "links applies to event-driven protocols; under a synchronizer they reorder"
+        if self.congest is not None and not self.has_rounds:
+            return (
+                f"congest limits the bits of a round, but {self.protocol} has no rounds; "
+                "max_message_bits limits each message"
+            )
         if self.schedule and any([self.loss, self.duplicate, self.down, self.resend]):
             return "a written schedule says itself what is lost, so only crashes can go with it"
         if self.schedule and self.count_setup:

@@ -184,3 +184,46 @@ def test_an_error_in_a_method_that_judges_is_that_methods(method, body, is_broke
         distflow.run([(1, 2)], protocol="mine.py:Mine", engine="direct")
     assert caught.value.broken_method == (method if is_broken else None)
     assert (f"the {method} method itself has an error" in str(caught.value)) == is_broken
+
+
+class Burst(distflow.RoundProtocol):
+    """Three messages of 8 + 2 bits each way over a link, in each of two rounds."""
+
+    def on_round(self):
+        self.send_all("x", 2)
+        self.send_all("x", 3)
+        self.send(0, "x", 3)
+        if self.round == 2:
+            self.halt()
+
+    def on_x(self, port, number):
+        pass
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+@pytest.mark.parametrize("engine", ["trio", "direct", "auto"])
+def test_congest_limits_a_links_bits_in_one_direction_in_one_round(engine, mode):
+    options = {"protocol": Burst, "engine": engine, "mode": mode, "max_message_bits": 10}
+    assert distflow.run([(1, 2), (2, 3)], congest=30, **options).ok
+    with pytest.raises(distflow.SimulationError, match="round 1: it sends 30 bits over port 0"):
+        distflow.run([(1, 2), (2, 3)], congest=29, **options)
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_the_search_of_all_orders_enforces_congest(mode):
+    options = {"protocol": Burst, "exhaustive": True, "mode": mode, "synchronizer": "beta"}
+    assert distflow.explore([(1, 2)], congest=30, **options).ok
+    assert distflow.explore([(1, 2)], congest=29, **options).failure.kind == "congestion"
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--engine compiled", "cannot enforce a limit on bits"),
+        ("--mode pram", "cannot enforce a limit on bits"),
+        ("--protocol echo", "has no rounds"),
+    ],
+)
+def test_congest_is_refused_where_it_cannot_be_enforced(cli, flags, message):
+    outcome = cli(f"run example:textbook --congest 64 {flags}")
+    assert (outcome.exit_code, message in outcome.stderr) == (2, True)

@@ -42,6 +42,7 @@ SAMPLES = {
     "engine": {"engine": "compiled"},
     "max_rounds": {"max_rounds": 9999},
     "max_message_bits": {"max_message_bits": 999},
+    "congest": {"congest": 999},
     "invariants": {"invariants": False},
     "measure_state": {"measure_state": "every-round"},
     "loss": {"loss": 0.25, "resend": True},
