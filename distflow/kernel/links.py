@@ -20,29 +20,42 @@ from distflow.kernel.packets import NO_PORT, PAYLOAD, SIGNAL, Event, Packet, Sen
 from distflow.kernel.tally import Tally
 from distflow.usercode.sizes import value_bits
 
+_LAST_QUANTILE = QUANTILES - 1
+_MOST_KEYS = 4096
+
 
 class EventQueue(dict[int, list[Event]]):
-    """To add an event, append it to its window, `queue[time // width]`."""
+    """To add a message, append it to its window, `queue[time // width]`."""
 
-    __slots__ = ("_order",)
+    __slots__ = ("_order", "_removable")
 
     def __init__(self) -> None:
         self._order: list[int] = []
+        #: Events that may be taken back, by window and id, so that none has to be searched for.
+        self._removable: dict[int, dict[int, Event]] = {}
 
     def __missing__(self, number: int) -> list[Event]:
         heapq.heappush(self._order, number)
         return self.setdefault(number, [])
 
+    def add_removable(self, number: int, event: Event) -> None:
+        if number not in self:
+            self.__missing__(number)
+        self._removable.setdefault(number, {})[id(event)] = event
+
+    def remove(self, number: int, event: Event) -> bool:
+        return self._removable.get(number, {}).pop(id(event), None) is not None
+
     def pop_earliest(self) -> list[Event] | None:
         while self._order:
+            number = heapq.heappop(self._order)
+            window = self.pop(number)
+            if number in self._removable:
+                window += self._removable.pop(number).values()
             # A cancelled timer may have left its window empty.
-            if window := self.pop(heapq.heappop(self._order)):
+            if window:
                 return window
         return None
-
-
-_LAST_QUANTILE = QUANTILES - 1
-_MOST_KEYS = 4096
 
 
 class _Keys(dict[int, int]):
@@ -104,20 +117,16 @@ class Links:
         """All nodes have taken their events of a window."""
 
     def schedule(self, event: Event) -> None:
-        """Queue an event that is not a counted message."""
+        """Queue a timer, which is not counted as a message and may be taken back."""
         time, _, _, _ = event
-        self.queue[time // self.width].append(event)
+        self.queue.add_removable(time // self.width, event)
         self._surplus += 1
 
-    def unschedule(self, event: Event) -> bool:
-        """Take it back, and say whether it was still on the queue."""
+    def unschedule(self, event: Event) -> None:
+        """Take it back, unless its window has begun."""
         time, _, _, _ = event
-        window = self.queue.get(time // self.width, [])
-        if event not in window:
-            return False
-        window.remove(event)
-        self._surplus -= 1
-        return True
+        if self.queue.remove(time // self.width, event):
+            self._surplus -= 1
 
     def pop_window(self) -> list[Event] | None:
         window = self.queue.pop_earliest()

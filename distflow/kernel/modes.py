@@ -1,6 +1,6 @@
 """The three ways in which nodes are stepped: in lock-step, under a synchronizer, and by events."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
@@ -22,7 +22,7 @@ class LockStep(Simulation):
         super().__init__(setup, lock_step(setup.topology))
         self.nodes = [RoundNode(protocol, setup.rules) for protocol in setup.protocols]
 
-    def _step_through(self, events: list[Event]) -> None:
+    def _step_through(self, events: Iterable[Event]) -> None:
         for self._event in events:
             time, vertex, port, _ = self._event
             node = self.nodes[vertex]
@@ -63,14 +63,14 @@ class Synchronized(Simulation):
             for protocol, role in zip(setup.protocols, plan.roles(), strict=True)
         ]
 
-    def _step_through(self, events: list[Event]) -> None:
+    def _step_through(self, events: Iterable[Event]) -> None:
         for self._event in events:
             time, vertex, _, _ = self._event
             node = self.nodes[vertex]
             round_is_due = node.step(self._event)
             effects = node.effects
             if effects.timers is not None:
-                self._carry_out_timers(effects.timers, events)
+                self._carry_out_timers(effects.timers)
             while round_is_due or effects.overhead:
                 for ports, reply in effects.overhead:
                     self._links.send(time, vertex, ports, reply)
@@ -80,7 +80,7 @@ class Synchronized(Simulation):
                     round_is_due = node.step(tick(node.round + 1, time, vertex))
                     self._carry_out_round(time, vertex, node)
                     if effects.timers is not None:
-                        self._carry_out_timers(effects.timers, events)
+                        self._carry_out_timers(effects.timers)
 
     def awaited(self, vertex: int) -> tuple[int, int, int]:
         return self.nodes[vertex].awaited() if self._may_hold_back else super().awaited(vertex)
@@ -122,7 +122,7 @@ class EventDriven(Simulation):
         if setup.last_round is not None:
             self._too_late = min(setup.last_round * TICKS_PER_UNIT + 1, NEVER)
 
-    def _step_through(self, events: list[Event]) -> None:
+    def _step_through(self, events: Iterable[Event]) -> None:
         nodes, observer = self.nodes, self._observer
         # Nothing sent now arrives among these events, so it can all enter the links afterwards.
         steps: list[tuple[int, int, int, list[Send]]] = []
@@ -132,7 +132,7 @@ class EventDriven(Simulation):
             node.step(self._event)
             effects = node.effects
             if effects.timers is not None:
-                self._carry_out_timers(effects.timers, events)
+                self._carry_out_timers(effects.timers)
             if effects.records:
                 self.tally.record(effects.records)
             if effects.sends:

@@ -3,8 +3,8 @@
 An engine takes a simulation's `windows` and gives their events to its `take`.
 """
 
+import heapq
 from abc import ABC, abstractmethod
-from bisect import insort
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
@@ -134,23 +134,38 @@ class Simulation(System, ABC):
         #: No event from this time on is taken.
         self._too_late = NEVER
         self._event = tick()
+        #: The events that `take` has yet to step through. Once a timer is set or cancelled among
+        #: them, they move to the heap.
+        self._ahead: Iterator[Event] = iter(())
+        self._heap: list[Event] = []
         #: Each error and its event. Kept, not raised, so task order cannot pick the one told.
         self._failures: list[tuple[Event, BaseException]] = []
 
     def take(self, events: list[Event]) -> None:
         """Give events that are in order to their nodes, as far as the first error."""
+        self._ahead = iter(events)
         try:
-            self._step_through(events)
+            self._step_through(self._ahead)
+            if self._heap:
+                self._step_through(self._off_the_heap())
         except KeyboardInterrupt as interrupt:
             _, vertex, _, _ = self._event
             interrupt.add_note(self.describe(vertex, interrupt))
             raise
         except BaseException as error:
+            self._heap.clear()
             self._retire_timer()
             self._failures.append((self._event, error))
 
+    def _off_the_heap(self) -> Iterator[Event]:
+        while self._heap:
+            event = heapq.heappop(self._heap)
+            _, vertex, _, (role, _, number, _, _, _) = event
+            if role != TIMER or (vertex, number) in self._timers:
+                yield event
+
     @abstractmethod
-    def _step_through(self, events: list[Event]) -> None:
+    def _step_through(self, events: Iterable[Event]) -> None:
         """Step each event's node, with the event in `_event`, and carry out the effects."""
 
     def awaited(self, vertex: int) -> tuple[int, int, int]:
@@ -224,24 +239,26 @@ class Simulation(System, ABC):
             if self._observer is not None:
                 self._observer.timer_went_off(now, vertex, packet)
 
-    def _carry_out_timers(self, timers: Timers, events: list[Event]) -> None:
+    def _carry_out_timers(self, timers: Timers) -> None:
         """A timer, unlike a message, can fall in the window that is being stepped through."""
         self._retire_timer()
-        now, vertex, _, _ = self._event
+        (now, vertex, _, _), links = self._event, self._links
+        window_ends = (now // links.width + 1) * links.width
         for number, delay in timers.changes:
             if delay is None:
-                event = self._timers.pop((vertex, number), None)
-                if event is not None and not self._links.unschedule(event) and event in events:
-                    events.remove(event)
+                if event := self._timers.pop((vertex, number), None):
+                    links.unschedule(event)
+                    if event < (window_ends,):
+                        self._heap += self._ahead
             elif number in timers.pending:
-                time = self._links.time_of_timer(now, vertex, number, delay)
-                event = time, vertex, NO_PORT, timers.pending[number]
-                self._timers[vertex, number] = event
-                window_ends = (now // self._links.width + 1) * self._links.width
-                if time < min(window_ends, self._too_late, self._links.crash_time(vertex)):
-                    insort(events, event)
+                time = links.time_of_timer(now, vertex, number, delay)
+                event = self._timers[vertex, number] = time, vertex, NO_PORT, timers.pending[number]
+                if time < min(window_ends, self._too_late, links.crash_time(vertex)):
+                    # Events that are in order are a heap already.
+                    self._heap += self._ahead
+                    heapq.heappush(self._heap, event)
                 else:
-                    self._links.schedule(event)
+                    links.schedule(event)
         timers.changes.clear()
 
     def _carry_out_round(self, time: int, vertex: int, node: RoundNode) -> None:

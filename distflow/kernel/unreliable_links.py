@@ -264,7 +264,8 @@ class UnreliableLinks(Links):
         receiver, far_port, _ = self._ends[copy.slot]
         if self._latest is not None:
             arrival = self._latest[copy.slot] = max(arrival, self._latest[copy.slot])
-        self.schedule(self._entry(arrival, receiver, far_port, copy))
+        self.queue[arrival // self.width].append(self._entry(arrival, receiver, far_port, copy))
+        self._surplus += 1
         if self._observer is not None:
             self._observer.sent(now, self._owners[copy.slot], receiver, arrival, copy.shown)
 

@@ -118,3 +118,25 @@ def test_a_timer_whose_handler_fails_is_in_the_trace(engine, tmp_path):
     with pytest.raises(distflow.SimulationError):
         distflow.run([(1, 2)], protocol=Fails, engine=engine, trace=tmp_path / "t.jsonl")
     assert '"ring"' in (tmp_path / "t.jsonl").read_text("utf-8")
+
+
+@pytest.mark.parametrize("options", [{}, {"resend": True}])
+def test_a_hub_sets_and_cancels_timers_within_one_window(engine, options):
+    class Watchdogs(Logger):
+        def begin(self):
+            if self.vertex.degree > 1:
+                self.timers = [self.set_timer(1.5, "note", port) for port in self.ports]
+            else:
+                self.send(0, "alive")
+
+        def on_alive(self, port):
+            if port % 3:
+                self.cancel_timer(self.timers[port])
+                self.set_timer(0.25, "note", port)
+
+    star = [(0, leaf) for leaf in range(1, 7)]
+    result = distflow.run(star, protocol=Watchdogs, engine=engine, delay="constant", **options)
+    assert result.outputs[0] == [
+        *((1.25, None, port) for port in (1, 2, 4, 5)),
+        *((1.5, None, port) for port in (0, 3)),
+    ]
