@@ -115,6 +115,7 @@ class EventDriven(Simulation):
     """No rounds and no synchronizer."""
 
     nodes: Sequence[EventNode]
+    _harmless_delay = TICKS_PER_UNIT // 100
 
     def __init__(self, setup: Setup, delays: Delays, fifo: bool) -> None:
         super().__init__(setup, delays, fifo)

@@ -19,15 +19,17 @@ from distflow.kernel.faults import Faults, waits
 from distflow.kernel.links import Links
 from distflow.kernel.nodes import Node, RoundNode
 from distflow.kernel.observer import Monitor, Observer
-from distflow.kernel.packets import ACK, NO_PORT, TIMER, Event, crash, tick, ticks
+from distflow.kernel.packets import ACK, NO_PORT, TIMER, Event, Packet, crash, tick, ticks
 from distflow.kernel.tally import Tally
 from distflow.kernel.unreliable_links import UnreliableLinks
 from distflow.protocol.base import Protocol
-from distflow.support.amounts import simplest
+from distflow.support.amounts import format_amount, simplest, unscale
 from distflow.support.errors import SimulationError, quoted
 from distflow.usercode.blame import Site, describe_fault, site_of
 
 _MOST_IN_FLIGHT, _MOST_ON_A_LINK = 200_000, 1000
+#: How often timers may set timers while nothing else happens: in all, but at least for each vertex.
+_MOST_SPINS, _SPINS_A_VERTEX = 200_000, 1000
 
 
 def most_in_flight(topology: Topology) -> int:
@@ -45,6 +47,8 @@ class Setup:
     last_round: int | None = None
     observer: Observer | None = None
     faults: Faults | None = None
+    #: Whether to stop timers that seem to set themselves without end, before `last_round` would.
+    stops_spinning: bool = True
 
 
 class System:
@@ -121,6 +125,9 @@ class System:
 
 
 class Simulation(System, ABC):
+    #: Timers with at least this delay reach the run's limit soon enough, however they repeat.
+    _harmless_delay = NEVER
+
     def __init__(self, setup: Setup, delays: Delays, fifo: bool = False) -> None:
         super().__init__(setup)
         parts = setup.topology, delays, self.tally, setup.observer, fifo
@@ -131,6 +138,10 @@ class Simulation(System, ABC):
         self._observer = setup.observer
         #: Each pending timer's event, by its vertex and number.
         self._timers: dict[tuple[int, int], Event] = {}
+        #: The messages sent before this window.
+        self._messages = 0
+        #: By vertex: those messages and its round, and how many timers its timers have set since.
+        self._spins: dict[int, tuple[tuple[int, int], int]] = {}
         #: No event from this time on is taken.
         self._too_late = NEVER
         self._event = tick()
@@ -188,7 +199,8 @@ class Simulation(System, ABC):
                 raise error
             self.check_in_flight_limit(self._links.in_flight)
             window = self._next_window()
-            if window is not None and not monitor.keep_going(tally.rounds or 0, sum(tally.by_role)):
+            self._messages = sum(tally.by_role)
+            if window is not None and not monitor.keep_going(tally.rounds or 0, self._messages):
                 tally.stopped, window = "interrupted", None
         self._finish()
         self.measure_words(range(len(self.nodes)))
@@ -242,7 +254,7 @@ class Simulation(System, ABC):
     def _carry_out_timers(self, timers: Timers) -> None:
         """A timer, unlike a message, can fall in the window that is being stepped through."""
         self._retire_timer()
-        (now, vertex, _, _), links = self._event, self._links
+        (now, vertex, _, (role, _, _, _, _, _)), links = self._event, self._links
         window_ends = (now // links.width + 1) * links.width
         for number, delay in timers.changes:
             if delay is None:
@@ -251,6 +263,8 @@ class Simulation(System, ABC):
                     if event < (window_ends,):
                         self._heap += self._ahead
             elif number in timers.pending:
+                if role == TIMER and delay < self._harmless_delay and self.setup.stops_spinning:
+                    self._count_spin(vertex, timers.pending[number], delay)
                 time = links.time_of_timer(now, vertex, number, delay)
                 event = self._timers[vertex, number] = time, vertex, NO_PORT, timers.pending[number]
                 if time < min(window_ends, self._too_late, links.crash_time(vertex)):
@@ -260,6 +274,22 @@ class Simulation(System, ABC):
                 else:
                     links.schedule(event)
         timers.changes.clear()
+
+    def _count_spin(self, vertex: int, timer: Packet, delay: int) -> None:
+        """The count is the vertex's own, so that it does not depend on the order of tasks."""
+        progress = self._messages, self.nodes[vertex].round
+        since, spins = self._spins.get(vertex, (progress, 0))
+        spins = spins + 1 if since == progress else 1
+        self._spins[vertex] = progress, spins
+        if spins >= max(_MOST_SPINS // len(self.nodes), _SPINS_A_VERTEX):
+            _, _, _, kind, _, _ = timer
+            raise SimulationError(
+                f"the timer {kind!r} seems to be set without end, with a delay of "
+                f"{format_amount(unscale(delay, TICKS_PER_UNIT))}: timers have set timers "
+                f"{spins:,} times here while no vertex sent a message. To let it go on, give "
+                "--max-rounds",
+                kind="endless",
+            )
 
     def _carry_out_round(self, time: int, vertex: int, node: RoundNode) -> None:
         effects = node.effects

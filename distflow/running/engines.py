@@ -311,7 +311,10 @@ def setup_of(job: Job, observer: Observer | None) -> Setup:
         if last_round is not None and last_round != math.inf:
             # No round would ever equal a fraction, or a limit below 1.
             last_round = max(1, math.ceil(last_round))
-    return Setup(topology, job.names, protocols, rules, last_round, observer, job.faults)
+    stops_spinning = job.settings.max_rounds is None
+    return Setup(
+        topology, job.names, protocols, rules, last_round, observer, job.faults, stops_spinning
+    )
 
 
 def invariant_watch(job: Job) -> InvariantWatch | None:

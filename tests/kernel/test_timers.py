@@ -1,10 +1,12 @@
 from fractions import Fraction
+from typing import ClassVar
 
 import pytest
 from helpers import run_with
 
 import distflow
 from distflow.graph.families import generate
+from distflow.kernel import simulation
 
 pytestmark = pytest.mark.parametrize("engine", ["trio", "direct"])
 PAIR = generate("path", 2)
@@ -140,3 +142,38 @@ def test_a_hub_sets_and_cancels_timers_within_one_window(engine, options):
         *((1.25, None, port) for port in (1, 2, 4, 5)),
         *((1.5, None, port) for port in (0, 3)),
     ]
+
+
+class Spin(Logger):
+    defaults: ClassVar = {"sends": False}
+
+    def begin(self):
+        self.ticks = 0
+        self.set_timer(1e-7, "tick")
+
+    def on_tick(self, port):
+        self.ticks += 1
+        if self.params["sends"] and self.ticks % 10 == 0:
+            self.send(0, "note", "still here")
+        if self.ticks < 1100:
+            self.set_timer(1e-7, "tick")
+
+
+def test_a_tiny_timer_that_sets_itself_in_silence_is_stopped_and_named(engine, monkeypatch):
+    monkeypatch.setattr(simulation, "_MOST_SPINS", 0)
+    with pytest.raises(distflow.SimulationError, match=r"'1', time 0\.001: the timer 'tick' seems"):
+        run_with(PAIR, Spin, engine=engine)
+    assert run_with(PAIR, Spin, engine=engine, max_rounds=1).ok
+    assert run_with(PAIR, Spin, engine=engine, delay="constant:0.0001", params={"sends": True}).ok
+
+
+def test_a_synchronizers_timer_that_never_starts_a_round_is_stopped(engine, monkeypatch):
+    class Dithers(distflow.Synchronizer):
+        def on_safe(self):
+            self.set_timer(5)
+
+        on_timer = on_safe
+
+    monkeypatch.setattr(simulation, "_MOST_SPINS", 0)
+    with pytest.raises(distflow.SimulationError, match="the timer 'synchronizer' seems"):
+        run_with(PAIR, "bfs", synchronizer=Dithers, engine=engine)
