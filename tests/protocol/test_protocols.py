@@ -175,13 +175,13 @@ def test_the_limit_on_bits_is_exact(cli):
         ("raise ValueError('two leaders')", False),
     ],
 )
-def test_an_error_in_a_method_that_judges_is_that_methods(method, body, is_broken):
-    Path("mine.py").write_text(
+def test_an_error_in_a_method_that_judges_is_that_methods(method, body, is_broken, tmp_path):
+    (tmp_path / "mine.py").write_text(
         "import distflow\nfrom fractions import Fraction\nclass Mine(distflow.EventProtocol):\n"
         f" def on_start(self): self.halt()\n @classmethod\n def {method}(cls, run): {body}"
     )
     with pytest.raises(distflow.SimulationError, match=r"mine\.py, line 6") as caught:
-        distflow.run([(1, 2)], protocol="mine.py:Mine", engine="direct")
+        distflow.run([(1, 2)], protocol=f"{tmp_path}/mine.py:Mine", engine="direct")
     assert caught.value.broken_method == (method if is_broken else None)
     assert (f"the {method} method itself has an error" in str(caught.value)) == is_broken
 
@@ -209,9 +209,9 @@ def test_congest_limits_a_links_bits_in_one_direction_in_one_round(engine, mode)
         distflow.run([(1, 2), (2, 3)], congest=29, **options)
 
 
-@pytest.mark.parametrize("mode", ["sync", "async"])
-def test_the_search_of_all_orders_enforces_congest(mode):
-    options = {"protocol": Burst, "exhaustive": True, "mode": mode, "synchronizer": "beta"}
+@pytest.mark.parametrize("model", [{"mode": "sync", "crashes": 1}, {"synchronizer": "beta"}])
+def test_the_search_of_all_orders_enforces_congest(model):
+    options = {"protocol": Burst, "exhaustive": True, **model}
     assert distflow.explore([(1, 2)], congest=30, **options).ok
     assert distflow.explore([(1, 2)], congest=29, **options).failure.kind == "congestion"
 
