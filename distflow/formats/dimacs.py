@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import attrs
 
 from distflow.formats.edges import (
-    DEFAULT_ATTRIBUTE,
     EdgeCollector,
     finish_numbered,
     looks_numeric,
@@ -16,12 +15,10 @@ from distflow.formats.edges import (
     parse_vertex_count,
 )
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.text import Text, cut_off
-from distflow.graph.network import Network, NumberedNames, Origin
+from distflow.formats.text import Text, cut_off, expected
+from distflow.graph.network import Network
 from distflow.support.amounts import Amount, format_amount, parse_amount
-from distflow.support.errors import InputError, quoted, unknown
-
-__all__ = ["parse_count", "read_dimacs"]
+from distflow.support.errors import InputError, quoted
 
 
 def read_dimacs(text: Text, options: ReadOptions) -> Network:
@@ -47,10 +44,6 @@ def read_dimacs(text: Text, options: ReadOptions) -> Network:
     return problem.finish()
 
 
-def _expected(form: str, fields: list[str]) -> InputError:
-    return InputError(f"expected {form}, not {quoted(' '.join(fields))}")
-
-
 class _Problem:
     """The lines after the 'p' line. Each kind of problem gives them its own meaning."""
 
@@ -62,6 +55,7 @@ class _Problem:
         self.vertices, self.declared_arcs, self.arcs = vertices, declared_arcs, 0
         self.options, self.edges = edges.options, edges
         self.undirected = self.options.directed is False
+        self.terminals: dict[str, int] = {}
 
     def take(self, letter: str, fields: list[str]) -> None:
         if letter == self.arc_letter:
@@ -81,10 +75,15 @@ class _Problem:
         raise NotImplementedError
 
     def take_vertex(self, fields: list[str]) -> None:
-        raise NotImplementedError
+        if len(fields) != 3 or fields[2].lower() not in ("s", "t"):
+            raise expected("'n ID s' or 'n ID t'", fields)
+        role, vertex = fields[2].lower(), parse_vertex(fields[1], self.vertices)
+        if self.terminals.setdefault(role, vertex) != vertex:
+            raise InputError(f"a second {'source' if role == 's' else 'sink'}")
 
     def finish(self) -> Network:
-        return finish_numbered(self.edges, "dimacs", self.vertices)
+        network = finish_numbered(self.edges, "dimacs", self.vertices)
+        return attrs.evolve(network, source=self.terminals.get("s"), sink=self.terminals.get("t"))
 
     def too_many_arcs(self) -> InputError:
         return InputError(f"more arcs than the {self.declared_arcs} that the 'p' line declares")
@@ -93,51 +92,23 @@ class _Problem:
         return parse_vertex(fields[1], self.vertices), parse_vertex(fields[2], self.vertices)
 
 
-class _WithTerminals(_Problem):
-    def __init__(self, vertices: int, declared_arcs: int, edges: EdgeCollector) -> None:
-        super().__init__(vertices, declared_arcs, edges)
-        self.terminals: dict[str, int] = {}
-
-    def take_vertex(self, fields: list[str]) -> None:
-        if len(fields) != 3 or fields[2].lower() not in ("s", "t"):
-            raise _expected("'n ID s' or 'n ID t'", fields)
-        role, vertex = fields[2].lower(), parse_vertex(fields[1], self.vertices)
-        if self.terminals.setdefault(role, vertex) != vertex:
-            raise InputError(f"a second {'source' if role == 's' else 'sink'}")
-
-    def finish(self) -> Network:
-        source, sink = self.terminals.get("s"), self.terminals.get("t")
-        return attrs.evolve(super().finish(), source=source, sink=sink)
-
-
-class _MaxFlow(_WithTerminals):
+class _MaxFlow(_Problem):
     def take_arc(self, fields: list[str]) -> None:
         if len(fields) != 4:
-            raise _expected("'a TAIL HEAD CAPACITY'", fields)
+            raise expected("'a TAIL HEAD CAPACITY'", fields)
         tail, head = parse_vertex(fields[1], self.vertices), parse_vertex(fields[2], self.vertices)
-        if self.options.weight is None:
-            self.edges.builder.add(tail, head, parse_amount(fields[3]), self.undirected)
-        else:
+        if self.options.weight or self.options.capacity:
             number = {name_for_value(self.options): fields[3]}
             self.edges.add_with(tail, head, number, self.undirected)
-
-    def finish(self) -> Network:
-        if self.options.weight is not None:
-            return super().finish()
-        if self.options.capacity not in (None, DEFAULT_ATTRIBUTE):
-            raise unknown("capacity attribute", str(self.options.capacity), [DEFAULT_ATTRIBUTE])
-        return self.edges.builder.build(
-            Origin(format="dimacs"),
-            NumberedNames(self.vertices),
-            self.terminals.get("s"),
-            self.terminals.get("t"),
-        )
+        else:
+            # The shorter way tells on files of a million arcs.
+            self.edges.builder.add(tail, head, parse_amount(fields[3]), self.undirected)
 
 
-class _ShortestPaths(_WithTerminals):
+class _ShortestPaths(_Problem):
     def take_arc(self, fields: list[str]) -> None:
         if len(fields) != 4 or not looks_numeric(fields[3]):
-            raise _expected("'a TAIL HEAD LENGTH'", fields)
+            raise expected("'a TAIL HEAD LENGTH'", fields)
         # The specification calls the number both a length and a weight.
         name = "weight" if "weight" in (self.options.capacity, self.options.weight) else "length"
         self.edges.add_with(*self.ends(fields), {name: fields[3]}, self.undirected)
@@ -156,7 +127,7 @@ class _MinimumCost(_Problem):
 
     def take_arc(self, fields: list[str]) -> None:
         if len(fields) != 6 or not looks_numeric(fields[5]):
-            raise _expected("'a TAIL HEAD LOWER UPPER COST'", fields)
+            raise expected("'a TAIL HEAD LOWER UPPER COST'", fields)
         lower, upper, cost = fields[3:]
         self._bounded_below += parse_amount(lower.removeprefix("-"), "the lower bound") != 0
         attributes = {"lower": lower, "capacity": upper, "cost": cost}
@@ -164,7 +135,7 @@ class _MinimumCost(_Problem):
 
     def take_vertex(self, fields: list[str]) -> None:
         if len(fields) != 3:
-            raise _expected("'n ID SUPPLY'", fields)
+            raise expected("'n ID SUPPLY'", fields)
         vertex, supply = parse_vertex(fields[1], self.vertices), fields[2]
         if parse_amount(supply.removeprefix("-"), "the supply"):
             (self._consumers if supply.startswith("-") else self._suppliers).add(vertex)
@@ -178,10 +149,9 @@ class _MinimumCost(_Problem):
                 f"{self._bounded_below:,} of {self.arcs:,} arcs have a lower bound, "
                 "which is ignored."
             )
-        network = super().finish()
         if len(self._suppliers) == len(self._consumers) == 1:
-            return attrs.evolve(network, source=min(self._suppliers), sink=min(self._consumers))
-        return network
+            self.terminals = {"s": min(self._suppliers), "t": min(self._consumers)}
+        return super().finish()
 
 
 class _Graph(_Problem):
@@ -202,14 +172,13 @@ class _Graph(_Problem):
 
     def take_arc(self, fields: list[str]) -> None:
         if len(fields) not in (3, 4):
-            raise _expected("'e VERTEX VERTEX'", fields)
+            raise expected("'e VERTEX VERTEX'", fields)
         number = {"weight": fields[3]} if fields[3:] else {}
-        amounts = self.edges.capacity_among(number), self.edges.weight_among(number)
-        self._listed.append((*self.ends(fields), amounts))
+        self._listed.append((*self.ends(fields), self.edges.amounts_among(number)))
 
     def take_vertex(self, fields: list[str]) -> None:
         if len(fields) != 3:
-            raise _expected("'n ID VALUE'", fields)
+            raise expected("'n ID VALUE'", fields)
         parse_vertex(fields[1], self.vertices)
 
     def finish(self) -> Network:
@@ -251,7 +220,7 @@ def _problem_of(fields: list[str], edges: EdgeCollector) -> _Problem:
     if letter != "p":
         raise InputError(f"a DIMACS line starts with c, p, n or a, not {quoted(fields[0])}")
     if len(fields) != 4 or fields[1].lower() not in _PROBLEMS:
-        raise _expected("'p max VERTICES ARCS', or min, sp or edge in place of max", fields)
+        raise expected("'p max VERTICES ARCS', or min, sp or edge in place of max", fields)
     vertices, arcs = parse_vertex_count(fields[2]), parse_count(fields[3], "the number of arcs")
     return _PROBLEMS[fields[1].lower()](vertices, arcs, edges)
 

@@ -8,10 +8,9 @@ import attrs
 
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.text import Text
+from distflow.formats.text import Text, check_depth
 from distflow.formats.vertex_values import value_in
 from distflow.graph.network import Network, lookalike_notes
-from distflow.support import limits
 from distflow.support.errors import InputError, located, quoted
 
 #: The kinds of token that are not their own text, as keywords and punctuation are.
@@ -270,8 +269,7 @@ class _Parser:
         self._found.append(edge)
 
     def _parse_subgraph(self, parent: _Scope) -> Collection[int]:
-        if parent.depth + 1 == limits.NESTING:
-            raise InputError(f"subgraphs are nested more than {limits.NESTING} deep")
+        check_depth(parent.depth + 2, "subgraphs")
         tokens, scope = self._tokens, _Scope(parent, parent.depth + 1)
         if tokens.accept("subgraph") and tokens.kind == NAME:
             scope = parent.subgraphs.setdefault(tokens.name(), scope)

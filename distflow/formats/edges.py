@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
-from itertools import count
 from numbers import Real
 from typing import Any
 
@@ -75,6 +74,9 @@ class EdgeCollector:
     def matters(self, name: str) -> bool:
         return self.is_capacity(name) or name == self.options.weight
 
+    def amounts_among(self, attributes: Mapping[Any, Any]) -> tuple[Amount | None, Amount | None]:
+        return self.capacity_among(attributes), self.weight_among(attributes)
+
     def weight_among(self, attributes: Mapping[Any, Any]) -> Amount | None:
         if self.options.weight is None:
             return None
@@ -107,14 +109,13 @@ class EdgeCollector:
         return f"line {self.place}" if isinstance(self.place, int) else self.place
 
     def feed(self, text: Text, take: Callable[[str], None]) -> None:
-        """As `Text.feed`, keeping `place` at the line's number."""
-        numbers = count(1)
-
-        def take_numbered(line: str) -> None:
-            self.place = next(numbers)
-            take(line)
-
-        text.feed(take_numbered)
+        """Give each line to `take`, and put its number in front of any InputError."""
+        # Not `located`, which would make a context manager for each of a million lines.
+        try:
+            for self.place, line in text.lines():
+                take(line)
+        except InputError as error:
+            raise InputError(f"line {self.place}: {error}") from None
 
     def notice(self, attributes: Mapping[Any, Any]) -> None:
         for name, value in attributes.items():
@@ -149,7 +150,7 @@ class EdgeCollector:
     def add_with(
         self, tail: int, head: int, attributes: Mapping[Any, Any], undirected: bool
     ) -> None:
-        capacity, weight = self.capacity_among(attributes), self.weight_among(attributes)
+        capacity, weight = self.amounts_among(attributes)
         self.add(tail, head, capacity, undirected, weight)
 
     def add(
@@ -228,8 +229,12 @@ def _is_blank(value: object) -> bool:
     return value is None or (isinstance(value, str) and not value.strip())
 
 
+def is_whole(field: str) -> bool:
+    return field.isascii() and field.isdigit() and len(field) <= 18
+
+
 def parse_count(field: str, what: str) -> int:
-    if not (field.isascii() and field.isdigit() and len(field) <= 18):
+    if not is_whole(field):
         raise InputError(f"{what} must be a whole number of up to 18 digits, not {quoted(field)}")
     return int(field)
 

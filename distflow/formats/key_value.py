@@ -13,10 +13,9 @@ from typing import Any, TypeAlias
 
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.text import Text, stated_direction
+from distflow.formats.text import Text, check_depth, stated_direction
 from distflow.formats.vertex_values import value_in
 from distflow.graph.network import Network
-from distflow.support import limits
 from distflow.support.errors import InputError, located, quoted
 
 #: Key, value and line. A value is text, or a list of entries.
@@ -114,8 +113,7 @@ def _parse(content: str) -> list[Entry]:
                 raise InputError(f"line {line}: expected a GML key, not {quoted(token)}")
             key = token
         elif token == "[":
-            if len(open_lists) > limits.NESTING:
-                raise InputError(f"line {line}: lists are nested more than {limits.NESTING} deep")
+            check_depth(len(open_lists), f"line {line}: lists")
             inner: list[Entry] = []
             open_lists[-1].append((key, inner, line))
             open_lists.append(inner)
@@ -219,8 +217,7 @@ def _parse_json(content: str) -> Any:
     depth = 0
     for match in _STRING_OR_BRACKET.finditer(content):
         depth += (match[0] in "[{") - (match[0] in "]}")
-        if depth > limits.NESTING:
-            raise InputError(f"lists or objects are nested more than {limits.NESTING} deep")
+        check_depth(depth, "lists or objects")
     try:
         # Numbers stay as they were written, with every digit.
         return json.loads(

@@ -8,7 +8,13 @@ from typing import TypeAlias
 
 import attrs
 
-from distflow.formats.edges import EdgeCollector, as_capacity, looks_numeric, means_missing
+from distflow.formats.edges import (
+    EdgeCollector,
+    as_capacity,
+    is_whole,
+    looks_numeric,
+    means_missing,
+)
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.rows import (
     Row,
@@ -16,7 +22,6 @@ from distflow.formats.rows import (
     decimal_mark,
     delimiters_to_try,
     is_numbered,
-    is_whole,
     looks_like_header,
     parse_cell,
     parse_weight_cell,

@@ -20,7 +20,7 @@ from distflow.formats.edges import (
     parse_vertex_count,
 )
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.text import Text, cut_off
+from distflow.formats.text import Text, cut_off, expected
 from distflow.graph.network import Network
 from distflow.support.amounts import Amount, parse_amount, to_weight
 from distflow.support.errors import InputError, quoted
@@ -114,7 +114,7 @@ class _MatrixMarket:
             if self._is_symmetric and row != column:
                 self._refuse_mirror(row, column)
         values = {} if self._is_pattern else {self._value_name: fields[-1]}
-        capacity, weight = self.edges.capacity_among(values), self.edges.weight_among(values)
+        capacity, weight = self.edges.amounts_among(values)
         # A zero is no arc even where --capacity names something else and a default applies.
         if not (self._is_array and _is_zero(fields[0])):
             self.edges.add(row, column, capacity, self._undirected, weight)
@@ -134,7 +134,7 @@ def _is_zero(value: str) -> bool:
 
 def _require(form: str, fields: list[str]) -> None:
     if len(fields) != form.count(" ") + 1:
-        raise InputError(f"expected '{form}', not {quoted(' '.join(fields))}")
+        raise expected(f"'{form}'", fields)
 
 
 _FLAGS = re.compile(r"0*[01]{1,3}")
@@ -184,9 +184,7 @@ class _Metis:
     def _take_counts(self, fields: list[str]) -> None:
         flags = fields[2] if len(fields) > 2 else "0"
         if not 2 <= len(fields) <= 4 or not _FLAGS.fullmatch(flags[:20]):
-            raise InputError(
-                f"expected 'VERTICES EDGES [FLAGS [WEIGHTS]]', not {quoted(' '.join(fields))}"
-            )
+            raise expected("'VERTICES EDGES [FLAGS [WEIGHTS]]'", fields)
         self.vertices = parse_vertex_count(fields[0])
         self.declared_edges = parse_count(fields[1], "the number of edges")
         has_size, has_own_weights, self.has_weights = (f == "1" for f in flags.zfill(3)[-3:])
@@ -339,7 +337,7 @@ class _Pajek:
                 self._declared_rows = parse_count(rest[0], "the number of edges")
 
     def _refuse_row(self, fields: list[str]) -> None:
-        raise InputError(f"expected '*Vertices N', not {quoted(' '.join(fields))}")
+        raise expected("'*Vertices N'", fields)
 
     def _take_vertex(self, fields: list[str]) -> None:
         vertex, labels = parse_vertex(fields[0], self._vertices), self._edges.builder.labels
@@ -374,7 +372,7 @@ class _Pajek:
         if self._rows > self._declared_rows:
             raise InputError(f"the matrix has more than {self._declared_rows} rows")
         if len(fields) != columns:
-            hint = "; the file may be cut off" * (len(fields) < columns)
+            hint = "; the file may be cut off" if len(fields) < columns else ""
             raise InputError(f"a row of the matrix has {len(fields)} of {columns} values{hint}")
         self._has_values = True
         parse = to_weight if self._edges.options.weight else parse_amount

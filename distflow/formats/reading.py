@@ -1,10 +1,8 @@
-"""Which format a file is in.
+"""Which format a file is in, and reading it with that format's reader.
 
 The evidence is weighed in this order: an opening that only one format has, a square of numbers
 that can only be a matrix, a table's header, the first sign of a format near the top, the extension,
 and whether the numbers add up as METIS. Whatever is left is a table.
-
-Readers of network files, one module for each format, and the choice among them.
 """
 
 import re

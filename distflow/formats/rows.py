@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.edges import looks_numeric, means_missing
+from distflow.formats.edges import is_whole, looks_numeric, means_missing
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text
 from distflow.graph.network import Network, NumberedNames
@@ -86,10 +86,6 @@ def width_of(cells: list[str]) -> int:
 def table_width(rows: list[Row]) -> int:
     """The columns of a table with no header, going by the rows that are as long as the first."""
     return max(2, *(width_of(row.cells) for row in rows if len(row.cells) == len(rows[0].cells)))
-
-
-def is_whole(cell: str) -> bool:
-    return cell.isascii() and cell.isdigit() and len(cell) <= 18
 
 
 def endpoint_columns(cells: list[str]) -> tuple[list[int], list[int]]:

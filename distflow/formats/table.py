@@ -6,7 +6,13 @@ from itertools import islice, product
 
 import attrs
 
-from distflow.formats.edges import EdgeCollector, as_capacity, looks_numeric, means_missing
+from distflow.formats.edges import (
+    EdgeCollector,
+    as_capacity,
+    is_whole,
+    looks_numeric,
+    means_missing,
+)
 from distflow.formats.matrix import could_be_matrix, find_square
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.rows import (
@@ -23,7 +29,6 @@ from distflow.formats.rows import (
     has_row_names,
     is_numbered,
     is_type_row,
-    is_whole,
     looks_like_header,
     parse_cell,
     parse_weight_cell,
@@ -85,7 +90,8 @@ def refuse_unknown_columns(text: Text, rows: list[Row], width: int, options: Rea
     elif width > 3 and not (options.capacity or options.weight):
         problem = f"{width} columns and no header, so the capacity is ambiguous"
         advice = "give its column's number with --capacity"
-        advice += ", or --header if this line is one" * is_numbered(first.cells)
+        if is_numbered(first.cells):
+            advice += ", or --header if this line is one"
     else:
         return
     if (square := find_square(text, options)) and square.holds_numbers:
@@ -127,13 +133,19 @@ class Layout:
     tail: int
     head: int
     capacity: int | None
+    weight: int | None
     #: Rows up to this line are not data.
     last_skipped_line: int
     notes: list[str]
     warnings: list[str] = attrs.Factory(list)
     counts: CountLine | None = None
     has_row_names: bool = False
-    weight: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if len({self.tail, self.head, self.capacity}) < 3:
+            raise InputError("--from-column, --to-column and --capacity must be different columns")
+        if self.weight in (self.tail, self.head):
+            raise InputError("--weight names a column that holds an end of the edges")
 
 
 def has_known_header(text: Text) -> bool:
@@ -197,7 +209,7 @@ def _with_header(
                 f"line {header.line} looks like a header, but line {row.line} above it looks like "
                 "an edge; remove one, or give --no-header"
             )
-    notes = [f"The header is line {header.line}; what is above it was skipped."] * bool(above)
+    notes = [f"The header is line {header.line}; what is above it was skipped."] if above else []
     below, last = (
         [row for row in rows if row.line > header.line and not row.is_comment],
         header.line,
@@ -208,18 +220,15 @@ def _with_header(
     # With row names, a column's number could be counted in the header or in a row.
     given = options.from_column, options.to_column, options.capacity, options.weight
     by_number = any(map(is_whole, filter(None, given)))
-    if row_names := not by_number and has_row_names(text, delimiter, header, below):
+    if named := not by_number and has_row_names(text, delimiter, header, below):
         columns.insert(0, "")
         notes.append(
             "Each row has one cell more than the header; its first was taken as a row name."
         )
     weight = _column(columns, options.weight, [], "--weight") if options.weight else None
     tail, head, capacity = _named_columns(columns, options, weight, notes)
-    roles = tail, head, capacity
-    return _checked(
-        Layout(
-            delimiter, columns, header, *roles, last, notes, has_row_names=row_names, weight=weight
-        )
+    return Layout(
+        delimiter, columns, header, tail, head, capacity, weight, last, notes, has_row_names=named
     )
 
 
@@ -283,20 +292,8 @@ def _without_header(
             f"Line {first.line} was read as an edge; if it is the header that pandas writes over "
             "unnamed columns, give --header."
         )
-    ends = tail, head
-    return _checked(
-        Layout(
-            delimiter,
-            columns,
-            None,
-            *ends,
-            capacity,
-            skipped,
-            notes,
-            warnings,
-            counts,
-            weight=weight,
-        )
+    return Layout(
+        delimiter, columns, None, tail, head, capacity, weight, skipped, notes, warnings, counts
     )
 
 
@@ -313,14 +310,6 @@ def _column(columns: list[str], given: str | None, guesses: list[int], flag: str
         among = ", ".join(quoted(columns[at]) for at in (guesses or range(len(columns)))[:10])
         raise InputError(f"the columns are ambiguous; give {flag} a name or number among {among}")
     return guesses[0]
-
-
-def _checked(layout: Layout) -> Layout:
-    if len({layout.tail, layout.head, layout.capacity}) < 3:
-        raise InputError("--from-column, --to-column and --capacity must be different columns")
-    if layout.weight in (layout.tail, layout.head):
-        raise InputError("--weight names a column that holds an end of the edges")
-    return layout
 
 
 #: Our own files say each edge's direction, and so do Gephi's, under "Type".

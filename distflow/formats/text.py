@@ -7,14 +7,14 @@ import io
 import re
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
 import attrs
 
 from distflow.support import limits
-from distflow.support.errors import InputError
+from distflow.support.errors import InputError, quoted
 
 STDIN = "-"
 
@@ -50,15 +50,6 @@ class Text:
             end = len(content) if end < 0 else end
             yield number, content[start:end]
             start, number = end + 1, number + 1
-
-    def feed(self, take: Callable[[str], None]) -> None:
-        """Give each line to `take`, and put its number in front of any InputError."""
-        for number, line in self.lines():
-            # Not `located`, which would make a context manager for each of a million lines.
-            try:
-                take(line)
-            except InputError as error:
-                raise InputError(f"line {number}: {error}") from None
 
 
 def read_text(path: Path) -> Text:
@@ -139,7 +130,16 @@ def _too_large() -> InputError:
 
 
 class CutOffError(InputError):
-    pass
+    """The file is sound as far as it goes, but ends too soon."""
+
+
+def check_depth(depth: int, what: str) -> None:
+    if depth > limits.NESTING:
+        raise InputError(f"{what} are nested more than {limits.NESTING} deep")
+
+
+def expected(form: str, fields: list[str]) -> InputError:
+    return InputError(f"expected {form}, not {quoted(' '.join(fields))}")
 
 
 def cut_off(text: Text, cause: str) -> CutOffError:

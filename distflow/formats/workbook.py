@@ -62,20 +62,7 @@ def _unpacked_size(data: bytes) -> int:
 
 
 def _check_part(stream: IO[bytes]) -> None:
-    depth = 0
-
-    def start(*_: object) -> None:
-        nonlocal depth
-        depth += 1
-        if depth > limits.NESTING:
-            raise InputError(f"elements are nested more than {limits.NESTING} deep")
-
-    def end(_: str) -> None:
-        nonlocal depth
-        depth -= 1
-
     parser = guarded_parser()
-    parser.StartElementHandler, parser.EndElementHandler = start, end
     # A picture is no XML, and openpyxl reports a broken part if it needs it.
     with suppress(expat.ExpatError):
         while chunk := stream.read(_CHUNK):
@@ -182,7 +169,7 @@ def _as_text(cell: Any) -> str:
     if isinstance(cell.value, float):
         # The shortest decimal is what was typed. A last 0 tells 1.234 from a grouped 1234.
         digits = repr(cell.value).removesuffix(".0")
-        return digits + "0" * bool(_LIKE_THOUSANDS.fullmatch(digits))
+        return digits + "0" if _LIKE_THOUSANDS.fullmatch(digits) else digits
     text = _BREAK.sub(" ", str(cell.value))
     # In quotes, an error such as #REF! does not start a comment.
     return '"' + text.replace('"', '""') + '"' if '"' in text or cell.data_type == "e" else text

@@ -4,42 +4,59 @@ networkx's readers lose the edges' order and orientation, refuse mixed direction
 floats.
 """
 
-from typing import Any, NoReturn
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import NoReturn
 from xml.parsers import expat
 
 import attrs
 
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.text import Text, cut_off
+from distflow.formats.text import Text, check_depth, cut_off
 from distflow.formats.vertex_values import value_of_type
 from distflow.graph.network import Network
-from distflow.support import limits
 from distflow.support.amounts import Amount
 from distflow.support.errors import InputError, located, quoted
-
-
-def guarded_parser(namespace_separator: str | None = None) -> expat.XMLParserType:
-    parser = expat.ParserCreate(namespace_separator=namespace_separator)
-    parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse_declaration
-    return parser
-
-
-def refuse_declaration(*_: object) -> NoReturn:
-    raise InputError("XML that declares entities or attributes is refused")
-
 
 #: The graph attributes in which distflow's own files keep their terminals.
 TERMINAL_KEYS = {"source": "flow_source", "sink": "flow_sink"}
 _DRAWN = {"NodeLabel": "node", "EdgeLabel": "edge"}
-_TRUTH = {
-    "true": True,
-    "1": True,
-    "directed": True,
-    "false": False,
-    "0": False,
-    "undirected": False,
-}
+_DIRECTED = {"true": True, "1": True, "directed": True}
+_DIRECTED |= {"false": False, "0": False, "undirected": False}
+#: Gephi once wrote "mixed" as the default, which leaves each edge to say.
+_GEXF_DIRECTED = {"directed": True, "undirected": False, "mutual": False, "mixed": None}
+_GEXF_STRUCTURE = ("id", "source", "target", "type")
+_TIMES = frozenset({"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"})
+
+
+def guarded_parser(
+    start: Callable[[str, dict[str, str]], None] = lambda name, attributes: None,
+    end: Callable[[str], None] = lambda name: None,
+    namespace_separator: str | None = None,
+) -> expat.XMLParserType:
+    """A parser that refuses deep nesting, and declarations, which can expand without limit."""
+    depth = 0
+
+    def enter(name: str, attributes: dict[str, str]) -> None:
+        nonlocal depth
+        depth += 1
+        check_depth(depth, "elements")
+        start(name, attributes)
+
+    def leave(name: str) -> None:
+        nonlocal depth
+        depth -= 1
+        end(name)
+
+    def refuse(*_: object) -> NoReturn:
+        raise InputError("XML that declares entities or attributes is refused")
+
+    parser = expat.ParserCreate(namespace_separator=namespace_separator)
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = parser.SkippedEntityHandler = refuse
+    return parser
 
 
 @attrs.define
@@ -61,47 +78,95 @@ class _Element:
             raise InputError(f"<{self.tag}> has no {name}")
         return self.attributes[name]
 
-    def truth(self, name: str) -> bool | None:
+    def direction(self, name: str, words: Mapping[str, bool | None]) -> bool | None:
         value = self.attributes.get(name)
-        if value is not None and value.strip().lower() not in _TRUTH:
+        if value is not None and value.strip().lower() not in words:
             raise InputError(f"{name} cannot be {quoted(value)}")
-        return None if value is None else _TRUTH[value.strip().lower()]
+        return None if value is None else words[value.strip().lower()]
 
 
-def read_graphml(text: Text, options: ReadOptions) -> Network:
-    parser = guarded_parser(namespace_separator=" ")
-    reader = _GraphML(parser, EdgeCollector(options))
-    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
-    parser.CharacterDataHandler, parser.buffer_text = reader.characters, True
-    parser.SkippedEntityHandler = refuse_declaration
-    try:
-        parser.Parse(text.content, True)
-    except expat.ExpatError as error:
-        cause = expat.ErrorString(error.code)
-        hint = "; the file may be cut off" * (cause.startswith(("no element", "unclosed")))
-        raise InputError(f"line {error.lineno}: not valid XML: {cause}{hint}") from None
-    except InputError as error:
-        raise InputError(f"line {parser.CurrentLineNumber}: {error}") from None
-    return reader.finish()
-
-
-class _GraphML:
-    def __init__(self, parser: Any, edges: EdgeCollector) -> None:
-        self._parser, self._edges = parser, edges
-        self._open: list[_Element] = []
-        self._key_names: dict[str, str] = {}
+class _XmlReader(ABC):
+    def __init__(self, options: ReadOptions) -> None:
+        self._edges = EdgeCollector(options)
+        self._parser = guarded_parser(self._start, self._end, namespace_separator=" ")
+        self._parser.CharacterDataHandler, self._parser.buffer_text = self._characters, True
+        #: Line, ends, direction, capacity and weight. An edge may come before its nodes.
+        self._pending: list[tuple[int, str, str, bool | None, Amount | None, Amount | None]] = []
         self._edge_defaults: dict[str, str] = {}
         self._input_default: dict[str, str] = {}
         self._input_type: str | None = None
-        self._graph: _Element | None = None
-        #: Line, ends, capacity, weight and direction. An edge may come before its nodes.
-        self._pending: list[tuple[int, str, str, Any, Any, bool | None]] = []
+        self._has_graph = False
 
-    def start(self, name: str, attributes: dict[str, str]) -> None:
+    @abstractmethod
+    def _start(self, name: str, given: dict[str, str]) -> None: ...
+    @abstractmethod
+    def _characters(self, text: str) -> None: ...
+    @abstractmethod
+    def _end(self, name: str) -> None: ...
+
+    def _parse(self, text: Text) -> None:
+        # What is found wrong only at the very end is a file that was cut off.
+        for is_final, part in [(False, text.content), (True, "")]:
+            try:
+                self._parser.Parse(part, is_final)
+            except InputError as error:
+                raise InputError(f"line {self._parser.CurrentLineNumber}: {error}") from None
+            except expat.ExpatError as error:
+                cause = f"not valid XML: {expat.ErrorString(error.code)}"
+                if is_final:
+                    raise cut_off(text, cause) from None
+                raise InputError(f"line {error.lineno}: {cause}") from None
+        if not self._has_graph:
+            raise InputError("there is no <graph>")
+        edges = self._edges
+        for edges.place, tail, head, directed, capacity, weight in self._pending:
+            with located(f"line {edges.place}"):
+                ends = edges.builder.declared(tail), edges.builder.declared(head)
+                edges.add(*ends, capacity, edges.is_undirected(directed, False), weight)
+
+    def _begin_graph(self) -> None:
+        if self._has_graph:
+            raise InputError("a second graph; keep one in a file")
+        self._has_graph = True
+
+    def _take_edge_default(self, name: str, value: str) -> None:
+        self._edges.notice({name: value})
+        if self._edges.matters(name):
+            self._edge_defaults[name] = value
+
+    def _take_vertex(self, vertex: int, values: dict[str, str]) -> None:
+        typed = partial(value_of_type, declared=self._input_type)
+        self._edges.take_input(vertex, self._input_default | values, typed)
+
+    def _take_edge(self, edge: _Element, directed: bool | None, values: dict[str, str]) -> None:
+        edges, values = self._edges, self._edge_defaults | values
+        edges.place, ends = edge.line, (edge.required("source"), edge.required("target"))
+        self._pending.append((edge.line, *ends, directed, *edges.amounts_among(values)))
+
+
+def read_graphml(text: Text, options: ReadOptions) -> Network:
+    return _GraphML(options).read(text)
+
+
+class _GraphML(_XmlReader):
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__(options)
+        self._open: list[_Element] = []
+        self._key_names: dict[str, str] = {}
+        self._graph_data: dict[str, str] = {}
+
+    def read(self, text: Text) -> Network:
+        self._parse(text)
+        network, data = self._edges.finish("graphml"), self._graph_data
+        source, sink = (
+            network.find(data[key], role) if key in data else None
+            for role, key in TERMINAL_KEYS.items()
+        )
+        return attrs.evolve(network, source=source, sink=sink)
+
+    def _start(self, name: str, given: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
-        element = _Element(tag, attributes, self._parser.CurrentLineNumber, namespace)
-        if len(self._open) == limits.NESTING:
-            raise InputError(f"elements are nested more than {limits.NESTING} deep")
+        element = _Element(tag, given, self._parser.CurrentLineNumber, namespace)
         if not self._open and element.tag != "graphml":
             raise InputError(f"this XML is not GraphML; it begins with {quoted(element.tag)}")
         if self._open:
@@ -116,17 +181,16 @@ class _GraphML:
         if element.tag == "hyperedge":
             raise InputError("a hyperedge has no meaning in a flow network")
         if element.tag == "graph" and len(self._open) == 1:
-            if self._graph is not None:
-                raise InputError("a second graph; keep one in a file")
-            self._graph = element
+            self._begin_graph()
+            self._graph_data = element.data
         elif element.tag == "node" and self._within("graph"):
             self._edges.builder.declare(element.required("id"))
 
-    def characters(self, text: str) -> None:
+    def _characters(self, text: str) -> None:
         if self._within("data", "default") or self._open[-1].holder or self._open[-1].tag in _DRAWN:
             self._open[-1].text.append(text)
 
-    def end(self, name: str) -> None:
+    def _end(self, name: str) -> None:
         element = self._open.pop()
         value, builder = "".join(element.text), self._edges.builder
         if not value.strip() and element.foreign_text:
@@ -148,15 +212,11 @@ class _GraphML:
             if self._open[-1].data.setdefault(attribute, value) != value:
                 raise InputError(f"{quoted(attribute)} is given twice")
         elif element.tag == "node" and self._within("graph"):
-            if label := next(
-                filter(None, [*map(element.data.get, ("label", "name")), *element.drawn]), None
-            ):
-                builder.labels[builder.declared(element.required("id"))] = label
-            self._edges.take_input(
-                builder.declared(element.required("id")),
-                self._input_default | element.data,
-                lambda text: value_of_type(text, self._input_type),
-            )
+            vertex = builder.declared(element.required("id"))
+            labels = *map(element.data.get, ("label", "name")), *element.drawn
+            if label := next(filter(None, labels), None):
+                builder.labels[vertex] = label
+            self._take_vertex(vertex, element.data)
         elif element.tag == "edge":
             self._end_edge(element)
 
@@ -169,9 +229,7 @@ class _GraphML:
             raise InputError(f"the key {quoted(identifier)} is repeated, or comes after an edge")
         name = self._key_names[identifier] = key.attributes.get("attr.name", identifier)
         if "default" in key.data and key.attributes.get("for", "all") in ("edge", "all"):
-            self._edges.notice({name: key.data["default"]})
-            if self._edges.matters(name):
-                self._edge_defaults[name] = key.data["default"]
+            self._take_edge_default(name, key.data["default"])
         if name == self._edges.options.input and key.attributes.get("for") in ("node", "all", None):
             self._input_type = key.attributes.get("attr.type")
             self._input_default = {name: key.data["default"]} if "default" in key.data else {}
@@ -179,197 +237,107 @@ class _GraphML:
     def _end_edge(self, edge: _Element) -> None:
         if not self._within("graph"):
             raise InputError("an edge outside any graph")
-        directed, self._edges.place = edge.truth("directed"), edge.line
+        directed = edge.direction("directed", _DIRECTED)
+        if directed is None:
+            directed = self._open[-1].direction("edgedefault", _DIRECTED)
         if edge.drawn and not edge.data.get("label", "").strip():
             edge.data["label"] = "; ".join(edge.drawn)
-        attributes = self._edge_defaults | edge.data
-        self._pending.append(
-            (
-                edge.line,
-                edge.required("source"),
-                edge.required("target"),
-                self._edges.capacity_among(attributes),
-                self._edges.weight_among(attributes),
-                self._open[-1].truth("edgedefault") if directed is None else directed,
-            )
-        )
-
-    def finish(self) -> Network:
-        edges, builder = self._edges, self._edges.builder
-        if self._graph is None:
-            raise InputError("there is no <graph>")
-        for line, tail, head, capacity, weight, directed in self._pending:
-            edges.place = line
-            with located(f"line {line}"):
-                undirected = edges.is_undirected(directed, otherwise_directed=False)
-                ends = builder.declared(tail), builder.declared(head)
-                edges.add(*ends, capacity, undirected, weight)
-        network, data = edges.finish("graphml"), self._graph.data
-        source, sink = (
-            network.find(data[key], role) if key in data else None
-            for role, key in TERMINAL_KEYS.items()
-        )
-        return attrs.evolve(network, source=source, sink=sink)
-
-
-#: Gephi once wrote "mixed" as the default, which leaves each edge to say.
-_IS_DIRECTED = {"directed": True, "undirected": False, "mutual": False, "mixed": None}
-_STRUCTURE = ("id", "source", "target", "type")
-_TIMES = frozenset({"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"})
-
-
-@attrs.define
-class _Edge:
-    line: int
-    tail: str
-    head: str
-    directed: bool | None
-    capacity: Amount | None = None
-    weight: Amount | None = None
+        self._take_edge(edge, directed, edge.data)
 
 
 def read_gexf(text: Text, options: ReadOptions) -> Network:
-    reader = _Gexf(EdgeCollector(options))
-    for is_final, part in [(False, text.content), (True, "")]:
-        try:
-            reader.parser.Parse(part, is_final)
-        except InputError as error:
-            raise InputError(f"line {reader.parser.CurrentLineNumber}: {error}") from None
-        except expat.ExpatError as error:
-            cause = f"not valid XML: {expat.ErrorString(error.code)}"
-            if is_final:
-                raise cut_off(text, cause) from None
-            raise InputError(f"line {error.lineno}: {cause}") from None
-    return reader.finish()
+    return _Gexf(options).read(text)
 
 
-class _Gexf:
-    def __init__(self, edges: EdgeCollector) -> None:
-        parser = self.parser = guarded_parser(namespace_separator=" ")
-        parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
-        parser.CharacterDataHandler = self._characters
-        parser.SkippedEntityHandler = refuse_declaration
-        self._edges = edges
-        self._namespace = ""
-        #: The tags of the open elements. One of another namespace is "".
-        self._open: list[str] = []
-        self._has_graph = self._has_times = self._declares_for_edges = False
+class _Gexf(_XmlReader):
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__(options)
+        #: One of another namespace has the tag "".
+        self._open: list[_Element] = []
+        self._has_times = self._declares_for_edges = False
         self._directed: bool | None = None
-        self._titles: dict[str, str] = {}
-        self._title, self._default_text = "", list[str]()
-        self._defaults: dict[str, str] = {}
+        #: The attributes' titles by their ids, and the title that was declared last.
+        self._edge_titles: dict[str, str] = {}
         self._vertex_titles: dict[str, str] = {}
-        self._input_type: str | None = None
-        self._input_default: dict[str, str] = {}
-        #: The nodes that are open, with their attributes.
-        self._nodes: list[tuple[int, dict[str, str]]] = []
-        #: The attributes of the edge that is open, and those of them that attvalues gave.
-        self._inline: dict[str, str] = {}
-        self._values: dict[str, str] = {}
-        # An edge may come before its nodes.
-        self._pending: list[_Edge] = []
+        self._title = ""
 
-    def finish(self) -> Network:
-        edges = self._edges
-        if not self._has_graph:
-            raise InputError("there is no <graph>")
-        for edge in self._pending:
-            with located(f"line {edge.line}"):
-                edges.place = edge.line
-                tail, head = map(edges.builder.declared, (edge.tail, edge.head))
-                undirected = edges.is_undirected(edge.directed, False)
-                edges.add(tail, head, edge.capacity, undirected, edge.weight)
+    def read(self, text: Text) -> Network:
+        self._parse(text)
         if self._has_times:
-            edges.warnings.append("Times are ignored, so every vertex and edge is present.")
-        return edges.finish("gexf")
+            self._edges.warnings.append("Times are ignored, so every vertex and edge is present.")
+        return self._edges.finish("gexf")
 
     def _start(self, name: str, given: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
-        if not self._open:
-            self._namespace = namespace
-            if tag != "gexf":
-                raise InputError(f"this XML is not GEXF; it begins with {quoted(tag)}")
-        if len(self._open) == limits.NESTING:
-            raise InputError(f"elements are nested more than {limits.NESTING} deep")
-        is_ours = namespace in (self._namespace, "") and self._open[-1:] != [""]
-        self._open.append(tag if is_ours else "")
-        if is_ours:
+        if not self._open and tag != "gexf":
+            raise InputError(f"this XML is not GEXF; it begins with {quoted(tag)}")
+        if self._open and not (self._open[-1].tag and namespace in (self._open[0].namespace, "")):
+            tag = ""
+        element = _Element(tag, given, self._parser.CurrentLineNumber, namespace)
+        if tag:
             self._has_times |= not _TIMES.isdisjoint(given)
-            try:
-                self._start_own(tag, given)
-            except KeyError as missing:
-                raise InputError(f"<{tag}> has no {missing.args[0]}") from None
+            self._begin(element)
+        self._open.append(element)
 
-    def _start_own(self, tag: str, given: dict[str, str]) -> None:
+    def _begin(self, element: _Element) -> None:
+        tag, given = element.tag, element.attributes
         if tag == "graph":
-            if self._has_graph:
-                raise InputError("a second graph; keep one in a file")
-            self._has_graph, self._directed = True, _direction(given, "defaultedgetype", None)
+            self._begin_graph()
+            self._directed = element.direction("defaultedgetype", _GEXF_DIRECTED)
         elif tag == "attributes":
             self._declares_for_edges = given.get("class", "").lower() == "edge"
-        elif tag == "attribute" and self._declares_for_edges:
-            if self._pending:
-                raise InputError("an attribute of edges is declared after an edge")
-            self._title = given.get("title", given["id"])
-            if self._titles.setdefault(given["id"], self._title) != self._title:
-                raise InputError(f"the attribute {quoted(given['id'])} is declared twice")
-        elif tag == "attribute" and self._edges.options.input:
-            self._title = self._vertex_titles[given["id"]] = given.get("title", given["id"])
+        elif tag == "attribute" and (self._declares_for_edges or self._edges.options.input):
+            self._declare(element.required("id"), given)
+        elif tag == "node":
+            self._edges.builder.declare(element.required("id"), given.get("label") or None)
+        elif tag == "edge" and self._innermost("edge"):
+            raise InputError("an edge inside an edge")
+        elif tag == "attvalue":
+            self._take_value(element)
+
+    def _declare(self, key: str, given: dict[str, str]) -> None:
+        self._title = given.get("title", key)
+        if not self._declares_for_edges:
+            self._vertex_titles[key] = self._title
             if self._title == self._edges.options.input:
                 self._input_type = given.get("type")
-        elif tag == "node":
-            self._nodes.append((len(self._edges.builder.indices), self._input_default | given))
-            self._edges.builder.declare(given["id"], given.get("label") or None)
-        elif tag == "edge":
-            if self._open.count("edge") > 1:
-                raise InputError("an edge inside an edge")
-            line = self.parser.CurrentLineNumber
-            directed = _direction(given, "type", self._directed)
-            self._pending.append(_Edge(line, given["source"], given["target"], directed))
-            self._inline = {key: value for key, value in given.items() if key not in _STRUCTURE}
-            self._values = {}
-        elif tag == "attvalue" and "edge" in self._open:
-            key = _key_of(given)
-            title, value = self._titles.get(key, key), given["value"]
-            if self._values.setdefault(title, value) != value and self._edges.matters(title):
-                raise InputError(f"the edge has more than one value of {quoted(title)}")
-        elif tag == "attvalue" and self._nodes and self._edges.options.input:
-            key, (_, attributes) = _key_of(given), self._nodes[-1]
-            attributes[self._vertex_titles.get(key, key)] = given["value"]
+        elif self._pending:
+            raise InputError("an attribute of edges is declared after an edge")
+        elif self._edge_titles.setdefault(key, self._title) != self._title:
+            raise InputError(f"the attribute {quoted(key)} is declared twice")
+
+    def _take_value(self, attvalue: _Element) -> None:
+        edge = self._innermost("edge")
+        owner = edge or (self._innermost("node") if self._edges.options.input else None)
+        if owner is None:
+            return
+        # GEXF 1.0 has id where later versions have for.
+        is_old = "id" in attvalue.attributes and "for" not in attvalue.attributes
+        key, value = attvalue.required("id" if is_old else "for"), attvalue.required("value")
+        title = (self._edge_titles if edge else self._vertex_titles).get(key, key)
+        if edge is None:
+            owner.data[title] = value
+        elif edge.data.setdefault(title, value) != value and self._edges.matters(title):
+            raise InputError(f"the edge has more than one value of {quoted(title)}")
+
+    def _innermost(self, tag: str) -> _Element | None:
+        return next((each for each in reversed(self._open) if each.tag == tag), None)
 
     def _characters(self, text: str) -> None:
-        if self._open[-2:] == ["attribute", "default"]:
-            self._default_text.append(text)
+        if [each.tag for each in self._open[-2:]] == ["attribute", "default"]:
+            self._open[-1].text.append(text)
 
     def _end(self, name: str) -> None:
-        tag = self._open.pop()
-        if tag == "edge":
-            self._edges.place = self._pending[-1].line
-            attributes = self._defaults | self._inline | self._values
-            self._pending[-1].capacity = self._edges.capacity_among(attributes)
-            self._pending[-1].weight = self._edges.weight_among(attributes)
-        elif tag == "node":
-            vertex, attributes = self._nodes.pop()
-            self._edges.take_input(
-                vertex, attributes, lambda text: value_of_type(text, self._input_type)
-            )
-        elif tag == "default" and self._default_text:
-            default, self._default_text = {self._title: "".join(self._default_text)}, []
-            if self._declares_for_edges:
-                self._edges.notice(default)
-                self._defaults |= default if self._edges.matters(self._title) else {}
-            elif self._title == self._edges.options.input:
-                self._input_default = default
-
-
-def _key_of(attvalue: dict[str, str]) -> str:
-    # GEXF 1.0 has id where later versions have for.
-    return attvalue["id"] if "id" in attvalue and "for" not in attvalue else attvalue["for"]
-
-
-def _direction(given: dict[str, str], key: str, otherwise: bool | None) -> bool | None:
-    if key not in given:
-        return otherwise
-    if (word := given[key].strip().lower()) not in _IS_DIRECTED:
-        raise InputError(f"{key} cannot be {quoted(given[key])}")
-    return _IS_DIRECTED[word]
+        element = self._open.pop()
+        given = element.attributes
+        if element.tag == "edge":
+            own = element.direction("type", _GEXF_DIRECTED)
+            inline = {key: value for key, value in given.items() if key not in _GEXF_STRUCTURE}
+            directed = own if "type" in given else self._directed
+            self._take_edge(element, directed, inline | element.data)
+        elif element.tag == "node":
+            self._take_vertex(self._edges.builder.declared(given["id"]), given | element.data)
+        elif element.text and self._declares_for_edges:
+            self._take_edge_default(self._title, "".join(element.text))
+        elif element.text and self._title == self._edges.options.input:
+            self._input_default = {self._title: "".join(element.text)}

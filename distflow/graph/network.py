@@ -263,13 +263,14 @@ class Network:
         lookup, origin = self._look_up(wanted), self.origin
         stale = origin.terminal_note if len(wanted) == 2 else None
         fresh = (lookup.remark,) if lookup.remark else ()
+        doubts = fresh if lookup.is_doubtful else ()
         return attrs.evolve(
             self,
             source=lookup.found.get("source", self.source),
             sink=lookup.found.get("sink", self.sink),
         ).with_origin(
             notes=(*(note for note in origin.notes if note != stale), *fresh),
-            warnings=(*(w for w in origin.warnings if w != stale), *fresh * lookup.is_doubtful),
+            warnings=(*(w for w in origin.warnings if w != stale), *doubts),
             terminal_note=lookup.remark or origin.terminal_note,
         )
 

@@ -69,7 +69,7 @@ def to_weight(value: object) -> Amount:
 
 
 def _negative(what: str, shown: str) -> InputError:
-    advice = "; if it is a weight, name it with --weight" * (what == "capacity")
+    advice = "; if it is a weight, name it with --weight" if what == "capacity" else ""
     return InputError(f"{what} {shown} is negative{advice}")
 
 
