@@ -138,6 +138,7 @@ def explore(
     network: NetworkLike,
     *,
     runs: int | None = None,
+    shrink: bool = True,
     exhaustive: bool = False,
     losses: int | None = None,
     duplicates: int | None = None,
@@ -167,7 +168,7 @@ def explore(
         if exhaustive:
             found = verify(spec, progress.states, **limits)
         else:
-            found = sampling.explore(spec, 100 if runs is None else runs, progress.runs)
+            found = sampling.explore(spec, 100 if runs is None else runs, progress.runs, shrink)
     return found.saved_to(Path(out)) if out is not None and found.failure else found
 
 

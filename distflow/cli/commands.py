@@ -2,7 +2,6 @@
 
 import sys
 import warnings
-from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +12,7 @@ from distflow.cli import options, status
 from distflow.graph import families
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import DistflowError, InputError
+from distflow.support.files import free_name
 from distflow.support.options import WithCommas, flag_for, in_words
 
 
@@ -271,6 +271,7 @@ def explore(
     max_memory: Annotated[
         int | None, _count("With --exhaustive: stop at about N MB of memory. Default: 2000.")
     ] = None,
+    shrink: Annotated[bool, Option(help="Shrink a sampled failure to a small network.")] = True,
     json: Annotated[bool, Option("--json", help="With --exhaustive: print JSON.")] = False,
     out: Annotated[
         Path | None,
@@ -282,7 +283,8 @@ def explore(
 
     It samples adversarial schedules, or with --exhaustive tries all of them.
 
-    A failure is shrunk to a small network, and written as a scenario that replays it.
+    A failure is written as a scenario that replays it. A sampled one is also shrunk to a smaller
+    network of the same kind.
     Sampling starts with the default synchronizer and delay model, and then varies both, unless
     you give --synchronizer or --delay.
     """
@@ -297,12 +299,13 @@ def explore(
         spec,
         runs=runs,
         exhaustive=exhaustive,
+        shrink=shrink,
         losses=losses,
         duplicates=duplicates,
         crashes=crashes,
         max_states=max_states,
         max_memory=max_memory,
-        out=out or _free_name("failure"),
+        out=out or free_name(Path("failure.toml")),
     )
     name = spec.network.origin.name
     if json:
@@ -311,12 +314,6 @@ def explore(
         for line in lines_of(found, name) if exhaustive else exploration_lines(found):
             status.say(line)
     raise Exit(status.status_of(found.verdict))
-
-
-def _free_name(stem: str) -> Path:
-    """An earlier find is worth keeping."""
-    names = (Path(f"{stem}-{number}.toml" if number > 1 else f"{stem}.toml") for number in count(1))
-    return next(name for name in names if not name.exists())
 
 
 @options.with_flags(
@@ -358,7 +355,7 @@ def worst(
         raise InputError("give --n, to search networks, or a FILE, to search its schedules")
     elif stray := [name for name in options.network_flags("n") if flags[name] is not None]:
         raise InputError(f"{flag_for(stray[0])} describes a given network, and --n searches them")
-    out = out or _free_name("worst")
+    out = out or free_name(Path("worst.toml"))
     found = distflow.worst(maximize=maximize, runs=runs, out=out, workers=workers, **where)
     if json:
         print(worst_json(found))

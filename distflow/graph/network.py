@@ -166,10 +166,12 @@ class Recipe:
 
     file: str | None
     options: Mapping[str, Any]
+    #: A scenario's whole `[network]` table.
+    table: Mapping[str, Any] | None = None
 
     def over(self, **options: Any) -> "Recipe":
         given = {key: value for key, value in options.items() if value is not None}
-        return Recipe(self.file, {**self.options, **given})
+        return attrs.evolve(self, options={**self.options, **given})
 
 
 @attrs.frozen

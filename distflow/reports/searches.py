@@ -19,15 +19,18 @@ def exploration_lines(found: Exploration) -> Iterator[str]:
         if found.cut_off:
             yield f"INCOMPLETE: {counted(found.cut_off, 'run')} stopped at the limit on rounds."
         return
-    for failure, opening in [(found.failure, f"Run {found.runs} fails"), (found.shrunk, "Shrunk")]:
+    failures = {f"Run {found.runs} fails": found.failure}
+    if found.shrunk is not found.failure:
+        failures["Shrunk"] = found.shrunk
+    for opening, failure in failures.items():
         size, timing = size_of(failure.network), failure.settings.in_effect()
         how = [timing["synchronizer"] or timing["mode"], timing["delay"]]
         if timing["delay"]:
             how.append(f"seed {failure.settings.seed}")
         yield f"{opening} ({size}; {', '.join(filter(None, how))}):"
         yield from (f"  {line}" for line in failure.message.split("\n"))
-    if found.shrunk.saved:
-        yield f"Replay: {found.shrunk.saved}"
+        if failure.saved:
+            yield f"{'Replay' if failure is found.shrunk else 'Kept'}: {failure.saved}"
 
 
 VERIFICATION_FORMAT = 1

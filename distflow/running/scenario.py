@@ -112,7 +112,7 @@ def _from_tables(
         network = build_network(table, path.parent)
     expected, notes = _still_expected(expected, tables, table, settings, _changed(flagged, written))
     return RunSpec(
-        network.with_origin(name=name, recipe=Recipe(name, network_options)),
+        network.with_origin(name=name, recipe=Recipe(name, network_options, table)),
         settings,
         title=tables.get("title"),
         expected=expected,

@@ -14,13 +14,12 @@ from distflow.kernel.packets import Packet
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
-from distflow.running.sources import EdgeList
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, Judged, Verdict
 from distflow.studies.compare import agreement, reference_for, with_fixed_coins
-from distflow.studies.shrinking import shrink
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, whole_number
+from distflow.support.files import free_name
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.loading import OwnCode
 
@@ -39,7 +38,6 @@ STARVING_DELAYS = ("starve:1", "starve:2", "starve:1", "starve:3")
 _STARVE_EVERY = 4
 #: After this many repeats in a row, every combination has come round and none is new.
 _MOST_REPEATS = 100
-_SHRINK_ATTEMPTS = 600
 # A smaller network has other indices and so other delays, which may hide the fault.
 _SEEDS_PER_ATTEMPT = 6
 
@@ -69,11 +67,17 @@ class Exploration(Displayed, Judged):
         return Verdict(covered=covered)
 
     def saved_to(self, path: Path) -> Self:
-        return attrs.evolve(self, shrunk=self.shrunk and self.shrunk.saved_to(path))
+        """The first failure is kept too, since a smaller one may have another cause."""
+        assert self.failure is not None
+        assert self.shrunk is not None
+        shrunk = failure = self.shrunk.saved_to(path)
+        if self.shrunk is not self.failure:
+            failure = self.failure.saved_to(free_name(path.with_stem(f"{path.stem}-original")))
+        return attrs.evolve(self, failure=failure, shrunk=shrunk)
 
 
 def explore(
-    spec: RunSpec, runs: int, progress: Callable[[int, int], None] = lambda done, total: None
+    spec: RunSpec, runs: int, progress: Callable[[int, int], None], shrinks: bool
 ) -> Exploration:
     """Run sync mode, then `runs` different schedules, or all that there are if that is fewer."""
     settings = spec.settings
@@ -85,7 +89,9 @@ def explore(
         progress(done, runs + 1)
         if (verdict := trials.judge(schedule)).fails:
             orders = len(trials.orders) or None
-            return Exploration(done + 1, verdict, _shrunk(verdict), orders=orders)
+            return Exploration(
+                done + 1, verdict, _shrunk(verdict) if shrinks else verdict, orders=orders
+            )
     orders = len(trials.orders) or None
     return Exploration(done + 1, cut_off=trials.cut_off, orders=orders, ran_out=done < runs)
 
@@ -172,18 +178,18 @@ class _Trials:
 
 
 def _shrunk(failure: Verdict) -> Verdict:
+    from distflow.studies.shrinking import shrink
+
     smallest = failure
 
-    def still_fails(edges: EdgeList) -> bool:
+    def still_fails(network: Network) -> bool:
         nonlocal smallest
-        settings, trials = smallest.settings, _Trials(edges.network())
-        seeds = range(
-            settings.seed, settings.seed + _SEEDS_PER_ATTEMPT * (settings.mode == "async")
-        )
+        settings, trials = smallest.settings, _Trials(network)
+        seeds = range(_SEEDS_PER_ATTEMPT if settings.mode == "async" else 0)
         try:
             for schedule in [
                 _first(settings),
-                *(settings.updated(seed=s) for s in seeds),
+                *(settings.updated(seed=settings.seed + offset) for offset in seeds),
             ]:
                 found = trials.judge(schedule)
                 if found.fails and found.kind == failure.kind:
@@ -196,7 +202,7 @@ def _shrunk(failure: Verdict) -> Verdict:
             pass
         return False
 
-    shrink(EdgeList.of(failure.network), still_fails, _SHRINK_ATTEMPTS)
+    shrink(failure.network, still_fails)
     return smallest
 
 

@@ -1,25 +1,73 @@
-"""Making a failing network as small as it will go."""
+"""Making a failing network as small as it will go, while it stays the same kind of network.
 
-from collections.abc import Callable, Iterator
+A protocol for rings fails on a path too, and that says nothing of the failure that was found. So a
+family's member gives way only to a smaller member, and any network only to one of the same shape.
+"""
 
-from distflow.running.sources import Arc, EdgeList
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import Any
+
+import networkx as nx
+
+from distflow.graph.network import Network
+from distflow.running.sources import Arc, EdgeList, build_network
 from distflow.support.amounts import Amount
+from distflow.support.errors import InputError
+
+_ATTEMPTS = 600
+_SHAPES: tuple[Callable[[Any], bool], ...] = (
+    lambda graph: len(graph) >= 2,
+    # A ring, and a ring or a path.
+    lambda graph: {degree for _, degree in graph.degree} == {2},
+    lambda graph: max(degree for _, degree in graph.degree) <= 2,
+    lambda graph: nx.density(graph) == 1,
+    nx.is_connected,
+    nx.is_regular,
+    nx.is_forest,
+    nx.is_bipartite,
+)
 
 
-def shrink(edges: EdgeList, still_fails: Callable[[EdgeList], bool], attempts: int) -> EdgeList:
+def shrink(network: Network, still_fails: Callable[[Network], bool]) -> None:
     """Take each simpler network that still fails, until none does or the attempts run out."""
+    edges, recipe = EdgeList.of(network), network.origin.recipe
+    shapes = _shapes_of(edges)
+    if recipe and "family" in (table := recipe.table or recipe.options):
+        for member in _smaller_members(table, len(network.names)):
+            if shapes <= _shapes_of(EdgeList.of(member)) and still_fails(member):
+                return
+        return
     tried: set[EdgeList] = set()
-    while True:
-        for candidate in _simpler(edges):
-            if len(tried) == attempts:
-                return edges
-            if candidate not in tried:
-                tried.add(candidate)
-                if still_fails(candidate):
-                    edges = candidate
-                    break
-        else:
-            return edges
+    candidates = _simpler(edges)
+    while len(tried) < _ATTEMPTS and (candidate := next(candidates, None)):
+        if candidate not in tried and shapes <= _shapes_of(candidate):
+            tried.add(candidate)
+            if still_fails(candidate.network()):
+                candidates = _simpler(candidate)
+
+
+def _shapes_of(edges: EdgeList) -> set[object]:
+    arcs = nx.DiGraph(arc[:2] for arc in edges.arcs if arc[0] != arc[1])
+    arcs.add_nodes_from(edges.vertices)
+    links = arcs.to_undirected()
+    shapes: set[object] = {shape for shape in _SHAPES if shape(links)}
+    if edges.directed and nx.is_strongly_connected(arcs):
+        shapes.add(nx.is_strongly_connected)
+    return shapes
+
+
+def _smaller_members(table: Mapping[str, Any], size: int) -> Iterator[Network]:
+    """The smallest first, and then each about a tenth larger than the last."""
+    wanted, last = 2, 0
+    while wanted < size:
+        # A terminal or an input may name a vertex that a smaller member lacks.
+        with suppress(InputError):
+            member = build_network({**table, "n": wanted})
+            if last < len(member.names) < size:
+                last = len(member.names)
+                yield member
+        wanted += 1 + wanted // 10
 
 
 def _simpler(edges: EdgeList) -> Iterator[EdgeList]:

@@ -7,6 +7,7 @@ import secrets
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, count
 from pathlib import Path
 from typing import IO
 
@@ -67,6 +68,12 @@ def writing(path: Path) -> Iterator[IO[str]]:
         scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
     ):
         yield stream
+
+
+def free_name(path: Path) -> Path:
+    """`path`, with a number if it is taken, since an earlier find is worth keeping."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
+    return next(name for name in chain([path], numbered) if not name.exists())
 
 
 def check_destination(path: Path, extensions: Sequence[str], inputs: Iterable[Path] = ()) -> None:

@@ -154,5 +154,5 @@ def test_a_failure_replays_and_shrinks_with_its_inputs(cli, value, capacity):
     assert cli(f"explore {flags} --runs 1").exit_code == 1
     assert "vertex 'b'" in cli("run failure.toml --allow-code").stderr
     shrunk = distflow.load("failure.toml")
-    assert shrunk.weights == (Fraction(-5, 2),)
+    assert (len(shrunk.names), shrunk.weights) == (3, (Fraction(-5, 2), 1, 1))
     assert [*shrunk.inputs.values()] in (["7"], [Fraction(1, 3)])

@@ -233,7 +233,8 @@ def test_explore_finds_a_protocol_that_assumes_fifo_links(cli):
     write(body, "EventProtocol")
     flags = "--family grid --n 11 --protocol mine.py:Mine"
     assert cli(f"explore {flags} --links fifo --runs 20").exit_code == 0
-    assert len(explore_and_replay(cli, flags, "data before open")["arcs"]) == 1
+    smallest = distflow.generate("grid", 2)
+    assert len(explore_and_replay(cli, flags, "data before open")["arcs"]) == len(smallest.tails)
 
 
 def test_explore_finds_a_result_that_differs_from_sync_mode(cli):
