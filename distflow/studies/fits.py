@@ -94,10 +94,10 @@ def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
 
 def order_of(quantity: str, row: Row) -> Order | None:
     """The proved order. A row names its protocol, which finds only a built-in one."""
-    protocol = BUILT_IN.get(row["protocol"])
-    if protocol is None or any(row.get(column) not in (None, 0, "none") for column in _FAULTS):
+    entry = BUILT_IN.get(row["protocol"])
+    if entry is None or any(row.get(column) not in (None, 0, "none") for column in _FAULTS):
         return None
-    return bounds_of(protocol, row["synchronizer"] or row["mode"]).orders.get(quantity)
+    return bounds_of(entry.load(), row["synchronizer"] or row["mode"]).orders.get(quantity)
 
 
 def centre(values: Sequence[float]) -> float:
