@@ -1,0 +1,53 @@
+"""What it means for a later version to keep what a release printed or stored."""
+
+import csv
+import gzip
+import json
+import re
+from pathlib import Path
+
+#: Sentences for people, which may be reworded but must not vanish.
+PROSE = ("notes", "message", "description", "problem", "still_active", "warnings")
+ABSENT = "(absent)"
+
+
+def differences(old, new, free=(), place=""):
+    """By place, each old value that is not kept. New keys and new checks are welcome."""
+    found = {}
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            now = new.get(key, ABSENT)
+            if now is not ABSENT and (key in free or (key in PROSE and (now or not value))):
+                continue
+            if key == "checks" and isinstance(value, list) and isinstance(now, list):
+                names = {check["name"] for check in value}
+                now = [check for check in now if check["name"] in names]
+            found |= differences(value, now, free, f"{place}/{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new, strict=True)):
+            found |= differences(*pair, free, f"{place}/{index}")
+    elif new != old or type(new) is not type(old):
+        found[place] = old, new
+    return found
+
+
+def without_paths(text):
+    """An error quotes a line of code, with a path that depends on the machine."""
+    return re.sub(r"\n  .*, line \d+: .*", "", text)
+
+
+def exact(text):
+    return json.loads(text, parse_float=str)
+
+
+def text_of(path):
+    content = Path(path).read_bytes()
+    return (gzip.decompress(content) if str(path).endswith(".gz") else content).decode()
+
+
+def json_lines(path):
+    return [*map(exact, text_of(path).splitlines())]
+
+
+def table(path):
+    return list(csv.DictReader(text_of(path).splitlines()))
