@@ -30,7 +30,7 @@ from distflow.studies import explore as sampling
 from distflow.studies.claims.driver import Claims, settle_claims
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.sweeps.driver import Sweep, run_sweep
-from distflow.studies.sweeps.plan import design_sweep
+from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.worst.search import Request, WorstCase, difference_from, search
 from distflow.support.errors import (
     DistflowError,
@@ -193,9 +193,9 @@ def sweep(
         raise InputError("scheduler must be an address, or a path to a scheduler file")
     cluster = None if scheduler is None else os.fspath(scheduler)
     folder, report = None if out is None else Path(out), partial(write_sweep_files, plots=plots)
-    design = design_sweep(networks, options)
+    plan = plan_sweep(networks, options)
     with counting_runs(progress) as count:
-        return run_sweep(design, folder, workers, cluster, count, report)
+        return run_sweep(plan, count, workers, cluster, folder, report)
 
 
 def claims(

@@ -192,7 +192,6 @@ def sweep(
     } | shared
     from distflow.reports.sweep import print_sweep
     from distflow.reports.text import console
-    from distflow.studies.sweeps import rows
     from distflow.studies.sweeps.driver import UnverifiedResumeWarning
 
     flags = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
@@ -214,9 +213,7 @@ def sweep(
         raise Exit(status.INTERRUPTED) from None
     print_sweep(result, console())
     status.tell(f"Results are in {out / 'results.csv'}")
-    stopped = [row["status"] in (rows.AT_LIMIT, rows.BLOCKED) for row in result.failures]
-    stopped += [False] * len(result.disagreements)
-    raise Exit(status.gravest(status.UNDECIDED if each else status.FAILED for each in stopped))
+    raise Exit(status.status_of(result.verdict))
 
 
 def claims(

@@ -7,10 +7,10 @@ from rich.console import Console
 from rich.text import Text
 
 from distflow.reports.latex import latex_table
+from distflow.reports.sweep import write_table
 from distflow.reports.text import markdown_table, table
 from distflow.studies.claims.driver import Claims
 from distflow.studies.claims.verdicts import FAILS, TOLERANCE, Finding
-from distflow.studies.sweeps.folder import Folder
 from distflow.support.files import printable, writing
 from distflow.support.json_lines import dumps
 
@@ -68,5 +68,5 @@ def write_claims(claims: Claims, folder: Path) -> None:
     }.items():
         with writing(folder / name) as stream:
             stream.write(text)
-    Folder(folder).write_table("runs.csv", claims.runs)
+    write_table(folder / "runs.csv", claims.runs)
     draw_claims(claims, folder)

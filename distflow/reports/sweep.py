@@ -1,11 +1,4 @@
-"""Short names for the curves of a sweep.
-
-A paired sweep's ratios as a table for a paper.
-
-A sweep's fits and failures, for the terminal.
-
-The tables and figures in a sweep's folder.
-"""
+"""A sweep's fits, ratios and failures: for the terminal, and as the files of its folder."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -18,10 +11,10 @@ from distflow.reports.latex import latex_table
 from distflow.reports.text import counted, markdown_table, number, print_notes, table
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, centre, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
-from distflow.studies.sweeps.folder import Folder
 from distflow.studies.view import Row, View, grouped, timing_name, varying
 from distflow.support.files import printable, write_csv, writing
 
+_MOST_FAILURES = 20
 _X_TITLES = {
     "n": "vertices, n",
     "links": "links, m",
@@ -89,62 +82,19 @@ def protocols_in(ratios: Sequence[Ratio]) -> set[str]:
 
 
 def ratio_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
-    rows = [
-        [
-            "protocol",
-            "timing",
-            "count",
-            "ratio",
-            f"{CONFIDENCE:.0%} interval",
-            "wins",
-            "losses",
-            "ties",
-        ]
-    ]
+    interval = f"{CONFIDENCE:.0%} interval"
+    rows = [["protocol", "timing", "count", "ratio", interval, "wins", "losses", "ties"]]
     protocols, earlier = protocols_in(ratios), None
     for ratio in ratios:
         names = [short_name(ratio.protocol, protocols), ratio.timing_text]
         interval = "one instance" if ratio.low is None else f"{ratio.low:.3g} to {ratio.high:.3g}"
-        interval += " over seeds" * ratio.is_over_seeds
+        if ratio.is_over_seeds:
+            interval += " over seeds"
         tally = ratio.wins, ratio.losses, len(ratio.ratios) - ratio.wins - ratio.losses
-        rows.append(
-            [
-                *(["", ""] if names == earlier else names),
-                ratio.quantity,
-                f"{ratio.mean:.3g}",
-                interval,
-                *map(str, tally),
-            ]
-        )
+        shown = ["", ""] if names == earlier else names
+        rows.append([*shown, ratio.quantity, f"{ratio.mean:.3g}", interval, *map(str, tally)])
         earlier = names
     return rows
-
-
-def write_ratio_tables(ratios: Sequence[Ratio], folder: Path) -> None:
-    rows = ratio_rows(ratios)
-    with writing(folder / "ratios.md") as stream:
-        stream.write(f"{printable(caption(ratios))}.\n\n{markdown_table(rows, text_columns=3)}")
-    with writing(folder / "ratios.tex") as stream:
-        stream.write(latex_table(rows, "lllrrrrr", caption(ratios)))
-    columns = (
-        "protocol",
-        "baseline",
-        "timing",
-        "quantity",
-        "mean",
-        "low",
-        "high",
-        "wins",
-        "losses",
-    )
-    with writing(folder / "ratios.csv") as stream:
-        write_csv(stream, [(*columns, "instances", "is_over_seeds")])
-        for ratio in ratios:
-            cells = (getattr(ratio, name) for name in columns)
-            write_csv(stream, [(*cells, len(ratio.ratios), ratio.is_over_seeds)])
-
-
-_MOST_FAILURES = 20
 
 
 def print_sweep(sweep: Sweep, out: Console) -> None:
@@ -193,10 +143,11 @@ def _print_fits(sweep: Sweep, fits: Sequence[Fit], out: Console) -> None:
     titles = {quantity.name: quantity.title for quantity in fitted_quantities(sweep, view)}
     for family in dict.fromkeys(fit.family for fit in fits):
         sizes = sorted({row["n"] for row in passed if (row["family"] or "networks") == family})
-        against = f", against {view.x}" * (view.x != "n")
+        against = "" if view.x == "n" else f", against {view.x}"
         out.print(printable(f"{family}, n = {', '.join(map(str, sizes))}{against}"), style="bold")
         headers = ["exponent", f"{CONFIDENCE:.0%} interval", "last slope"]
-        headers += ["theory", ""] * any(fit.bound for fit in fits)
+        if any(fit.bound for fit in fits):
+            headers += ["theory", ""]
         made, earlier = table("", "", *headers, text_columns=2), None
         for fit in (fit for fit in fits if fit.family == family):
             name = curves.name(fit.series)
@@ -264,25 +215,45 @@ def _print_files(rows: Sequence[Row], view: View, out: Console) -> None:
     out.print(made, "")
 
 
+def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
+    write_table(folder / "results.csv", [row | _on_one_line(row["problem"]) for row in sweep])
+    fits, ratios = sweep.fits, sweep.ratios
+    # The same runs may have been fitted against something else before.
+    (folder / "fits.csv").unlink(missing_ok=True)
+    write_table(folder / "fits.csv", [*map(_fit_record, fits)])
+    if ratios:
+        rows = ratio_rows(ratios)
+        with writing(folder / "ratios.md") as stream:
+            stream.write(f"{printable(caption(ratios))}.\n\n{markdown_table(rows, text_columns=3)}")
+        with writing(folder / "ratios.tex") as stream:
+            stream.write(latex_table(rows, "lllrrrrr", caption(ratios)))
+        write_table(folder / "ratios.csv", [*map(_ratio_record, ratios)])
+    if plots:
+        from distflow.reports.plots.sweep import draw_ratios, draw_sweep
+
+        draw_sweep(sweep, fits, folder, sweep.view)
+        draw_ratios(ratios, folder)
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    """Write rows that all have the same keys, if there are any."""
+    if rows:
+        with writing(path) as stream:
+            write_csv(stream, [list(rows[0]), *(list(row.values()) for row in rows)])
+
+
 def _on_one_line(problem: str | None) -> dict[str, str | None]:
     """So that `grep` and `wc` see one line for each run."""
     return {"problem": problem and "; ".join(map(str.strip, problem.splitlines()))}
 
 
-def write_sweep_files(folder: Folder, result: Sweep, plots: bool) -> None:
-    folder.write_table("results.csv", [row | _on_one_line(row["problem"]) for row in result])
-    fits = result.fits
-    flat = [{"family": fit.family, **fit.series} | attrs.asdict(fit) for fit in fits]
-    # The same runs may have been fitted against something else before.
-    (folder.path / "fits.csv").unlink(missing_ok=True)
-    folder.write_table(
-        "fits.csv", [{k: v for k, v in row.items() if k != "series"} for row in flat]
-    )
-    paired = result.ratios
-    if paired:
-        write_ratio_tables(paired, folder.path)
-    if plots:
-        from distflow.reports.plots.sweep import draw_ratios, draw_sweep
+def _fit_record(fit: Fit) -> Row:
+    record = {"family": fit.family, **fit.series} | attrs.asdict(fit)
+    del record["series"]
+    return record
 
-        draw_sweep(result, fits, folder.path, result.view)
-        draw_ratios(paired, folder.path)
+
+def _ratio_record(ratio: Ratio) -> Row:
+    names = "protocol baseline timing quantity mean low high wins losses"
+    record = {name: getattr(ratio, name) for name in names.split()}
+    return record | {"instances": len(ratio.ratios), "is_over_seeds": ratio.is_over_seeds}

@@ -1,13 +1,13 @@
-"""Growth exponents: least squares on a log-log scale, within a family.
+"""A sweep's statistics: growth exponents, and ratios to a baseline.
 
-Each size, or other value of x, is one point, the mean logarithm of its runs. Seeds that change
-nothing would otherwise count as evidence, and narrow the interval for no reason.
+An exponent is a least-squares slope on a log-log scale, within a family. Each size, or other value
+of x, is one point, the mean logarithm of its runs. Seeds that change nothing would otherwise count
+as evidence, and narrow the interval for no reason.
 
-Protocols held against a baseline, run by run, on the same networks, terminals and seeds.
-
-An *instance* is one network with its order and terminals. Its seeds are averaged first: whatever
-they change, be it delays, coins or faults, they are repeats, and say nothing of another network.
-Only a lone instance, whose seeds change what the protocols send, has an interval over its seeds.
+A ratio compares two protocols on the same networks, terminals and seeds. An *instance* is one
+network with its order and terminals. Its seeds are averaged first: whatever they change, they are
+repeats, and say nothing of another network. Only a lone instance, whose seeds change what the
+protocols send, has an interval over its seeds.
 """
 
 import math
@@ -21,8 +21,18 @@ from distflow.protocol.problem import Order
 from distflow.running.catalogue import BUILT_IN
 from distflow.running.result import METRICS
 from distflow.studies.bounds import bounds_of
-from distflow.studies.view import SEEDS, Points, Quantity, Row, View, grouped, timing_name, varying
-from distflow.studies.view import SERIES as SERIES
+from distflow.studies.view import (
+    SEEDS,
+    SERIES,
+    USUAL,
+    Points,
+    Quantity,
+    Row,
+    View,
+    grouped,
+    timing_name,
+    varying,
+)
 
 _FITTED = tuple(metric.name for metric in METRICS if metric.fitted)
 CONFIDENCE = 0.95
@@ -30,8 +40,14 @@ _FEWEST_SIZES, _LEAST_SPAN = 3, 2
 #: Against a varied key, most of the others would only repeat these.
 _FITTED_BY_KEY = ("time", "payload", "messages", "operations", "steps")
 _FAULTS = ("loss", "duplicate", "crash", "down", "resend")
-#: Growth with n, of the usual metrics.
-USUAL = View()
+_PAIRED = tuple(metric.name for metric in METRICS if metric.paired)
+_SAME_SETTING = (
+    *("network", "wanted_n", "pair", "shuffle", "seed"),
+    *(column for column in SERIES if column not in ("protocol", "synchronizer", "gamma_k")),
+)
+#: Where these differ between seeds, chance has changed more than the timing.
+_CHANCE = ("payload", "lost", "duplicated")
+_Pair = tuple[Row, Row]
 
 
 @attrs.frozen
@@ -136,27 +152,17 @@ def _fitted(blank: Fit, points: Points) -> Fit:
     misses = sum((y - slope * x - intercept) ** 2 for x, y in zip(sizes, logs, strict=True))
     freedom = len(points) - 2
     error = math.sqrt(misses / freedom / (len(sizes) * statistics.pvariance(sizes)))
-    margin = margin_of(error, freedom)
+    margin = _students_margin(error, freedom)
     return attrs.evolve(
         blank, exponent=slope, low=slope - margin, high=slope + margin, factor=math.exp(intercept)
     )
 
 
-def margin_of(standard_error: float, freedom: int) -> float:
+def _students_margin(standard_error: float, freedom: int) -> float:
     """Half the width of Student's interval."""
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2)) * standard_error
-
-
-_PAIRED = tuple(metric.name for metric in METRICS if metric.paired)
-_SAME_SETTING = (
-    *("network", "wanted_n", "pair", "shuffle", "seed"),
-    *(column for column in SERIES if column not in ("protocol", "synchronizer", "gamma_k")),
-)
-#: Where these differ between seeds, chance has changed more than the timing.
-_CHANCE = ("payload", "lost", "duplicated")
-_Pair = tuple[Row, Row]
 
 
 @attrs.frozen
@@ -257,4 +263,4 @@ def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: str) -> 
 def _margin(values: Sequence[float]) -> float | None:
     if len(values) < 2:
         return None
-    return margin_of(statistics.stdev(values) / math.sqrt(len(values)), len(values) - 1)
+    return _students_margin(statistics.stdev(values) / math.sqrt(len(values)), len(values) - 1)

@@ -1,6 +1,6 @@
-"""What tells one curve of a sweep from another, and how a curve is named.
+"""How a sweep's table is read: its curves, and what is plotted and fitted against what.
 
-What a sweep plots and fits, and against what. It decides no run, so it is free to change.
+A view decides no run, so it is free to change when a sweep is resumed.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.running.result import METRICS
+from distflow.running.result import METRICS, OVERHEAD_KINDS
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import InputError, unknown
 
@@ -53,10 +53,32 @@ SIZES = ("n", "links", "height")
 _TITLES = {metric.name: metric.title for metric in METRICS} | {"value": "flow value"}
 #: What y may be whatever the protocol.
 COMMON = (*_TITLES, *SIZES)
-_OF_A_STAGE = re.compile(r"stage(\d+)_(.*)", re.DOTALL)
 #: Their numbers are only names.
 SEEDS = ("coin_seed", "network_seed")
 Points = dict[Any, list[float]]
+
+
+@attrs.frozen
+class Column:
+    """A count's column in the stored table, where a stage and a kind are part of its name."""
+
+    name: str
+    stage: int | None = None
+
+    @classmethod
+    def read(cls, text: str) -> "Column":
+        staged = re.fullmatch(r"stage([1-9]\d{0,8})_(.*)", text, re.DOTALL | re.ASCII)
+        return cls(staged[2], int(staged[1])) if staged else cls(text)
+
+    def __str__(self) -> str:
+        return f"stage{self.stage}_{self.name}" if self.stage else self.name
+
+    @property
+    def kind(self) -> str | None:
+        """The kind of message that it counts over the whole run, if it does."""
+        kind = self.name.removesuffix("_messages")
+        is_a_kind = kind in OVERHEAD_KINDS or self.name not in _TITLES
+        return kind if is_a_kind and kind != self.name and not self.stage else None
 
 
 @attrs.frozen
@@ -125,20 +147,21 @@ class View:
         return [quantity for name in self.y for quantity in _named(name, list(columns))]
 
 
+#: Growth with n, of the usual metrics.
+USUAL = View()
+
+
 def _named(name: str, columns: Sequence[str]) -> list[Quantity]:
     """What a name of y stands for. Stages stay apart, since a sum of maxima would mislead."""
     if name in COMMON:
         return [Quantity(name, name, _TITLES.get(name, name))]
     kind = name.removesuffix("_messages")
-    stages = [found for column in columns if (found := _OF_A_STAGE.fullmatch(column))]
-    staged = [found for found in stages if name in (found[0], found[2])]
-    if f"{kind}_messages" in columns and not _OF_A_STAGE.fullmatch(name):
+    if f"{kind}_messages" in columns and not Column.read(name).stage:
         return [Quantity(name, f"{kind}_messages", f"{kind} messages")]
-    if len(staged) == 1 and name == staged[0][2]:
-        return [Quantity(name, staged[0][0], name)]
-    if staged:
-        return [Quantity(each[0], each[0], f"{each[2]} in stage {each[1]}") for each in staged]
-    return []
+    staged = [c for c in map(Column.read, columns) if c.stage and name in (c.name, str(c))]
+    if len(staged) == 1 and name == staged[0].name:
+        return [Quantity(name, str(staged[0]), name)]
+    return [Quantity(str(c), str(c), f"{c.name} in stage {c.stage}") for c in staged]
 
 
 def refuse_unmeasured(view: View, rows: Sequence[Row]) -> None:
@@ -149,9 +172,9 @@ def refuse_unmeasured(view: View, rows: Sequence[Row]) -> None:
         if not any(quantity.column in measured for quantity in _named(name, measured)):
             if name in ("most_words", "words_per_port"):
                 raise InputError(f"these runs did not measure {name}; give --engine direct or trio")
-            own = [found[2] for column in measured if (found := _OF_A_STAGE.fullmatch(column))]
-            kinds = [c for c in measured if c.endswith("_messages") and not c.startswith("stage")]
-            known = [*own, *(column for column in measured if column in COMMON), *kinds]
+            known = [
+                c.name for c in map(Column.read, measured) if c.stage or c.kind or c.name in COMMON
+            ]
             raise unknown("metric of these runs", name, known)
 
 

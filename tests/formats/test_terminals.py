@@ -7,8 +7,8 @@ import pytest
 from helpers import record
 
 import distflow
-from distflow.running.spec import network_arguments
-from distflow.studies.sweeps.plan import Case
+from distflow.running.spec import RunSpec, network_arguments
+from distflow.studies.sweeps.rows import SweepRun
 
 GRAPH = nx.DiGraph()
 GRAPH.add_weighted_edges_from([(1, 2, 4), (1, 3, 3), (2, 3, 2), (2, 4, 1), (3, 4, 6)], "capacity")
@@ -59,8 +59,8 @@ def test_a_sweep_and_a_flow_file_name_the_same_vertices_again(cli):
     Path("x.gml").write_text(NUMBERED)
     network = distflow.load("x.gml", source=1, sink=4)
     for ends in [(0, 3), (1, 3), (1, 2), (2, 0)]:
-        case = Case(1, "x", network, None, 1, ends, None)
-        arguments = network_arguments(case.network().origin.recipe)
+        run = SweepRun(1, "x", RunSpec(network), terminals=ends)
+        arguments = network_arguments(run.spec().network.origin.recipe)
         found = record(cli("info --json", *arguments).stdout)
         assert (found["source"], found["sink"], found["notes"]) == (*map(str, ends), [])
     cli("run x.gml --source id:1 --sink id:3 --mode sync --flow-out flow.graphml")

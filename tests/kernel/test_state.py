@@ -12,8 +12,8 @@ from helpers import run_with
 import distflow
 from distflow.graph.families import generate
 from distflow.studies.fits import fit_all
-from distflow.studies.sweeps.plan import cases_of, design_sweep
-from distflow.studies.sweeps.rows import run_case
+from distflow.studies.sweeps.plan import plan_sweep
+from distflow.studies.sweeps.rows import measured_row
 
 ENGINES = pytest.mark.parametrize("engine", ["trio", "direct"])
 
@@ -81,8 +81,8 @@ def test_words_per_port_show_a_table_of_all_vertices_that_the_fixed_limit_lets_t
             return super().labelling()
 
     options = {"family": "ring", "n": [8, 16, 32], "mode": "sync", "engine": "direct"}
-    design = design_sweep([], options | {"protocol": ["goldberg", Table], "invariants": False})
-    rows = [run_case(case) for case in cases_of(design)]
+    plan = plan_sweep([], options | {"protocol": ["goldberg", Table], "invariants": False})
+    rows = [measured_row(run) for run in plan.runs]
     assert {row["status"] for row in rows} == {"ok"}
     plain, table = (fit for fit in fit_all(rows) if fit.quantity == "words_per_port")
     assert abs(plain.last_slope) < 0.05 < 0.15 < table.last_slope

@@ -19,8 +19,8 @@ from distflow.kernel.observer import Monitor
 from distflow.maxflow.pram import Machine
 from distflow.studies.compare import differences_between
 from distflow.studies.fits import fit_all
-from distflow.studies.sweeps.plan import cases_of, design_sweep
-from distflow.studies.sweeps.rows import run_case
+from distflow.studies.sweeps.plan import plan_sweep
+from distflow.studies.sweeps.rows import measured_row
 
 
 def assert_compiled_equals_trio(network, **options):
@@ -151,8 +151,8 @@ def test_pram_steps_a_pulse_grow_as_log_n():
 
 def test_the_exponents_on_shuttle():
     options = {"family": "shuttle", "n": [17, 33, 65, 129], "synchronizer": ["alpha", "gamma"]}
-    cases = cases_of(design_sweep([], options | {"mode": ["async", "sequential"]}))
-    rows = [run_case(case) for case in cases]
+    runs = plan_sweep([], options | {"mode": ["async", "sequential"]}).runs
+    rows = [measured_row(run) for run in runs]
     assert {row["engine"] for row in rows} == {"compiled"}
     found = {(fit.series["synchronizer"], fit.quantity): fit.exponent for fit in fit_all(rows)}
     assert found[None, "operations"] <= 3.1

@@ -4,8 +4,8 @@ import distflow
 from distflow.reports.latex import latex_table
 from distflow.reports.plots import style
 from distflow.reports.plots.sweep import draw_sweep
-from distflow.studies.sweeps.plan import cases_of, design_sweep
-from distflow.studies.sweeps.rows import run_case
+from distflow.studies.sweeps.plan import plan_sweep
+from distflow.studies.sweeps.rows import measured_row
 
 
 class _x(distflow.RoundProtocol):
@@ -19,8 +19,8 @@ class _x(distflow.RoundProtocol):
 
 def test_a_leading_underscore_stays_in_the_legend(tmp_path, monkeypatch):
     monkeypatch.setattr(style, "FORMATS", ["svg"])
-    design = design_sweep([], {"family": "path", "n": 3, "protocol": [_x, "bfs"]})
-    rows = [run_case(case) for case in cases_of(design)]
+    plan = plan_sweep([], {"family": "path", "n": 3, "protocol": [_x, "bfs"]})
+    rows = [measured_row(run) for run in plan.runs]
     blank = dict.fromkeys(rows[0] | rows[1])
     draw_sweep([blank | row for row in rows], [], tmp_path)
     assert "_x, α" in (tmp_path / "path-growth.svg").read_text("utf-8")

@@ -1,6 +1,7 @@
 import pytest
 
-from distflow.studies.fits import SERIES, fit_all
+from distflow.studies.fits import fit_all
+from distflow.studies.view import SERIES
 
 
 def fit_of(points, cut_off_at=999):

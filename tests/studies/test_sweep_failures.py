@@ -18,7 +18,7 @@ from distflow.pool import cluster as cluster_check
 from distflow.pool.processes import ProcessPool
 from distflow.pool.tasks import Pool
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.plan import design_sweep
+from distflow.studies.sweeps.plan import plan_sweep
 
 UNRULY = """
 import os, sys, time, distflow
@@ -178,7 +178,7 @@ def test_errors_go_last_on_resuming_and_a_time_limit_can_be_added(cli, monkeypat
 
 def test_the_time_limit_is_a_key_of_a_scenario():
     Path("s.toml").write_text('[sweep]\nfamily = "path"\nn = 3\ntime_limit = 1.5')
-    assert design_sweep(["s.toml"], {}).time_limit == 1.5
+    assert plan_sweep(["s.toml"], {}).time_limit == 1.5
 
 
 @pytest.mark.parametrize("seconds", [0, -1, float("nan"), "5", True, [1]])

@@ -12,6 +12,7 @@ import distflow
 from distflow.pool.processes import ProcessPool
 from distflow.pool.tasks import Pool
 from distflow.studies.sweeps import driver
+from distflow.studies.sweeps.plan import plan_sweep
 
 PATH = {"family": "path", "n": 4, "protocol": "bfs", "plots": False}
 LINE = "sweep --family path --n 4 --protocol bfs --out out --no-plots"
@@ -205,6 +206,14 @@ def test_a_scenario_alone_never_runs_code(cli, table, key, name, plain):
     assert not Path("ran").exists()
     assert cli(f"{LINE} in/s.toml --allow-code").exit_code == 0
     assert column(key) == [f"own.py:{name}"]
+
+
+def test_a_graph_keeps_the_hash_that_stored_folders_have():
+    arcs = [("s", "a", 2), ("a", "t", 3)]
+    plan = plan_sweep([arcs], {"source": "s", "inputs": {"a": 1}, "vary": {"sink": ["a", "t"]}})
+    assert plan.hashes == {
+        "graph 1": "2002d39428d50d0607c543651bc6b72254c30eec4ef1a001809da17abb2a5c26"
+    }
 
 
 def test_a_graphs_inputs_are_part_of_its_identity():

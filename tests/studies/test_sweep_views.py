@@ -85,7 +85,7 @@ def test_a_folder_is_plotted_again_without_running(cli, monkeypatch):
     line = f"{LINE} --synchronizer alpha,gamma --gamma-k 2,3,4"
     assert "γ's k" in cli(f"{line} --y time").stdout
     assert "bfs on path, n = 4" in Path("out/path-by-gamma_k.svg").read_text("utf-8")
-    monkeypatch.setattr(driver, "run_case", lambda _: 1 / 0)
+    monkeypatch.setattr(driver, "measured_row", lambda _: 1 / 0)
     assert cli(f"{line} --x synchronizer --y rounds,ack").exit_code == 0
     assert "Ack messages" in Path("out/path-by-synchronizer.svg").read_text("utf-8")
     assert ",rounds," in Path("out/fits.csv").read_text("utf-8")

@@ -240,6 +240,18 @@ def test_a_bad_sweep_is_refused_before_anything_is_written(cli, flags, message):
     assert message in outcome.stderr
 
 
+@pytest.mark.usefixtures("in_process")
+def test_a_sweeps_verdict_is_that_of_its_gravest_run():
+    def outcome(**options):
+        return distflow.sweep(family="path", n=[4, 8], protocol="bfs", **options).verdict.outcome
+
+    assert [outcome(), outcome(max_rounds=1), outcome(max_rounds=1, sink="6")] == [
+        "holds",
+        "undecided",
+        "fails",
+    ]
+
+
 def test_a_sweep_reads_standard_input(cli, in_process):
     outcome = cli("sweep - --source s --sink t --out out --no-plots", stdin="s,a,2\na,t,3\n")
     assert outcome.exit_code == 0

@@ -1,7 +1,4 @@
-"""Axes that suit their values: logarithmic, linear, or a row of names.
-
-A sweep's counts against a size or a varied key, one panel for each count.
-"""
+"""A sweep's counts against a size or a varied key, one panel for each, on axes that suit them."""
 
 import math
 import re

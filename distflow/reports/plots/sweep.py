@@ -1,7 +1,4 @@
-"""A sweep's figures: growth, counts divided by their bounds, and messages by kind.
-
-The distribution of a paired sweep's ratios, one dot for each instance.
-"""
+"""A sweep's figures: growth, counts over their bounds, messages by kind, and paired ratios."""
 
 import statistics
 from collections.abc import Sequence
@@ -14,14 +11,21 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 from distflow.reports.plots import style
 from distflow.reports.plots.growth import PANELS, draw_growth
 from distflow.reports.sweep import Curves, name_curves, protocols_in, short_name
-from distflow.running.result import METRICS, OVERHEAD_KINDS
-from distflow.studies.fits import CONFIDENCE, USUAL, Fit, Ratio, order_of, unbiased
-from distflow.studies.view import Row, View, grouped
+from distflow.running.result import OVERHEAD_KINDS
+from distflow.studies.fits import CONFIDENCE, Fit, Ratio, order_of, unbiased
+from distflow.studies.view import USUAL, Column, Row, View, grouped
 from distflow.support.files import printable
 
 GROUP_FIGURES = ("growth", "bounds", "kinds")
-_NOT_KINDS = {metric.name for metric in METRICS} - {f"{kind}_messages" for kind in OVERHEAD_KINDS}
 _BOUNDED_PANELS = PANELS | {"words_per_port": "Words per port"}
+_RATIO_PANELS = {
+    "time": "Time",
+    "payload": "Payload messages",
+    "overhead": "Overhead messages",
+    "messages": "All messages",
+}
+# Steps of the golden ratio spread dots evenly, and the same way every time.
+_SPREAD = 0.618
 
 
 def draw_sweep(rows: Sequence[Row], fits: Sequence[Fit], folder: Path, view: View = USUAL) -> None:
@@ -95,7 +99,8 @@ def _draw_kinds(
         rows = [row for row in rows if row["wanted_n"] == wanted]
         title += f", n = {rows[0]['n']:,}"
     curves = grouped(rows, *settings.columns)
-    kinds = sorted(kinds_in(rows), key=lambda kind: kind in OVERHEAD_KINDS)
+    counted = (Column.read(column) for column in rows[0] if any(row[column] for row in rows))
+    kinds = sorted((c.kind for c in counted if c.kind), key=lambda kind: kind in OVERHEAD_KINDS)
     totals = [statistics.fmean(row["messages"] for row in runs) for runs in curves.values()]
     with style.figure(paths, 9, 1.9 + 0.45 * len(curves)) as made:
         axes, lefts = made.subplots(), [0.0] * len(curves)
@@ -118,33 +123,13 @@ def _draw_kinds(
             )
             lefts = [left + share for left, share in zip(lefts, shares, strict=True)]
         axes.bar_label(bars, [f"{total:,.0f}" for total in totals], padding=5)
-        apart = " but the link layer's" * any(row.get("receipts") for row in rows)
+        apart = " but the link layer's" if any(row.get("receipts") for row in rows) else ""
         xlabel = f"share of all messages{apart}; the arithmetic mean of the total is at the right"
         axes.set(xlim=(0, 1.001), xlabel=xlabel, title=title)
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.invert_yaxis()
         made.legend(loc="outside lower center", ncols=min(len(kinds), 6))
     return made
-
-
-def kinds_in(rows: Sequence[Row]) -> list[str]:
-    return [
-        column.removesuffix("_messages")
-        for column in rows[0]
-        if column.endswith("_messages") and column not in _NOT_KINDS
-        if not (column.startswith("stage") and column[5].isdigit())
-        if any(row[column] for row in rows)
-    ]
-
-
-_RATIO_PANELS = {
-    "time": "Time",
-    "payload": "Payload messages",
-    "overhead": "Overhead messages",
-    "messages": "All messages",
-}
-# Steps of the golden ratio spread dots evenly, and the same way every time.
-_SPREAD = 0.618
 
 
 def draw_ratios(ratios: Sequence[Ratio], folder: Path | None) -> Figure | None:

@@ -1,17 +1,17 @@
-"""Runs every claim's trials, as the cases of one sweep."""
+"""Runs every claim's trials, as the runs of one sweep."""
 
 from collections.abc import Callable, Sequence
 
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.studies.claims.answers import cut_after_stage_1, maximum_flow
 from distflow.studies.claims.catalogue import CLAIMS, Claim, Trial
 from distflow.studies.claims.verdicts import Finding, judge
-from distflow.studies.sweeps.driver import Sweep, run_cases
-from distflow.studies.sweeps.plan import Case
+from distflow.studies.sweeps.driver import Sweep, run_sweep
+from distflow.studies.sweeps.plan import plan_of_specs
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError
-from distflow.usercode.identity import identify
 
 
 class Claims(Displayed, list[Finding]):
@@ -41,18 +41,14 @@ def settle_claims(
             f"the claims are about Goldberg's algorithm, which {settings.protocol} is not"
         )
     is_variant = settings.protocol.load() is not Goldberg
-    code = None if settings.protocol.is_built_in else identify(settings.protocol)
-    cases: list[Case] = []
+    specs: list[RunSpec] = []
     places: dict[Trial, slice] = {}
     for trial in dict.fromkeys(trial for claim in claims for trial in claim.trials):
-        first, run = len(cases), settings.updated(**trial.options)
+        first, run = len(specs), settings.updated(**trial.options)
         for n in trial.sizes(is_variant, doublings):
-            table = {"family": trial.family, "n": n, "seed": 0}
-            cases.append(
-                Case(len(cases) + 1, trial.family, table, run, None, None, None, code=code)
-            )
-        places[trial] = slice(first, len(cases))
-    rows = run_cases(cases, None, workers, None, progress)
+            specs.append(RunSpec({"family": trial.family, "n": n, "seed": 0}, run))
+        places[trial] = slice(first, len(specs))
+    rows = run_sweep(plan_of_specs(specs), progress, workers)
     runs = {trial: rows[place] for trial, place in places.items()}
     found = Claims([maximum_flow(rows), cut_after_stage_1(settings)])
     found += (judge(claim, runs) for claim in claims)

@@ -1,10 +1,7 @@
-"""The lists of values that a sweep crosses.
+"""The keys that a sweep crosses: what each names, its values, and its column in the table.
 
-The keys of `--vary`: what each names, the values it takes, and its column in the table.
-
-The settings that a sweep crosses, each combination once.
-
-A scenario's tables and a caller's options, merged into one request. The caller's win.
+A scenario's tables and a caller's options are merged into one request, in which the caller's win.
+Its run options and parameters then give the variants: each combination of settings, once.
 """
 
 import math
@@ -29,16 +26,6 @@ from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import Option, WithCommas, as_words, in_words, of_kind, parsed, split
 from distflow.usercode.loading import OwnCode
 
-
-def listed(value: Any) -> list[Any]:
-    """A single value stands for a list of one."""
-    if not isinstance(value, Iterable) or isinstance(value, str | Mapping):
-        return [value]
-    if len(values := list(islice(value, SWEEP_RUNS + 1))) > SWEEP_RUNS:
-        raise InputError(f"the limit is {SWEEP_RUNS:,} runs in a sweep, and one list is longer")
-    return values
-
-
 PARAM, RUN, NETWORK = "param", "run", "network"
 #: The value, and the cell, of a varied option that is left unset. An empty cell does not apply.
 NONE = "none"
@@ -62,6 +49,24 @@ _TAKEN = {
     *(name for key, option in NETWORK_OPTIONS.items() for name in (key, option.flag)),
 }
 _TAKEN_PATTERN = re.compile(r"(?:stage\d|wanted_|param_).*|.*_(?:messages|bound)")
+
+
+#: A sweep takes `seeds` in place of `seed`.
+SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
+_SWEEP_KEYS = (
+    *("family", "n", "files", *SWEPT, "vary", "seeds", "pairs", "shuffles"),
+    *("baseline", "x", "y", "time_limit", "allow_code"),
+)
+_PROTOCOL = ("protocol", "run.protocol")
+
+
+def listed(value: Any) -> list[Any]:
+    """A single value stands for a list of one."""
+    if not isinstance(value, Iterable) or isinstance(value, str | Mapping):
+        return [value]
+    if len(values := list(islice(value, SWEEP_RUNS + 1))) > SWEEP_RUNS:
+        raise InputError(f"the limit is {SWEEP_RUNS:,} runs in a sweep, and one list is longer")
+    return values
 
 
 @attrs.frozen
@@ -91,6 +96,11 @@ class Axis:
         if self.scope == RUN:
             return bool(RUN_OPTIONS[self.key].crossed)
         return self.scope == NETWORK and self.key in ("family", "n")
+
+    def answers_to(self, name: str) -> bool:
+        spellings = {self.name, f"{self.scope}.{self.key}"}
+        spellings |= {self.column} if self.scope == RUN else set()
+        return not spellings.isdisjoint({name, name.replace("-", "_")})
 
     def taking(self, given: Any) -> "Axis":
         values = self._read(given) if isinstance(given, WithCommas) else listed(given)
@@ -122,7 +132,7 @@ def _is_unset(option: Option, value: Any) -> bool:
     return is_optional and (value is None or (isinstance(value, str) and value == NONE))
 
 
-def entries(vary: Any) -> Iterator[tuple[str, Any]]:
+def _entries(vary: Any) -> Iterator[tuple[str, Any]]:
     """Each key with its values. TOML reads `param.every` as a table within the table."""
     for key, values in of_kind("vary", vary, dict).items():
         if key in (PARAM, RUN, NETWORK) and isinstance(values, Mapping):
@@ -131,27 +141,25 @@ def entries(vary: Any) -> Iterator[tuple[str, Any]]:
             yield of_kind("a key of vary", key, str), values
 
 
-def axis_named(name: str, params: Collection[str]) -> Axis:
+def _axis_named(name: str, params: Collection[str]) -> Axis:
     """`params` are those of the sweep's protocols."""
     known = [Axis(PARAM, key) for key in params]
     known += [Axis(scope, key) for scope, options in _OPTIONS.items() for key in options]
-    found = [axis for axis in known if answers_to(axis, name)]
+    found = [axis for axis in known if axis.answers_to(name)]
     if not found:
         names = (axis.name for axis in known if axis.name not in _SAID_OTHERWISE)
         raise unknown("key to vary", name, names)
-    if len(found) > 1:
-        meanings = in_words([f"{axis.scope}.{axis.key}" for axis in found])
-        raise InputError(f"the key {quoted(name)} is ambiguous; write {meanings}")
-    (axis,) = found
+    axis = only_axis(f"the key {quoted(name)}", found)
     if axis.scope != PARAM and axis.name in _SAID_OTHERWISE:
         raise InputError(f"{axis.name} cannot be varied; {_SAID_OTHERWISE[axis.name]}")
     return axis
 
 
-def answers_to(axis: Axis, name: str) -> bool:
-    spellings = {axis.name, f"{axis.scope}.{axis.key}"}
-    spellings |= {axis.column} if axis.scope == RUN else set()
-    return not spellings.isdisjoint({name, name.replace("-", "_")})
+def only_axis(what: str, meanings: Sequence[Axis]) -> Axis:
+    if len(meanings) > 1:
+        names = in_words([f"{axis.scope}.{axis.key}" for axis in meanings])
+        raise InputError(f"{what} is ambiguous; write {names}")
+    return meanings[0]
 
 
 def as_cell(value: Any) -> Any:
@@ -166,8 +174,111 @@ def as_cell(value: Any) -> Any:
     return float(value) if is_number else str(value)
 
 
-#: A sweep takes `seeds` in place of `seed`.
-SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
+@attrs.frozen
+class Request:
+    #: By the keys of `[sweep]`. Its protocols are chosen, and any file of a scenario is loaded.
+    sweep: Mapping[str, Any]
+    #: What `[run]` says.
+    base: Settings
+    network: Mapping[str, Any]
+    #: Those keys of `network` that the caller gave.
+    overrides: Mapping[str, Any]
+    #: The varied keys that have no list of their own in `sweep`.
+    axes: tuple[Axis, ...]
+    #: Every key of `vary`, those with such a list too.
+    varied: tuple[Axis, ...]
+
+
+def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -> Request:
+    """A file that `tables` name is relative to `folder`."""
+    given, overrides = _split_options(options)
+    written, run = dict(tables.get("sweep", {})), {"engine": "auto", **tables.get("run", {})}
+    for key in (*written, *given):
+        if key not in _SWEEP_KEYS:
+            raise unknown("sweep key", key, _SWEEP_KEYS)
+    written_vary, given_vary = (_take_vary(layer) for layer in (written, given))
+
+    def trusted(key: str, value: object) -> Any:
+        # Only code that the caller names is run without a word.
+        return code_in_scenario(key, value, folder, bool(given.get("allow_code")))
+
+    named = written.pop("protocol", run.pop("protocol", "goldberg"))
+    protocols = (
+        [choose_protocol(name) for name in listed(given["protocol"])]
+        if "protocol" in given
+        else [trusted("protocol", name) for name in listed(named)]
+    )
+    params = dict.fromkeys(key for protocol in protocols for key in protocol.load().defaults)
+    callers = _axes(given_vary, params, given, overrides)
+    with located("[sweep.vary]"):
+        scenarios = _axes(written_vary, params, written, {})
+    kept = [a for a in scenarios if a not in callers and not _is_set(a, given, overrides)]
+    written |= {axis.key: axis.values for axis in kept if axis.is_always_crossed}
+    given |= {axis.key: axis.values for axis in callers if axis.is_always_crossed}
+    # What is overridden is never loaded, so its code does not run.
+    for key in (key for key in written if key in SWEPT and SWEPT[key].crossed and key not in given):
+        written[key] = [trusted(key, value) for value in listed(written[key])]
+    sweep = written | given | {"protocol": protocols}
+    with located("[run]"):
+        in_effect = {
+            key: trusted(key, run[key]) for key in run if key not in sweep or key not in SWEPT
+        }
+        base = Settings().updated(**in_effect)
+    return Request(
+        sweep,
+        base,
+        overridden(tables.get("network", {}), overrides),
+        overrides,
+        tuple(axis for axis in (*kept, *callers) if not axis.is_always_crossed),
+        (*kept, *callers),
+    )
+
+
+def _split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Those that stand for keys of `[sweep]`, and those that stand for keys of `[network]`."""
+    given = {key: value for key, value in options.items() if value is not None}
+    of_network = SCHEMA.keys() - {"family", "n", "seed", "shuffle"}
+    overrides = {key: given.pop(key) for key in list(given) if key in of_network}
+    if "network_seed" in given:
+        overrides["seed"] = given.pop("network_seed")
+    if "seed" in given:
+        raise InputError("a sweep takes seeds, a count or a list, and not seed")
+    return given, overrides
+
+
+def _take_vary(layer: dict[str, Any]) -> dict[str, Any]:
+    """Varied protocols stay in the layer, since their parameters give other keys a meaning."""
+    vary = dict(_entries(layer.pop("vary", {})))
+    for name in (name for name in _PROTOCOL if name in vary):
+        if "protocol" in layer:
+            raise InputError("protocol is both set and varied")
+        layer["protocol"] = _axis_named(name, ()).taking(vary.pop(name)).values
+    return vary
+
+
+def _axes(
+    vary: Mapping[str, Any],
+    params: Collection[str],
+    layer: Mapping[str, Any],
+    network: Mapping[str, Any],
+) -> list[Axis]:
+    axes: list[Axis] = []
+    for name, values in vary.items():
+        axis = _axis_named(name, params)
+        if axis in axes:
+            raise InputError(f"{axis.name} is varied twice")
+        if _is_set(axis, layer, network):
+            raise InputError(f"{axis.name} is both set and varied")
+        axes.append(axis.taking(values))
+    return axes
+
+
+def _is_set(axis: Axis, layer: Mapping[str, Any], network: Mapping[str, Any]) -> bool:
+    if axis.scope == PARAM:
+        return isinstance(params := layer.get("params"), Mapping) and axis.key in params
+    if axis.scope == NETWORK and not axis.is_always_crossed:
+        return not overridden(network, {axis.key: None}).items() >= network.items()
+    return axis.key in layer
 
 
 def describe(settings: Settings) -> dict[str, Any]:
@@ -186,11 +297,6 @@ def identity_of(settings: Settings) -> dict[str, Any]:
     return describe(settings) | {"coin_seed": settings.coin_seed}
 
 
-def own_options(settings: Settings) -> dict[str, OwnCode]:
-    values = {key: getattr(settings, key) for key in SWEPT}
-    return {key: value for key, value in values.items() if isinstance(value, OwnCode)}
-
-
 def varied_cells(settings: Settings, axes: Sequence[Axis]) -> dict[str, Any]:
     """By column. A cell is None where its key does not apply to these settings."""
     cells, described = {}, identity_of(settings)
@@ -206,14 +312,13 @@ def varied_cells(settings: Settings, axes: Sequence[Axis]) -> dict[str, Any]:
     return cells
 
 
-def variants_of(
-    base: Settings, sweep: Mapping[str, Any], varied: Sequence[Axis]
-) -> tuple[Settings, ...]:
+def variants_of(request: Request) -> list[Settings]:
+    sweep = request.sweep
     given = {key: sweep[key] for key in SWEPT if key in sweep}
     crossed = [Axis(RUN, key).taking(given.pop(key)) for key in list(given) if SWEPT[key].crossed]
-    axes = [_checked(axis) for axis in (*crossed, *varied) if axis.scope in (RUN, PARAM)]
+    axes = [_checked(axis) for axis in (*crossed, *request.axes) if axis.scope in (RUN, PARAM)]
     at_most(SWEEP_RUNS, "runs in a sweep", math.prod(len(axis.values) for axis in axes))
-    base, protocols = base.updated(**given), listed(sweep["protocol"])
+    base, protocols = request.base.updated(**given), listed(sweep["protocol"])
     known = {key for protocol in protocols for key in protocol.load().defaults}
     any_event_driven = any(not base.updated(protocol=each).has_rounds for each in protocols)
     distinct: dict[str, Settings] = {}
@@ -230,7 +335,10 @@ def variants_of(
             raise InputError(f"with {', '.join(place)}: {error}") from None
         # Sync mode has no synchronizer, so crossing the two would only repeat its runs.
         distinct.setdefault(repr(identity_of(settings)), settings)
-    return tuple(distinct.values())
+    for axis in (axis for axis in request.varied if axis.scope == RUN):
+        if all(varied_cells(each, [axis])[axis.column] is None for each in distinct.values()):
+            raise InputError(f"{axis.name} is varied, but applies to none of this sweep's runs")
+    return list(distinct.values())
 
 
 def _variant(
@@ -274,117 +382,3 @@ def _told_apart(values: Sequence[Any]) -> Iterator[Any]:
 
 def _is_an_object(value: object) -> bool:
     return isinstance(value, OwnCode) and value.path is None
-
-
-_SWEEP_KEYS = (
-    *("family", "n", "files", *SWEPT, "vary", "seeds", "pairs", "shuffles"),
-    *("baseline", "x", "y", "time_limit", "allow_code"),
-)
-_PROTOCOL = ("protocol", "run.protocol")
-
-
-@attrs.frozen
-class Request:
-    #: By the keys of `[sweep]`. Its protocols are chosen, and any file of a scenario is loaded.
-    sweep: Mapping[str, Any]
-    #: What `[run]` says.
-    base: Settings
-    network: Mapping[str, Any]
-    #: Those keys of `network` that the caller gave.
-    overrides: Mapping[str, Any]
-    #: The varied keys that have no list of their own in `sweep`.
-    axes: tuple[Axis, ...]
-    #: The keys of `sweep` whose lists came from `vary`.
-    folded: tuple[Axis, ...]
-
-
-def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -> Request:
-    """A file that `tables` name is relative to `folder`."""
-    given, overrides = _split_options(options)
-    written, run = dict(tables.get("sweep", {})), {"engine": "auto", **tables.get("run", {})}
-    for key in (*written, *given):
-        if key not in _SWEEP_KEYS:
-            raise unknown("sweep key", key, _SWEEP_KEYS)
-    written_vary, given_vary = (_take_vary(layer) for layer in (written, given))
-
-    def trusted(key: str, value: object) -> Any:
-        # Only code that the caller names is run without a word.
-        return code_in_scenario(key, value, folder, bool(given.get("allow_code")))
-
-    named = written.pop("protocol", run.pop("protocol", "goldberg"))
-    protocols = (
-        [choose_protocol(name) for name in listed(given["protocol"])]
-        if "protocol" in given
-        else [trusted("protocol", name) for name in listed(named)]
-    )
-    params = dict.fromkeys(key for protocol in protocols for key in protocol.load().defaults)
-    callers = _axes(given_vary, params, given, overrides)
-    with located("[sweep.vary]"):
-        scenarios = _axes(written_vary, params, written, {})
-    kept = [a for a in scenarios if a not in callers and not _is_set(a, given, overrides)]
-    written |= {axis.key: axis.values for axis in kept if axis.is_always_crossed}
-    given |= {axis.key: axis.values for axis in callers if axis.is_always_crossed}
-    # What is overridden is never loaded, so its code does not run.
-    for key in (key for key in written if key in SWEPT and SWEPT[key].crossed and key not in given):
-        written[key] = [trusted(key, value) for value in listed(written[key])]
-    sweep = written | given | {"protocol": protocols}
-    with located("[run]"):
-        heeded = {
-            key: trusted(key, run[key]) for key in run if key not in sweep or key not in SWEPT
-        }
-        base = Settings().updated(**heeded)
-    return Request(
-        sweep,
-        base,
-        overridden(tables.get("network", {}), overrides),
-        overrides,
-        tuple(axis for axis in (*kept, *callers) if not axis.is_always_crossed),
-        tuple(axis for axis in (*kept, *callers) if axis.is_always_crossed),
-    )
-
-
-def _split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that stand for keys of `[sweep]`, and those that stand for keys of `[network]`."""
-    given = {key: value for key, value in options.items() if value is not None}
-    of_network = SCHEMA.keys() - {"family", "n", "seed", "shuffle"}
-    overrides = {key: given.pop(key) for key in list(given) if key in of_network}
-    if "network_seed" in given:
-        overrides["seed"] = given.pop("network_seed")
-    if "seed" in given:
-        raise InputError("a sweep takes seeds, a count or a list, and not seed")
-    return given, overrides
-
-
-def _take_vary(layer: dict[str, Any]) -> dict[str, Any]:
-    """Varied protocols stay in the layer, since their parameters give other keys a meaning."""
-    vary = dict(entries(layer.pop("vary", {})))
-    for name in (name for name in _PROTOCOL if name in vary):
-        if "protocol" in layer:
-            raise InputError("protocol is both set and varied")
-        layer["protocol"] = axis_named(name, ()).taking(vary.pop(name)).values
-    return vary
-
-
-def _axes(
-    vary: Mapping[str, Any],
-    params: Collection[str],
-    layer: Mapping[str, Any],
-    network: Mapping[str, Any],
-) -> list[Axis]:
-    axes: list[Axis] = []
-    for name, values in vary.items():
-        axis = axis_named(name, params)
-        if axis in axes:
-            raise InputError(f"{axis.name} is varied twice")
-        if _is_set(axis, layer, network):
-            raise InputError(f"{axis.name} is both set and varied")
-        axes.append(axis.taking(values))
-    return axes
-
-
-def _is_set(axis: Axis, layer: Mapping[str, Any], network: Mapping[str, Any]) -> bool:
-    if axis.scope == PARAM:
-        return isinstance(params := layer.get("params"), Mapping) and axis.key in params
-    if axis.scope == NETWORK and not axis.is_always_crossed:
-        return not overridden(network, {axis.key: None}).items() >= network.items()
-    return axis.key in layer

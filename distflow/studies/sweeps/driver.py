@@ -1,8 +1,9 @@
-"""A sweep from start to finish."""
+"""A sweep from its plan to its table."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,20 +11,18 @@ from distflow.graph.network import Network
 from distflow.pool.cluster import ClusterPool
 from distflow.pool.processes import ProcessPool, cores
 from distflow.pool.tasks import Lost, Pool, Shared
-from distflow.running.verdict import ERROR, OK
-from distflow.studies.fits import USUAL, Fit, Ratio, disagreements, fit_all, ratios
-from distflow.studies.sweeps.axes import own_options
-from distflow.studies.sweeps.folder import Folder, SweepFolder, claim_folder
-from distflow.studies.sweeps.plan import Case, Design, cases_of, choose_view, refuse_bad_input
-from distflow.studies.sweeps.rows import error_row, parameters_of, run_case
-from distflow.studies.view import View, refuse_unmeasured
+from distflow.running.verdict import ERROR, FAILED_CHECK, OK, Judged, Verdict, gravest
+from distflow.studies.fits import Fit, Ratio, disagreements, fit_all, ratios
+from distflow.studies.sweeps.folder import Folder, locked_folder
+from distflow.studies.sweeps.plan import SweepPlan, refuse_bad_input
+from distflow.studies.sweeps.rows import SweepRun, error_row, measured_row
+from distflow.studies.view import USUAL, View, refuse_unmeasured
 from distflow.support.display import Displayed, views
 from distflow.support.errors import InputError, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
 
 _MOST_NAMED = 20
 
@@ -32,10 +31,10 @@ class UnverifiedResumeWarning(UserWarning):
     """Stored runs were kept although their protocol's code may have changed."""
 
 
-class Sweep(Displayed, list[dict[str, Any]]):
+class Sweep(Displayed, Judged, list[dict[str, Any]]):
     """A list with one flat record for each run, as `pandas.DataFrame` takes it."""
 
-    #: With several protocols, the one that the others are held against.
+    #: With several protocols, the one that the others are compared with.
     baseline: str | None = None
     #: What the readers assumed, and what was left unchecked.
     notes: tuple[str, ...] = ()
@@ -47,8 +46,13 @@ class Sweep(Displayed, list[dict[str, Any]]):
         return [row for row in self if row["status"] != OK]
 
     @property
-    def ok(self) -> bool:
-        return not self.failures and not self.disagreements
+    def verdict(self) -> Verdict:
+        """That of its gravest run. Paired runs that disagree are a failure too."""
+        verdicts = [
+            Verdict(row["status"], reason=f"run {row.get('run')}: {row.get('problem')}")
+            for row in self.failures
+        ]
+        return gravest(verdicts + [Verdict(FAILED_CHECK, reason=why) for why in self.disagreements])
 
     @property
     def disagreements(self) -> list[str]:
@@ -76,6 +80,96 @@ class Sweep(Displayed, list[dict[str, Any]]):
         return views().plot_sweep(self, kind, family)
 
 
+def run_sweep(
+    plan: SweepPlan,
+    progress: Callable[[int, int], None],
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: Path | None = None,
+    report: Callable[[Path, Sweep], None] | None = None,
+) -> Sweep:
+    """Run what `out` does not hold yet. `report` is called while that folder is still locked."""
+    refuse_bad_input(plan.runs)
+    workers = None if workers is None else whole_number("workers", workers, 1)
+    with nullcontext() if out is None else locked_folder(out, plan) as folder:
+        unverified = folder.unverified if folder else ()
+        for sentence in unverified:
+            warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
+        stored = _all_rows(plan, folder, workers, scheduler, progress)
+        # A stored row lacks the column of any option that was added after it.
+        rows = [run.parameters() | stored[run.number] for run in plan.runs]
+        columns = dict.fromkeys(c for row in sorted(rows, key=len, reverse=True) for c in row)
+        sweep = Sweep(columns | row for row in rows)
+        sweep.baseline, sweep.view = plan.baseline, plan.view
+        sweep.notes = (*plan.notes, *unverified, *_notes_on(sweep))
+        if out is not None and report:
+            report(out, sweep)
+    try:
+        refuse_unmeasured(plan.view, sweep)
+    except InputError as error:
+        if out is not None:
+            raise InputError(f"{error} (the runs are kept in {out})") from None
+        # An error would lose the runs.
+        warnings.warn(str(error), stacklevel=3)
+    return sweep
+
+
+def open_pool(workers: int | None, scheduler: str | None, time_limit: float | None) -> Pool:
+    if scheduler:
+        return ClusterPool(scheduler, time_limit)
+    return ProcessPool(workers or cores(), time_limit)
+
+
+def _all_rows(
+    plan: SweepPlan,
+    folder: Folder | None,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Callable[[int, int], None],
+) -> dict[int, dict[str, Any]]:
+    rows, total = dict(folder.stored_rows) if folder else {}, len(plan.runs)
+    # An error may have been the machine's, so those runs get another try.
+    to_do = [run for run in plan.runs if rows.get(run.number, {}).get("status", ERROR) == ERROR]
+    progress(total - len(to_do), total)
+    if not to_do:
+        return rows
+    # A run that failed or was interrupted may never end, and must not hold up the others again.
+    # Of the rest, long runs start first, so that the last core to finish is not far behind.
+    suspects = rows.keys() | (folder.interrupted_runs() if folder else ())
+    to_do.sort(key=lambda run: (run.number in suspects, -run.size))
+    with closing(
+        open_pool(workers and min(workers, len(to_do)), scheduler, plan.time_limit)
+    ) as pool:
+        try:
+            outcomes = pool.map(measured_row, to_do, partial(_shared, plan))
+            for done, (index, outcome) in enumerate(outcomes, total - len(to_do) + 1):
+                run = to_do[index]
+                row = error_row(run, outcome.reason) if isinstance(outcome, Lost) else outcome
+                rows[run.number] = row
+                if folder:
+                    folder.append(row)
+                progress(done, total)
+        except KeyboardInterrupt as interrupt:
+            numbers = sorted(to_do[index].number for index in pool.in_progress())
+            for number in numbers[:_MOST_NAMED]:
+                interrupt.add_note(f"In progress: {plan.runs[number - 1]}")
+            if len(numbers) > _MOST_NAMED:
+                interrupt.add_note(f"In progress: {len(numbers) - _MOST_NAMED} more")
+            if folder:
+                folder.note_interrupted(numbers)
+            raise
+    return rows
+
+
+def _shared(plan: SweepPlan, run: SweepRun) -> Iterator[Shared]:
+    settings, source = run.base.settings, run.base.source
+    if own := settings.own_code():
+        name = " with ".join(f"{key} {code}" for key, code in own.items())
+        yield Shared(name, tuple(own.values()), plan.code_of(settings))
+    if isinstance(source, Network):
+        yield Shared(run.name, (source,))
+
+
 def _notes_on(rows: Sweep) -> Iterator[str]:
     if len(versions := sorted({row["version"] for row in rows})) > 1:
         yield f"These runs were made by several versions: {', '.join(versions)}."
@@ -85,97 +179,3 @@ def _notes_on(rows: Sweep) -> Iterator[str]:
             f"In {empty:,} of the {len(flows):,} instances no path leads from the source to the "
             "sink, so the flow is 0. Those runs are counted like the others."
         )
-
-
-def run_sweep(
-    design: Design,
-    out: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Callable[[int, int], None],
-    report: Callable[[Folder, Sweep], None],
-) -> Sweep:
-    """Run what `out` does not hold yet. `report` is called while that folder is still locked."""
-    view, cases = choose_view(design), cases_of(design)
-    refuse_bad_input(cases)
-    if workers is not None:
-        whole_number("workers", workers, 1)
-    with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(claim_folder(out, design, cases))
-        unverified = folder.unverified if folder else ()
-        for sentence in unverified:
-            warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
-        result = run_cases(cases, folder, workers, scheduler, progress, design.time_limit)
-        result.baseline, result.notes = design.baseline, design.notes + unverified
-        result.view = view
-        result.notes += tuple(_notes_on(result))
-        if folder:
-            report(folder, result)
-    try:
-        refuse_unmeasured(view, result)
-    except InputError as error:
-        if out is not None:
-            raise InputError(f"{error} (the runs are kept in {out})") from None
-        # An error would lose the runs.
-        warnings.warn(str(error), stacklevel=3)
-    return result
-
-
-def run_cases(
-    cases: Sequence[Case],
-    folder: SweepFolder | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Callable[[int, int], None],
-    time_limit: float | None = None,
-) -> Sweep:
-    rows = dict(folder.stored_rows) if folder else {}
-    # An error may have been the machine's, so those runs get another try.
-    to_do = [case for case in cases if rows.get(case.number, {}).get("status", ERROR) == ERROR]
-    progress(len(cases) - len(to_do), len(cases))
-    # A run that failed or was interrupted may never end, and must not hold up the others again.
-    # Of the rest, long runs start first, so that the last core to finish is not far behind.
-    suspects = rows.keys() | (folder.interrupted_runs() if folder else ())
-    to_do.sort(key=lambda case: (case.number in suspects, -case.size))
-    with closing(open_pool(workers, scheduler if to_do else None, time_limit)) as pool:
-        try:
-            outcomes = pool.map(run_case, to_do, _shared)
-            for done, (index, outcome) in enumerate(outcomes, len(cases) - len(to_do) + 1):
-                case = to_do[index]
-                row = error_row(case, outcome.reason) if isinstance(outcome, Lost) else outcome
-                rows[case.number] = row
-                if folder:
-                    folder.journal.append(row)
-                progress(done, len(cases))
-        except KeyboardInterrupt as interrupt:
-            numbers = sorted(to_do[index].number for index in pool.in_progress())
-            for number in numbers[:_MOST_NAMED]:
-                interrupt.add_note(f"In progress: {cases[number - 1]}")
-            if len(numbers) > _MOST_NAMED:
-                interrupt.add_note(f"In progress: {len(numbers) - _MOST_NAMED} more")
-            if folder:
-                folder.note_interrupted(numbers)
-            raise
-    # A stored row lacks the column of any option that was added after it.
-    return Sweep(_same_columns([parameters_of(case) | rows[case.number] for case in cases]))
-
-
-def open_pool(workers: int | None, scheduler: str | None, time_limit: float | None) -> Pool:
-    if scheduler:
-        return ClusterPool(scheduler, time_limit)
-    return ProcessPool(workers or cores(), time_limit)
-
-
-def _shared(case: Case) -> Iterator[Shared]:
-    if case.code:
-        own = {"protocol": case.settings.protocol, **own_options(case.settings)}
-        name = " with ".join(f"{key} {choice}" for key, choice in own.items())
-        yield Shared(name, (*own.values(), case.code), case.code)
-    if isinstance(case.origin, Network):
-        yield Shared(case.name, (case.origin,))
-
-
-def _same_columns(rows: Sequence[Mapping[str, Any]]) -> Iterable[dict[str, Any]]:
-    widest_first = sorted(rows, key=len, reverse=True)
-    columns = dict.fromkeys(column for row in widest_first for column in row)
-    return ({column: row.get(column) for column in columns} for row in rows)

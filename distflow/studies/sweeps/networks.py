@@ -1,7 +1,4 @@
-"""The networks of a sweep: members of families, files and graphs, under each varied option.
-
-A Python caller's graphs as the networks of a sweep.
-"""
+"""The networks of a sweep: members of families, files and graphs, under each varied option."""
 
 import hashlib
 import math
@@ -14,14 +11,20 @@ from typing import Any
 
 import attrs
 
-from distflow.formats.objects import network_from_objects
 from distflow.formats.text import Text, read_text
-from distflow.formats.vertex_values import VERTEX_TABLES, with_vertex_values
 from distflow.graph.families import true_size
 from distflow.graph.network import Network, Origin, Recipe
 from distflow.running.scenario import PREFIX, is_scenario, resolve
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
-from distflow.running.sources import SCHEMA, build_network, locate_file, overridden, read_options
+from distflow.running.sources import (
+    SCHEMA,
+    applies_to_object,
+    as_in_a_scenario,
+    build_network,
+    locate_file,
+    network_of_object,
+    overridden,
+)
 from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import NETWORK, Axis, Request, as_cell, listed
@@ -30,82 +33,102 @@ from distflow.usercode.identity import digest_of
 
 Table = Mapping[str, Any]
 
+# Folders store a hash of each graph. It covers these fields of a `Network`, with this in place of
+# its origin, and must stay the same whatever fields those two classes have.
+_HASHED_FIELDS = """names tails heads capacities undirected source sink labels zones origin nodes
+    weights inputs uids places coordinates"""
+_HASHED_ORIGIN = {
+    "name": "network",
+    **dict.fromkeys(["format", "capacity_attribute", "weight_attribute", "input_attribute"]),
+    "attributes": (),
+    "numeric_attributes": (),
+    "defaulted_capacities": 0,
+    "first_missing": None,
+    "notes": (),
+    "warnings": (),
+    "terminal_note": None,
+    "arguments": None,
+}
+_HashedOrigin = type("Origin", (), {"__getstate__": lambda _: dict(_HASHED_ORIGIN)})
+
 
 @attrs.frozen
-class Subject:
+class SweepNetwork:
     name: str
-    #: A network that was read, or the `[network]` table of one to generate.
-    origin: Network | Table
+    #: As in a `RunSpec`. A family's table has a seed only if the user gave one.
+    source: Network | Table
     #: By column, the value of each varied network option, or None if it does not apply.
     varied: Table
-
-
-@attrs.frozen
-class Subjects:
-    all: tuple[Subject, ...]
-    families: tuple[str, ...]
-    sizes: tuple[int, ...]
-    #: By name, the hash of what each network that is not generated was read from.
-    hashes: Mapping[str, str]
-    #: The `[network]` keys that are not varied.
-    options: Table
+    #: Of what it was read from. None for a family's member.
+    sha256: str | None = None
 
 
 @attrs.frozen
 class _Source:
+    """A family at one size, a file or a graph, and the `[network]` keys that it takes."""
+
     name: str
     takes: Callable[[str], bool]
     build: Callable[[Table], Network | Table]
     sha256: str | None = None
 
 
-def subjects_of(
-    request: Request, path: Path, objects: Sequence[Any], texts: Mapping[str, Text]
-) -> Subjects:
-    """`path` is the scenario's, `objects` are a caller's graphs, and `texts` are files read."""
-    sweep, network = request.sweep, request.network
+def networks_of(
+    request: Request, path: Path, graphs: Sequence[Any], texts: Mapping[str, Text]
+) -> tuple[list[SweepNetwork], dict[str, Any]]:
+    """The networks, and what a manifest says of them.
+
+    `path` is the scenario's, and `texts` are the files that have been read already.
+    """
+    sweep, table = request.sweep, request.network
     axes = [axis for axis in request.axes if axis.scope == NETWORK]
     with located("[network]"):
-        check_table(_written(network), SCHEMA)
+        check_table(as_in_a_scenario(table), SCHEMA)
     _check_values(axes)
     if sweep.get("pairs") and {*request.overrides, *(a.key for a in axes)} & {"source", "sink"}:
         raise InputError("pairs chooses both terminals, so it cannot go with source or sink")
-    files = [os.fspath(name) for name in _paths(sweep.get("files", ()))]
-    families, sizes = _families_and_sizes(sweep, network, has_files=bool(files or objects))
-    if not (files or families or objects) and "file" in network:
-        files = [network["file"]]
+    files = [*map(_path, listed(sweep.get("files", ())))]
+    families, sizes = _families_and_sizes(sweep, table, has_files=bool(files or graphs))
+    if not (files or families or graphs) and "file" in table:
+        files = [table["file"]]
     sources = [_member(family, n) for family, n in product(families, sizes)]
     sources += [_file(name, path.parent, texts) for name in dict.fromkeys(files)]
-    for name, graph in _graph_named(objects, taken=[*families, *files]).items():
-        sources.append(_Source(name, partial(_graph_takes, graph), partial(_graph_read, graph)))
-    sources = sources or [_inline(network, path, request.overrides)]
-    shared = {key: value for key, value in network.items() if key not in (*ORIGINS, "n")}
-    _refuse_unused([*shared, *(axis.key for axis in axes)], sources)
-    count = len(sources) * math.prod(len(axis.values) for axis in axes)
-    at_most(SWEEP_RUNS, "runs in a sweep", count)
-    subjects: list[Subject] = []
-    hashes = {}
-    for source in sources:
-        subjects += (made := list(_varied(source, shared, axes)))
-        if read := [each.origin for each in made if isinstance(each.origin, Network)]:
-            hashes[source.name] = source.sha256 or _graph_sha256(read)
-    return Subjects(tuple(subjects), families, sizes, hashes, shared)
+    sources += _graphs(graphs, taken=[*families, *files])
+    sources = sources or [_inline(table, path, request.overrides)]
+    fixed = {key: value for key, value in table.items() if key not in (*ORIGINS, "n")}
+    for key in (*fixed, *(axis.key for axis in axes)):
+        if key == "shuffle":
+            raise InputError("a sweep takes shuffles, a count, and not shuffle")
+        if not any(source.takes(key) for source in sources):
+            raise InputError(f"the network option {key} applies to none of this sweep's networks")
+    at_most(SWEEP_RUNS, "runs in a sweep", len(sources) * math.prod(len(a.values) for a in axes))
+    networks = [each for source in sources for each in _under_each_value(source, fixed, axes)]
+    options = {key: str(value) for key, value in fixed.items()}
+    return networks, {"family": families, "n": sizes, "network": options}
 
 
-def _varied(source: _Source, shared: Table, axes: Sequence[Axis]) -> Iterator[Subject]:
-    own, seen = [axis for axis in axes if source.takes(axis.key)], set()
+def _under_each_value(source: _Source, fixed: Table, axes: Sequence[Axis]) -> list[SweepNetwork]:
+    own, made = [axis for axis in axes if source.takes(axis.key)], {}
     for values in product(*(axis.values for axis in own)):
         chosen = dict(zip(own, values, strict=True))
-        cells = {a.column: _network_cell(a, chosen[a]) if a in chosen else None for a in axes}
-        if repr(cells) not in seen:
-            seen.add(repr(cells))
-            table = overridden(shared, {axis.key: value for axis, value in chosen.items()})
-            heeded = {k: v for k, v in table.items() if v is not None and source.takes(k)}
+        cells = {a.column: _cell(a, chosen[a]) if a in chosen else None for a in axes}
+        if repr(cells) not in made:
+            table = overridden(fixed, {axis.key: value for axis, value in chosen.items()})
+            options = {k: v for k, v in table.items() if v is not None and source.takes(k)}
             with located(source.name):
-                yield Subject(source.name, source.build(heeded), cells)
+                made[repr(cells)] = source.build(options), cells
+    read = [built for built, _ in made.values() if isinstance(built, Network)]
+    sha256 = (source.sha256 or digest_of(tuple(map(_as_hashed, read)))) if read else None
+    return [SweepNetwork(source.name, built, cells, sha256) for built, cells in made.values()]
 
 
-def _network_cell(axis: Axis, value: Any) -> Any:
+def _as_hashed(network: Network) -> tuple[object, ...]:
+    fields = attrs.asdict(network, recurse=False)
+    fields |= {"names": tuple(network.names), "origin": _HashedOrigin()}
+    return tuple(fields[name] for name in _HASHED_FIELDS.split())
+
+
+def _cell(axis: Axis, value: Any) -> Any:
     option = NETWORK_OPTIONS[axis.key]
     return as_cell(option.check(value) if option.check and value is not None else value)
 
@@ -113,22 +136,23 @@ def _network_cell(axis: Axis, value: Any) -> Any:
 def _check_values(axes: Sequence[Axis]) -> None:
     for axis in axes:
         for value in (value for value in axis.values if value is not None):
-            check_table(written := _written({axis.key: value}), SCHEMA)
+            check_table(written := as_in_a_scenario({axis.key: value}), SCHEMA)
             if not (option := NETWORK_OPTIONS[axis.key]).also:
                 attrs.evolve(option, key=axis.name).checked(written[axis.key])
 
 
-def _written(table: Table) -> dict[str, Any]:
-    """As a scenario would say it. In Python a vertex is any object, and an amount any number."""
-    free = ("source", "sink", "default_capacity")
-    return {
-        key: str(value) if key in free and type(value) not in (*SCHEMA[key], bool) else value
-        for key, value in table.items()
-    }
-
-
 def _applies(origin: str, key: str) -> bool:
     return origin in (NETWORK_OPTIONS[key].origins if key in NETWORK_OPTIONS else ("arcs",))
+
+
+def _families_and_sizes(sweep: Table, table: Table, has_files: bool) -> tuple[list[str], list[int]]:
+    families = listed(sweep.get("family", () if has_files else table.get("family", ())))
+    sizes = [whole_number("n", n, 2) for n in listed(sweep.get("n", table.get("n", ())))]
+    if families and not sizes:
+        raise InputError("a family needs sizes; give n")
+    if "n" in sweep and not families:
+        raise InputError("n applies only to families")
+    return [*dict.fromkeys(map(str, families))], [*dict.fromkeys(sizes if families else ())]
 
 
 def _member(family: str, n: int) -> _Source:
@@ -137,9 +161,15 @@ def _member(family: str, n: int) -> _Source:
 
     def build(options: Table) -> Table:
         true_size(family, n, options.get("degree"))
-        return {"family": family, "n": n, **_written(options)}
+        return {"family": family, "n": n, **as_in_a_scenario(options)}
 
     return _Source(family, takes, build)
+
+
+def _path(name: Any) -> str:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"files must be paths, not {quoted(name)}")
+    return os.fsdecode(name)
 
 
 def _file(name: str, folder: Path, texts: Mapping[str, Text]) -> _Source:
@@ -150,7 +180,7 @@ def _file(name: str, folder: Path, texts: Mapping[str, Text]) -> _Source:
             raise InputError("a sweep takes one scenario alone, or else network files")
 
     def build(options: Table) -> Network:
-        network = build_network({"file": name, **_written(options)}, folder, text)
+        network = build_network({"file": name, **as_in_a_scenario(options)}, folder, text)
         return network.with_origin(recipe=Recipe(str(path), options))
 
     return _Source(name, partial(_applies, "file"), build, text.sha256)
@@ -163,7 +193,7 @@ def _inline(table: Table, path: Path, overrides: Table) -> _Source:
     def build(options: Table) -> Network:
         origins = {key: table[key] for key in (*ORIGINS, "n") if key in table}
         with located("[network]"):
-            network = build_network(origins | _written(options), path.parent)
+            network = build_network(origins | as_in_a_scenario(options), path.parent)
         changes = {k: v for k, v in options.items() if k in overrides or v != table.get(k)}
         return network.with_origin(recipe=Recipe(str(path), changes))
 
@@ -171,72 +201,25 @@ def _inline(table: Table, path: Path, overrides: Table) -> _Source:
     return _Source(path.stem, partial(_applies, "arcs"), build, digest)
 
 
-def _families_and_sizes(
-    sweep: Table, network: Table, has_files: bool
-) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    families = listed(sweep.get("family", () if has_files else network.get("family", ())))
-    sizes = [whole_number("n", n, 2) for n in listed(sweep.get("n", network.get("n", ())))]
-    if families and not sizes:
-        raise InputError("a family needs sizes; give n")
-    if "n" in sweep and not families:
-        raise InputError("n applies only to families")
-    return tuple(dict.fromkeys(map(str, families))), tuple(dict.fromkeys(sizes if families else ()))
-
-
-def _refuse_unused(keys: Sequence[str], sources: Sequence[_Source]) -> None:
-    for key in keys:
-        if key == "shuffle":
-            raise InputError("a sweep takes shuffles, a count, and not shuffle")
-        if not any(source.takes(key) for source in sources):
-            raise InputError(f"the network option {key} applies to none of this sweep's networks")
-
-
-def _paths(value: Any) -> list[str | os.PathLike[str]]:
-    for name in (names := listed(value)):
-        if not isinstance(name, str | os.PathLike):
-            raise InputError(f"files must be paths, not {quoted(name)}")
-    return names
-
-
-def _graph_named(graphs: Sequence[Any], taken: Collection[str]) -> dict[str, Any]:
+def _graphs(graphs: Sequence[Any], taken: Collection[str]) -> Iterator[_Source]:
     """Each goes by its own name if that tells it from the rest, and otherwise by its place."""
-    own = [_own_name(graph) for graph in graphs]
-    found: dict[str, Any] = {}
+
+    def build(graph: Any, options: Table) -> Network:
+        # A table names its vertices, and the caller's own objects may not survive a journey.
+        return attrs.evolve(network_of_object(graph, options), nodes=None)
+
+    own, taken = [*map(_own_name, graphs)], {*taken}
     for place, (name, graph) in enumerate(zip(own, graphs, strict=True), 1):
         if not name or own.count(name) > 1:
             name = f"{name or 'graph'} {place}"
-        while name in taken or name in found:
+        while name in taken:
             name += "'"
+        taken.add(name)
         # It is read once for each value of a varied option.
-        found[name] = list(graph) if isinstance(graph, Iterator) else graph
-    return found
+        kept = list(graph) if isinstance(graph, Iterator) else graph
+        yield _Source(name, partial(applies_to_object, kept), partial(build, kept))
 
 
 def _own_name(graph: Any) -> str:
     name = graph.origin.name if isinstance(graph, Network) else getattr(graph, "name", "")
     return name if isinstance(name, str) and name != Origin().name else ""
-
-
-def _graph_takes(graph: Any, key: str) -> bool:
-    if key in ("source", "sink", *VERTEX_TABLES):
-        return True
-    is_for_objects = key == "vertices" or getattr(NETWORK_OPTIONS.get(key), "for_objects", False)
-    return is_for_objects and not isinstance(graph, Network)
-
-
-def _graph_read(graph: Any, options: Mapping[str, Any]) -> Network:
-    if not isinstance(graph, Network):
-        graph = network_from_objects(graph, read_options(options), options.get("vertices"))
-    terminals = options.get("source"), options.get("sink")
-    if options.keys() & {"source", "sink", *VERTEX_TABLES}:
-        graph = graph.with_origin(recipe=None).with_terminals(*terminals)
-    graph = with_vertex_values(graph, *map(options.get, VERTEX_TABLES))
-    # A table names its vertices, and the caller's own objects may not survive a journey.
-    network: Network = attrs.evolve(graph, nodes=None)
-    return network
-
-
-def _graph_sha256(networks: Sequence[Network]) -> str:
-    """Of all that a run sees: the vertices and arcs in order, and whatever they carry."""
-    bare = (attrs.evolve(each, names=tuple(each.names), origin=Origin()) for each in networks)
-    return digest_of(tuple(attrs.astuple(each, recurse=False) for each in bare))

@@ -1,76 +1,120 @@
-"""One case, run and flattened into a row of plain numbers and strings."""
+"""One run of a sweep, and its row of plain numbers and strings."""
 
 import hashlib
 import json
 import math
 import sys
-from fractions import Fraction
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
+from distflow._version import __version__
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
+from distflow.graph.survey import shuffled
 from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute, prepare
-from distflow.running.settings import RUN_OPTIONS
 from distflow.running.spec import RunSpec
+from distflow.running.verdict import AT_LIMIT, BLOCKED, ERROR
 from distflow.studies.bounds import proved_limits
-from distflow.studies.sweeps.axes import describe
-from distflow.studies.sweeps.plan import Case
-from distflow.support.amounts import Exact, format_amount
+from distflow.studies.sweeps.axes import SWEPT, describe
+from distflow.studies.view import Column
+from distflow.support.amounts import format_amount
 from distflow.support.errors import DistflowError
 
-STATUSES = OK, FAILED_CHECK, AT_LIMIT, BLOCKED, ERROR = (
-    "ok",
-    "failed-check",
-    "at-limit",
-    "blocked",
-    "error",
-)
 _MOST_WAITS_NAMED = 3
 
 
-def run_case(case: Case) -> dict[str, Any]:
+@attrs.frozen
+class SweepRun:
+    """A spec with its place in the table. It holds all that a worker needs, files included."""
+
+    #: Its row, from 1.
+    number: int
+    name: str
+    #: Without the pair and the shuffle, so that all runs on one network can share it.
+    base: RunSpec
+    #: The cell of each varied key, by column.
+    varied: Mapping[str, Any] = attrs.field(factory=dict)
+    #: The number of the sampled pair, and its source and sink.
+    pair: int | None = None
+    terminals: tuple[int, int] | None = None
+    shuffle: int | None = None
+
+    def __str__(self) -> str:
+        settings = self.base.settings
+        cells = {"n": self._table.get("n"), "pair": self.pair, "shuffle": self.shuffle}
+        cells |= {"protocol": settings.protocol, **settings.in_effect()}
+        cells = {key: value or None for key, value in cells.items()} | dict(self.varied)
+        shown = (f"{key} = {value}" for key, value in cells.items() if value is not None)
+        return f"run {self.number} ({self.name}, {', '.join(shown)}, seed {settings.seed})"
+
+    @property
+    def _table(self) -> Mapping[str, Any]:
+        return {} if isinstance(self.base.source, Network) else self.base.source
+
+    @property
+    def size(self) -> int:
+        """The number of vertices, or for a family the number wanted."""
+        return self._table.get("n") or len(self.base.network.names)
+
+    def spec(self) -> RunSpec:
+        """What is run. It is built from a copy of `base`, which would keep the network."""
+        network = attrs.evolve(self.base).network
+        if self.terminals is not None:
+            network = attrs.evolve(network, source=self.terminals[0], sink=self.terminals[1])
+        ends = {"source": network.source, "sink": network.sink}
+        named = {role: network.reference(at) for role, at in ends.items() if at is not None}
+        if recipe := network.origin.recipe:
+            recipe = recipe.over(**named, shuffle=self.shuffle)
+        if self.shuffle is not None:
+            network = shuffled(network, self.shuffle)
+        return attrs.evolve(self.base, source=network.with_origin(name=self.name, recipe=recipe))
+
+    def parameters(self) -> dict[str, Any]:
+        table, settings = self._table, self.base.settings
+        return {
+            "run": self.number,
+            "network": self.name,
+            "family": table.get("family"),
+            "wanted_n": table.get("n"),
+            "network_seed": table.get("seed"),
+            "degree": table.get("degree"),
+            "pair": self.pair,
+            "shuffle": self.shuffle,
+            **{SWEPT[key].column or key: cell for key, cell in describe(settings).items()},
+            **self.varied,
+            "seed": settings.seed,
+            "version": __version__,
+        }
+
+
+def measured_row(run: SweepRun) -> dict[str, Any]:
+    """Make the run. Whatever goes wrong in it is an `error` row."""
     try:
-        job = prepare(RunSpec(case.network(), case.settings))
+        job = prepare(run.spec())
         result = execute(job)
     except DistflowError as error:
-        return error_row(case, str(error))
+        return error_row(run, str(error))
     except (Exception, SystemExit) as error:
-        return error_row(case, f"{type(error).__name__}: {error}")
-    row = (
-        parameters_of(case)
-        | _verdict(result)
-        | {"instance": fingerprint(job.network)}
-        | _counts(result)
-        | {"checks": len(result.checks)}
-        | {f"{count}_bound": math.ceil(limit) for count, limit in proved_limits(job).items()}
-    )
-    plain: dict[str, Any] = json.loads(json.dumps(row, default=float))
-    return plain
-
-
-def error_row(case: Case, problem: str) -> dict[str, Any]:
-    return parameters_of(case) | {"status": ERROR, "problem": problem}
-
-
-def parameters_of(case: Case) -> dict[str, Any]:
-    table = {} if isinstance(case.origin, Network) else case.origin
-    return {
-        "run": case.number,
-        "network": case.name,
-        "family": table.get("family"),
-        "wanted_n": table.get("n"),
-        "network_seed": table.get("seed"),
-        "degree": table.get("degree"),
-        "pair": case.pair,
-        "shuffle": case.shuffle,
-        **{RUN_OPTIONS[k].column or k: value for k, value in describe(case.settings).items()},
-        **case.varied,
-        "seed": case.settings.seed,
-        "version": case.version,
+        return error_row(run, f"{type(error).__name__}: {error}")
+    row = {
+        **run.parameters(),
+        "status": (status := result.verdict.status),
+        "problem": _problem(result, status),
+        "instance": fingerprint(job.network),
+        **_counts(result),
+        "checks": len(result.checks),
+        **{f"{count}_bound": math.ceil(limit) for count, limit in proved_limits(job).items()},
     }
+    # As it will be read back from a journal.
+    return dict(json.loads(json.dumps(row, default=float)))
+
+
+def error_row(run: SweepRun, problem: str) -> dict[str, Any]:
+    return run.parameters() | {"status": ERROR, "problem": problem}
 
 
 def fingerprint(network: Network) -> str:
@@ -85,22 +129,22 @@ def fingerprint(network: Network) -> str:
     return digest.hexdigest()[:12]
 
 
-def _verdict(result: Result) -> dict[str, Any]:
-    if result.stopped == "blocked":
+def _problem(result: Result, status: str) -> str | None:
+    """The table's own wording of why a run did not pass, which stored rows have too."""
+    stopped = f"stopped at time {float(result.time or 0):g}"
+    if status == BLOCKED:
         waits = result.faults.waiting if result.faults else ()
-        parts = [f"stopped at time {float(result.time or 0):g}."]
-        parts += map(str, waits[:_MOST_WAITS_NAMED])
+        parts = [f"{stopped}.", *map(str, waits[:_MOST_WAITS_NAMED])]
         if (more := len(waits) - _MOST_WAITS_NAMED) > 0:
             parts.append(f"Other waits: {more:,}.")
-        return {"status": BLOCKED, "problem": " ".join(parts)}
-    if not result.complete:
-        parts = [f"stopped at time {float(result.time or 0):g}"]
+        return " ".join(parts)
+    if status == AT_LIMIT:
+        parts = [stopped]
         if result.still_active:
             parts += map(str.strip, f"The run had not ended: {result.still_active}".split("\n"))
             parts += [f"Replay: {result.replay}"] if result.replay else []
-        return {"status": AT_LIMIT, "problem": "; ".join(parts)}
-    failed = [check.name for check in result.checks if not check.holds]
-    return {"status": FAILED_CHECK if failed else OK, "problem": "; ".join(failed) or None}
+        return "; ".join(parts)
+    return "; ".join(check.name for check in result.checks if not check.holds) or None
 
 
 def _counts(result: Result) -> dict[str, Any]:
@@ -115,16 +159,12 @@ def _counts(result: Result) -> dict[str, Any]:
         "defaulted_capacities": network.defaulted_capacities,
         "value": None if value is None or value > sys.float_info.max else float(value),
         "exact_value": None if value is None else format_amount(value),
-        **{metric.name: _cell(metric.of(result)) for metric in METRICS},
+        **{metric.name: metric.of(result) for metric in METRICS},
         # Whole or not, a time is a float in the table.
         "time": None if result.time is None else float(result.time),
         **{f"{kind}_messages": count for kind, count in messages.items() if kind != "total"},
     }
     for number, stage in enumerate(result.stages, 1):
-        figures = {**stage.counters, **{f"{k}_messages": v for k, v in stage.messages.items()}}
-        row |= {f"stage{number}_{name}": count for name, count in figures.items()}
+        counts = {**stage.counters, **{f"{k}_messages": v for k, v in stage.messages.items()}}
+        row |= {str(Column(name, number)): count for name, count in counts.items()}
     return row
-
-
-def _cell(value: Exact | None) -> int | float | None:
-    return float(value) if isinstance(value, Fraction) else value
