@@ -81,6 +81,14 @@ class Topology:
     def slots_of(self, vertex: int) -> slice:
         return slice(self.offsets[vertex], self.offsets[vertex + 1])
 
+    @cached_property
+    def diameter(self) -> int:
+        """It may take a breadth-first search from every vertex, so it is found only on demand."""
+        import networkx as nx
+
+        graph = nx.Graph(zip(self.owners.tolist(), self.neighbours.tolist(), strict=True))
+        return int(nx.diameter(graph, usebounds=True)) if self.links else 0
+
     def neighbours_of(self, vertex: int) -> list[int]:
         neighbours: list[int] = self.neighbours[self.slots_of(vertex)].tolist()
         return neighbours
