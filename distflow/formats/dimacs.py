@@ -8,11 +8,13 @@ import attrs
 from distflow.formats.edges import (
     EdgeCollector,
     finish_numbered,
-    looks_numeric,
     name_for_value,
     parse_count,
     parse_vertex,
     parse_vertex_count,
+)
+from distflow.formats.quantities import (
+    looks_numeric,
 )
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text, cut_off, expected
@@ -97,7 +99,7 @@ class _MaxFlow(_Problem):
         if len(fields) != 4:
             raise expected("'a TAIL HEAD CAPACITY'", fields)
         tail, head = parse_vertex(fields[1], self.vertices), parse_vertex(fields[2], self.vertices)
-        if self.options.weight or self.options.capacity:
+        if self.options.weight or self.options.capacity or self.options.unit_capacities:
             number = {name_for_value(self.options): fields[3]}
             self.edges.add_with(tail, head, number, self.undirected)
         else:

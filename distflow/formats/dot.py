@@ -172,6 +172,7 @@ class _Parser:
         undirected = edges.is_undirected(self._is_digraph, otherwise_directed=True)
         plain_arrows = ("", "forward") if self._is_digraph else ("", "none", "both")
         redrawn = 0
+        edges.used |= {"dir", "key"}
         for edge in self._found:
             values = {name: value for name, (value, _) in edge.attributes.items()}
             lines = [line for name, (_, line) in edge.attributes.items() if name != "dir"]

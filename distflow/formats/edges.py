@@ -2,14 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from decimal import Decimal
+from collections.abc import Callable, Iterator, Mapping
 from difflib import get_close_matches
-from numbers import Real
+from itertools import compress
 from typing import Any
 
 import attrs
 
+from distflow.formats.quantities import (
+    Quantities,
+    is_blank,
+    is_whole,
+    looks_like_quantity,
+    means_missing,
+)
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text
 from distflow.formats.vertex_values import immutable
@@ -33,19 +39,11 @@ def coordinates_among(attributes: Mapping[Any, Any]) -> tuple[float, float] | No
 
 
 DEFAULT_ATTRIBUTE = "capacity"
-_NUMBER = re.compile(r"\s*+[+-]?(?:[0-9.,]++(?:e[+-]?[0-9]++)?|inf|infinity)\s*+", re.IGNORECASE)
-#: What R, igraph, pandas and databases write for a value that is not there.
-_MISSING_WORDS = {"nan", "na", "<na>", "null"}
-
-
-def means_missing(value: object) -> bool:
-    return _is_blank(value) or (isinstance(value, str) and value.strip().lower() in _MISSING_WORDS)
-
-
-def looks_numeric(value: object) -> bool:
-    if isinstance(value, str):
-        return bool(_NUMBER.fullmatch(value)) and value.strip(" +-.,") != ""
-    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+# These two are searched for in a name or a value in lower case, with only its letters and digits.
+_LIKE_DIRECTION = re.compile(r"direct(?:ed|ion)|isdirect|bidi|(?:one|two|both)way|duplex|^dir$")
+_LIKE_REVERSE = re.compile(r"rev(?!enue)|back(?!up|bone)|bwd|return|opposite|^(?:ba|21|ji|vu)$")
+_RATIO = re.compile(r"/[0-9]")
+_MOST_NAMED = 12
 
 
 class EdgeCollector:
@@ -55,6 +53,12 @@ class EdgeCollector:
         self.warnings: list[str] = []
         #: A file's reader keeps this at the line, or other place, of the edge in hand.
         self.place: int | str | None = None
+        self.capacities = Quantities("capacity", to_amount)
+        self.weights = Quantities("weight", to_weight)
+        #: The attributes that the reader itself made use of, such as one that gives the direction.
+        self.used: set[str] = set()
+        self._with_direction_words: set[str] = set()
+        self._is_stated_undirected = False
         self._first_missing: str | None = None
         self._first_missing_word: str | None = None
         self._has_ratio_label = False
@@ -69,41 +73,40 @@ class EdgeCollector:
 
     def is_capacity(self, name: str) -> bool:
         """A name that the user gives is exact. The usual one may be in any case."""
+        if self.options.unit_capacities:
+            return False
         return (name if self.options.capacity else name.strip().lower()) == self._wanted
 
     def matters(self, name: str) -> bool:
         return self.is_capacity(name) or name == self.options.weight
 
     def amounts_among(self, attributes: Mapping[Any, Any]) -> tuple[Amount | None, Amount | None]:
-        return self.capacity_among(attributes), self.weight_among(attributes)
-
-    def weight_among(self, attributes: Mapping[Any, Any]) -> Amount | None:
-        if self.options.weight is None:
-            return None
-        values = (value for name, value in attributes.items() if str(name) == self.options.weight)
-        value = next(values, None)
-        return None if means_missing(value) else to_weight(value)
-
-    def capacity_among(self, attributes: Mapping[Any, Any]) -> Amount | None:
+        """The capacity and the weight."""
         self.notice(attributes)
+        weight = None
+        if self.options.weight is not None:
+            values = (value for key, value in attributes.items() if str(key) == self.options.weight)
+            weight = self.weight_in(next(values, None))
         names = [name for name in attributes if self.is_capacity(str(name))]
         if len(names) > 1:
             raise InputError(f"both {names[0]!r} and {names[1]!r} are set; choose with --capacity")
-        if not names or _is_blank(attributes[names[0]]):
-            return None
+        if not names or is_blank(attributes[names[0]]):
+            return None, weight
         self._found, value = str(names[0]), attributes[names[0]]
-        self._has_ratio_label |= self._found == "label" and "/" in str(value)
-        if self._found == self.options.weight:
-            return as_capacity(self.weight_among(attributes))
-        return None if self.lacks_capacity(value) else to_amount(value)
+        self._has_ratio_label |= self._found == "label" and bool(_RATIO.search(str(value)))
+        is_both = self._found == self.options.weight
+        return as_capacity(weight) if is_both else self.capacity_in(value), weight
 
-    def lacks_capacity(self, value: object) -> bool:
-        """Whether a file's value says that there is none. A NaN from Python is only a fault."""
+    def weight_in(self, value: object) -> Amount | None:
+        return None if means_missing(value) else self.weights.read(value)
+
+    def capacity_in(self, value: object) -> Amount | None:
+        """None if a file's value says that there is none. A NaN from Python is an error."""
         if self.place is None or not means_missing(value):
-            return False
-        if self._first_missing_word is None and not _is_blank(value):
+            return self.capacities.read(value)
+        if self._first_missing_word is None and not is_blank(value):
             self._first_missing_word = f"{self._place()}: capacity {quoted(value)} is not a number"
-        return True
+        return None
 
     def _place(self) -> str | None:
         return f"line {self.place}" if isinstance(self.place, int) else self.place
@@ -120,11 +123,14 @@ class EdgeCollector:
     def notice(self, attributes: Mapping[Any, Any]) -> None:
         for name, value in attributes.items():
             if self._attributes.get(str(name), True) and not means_missing(value):
-                self._attributes[str(name)] = looks_numeric(value)
+                is_numeric = self._attributes[str(name)] = looks_like_quantity(value)
+                if not is_numeric and _LIKE_DIRECTION.match(_squeezed(value).removeprefix("un")):
+                    self._with_direction_words.add(str(name))
 
     def is_undirected(self, file_says_directed: bool | None, otherwise_directed: bool) -> bool:
         """Settle the direction from the file, the options and the format's custom."""
         wanted = self.options.directed
+        self._is_stated_undirected |= file_says_directed is False
         if wanted and file_says_directed is False:
             raise InputError("the file says that its edges are undirected, so drop --directed")
         if wanted is None and file_says_directed is None:
@@ -165,7 +171,9 @@ class EdgeCollector:
             self.builder.weights.append(weight)
         elif self.options.weight and self._first_without_weight is None:
             self._first_without_weight = self._place() or f"arc {len(self.builder.tails) + 1}"
-        if capacity is None and self.options.default_capacity is not None:
+        if self.options.unit_capacities:
+            capacity = 1
+        elif capacity is None and self.options.default_capacity is not None:
             capacity = self.options.default_capacity
             self._defaulted += 1
         elif capacity is None and self._first_missing is None:
@@ -177,7 +185,7 @@ class EdgeCollector:
             raise InputError("there are no vertices")
         found, total = capacity_from or self._found, len(self.builder.tails)
         numeric = tuple(name for name, is_numeric in self._attributes.items() if is_numeric)
-        if self.options.capacity and not found and total:
+        if self.options.capacity and not found and total and not self.options.unit_capacities:
             # One set of flags should serve a collection in which some files lack the attribute,
             # but a default must not cover up a misspelling.
             near = get_close_matches(self._wanted.lower(), [name.lower() for name in numeric])
@@ -191,6 +199,11 @@ class EdgeCollector:
             self.notes.append(f"{self._defaulted:,} of {total:,} edges took the default capacity.")
         if self._has_ratio_label:
             self.warnings.append("A label such as 3/5 was read as a ratio, not as flow/capacity.")
+        if self.options.unit_capacities:
+            self.notes.append("Every edge has capacity 1, and any other capacity was ignored.")
+        self.notes += self.capacities.notes() + self.weights.notes()
+        self._report_unused(found)
+        self._warn_of_double_listing()
         origin = Origin(
             format=format_name,
             capacity_attribute=found,
@@ -207,6 +220,49 @@ class EdgeCollector:
         if self._first_missing_word and self.options.default_capacity is None:
             raise InputError(f"{self._first_missing_word}, so {network.missing_capacity_message()}")
         return network
+
+    def _report_unused(self, capacity: str | None) -> None:
+        """What was ignored may be what the file's author meant to count."""
+        unused = [
+            name
+            for name in self._attributes
+            if name.strip() and name not in self.used and not self.matters(name)
+        ]
+        if unused:
+            more = f" and {len(unused) - _MOST_NAMED:,} more" if unused[_MOST_NAMED:] else ""
+            listed = ", ".join(map(quoted, unused[:_MOST_NAMED]))
+            self.notes.append(f"These columns or attributes were not used: {listed}{more}.")
+        for name in unused:
+            word = _squeezed(name)
+            rest, is_capacity = re.subn(f"cap(?:acity)?|{_squeezed(capacity) or 'cap'}", "", word)
+            if _LIKE_DIRECTION.search(word) or name in self._with_direction_words:
+                self.warnings.append(
+                    f"{quoted(name)} looks like each edge's direction, but was not used. If an "
+                    "edge goes both ways, write it as two arcs or mark it as undirected."
+                )
+            elif capacity and is_capacity and _LIKE_REVERSE.search(rest):
+                self.warnings.append(
+                    f"{quoted(name)} looks like the capacity of the way back, but was not used. "
+                    "If it is, write each way as an arc of its own."
+                )
+
+    def _warn_of_double_listing(self) -> None:
+        builder = self.builder
+
+        def listed() -> Iterator[tuple[int, int]]:
+            ends = compress(zip(builder.tails, builder.heads, strict=True), builder.undirected)
+            return (pair for pair in ends if pair[0] != pair[1])
+
+        # The first link alone clears most files, without a set of them all.
+        first = next(listed(), None)
+        if first is None or first[::-1] not in listed():
+            return
+        links = set(listed())
+        if all((head, tail) in links for tail, head in links):
+            advice = "" if self._is_stated_undirected else "; --directed reads each as one arc"
+            self.warnings.append(
+                f"Every undirected link is listed from both ends, and so counts twice{advice}."
+            )
 
     def _refuse_missing_weights(self, numeric: tuple[str, ...]) -> None:
         wanted, total = self.options.weight, len(self.builder.tails)
@@ -225,12 +281,8 @@ def as_capacity(weight: Amount | None) -> Amount | None:
     return None if weight is None or weight < 0 else weight
 
 
-def _is_blank(value: object) -> bool:
-    return value is None or (isinstance(value, str) and not value.strip())
-
-
-def is_whole(field: str) -> bool:
-    return field.isascii() and field.isdigit() and len(field) <= 18
+def _squeezed(text: object) -> str:
+    return re.sub(r"[\W_]", "", str(text)[:60].lower())
 
 
 def parse_count(field: str, what: str) -> int:

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.read_options import ReadOptions
+from distflow.formats.rows import endpoint_columns
 from distflow.formats.text import Text, check_depth, stated_direction
 from distflow.formats.vertex_values import value_in
 from distflow.graph.network import Network
@@ -137,7 +138,6 @@ def _value(token: str, key: str, line: int) -> str:
 
 
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
-_ENDS = ("source", "target")
 
 
 class _Number(str):
@@ -147,16 +147,49 @@ class _Number(str):
 
 
 def read_node_link(text: Text, options: ReadOptions) -> Network:
-    document = _parse_json(text.content)
+    parsed, edges = _parse_json(text.content), EdgeCollector(options)
+    # A bare list of edges is read as a table is: its arcs are directed, and name the vertices.
+    is_list = isinstance(parsed, list)
+    document = {"nodes": [], "edges": parsed} if is_list else parsed
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
     if len(keys) != 1 or "nodes" not in document:
         raise InputError("expected a JSON object with 'nodes', and one of 'edges' and 'links'")
     if not isinstance(directed := document.get("directed"), bool | None):
         raise InputError(f"directed must be true or false, not {quoted(directed)}")
-    edges = EdgeCollector(options)
-    builder = edges.builder
-    nodes, links = _objects(document, "nodes"), _objects(document, keys[0])
-    by_name = _links_give_names(nodes, links, edges.warnings)
+    links = _objects(document, keys[0])
+    end_keys = _end_keys(links[0] if links else {})
+    ids = _declare_nodes(_objects(document, "nodes"), links, end_keys, edges)
+    index_of = edges.builder.vertex if is_list else edges.builder.declared
+    for place, edge in enumerate(links):
+        edges.place = f"{keys[0]}[{place}]"
+        with located(edges.place):
+            ends = (_name(edge, end) for end in end_keys)
+            tail, head = (index_of(ids.get(end, end)) for end in ends)
+            del edge[end_keys[0]], edge[end_keys[1]]
+            stated = directed
+            if isinstance(edge.get("directed"), bool):
+                stated = edge.pop("directed")
+            edges.add_with(tail, head, edge, edges.is_undirected(stated, is_list))
+    return edges.finish("node-link-json")
+
+
+def _end_keys(edge: dict[str, Any]) -> tuple[str, str]:
+    """The keys of an edge's ends, which may have any of the names that a table's columns may."""
+    keys = list(edge)
+    tails, heads = endpoint_columns(keys)
+    if len(tails) == len(heads) == 1:
+        return keys[tails[0]], keys[heads[0]]
+    return "source", "target"
+
+
+def _declare_nodes(
+    nodes: list[dict[str, Any]],
+    links: list[dict[str, Any]],
+    end_keys: tuple[str, str],
+    edges: EdgeCollector,
+) -> dict[str, str]:
+    """Declare the vertices. If the links go by name, return the id for each name."""
+    by_name = _links_give_names(nodes, links, end_keys, edges.warnings)
     has_ids = any("id" in node for node in nodes)
     id_key = "id" if has_ids else "name" if by_name else None
     ids: dict[str, str] = {}
@@ -164,22 +197,13 @@ def read_node_link(text: Text, options: ReadOptions) -> Network:
         with located(f"nodes[{place}]"):
             label = node.get("label", node.get("name"))
             name = _name(node, id_key) if id_key else str(place)
-            builder.declare(name, str(label) if isinstance(label, str) else None)
+            edges.builder.declare(name, str(label) if isinstance(label, str) else None)
             edges.take_input(place, node, _typed_json)
             if by_name and ids.setdefault(_name(node, "name"), name) != name:
                 raise InputError(
                     f"links go by name, but two nodes are named {quoted(node['name'])}"
                 )
-    for place, edge in enumerate(links):
-        edges.place = f"{keys[0]}[{place}]"
-        with located(edges.place):
-            ends = (_name(edge, end) for end in _ENDS)
-            tail, head = (builder.declared(ids.get(end, end)) for end in ends)
-            del edge["source"], edge["target"]
-            own = edge.get("directed")
-            undirected = edges.is_undirected(own if isinstance(own, bool) else directed, False)
-            edges.add_with(tail, head, edge, undirected)
-    return edges.finish("node-link-json")
+    return ids
 
 
 def _typed_json(value: object) -> object:
@@ -189,12 +213,15 @@ def _typed_json(value: object) -> object:
 
 
 def _links_give_names(
-    nodes: list[dict[str, Any]], links: list[dict[str, Any]], warnings: list[str]
+    nodes: list[dict[str, Any]],
+    links: list[dict[str, Any]],
+    end_keys: tuple[str, str],
+    warnings: list[str],
 ) -> bool:
     """Whether links go by `name`, and not by id or, as in D3's older files, by place."""
     try:
         names = [_name(node, "name") for node in nodes]
-        ends = {_name(link, end) for link in links for end in _ENDS}
+        ends = {_name(link, end) for link in links for end in end_keys}
     except InputError:
         return False
     if any("id" in node for node in nodes):
@@ -205,7 +232,7 @@ def _links_give_names(
         return len(ends - {*names}) < len(ends - places.keys())
     if not ends <= {*names} or all(places[end] == end for end in ends):
         return False
-    by_name = type(links[0]["source"]) is type(nodes[0]["name"])
+    by_name = type(links[0][end_keys[0]]) is type(nodes[0]["name"])
     warnings.append(
         "Links fit both the nodes' names and their places in the list, and were read by "
         f"{'name' if by_name else 'place'}; giving each node an id settles it."

@@ -4,14 +4,15 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import dropwhile, islice
-from typing import TypeAlias
+from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.edges import (
-    EdgeCollector,
-    as_capacity,
+from distflow.formats.edges import EdgeCollector, as_capacity
+from distflow.formats.quantities import (
+    decimal_mark,
     is_whole,
+    looks_like_quantity,
     looks_numeric,
     means_missing,
 )
@@ -19,12 +20,9 @@ from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.rows import (
     Row,
     capacity_columns,
-    decimal_mark,
     delimiters_to_try,
     is_numbered,
     looks_like_header,
-    parse_cell,
-    parse_weight_cell,
     rows_of,
     width_of,
 )
@@ -182,11 +180,19 @@ def _cells(rows: list[Row], start: int) -> list[Row] | None:
 
 def _count_words(rows: list[Row]) -> int:
     cells = (cell for row in rows for cell in row.cells)
-    return sum(not (looks_numeric(cell) or is_no_loop(cell) or "/" in cell) for cell in cells)
+    return sum(not (looks_like_quantity(cell) or is_no_loop(cell) or "/" in cell) for cell in cells)
 
 
-#: Line, tail, head, and capacity or weight.
-_Entry: TypeAlias = tuple[int, int, int, Amount | None]
+_TOTALS = ("total", "totals", "sum", "all", "grand total")
+
+
+class _Entry(NamedTuple):
+    line: int
+    tail: int
+    head: int
+    #: The capacity or the weight.
+    amount: Amount | None
+    is_blank: bool
 
 
 def read_matrix(text: Text, options: ReadOptions) -> Network:
@@ -206,31 +212,48 @@ def read_matrix(text: Text, options: ReadOptions) -> Network:
     for name in labels or map(str, range(size)):
         builder.declare(name)
     cells = ((row.line, cell.strip()) for row in square.rows for cell in row.cells)
-    mark = decimal_mark(cells, square.delimiter, options.decimal)
-    tails = map(builder.declared, square.row_labels) if square.row_labels else range(size)
-    entries: list[_Entry] = []
+    edges.capacities.mark = edges.weights.mark = decimal_mark(
+        cells, square.delimiter, options.decimal
+    )
+    entries, has_zeros = _entries(square, edges)
+    undirected = edges.is_undirected(stated_direction(text, edges.warnings), True)
+    numbering = "" if labels else ", with vertices from 0"
+    edges.notes.append(f"A {size} by {size} matrix was read from row to column{numbering}.")
+    if labels and labels[-1].casefold() in _TOTALS:
+        edges.warnings.append(
+            f"{quoted(labels[-1])} was read as a vertex; if it holds totals, delete its row and "
+            "its column."
+        )
+    if undirected:
+        entries = _each_edge_once(entries, edges)
+    # A matrix has one way to say that there is no arc. Beside zeros, a blank is a gap.
+    if not has_zeros and options.default_capacity is None and any(e.is_blank for e in entries):
+        entries = [entry for entry in entries if not entry.is_blank]
+        edges.notes.append("No cell off the diagonal is 0, so a blank one was read as no arc.")
+    for edges.place, tail, head, amount, _ in entries:
+        edges.add(tail, head, as_capacity(amount), undirected, amount if options.weight else None)
+    edges.notes += lookalike_notes(builder.indices)
+    return edges.finish("matrix")
+
+
+def _entries(square: Square, edges: EdgeCollector) -> tuple[list[_Entry], bool]:
+    """The cells that are not 0, and whether any off the diagonal is."""
+    is_signed = edges.options.weight or edges.options.unit_capacities
+    read = edges.weight_in if is_signed else edges.capacity_in
+    labels, entries, has_zeros = square.row_labels, [], False
+    tails = map(edges.builder.declared, labels) if labels else range(len(square.rows))
     for tail, (line, row, _) in zip(tails, square.rows, strict=True):
         edges.place = line
         with located(f"line {line}"):
             for head, cell in enumerate(map(str.strip, row)):
-                if cell == "0" or (head == tail and is_no_loop(cell)):
+                if head == tail and is_no_loop(cell):
                     continue
-                if options.weight:
-                    amount = parse_weight_cell(cell, mark)
+                amount = 0 if cell == "0" else read(cell)
+                if amount == 0:
+                    has_zeros = True
                 else:
-                    amount = None if edges.lacks_capacity(cell) else parse_cell(cell, mark)
-                if amount != 0:
-                    entries.append((line, tail, head, amount))
-    undirected = edges.is_undirected(stated_direction(text, edges.warnings), True)
-    numbering = "" if labels else ", with vertices from 0"
-    edges.notes.append(f"A {size} by {size} matrix was read from row to column{numbering}.")
-    if undirected:
-        entries = _each_edge_once(entries, edges)
-    for line, tail, head, amount in entries:
-        edges.place = line
-        edges.add(tail, head, as_capacity(amount), undirected, amount if options.weight else None)
-    edges.notes += lookalike_notes(builder.indices)
-    return edges.finish("matrix")
+                    entries.append(_Entry(line, tail, head, amount, not cell))
+    return entries, has_zeros
 
 
 def _each_edge_once(entries: list[_Entry], edges: EdgeCollector) -> list[_Entry]:
@@ -238,10 +261,10 @@ def _each_edge_once(entries: list[_Entry], edges: EdgeCollector) -> list[_Entry]
     names = list(edges.builder.indices)
     kept: dict[tuple[int, int], _Entry] = {}
     for entry in entries:
-        line, tail, head, capacity = entry
+        line, tail, head, capacity, _ = entry
         pair = min(tail, head), max(tail, head)
-        *_, mirror = kept.setdefault(pair, entry)
-        if mirror is None and capacity is not None:
+        mirror = kept.setdefault(pair, entry).amount
+        if mirror is None and (capacity is not None or kept[pair].is_blank):
             kept[pair] = entry
         elif capacity not in (mirror, None):
             raise InputError(

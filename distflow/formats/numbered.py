@@ -12,12 +12,13 @@ import attrs
 from distflow.formats.edges import (
     EdgeCollector,
     finish_numbered,
-    looks_numeric,
-    means_missing,
     name_for_value,
     parse_count,
     parse_vertex,
     parse_vertex_count,
+)
+from distflow.formats.quantities import (
+    looks_numeric,
 )
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text, cut_off, expected
@@ -153,7 +154,7 @@ def read_metis(text: Text, options: ReadOptions) -> Network:
         )
     if found < reader.declared_edges:
         raise InputError(f"{reader.declared_edges} edges are declared but only {found} are listed")
-    if reader.has_weights and not (options.capacity or options.weight):
+    if reader.has_weights and not (options.capacity or options.weight or options.unit_capacities):
         reader.edges.notes.append("The edges' weights were read as their capacities.")
     return finish_numbered(reader.edges, "metis", reader.vertices)
 
@@ -277,7 +278,7 @@ class _Pajek:
 
     def finish(self) -> Network:
         edges = self._edges
-        if self._has_values and self._value_name == "capacity" and not edges.options.capacity:
+        if self._has_values and edges.is_capacity(self._value_name) and not edges.options.capacity:
             edges.notes.append("The edges' values were read as their capacities.")
             if all(capacity == 1 for capacity in edges.builder.capacities):
                 edges.warnings.append(
@@ -375,9 +376,8 @@ class _Pajek:
             hint = "; the file may be cut off" if len(fields) < columns else ""
             raise InputError(f"a row of the matrix has {len(fields)} of {columns} values{hint}")
         self._has_values = True
-        parse = to_weight if self._edges.options.weight else parse_amount
         for head, value in enumerate(fields, self._first_mode):
-            if means_missing(value) or parse(value):
+            if not _is_zero(value):
                 self._add(self._rows - 1, head, {self._value_name: value})
 
     def _add(self, tail: int, head: int, attributes: dict[str, str]) -> None:

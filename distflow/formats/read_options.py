@@ -64,6 +64,16 @@ class ReadOptions:
             for_objects=True,
         ),
     ] = None
+    unit_capacities: Annotated[
+        bool | None,
+        NetworkOption(
+            bool,
+            None,
+            "Give every edge the capacity 1, and ignore any other.",
+            origins=("arcs", "file"),
+            for_objects=True,
+        ),
+    ] = None
     weight: Annotated[
         str | None,
         NetworkOption(
@@ -107,6 +117,10 @@ class ReadOptions:
         NetworkOption(
             str, "NAME", "In a workbook: the sheet, by name or number.", also=(int,), check=str
         ),
+    ] = None
+    lines: Annotated[
+        str | None,
+        NetworkOption(str, "FROM..TO", "Read only these lines of the file, counted from 1."),
     ] = None
 
 

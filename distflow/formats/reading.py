@@ -10,6 +10,9 @@ from collections.abc import Callable
 from pathlib import PurePath
 from typing import NamedTuple
 
+import attrs
+
+from distflow.formats.advice import with_advice
 from distflow.formats.dimacs import read_dimacs
 from distflow.formats.dot import COMMENT_OR_SPACE as _GAP
 from distflow.formats.dot import read_dot
@@ -80,6 +83,9 @@ class Detection(NamedTuple):
 def detect_format(text: Text, file_name: str, options: ReadOptions) -> Detection:
     if text.workbook is not None:
         return Detection("xlsx")
+    if options.lines is not None:
+        # Some signs count only on the first line.
+        text = attrs.evolve(text, content=text.content.lstrip("\n"))
     for name, pattern in _OPENINGS.items():
         if re.match(pattern, text.content, re.IGNORECASE):
             return Detection(name)
@@ -151,8 +157,8 @@ READERS: dict[str, Callable[[Text, ReadOptions], Network]] = {
     "gml": read_gml,
     "node-link-json": read_node_link,
     "tntp": read_tntp,
-    "csv": read_table,
-    "matrix": read_matrix,
+    "csv": with_advice(read_table),
+    "matrix": with_advice(read_matrix),
     "xlsx": read_workbook,
     "networkx-edge-list": read_networkx_edge_list,
     "matrix-market": read_matrix_market,
@@ -177,6 +183,8 @@ _WITH_VERTEX_ATTRIBUTES = ("graphml", "gml", "node-link-json", "gexf", "dot")
 
 
 def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
+    if options.lines is not None and text.workbook is None:
+        text = text.part(options.lines)
     chosen, doubts = (
         Detection(options.format.lower())
         if options.format

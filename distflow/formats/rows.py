@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.edges import is_whole, looks_numeric, means_missing
+from distflow.formats.quantities import (
+    is_whole,
+    looks_like_quantity,
+    looks_numeric,
+)
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text
 from distflow.graph.network import Network, NumberedNames
 from distflow.support import limits
-from distflow.support.amounts import Amount, parse_amount, to_weight
 from distflow.support.errors import InputError, quoted
 
 #: In the order in which they are tried. A comma may be a decimal one, so it comes late.
@@ -102,73 +105,15 @@ def looks_like_header(cells: list[str]) -> bool:
     return all(endpoint_columns(cells)) and not any(map(looks_numeric, cells))
 
 
-_MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
-_EITHER = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
-_GROUPED = re.compile(
-    r"-?[1-9][0-9]{0,2}([.,' \u00a0\u202f\u2019])[0-9]{3}(?:\1[0-9]{3})*(?![0-9])"
-)
-
-
-def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, given: str | None) -> str:
-    """The decimal mark of a column, from its numbered cells. Only a sure cell is evidence."""
-    if given is not None:
-        if given not in _MARKS:
-            raise InputError(f"decimal must be point or comma, not {quoted(given)}")
-        return _MARKS[given]
-    sure: dict[str, tuple[int, str]] = {}
-    unsure: dict[str, tuple[int, str]] = {}
-    for line, cell in cells:
-        cell = cell.replace("\N{MINUS SIGN}", "-")
-        last = max(cell.rfind("."), cell.rfind(","))
-        if last < 0 or re.search(r"[^0-9.,eE+\-\s'\u2019]", cell):
-            continue
-        mark = cell[last]
-        if _EITHER.fullmatch(cell):
-            unsure.setdefault(mark, (line, cell))
-        else:
-            # A mark that comes twice parts thousands, so the other one is decimal.
-            sure.setdefault(mark if cell.count(mark) == 1 else ".,".replace(mark, ""), (line, cell))
-    if len(sure) == 1:
-        return next(iter(sure))
-    if sure:
-        (line, one), (other_line, other) = sure.values()
-        raise InputError(
-            f"line {other_line}: {quoted(other)} has another decimal mark than {quoted(one)} "
-            f"on line {line}; make them agree"
-        )
-    # Semicolons are how spreadsheets save where the decimal mark is a comma.
-    if doubt := unsure.get(",") or (unsure.get(".") if delimiter == ";" else None):
-        raise InputError(
-            f"line {doubt[0]}: {quoted(doubt[1])} is ambiguous, as its mark may be decimal or part "
-            "thousands; give --decimal comma or --decimal point"
-        )
-    return "."
-
-
-def parse_cell(cell: str, mark: str) -> Amount:
-    return parse_amount(_plain(cell, mark, "capacity"))
-
-
-def parse_weight_cell(cell: str, mark: str) -> Amount | None:
-    return None if means_missing(cell) else to_weight(_plain(cell, mark, "weight"))
-
-
-def _plain(cell: str, mark: str, what: str) -> str:
-    plain = cell
-    if (grouped := _GROUPED.match(cell)) and grouped[1] != mark:
-        plain = grouped[0].replace(grouped[1], "") + cell[grouped.end() :]
-    if ".,".replace(mark, "") in plain:
-        raise InputError(f"{what} {quoted(cell)} is not a number with the decimal mark {mark!r}")
-    return plain.replace(mark, ".")
-
-
 _CAPACITY = re.compile(r"capacity\s*(?:[(\[].*)?", re.IGNORECASE | re.DOTALL)
 _TYPE = re.compile(
     r"<?(?:str(?:ing)?|text|(?:var)?char(?:acter)?|chr|factor|fct|object|category|u?int(?:eger)?"
-    r"|long|float|double|dbl|real|num(?:ber|eric)?|decimal|bool(?:ean)?|logical|lgl|date|[iuf]\d)"
+    r"|long|float|double|dbl|real|num(?:ber|eric)?|decimal|bool(?:ean)?|logical|lgl|date)"
     r"\d*(?:\([\d, ]*\))?>?",
     re.IGNORECASE,
 )
+_TYPE_CODE = re.compile(r"<?[iuf]\d+", re.IGNORECASE)
+_FIRST_OF_PAIR = re.compile(r"(?<![A-Za-z])a(?![a-z])|(?<![A-Z])A(?![A-Za-z])|1")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
@@ -192,14 +137,14 @@ def find_header(rows: list[Row], options: ReadOptions) -> Row | None:
 
 
 def find_capacity_header(rows: list[Row], options: ReadOptions) -> Row | None:
-    """The row that names the capacity and just two other columns, which must then be the ends."""
+    """The row that names the capacity, and other columns of which only two can be the ends."""
     plain = [row for row in rows if not row.is_comment]
     for row, below in pairwise(plain):
         if any(map(looks_numeric, row.cells)):
             break
         names = [cell.strip() for cell in row.cells if cell.strip()]
         is_known = capacity_columns(names) or options.capacity in names or options.weight in names
-        if len(names) == 3 and is_known and len(below.cells) >= 3:
+        if is_known and len(below.cells) >= 3 and (len(names) == 3 or _only_pair(names)):
             return row
     return None
 
@@ -209,16 +154,29 @@ def capacity_columns(columns: list[str]) -> list[int]:
 
 
 def ends_by_elimination(columns: list[str], capacity: int | None) -> list[int] | None:
-    """Tail and head, if two named columns are left: in order, unless their names say not."""
+    """Tail and head: two columns that are left, in order unless their names say not, or a pair."""
     left = [at for at, name in enumerate(columns) if name and at != capacity]
     if len(left) != 2:
-        return None
+        pair = _only_pair(columns)
+        return None if pair is None or capacity in pair else pair
     if columns[left[0]].replace("2", "1") == columns[left[1]]:
         return left[::-1]
     (first_tail, first_head), (second_tail, second_head) = (
         map(bool, endpoint_columns(_WORD.findall(columns[at][:80]))) for at in left
     )
     return left[::-1] if first_head + second_tail > first_tail + second_head else left
+
+
+def _only_pair(columns: list[str]) -> list[int] | None:
+    """The places of two names that differ only in A and B or in 1 and 2, if no others do."""
+    places = {name: at for at, name in enumerate(columns)}
+    pairs = [
+        [at, places[second]]
+        for name, at in places.items()
+        if (second := _FIRST_OF_PAIR.sub(lambda mark: chr(ord(mark[0]) + 1), name)) != name
+        and second in places
+    ]
+    return pairs[0] if len(pairs) == 1 else None
 
 
 def is_numbered(cells: list[str]) -> bool:
@@ -228,9 +186,16 @@ def is_numbered(cells: list[str]) -> bool:
     return len(names) > 1 and names == [str(at) for at in range(len(names))]
 
 
-def is_type_row(cells: list[str]) -> bool:
-    named = [cell.strip() for cell in cells if cell.strip()]
-    return len(named) > 1 and all(map(_TYPE.fullmatch, named))
+def describes_columns(cells: list[str], ends: tuple[int, int]) -> bool:
+    """Whether this is a second header, of types or units. It has no number and names no vertex."""
+    under_ends = {cells[at].strip(" -[]") for at in ends if at < len(cells)} - {""}
+    # NumPy's codes, such as u1 and u2, are also the names of vertices, but not of both ends.
+    is_code = len(under_ends) == 1 and _TYPE_CODE.fullmatch(min(under_ends))
+    return (
+        width_of(cells) > 1
+        and bool(is_code or all(map(_TYPE.fullmatch, under_ends)))
+        and not any(map(looks_like_quantity, cells))
+    )
 
 
 def has_row_names(text: Text, delimiter: str, header: Row, below: list[Row]) -> bool:

@@ -6,21 +6,22 @@ from itertools import islice, product
 
 import attrs
 
-from distflow.formats.edges import (
-    EdgeCollector,
-    as_capacity,
+from distflow.formats.edges import EdgeCollector, as_capacity
+from distflow.formats.matrix import could_be_matrix, find_square
+from distflow.formats.quantities import (
+    decimal_mark,
     is_whole,
+    looks_like_quantity,
     looks_numeric,
     means_missing,
 )
-from distflow.formats.matrix import could_be_matrix, find_square
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.rows import (
     CountLine,
     Row,
     capacity_columns,
-    decimal_mark,
     delimiters_to_try,
+    describes_columns,
     endpoint_columns,
     ends_by_elimination,
     find_capacity_header,
@@ -28,10 +29,7 @@ from distflow.formats.rows import (
     find_header,
     has_row_names,
     is_numbered,
-    is_type_row,
     looks_like_header,
-    parse_cell,
-    parse_weight_cell,
     rows_of,
     table_width,
     width_of,
@@ -65,7 +63,7 @@ def refuse_other_text(
         except InputError:
             raise no_known_format(rows[0].line, "nor rows of columns", options) from None
     cells = [cell for row in rows for cell in row.cells]
-    has_values = any(looks_numeric(cell) or "/" in cell or means_missing(cell) for cell in cells)
+    has_values = any(looks_like_quantity(c) or "/" in c or means_missing(c) for c in cells)
     has_sentences = any(len(cell.split()) >= _WORDS_IN_A_SENTENCE for cell in cells)
     if (
         has_sentences
@@ -74,7 +72,7 @@ def refuse_other_text(
         and len({*cells}) == len(cells) > 2
     ):
         raise no_known_format(rows[0].line, "but looks like prose", options)
-    is_settled = options.header is False and (options.capacity or options.weight)
+    is_settled = options.header is False and _knows_its_numbers(options)
     if width > 2 and not has_values and not is_settled and (delimiter == " " or len(rows) == 1):
         raise no_known_format(rows[0].line, "nor a table with numbers", options)
 
@@ -83,11 +81,11 @@ def refuse_unknown_columns(text: Text, rows: list[Row], width: int, options: Rea
     first, given = rows[0], (options.from_column, options.to_column, options.capacity)
     named = any(name and not name.isdigit() for name in given)
     wordy = width > 2 and not means_missing(first.cells[-1])
-    wordy = wordy and not any(map(looks_numeric, first.cells[2:]))
+    wordy = wordy and not any(map(looks_like_quantity, first.cells[2:]))
     if options.header is None and (wordy or named):
         problem = f"no known columns among {', '.join(map(quoted, first.cells[:8]))}"
         advice = "name them with --from-column, --to-column and --capacity, or give --no-header"
-    elif width > 3 and not (options.capacity or options.weight):
+    elif width > 3 and not _knows_its_numbers(options):
         problem = f"{width} columns and no header, so the capacity is ambiguous"
         advice = "give its column's number with --capacity"
         if is_numbered(first.cells):
@@ -99,7 +97,13 @@ def refuse_unknown_columns(text: Text, rows: list[Row], width: int, options: Rea
     elif width > 3 and (_has_zero_diagonal(rows) or _has_labels_twice(rows)):
         problem = "this looks like a matrix, but is not square"
         advice = "it may be cut off, or its labels above and beside may differ"
+        if len(rows) > width:
+            first, advice = rows[width], "it has more rows than columns from here on"
     raise InputError(f"line {first.line}: {problem}; {advice}")
+
+
+def _knows_its_numbers(options: ReadOptions) -> bool:
+    return bool(options.capacity or options.weight or options.unit_capacities)
 
 
 def _has_labels_twice(rows: list[Row]) -> bool:
@@ -210,23 +214,23 @@ def _with_header(
                 "an edge; remove one, or give --no-header"
             )
     notes = [f"The header is line {header.line}; what is above it was skipped."] if above else []
-    below, last = (
-        [row for row in rows if row.line > header.line and not row.is_comment],
-        header.line,
-    )
-    if below and is_type_row(below[0].cells):
-        last = below.pop(0).line
-        notes.append(f"Line {last} gives the columns' types, and was skipped.")
+    below = [row for row in rows if row.line > header.line and not row.is_comment]
     # With row names, a column's number could be counted in the header or in a row.
     given = options.from_column, options.to_column, options.capacity, options.weight
     by_number = any(map(is_whole, filter(None, given)))
-    if named := not by_number and has_row_names(text, delimiter, header, below):
+    data = below[1:] if below and describes_columns(below[0].cells, (0, 1)) else below
+    if named := not by_number and has_row_names(text, delimiter, header, data):
         columns.insert(0, "")
         notes.append(
             "Each row has one cell more than the header; its first was taken as a row name."
         )
     weight = _column(columns, options.weight, [], "--weight") if options.weight else None
     tail, head, capacity = _named_columns(columns, options, weight, notes)
+    last = header.line
+    if below and describes_columns(cells := below[0].cells, (tail - named, head - named)):
+        last = below[0].line
+        said = ", ".join(quoted(cell.strip()) for cell in cells[:10] if cell.strip())
+        notes.append(f"Line {last} gives the columns' types or units, and was skipped: {said}.")
     return Layout(
         delimiter, columns, header, tail, head, capacity, weight, last, notes, has_row_names=named
     )
@@ -243,6 +247,9 @@ def _named_columns(
     ):
         capacities = [len(columns) - 1]
     capacity = None
+    if options.unit_capacities:
+        # It is not read, but neither is it an end.
+        capacities = capacities[:1]
     if options.capacity or capacities:
         capacity = _column(columns, options.capacity, capacities, "--capacity")
     is_open = not (tails and heads) and not (options.from_column or options.to_column)
@@ -279,7 +286,9 @@ def _without_header(
     if options.weight:
         is_a_word = options.weight in UNNAMED_WEIGHT and not is_whole(options.weight)
         weight = _column(columns, None if is_a_word else options.weight, rest, "--weight")
-    if options.capacity or (rest and (weight is None or len(rest) == 1)):
+    if not options.unit_capacities and (
+        options.capacity or (rest and (weight is None or len(rest) == 1))
+    ):
         capacity = _column(columns, options.capacity, rest, "--capacity")
     places = {"from": tail, "to": head, "capacity": capacity, "weight": weight}
     roles = ", ".join(f"{at + 1} as {role}" for role, at in places.items() if at is not None)
@@ -323,8 +332,11 @@ def read_table(text: Text, options: ReadOptions) -> Network:
     layout, edges = work_out_layout(text, options), EdgeCollector(options)
     edges.notes += layout.notes
     edges.warnings += layout.warnings
-    at, mark = layout.capacity, "."
-    numeric = {layout.capacity, layout.weight} - {None}
+    if options.unit_capacities:
+        layout = attrs.evolve(layout, capacity=None)
+    at = layout.capacity
+    numeric = {column for column in (layout.capacity, layout.weight) if column is not None}
+    edges.used |= {layout.columns[column] for column in numeric}
 
     def rows() -> Iterator[Row]:
         return (
@@ -340,8 +352,9 @@ def read_table(text: Text, options: ReadOptions) -> Network:
             if column in numeric
         )
         mark = decimal_mark(cells, layout.delimiter, options.decimal)
+        edges.capacities.mark = edges.weights.mark = mark
     directed = stated_direction(text, edges.warnings)
-    reader, commented_edges = _RowReader(layout, edges, mark, directed), []
+    reader, commented_edges = _RowReader(layout, edges, directed), []
     for row in rows():
         if not row.is_comment:
             edges.place = row.line
@@ -374,10 +387,8 @@ def _fits_a_matrix(text: Text, layout: Layout, options: ReadOptions) -> bool:
 
 
 class _RowReader:
-    def __init__(
-        self, layout: Layout, edges: EdgeCollector, mark: str, directed: bool | None
-    ) -> None:
-        self._layout, self._edges, self._mark = layout, edges, mark
+    def __init__(self, layout: Layout, edges: EdgeCollector, directed: bool | None) -> None:
+        self._layout, self._edges = layout, edges
         self._spelling, self._directed = Spellings(), directed
         self._others = [
             at
@@ -389,6 +400,7 @@ class _RowReader:
             for at, name in enumerate(layout.columns)
             if name.lower() in _DIRECTIONS
         ]
+        edges.used |= {layout.columns[at] for at, _ in self._direction_columns}
 
     def take(self, cells: list[str]) -> None:
         layout, edges, width = self._layout, self._edges, len(self._layout.columns)
@@ -403,18 +415,20 @@ class _RowReader:
             raise InputError(
                 f"an end of the edge is empty in {quoted(layout.delimiter.join(cells))}"
             )
-        cell = "" if layout.capacity is None else cells[layout.capacity].strip()
-        weight = None
-        if layout.weight is not None:
-            weight = parse_weight_cell(cells[layout.weight].strip(), self._mark)
-        if layout.weight == layout.capacity:
+        weight = None if layout.weight is None else edges.weight_in(cells[layout.weight].strip())
+        if layout.capacity is None:
+            capacity = None
+        elif layout.capacity == layout.weight:
             capacity = as_capacity(weight)
         else:
-            capacity = None if edges.lacks_capacity(cell) else parse_cell(cell, self._mark)
+            capacity = edges.capacity_in(cells[layout.capacity].strip())
         edges.notice({layout.columns[at]: cells[at] for at in self._others})
         stated = self._directed
         for at, words in self._direction_columns:
-            stated = words.get(cells[at].strip().lower(), stated)
+            if (word := cells[at].strip().lower()) in words:
+                stated = words[word]
+            elif word:
+                edges.used.discard(layout.columns[at])
         undirected = edges.is_undirected(stated, otherwise_directed=True)
         vertex = edges.builder.vertex
         edges.add(vertex(tail), vertex(head), capacity, undirected, weight)

@@ -28,6 +28,7 @@ _MARKS = (
 )
 _BINARY = re.compile(r"[\x00-\x08]")
 _XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([A-Za-z0-9_-]{1,30})")
+_SPAN = re.compile(r"([0-9]{0,18})\.\.([0-9]{0,18})")
 _CHUNK = 1 << 20
 
 
@@ -50,6 +51,21 @@ class Text:
             end = len(content) if end < 0 else end
             yield number, content[start:end]
             start, number = end + 1, number + 1
+
+    def part(self, span: str) -> "Text":
+        """Only the lines FROM..TO. Blank lines stand for the earlier ones, to keep the numbers."""
+        lines, match = self.content.removesuffix("\n").split("\n"), _SPAN.fullmatch(span.strip())
+        if match is None:
+            raise InputError(f"lines must be FROM..TO, such as 3..20, not {quoted(span)}")
+        first, last = int(match[1] or 1), int(match[2] or len(lines))
+        if not 1 <= first <= last <= len(lines):
+            raise InputError(f"lines {span} is no range within the file's 1..{len(lines)}")
+        kept = "\n".join(lines[first - 1 : last])
+        if not kept.strip():
+            raise InputError(f"lines {span} are empty")
+        note = f"Only lines {first} to {last} of {len(lines)} were read."
+        content = "\n" * (first - 1) + kept + "\n"
+        return attrs.evolve(self, content=content, notes=(*self.notes, note))
 
 
 def read_text(path: Path) -> Text:

@@ -13,6 +13,7 @@ import attrs
 import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL
 
+from distflow.formats.advice import with_advice
 from distflow.formats.matrix import is_matrix, read_matrix
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.table import read_table
@@ -23,14 +24,29 @@ from distflow.support import limits
 from distflow.support.errors import InputError, located, quoted, unknown
 
 _CHUNK = 1 << 16
+_RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
 _BREAK = re.compile(r"[\t\r\n]")
 _LIKE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 
 
 class Sheet(NamedTuple):
     name: str
-    content: str
+    #: The cells of each row that has any, by the row's number.
+    rows: dict[int, list[str]]
+    #: The address of each formula that no spreadsheet has worked out, by its row and its place.
+    uncalculated: dict[tuple[int, int], str]
     others: list[str]
+
+    def as_text(self, formula_value: str) -> str:
+        """Tab-separated text with a line for each row, less any empty columns at the left."""
+        width = max(map(len, self.rows.values()))
+        rows = {number: row + [""] * (width - len(row)) for number, row in self.rows.items()}
+        for number, at in self.uncalculated:
+            rows[number][at] = formula_value
+        margin = min(
+            next(at for at, cell in enumerate(row) if cell.strip()) for row in rows.values()
+        )
+        return "\n".join("\t".join(rows.get(at, ())[margin:]) for at in range(1, max(rows) + 1))
 
 
 def read_sheet(data: bytes, wanted: str | None) -> Sheet:
@@ -84,8 +100,9 @@ class _Reader:
             visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
             for name in visible if wanted is None else [_chosen(wanted, names)]:
                 with located(f"sheet {quoted(name)}"):
-                    if content := self._content(book[name]):
-                        return Sheet(name, content, [other for other in names if other != name])
+                    rows, uncalculated = self._cells(book[name])
+                if rows:
+                    return Sheet(name, rows, uncalculated, [n for n in names if n != name])
         raise InputError(
             "no visible sheet has data"
             if wanted is None
@@ -96,16 +113,18 @@ class _Reader:
         stream = io.BytesIO(self._data)
         return openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
 
-    def _content(self, sheet: Any) -> str:
+    def _cells(self, sheet: Any) -> tuple[dict[int, list[str]], dict[tuple[int, int], str]]:
         rows: dict[int, list[str]] = {}
-        valueless: set[tuple[int, int]] = set()
+        # XlsxWriter stores 0 for every formula, and asks whoever opens the file to recalculate.
+        placeholders = (None, 0) if self._asks_to_recalculate() else (None,)
+        suspects: set[tuple[int, int]] = set()
         characters = 0
         for number, cells in self._rows(sheet):
             row = ["" if cell.value is None else _as_text(cell) for cell in cells]
-            valueless.update(
-                (cell.row, cell.column)
-                for cell in cells
-                if cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
+            suspects.update(
+                (number, at)
+                for at, cell in enumerate(cells)
+                if cell is not EMPTY_CELL and cell.data_type == "n" and cell.value in placeholders
             )
             while row and not row[-1].strip():
                 row.pop()
@@ -114,19 +133,17 @@ class _Reader:
             # Many cells may share one long string.
             if (characters := characters + sum(map(len, row))) > limits.FILE_BYTES:
                 raise _too_large()
-        if valueless:
-            self._refuse_formulas(sheet.title, valueless)
-        if not rows:
-            return ""
-        width = max(map(len, rows.values()))
-        self._spend(width * len(rows))
-        margin = min(
-            next(at for at, cell in enumerate(row) if cell.strip()) for row in rows.values()
-        )
-        lines = [""] * max(rows)
-        for number, row in rows.items():
-            lines[number - 1] = "\t".join(row[margin:]) + "\t" * (width - len(row))
-        return "\n".join(lines)
+        uncalculated = self._formulas_among(sheet.title, suspects) if suspects else {}
+        for number, at in uncalculated:
+            row = rows.setdefault(number, [])
+            row += [""] * (at + 1 - len(row))
+        self._spend(max(map(len, rows.values()), default=0) * len(rows))
+        return rows, uncalculated
+
+    def _asks_to_recalculate(self) -> bool:
+        # Not from openpyxl, which takes a workbook that is silent on this to ask for it.
+        with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+            return bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
 
     def _rows(self, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
         # The declared dimensions may be absurd, or too small, which would drop cells.
@@ -136,17 +153,15 @@ class _Reader:
             if cells:
                 yield number, cells
 
-    def _refuse_formulas(self, name: str, valueless: set[tuple[int, int]]) -> None:
-        """A formula that no spreadsheet has worked out would pass for an empty cell."""
+    def _formulas_among(self, name: str, cells: set[tuple[int, int]]) -> dict[tuple[int, int], str]:
         with closing(self._open(values=False)) as book:
             book[name].reset_dimensions()
-            for cells in book[name].iter_rows():
-                for cell in cells:
-                    if cell.data_type == "f" and (cell.row, cell.column) in valueless:
-                        raise InputError(
-                            f"the formula in {cell.coordinate} has no saved value; "
-                            "open the workbook in a spreadsheet and save it"
-                        )
+            return {
+                (number, at): cell.coordinate
+                for number, row in enumerate(book[name].iter_rows(), 1)
+                for at, cell in enumerate(row)
+                if cell.data_type == "f" and (number, at) in cells
+            }
 
     def _spend(self, cells: int) -> None:
         self._cells_left -= cells
@@ -185,16 +200,42 @@ def read_workbook(text: Text, options: ReadOptions) -> Network:
     if options.delimiter is not None:
         raise InputError("a workbook has no delimiter")
     sheet = read_sheet(text.workbook, options.sheet)
-    cells, options = Text(sheet.content, text.sha256), attrs.evolve(options, delimiter="tab")
-    chosen = (options.format or "xlsx").lower()
-    as_matrix = chosen == "matrix" or (chosen == "xlsx" and is_matrix(cells, options))
     others = ", ".join(map(quoted, sheet.others[:10]))
     hint = f"--sheet picks another: {others}" if others and options.sheet is None else None
     try:
-        network = (read_matrix if as_matrix else read_table)(cells, options)
+        network = _read_calculated(sheet, attrs.evolve(options, delimiter="tab"))
     except InputError as error:
-        raise InputError(
-            f"sheet {quoted(sheet.name)}: {error}" + f" ({hint})" * bool(hint)
-        ) from None
-    notes = [f"The sheet {quoted(sheet.name)} was read; {hint}."] * bool(hint)
+        ending = f" ({hint})" if hint else ""
+        raise InputError(f"sheet {quoted(sheet.name)}: {error}{ending}") from None
+    notes = [f"The sheet {quoted(sheet.name)} was read; {hint}."] if hint else []
     return network.with_origin(format="xlsx", notes=(*notes, *network.origin.notes))
+
+
+def _read_calculated(sheet: Sheet, options: ReadOptions) -> Network:
+    """A formula with no value is an error if the network depends on it, as two trials show."""
+
+    def outcome(formula_value: str) -> object:
+        try:
+            found = _read_cells(sheet.as_text(formula_value), options)
+        except InputError as error:
+            return str(error)
+        arcs = found.tails, found.heads, found.capacities, found.weights, found.undirected
+        return len(found.names), found.names[: 2 * len(found.tails)], found.source, found.sink, arcs
+
+    if sheet.uncalculated and outcome("0") != outcome("1"):
+        first, *rest = sheet.uncalculated.values()
+        more = f" ({len(rest):,} more like it)" if rest else ""
+        raise InputError(
+            f"the formula in {first} has no saved value{more}; open the workbook in a "
+            "spreadsheet, recalculate it and save it"
+        )
+    return _read_cells(sheet.as_text("0"), options)
+
+
+def _read_cells(content: str, options: ReadOptions) -> Network:
+    cells = Text(content, sha256="")
+    cells = cells if options.lines is None else cells.part(options.lines)
+    chosen = (options.format or "xlsx").lower()
+    as_matrix = chosen == "matrix" or (chosen == "xlsx" and is_matrix(cells, options))
+    network = with_advice(read_matrix if as_matrix else read_table)(cells, options)
+    return network.with_origin(notes=cells.notes + network.origin.notes)

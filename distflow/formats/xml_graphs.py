@@ -27,7 +27,6 @@ _DIRECTED = {"true": True, "1": True, "directed": True}
 _DIRECTED |= {"false": False, "0": False, "undirected": False}
 #: Gephi once wrote "mixed" as the default, which leaves each edge to say.
 _GEXF_DIRECTED = {"directed": True, "undirected": False, "mutual": False, "mixed": None}
-_GEXF_STRUCTURE = ("id", "source", "target", "type")
 _TIMES = frozenset({"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"})
 
 
@@ -138,8 +137,11 @@ class _XmlReader(ABC):
         typed = partial(value_of_type, declared=self._input_type)
         self._edges.take_input(vertex, self._input_default | values, typed)
 
-    def _take_edge(self, edge: _Element, directed: bool | None, values: dict[str, str]) -> None:
-        edges, values = self._edges, self._edge_defaults | values
+    def _take_edge(self, edge: _Element, directed: bool | None, direction_key: str) -> None:
+        """An edge's values are its data, or else its other XML attributes, or else defaults."""
+        structure = ("id", "source", "target", direction_key)
+        inline = {key: value for key, value in edge.attributes.items() if key not in structure}
+        edges, values = self._edges, self._edge_defaults | inline | edge.data
         edges.place, ends = edge.line, (edge.required("source"), edge.required("target"))
         self._pending.append((edge.line, *ends, directed, *edges.amounts_among(values)))
 
@@ -237,12 +239,14 @@ class _GraphML(_XmlReader):
     def _end_edge(self, edge: _Element) -> None:
         if not self._within("graph"):
             raise InputError("an edge outside any graph")
-        directed = edge.direction("directed", _DIRECTED)
+        # Graph Online, an editor, once wrote isDirect.
+        key = "directed" if "directed" in edge.attributes else "isDirect"
+        directed = edge.direction(key, _DIRECTED)
         if directed is None:
             directed = self._open[-1].direction("edgedefault", _DIRECTED)
         if edge.drawn and not edge.data.get("label", "").strip():
             edge.data["label"] = "; ".join(edge.drawn)
-        self._take_edge(edge, directed, edge.data)
+        self._take_edge(edge, directed, key)
 
 
 def read_gexf(text: Text, options: ReadOptions) -> Network:
@@ -332,9 +336,7 @@ class _Gexf(_XmlReader):
         given = element.attributes
         if element.tag == "edge":
             own = element.direction("type", _GEXF_DIRECTED)
-            inline = {key: value for key, value in given.items() if key not in _GEXF_STRUCTURE}
-            directed = own if "type" in given else self._directed
-            self._take_edge(element, directed, inline | element.data)
+            self._take_edge(element, own if "type" in given else self._directed, "type")
         elif element.tag == "node":
             self._take_vertex(self._edges.builder.declared(given["id"]), given | element.data)
         elif element.text and self._declares_for_edges:

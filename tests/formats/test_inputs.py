@@ -17,6 +17,10 @@ ENTRIES = json.loads((Path(__file__).parents[1] / "data" / "inputs.json").read_t
 def test_each_file_gives_its_value_and_its_warning(cli, entry):
     Path(entry["name"]).write_text(entry["text"], "utf-8")
     outcome = cli("run --json --mode sync", entry["name"], *entry["flags"])
+    if advised := entry.get("advised"):
+        assert outcome.exit_code == 2
+        assert outcome.stderr.endswith(" ".join(advised[:2]) + "\n")
+        outcome = cli("run --json --mode sync", entry["name"], *entry["flags"], *advised)
     assert (outcome.exit_code, str(record(outcome.stdout)["value"])) == (0, entry["value"])
     if "warning_names" in entry:
         assert outcome.stderr.startswith("warning: ")

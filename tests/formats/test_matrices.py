@@ -65,10 +65,12 @@ def test_an_undirected_edge_counts_once(read, content):
     assert (network.capacities, network.undirected) == ((4,), b"\1")
 
 
-def test_an_empty_cell_is_missing_and_not_zero(read):
+def test_an_empty_cell_is_missing_beside_zeros_and_otherwise_no_arc(read):
     content = ",s,t\ns,,4\nt,,\n"
-    assert arcs_of(read(content)) == [("s", "t", 4), ("t", "s", None)]
+    assert arcs_of(read(content)) == [("s", "t", 4)]
     assert read(content, default_capacity=0).capacities == (4, 0)
+    beside_zeros = ",s,a,t\ns,,0,4\na,0,,0\nt,,0,\n"
+    assert arcs_of(read(beside_zeros)) == [("s", "t", 4), ("t", "s", None)]
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import distflow
 from distflow.support import limits
 
-SHEET = "xl/worksheets/sheet1.xml"
+SHEET, BOOK = "xl/worksheets/sheet1.xml", "xl/workbook.xml"
 TABLE = [["from", "to", "capacity"], [1, 'the "A"', 0.1], ['the "A"', 4.0, 1.234], [1, 4, 7]]
 ARCS = [("1", 'the "A"', Fraction("0.1")), ('the "A"', "4", Fraction("1.234")), ("1", "4", 7)]
 
@@ -37,9 +37,9 @@ def workbook(**sheets):
 PLAIN = workbook(edges=TABLE)
 
 
-def edited(change, part=SHEET):
+def edited(change, part=SHEET, book=PLAIN):
     stream = io.BytesIO()
-    with zipfile.ZipFile(io.BytesIO(PLAIN)) as old, zipfile.ZipFile(stream, "w") as new:
+    with zipfile.ZipFile(io.BytesIO(book)) as old, zipfile.ZipFile(stream, "w") as new:
         for name in old.namelist():
             data = old.read(name)
             new.writestr(name, change(data) if name == part else data, zipfile.ZIP_DEFLATED)
@@ -122,3 +122,20 @@ def test_mutated_workbooks_end_in_a_network_or_a_message(read, part, place, leng
 def test_openpyxl_is_imported_only_for_a_workbook():
     code = "import sys, distflow.formats.reading; sys.exit('openpyxl' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_placeholder_for_a_formula_is_refused_only_where_it_counts(read):
+    """XlsxWriter stores 0 and asks to be recalculated. openpyxl asks too."""
+    placeholder = replaced(b"<v>7</v>", b"<f>3+4</f><v>0</v>")
+    with pytest.raises(distflow.InputError, match="C4 has no saved value"):
+        read(placeholder)
+    assert arcs_of(read(placeholder, lines="1..3")) == ARCS[:2]
+    assert read(placeholder, unit_capacities=True).capacities == (1, 1, 1)
+    beside = [[*TABLE[0], "double"], *([*row, "=2*C2"] for row in TABLE[1:])]
+    assert arcs_of(read(workbook(edges=beside))) == ARCS
+
+
+def test_a_formula_that_was_worked_out_to_zero_is_zero(read):
+    content = replaced(b"<v>7</v>", b"<f>3-3</f><v>0</v>")
+    saved = edited(lambda data: data.replace(b'fullCalcOnLoad="1"', b""), BOOK, content)
+    assert read(saved).capacities[2] == 0
