@@ -31,7 +31,8 @@ from distflow.studies.claims.driver import Claims, settle_claims
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
-from distflow.studies.worst.search import Request, WorstCase, difference_from, search
+from distflow.studies.worst.search import WorstCase, search
+from distflow.studies.worst.space import count_in
 from distflow.support.errors import (
     DistflowError,
     InputError,
@@ -247,23 +248,22 @@ def worst(
     files: Sequence[Path] = ()
     if network is not None and n is None:
         spec = _spec(network, options)
-        request = Request(spec.network, spec.settings, maximize, runs, spec.given, workers)
-        files = spec.files
+        searching, files = partial(search, spec.network, spec.settings, spec.given), spec.files
     elif network is None and n is not None:
-        request = Request(n, Settings().updated(**options), maximize, runs, options, workers)
+        searching = partial(search, n, Settings().updated(**options), options)
     else:
         raise InputError("give either n, to search networks, or a network, to search its schedules")
     if out is not None:
         check_destination(Path(out), [".toml"], files)
     with counting_runs(progress) as report:
-        found = search(request, report)
+        found = searching(maximize, runs, workers, report)
     if out is None:
         return found
     found = attrs.evolve(found, replay=write_worst(found, Path(out)))
     # A class or a function that was given as an object has no file for a scenario to name.
     if found.count is not None and all(code.path for code in found.settings.own_code().values()):
         result = execute(prepare(read_spec(out, {"engine": "auto", "allow_code": True})))
-        if not result.ok or difference_from(found.count, result, maximize):
+        if not result.ok or count_in(result, maximize) != found.count:
             raise DistflowError(f"{out}: the scenario does not give the count that was found")
     return found
 

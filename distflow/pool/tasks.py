@@ -133,7 +133,7 @@ class WorkerPool(Pool):
         return [index for index, _ in self._running.values()]
 
     def serialized(self, function: Function, item: Any, shared: Iterable[Shared]) -> SerializedTask:
-        numbers, places = [], {}
+        numbers, places = [], dict[int, tuple[int, int]]()
         for part in shared:
             if (addresses := tuple(map(id, part.objects))) not in self._numbers:
                 self._parts[number := len(self._parts)] = _serialized_part(part)

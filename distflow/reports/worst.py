@@ -1,7 +1,4 @@
-"""What a search for the worst case found, in words and as JSON.
-
-The run that a search found, as a scenario that gives its count.
-"""
+"""What a search for the worst case found: in words, as JSON, and as a scenario that replays it."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +30,7 @@ def worst_lines(found: WorstCase) -> Iterator[str]:
     yield f"{headline(found)} ({run})"
     if found.bound is None:
         unknown = f"Bound: none is known for the {found.maximize} of {found.settings.protocol}."
-        yield unknown + " This run's own checks are:" * bool(found.checks)
+        yield f"{unknown} This run's own checks are:" if found.checks else unknown
     else:
         yield f"Bound: {number(found.bound)}, by the protocol's limits for this network."
     for check in found.checks:
@@ -49,7 +46,8 @@ def headline(found: WorstCase) -> str:
 def _standing(found: WorstCase) -> str:
     settings = found.settings
     if not found.exact:
-        varied = " and ".join(["networks"] * found.varied_networks + _VARIED[found.scheduling])
+        networks = ["networks"] if found.varied_networks else []
+        varied = " and ".join(networks + _VARIED[found.scheduling])
         return (
             f"This is only a lower bound on the worst case: the best of "
             f"{counted(found.runs, 'run')} over {varied}, with seed {found.seed}."
@@ -91,7 +89,7 @@ def write_worst(found: WorstCase, path: Path) -> str:
     """Write the scenario, and return the command that runs it."""
     if found.failure:
         return str(found.failure.saved_to(path).replay)
-    title = headline(found) + " (search cut short)" * found.interrupted
+    title = f"{headline(found)} (search cut short)" if found.interrupted else headline(found)
     comment = "\n".join(worst_lines(found))
     spec = RunSpec(found.network, found.settings, expected=_expected(found))
     return spec.write(path, title, comment)

@@ -114,10 +114,8 @@ def run_sweep(
     return sweep
 
 
-def open_pool(workers: int | None, scheduler: str | None, time_limit: float | None) -> Pool:
-    if scheduler:
-        return ClusterPool(scheduler, time_limit)
-    return ProcessPool(workers or cores(), time_limit)
+def open_pool(workers: int, scheduler: str | None, time_limit: float | None) -> Pool:
+    return ClusterPool(scheduler, time_limit) if scheduler else ProcessPool(workers, time_limit)
 
 
 def _all_rows(
@@ -137,9 +135,8 @@ def _all_rows(
     # Of the rest, long runs start first, so that the last core to finish is not far behind.
     suspects = rows.keys() | (folder.interrupted_runs() if folder else ())
     to_do.sort(key=lambda run: (run.number in suspects, -run.size))
-    with closing(
-        open_pool(workers and min(workers, len(to_do)), scheduler, plan.time_limit)
-    ) as pool:
+    workers = min(workers or cores(), len(to_do))
+    with closing(open_pool(workers, scheduler, plan.time_limit)) as pool:
         try:
             outcomes = pool.map(measured_row, to_do, partial(_shared, plan))
             for done, (index, outcome) in enumerate(outcomes, total - len(to_do) + 1):

@@ -1,21 +1,15 @@
-"""Population annealing: chains anneal side by side, and now and then the worst copy the best.
+"""The search for the highest count, from its budget to its confirmed result.
 
-A chain's stretch between two such selections is a pure function of its start and its seed. So the
+It is population annealing: chains anneal side by side, and now and then the worst copy the best. A
+chain's stretch between two such selections is a pure function of its start and its seed, so the
 result is the same however many processes share the stretches.
-
-Shares the stretches of a search among this machine's cores.
-
-What is known from above about the count that a search pushes up from below.
-
-A search from its budget to its confirmed result.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from functools import partial
 from random import Random
-from typing import TypeAlias
 
 import attrs
 
@@ -39,83 +33,16 @@ from distflow.support.errors import (
     whole_number,
 )
 
-CHAINS = 16
+_CHAINS = 16
 _REPLACED = 4
 _SELECTIONS = 40
-#: The fewest and the most runs of a stretch. Ctrl-C loses the stretches that are under way.
+#: The fewest and the most runs of a stretch. Ctrl-C loses the stretches that are in progress.
 _SHORTEST, _LONGEST = 4, 100
 #: Temperatures are shares of the count, so that they suit any count.
 _HOT, _COLD = 0.04, 0.004
-
-
-@attrs.frozen
-class Stretch:
-    #: None for a chain that has yet to begin.
-    start: Trial | None
-    runs: int
-    temperature: float
-    seed: str
-
-
-@attrs.frozen
-class Walked:
-    runs: int
-    last: Trial
-    #: The first trial with a fault, or else the one with the highest count.
-    best: Trial
-
-
-Walker: TypeAlias = Callable[[Sequence[Stretch]], Iterable[Walked]]
-
-
-def anneal(runs: int, seed: int, walk_all: Walker) -> Iterator[Walked]:
-    """Yield every stretch, in an order that is fixed, until `runs` runs are made."""
-    length = min(max(runs // (CHAINS * _SELECTIONS), _SHORTEST), _LONGEST)
-    chains: list[Trial | None] = [None] * CHAINS
-    for done in range(0, runs, CHAINS * length):
-        temperature = _HOT * (_COLD / _HOT) ** (done / runs)
-        stretches = [
-            Stretch(start, min(length, runs - first), temperature, f"{seed} {first}")
-            for start, first in zip(chains, range(done, runs, length), strict=False)
-        ]
-        ends = []
-        for walked in walk_all(stretches):
-            ends.append(walked.last)
-            yield walked
-        ends.sort(key=lambda trial: -trial.count)
-        chains = [*ends[:-_REPLACED], *ends[:_REPLACED]]
-
-
-def walk(space: Space, stretch: Stretch) -> Walked:
-    random, current, best = Random(stretch.seed), stretch.start, stretch.start
-    for made in range(1, stretch.runs + 1):
-        trial = space.attempt(space.near(current, random) if current else space.start(random))
-        if trial.fault:
-            return Walked(made, trial, trial)
-        tolerance = -stretch.temperature * math.log(1 - random.random())
-        if current is None or trial.count >= current.count * (1 - tolerance):
-            current = trial
-        if best is None or trial.count > best.count:
-            best = trial
-    assert current is not None
-    assert best is not None
-    return Walked(stretch.runs, current, best)
-
-
 _MOST_VERTICES = 10_000
 #: Trio takes some seconds for this many, and a longer run is confirmed on the fastest engine.
 _MOST_MESSAGES_ON_TRIO = 300_000
-
-
-@attrs.frozen
-class Request:
-    network_or_n: Network | int
-    settings: Settings
-    goal: str
-    runs: int | None
-    #: The options that the caller gave, which are not to be varied.
-    fixed: Collection[str]
-    workers: int | None
 
 
 @attrs.frozen(kw_only=True)
@@ -152,8 +79,16 @@ class WorstCase(Displayed, Judged):
         return self.failure is None and not self.varied_networks and self.scheduling == "fixed"
 
 
-def search(request: Request, progress: Callable[[int, int], None]) -> WorstCase:
-    network_or_n, settings, goal, runs, fixed, workers = attrs.astuple(request, recurse=False)
+def search(
+    network_or_n: Network | int,
+    settings: Settings,
+    fixed: Collection[str],
+    goal: str,
+    runs: int | None,
+    workers: int | None,
+    progress: Callable[[int, int], None],
+) -> WorstCase:
+    """`fixed` are the options that the caller gave, which are not to be varied."""
     if goal == "rounds":
         raise InputError("to maximize rounds, maximize time in sync mode, where the two are equal")
     if goal not in GOALS:
@@ -164,7 +99,23 @@ def search(request: Request, progress: Callable[[int, int], None]) -> WorstCase:
     space = space_of(network_or_n, settings, goal, fixed)
     budget = _default_runs(space) if runs is None else whole_number("runs", runs, 1)
     budget = 1 if space.is_one_run else budget
-    best, made, interrupted = _best_of(space, budget, workers, progress)
+    workers = 1 if space.is_one_run else min(workers or cores(), _CHAINS)
+    best, made, interrupted = None, 0, False
+    try:
+        with closing(Pool() if workers == 1 else ProcessPool(workers)) as pool:
+            progress(0, budget)
+            for length, trial in _anneal(space, budget, pool):
+                made += length
+                if best is None or trial.failure or trial.count > best.count:
+                    best = trial
+                if best.failure:
+                    break
+                progress(made, budget)
+    except KeyboardInterrupt:
+        if best is None:
+            raise
+        interrupted = True
+    assert best is not None
     found = WorstCase(
         maximize=goal,
         runs=made,
@@ -186,59 +137,73 @@ def _default_runs(space: Space) -> int:
     return 16_000 if settled(space.quickest).engine == "compiled" else 1_600
 
 
-def _best_of(
-    space: Space, budget: int, workers: int | None, progress: Callable[[int, int], None]
-) -> tuple[Trial, int, bool]:
-    """The best trial, the runs made, and whether Ctrl-C cut the search short."""
-    best, made, interrupted = None, 0, False
-    workers = 1 if space.is_one_run else min(workers or cores(), CHAINS)
-    shared = [Shared("the run", (space,), advice="; use one worker")]
-    try:
-        with closing(Pool() if workers == 1 else ProcessPool(workers)) as pool:
-            walk_all = partial(pool.results, partial(walk, space), shared=lambda _: shared)
-            progress(0, budget)
-            for walked in anneal(budget, space.settings.seed, walk_all):
-                made += walked.runs
-                if best is None or walked.best.fault or walked.best.count > best.count:
-                    best = walked.best
-                if best.fault:
-                    break
-                progress(made, budget)
-    except KeyboardInterrupt:
-        if best is None:
-            raise
-        interrupted = True
+@attrs.frozen
+class _Stretch:
+    #: None for a chain that has yet to begin.
+    start: Trial | None
+    runs: int
+    temperature: float
+    seed: str
+
+
+def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Trial]]:
+    """Yield each stretch's length and best trial, in a fixed order, until `runs` runs are made."""
+    length = min(max(runs // (_CHAINS * _SELECTIONS), _SHORTEST), _LONGEST)
+    shared, seed = [Shared("the run", (space,), advice="; use one worker")], space.settings.seed
+    chains: list[Trial | None] = [None] * _CHAINS
+    for done in range(0, runs, _CHAINS * length):
+        temperature = _HOT * (_COLD / _HOT) ** (done / runs)
+        stretches = [
+            _Stretch(start, min(length, runs - first), temperature, f"{seed} {first}")
+            for start, first in zip(chains, range(done, runs, length), strict=False)
+        ]
+        ends = []
+        for made, last, best in pool.results(partial(_walk, space), stretches, lambda _: shared):
+            ends.append(last)
+            yield made, best
+        ends.sort(key=lambda trial: -trial.count)
+        chains = [*ends[:-_REPLACED], *ends[:_REPLACED]]
+
+
+def _walk(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
+    """The runs made, the last trial and the best. A failure ends it, and is both."""
+    random, current, best = Random(stretch.seed), stretch.start, stretch.start
+    for made in range(1, stretch.runs + 1):
+        trial = space.attempt(space.near(current, random) if current else space.start(random))
+        if trial.failure:
+            return made, trial, trial
+        tolerance = -stretch.temperature * math.log(1 - random.random())
+        if current is None or trial.count >= current.count * (1 - tolerance):
+            current = trial
+        if best is None or trial.count > best.count:
+            best = trial
+    assert current is not None
     assert best is not None
-    return best, made, interrupted
+    return stretch.runs, current, best
 
 
 def _confirmed(found: WorstCase, best: Trial) -> WorstCase:
     """Run it again as its scenario will: in the mode that was asked for, and on trio if short."""
-    settings = found.settings
-    job = prepare(RunSpec(found.network, settings))
-    result, verdict = attempt(job)
+    spec = RunSpec(found.network, found.settings)
+    result, verdict = attempt(job := prepare(spec))
     if result and result.ok and 0 < (result.messages["total"] or 0) <= _MOST_MESSAGES_ON_TRIO:
-        settings = settings.updated(engine="trio")
-        result, verdict = attempt(prepare(RunSpec(found.network, settings)))
-    fault = None if verdict.holds else (verdict.kind, verdict.reason)
-    if best.fault and not fault:
-        kind, message = best.fault
-        fault = kind, f"{message}\nThe fault did not come again when the run was repeated."
-    fault = fault or difference_from(best.count, result, found.maximize)
-    if fault:
-        return attrs.evolve(found, failure=Verdict(ERROR, *fault, RunSpec(found.network, settings)))
+        result, verdict = attempt(prepare(spec := spec.updated(engine="trio")))
+    if result and verdict.holds:
+        if best.failure:
+            reason = f"{best.failure.reason}\nIt did not fail again when the run was repeated."
+            verdict = attrs.evolve(best.failure, reason=reason)
+        elif (count := count_in(result, found.maximize)) != best.count:
+            first, second = map(format_amount, (best.count, count))
+            counts = f"{first} for {found.maximize} in the search, and {second} now"
+            reason = f"the same run gave {counts}. A protocol must be deterministic"
+            verdict = Verdict(ERROR, "nondeterministic", reason)
+    if result is None or not verdict.holds:
+        return attrs.evolve(found, failure=attrs.evolve(verdict.if_it_must_end(), spec=spec))
     return attrs.evolve(
         found,
-        settings=settings,
+        settings=spec.settings,
         count=best.count,
         result=result,
         bound=bound_on(found.maximize, job, result),
         checks=checks_on(found.maximize, result),
     )
-
-
-def difference_from(count: Exact, again: Result, goal: str) -> tuple[str, str] | None:
-    if (other := count_in(again, goal)) == count:
-        return None
-    counts = f"{format_amount(count)} for {goal} in the search, and {format_amount(other)} now"
-    return "nondeterministic", f"the same run gave {counts}. A protocol must be deterministic"

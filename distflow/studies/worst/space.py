@@ -1,16 +1,11 @@
-"""Connected networks of n vertices, and the small random changes that lead from one to another.
+"""What a search may vary, and the run that one choice of all that stands for.
 
-A delay for every message of an event-driven run, in a form that survives small changes.
-
-One changed delay can change all the messages after it. So a link has a delay that all its messages
-take, and single messages are exceptions to that.
-
-What a search may vary, and the run that one choice of all that stands for.
+It varies connected networks of n vertices, the seeds of delay models, or the delay of every
+message. Each has small random changes that lead from one choice to another.
 """
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from contextlib import suppress
 from fractions import Fraction
 from random import Random
 from typing import Literal, TypeAlias
@@ -25,16 +20,25 @@ from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
 from distflow.running.catalogue import problem_of
 from distflow.running.result import METRICS, Result
-from distflow.running.runner import attempt, execute, prepare, settled
+from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
+from distflow.running.verdict import Verdict
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.explore import ADVERSARIAL_DELAYS, STARVING_DELAYS
 from distflow.support.amounts import Exact
-from distflow.support.errors import InputError, SimulationError
+from distflow.support.errors import InputError
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.loading import OwnCode
 
+GOALS = ("pulses", "messages", "time")
+#: How schedules are varied: not at all, by the seed of a delay model, or message by message.
+Scheduling: TypeAlias = Literal["fixed", "seeds", "messages"]
+#: A sender and a receiver.
+Link: TypeAlias = tuple[str, str]
+#: A link, a kind of message, and its number among all messages on that link.
+Sent: TypeAlias = tuple[Link, str, int]
+_LEAST_TICKS = 100
 #: Capacities by tail and head.
 Arcs: TypeAlias = dict[tuple[int, int], int]
 #: Capacities are log-uniform, since what matters is mostly which of two is far larger.
@@ -129,16 +133,13 @@ def _capacity(random: Random) -> int:
     return int(2 ** random.uniform(0, _CAPACITY_BITS))
 
 
-#: A sender and a receiver.
-Link: TypeAlias = tuple[str, str]
-#: A link, a kind of message, and its number among all messages on that link.
-Sent: TypeAlias = tuple[Link, str, int]
-_LEAST_TICKS = 100
-
-
 @attrs.frozen
 class DelayPlan:
-    """Delays in ticks. The most specific entry counts."""
+    """A delay in ticks for every message. The most specific entry counts.
+
+    One changed delay can change all the messages after it. So a link has a delay that all its
+    messages take, and single messages are exceptions to that.
+    """
 
     usual: int = TICKS_PER_UNIT
     by_link: dict[Link, int] = attrs.field(factory=dict)
@@ -205,11 +206,6 @@ class Transcript(Observer):
         return tuple(map(str, sorted(self._steps, key=attrs.astuple)))
 
 
-GOALS = ("pulses", "messages", "time")
-#: How schedules are varied: not at all, by the seed of a delay model, or message by message.
-Scheduling: TypeAlias = Literal["fixed", "seeds", "messages"]
-
-
 @attrs.frozen
 class Candidate:
     arcs: Arcs
@@ -223,8 +219,8 @@ class Trial:
     candidate: Candidate
     count: Exact = 0
     sent: tuple[Sent, ...] = ()
-    #: The kind and the message of what went wrong.
-    fault: tuple[str, str] | None = None
+    #: Without its spec, which holds code of the search's.
+    failure: Verdict | None = None
 
 
 @attrs.frozen
@@ -261,7 +257,7 @@ class Space:
         settings = self._timed(self.quickest, candidate, follower)
         result, verdict = attempt(prepare(RunSpec(self.network_of(candidate), settings)))
         if result is None or not verdict.holds:
-            return Trial(candidate, fault=(verdict.kind, verdict.reason))
+            return Trial(candidate, failure=attrs.evolve(verdict, spec=None))
         return Trial(candidate, count_in(result, self.goal), tuple(follower.sent))
 
     def network_of(self, candidate: Candidate) -> Network:
@@ -275,8 +271,7 @@ class Space:
             return settings
         job = prepare(RunSpec(self.network_of(candidate), settings))
         transcript = Transcript(job.names)
-        with suppress(SimulationError):
-            execute(job, observer=transcript)
+        attempt(job, transcript)
         return attrs.evolve(self.settings, schedule=transcript.schedule())
 
     def _timed(self, settings: Settings, candidate: Candidate, follower: Follower) -> Settings:
