@@ -6,9 +6,8 @@ import attrs
 from rich.console import Console
 from rich.text import Text
 
-from distflow.reports.latex import latex_table
 from distflow.reports.sweep import write_table
-from distflow.reports.text import markdown_table, table
+from distflow.reports.text import latex_table, markdown_table, table
 from distflow.studies.claims.driver import Claims
 from distflow.studies.claims.verdicts import FAILS, TOLERANCE, Finding
 from distflow.support.files import printable, writing

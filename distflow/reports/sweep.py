@@ -7,8 +7,7 @@ from typing import Any
 import attrs
 from rich.console import Console
 
-from distflow.reports.latex import latex_table
-from distflow.reports.text import counted, markdown_table, number, print_notes, table
+from distflow.reports.text import counted, latex_table, markdown_table, number, print_notes, table
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, centre, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.view import Row, View, grouped, timing_name, varying
