@@ -22,6 +22,8 @@ One wave ends before the next begins, so links may reorder.
 This is not Awerbuch's own set-up, which is quicker and picks other leaders.
 """
 
+import heapq
+from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from math import inf
 from typing import Any, ClassVar, TypeAlias
@@ -190,11 +192,14 @@ class GammaSetup(BetaSetup):
     def __init__(self, vertex: Vertex) -> None:
         super().__init__(vertex)
         self.has_backbone = False
-        #: For each port of the backbone, the lowest id behind it that may still be free.
-        self.lowest_behind: dict[int, float] = {}
+        #: A heap of the backbone's ports, each after the lowest id behind it that may be free.
+        #: While the token is away, the port by which it will come is on top.
+        self.lowest_behind: list[tuple[float, int]] = []
         self.peers: list[int] = []
         #: The leader of the last cluster to which this one has elected a link.
         self._elected = -1
+        #: In the elections, each port as one word: the leader behind it * degree + the port.
+        self._links: list[int] = []
         self._unfinished = 0
         self._finish_came_from: int | None = None
 
@@ -208,7 +213,7 @@ class GammaSetup(BetaSetup):
             self.on_survey()
 
     def onward_from(self, port: int | None) -> list[int]:
-        return [each for each in self.lowest_behind if each != port]
+        return [each for _, each in self.lowest_behind if each != port]
 
     # The backbone
 
@@ -217,46 +222,64 @@ class GammaSetup(BetaSetup):
 
     def _surveyed(self, echoes: Echoes) -> None:
         parent = self.place.parent
-        self.has_backbone, self.lowest_behind = True, echoes
+        self.has_backbone = True
+        self.lowest_behind = sorted((lowest, port) for port, lowest in echoes.items())
         # The vertex is free again, now for the clusters.
         self.place = Place([None] * self.vertex.degree)
         if parent is None:
             self._use_token()
         else:
             # The token can only come from the parent at first, and it brings the true value.
-            self.lowest_behind[parent] = inf
-            self.send(parent, "echo", self._lowest_apart_from(parent))
+            heapq.heappush(self.lowest_behind, (-inf, parent))
+            self.send(parent, "echo", self._lowest_below_the_top())
 
     # The clusters
 
     def on_token(self, port: int, lowest: float) -> None:
-        self.lowest_behind[port] = lowest
+        heapq.heapreplace(self.lowest_behind, (lowest, port))
         self._use_token()
 
     def _use_token(self) -> None:
-        lowest = self._lowest_apart_from(None)
-        if lowest == inf:
-            self.on_finish()
-        elif lowest == self.vertex.id:
+        lowest, port = self.lowest_behind[0] if self.lowest_behind else (inf, 0)
+        if self._own_id_if_free() < lowest:
             self.lead()
+        elif lowest == inf:
+            self.on_finish()
         else:
-            port = next(port for port, behind in self.lowest_behind.items() if behind == lowest)
-            self.send(port, "token", self._lowest_apart_from(port))
+            self.send(port, "token", self._lowest_below_the_top())
 
-    def _lowest_apart_from(self, port: int | None) -> float:
-        """The lowest id that may be free, here or behind any other port."""
-        own = self.vertex.id if self.place.leader is None else inf
-        return min([own, *(self.lowest_behind[each] for each in self.onward_from(port))])
+    def _lowest_below_the_top(self) -> float:
+        """The lowest id that may be free, here or behind any port but the one on top."""
+        return min([self._own_id_if_free(), *(lowest for lowest, _ in self.lowest_behind[1:3])])
+
+    def _own_id_if_free(self) -> float:
+        return self.vertex.id if self.place.leader is None else inf
 
     # The preferred links
 
     def on_elect(self, port: int | None, leader: int, winner: int | None) -> None:
         """The link to `leader`'s cluster is `winner`'s. Now find the one to the next cluster."""
         self._elected = leader
-        if winner == self.vertex.id:
-            self.peers.append(self.place.leader_behind.index(leader))
+        if winner is None:
+            self._sort_links()
+        elif winner == self.vertex.id:
+            ((_, peer),) = self._first_link_from(leader)
+            self.peers.append(peer)
             self.send_for_echo(self.peers[-1], "prefer")
         self.ask(self.place.children, "elect", leader, winner, then=self._nominated)
+
+    def _sort_links(self) -> None:
+        """The clusters are complete, so the leaders behind the ports can now be sorted."""
+        degree, behind = self.vertex.degree, self.place.leader_behind
+        self._links = sorted(
+            -1 if leader is None else leader * degree + port for port, leader in enumerate(behind)
+        )
+        behind.clear()
+
+    def _first_link_from(self, leader: int) -> list[tuple[int, int]]:
+        """The least leader from this one on that is behind a port, and that port, if any is."""
+        place = bisect_left(self._links, leader * self.vertex.degree)
+        return [divmod(link, self.vertex.degree) for link in self._links[place : place + 1]]
 
     def on_prefer(self, port: int) -> None:
         self.peers.append(port)
@@ -264,11 +287,7 @@ class GammaSetup(BetaSetup):
 
     def _nominated(self, echoes: Echoes) -> None:
         """A nomination is a later cluster's leader, and a vertex with a link to that cluster."""
-        own = [
-            (leader, self.vertex.id)
-            for leader in self.place.leader_behind
-            if leader is not None and leader > self._elected
-        ]
+        own = [(leader, self.vertex.id) for leader, _ in self._first_link_from(self._elected + 1)]
         least = min([*own, *filter(None, echoes.values())], default=None)
         if self.place.parent is not None:
             self.send(self.place.parent, "echo", least)
