@@ -281,7 +281,7 @@ def _class_defaults(protocol: type) -> dict[str, Any]:
 def _copied(value: Any) -> Any:
     if isinstance(value, _SCALARS) or callable(value):
         return value
-    if type(value) is list and all(isinstance(item, _SCALARS) for item in value):
+    if type(value) is list and all(issubclass(kind, _SCALARS) for kind in {*map(type, value)}):
         return list(value)
     try:
         return copy.deepcopy(value)

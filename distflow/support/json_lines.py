@@ -35,6 +35,8 @@ def jsonable(value: Any, within: tuple[int, ...] = ()) -> Any:
         return plain(value)
     if id(value) in within or len(within) > limits.NESTING:
         return "..."
+    if type(value) is list and _holds_plain_integers(value):
+        return value.copy()
     inner = partial(jsonable, within=(*within, id(value)))
     if isinstance(value, np.ndarray | np.generic):
         return inner(value.tolist())
@@ -55,6 +57,13 @@ def jsonable(value: Any, within: tuple[int, ...] = ()) -> Any:
     # Not its repr, which may hold an address or a set in the order of its hashes.
     fields = {name: inner(getattr(value, name, None)) for name in names if name[0] != "_"}
     return fields or f"<{type(value).__name__}>"
+
+
+def _holds_plain_integers(items: list[Any]) -> bool:
+    """A trace reads each list of a vertex at each step, so this makes no call for each item."""
+    return {*map(type, items)} <= {int, bool, type(None)} and (
+        max(map(int.bit_length, filter(None, items)), default=0) <= _MOST_DECIMAL_BITS
+    )
 
 
 def _amount(value: object) -> object:
