@@ -6,6 +6,7 @@ A trace file is streamed, not replaced at the end, so a crash leaves what came b
 import gzip
 import json
 import zlib
+from bisect import insort
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
@@ -40,7 +41,8 @@ class Recorder(Observer):
         self._names, self._sinks = job.names, sinks
         self._states: list[dict[str, Any]] = [{} for _ in job.names]
         self._window: list[tuple[tuple[Any, ...], tuple[Any, ...] | None, Record]] = []
-        self._in_flight: dict[tuple[Any, ...] | None, int] = {}
+        #: By identity, arrivals and ids in order. The acks of two copies share an identity.
+        self._in_flight: dict[tuple[Any, ...] | None, list[tuple[Any, int]]] = {}
         self._ids = count()
         #: The failing vertex's state, and the message that it was given.
         self._failure: Record = {"state": None, "message": None}
@@ -78,7 +80,8 @@ class Recorder(Observer):
         self._window.append(((time, vertex, 1), None, record))
 
     def failed(self, vertex: int, protocol: Protocol, sender: int | None, packet: Packet) -> None:
-        self._failure["message"] = self._in_flight.get((sender, vertex, packet[:5]))
+        if in_flight := self._in_flight.get((sender, vertex, packet[:5])):
+            _, self._failure["message"] = in_flight[0]
         # The error may be in `state` itself, and must not be hidden by a second one.
         with suppress(Exception, SystemExit):
             self._failure["state"] = jsonable(state_of(protocol))
@@ -88,9 +91,12 @@ class Recorder(Observer):
         # The sort is stable, so a vertex's own steps and sends stay as they came.
         for _, identity, record in sorted(window, key=lambda event: event[0]):
             if record["type"] == "send":
-                record["id"] = self._in_flight[identity] = next(self._ids)
+                record["id"] = next(self._ids)
+                insort(self._in_flight.setdefault(identity, []), (record["arrives"], record["id"]))
             elif identity is not None:
-                record["id"] = self._in_flight.pop(identity)
+                _, record["id"] = self._in_flight[identity].pop(0)
+                if not self._in_flight[identity]:
+                    del self._in_flight[identity]
             self._emit(record)
 
     def finish(self, result: Result | None, error: SimulationError | None = None) -> None:

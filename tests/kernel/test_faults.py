@@ -358,3 +358,14 @@ def test_a_blocked_runs_drift_is_how_far_its_vertices_ended_apart(engine):
     # The far end of the path gets one round further for each link.
     result = run_with(generate("path", 5), down=["1>2@0..inf"], engine=engine)
     assert (result.stopped, result.rounds, result.synchronization.drift) == ("blocked", 4, 3)
+
+
+def test_a_trace_tells_apart_the_acks_of_two_copies(tmp_path):
+    path = tmp_path / "t.jsonl"
+    options = {"protocol": "bfs", "delay": "constant", "duplicate": 1, "engine": "direct"}
+    distflow.run([(1, 2)], trace=path, **options)
+    records = [json.loads(line) for line in path.read_text().splitlines()]
+    acks = [each for each in records if each.get("kind") == "ack"]
+    sent = {each["id"]: each["arrives"] for each in acks if each["type"] == "send"}
+    assert len(sent) >= 2
+    assert sent == {each["id"]: each["time"] for each in acks if each["type"] == "deliver"}
