@@ -3,6 +3,7 @@
 The work returns how many messages it delivered, or else a figure by which to verify it.
 """
 
+import tempfile
 from pathlib import Path
 
 from simpy_peers import alpha_rounds
@@ -79,3 +80,19 @@ def all_orders(arcs, protocol, **options):
         return found.states
 
     return work
+
+
+def at_a_hub(degree, trace=False, **options):
+    star = distflow.load([(0, leaf) for leaf in range(1, degree + 1)])
+
+    def run(network):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "trace.jsonl") if trace else None
+            result = distflow.run(network, engine="direct", trace=path, **options)
+            assert result.ok
+            if path:
+                return path.stat().st_size
+        return result.setup.messages if result.setup else result.messages["total"]
+
+    run([(0, 1)])
+    return lambda: run(star)

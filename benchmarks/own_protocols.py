@@ -46,3 +46,34 @@ class AlphaStyleRounds(distflow.EventProtocol):
         if self.safe[number & 1] > self.vertex.degree:
             self.safe[number & 1] = 0
             self.next_round()
+
+
+class Watchdogs(distflow.EventProtocol):
+    """A hub sets a timer for each neighbour, which that neighbour's answer cancels."""
+
+    def on_start(self):
+        self.halt()
+        if self.vertex.is_root:
+            self.timers = [self.set_timer(3, "late") for _ in self.ports]
+            self.send_all("ask")
+
+    def on_ask(self, port):
+        self.send(port, "answer")
+
+    def on_answer(self, port):
+        self.cancel_timer(self.timers[port])
+
+    def on_late(self, port):
+        raise AssertionError("every neighbour answers in time")
+
+
+class RollCall(distflow.EventProtocol):
+    """Each vertex marks, in a list with an entry for each port, whom it has heard from."""
+
+    def on_start(self):
+        self.halt()
+        self.heard = [0] * self.vertex.degree
+        self.send_all("here")
+
+    def on_here(self, port):
+        self.heard[port] = 1

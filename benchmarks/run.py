@@ -19,7 +19,7 @@ from pathlib import Path
 import attrs
 import contenders
 import own_compiled
-from own_protocols import AlphaStyleRounds, LastPortFirst
+from own_protocols import AlphaStyleRounds, LastPortFirst, RollCall, Watchdogs
 from rich.console import Console
 
 from distflow.graph.families import true_size
@@ -225,6 +225,25 @@ def exhaustive(bench):
     bench.target("peak MB for a million states", large.megabytes, at_most=1000)
 
 
+def hubs(bench):
+    """Ten times the degree should cost about as much for each message, or each byte of a trace."""
+    gamma = {"protocol": "bfs", "synchronizer": "gamma", "count_setup": True}
+    for title, degree, options in [
+        ("cancelled timers", 1000, {"protocol": Watchdogs}),
+        ("resending", 1000, {"protocol": "echo", "resend": True}),
+        ("gamma's set-up, one cluster", 300, gamma),
+        ("gamma's set-up, a cluster for each vertex", 300, gamma | {"gamma_k": 10**6}),
+        ("a trace of a per-port list", 200, {"protocol": RollCall, "trace": True}),
+    ]:
+        ours = partial(contenders.at_a_hub, **options)
+        small, large = bench.race(
+            f"a star, {title}",
+            {f"degree {each:,}": partial(ours, each) for each in (degree, 10 * degree)},
+            product="bytes" if "trace" in options else "messages",
+        )
+        bench.target("cost of each, large / small", small.rate / large.rate, at_most=2)
+
+
 def startup(bench):
     def seconds(*arguments):
         began = time.perf_counter()
@@ -252,6 +271,7 @@ CONTESTS = {
         quiet,
         large,
         memory,
+        hubs,
         exhaustive,
         startup,
     )
