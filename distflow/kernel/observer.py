@@ -6,6 +6,7 @@ An observer gets live protocol objects, and must only read them.
 from collections import defaultdict
 from collections.abc import Sequence
 from types import SimpleNamespace
+from typing import Any
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import Packet
@@ -13,7 +14,7 @@ from distflow.protocol.base import Protocol, RoundProtocol, state_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.errors import SimulationError
-from distflow.usercode.blame import describe_fault, judging_code, site_of
+from distflow.usercode.blame import class_of_judge, describe_fault, judging_code, site_of
 
 
 class Monitor:
@@ -98,7 +99,14 @@ class InvariantWatch(Observer):
     Without, it sees them after each message, timer and crash, from when all have started.
     """
 
-    def __init__(self, protocol: type[Protocol], local: LocalInputs, names: Sequence[str]) -> None:
+    def __init__(
+        self,
+        protocol: type[Protocol],
+        judges: Sequence[Any],
+        local: LocalInputs,
+        names: Sequence[str],
+    ) -> None:
+        self._judges = [judge for judge in judges if hasattr(judge, "invariant")]
         self._protocol, self._local, self._names = protocol, local, names
         self._topology = local.topology
         self._by_round: defaultdict[int, dict[int, SimpleNamespace]] = defaultdict(dict)
@@ -156,12 +164,14 @@ class InvariantWatch(Observer):
         now = Snapshot(
             self._topology, self._names, round_number, ordered, crashed=crashed, local=self._local
         )
-        with judging_code(self._protocol, "invariant", where, kind="invariant"):
-            problem = self._protocol.invariant(now)
-            if not isinstance(problem, str | None):
-                raise TypeError(f"it must return None or a message, not {problem!r}")
-        if problem is not None:
-            site = site_of(self._protocol, methods=["invariant"])
-            raise SimulationError(
-                describe_fault(f"{where}: the invariant fails", problem, site), kind="invariant"
-            )
+        for judge in self._judges:
+            owner, place = class_of_judge(judge, where)
+            with judging_code(owner, "invariant", place, kind="invariant"):
+                problem = judge.invariant(now)
+                if not isinstance(problem, str | None):
+                    raise TypeError(f"it must return None or a message, not {problem!r}")
+            if problem is not None:
+                site = site_of(owner, methods=["invariant"])
+                raise SimulationError(
+                    describe_fault(f"{place}: the invariant fails", problem, site), kind="invariant"
+                )

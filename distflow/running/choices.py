@@ -1,4 +1,4 @@
-"""Which protocol and synchronizer to run: a built-in name, a class, or a class in a Python file.
+"""Which protocol, synchronizer and checks to run: a built-in name, a class, or a class in a file.
 
 `--help` imports this module, so protocols and readers are imported only when they are used.
 """
@@ -225,3 +225,22 @@ def _vet(own: OwnCode) -> None:
         raise InputError(f"{own} must derive from distflow.Synchronizer")
     if candidate.layout not in LAYOUTS:
         raise InputError(f"{own}: layout must be one of {LAYOUTS}, not {quoted(candidate.layout)}")
+
+
+def choose_checks(wanted: object) -> OwnCode | None:
+    if wanted == "none":
+        return None
+    own = own_code(wanted)
+    if own is None or not isinstance(candidate := own.load(), type):
+        raise InputError(f"checks must be a class, or path/to/file.py:Class, not {quoted(wanted)}")
+    methods = [name for name in ("checks", "invariant") if hasattr(candidate, name)]
+    if not methods:
+        raise InputError(f"{own} checks nothing; give it checks(run), invariant(now) or both")
+    for name in methods:
+        if not callable(getattr(candidate, name)):
+            raise InputError(f"{own}: {name} must be a method")
+    try:
+        inspect.signature(candidate).bind()
+    except TypeError:
+        raise InputError(f"{own} is made with no arguments, so it must need none") from None
+    return own

@@ -6,6 +6,7 @@ from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import attrs
 import trio
@@ -55,10 +56,11 @@ class Trio(Engine):
         pre_run = _PreRun(job)
         for _ in pre_run.rounds(monitor):
             await trio.sleep(0)
-        simulation = _simulation(job, observer, pre_run.last_round)
+        judges = job.judges()
+        simulation = _simulation(job, _with_invariants(job, judges, observer), pre_run.last_round)
         await run_as_tasks(simulation, monitor)
         pre_run.refuse_a_difference(simulation.tally)
-        return _measurement(job, simulation)
+        return _measurement(job, simulation, judges)
 
 
 class Direct(Engine):
@@ -67,17 +69,21 @@ class Direct(Engine):
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
         if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
             with suppress(UnevenHaltError):
-                loop = RoundLoop(setup_of(job, _with_invariants(job, None)), job.synchrony)
+                judges = job.judges()
+                loop = RoundLoop(setup_of(job, invariant_watch(job, judges)), job.synchrony)
                 for _ in loop.rounds(monitor):
                     pass
-                return attrs.evolve(_measurement(job, loop), only_timed=job.plan is not None)
+                return attrs.evolve(
+                    _measurement(job, loop, judges), only_timed=job.plan is not None
+                )
         pre_run = _PreRun(job)
         for _ in pre_run.rounds(monitor):
             pass
-        simulation = _simulation(job, observer, pre_run.last_round)
+        judges = job.judges()
+        simulation = _simulation(job, _with_invariants(job, judges, observer), pre_run.last_round)
         run_on_queue(simulation, monitor)
         pre_run.refuse_a_difference(simulation.tally)
-        return _measurement(job, simulation)
+        return _measurement(job, simulation, judges)
 
 
 class Compiled(Engine):
@@ -90,7 +96,7 @@ class Compiled(Engine):
             others = (attrs.evolve(settings, protocol=ProtocolChoice(name)) for name in BUILT_IN)
             able = [each.protocol.name for each in others if _own_engine(each)]
             return f"run {settings.protocol}, only {in_words(able)}"
-        if settings.invariants:
+        if settings.value_in_effect("invariants"):
             return "check invariants"
         if settings.measures_every_step:
             return "measure state"
@@ -235,7 +241,7 @@ def _first_round_that_ends(job: Job, guess: int, monitor: Monitor) -> int:
     """Found by trial, since a run that is over after one round is over after any later one."""
 
     def ends(last_round: int) -> bool:
-        simulation = _simulation(job, None, last_round)
+        simulation = _simulation(job, invariant_watch(job, job.judges()), last_round)
         with suppress(SimulationError):
             run_on_queue(simulation, monitor)
         return simulation.tally.stopped != "max-rounds"
@@ -257,7 +263,7 @@ def _in_lock_step(job: Job) -> RoundLoop | LockStep:
 
 
 def _simulation(job: Job, observer: Observer | None, last_round: int | None) -> Simulation:
-    setup, settings = setup_of(job, _with_invariants(job, observer)), job.settings
+    setup, settings = setup_of(job, observer), job.settings
     if not settings.has_rounds:
         return EventDriven(setup, *links_of(job))
     if (synchrony := job.synchrony) is None:
@@ -275,10 +281,10 @@ def links_of(job: Job) -> tuple[Delays, bool]:
     return delays, settings.in_effect()["links"] == "fifo"
 
 
-def _measurement(job: Job, system: System) -> Measurement:
+def _measurement(job: Job, system: System, judges: Sequence[Any]) -> Measurement:
     if system.tally.stopped:
         return Measurement(system.tally, still_active=system.still_active())
-    return answers_of(job, system.setup.protocols, system.tally)
+    return attrs.evolve(answers_of(job, system.setup.protocols, system.tally), judges=judges)
 
 
 def answers_of(job: Job, protocols: Sequence[Protocol], tally: Tally) -> Measurement:
@@ -317,12 +323,12 @@ def setup_of(job: Job, observer: Observer | None) -> Setup:
     )
 
 
-def invariant_watch(job: Job) -> InvariantWatch | None:
+def invariant_watch(job: Job, judges: Sequence[Any]) -> InvariantWatch | None:
     if not job.checks_invariant:
         return None
-    return InvariantWatch(job.protocol, job.local_inputs, job.names)
+    return InvariantWatch(job.protocol, judges, job.local_inputs, job.names)
 
 
-def _with_invariants(job: Job, observer: Observer | None) -> Observer | None:
-    watch = invariant_watch(job)
+def _with_invariants(job: Job, judges: Sequence[Any], observer: Observer | None) -> Observer | None:
+    watch = invariant_watch(job, judges)
     return Observers([observer, watch]) if observer and watch else observer or watch

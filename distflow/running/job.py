@@ -1,6 +1,7 @@
 """A spec, checked and made ready for any engine."""
 
 from functools import cached_property
+from typing import Any
 
 import attrs
 
@@ -19,7 +20,7 @@ from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.support.errors import InputError, located, quoted
 from distflow.synchronizers.base import Plan, Synchronizer
-from distflow.usercode.blame import users_code
+from distflow.usercode.blame import judging_code, users_code
 from distflow.usercode.loading import OwnCode
 
 
@@ -48,11 +49,23 @@ class Job:
 
     @property
     def checks_invariant(self) -> bool:
-        wanted = self.settings.invariants
+        wanted = self.settings.value_in_effect("invariants")
         # The built-in ones are slow to watch, and the tests have done so.
         wanted = not self.settings.protocol.is_built_in if wanted is None else wanted
-        code = getattr(self.protocol.invariant, "__code__", None)
-        return wanted and code is not Protocol.invariant.__code__
+        return wanted and self.has_method("invariant")
+
+    def has_method(self, method: str) -> bool:
+        """Whether the protocol or the checks class defines "checks", or "invariant"."""
+        code = getattr(getattr(self.protocol, method), "__code__", None)
+        return code is not getattr(Protocol, method).__code__ or self.settings.adds(method)
+
+    def judges(self) -> list[Any]:
+        """What checks one execution: a new instance of any checks class, and the protocol."""
+        if self.settings.checks is None:
+            return [self.protocol]
+        added = self.settings.checks.load()
+        with judging_code(added, "__init__", f"while setting up {added.__name__}"):
+            return [added(), self.protocol]
 
     @cached_property
     def names(self) -> list[str]:

@@ -30,7 +30,7 @@ from distflow.support.amounts import unscale
 from distflow.support.errors import quoted
 from distflow.support.json_lines import jsonable
 from distflow.synchronizers.base import Plan
-from distflow.usercode.blame import judging_code, users_code
+from distflow.usercode.blame import class_of_judge, judging_code, users_code
 
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
 
@@ -51,6 +51,8 @@ class Measurement:
     only_timed: bool = False
     #: The engine that made the run, if the job's own gave it up.
     engine: str | None = None
+    #: The job's judges, if they have watched the run and so may remember it.
+    judges: Sequence[Any] = ()
 
 
 def without_running(job: Job) -> Measurement:
@@ -103,35 +105,43 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
     tally, topology = measurement.tally, job.topology
     if job.has_nothing_to_run:
         return
-    names = job.names if measurement.outputs else ()
+    # Listing a million names for checks that never read them would slow the largest runs.
+    names = job.names if measurement.outputs or job.settings.checks else ()
     run = FinishedRun(
         topology,
         names,
         tally.rounds,
         result.payload_by_kind,
         result.stages,
-        measurement.outputs,
+        measurement.outputs or [None] * len(names),
         crashed=frozenset(tally.crashed),
         local=job.local_inputs,
     )
-    with judging_code(job.protocol, "checks", "while checking the result"):
-        own = list(job.protocol.checks(run))
-        if not all(isinstance(check, Check) for check in own):
-            raise TypeError("checks() must yield distflow.Check objects")
-        if not all(isinstance(check.name, str) for check in own):
-            raise TypeError("a check's name must be a string")
-        _refuse_unprintable([check.measured, check.limit] for check in own)
+    for judge in reversed(measurement.judges or job.judges()):
+        if hasattr(judge, "checks"):
+            yield from _checks_by(judge, run)
     with users_code(job.protocol, "checking the words", "word_limit"):
         words = (
             list(word_checks(job.protocol, tally.words, topology.degrees.tolist()))
             if tally.words
             else []
         )
-    yield from own
     if job.plan is not None and job.synchronizer is not None:
         yield from synchronizer_checks(job.plan, job.synchronizer.acknowledges, tally)
     yield from words
     yield from measurement.checks
+
+
+def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
+    owner, place = class_of_judge(judge, "while checking the result")
+    with judging_code(owner, "checks", place):
+        checks = list(judge.checks(run))
+        if not all(isinstance(check, Check) for check in checks):
+            raise TypeError("checks() must yield distflow.Check objects")
+        if not all(isinstance(check.name, str) for check in checks):
+            raise TypeError("a check's name must be a string")
+        _refuse_unprintable([check.measured, check.limit] for check in checks)
+    return checks
 
 
 def _counted(job: Job, tally: Tally) -> Result:
@@ -228,6 +238,8 @@ def _notes(job: Job) -> tuple[str, ...]:
     elif left_out := len(job.network.names) - job.topology.n:
         share = f"{left_out:,} of the {len(job.network.names):,} vertices"
         notes.append(f"No chain of links joins the root to {share}, so the run leaves them out.")
+    if job.settings.adds("invariant") and not job.checks_invariant:
+        notes.append(f"Invariants are off, so that of {job.settings.checks} was not checked.")
     if job.layout != "links" and not job.settings.count_setup:
         trees = f"{job.settings.synchronizer}'s trees"
         notes.append(f"Setting up {trees} is not counted; --count-setup counts it.")

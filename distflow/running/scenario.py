@@ -36,7 +36,12 @@ _SCHEMA: Schema = {
     "sweep": (dict,),
 }
 #: The options that may name code. With these values as flags, a scenario's own is not loaded.
-WITHOUT_CODE = {"protocol": "goldberg", "synchronizer": "alpha", "delay": "uniform"}
+WITHOUT_CODE = {
+    "protocol": "goldberg",
+    "synchronizer": "alpha",
+    "delay": "uniform",
+    "checks": "none",
+}
 #: The key of `[network]` for which each keyword stands.
 _NETWORK_KEYS = {"vertices": "vertices"} | {
     option.flag or key: key for key, option in NETWORK_OPTIONS.items()

@@ -25,6 +25,7 @@ from distflow.kernel.packets import HEADER_BITS
 from distflow.running.catalogue import BUILT_IN, PROBLEMS
 from distflow.running.choices import (
     ProtocolChoice,
+    choose_checks,
     choose_protocol,
     choose_synchronizer,
     load_synchronizer,
@@ -270,12 +271,27 @@ class Settings:
             in_json=False,
         ),
     ] = None
+    checks: Annotated[
+        OwnCode | None,
+        RunOption(
+            str,
+            "CLASS",
+            "A class, path/to/file.py:Class, whose checks and invariant are added to the "
+            "protocol's own; or none.",
+            check=choose_checks,
+            # The column "checks" is the count of them, and the JSON key lists them.
+            column="checks_class",
+            in_json=False,
+        ),
+    ] = None
     invariants: Annotated[
         bool | None,
         RunOption(
             bool,
             None,
-            "Check the protocol's invariant during the run. Default: on for your own protocols.",
+            "Check invariants during the run. Default: on for your own protocols, and where "
+            "--checks has one.",
+            fallback=lambda run: run.adds("invariant") or None,
             in_json=False,
         ),
     ] = None
@@ -312,6 +328,10 @@ class Settings:
         values = attrs.asdict(self, recurse=False)
         own = {key: value for key, value in values.items() if isinstance(value, OwnCode)}
         return {**({} if self.protocol.is_built_in else {"protocol": self.protocol}), **own}
+
+    def adds(self, method: str) -> bool:
+        """Whether there is a checks class with this method."""
+        return self.checks is not None and hasattr(self.checks.load(), method)
 
     @property
     def conflict(self) -> str | None:

@@ -63,6 +63,13 @@ def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Ite
         raise named from error
 
 
+def class_of_judge(judge: object, where: str) -> tuple[type, str]:
+    """A judge is a protocol's class, or an instance of a checks class, which `where` then names."""
+    if isinstance(judge, type):
+        return judge, where
+    return type(judge), f"{where}, in {type(judge).__name__}"
+
+
 def _is_raised_at(site: Site | None, error: BaseException) -> bool:
     last = error.__traceback__
     while last and last.tb_next:
@@ -108,7 +115,7 @@ def site_of(
         (name, getattr(member, "__func__", member))
         for owner in protocol.__mro__
         for name, member in vars(owner).items()
-        if inspect.isfunction(member) or isinstance(member, classmethod)
+        if inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
     ]
     codes = [(name, member.__code__) for name, member in members if inspect.isfunction(member)]
     codes.sort(key=lambda pair: pair[0] not in methods and mentioning not in pair[1].co_names)

@@ -43,6 +43,7 @@ SAMPLES = {
     "max_rounds": {"max_rounds": 9999},
     "max_message_bits": {"max_message_bits": 999},
     "congest": {"congest": 999},
+    "checks": {"checks": "idle.py:Idle"},
     "invariants": {"invariants": False},
     "measure_state": {"measure_state": "every-round"},
     "loss": {"loss": 0.25, "resend": True},
@@ -61,6 +62,11 @@ def in_process(monkeypatch):
     monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
 
 
+@pytest.fixture(autouse=True)
+def checks_file(cli):
+    Path("idle.py").write_text("class Idle:\n    def checks(self, run):\n        return []\n")
+
+
 @pytest.mark.parametrize("key", RUN_OPTIONS)
 def test_a_run_option_is_a_keyword_a_flag_a_scenario_key_and_a_json_key(key, cli):
     option, given = RUN_OPTIONS[key], SAMPLES[key]
@@ -75,7 +81,7 @@ def test_a_run_option_is_a_keyword_a_flag_a_scenario_key_and_a_json_key(key, cli
 
     lines = [f"{k} = {json.dumps(v, separators=(',', '='))}" for k, v in given.items()]
     Path("s.toml").write_text("\n".join(['network = {family = "path", n = 3}', "[run]", *lines]))
-    assert read_spec("s.toml", {}).settings == Settings().updated(**given)
+    assert read_spec("s.toml", {"allow_code": True}).settings == Settings().updated(**given)
 
 
 @pytest.mark.parametrize("key", sorted(RUN_OPTIONS.keys() - {"seed"}))

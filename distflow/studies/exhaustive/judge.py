@@ -6,12 +6,12 @@ from distflow.engines.exhaustive.models import AllFaults, Model, State
 from distflow.engines.exhaustive.search import Judge, Violation
 from distflow.kernel.nodes import SynchronizedNode
 from distflow.kernel.tally import FaultTally
-from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check, failure_of
-from distflow.running.engines import answers_of, invariant_watch
+from distflow.running.engines import answers_of
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, word_checks
 from distflow.running.result import Result
+from distflow.running.watch import UnorderedWatch
 from distflow.studies.compare import agreement
 from distflow.support.errors import SimulationError, quoted
 from distflow.support.json_lines import dumps, jsonable
@@ -19,8 +19,7 @@ from distflow.usercode.blame import describe_fault, site_of
 
 
 def heeds_counts(job: Job) -> bool:
-    has_checks = getattr(job.protocol.checks, "__code__", None) is not Protocol.checks.__code__
-    return has_checks or job.settings.has_rounds
+    return job.has_method("checks") or job.settings.has_rounds
 
 
 def _violation_of(check: Check) -> Violation:
@@ -31,7 +30,8 @@ class RunJudge(Judge):
     def __init__(self, job: Job, model: Model, reference: Result | None) -> None:
         """`job` is in sync mode, so that the checks on times, which mean nothing here, drop out."""
         self._job, self._model, self._reference = job, model, reference
-        self._watch, self._watched = invariant_watch(job), set[State]()
+        self._watch = UnorderedWatch(job, model.local.shared) if job.checks_invariant else None
+        self._watched = set[State]()
         self.heeds_counts = heeds_counts(job)
         self._judged: set[tuple[State, int]] = set()
         #: The local states that break the limit on words, among so many.

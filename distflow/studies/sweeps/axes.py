@@ -33,6 +33,7 @@ _OPTIONS: dict[str, Mapping[str, Option]] = {RUN: RUN_OPTIONS, NETWORK: NETWORK_
 _SAID_OTHERWISE = {
     "seed": "give seeds, or vary coin_seed or network_seed",
     "shuffle": "give shuffles, a count",
+    "checks": "give one class, whose checks then apply to every run",
     "params": "vary one parameter by its name",
 }
 # A crash has commas of its own, so a new value is known by its @.
@@ -216,8 +217,11 @@ def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -
     written |= {axis.key: axis.values for axis in kept if axis.is_always_crossed}
     given |= {axis.key: axis.values for axis in callers if axis.is_always_crossed}
     # What is overridden is never loaded, so its code does not run.
-    for key in (key for key in written if key in SWEPT and SWEPT[key].crossed and key not in given):
-        written[key] = [trusted(key, value) for value in listed(written[key])]
+    for key in (key for key in written if key in SWEPT and key not in given):
+        if SWEPT[key].crossed:
+            written[key] = [trusted(key, value) for value in listed(written[key])]
+        else:
+            written[key] = trusted(key, written[key])
     sweep = written | given | {"protocol": protocols}
     with located("[run]"):
         in_effect = {

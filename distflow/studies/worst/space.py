@@ -341,4 +341,6 @@ def _quickest(settings: Settings, goal: str) -> Settings:
     engine = settled(settings).engine
     if goal != "pulses" or not is_as_in_lock_step(settings) or not settings.passes_messages:
         return settings
-    return settings.updated(mode="sequential" if engine == "compiled" else "sync")
+    # A checks class may read the rounds.
+    is_plain = engine == "compiled" and settings.checks is None
+    return settings.updated(mode="sequential" if is_plain else "sync")
