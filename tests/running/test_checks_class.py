@@ -7,6 +7,8 @@ from typing import ClassVar
 import pytest
 
 import distflow
+from distflow.pool.tasks import Pool
+from distflow.studies.sweeps import driver
 
 RING = distflow.generate("directed-ring", 3)
 SOURCE = """
@@ -122,10 +124,11 @@ def test_a_failure_is_written_with_its_checks_and_needs_consent(cli):
 
 
 @pytest.mark.parametrize("table", ["run", "sweep"])
-def test_a_sweep_needs_consent_and_knows_its_checks_by_their_text(cli, table):
+def test_a_sweep_needs_consent_and_knows_its_checks_by_their_text(cli, monkeypatch, table):
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
     Path("few.py").write_text(SOURCE)
     Path("s.toml").write_text(f'[{table}]\nchecks = "few.py:Few"\nprotocol = "echo"\n')
-    line = "sweep s.toml --family ring --n 3 --out out --workers 1 --no-plots"
+    line = "sweep s.toml --family ring --n 3 --out out --no-plots"
     assert "--allow-code" in cli(line).stderr
     assert cli(line, "--allow-code").exit_code == 1
     Path("few.py").write_text(SOURCE.replace("1)", "99)"))

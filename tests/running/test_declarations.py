@@ -73,7 +73,11 @@ def test_a_run_option_is_a_keyword_a_flag_a_scenario_key_and_a_json_key(key, cli
     network = distflow.load("example:two-routes")
     result = distflow.run("example:two-routes", **given)
     record = json.loads(result.to_json())
-    assert record.get(key, "absent") == (given[key] if option.in_json else "absent")
+    if key == "checks":
+        # In the JSON that key lists the run's checks.
+        assert (option.in_json, len(record[key])) == (False, len(result.checks))
+    else:
+        assert record.get(key, "absent") == (given[key] if option.in_json else "absent")
 
     command = RunSpec(network, result.settings).command()
     assert flag_for(option.flag or key) + " " in command.replace("--no-", "--") + " "
