@@ -168,7 +168,8 @@ def read_node_link(text: Text, options: ReadOptions) -> Network:
             del edge[end_keys[0]], edge[end_keys[1]]
             stated = directed
             if isinstance(edge.get("directed"), bool):
-                stated = edge.pop("directed")
+                stated = edge["directed"]
+                edges.used.add("directed")
             edges.add_with(tail, head, edge, edges.is_undirected(stated, is_list))
     return edges.finish("node-link-json")
 

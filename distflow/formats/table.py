@@ -141,8 +141,8 @@ class Layout:
     #: Rows up to this line are not data.
     last_skipped_line: int
     notes: list[str]
-    warnings: list[str] = attrs.Factory(list)
-    counts: CountLine | None = None
+    warnings: list[str]
+    counts: CountLine | None
     has_row_names: bool = False
 
     def __attrs_post_init__(self) -> None:
@@ -225,19 +225,24 @@ def _with_header(
             "Each row has one cell more than the header; its first was taken as a row name."
         )
     weight = _column(columns, options.weight, [], "--weight") if options.weight else None
-    tail, head, capacity = _named_columns(columns, options, weight, notes)
+    warnings: list[str] = []
+    tail, head, capacity = _named_columns(columns, options, weight, notes, warnings)
     last = header.line
     if below and describes_columns(cells := below[0].cells, (tail - named, head - named)):
         last = below[0].line
         said = ", ".join(quoted(cell.strip()) for cell in cells[:10] if cell.strip())
         notes.append(f"Line {last} gives the columns' types or units, and was skipped: {said}.")
     return Layout(
-        delimiter, columns, header, tail, head, capacity, weight, last, notes, has_row_names=named
+        delimiter, columns, header, tail, head, capacity, weight, last, notes, warnings, None, named
     )
 
 
 def _named_columns(
-    columns: list[str], options: ReadOptions, weight: int | None, notes: list[str]
+    columns: list[str],
+    options: ReadOptions,
+    weight: int | None,
+    notes: list[str],
+    warnings: list[str],
 ) -> tuple[int, int, int | None]:
     (tails, heads), capacities = endpoint_columns(columns), capacity_columns(columns)
     if (
@@ -255,7 +260,8 @@ def _named_columns(
     is_open = not (tails and heads) and not (options.from_column or options.to_column)
     if is_open and (ends := ends_by_elimination(columns, weight if capacity is None else capacity)):
         tail, head = ends
-        notes.append(
+        # If just one end has a known name, the other's column may be missing.
+        (warnings if tails or heads else notes).append(
             f"Edges were read from {quoted(columns[tail])} to {quoted(columns[head])}; "
             "--from-column and --to-column change that."
         )

@@ -151,3 +151,7 @@ def test_vertices_that_are_named_like_types_are_not_skipped(read, rows):
 def test_two_pairs_of_columns_leave_the_ends_open(read):
     with pytest.raises(distflow.InputError, match="--from-column"):
         read("n1,n2,capacity,x1,x2\ns,t,4,0,0\n")
+
+
+def test_a_header_that_names_only_one_end_earns_a_warning(read):
+    assert "from 'from' to 'length'" in warnings_of(read("from,capacity,length\ns,4,1\nt,3,2\n"))
