@@ -1,20 +1,19 @@
 """What release 979ea36 printed and stored holds in every later version."""
 
-import csv
-import gzip
 import json
 import shutil
 from pathlib import Path
 
 import exports
 import pytest
+from comparing import differences, exact, json_lines, table, text_of
 from record import DATA, SWEEP, TRACED
 
 import distflow
 from distflow.maxflow.protocols.goldberg_bounds import worst_case
 
-RESULTS = json.loads(gzip.decompress((DATA / "results.json.gz").read_bytes()))
-MAY_DIFFER = ("words", "checks", "notes")
+RESULTS = json.loads(text_of(DATA / "results.json.gz"))
+WORDS = "words of a vertex"
 
 
 @pytest.fixture(autouse=True)
@@ -23,20 +22,14 @@ def in_a_copy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def assert_keeps(old, new, free=MAY_DIFFER):
-    """Every key keeps its value, at any depth. New keys are welcome."""
-    if isinstance(old, dict):
-        for key in old.keys() - {*free}:
-            assert_keeps(old[key], new[key], free)
-    elif isinstance(old, list):
-        for pair in zip(old, new, strict=True):
-            assert_keeps(*pair, free)
-    else:
-        assert new == old
+def assert_keeps(old, new, free=()):
+    assert differences(old, new, free) == {}
 
 
-def exact(text):
-    return json.loads(text, parse_float=str)
+def corrected(options):
+    """This release counted, in an event-driven vertex's words, the messages that it had just sent
+    and a word for the synchronizer that it lacks. The next release's data has the right words."""
+    return ["words"] if options.get("protocol") == "echo" else []
 
 
 @pytest.mark.parametrize("scenario", sorted({name for name, _, _ in RESULTS}))
@@ -44,10 +37,15 @@ def test_every_scenario_and_protocol_gives_the_released_json(scenario):
     for options, printed in (entry[1:] for entry in RESULTS if entry[0] == scenario):
         result = distflow.run(scenario, **options)
         assert result.ok
-        assert_keeps(exact(printed), exact(result.to_json()))
+        assert_keeps(exact(printed), exact(result.to_json()), corrected(options))
         if result.settings.engine == "trio":
             direct = distflow.run(scenario, engine="direct", **options)
-            assert_keeps(exact(printed), exact(direct.to_json()), (*MAY_DIFFER, "engine"))
+            old, new = exact(printed) | {"engine": "direct"}, exact(direct.to_json())
+            if old["synchronizer"]:
+                # The direct engine runs no synchronizer, and so measures the protocol alone.
+                assert all(new["words"][name] < held for name, held in old.pop("words").items())
+                old["checks"] = [each for each in old["checks"] if each["name"] != WORDS]
+            assert_keeps(old, new, corrected(options))
 
 
 def test_a_program_that_uses_each_exported_name_sees_the_same(tmp_path):
@@ -60,19 +58,21 @@ def test_a_half_finished_sweep_goes_on_to_the_same_table():
     distflow.sweep(out="sweep", progress=lambda *counts: progress.append(counts), **SWEEP)
     assert progress[0] == (12, 24)
     assert Path("sweep/runs.jsonl").read_text().startswith(kept)
-    old, new = (
-        list(csv.DictReader(Path(name).read_text().splitlines()))
-        for name in ("sweep-results.csv", "sweep/results.csv")
-    )
+    old, new = table("sweep-results.csv"), table("sweep/results.csv")
     stored = {str(json.loads(line)["run"]) for line in kept.splitlines()}
     for row in old:
+        if row["engine"] == "trio" and row["run"] not in stored:
+            # The engine "auto" now chooses the direct one, which measures no synchronizer.
+            row["engine"] = "direct"
+            if row["synchronizer"]:
+                del row["most_words"]
         # The release's bounds also paid for synchronizing the last round, which no run does.
         if row["time_bound"] and row["synchronizer"] and row["run"] not in stored:
             rounds, _ = worst_case(*(int(row[size]) for size in ("n", "links", "height")))
             signals = int(row["sync_messages"]) // (int(row["rounds"]) - 1)
             row["time_bound"] = str(int(row["time_bound"]) // rounds * (rounds - 1))
             row["messages_bound"] = str(int(row["messages_bound"]) - signals)
-    assert_keeps(old, new, free=("engine", "most_words", "version"))
+    assert_keeps(old, new, free=["version"])
 
 
 @pytest.mark.parametrize("name", TRACED)
@@ -80,8 +80,5 @@ def test_a_released_trace_opens_and_a_new_one_has_the_same_events(name):
     stored = Path(f"trace-{name}.jsonl.gz")
     assert '"cutOff":false' in distflow.replay(trace=stored).html
     distflow.run("scenarios/two-routes.toml", trace="new.jsonl.gz", **TRACED[name])
-    old, new = (
-        [*map(exact, gzip.decompress(path.read_bytes()).splitlines())]
-        for path in (stored, Path("new.jsonl.gz"))
-    )
-    assert_keeps(old, new, free=(*MAY_DIFFER, "version"))
+    old, new = json_lines(stored), json_lines("new.jsonl.gz")
+    assert_keeps(old, new, free=["version", *corrected(TRACED[name])])
