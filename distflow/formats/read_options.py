@@ -9,7 +9,7 @@ from distflow.support.amounts import Amount, to_amount
 from distflow.support.options import Option, declared_in
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class NetworkOption(Option):
     #: The types that a scenario may give it besides its kind.
     also: tuple[type, ...] = ()

@@ -37,7 +37,7 @@ from distflow.usercode.loading import OwnCode, own_code
 _DELAY_NAMES = "|".join(map(re.escape, DELAY_MODELS))
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen
 class RunOption(Option):
     #: Whether it bears on a run with these settings. Where it does not, it is reported as None.
     applies: "Callable[[Settings], bool] | None" = None
