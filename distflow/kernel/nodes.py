@@ -136,21 +136,20 @@ class RoundNode(Node):
         self.inbox: Inbox = []
 
     def step(self, event: Event) -> bool:
-        _, _, port, packet = event
-        role, round_number, _, _, _, _ = packet
-        if role != TICK:
-            if role == CRASH:
+        # Unpacking the event would take a tenth of an idle vertex's round.
+        packet = event[3]
+        if packet[0] != TICK:
+            if packet[0] == CRASH:
                 self.has_crashed = True
             else:
-                self.inbox.append((port, packet))
+                self.inbox.append(event[2:])
             return False
-        protocol, inbox = self.protocol, self.inbox
-        if inbox:
-            self.inbox = []
-        self.round = protocol.round = round_number = round_number or 1
+        protocol = self.protocol
+        self.round = protocol.round = round_number = packet[1] or 1
         if round_number >= self._measure_at:
-            inbox = self._begin_measured_round(inbox)
-        if inbox:
+            self._begin_measured_round()
+        if self.inbox:
+            inbox, self.inbox = self.inbox, []
             inbox.sort()
             handlers = self._rules.handlers
             for port, (_, _, _, kind, _, values) in inbox:
@@ -166,24 +165,23 @@ class RoundNode(Node):
                 self._rules.check_congestion(self.effects.sends)
         return False
 
-    def _begin_measured_round(self, inbox: Inbox) -> Inbox:
-        """Measure, start the protocol in round 1, and return the messages still to be handled."""
+    def _begin_measured_round(self) -> None:
+        """Measure, and start the protocol in round 1. To measure each step, read the inbox too."""
         every_step = self._rules.measures_every_step
         if every_step or measured_after(self.round - 1) == self.round:
-            self.measure(inbox)
+            self.measure(self.inbox)
         if self.round == 1:
             self.protocol.on_start()
         if not every_step:
             self._measure_at = measured_after(self.round)
-            return inbox
+            return
         if self.round == 1:
             self.measure()
         # What on_round leaves is measured as the next round begins.
-        inbox.sort()
+        inbox, self.inbox = sorted(self.inbox), []
         for handled, (port, (_, _, _, kind, _, values)) in enumerate(inbox, 1):
             self._rules.handlers[kind](self.protocol, port, *values)
             self.measure(inbox[handled:])
-        return []
 
 
 class SynchronizedNode(RoundNode):
