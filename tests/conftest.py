@@ -1,16 +1,24 @@
+import functools
+import gc
+import os
 import shlex
 import signal
 from types import SimpleNamespace
 
 import pytest
+import typer.main
+import typer.testing
 from hypothesis import HealthCheck, settings
-from typer.testing import CliRunner
 
 from distflow.cli.main import app
 from distflow.reports import progress
 
 # A shell's background job ignores Ctrl-C, and so would every process that a test starts.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Or else each process that a test starts spins up a thread for every core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Building the parser takes longer than most commands do.
+typer.testing._get_command = functools.cache(typer.main.get_command)
 
 settings.register_profile(
     "seeded",
@@ -21,6 +29,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking all the imported modules again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +49,6 @@ def cli(tmp_path, monkeypatch):
 
     def invoke(line, *more, stdin=None):
         arguments = [*shlex.split(line), *map(str, more)]
-        return CliRunner().invoke(app, arguments, input=stdin, catch_exceptions=False)
+        return typer.testing.CliRunner().invoke(app, arguments, input=stdin, catch_exceptions=False)
 
     return invoke

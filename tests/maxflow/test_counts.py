@@ -23,6 +23,9 @@ WAYS = [{"mode": mode} for mode in ("sync", "async", "sequential", "pram")] + [
 )
 def test_counts_match_exactly(entry, options):
     network = public_network(entry["file"]) if "file" in entry else counted_network(entry["name"])
+    if entry is COUNTS[-1] and options == {"mode": "sync"}:
+        # Its nine million messages take three times as long on trio, which runs all the others.
+        options = options | {"engine": "direct"}
     result = distflow.run(network, **options)
     printed = record(result.to_json())
     assert result.ok

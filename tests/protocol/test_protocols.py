@@ -73,7 +73,7 @@ def test_protocols_that_are_not_about_flow_need_no_capacities_or_terminals(cli):
 def test_global_relabelling_saves_three_quarters_on_a_grid():
     network = distflow.generate("grid", 400)
     plain = run_with(network, mode="sync", engine="compiled")
-    repeated = run_with(network, "goldberg-global", mode="sync")
+    repeated = run_with(network, "goldberg-global", mode="sync", engine="direct")
     assert (repeated.ok, repeated.value) == (True, plain.value)
     assert 4 * repeated.payload <= plain.payload
 

@@ -178,7 +178,8 @@ def test_one_line_adds_an_option_or_a_metric_and_an_older_sweep_still_resumes(cl
 
     def later_version(line, status=0):
         command = [sys.executable, "-m", "distflow", *shlex.split(line)]
-        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        # The copy has no cache of compiled kernels, and its networks are tiny.
+        environment = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
         done = subprocess.run(command, capture_output=True, encoding="utf-8", env=environment)
         assert done.returncode == status, done.stderr
         return done.stdout + done.stderr
