@@ -18,6 +18,7 @@ from distflow.synchronizers import SYNCHRONIZERS
 COMMAND = [sys.executable, "-m", "distflow"]
 
 
+@pytest.mark.versions
 def test_the_summary_shows_flow_bottleneck_and_costs(cli):
     outcome = cli("run example:two-routes")
     assert outcome.exit_code == 0
@@ -116,6 +117,7 @@ def test_version(cli):
     assert cli("--version").stdout == f"distflow {distflow.__version__}\n"
 
 
+@pytest.mark.versions
 def test_help_imports_nothing_heavy():
     code = "import sys, distflow.cli.main; print(*sys.modules)"
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
@@ -151,6 +153,7 @@ def test_the_first_screen_has_the_verdict_and_what_is_guaranteed(cli, flags, sai
     assert [text for text in unsaid if text in " ".join(lines)] == []
 
 
+@pytest.mark.versions
 def test_a_repeated_flag_is_not_dropped_in_silence(cli):
     outcome = cli("run example:two-routes --seed 1 --seed=2 --json")
     assert record(outcome.stdout)["seed"] == 2

@@ -156,6 +156,7 @@ def test_a_refusal_names_the_construct_and_its_line(protocol, construct, line):
     assert "--engine direct" in advice
 
 
+@pytest.mark.versions
 def test_an_edited_class_never_runs_stale_code(tmp_path, capsys):
     text = """import distflow
 ANSWER = 1

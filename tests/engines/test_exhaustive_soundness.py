@@ -14,6 +14,8 @@ from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.usercode.walk import Fingerprinter
 
+pytestmark = pytest.mark.versions
+
 PAIR, TRIANGLE = [(1, 2)], [(1, 2), (2, 3), (1, 3)]
 
 

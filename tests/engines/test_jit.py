@@ -6,6 +6,8 @@ import pytest
 
 from distflow.engines import jit
 
+pytestmark = pytest.mark.versions
+
 numba = pytest.importorskip("numba")
 
 KERNEL = "def double(x):\n    return 2 * x\n"

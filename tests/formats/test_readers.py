@@ -184,6 +184,7 @@ def test_declared_vertices_are_not_allocated(cli):
     assert peak < 30e6
 
 
+@pytest.mark.versions
 def test_info_needs_no_terminals_or_capacities(cli):
     Path("x.csv").write_text("u,v,km\na,b,1\nb,a,2\na,b,3\nc,c,1\nd,e,4\n")
     found = record(cli("info x.csv --json").stdout)

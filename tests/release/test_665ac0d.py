@@ -12,6 +12,8 @@ from comparing import ABSENT, differences, json_lines, table, text_of
 
 import distflow
 
+pytestmark = pytest.mark.versions
+
 RECORD = json.loads(text_of(DATA / "record.json.gz"))
 #: Every difference that is meant, each with its reason, as
 #: {command, call or sweep: {place: (the released value, the right one)}}.

@@ -39,6 +39,7 @@ def arcs_of(network):
 
 @pytest.mark.parametrize("extension", ["csv", "graphml"])
 @given(awkward_networks())
+@pytest.mark.versions
 def test_writing_and_reading_again_is_the_identity(tmp_path, extension, network):
     path = tmp_path / f"flow.{extension}"
     flow_files.write_flow(path, network, run_with(network, mode="sequential"))

@@ -121,6 +121,7 @@ def place(request):
     assert cluster.client.nthreads() == workers
 
 
+@pytest.mark.versions
 def test_a_run_that_exits_costs_one_error_row(cli, place):
     assert cli(f"{LINE} --n 2,3,4,5 --time-limit 1000 {place}").exit_code == 1
     problems = {row["wanted_n"]: row["problem"] for row in journal()}

@@ -17,6 +17,8 @@ from distflow.running.choices import choose_protocol
 from distflow.studies.sweeps import driver
 from distflow.usercode.identity import identify
 
+pytestmark = pytest.mark.versions
+
 TINY = {"family": "path", "n": 4, "mode": "sync", "plots": False, "workers": 1}
 RELEASED = {"family": "path", "n": [4, 6, 8], "mode": ["sync", "async"], "seeds": 2}
 RELEASED |= {"protocol": ["goldberg", "own.py:Own"], "synchronizer": "gamma", "plots": False}

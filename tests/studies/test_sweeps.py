@@ -53,6 +53,7 @@ def journal_lines(folder):
     return journal.read_bytes().count(b"\n") if journal.exists() else 0
 
 
+@pytest.mark.versions
 def test_a_sweep_writes_its_table_manifest_fits_and_plots(cli):
     outcome = cli(
         "sweep --family shuttle --n 5,9,13 --synchronizer alpha,gamma --seeds 2 --out out"
@@ -78,6 +79,7 @@ def test_settings_that_a_mode_ignores_are_not_crossed(cli):
 
 
 @pytest.mark.usefixtures("in_process")
+@pytest.mark.versions
 def test_records_load_into_a_dataframe_with_pairs_and_shuffles():
     frame = pd.DataFrame(distflow.sweep(family="grid", n=27, pairs=4, shuffles=3, mode="sync"))
     assert len(frame) == 12
