@@ -12,12 +12,14 @@ import attrs
 from distflow.graph import families
 from distflow.graph.network import Network
 from distflow.kernel.observer import Observer, Observers
-from distflow.reports.claims import write_claims
+from distflow.reports.claims import add_replays, write_claims
 from distflow.reports.progress import counting_runs, showing_progress
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import Replay, build_page
 from distflow.reports.sweep import write_sweep_files
 from distflow.reports.worst import write_worst
+from distflow.running.catalogue import BUILT_IN
+from distflow.running.choices import choose_protocol
 from distflow.running.job import Job
 from distflow.running.result import Result
 from distflow.running.runner import advice_on, execute, execute_async, prepare
@@ -27,7 +29,8 @@ from distflow.running.spec import RunSpec
 from distflow.running.traces import read_trace, run_recorded
 from distflow.studies import compare as comparing
 from distflow.studies import explore as sampling
-from distflow.studies.claims.driver import Claims, settle_claims
+from distflow.studies.claims.tables import PAPER, claim_tables, read_claims
+from distflow.studies.claims.verdicts import Claims, settle_claims
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
@@ -37,9 +40,10 @@ from distflow.support.errors import (
     DistflowError,
     InputError,
     SimulationError,
+    unknown,
     whole_number,
 )
-from distflow.support.files import check_destination
+from distflow.support.files import check_destination, make_folder
 from distflow.support.options import of_kind
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -200,28 +204,36 @@ def sweep(
 
 
 def claims(
-    *,
+    *files: PathLike,
     out: PathLike | None = None,
     large: bool = False,
-    protocol: str | type = "goldberg",
+    only: str | Sequence[str] = (),
+    failures: PathLike | None = None,
     workers: int | None = None,
     progress: OnProgress | None = None,
+    **options: Any,
 ) -> Claims:
-    """Test every claim of the paper, on Goldberg's algorithm or on a variant of it.
+    """Test the claims in these scenarios, by default the paper's. `options` override them.
 
-    `large` doubles the sizes. With `out`, the table and the figures are written to that folder.
+    `only` names the claims to test, and `large` runs each at all its sizes. The table and the
+    figures are written to the folder `out`, and each failing case there or to `failures`.
     """
-    doublings = int(of_kind("large", large, bool))
-    if workers is not None:
-        whole_number("workers", workers, 1)
-    folder = None if out is None else Path(out)
-    if folder is not None:
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: is a file, not a folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        check_destination(folder / "claims.md", ())
+    options = {key: value for key, value in options.items() if value is not None}
+    names, only = [os.fspath(file) for file in files] or [PAPER], _several(only)
+    if not files:
+        protocol = choose_protocol(options.get("protocol", "goldberg"))
+        if not issubclass(protocol.load(), BUILT_IN["goldberg"].load()):
+            raise InputError(f"the claims are about Goldberg's algorithm, which {protocol} is not")
+        options["allow_code"] = True
+    known = [name for file in names for name in claim_tables(file)]
+    if stray := [name for name in only if name not in known]:
+        raise unknown("claim", stray[0], known)
+    stated = [claim for file in names for claim in read_claims(file, options, only)]
+    workers = None if workers is None else whole_number("workers", workers, 1)
+    folder = None if out is None else make_folder(Path(out))
     with counting_runs(progress) as report:
-        found = settle_claims(protocol, doublings, workers, report)
+        found = settle_claims(stated, report, workers, of_kind("large", large, bool))
+    add_replays(found, stated, options, folder or (None if failures is None else Path(failures)))
     if folder is not None:
         write_claims(found, folder)
     return found

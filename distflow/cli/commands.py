@@ -216,34 +216,45 @@ def sweep(
     raise Exit(status.status_of(result.verdict))
 
 
+@options.with_flags(options.run_flags(only=("protocol", "params", "checks", "engine")))
 def claims(
+    files: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[FILE]...", help="Scenarios with [[claim]] tables. Default: the paper's."
+        ),
+    ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the table and the figures there.")
+        Path | None, Option(metavar="DIR", help="Write the table, figures and failures there.")
+    ] = None,
+    only: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Test this claim alone. May be repeated.")
     ] = None,
     large: Annotated[
-        bool, Option("--large", help="Double the sizes, which takes ten times as long.")
+        bool, Option("--large", help="Run every size in more_n, even once a claim is decided.")
     ] = False,
-    protocol: Annotated[
-        str, Option(metavar="NAME", help="goldberg, or a variant as path/to/file.py:Class.")
-    ] = "goldberg",
     workers: options.Workers = None,
     json: options.Json = False,
+    **flags: Any,
 ) -> None:
-    """Test every claim of Goldberg's paper.
+    """Test what is claimed of a protocol, by default the claims of Goldberg's paper.
 
-    It takes about a minute, and exits with 1 only if a claim fails unexpectedly.
+    It exits with 1 if a claim fails, and otherwise with 3 if one is undecided.
     """
     from distflow.reports.claims import json_lines, print_claims
     from distflow.reports.text import console
 
-    found = distflow.claims(out=out, large=large, protocol=protocol, workers=workers)
+    given = {"allow_code": flags["allow_code"], **options.run_options(flags)}
+    found = distflow.claims(
+        *files or (), out=out, large=large, only=only or (), failures=".", workers=workers, **given
+    )
     if json:
         print(json_lines(found), end="")
     else:
         print_claims(found, console())
     if out is not None:
         status.tell(f"The table and the figures are in {out}")
-    raise Exit(status.DONE if found.ok else status.FAILED)
+    raise Exit(status.status_of(found.verdict))
 
 
 def _count(text: str) -> Any:

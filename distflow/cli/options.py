@@ -1,7 +1,7 @@
 """Flags, made from the declared options. None means that a flag was not given."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
@@ -45,13 +45,13 @@ def several(what: str, name: str) -> Any:
     return Annotated[list[str] | None, flag]
 
 
-def run_flags(*without: str, crossing: bool = False) -> Flags:
+def run_flags(*without: str, crossing: bool = False, only: Collection[str] = RUN_OPTIONS) -> Flags:
     flags = {
         key: several(option.crossed, option.flag or key)
         if crossing and option.crossed
         else _flag(option, option.flag or key)
         for key, option in RUN_OPTIONS.items()
-        if key not in without
+        if key in only and key not in without
     }
     allow = typer.Option("--allow-code", help="Let a scenario run the Python file that it names.")
     return flags | {"allow_code": Annotated[bool | None, allow]}

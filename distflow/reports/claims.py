@@ -1,68 +1,126 @@
-"""The verdicts on the paper's claims: on the terminal, as JSON, and as tables for a paper."""
+"""The verdicts on claims: on the terminal, as JSON, as tables for a paper, and as replays."""
 
+import re
+import shlex
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 from rich.console import Console
 from rich.text import Text
 
 from distflow.reports.sweep import write_table
-from distflow.reports.text import latex_table, markdown_table, table
-from distflow.studies.claims.driver import Claims
-from distflow.studies.claims.verdicts import FAILS, TOLERANCE, Finding
-from distflow.support.files import printable, writing
+from distflow.reports.text import counted, latex_table, markdown_table, table
+from distflow.running.settings import RUN_OPTIONS
+from distflow.running.spec import as_flags, relative_to
+from distflow.running.verdict import FAILS, UNDECIDED
+from distflow.studies.claims.runs import LIMIT
+from distflow.studies.claims.tables import Claim
+from distflow.studies.claims.verdicts import Claims, Finding
+from distflow.support.files import free_name, make_folder, printable, writing
 from distflow.support.json_lines import dumps
 
 CLAIMS_FORMAT = 1
-_HEADER = ("claim", "section", "family", "measured", "verdict")
-_LATEX_COLUMNS = r"p{0.2\linewidth}lp{0.13\linewidth}p{0.25\linewidth}p{0.13\linewidth}"
+#: Each column's share of a line in LaTeX.
+_COLUMNS = {"claim": 20, "section": 6, "covered": 18, "engine": 9, "measured": 20, "verdict": 12}
+_STYLES = {FAILS: "bold red", UNDECIDED: "bold yellow"}
 _METHOD = (
-    "A slope is taken between the two largest sizes on log-log axes. A bound is tight, up to a "
-    f"constant factor, if the count's slope is within {TOLERANCE} of its own, and fails above "
-    "that. Under a synchronizer every delay is 1, the worst case, and the set-up is counted"
+    "A slope is that of the count divided by the bound, on log-log axes, extrapolated past terms "
+    "in 1/n. A factor of log n would add about 1/ln n to it, and a claim fails above half of that"
 )
-_MOST_FAILURES = 5
 
 
-def _cells(finding: Finding) -> list[str]:
-    family = finding.family + (f", n up to {finding.sizes[-1]:,}" if finding.sizes else "")
-    return [finding.claim, finding.section, family, finding.measured, finding.verdict]
+def add_replays(
+    found: Claims, claims: Sequence[Claim], options: Mapping[str, Any], folder: Path | None
+) -> None:
+    """Give each row that does not hold a command that shows it, and save any failing case."""
+    for place, (finding, claim) in enumerate(zip(found, claims, strict=True)):
+        verdict = finding.judgement
+        if verdict.fails and verdict.spec and folder is not None:
+            name = re.sub(r"\W+", "-", claim.name)[:60]
+            command = _saved(
+                finding, claim, free_name(make_folder(folder) / f"failure-{name}.toml")
+            )
+        else:
+            flags = {
+                getattr(RUN_OPTIONS.get(key), "flag", None) or key: getattr(
+                    value, "__name__", value
+                )
+                for key, value in options.items()
+                if value is not False or key in RUN_OPTIONS
+            }
+            words = ["distflow", "claims", claim.file, "--only", claim.name, *as_flags(flags)]
+            command = shlex.join(words)
+        if not verdict.holds:
+            found[place] = attrs.evolve(finding, judgement=attrs.evolve(verdict, saved=command))
+
+
+def _saved(finding: Finding, claim: Claim, path: Path) -> str:
+    verdict = finding.judgement
+    if verdict.kind != LIMIT or verdict.spec is None:
+        return str(verdict.saved_to(path).replay)
+    # The run itself passes, so its scenario must state the limit too.
+    kept = ("text", "count", "at_most", "equals")
+    stated, flags = {key: str(claim.table[key]) for key in kept if key in claim.table}, []
+    if rival := claim.rival:
+        stated["against"] = rival.name
+        if rival.path:
+            stated["against"] = f"{relative_to(path, rival.path)}:{rival.name_in_file}"
+            flags = ["--allow-code"]
+    title = f"A failure: {finding.claim}"
+    return verdict.spec.write(path, title, verdict.reason, "claims", *flags, claim=[stated])
+
+
+def _rows(claims: Claims) -> list[list[str]]:
+    """The header first. A column that no claim fills is left out."""
+    header = [
+        name for name in _COLUMNS if name != "section" or any(each.section for each in claims)
+    ]
+    fields = [name if name != "verdict" else "in_words" for name in header]
+    return [header, *([getattr(finding, name) for name in fields] for finding in claims)]
 
 
 def json_lines(claims: Claims) -> str:
-    common = {"format": CLAIMS_FORMAT, "protocol": claims.protocol}
-    return "".join(dumps(common | attrs.asdict(finding)) + "\n" for finding in claims)
+    lines = []
+    for finding in claims:
+        record = attrs.asdict(finding, recurse=False)
+        verdict = record.pop("judgement")
+        record |= {"reason": None, "replay": None}
+        if not verdict.holds:
+            record |= {"reason": verdict.reason, "replay": verdict.replay}
+        lines.append(dumps({"format": CLAIMS_FORMAT, "protocol": claims.protocol, **record}) + "\n")
+    return "".join(lines)
 
 
 def print_claims(claims: Claims, out: Console) -> None:
-    made = table(*_HEADER, text_columns=len(_HEADER))
-    for finding in claims:
-        *cells, verdict = _cells(finding)
-        foreseen = "yellow" if verdict == FAILS else ""
-        made.add_row(*cells, Text(verdict, "bold red" if finding.is_broken else foreseen))
-    out.print(
-        printable(f"The claims of Goldberg's paper, tested on {claims.protocol}"), style="bold"
-    )
-    out.print("", made, "", f"{_METHOD}.", sep="\n")
-    for row in claims.runs.failures[:_MOST_FAILURES]:
-        line = f"{row['network']}, n = {row['wanted_n']}: {row['status']}: {row['problem']}"
-        out.print("\n".join(map(printable, line.split("\n"))), style="red", soft_wrap=True)
-    if any(finding.verdict == FAILS and not finding.promised for finding in claims):
-        out.print("The paper names no synchronizer. α and β are each known to miss one bound.")
-    if claims.ok:
-        out.print("No claim fails unless theory says that it must.", style="bold green")
-    else:
-        broken = "; ".join(finding.claim for finding in claims if finding.is_broken)
-        out.print(f"FAILED: {broken}.", style="bold red")
+    outcomes = [finding.judgement.outcome for finding in claims]
+    others = [f"{outcomes.count(FAILS)} failed", f"{outcomes.count(UNDECIDED)} undecided"]
+    summary = "none fails or is undecided" if claims.ok else ", ".join(others)
+    heading = f"{counted(len(claims), 'claim')}, tested on {claims.protocol}: {summary}."
+    out.print(printable(heading), style=_STYLES.get(claims.verdict.outcome, "bold green"))
+    for verdict in (finding.judgement for finding in claims if not finding.judgement.holds):
+        out.print(
+            "", "\n".join(map(printable, repr(verdict).split("\n"))), sep="\n", soft_wrap=True
+        )
+    header, *rows = _rows(claims)
+    made = table(*header, text_columns=len(header))
+    for outcome, row in zip(outcomes, rows, strict=True):
+        *cells, last = map(printable, row)
+        made.add_row(*cells, Text(last, _STYLES.get(outcome, "")))
+    out.print("", made, sep="\n")
+    if any(finding.limiting_slope is not None for finding in claims):
+        out.print(f"\n{_METHOD}.")
 
 
 def write_claims(claims: Claims, folder: Path) -> None:
     from distflow.reports.plots.claims import draw_claims
 
-    rows = [list(_HEADER), *map(_cells, claims)]
+    rows = _rows(claims)
+    widths = "".join(rf"p{{{_COLUMNS[name] / 100}\linewidth}}" for name in rows[0])
     for name, text in {
-        "claims.md": f"{markdown_table(rows, len(_HEADER))}\n{_METHOD}.\n",
-        "claims.tex": latex_table(rows, _LATEX_COLUMNS, _METHOD),
+        "claims.md": f"{markdown_table(rows, len(rows[0]))}\n{_METHOD}.\n",
+        "claims.tex": latex_table(rows, widths, _METHOD),
         "claims.jsonl": json_lines(claims),
     }.items():
         with writing(folder / name) as stream:

@@ -23,7 +23,7 @@ from distflow.reports.text import number, print_facts
 from distflow.reports.worst import worst_lines
 from distflow.running.result import Result
 from distflow.running.runner import prepare
-from distflow.studies.claims.driver import Claims
+from distflow.studies.claims.verdicts import Claims
 from distflow.studies.compare import Comparison
 from distflow.studies.exhaustive.driver import Verification
 from distflow.studies.explore import Exploration

@@ -95,6 +95,13 @@ _MATHEMATICS = {
     "γ": r"\gamma",
     "²": "^2",
     "³": "^3",
+    "⁴": "^4",
+    "±": r"\pm",
+    "−": "-",
+    "≤": r"\leq",
+    "∞": r"\infty",
+    "Θ": r"\Theta",
+    "Ω": r"\Omega",
     "·": r"{\cdot}",
 }
 _ESCAPES = str.maketrans(

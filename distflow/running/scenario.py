@@ -34,6 +34,7 @@ _SCHEMA: Schema = {
     "run": (dict,),
     "expect": (dict,),
     "sweep": (dict,),
+    "claim": (list,),
 }
 #: The options that may name code. With these values as flags, a scenario's own is not loaded.
 WITHOUT_CODE = {
@@ -49,7 +50,9 @@ _NETWORK_KEYS = {"vertices": "vertices"} | {
 _KEYWORDS = (*_NETWORK_KEYS, *RUN_OPTIONS, "allow_code")
 _LINK_FAULTS = ("loss", "duplicate", "down")
 _ANSWERS = ("value", "sink_side")
-_SCENARIO_TABLE = re.compile(r"^[ \t]*\[[ \t]*(network|run|expect|sweep)[ \t]*\]", re.MULTILINE)
+_SCENARIO_TABLE = re.compile(
+    r"^[ \t]*\[\[?[ \t]*(network|run|expect|sweep|claim)[ \t]*\]", re.MULTILINE
+)
 
 
 def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
@@ -101,7 +104,8 @@ def _from_tables(
 ) -> RunSpec:
     tables = parse_scenario(text)
     if "network" not in tables:
-        hint = "; use `distflow sweep` for this file" if "sweep" in tables else ""
+        command = "claims" if "claim" in tables else "sweep" if "sweep" in tables else None
+        hint = f"; use `distflow {command}` for this file" if command else ""
         raise InputError(f"there is no [network] table{hint}")
     with located("[run]"):
         written = _written_settings(tables.get("run", {}), flagged, path.parent, allow_code)
@@ -199,7 +203,11 @@ def code_in_scenario(key: str, value: object, folder: Path, allow_code: bool) ->
 
 def is_scenario(path: Path, text: Text) -> bool:
     named = path.name.lower().removesuffix(".gz").endswith(".toml")
-    return named or bool(_SCENARIO_TABLE.search(text.content, 0, 1 << 16))
+    return named or has_scenario_tables(text)
+
+
+def has_scenario_tables(text: Text) -> bool:
+    return bool(_SCENARIO_TABLE.search(text.content, 0, 1 << 16))
 
 
 def parse_scenario(text: Text) -> dict[str, Any]:

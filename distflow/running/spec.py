@@ -74,7 +74,7 @@ class RunSpec:
         flags = as_flags({RUN_OPTIONS[key].flag or key: value for key, value in options.items()})
         return shlex.join(["distflow", "run", *network_arguments(recipe), *flags])
 
-    def write(self, path: Path, title: str, comment: str, *command: str) -> str:
+    def write(self, path: Path, title: str, comment: str, *command: str, **tables: Any) -> str:
         """Write it as a scenario. Return `command`, by default "run", as it applies to that."""
         import tomli_w
 
@@ -82,11 +82,11 @@ class RunSpec:
         run |= {"protocol": self.settings.protocol.name, "engine": "trio"}
         verb, *flags = command or ["run"]
         in_files = {
-            key: f"{_relative(code.path, path)}:{code.name_in_file}"
+            key: f"{relative_to(path, code.path)}:{code.name_in_file}"
             for key, code in self.settings.own_code().items()
             if code.path
         }
-        if in_files:
+        if in_files and "--allow-code" not in flags:
             flags.append("--allow-code")
         document = {
             "format": SCENARIO_FORMAT,
@@ -94,6 +94,7 @@ class RunSpec:
             "network": _filled(EdgeList.of(self.network).table()),
             "run": _filled(run | in_files),
             "expect": self.expected,
+            **tables,
         }
         with writing(path) as stream:
             stream.writelines(f"# {printable(line)}\n" for line in comment.split("\n"))
@@ -119,7 +120,7 @@ def network_arguments(recipe: Recipe) -> list[str]:
     return as_flags(options) if recipe.file is None else [recipe.file, *as_flags(options)]
 
 
-def _relative(file: str, scenario: Path) -> str:
+def relative_to(scenario: Path, file: str) -> str:
     file = os.path.abspath(file)
     # On Windows there is no relative path to another drive.
     with suppress(ValueError):

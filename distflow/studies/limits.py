@@ -3,6 +3,7 @@
 from distflow.support.errors import InputError, quoted
 
 SWEEP_RUNS = 1_000_000
+CLAIM_RUNS = 100_000
 COMPARED_SEEDS = 10_000
 
 

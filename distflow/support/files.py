@@ -70,6 +70,13 @@ def writing(path: Path) -> Iterator[IO[str]]:
         yield stream
 
 
+def make_folder(path: Path) -> Path:
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path}: is a file, not a folder")
+    path.mkdir(parents=True, exist_ok=True)
+    return path
+
+
 def free_name(path: Path) -> Path:
     """`path`, with a number if it is taken, since an earlier find is worth keeping."""
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))

@@ -9,19 +9,18 @@ from jupyter_client import AsyncKernelManager
 from nbclient import NotebookClient
 
 TOUR = ROOT / "notebooks" / "tour.ipynb"
-# One process, and `claims` on tiny networks, save time. `.ci/run` tests its real sizes.
+# One process, and one claim of the paper, save time. `.ci/run` tests them all.
 SET_UP = """
 import logging
 
 from distflow.api import functions as _api
 from distflow.reports import progress as _progress
-from distflow.studies.claims import catalogue as _catalogue, driver as _claims
 from distflow.pool.tasks import Pool as _Pool
 from distflow.studies.sweeps import driver as _sweeps
 
 _sweeps.open_pool = lambda *_: _Pool()
-_catalogue._SIZES_A_TRIAL = 2
-_api.settle_claims = lambda protocol, _, *rest: _claims.settle_claims(protocol, -3, *rest)
+_read_claims = _api.read_claims
+_api.read_claims = lambda file, options, _: _read_claims(file, options, ["gamma-messages"])
 _progress._QUIET_SECONDS = float("inf")
 # On a slow machine it would say that it is building its cache of fonts.
 logging.getLogger("matplotlib.font_manager").setLevel("ERROR")

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import distflow
-from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.studies.explore import explore
 
 BILLION = 10**9
@@ -45,4 +45,4 @@ def test_explore_makes_its_schedules_as_it_goes(runs):
             raise InterruptedError(total)
 
     with pytest.raises(InterruptedError, match=str(runs + 1)):
-        explore(distflow.generate("path", 3), Settings(), runs, progress=stop_at_the_third)
+        explore(RunSpec(distflow.generate("path", 3)), runs, stop_at_the_third, shrinks=True)

@@ -1,23 +1,25 @@
-"""The claims' figures: the headline, and a small panel for every claim about growth."""
+"""The claims' figures: the paper's headline, and a small panel for every claim about growth."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 from textwrap import fill
 
-from distflow.maxflow.guarantees import N2_LOG_N
 from distflow.reports.plots import style
-from distflow.studies.claims.verdicts import FAILS, Finding
+from distflow.running.verdict import FAILS
+from distflow.studies.claims.tables import PAPER
+from distflow.studies.claims.verdicts import Finding
 
 _TIMINGS = {"sync": "sync", "alpha": "α", "beta": "β", "gamma": "γ"}
 _COLUMNS = 4
 
 
 def draw_claims(findings: Sequence[Finding], folder: Path) -> None:
-    measured = {finding.name: finding for finding in findings if finding.counts}
+    measured = [finding for finding in findings if finding.counts]
+    if of_the_paper := {each.name: each for each in measured if each.file == PAPER}:
+        _draw_headline(of_the_paper, folder)
     if measured:
-        _draw_headline(measured, folder)
-        _draw_each(list(measured.values()), folder)
+        _draw_each(measured, folder)
 
 
 def _shares(finding: Finding) -> dict[int, float]:
@@ -32,7 +34,7 @@ def _draw_headline(findings: dict[str, Finding], folder: Path) -> None:
             if found := findings.get(f"{timing}-time"):
                 # The same divisor for all, so that the curves' heights compare too.
                 counts = zip(found.sizes, found.counts, strict=True)
-                shares = {n: count / N2_LOG_N.of(n, 0, 0) for n, count in counts}
+                shares = {n: count / (n**2 * math.log2(n)) for n, count in counts}
                 style.curve(time, shares, label, place)
             if found := findings.get(f"{timing}-messages"):
                 style.curve(messages, _shares(found), label, place)
@@ -56,11 +58,15 @@ def _draw_headline(findings: dict[str, Finding], folder: Path) -> None:
 
 
 def _draw_each(findings: Sequence[Finding], folder: Path) -> None:
-    rows = math.ceil(len(findings) / _COLUMNS)
-    with style.figure(style.in_all_formats(folder, "each-claim"), 12, 2.9 * rows) as made:
+    rows, columns = math.ceil(len(findings) / _COLUMNS), min(len(findings), _COLUMNS)
+    with style.figure(
+        style.in_all_formats(folder, "each-claim"), 3.2 * columns, 3.1 * rows
+    ) as made:
         for place, finding in enumerate(findings, 1):
-            axes = made.add_subplot(rows, _COLUMNS, place)
+            axes = made.add_subplot(rows, columns, place)
             style.curve(axes, _shares(finding), "", int(finding.verdict == FAILS))
-            title = f"{fill(finding.claim, 30, break_on_hyphens=False)}:\n{finding.verdict}"
+            title = (
+                f"{fill(finding.claim, 30, break_on_hyphens=False)}:\n{fill(finding.in_words, 30)}"
+            )
             style.against_n(axes, title, list(finding.sizes))
-            axes.set_ylabel(f"{finding.count} / {finding.bound}".removesuffix(" / 1"))
+            axes.set_ylabel("count / bound")

@@ -1,1 +1,1 @@
-"""The paper's claims, the runs that test them, and a verdict on each."""
+"""Claims about a protocol, as a scenario states them, and a verdict on each."""

@@ -1,21 +1,36 @@
-"""From runs to a verdict, by the slope between the two largest sizes on log-log axes."""
+"""Gives each claim its verdict.
 
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+A claim fails if one run refutes it. It holds only if every run was complete, passed its checks and
+kept to it, and if the sizes can tell where it is about growth. Otherwise it is undecided.
+"""
+
+import statistics
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import attrs
 
-from distflow.protocol.problem import Order
-from distflow.running.verdict import AT_LIMIT, ERROR
-from distflow.studies.claims.catalogue import Claim, Trial
+from distflow.running.verdict import (
+    FAILED_CHECK,
+    UNDECIDED,
+    UNPROVED,
+    Judged,
+    Verdict,
+    gravest,
+)
+from distflow.studies.claims.formulas import Formula, NoValueError
+from distflow.studies.claims.runs import Outcome, Values, make, tasks_of, within_limits
+from distflow.studies.claims.tables import RIVAL, Claim
 from distflow.studies.fits import last_slope
-from distflow.studies.view import Row
+from distflow.studies.growth import LimitingSlope, limiting_slope
+from distflow.studies.sweeps import driver
+from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.view import Column
+from distflow.support.display import Displayed
 
-TIGHT, HOLDS, FAILS, NOT_MEASURED = "holds and is tight", "holds", "fails", "not measured"
-#: Slopes this close count as equal. A factor of log n adds 0.17 or more at the default sizes.
-TOLERANCE = 0.15
-
-Runs: TypeAlias = Mapping[Trial, Sequence[Row]]
+TIGHT, NOT_MEASURED = "holds and is tight", "not measured"
+#: The kind of a verdict that rests on a slope.
+GROWTH = "the claimed order"
 
 
 @attrs.frozen(kw_only=True)
@@ -27,6 +42,7 @@ class Finding:
     section: str
     family: str
     measured: str
+    #: "holds", "holds and is tight", "fails", "undecided" or "not measured".
     verdict: str
     #: False for a miss that theory foresees, where the weaker bound in `measured` holds.
     promised: bool = True
@@ -36,72 +52,279 @@ class Finding:
     #: At each size: the count, and the value of its bound without any constant factor.
     counts: tuple[float, ...] = ()
     bounds: tuple[float, ...] = ()
+    #: Between the two largest sizes.
     slope: float | None = None
     bound_slope: float | None = None
+    #: Of the count divided by the bound.
+    limiting_slope: float | None = None
+    uncertainty: float | None = None
+    file: str = ""
+    covered: str = ""
+    engine: str = ""
+    note: str | None = None
+    #: What it comes to. A foreseen miss, and a row that does not apply, hold.
+    judgement: Verdict = attrs.Factory(Verdict)
+
+    @property
+    def in_words(self) -> str:
+        """The verdict as a table gives it."""
+        if not self.promised:
+            return f"exceeds it, but {self.note}" if self.note else "exceeds it, as foreseen"
+        return "holds, tight in order" if self.verdict == TIGHT else self.verdict
 
     @property
     def is_broken(self) -> bool:
-        return self.promised and self.verdict == FAILS
+        return self.judgement.fails
+
+    @property
+    def needs_larger_sizes(self) -> bool:
+        return (self.judgement.outcome, self.judgement.kind) == (UNDECIDED, GROWTH)
 
 
-def judge(claim: Claim, runs: Runs) -> Finding:
-    blank = Finding(
-        name=claim.name,
-        claim=claim.text,
-        section=claim.section,
-        family=claim.trial.family,
-        measured="only plain goldberg runs in this mode",
-        verdict=NOT_MEASURED,
-    )
-    for row in (row for trial in claim.trials for row in runs[trial]):
-        if row["status"] in (ERROR, AT_LIMIT):
-            measured = f"the run with n = {row['wanted_n']} did not finish"
-            return attrs.evolve(blank, measured=measured, verdict=FAILS)
-    if not runs[claim.trial]:
-        return blank
-    found = _compared(blank, claim, claim.bound, runs)
-    if claim.limit is not None:
-        share = max(
-            count / claim.limit(n) for n, count in zip(found.sizes, found.counts, strict=True)
-        )
-        return attrs.evolve(
-            found,
-            measured=f"{found.measured}; at most {share:.2f} of the limit",
-            verdict=FAILS if share > 1 else found.verdict,
-        )
-    if claim.instead is not None and found.verdict == FAILS:
-        weaker = _compared(blank, claim, claim.instead, runs).verdict
-        measured = f"{found.measured}; {claim.instead} {weaker}"
-        return attrs.evolve(found, measured=measured, promised=weaker == FAILS)
+class Claims(Displayed, Judged, list[Finding]):
+    """A list with one finding for each claim."""
+
+    protocol = "goldberg"
+    #: Every run behind the findings, as the rows of a sweep.
+    runs: driver.Sweep
+
+    @property
+    def verdict(self) -> Verdict:
+        if all(finding.verdict == NOT_MEASURED for finding in self):
+            return Verdict(UNPROVED, reason="no claim could be measured")
+        return gravest(finding.judgement for finding in self)
+
+    def __repr__(self) -> str:
+        """What a failed `assert found.ok` shows."""
+        others = (repr(each.judgement) for each in self if not each.judgement.holds)
+        return "\n".join(dict.fromkeys([repr(self.verdict), *others]))
+
+
+def settle_claims(
+    claims: Sequence[Claim],
+    progress: Callable[[int, int], None],
+    workers: int | None = None,
+    large: bool = False,
+) -> Claims:
+    """A claim that is undecided goes on to its next size. With `large`, every claim does."""
+    outcomes: dict[object, Outcome] = {}
+    findings = {claim: _finding(claim, []) for claim in claims if not claim.batches}
+    runs: dict[Claim, list[SweepRun]] = {claim: [] for claim in claims if claim.batches}
+    going_on, size = [*runs], 0
+    while going_on:
+        for claim in going_on:
+            runs[claim] += claim.batches[size]
+        for time_limit in dict.fromkeys(claim.time_limit for claim in going_on):
+            alike = (claim for claim in going_on if claim.time_limit == time_limit)
+            tasks = {t.key: t for c in alike for run in runs[c] for t in tasks_of(c, run)}
+            to_do = [task for key, task in tasks.items() if key not in outcomes]
+            make(to_do, outcomes, workers, time_limit, progress)
+        for claim in going_on:
+            made = [(run, *(outcomes[t.key] for t in tasks_of(claim, run))) for run in runs[claim]]
+            findings[claim] = _finding(claim, made)
+        size += 1
+        going_on = [
+            claim
+            for claim in going_on
+            if size < len(claim.batches)
+            if large or findings[claim].needs_larger_sizes
+        ]
+    found = Claims(findings[claim] for claim in claims)
+    names = (run.base.settings.protocol.name for claim in runs for run in runs[claim][:1])
+    found.protocol = statistics.mode([*names] or ["none"])
+    rows = [{**each.row, "run": number} for number, each in enumerate(outcomes.values(), 1)]
+    found.runs = driver.Sweep.of(rows)
     return found
 
 
-def _compared(blank: Finding, claim: Claim, bound: Order | Trial, runs: Runs) -> Finding:
-    rows = runs[claim.trial]
-    if isinstance(bound, Trial):
-        name, bounds = "its", {row["n"]: claim.count.read(row) for row in runs[bound]}
-    else:
-        name = "the bound's"
-        bounds = {row["n"]: bound.of(row["n"], row["links"], row["height"]) for row in rows}
-    counts = {row["n"]: claim.count.read(row) for row in rows if row["n"] in bounds}
-    if len(counts) < 2 or not all(counts.values()):
-        return attrs.evolve(blank, measured=f"no {claim.count.name} were counted")
-    slope, allowed = (
-        last_slope({n: [values[n]] for n in counts}) or 0.0 for values in (counts, bounds)
+def _finding(claim: Claim, made: Sequence[Any]) -> Finding:
+    """Each of `made` is a run and its outcome, and then the rival's outcome if there is one."""
+    table = claim.table
+    blank = Finding(
+        name=claim.name,
+        claim=table.get("text", f"claim {claim.name}"),
+        section=table.get("section", ""),
+        family=claim.family,
+        measured="the protocol does not run in this mode",
+        verdict=NOT_MEASURED,
+        file=claim.file,
+        note=table.get("note"),
     )
-    if slope < allowed - TOLERANCE:
-        verdict = HOLDS
-    else:
-        verdict = FAILS if claim.is_strict or slope > allowed + TOLERANCE else TIGHT
-    return attrs.evolve(
+    if not made:
+        return blank
+    doubts, measured = [], []
+    for run, *outcomes in sorted(made, key=lambda each: _size_of(each[0], each[1])):
+        verdict, values = _judged(claim, *outcomes)
+        if not verdict.holds:
+            doubts.append((verdict, run, outcomes[0]))
+        if values:
+            measured.append((run, values))
+    engines = dict.fromkeys(filter(None, (each[1].row.get("engine") for each in made)))
+    found = attrs.evolve(
         blank,
-        measured=f"slope {slope:z.2f} against {name} {allowed:z.2f}",
-        verdict=verdict,
-        count=claim.count.name,
-        bound=bound.as_divisor if isinstance(bound, Order) else "Shiloach-Vishkin's",
-        sizes=tuple(counts),
-        counts=tuple(counts.values()),
-        bounds=tuple(bounds[n] for n in counts),
-        slope=slope,
-        bound_slope=allowed,
+        covered=_covered(claim, made),
+        engine=", ".join(engines),
+        count=str(claim.count) if claim.count else None,
     )
+    # Counts can refute an order even where their runs fail some other check.
+    if not doubts or len(measured) == len(made):
+        found = _holding(found, claim, made, measured)
+    if failures := [doubt for doubt in doubts if doubt[0].fails]:
+        found = _decided_by(found, *failures[0])
+    elif doubts and not found.is_broken:
+        found = _decided_by(found, *doubts[0])
+    reason = f"{found.claim}: {found.judgement.reason or found.measured}"
+    judgement = attrs.evolve(found.judgement, reason=reason, covered=found.covered)
+    return attrs.evolve(found, judgement=judgement)
+
+
+def _decided_by(found: Finding, verdict: Verdict, run: SweepRun, outcome: Outcome) -> Finding:
+    spec = run.spec()
+    spec = spec.under(attrs.evolve(spec.settings, **outcome.options))
+    reason = f"with n = {_size_of(run, outcome)[0]:,}, {verdict.reason}"
+    return attrs.evolve(
+        found,
+        measured=reason.partition("\n")[0],
+        verdict=verdict.outcome,
+        promised=True,
+        judgement=attrs.evolve(verdict, reason=reason, spec=spec),
+    )
+
+
+def _size_of(run: SweepRun, outcome: Outcome) -> tuple[int, int]:
+    return outcome.row.get("n") or run.size, outcome.row.get("links") or 0
+
+
+def _judged(
+    claim: Claim, own: Outcome, rivals: Outcome | None = None
+) -> tuple[Verdict, Values | None]:
+    """What one run says of the claim, and its values if every formula has one."""
+    if own.values is None or claim.count is None:
+        return own.verdict, None
+    if rivals and (rivals.values is None or not rivals.verdict.holds):
+        return Verdict(UNPROVED, reason=f"the rival's run: {rivals.verdict.reason}"), None
+    try:
+        values = _with_idle_stages(claim, own.values)
+        if rivals and rivals.values:
+            values[RIVAL] = claim.count.of(_with_idle_stages(claim, rivals.values))
+        for formula in filter(None, [claim.order, claim.instead]):
+            formula.of(values)
+        verdict = within_limits(claim, values)
+    except NoValueError as error:
+        return Verdict(UNPROVED, reason=str(error)), None
+    if verdict.holds and not own.verdict.holds:
+        # A wrong answer does not refute a count, but it is no evidence for one either.
+        verdict = attrs.evolve(own.verdict, status=UNPROVED)
+    return verdict, values
+
+
+def _with_idle_stages(claim: Claim, values: Values) -> dict[str, Any]:
+    """A stage that the run never had counted nothing."""
+    idle = (name for name in claim.names if (Column.read(name).stage or 0) > values["stages"] > 0)
+    return {**dict.fromkeys(idle, 0), **values}
+
+
+def _covered(claim: Claim, made: Sequence[Any]) -> str:
+    sizes = [_size_of(run, outcome)[0] for run, outcome, *_ in made]
+    span = f"{min(sizes):,}" if len({*sizes}) == 1 else f"{min(sizes):,} to {max(sizes):,}"
+    parts = [claim.family, f"n = {span}", *claim.ranges]
+    if claim.search is None:
+        return ", ".join([*parts, f"{len(made):,} run{'s' if len(made) > 1 else ''}"])
+    parts.append("every schedule")
+    budgets = (key for key in claim.search if key not in ("max_states", "max_memory"))
+    parts += [f"{key} = {claim.search[key]:,}" for key in budgets]
+    return ", ".join([*parts, f"{sum(outcome.states for _, outcome in made):,} states"])
+
+
+def _holding(
+    blank: Finding, claim: Claim, made: Sequence[Any], measured: Sequence[tuple[SweepRun, Values]]
+) -> Finding:
+    """The row of a claim that no single run refutes."""
+    found = attrs.evolve(blank, verdict="holds")
+    if claim.count is None:
+        has_checks = claim.search is not None or any(each[1].row["checks"] for each in made)
+        passes = "and passes its checks" if has_checks else "but has no checks"
+        return attrs.evolve(found, measured=f"every run is complete, {passes}")
+    texts = []
+    if claim.order:
+        found = _growth(found, claim, claim.order, measured)
+        texts.append(found.measured)
+        if found.judgement.fails and claim.instead:
+            weaker = _growth(blank, claim, claim.instead, measured)
+            texts.append(f"O({claim.instead}) {weaker.in_words}")
+            promised = not weaker.judgement.holds
+            found = attrs.evolve(found, promised=promised, judgement=weaker.judgement)
+            if weaker.verdict == UNDECIDED:
+                found = attrs.evolve(found, verdict=UNDECIDED)
+    if claim.at_most:
+        pairs = ((claim.count.of(values), claim.at_most.of(values)) for _, values in measured)
+        share = max((count / limit for count, limit in pairs if limit > 0), default=0)
+        texts.append(f"at most {float(share):.2f} of the limit")
+    if claim.equals:
+        texts.append("equal in every run")
+    return attrs.evolve(found, measured="; ".join(texts))
+
+
+def _growth(
+    blank: Finding, claim: Claim, order: Formula, measured: Sequence[tuple[SweepRun, Values]]
+) -> Finding:
+    """Each family under each setting is a curve, and the one that does worst gives the row."""
+    curves: dict[object, dict[int, list[Values]]] = {}
+    for run, values in measured:
+        family = run.name if run.name in claim.families else None
+        curve = family, repr(attrs.evolve(run.base.settings, seed=0)), repr(run.varied)
+        curves.setdefault(curve, {}).setdefault(run.size, []).append(values)
+    found = [_along_a_curve(blank, claim, order, curve) for curve in curves.values()]
+    worst = gravest(each.judgement for each in found)
+    as_bad = [each for each in found if each.judgement.status == worst.status]
+    return max(as_bad, key=lambda each: each.limiting_slope or 0)
+
+
+def _along_a_curve(
+    blank: Finding, claim: Claim, order: Formula, curve: Mapping[int, Sequence[Values]]
+) -> Finding:
+    assert claim.count is not None
+    counts, bounds, ratios = {}, {}, {}
+    for runs in curve.values():
+        n = round(statistics.fmean(values["n"] for values in runs))
+        pairs = [(float(claim.count.of(values)), float(order.of(values))) for values in runs]
+        if not (pairs := [pair for pair in pairs if pair[1] > 0]):
+            continue
+        if claim.is_enumerated:
+            pairs = [max(pairs, key=lambda pair: pair[0] / pair[1])]
+        counts[n], bounds[n] = (statistics.fmean(column) for column in zip(*pairs, strict=True))
+        ratios[float(n)] = [count / bound for count, bound in pairs]
+    found = attrs.evolve(
+        blank,
+        bound=f"{claim.rival}'s" if order.text == RIVAL else str(order),
+        sizes=tuple(counts),
+        counts=tuple(int(count) if count.is_integer() else count for count in counts.values()),
+        bounds=tuple(bounds.values()),
+    )
+    if (limiting := limiting_slope(ratios)) is None:
+        reason = "too few sizes have a count and a bound above 0"
+        return attrs.evolve(found, measured=reason, verdict=UNDECIDED, judgement=Verdict(UNPROVED))
+    last = [*counts][-2:]
+    slope, bound_slope = (last_slope({n: [each[n]] for n in last}) for each in (counts, bounds))
+    measured = f"count/bound has slope {limiting.slope:z.2f} ± {limiting.uncertainty:.2f}"
+    judgement = _keeps_its_order(claim, limiting)
+    is_tight = judgement.holds and limiting.falls is False
+    return attrs.evolve(
+        found,
+        measured=measured if judgement.outcome != UNDECIDED else f"{measured}; {limiting.advice()}",
+        verdict=TIGHT if is_tight else judgement.outcome,
+        judgement=judgement,
+        slope=slope,
+        bound_slope=bound_slope,
+        limiting_slope=limiting.slope,
+        uncertainty=limiting.uncertainty,
+    )
+
+
+def _keeps_its_order(claim: Claim, limiting: LimitingSlope) -> Verdict:
+    answers = [(limiting.grows, False)]
+    if claim.table.get("strictly") or claim.table.get("tight"):
+        answers.append((limiting.falls, bool(claim.table.get("strictly"))))
+    if any(found is not None and found != wanted for found, wanted in answers):
+        return Verdict(FAILED_CHECK, GROWTH)
+    return Verdict(UNPROVED, GROWTH) if any(found is None for found, _ in answers) else Verdict()

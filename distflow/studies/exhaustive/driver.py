@@ -99,7 +99,9 @@ def verify(
     crashes: int = 0,
     max_states: int = DEFAULT_MAX_STATES,
     max_memory: int = DEFAULT_MAX_MEMORY,
+    demand: Callable[[Result], Verdict] | None = None,
 ) -> Verification:
+    """`demand` is asked of the result at every end, with each set of counts that can lead there."""
     wanted = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
     budgets = Budgets(*(whole_number(what, most, 0) for what, most in wanted.items()))
     limits = (
@@ -122,8 +124,8 @@ def verify(
         if reference is None or not reference.complete:
             return attrs.evolve(blank, stopped="failure", failure=verdict.if_it_must_end())
     with users_code_within(job.protocol):
-        model = _model(job, budgets, reference, shared)
-        judge = RunJudge(in_sync, model, reference)
+        model = _model(job, budgets, reference, shared, Counts(heeds_counts(job) or bool(demand)))
+        judge = RunJudge(in_sync, model, reference, demand)
         search = Search(model, judge, *limits, progress)
         try:
             search.run()
@@ -173,7 +175,9 @@ def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) 
     )
 
 
-def _model(job: Job, budgets: Budgets, reference: Result | None, shared: SharedState) -> Model:
+def _model(
+    job: Job, budgets: Budgets, reference: Result | None, shared: SharedState, counts: Counts
+) -> Model:
     setup, vertices, protocol = setup_of(job, None), job.vertices(), job.protocol
     roles = job.plan.roles() if job.plan else []
     last_round = setup.last_round
@@ -193,7 +197,7 @@ def _model(job: Job, budgets: Budgets, reference: Result | None, shared: SharedS
         return (RoundNode if job.settings.has_rounds else EventNode)(made, setup.rules)
 
     local = LocalStates(make_node, shared, Fingerprinter(), job.checks_invariant)
-    parts = job.topology, local, Counts(heeds_counts(job))
+    parts = job.topology, local, counts
     if job.settings.mode == "sync":
         return AllFaults(*parts, budgets, last_round)
     return AllOrders(*parts, budgets, fifo=job.settings.value_in_effect("links") == "fifo")

@@ -1,5 +1,6 @@
 """What must hold in every state of a search, and at every end."""
 
+from collections.abc import Callable
 from typing import Any
 
 from distflow.engines.exhaustive.models import AllFaults, Model, State
@@ -11,6 +12,7 @@ from distflow.running.engines import answers_of
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, word_checks
 from distflow.running.result import Result
+from distflow.running.verdict import Verdict
 from distflow.running.watch import UnorderedWatch
 from distflow.studies.compare import agreement
 from distflow.support.errors import SimulationError, quoted
@@ -27,12 +29,18 @@ def _violation_of(check: Check) -> Violation:
 
 
 class RunJudge(Judge):
-    def __init__(self, job: Job, model: Model, reference: Result | None) -> None:
+    def __init__(
+        self,
+        job: Job,
+        model: Model,
+        reference: Result | None,
+        demand: Callable[[Result], Verdict] | None,
+    ) -> None:
         """`job` is in sync mode, so that the checks on times, which mean nothing here, drop out."""
         self._job, self._model, self._reference = job, model, reference
         self._watch = UnorderedWatch(job, model.local.shared) if job.checks_invariant else None
         self._watched = set[State]()
-        self.heeds_counts = heeds_counts(job)
+        self._demand, self.heeds_counts = demand, heeds_counts(job) or bool(demand)
         self._judged: set[tuple[State, int]] = set()
         #: The local states that break the limit on words, among so many.
         self._too_large: dict[int, Violation] = {}
@@ -131,6 +139,8 @@ class RunJudge(Judge):
         for check in result.checks:
             if not check.holds:
                 return _violation_of(check)
+        if self._demand and (verdict := self._demand(result)).fails:
+            return Violation(verdict.kind, verdict.reason)
         if self._reference is None or self._has_met_a_fault(state):
             return None
         verdict = agreement(self._reference, result)

@@ -54,7 +54,7 @@ _TAKEN_PATTERN = re.compile(r"(?:stage\d|wanted_|param_).*|.*_(?:messages|bound)
 
 #: A sweep takes `seeds` in place of `seed`.
 SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
-_SWEEP_KEYS = (
+SWEEP_KEYS = (
     *("family", "n", "files", *SWEPT, "vary", "seeds", "pairs", "shuffles"),
     *("baseline", "x", "y", "time_limit", "allow_code"),
 )
@@ -195,8 +195,8 @@ def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -
     given, overrides = _split_options(options)
     written, run = dict(tables.get("sweep", {})), {"engine": "auto", **tables.get("run", {})}
     for key in (*written, *given):
-        if key not in _SWEEP_KEYS:
-            raise unknown("sweep key", key, _SWEEP_KEYS)
+        if key not in SWEEP_KEYS:
+            raise unknown("sweep key", key, SWEEP_KEYS)
     written_vary, given_vary = (_take_vary(layer) for layer in (written, given))
 
     def trusted(key: str, value: object) -> Any:

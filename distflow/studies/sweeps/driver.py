@@ -1,21 +1,19 @@
 """A sweep from its plan to its table."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, nullcontext
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from distflow.graph.network import Network
 from distflow.pool.cluster import ClusterPool
 from distflow.pool.processes import ProcessPool, cores
-from distflow.pool.tasks import Lost, Pool, Shared
+from distflow.pool.tasks import Lost, Pool
 from distflow.running.verdict import ERROR, FAILED_CHECK, OK, Judged, Verdict, gravest
 from distflow.studies.fits import Fit, Ratio, disagreements, fit_all, ratios
 from distflow.studies.sweeps.folder import Folder, locked_folder
 from distflow.studies.sweeps.plan import SweepPlan, refuse_bad_input
-from distflow.studies.sweeps.rows import SweepRun, error_row, measured_row
+from distflow.studies.sweeps.rows import error_row, measured_row
 from distflow.studies.view import USUAL, View, refuse_unmeasured
 from distflow.support.display import Displayed, views
 from distflow.support.errors import InputError, whole_number
@@ -40,6 +38,12 @@ class Sweep(Displayed, Judged, list[dict[str, Any]]):
     notes: tuple[str, ...] = ()
     #: What is varied, and what is fitted against what.
     view: View = USUAL
+
+    @classmethod
+    def of(cls, rows: Sequence[dict[str, Any]]) -> "Sweep":
+        """With the same columns in every row."""
+        columns = dict.fromkeys(c for row in sorted(rows, key=len, reverse=True) for c in row)
+        return cls(columns | row for row in rows)
 
     @property
     def failures(self) -> list[dict[str, Any]]:
@@ -97,9 +101,7 @@ def run_sweep(
             warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
         stored = _all_rows(plan, folder, workers, scheduler, progress)
         # A stored row lacks the column of any option that was added after it.
-        rows = [run.parameters() | stored[run.number] for run in plan.runs]
-        columns = dict.fromkeys(c for row in sorted(rows, key=len, reverse=True) for c in row)
-        sweep = Sweep(columns | row for row in rows)
+        sweep = Sweep.of([run.parameters() | stored[run.number] for run in plan.runs])
         sweep.baseline, sweep.view = plan.baseline, plan.view
         sweep.notes = (*plan.notes, *unverified, *_notes_on(sweep))
         if out is not None and report:
@@ -138,7 +140,7 @@ def _all_rows(
     workers = min(workers or cores(), len(to_do))
     with closing(open_pool(workers, scheduler, plan.time_limit)) as pool:
         try:
-            outcomes = pool.map(measured_row, to_do, partial(_shared, plan))
+            outcomes = pool.map(measured_row, to_do, plan.shared_by)
             for done, (index, outcome) in enumerate(outcomes, total - len(to_do) + 1):
                 run = to_do[index]
                 row = error_row(run, outcome.reason) if isinstance(outcome, Lost) else outcome
@@ -156,15 +158,6 @@ def _all_rows(
                 folder.note_interrupted(numbers)
             raise
     return rows
-
-
-def _shared(plan: SweepPlan, run: SweepRun) -> Iterator[Shared]:
-    settings, source = run.base.settings, run.base.source
-    if own := settings.own_code():
-        name = " with ".join(f"{key} {code}" for key, code in own.items())
-        yield Shared(name, tuple(own.values()), plan.code_of(settings))
-    if isinstance(source, Network):
-        yield Shared(run.name, (source,))
 
 
 def _notes_on(rows: Sweep) -> Iterator[str]:

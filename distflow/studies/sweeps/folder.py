@@ -26,7 +26,7 @@ from distflow.studies.sweeps.plan import SweepPlan
 from distflow.studies.sweeps.rows import SweepRun, fingerprint
 from distflow.studies.view import Column
 from distflow.support.errors import InputError, quoted
-from distflow.support.files import naming, writing
+from distflow.support.files import make_folder, naming, writing
 
 SWEEP_FORMAT = 2
 _MANIFEST, _JOURNAL, _LOCK, _INTERRUPTED = "manifest.json", "runs.jsonl", ".lock", ".interrupted"
@@ -52,9 +52,7 @@ _COUNTS = _WHOLE | {metric.name for metric in METRICS}
 @contextmanager
 def locked_folder(path: Path, plan: SweepPlan) -> Iterator["Folder"]:
     """Open the folder for this sweep alone, unless it holds anything else."""
-    if path.exists() and not path.is_dir():
-        raise InputError(f"{path}: is a file, not a folder")
-    path.mkdir(parents=True, exist_ok=True)
+    make_folder(path)
     if not (path / _MANIFEST).exists() and any(each.name[0] != "." for each in path.iterdir()):
         raise InputError(f"{path}: the folder holds other files and no sweep; choose a new one")
     try:

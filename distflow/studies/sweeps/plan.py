@@ -15,6 +15,7 @@ from distflow.formats.text import Text, read_text
 from distflow.graph.families import true_size
 from distflow.graph.network import Network
 from distflow.graph.survey import largest_component, sample_pairs
+from distflow.pool.tasks import Shared
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
 from distflow.running.result import OVERHEAD_KINDS
@@ -68,6 +69,14 @@ class SweepPlan:
 
     def code_of(self, settings: Settings) -> UserCode | None:
         return combined([self.code[name] for name in _own(settings)])
+
+    def shared_by(self, run: SweepRun) -> Iterator[Shared]:
+        settings, source = run.base.settings, run.base.source
+        if own := settings.own_code():
+            name = " with ".join(f"{key} {code}" for key, code in own.items())
+            yield Shared(name, tuple(own.values()), self.code_of(settings))
+        if isinstance(source, Network):
+            yield Shared(run.name, (source,))
 
 
 def _own(settings: Settings) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from distflow._version import __version__
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
 from distflow.graph.survey import shuffled
+from distflow.running.job import Job
 from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute, prepare
 from distflow.running.spec import RunSpec
@@ -100,12 +101,16 @@ def measured_row(run: SweepRun) -> dict[str, Any]:
         return error_row(run, str(error))
     except (Exception, SystemExit) as error:
         return error_row(run, f"{type(error).__name__}: {error}")
+    return row_of(run, job, result)
+
+
+def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
     row = {
         **run.parameters(),
         "status": (status := result.verdict.status),
         "problem": _problem(result, status),
         "instance": fingerprint(job.network),
-        **_counts(result),
+        **counts_of(result),
         "checks": len(result.checks),
         **{f"{count}_bound": math.ceil(limit) for count, limit in proved_limits(job).items()},
     }
@@ -147,7 +152,7 @@ def _problem(result: Result, status: str) -> str | None:
     return "; ".join(check.name for check in result.checks if not check.holds) or None
 
 
-def _counts(result: Result) -> dict[str, Any]:
+def counts_of(result: Result) -> dict[str, Any]:
     network, value, messages = result.network, result.value, result.messages
     row: dict[str, Any] = {
         "engine": result.settings.engine,

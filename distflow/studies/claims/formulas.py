@@ -1,0 +1,128 @@
+"""A claim's formulas. They are read as arithmetic, never run, and exact where they can be."""
+
+import ast
+import math
+import operator
+import re
+import warnings
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from distflow.support.errors import InputError, quoted, unknown
+
+Number = Fraction | float
+_LONGEST, _MOST_BITS = 500, 4096
+#: A logarithm or a root that is this near to a whole number is that number, but for rounding.
+_ROUNDING = 1e-14
+
+
+class NoValueError(ArithmeticError):
+    """A formula has no value for one run, as where it divides by 0."""
+
+
+def _power(base: Number, exponent: Number) -> Any:
+    parts = Fraction(base).as_integer_ratio()
+    if max(math.log2(abs(part) or 1) for part in parts) * math.fabs(exponent) > _MOST_BITS:
+        raise OverflowError
+    return base**exponent if exponent == int(exponent) else math.pow(base, exponent)
+
+
+def _root(value: Number) -> Number:
+    root = Fraction(*map(math.isqrt, Fraction(value).as_integer_ratio()))
+    return root if root * root == value else math.sqrt(value)
+
+
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: _power,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+}
+_OF_ONE = {
+    "log": math.log,
+    "log2": math.log2,
+    "sqrt": _root,
+    "ceil": math.ceil,
+    "floor": math.floor,
+}
+_FUNCTIONS: dict[str, Any] = {**_OF_ONE, "min": min, "max": max}
+
+
+class Formula:
+    def __init__(self, written: object) -> None:
+        self.text = str(written).strip()
+        self.names: list[str] = []
+        if len(self.text) > _LONGEST:
+            raise InputError(f"a formula may have at most {_LONGEST} characters")
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                self._tree = ast.parse(self.text, mode="eval").body
+        except (SyntaxError, ValueError, MemoryError):
+            raise self._refusal() from None
+        self._read(self._tree)
+
+    def __str__(self) -> str:
+        text = ast.unparse(self._tree).replace(" * ", "·")
+        return re.sub(r" \*\* ([234])(?![\d.]| \*\*)", lambda power: "²³⁴"[int(power[1]) - 2], text)
+
+    def of(self, values: Mapping[str, Any]) -> Number:
+        try:
+            return self._value(self._tree, values)
+        except OverflowError:
+            raise InputError(f"{quoted(self.text)} is too large to work with") from None
+        except (ZeroDivisionError, ValueError):
+            raise NoValueError(f"{self.text} has no value") from None
+
+    def _refusal(self) -> InputError:
+        return InputError(
+            f"{quoted(self.text)} is not arithmetic; write it as in 2 * n**2 * log(n) + m"
+        )
+
+    def _read(self, node: ast.expr) -> None:
+        parts: list[ast.expr] = []
+        match node:
+            case ast.Constant(value) if type(value) in (int, float) and value != math.inf:
+                pass
+            case ast.Name(name):
+                self.names.append(name)
+            case ast.BinOp(left, operation, right) if type(operation) in _OPERATORS:
+                parts = [left, right]
+            case ast.UnaryOp(operation, operand) if type(operation) in _OPERATORS:
+                parts = [operand]
+            case ast.Call(ast.Name(name), parts, []):
+                if name not in _FUNCTIONS:
+                    raise unknown("function", name, _FUNCTIONS)
+                if not parts or (len(parts) == 1) != (name in _OF_ONE):
+                    wanted = "one number" if name in _OF_ONE else "two numbers or more"
+                    raise InputError(f"{name} takes {wanted}")
+            case _:
+                raise self._refusal()
+        for part in parts:
+            self._read(part)
+
+    def _value(self, node: Any, values: Mapping[str, Any]) -> Number:
+        if isinstance(node, ast.Constant):
+            return Fraction(str(node.value))
+        if isinstance(node, ast.Name):
+            if (value := values.get(node.id)) is None:
+                raise NoValueError(f"{node.id} was not measured")
+            return Fraction(str(value) if isinstance(value, float) else value)
+        if isinstance(node, ast.Call):
+            function, parts = _FUNCTIONS[ast.unparse(node.func)], node.args
+        else:
+            function = _OPERATORS[type(node.op)]
+            parts = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
+        value = function(*(self._value(part, values) for part in parts))
+        if isinstance(value, float):
+            return (
+                Fraction(near)
+                if math.isclose(near := round(value), value, rel_tol=_ROUNDING)
+                else value
+            )
+        return Fraction(value)

@@ -1,0 +1,353 @@
+"""A scenario's `[[claim]]` tables, each checked and turned into the runs that test it.
+
+A claim is a sweep with a question. Its own keys state the question, and all others lie over the
+scenario's `[network]`, `[run]` and `[sweep]`.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from itertools import permutations, product
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from distflow.formats.text import read_text
+from distflow.formats.vertex_values import immutable
+from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
+from distflow.protocol.base import handlers_of
+from distflow.running.catalogue import problem_of
+from distflow.running.choices import ProtocolChoice, choose_protocol
+from distflow.running.result import METRICS, OVERHEAD_KINDS
+from distflow.running.runner import prepare
+from distflow.running.scenario import code_in_scenario, parse_scenario, resolve
+from distflow.running.settings import ORIGINS, RUN_OPTIONS, Settings
+from distflow.running.sources import SCHEMA
+from distflow.running.spec import RunSpec
+from distflow.running.tables import Schema, check_table
+from distflow.studies.claims.formulas import Formula, NoValueError
+from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
+from distflow.studies.limits import CLAIM_RUNS, at_most
+from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
+from distflow.studies.sweeps.plan import plan_of_tables
+from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.view import Column
+from distflow.support.errors import InputError, located, quoted, unknown, whole_number
+
+PAPER, EVERY_GRAPH, RIVAL = "example:paper", "every-graph", "rival"
+SIZES = ("n", "m", "h", "diameter", "degree", "links", "height")
+_FORMULAS = ("count", "at_most", "equals", "order", "instead")
+_WORDS = {"most_words", "words_per_port"}
+_METRICS_OF_OWN = ("pulses", "sync_messages")
+_SEARCH_KEYS = ("losses", "duplicates", "crashes", "max_states", "max_memory", "max_in_flight")
+_OWN_KEYS: Schema = {
+    **dict.fromkeys(["text", "name", "section", "note", "against"], (str,)),
+    **dict.fromkeys(_FORMULAS, (str, int, Decimal)),
+    **dict.fromkeys(["exhaustive", "tight", "strictly"], (bool,)),
+    **dict.fromkeys(_SEARCH_KEYS, (int,)),
+    **dict.fromkeys(["every_input", "more_n"], (list,)),
+}
+_LARGEST_IN_THE_ATLAS = 7
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Claim:
+    #: Its scenario as it was named, and its table there.
+    file: str
+    table: Mapping[str, Any]
+    name: str
+    count: Formula | None = None
+    at_most: Formula | None = None
+    equals: Formula | None = None
+    order: Formula | None = None
+    #: The order that must hold where `order` is not expected to.
+    instead: Formula | None = None
+    rival: ProtocolChoice | None = None
+    #: The options of the search, if it covers every schedule.
+    search: Mapping[str, Any] | None = None
+    #: The runs to make first, and then those of each further size. Empty if it does not apply.
+    batches: Sequence[Sequence[SweepRun]] = ()
+    time_limit: float | None = None
+    #: What its runs range over, but for their sizes.
+    family: str = ""
+    ranges: tuple[str, ...] = ()
+    families: Sequence[str] = ()
+    #: Whether its runs are all the cases of a size, and not samples, so that the worst one counts.
+    is_enumerated: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """Those that its formulas use."""
+        formulas = filter(None, (getattr(self, key) for key in _FORMULAS))
+        return [name for formula in formulas for name in formula.names]
+
+    def rivals_run(self, run: SweepRun) -> SweepRun:
+        own = run.base.settings
+        settings = own.updated(protocol=self.rival, params={})
+        settings = settings.updated(links=None) if settings.has_rounds else settings
+        return attrs.evolve(run, base=attrs.evolve(run.base, settings=settings))
+
+
+def claim_tables(file: str) -> dict[str, Mapping[str, Any]]:
+    """By name. A claim without one is known by its number."""
+    with located(file):
+        named: dict[str, Mapping[str, Any]] = {}
+        tables = parse_scenario(read_text(resolve(file))).get("claim", ())
+        for number, table in enumerate(tables, 1):
+            if not isinstance(table, dict):
+                raise InputError("each claim must be a table, headed [[claim]]")
+            if named.setdefault(name := str(table.get("name", number)), table) is not table:
+                raise InputError(f"two claims are named {quoted(name)}")
+        return named
+
+
+def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ()) -> list[Claim]:
+    """`options` override the scenario, but a claim that names its own protocol keeps that."""
+    named = claim_tables(file)
+    with located(file):
+        if not named:
+            raise InputError("there is no [[claim]] table")
+        path, claims = resolve(file), []
+        scenario = parse_scenario(read_text(path))
+        for name, table in named.items():
+            if name in only or not only:
+                given = {k: v for k, v in options.items() if k != "protocol" or k not in table}
+                with located(f"claim {name}"):
+                    claim = _stated(Claim(file=file, table=table, name=name), path, given)
+                    claims.append(_with_runs(claim, scenario, path, given))
+        return claims
+
+
+def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
+    """Its question."""
+    table = claim.table
+    known = [*_OWN_KEYS, *SCHEMA, *RUN_OPTIONS, *SWEEP_KEYS, "network_seed"]
+    for key in table:
+        if key not in known or key == "allow_code":
+            raise unknown("key", key, (each for each in known if each != "allow_code"))
+    check_table({key: table[key] for key in table if key in _OWN_KEYS}, _OWN_KEYS)
+    formulas: dict[str, Any] = {}
+    for key in (key for key in _FORMULAS if key in table):
+        with located(key):
+            formulas[key] = Formula(table[key])
+    if "against" in table and not formulas.keys() - {"count"}:
+        formulas["order"] = Formula(RIVAL)
+    needs = {
+        **dict.fromkeys(["at_most", "equals", "order", "against"], "count"),
+        **dict.fromkeys(["instead", "tight", "strictly", "more_n"], "order"),
+        **dict.fromkeys(_SEARCH_KEYS, "exhaustive"),
+    }
+    for key, needed in needs.items():
+        if key in table and not (needed in formulas or table.get(needed)):
+            raise InputError(f"{key} needs {needed} too")
+    if formulas.keys() == {"count"}:
+        raise InputError("count needs a bound: at_most, equals, order or against")
+    for one, other in [("tight", "strictly"), ("against", "exhaustive")]:
+        if table.get(one) and table.get(other):
+            raise InputError(f"{one} cannot go with {other}")
+    claim = attrs.evolve(claim, **formulas)
+    if "against" in table:
+        if RIVAL not in claim.names:
+            raise InputError(f"against gives the variable {RIVAL}, which no formula here uses")
+        allowed = bool(options.get("allow_code"))
+        rival = code_in_scenario("protocol", table["against"], path.parent, allowed)
+        claim = attrs.evolve(claim, rival=rival)
+    search = {key: whole_number(key, table[key], 0) for key in _SEARCH_KEYS if key in table}
+    return attrs.evolve(claim, search=search if table.get("exhaustive") else None)
+
+
+def _with_runs(
+    claim: Claim, scenario: Mapping[str, Any], path: Path, options: Mapping[str, Any]
+) -> Claim:
+    tables, table = _laid_over(scenario, claim), claim.table
+    run, sweep = tables["run"], tables["sweep"]
+    if "protocol" in options and not _has_its_modes(options["protocol"], run, sweep):
+        return attrs.evolve(claim, family=str(sweep.get("family", "")))
+    every_order = run.get("ids") == "every" and "ids" not in options
+    if every_order:
+        run["ids"] = "given"
+    sizes = [*listed(sweep.get("n", ())), *(more := table.get("more_n", []))]
+    graphs = []
+    if every_graph := sweep.get("family") == EVERY_GRAPH:
+        del sweep["family"]
+        sweep.pop("n", None)
+        graphs = [_network_of([(0, 1)], 2, 0, 1)]
+    elif more:
+        sweep["n"] = sizes
+    plan = plan_of_tables(tables, path, options, graphs, {})
+    runs, ranges = [*plan.runs], []
+    is_enumerated = every_graph or every_order or "every_input" in table
+    if every_graph:
+        runs = _on_every_graph(runs, sizes)
+    if (seeds := len(plan.parameters["seeds"])) > 1:
+        ranges.append(f"{seeds:,} seeds")
+    elif claim.order and not is_enumerated:
+        runs += _with_more_seeds(runs)
+    if every_order or "every_input" in table:
+        runs = _with_all_values(runs, every_order, table.get("every_input"))
+    if every_order:
+        ranges.append("every order of uids")
+    if "every_input" in table:
+        ranges.append(f"every input of {', '.join(map(str, table['every_input']))}")
+    at_most(CLAIM_RUNS, "runs for a claim", len(runs))
+    first = [run for run in runs if run.size not in more]
+    names = dict.fromkeys(run.name for run in runs)
+    claim = attrs.evolve(
+        claim,
+        batches=[first, *([run for run in runs if run.size == n] for n in more)],
+        time_limit=plan.time_limit,
+        family=", ".join(names) if len(names) <= 3 else f"{len(names):,} networks",
+        ranges=tuple(ranges),
+        families=plan.parameters["family"],
+        is_enumerated=is_enumerated,
+    )
+    _refuse_bad_input(claim, plan.variants)
+    return claim
+
+
+def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str, Any]]:
+    network, run, sweep = (dict(scenario.get(key, {})) for key in ("network", "run", "sweep"))
+    if claim.table.keys() & {*ORIGINS, "files"}:
+        # A claim's own networks replace the scenario's, with all that describes those.
+        network = {}
+        sweep = {key: sweep[key] for key in sweep if key not in ("family", "n", "files")}
+    sweep = {key: network.pop(key) for key in ("family", "n") if key in network} | sweep
+    for key, value in claim.table.items():
+        if key in _OWN_KEYS:
+            continue
+        if key in RUN_OPTIONS and not (RUN_OPTIONS[key].crossed and isinstance(value, list)):
+            sweep.pop(key, None)
+            run[key] = value
+        elif key in SWEEP_KEYS:
+            sweep[key] = value
+        else:
+            network["seed" if key == "network_seed" else key] = value
+    if "protocol" in claim.table and "params" not in claim.table:
+        run.pop("params", None)
+    # Whatever a run leaves unchecked or only samples by default could make a false claim hold.
+    modes = listed(sweep.get("mode", run.get("mode", "async")))
+    if all(mode in ("async", "sync") for mode in modes) and run.get("engine") != "compiled":
+        if claim.count is None:
+            run.setdefault("invariants", True)
+        if _WORDS.intersection(claim.names):
+            run.setdefault("measure_state", "every-round")
+    return {"network": network, "run": run, "sweep": sweep}
+
+
+def _has_its_modes(wanted: object, run: Mapping[str, Any], sweep: Mapping[str, Any]) -> bool:
+    protocol, mode = choose_protocol(wanted).load(), sweep.get("mode", run.get("mode", "async"))
+    if not isinstance(mode, str) or Settings().updated(mode=mode).passes_messages:
+        return True
+    return problem_of(protocol).own_engine(protocol, mode) is not None
+
+
+def _with_more_seeds(runs: Sequence[SweepRun]) -> list[SweepRun]:
+    """Two more at the two smallest sizes, to learn whether the counts scatter."""
+    smallest = sorted({run.size for run in runs})[:2]
+    more = []
+    for run, offset in product((run for run in runs if run.size in smallest), (1, 2)):
+        source, seed = run.base.source, run.base.settings.seed
+        if isinstance(source, Mapping) and source["seed"] == seed:
+            source = {**source, "seed": seed + offset}
+        spec = RunSpec(source, run.base.settings.updated(seed=seed + offset))
+        more.append(attrs.evolve(run, base=spec))
+    return more
+
+
+def _on_every_graph(runs: Sequence[SweepRun], sizes: Sequence[Any]) -> list[SweepRun]:
+    import networkx as nx
+
+    if not sizes or any(whole_number("n", n, 2) > _LARGEST_IN_THE_ATLAS for n in sizes):
+        raise InputError(f"{EVERY_GRAPH} needs n, from 2 to {_LARGEST_IN_THE_ATLAS}")
+    graphs = [each for each in nx.graph_atlas_g() if len(each) in sizes and nx.is_connected(each)]
+    made: list[SweepRun] = []
+    for graph, run in product(graphs, runs):
+        n, settings = len(graph), run.base.settings
+        ends: Any = [(root, None) for root in range(n)]
+        if "terminals" in problem_of(settings.protocol.load()).needs:
+            ends = permutations(range(n), 2)
+        specs = (RunSpec(_network_of(graph.edges, n, *pair), settings) for pair in ends)
+        made += (attrs.evolve(run, name=EVERY_GRAPH, base=spec) for spec in specs)
+        at_most(CLAIM_RUNS, "runs for a claim", len(made))
+    return made
+
+
+def _network_of(edges: Any, n: int, source: int, sink: int | None) -> Network:
+    builder = NetworkBuilder()
+    for tail, head in edges:
+        builder.add(tail, head, 1, undirected=True)
+    return builder.build(Origin(EVERY_GRAPH), NumberedNames(n), source, sink)
+
+
+def _with_all_values(
+    runs: Sequence[SweepRun], every_order: bool, inputs: Sequence[Any] | None
+) -> list[SweepRun]:
+    """Each run under every order of uids, every assignment of inputs, or both."""
+    if inputs == []:
+        raise InputError("every_input is an empty list")
+    choices = [*map(immutable, inputs or ())]
+    # The limit is far below the runs of 30 vertices, and the factorial of a million takes long.
+    sizes = [min(30, len(run.base.network.names)) for run in runs]
+    each = ((math.factorial(n) if every_order else 1) * (len(choices) or 1) ** n for n in sizes)
+    at_most(CLAIM_RUNS, "runs for a claim", sum(each))
+
+    def variants(run: SweepRun) -> Iterator[SweepRun]:
+        network = run.spec().network.with_origin(recipe=None)
+        n = len(network.names)
+        orders: Any = permutations(range(n)) if every_order else [()]
+        for uids, given in product(orders, product(choices, repeat=n) if choices else [()]):
+            source = attrs.evolve(
+                network,
+                uids=dict(enumerate(uids)) or network.uids,
+                inputs=dict(enumerate(given)) or network.inputs,
+            )
+            yield SweepRun(0, run.name, RunSpec(source, run.base.settings), run.varied)
+
+    return [variant for run in runs for variant in variants(run)]
+
+
+def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
+    first = claim.batches[0]
+    if claim.order and not are_enough([run.size for run in first]):
+        raise InputError(
+            f"an order of growth needs {FEWEST_SIZES} sizes or more, "
+            f"the largest at least {LEAST_SPAN} times the smallest"
+        )
+    for settings in variants:
+        _refuse_unknown(claim.names, settings, [RIVAL] if claim.rival else [])
+    smallest = min(first, key=lambda run: run.size)
+    prepare(smallest.spec())
+    if claim.rival and claim.count:
+        rivals = claim.rivals_run(smallest).spec()
+        _refuse_unknown(claim.count.names, prepare(rivals).settings, [])
+    largest = max(run.size for batch in claim.batches for run in batch)
+    for key in _FORMULAS:
+        with suppress(NoValueError):
+            if formula := getattr(claim, key):
+                formula.of(dict.fromkeys(formula.names, largest) | dict(numbers_in(variants[0])))
+
+
+def numbers_in(settings: Settings) -> Iterator[tuple[str, Any]]:
+    """The parameters that a formula may use."""
+    return ((key, value) for key, value in settings.params.items() if type(value) in (int, float))
+
+
+def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str]) -> None:
+    protocol = settings.protocol.load()
+    kinds = [*handlers_of(protocol), *OVERHEAD_KINDS]
+    staged = ["pulses", *protocol.counters, *(f"{kind}_messages" for kind in kinds), "control"]
+    common = [*SIZES, *more, "value", *(metric.name for metric in METRICS)]
+    own = [name for name in dict.fromkeys([*kinds, *staged]) if name not in _METRICS_OF_OWN]
+    known = [*dict(numbers_in(settings)), *common, *own]
+    for name in names:
+        if known.count(name) > 1:
+            raise InputError(
+                f"{name} has two meanings for {settings.protocol}; write a kind of message as "
+                f"{name}_messages and a counter as stage1_{name}, or rename a parameter"
+            )
+        column = Column.read(name)
+        if name not in known and not (column.stage and column.name in staged):
+            error = unknown("count or variable", name, known)
+            raise InputError(f"{error} ({settings.protocol} must list its own in `counters`)")
