@@ -1,136 +1,289 @@
-"""`claims`, on networks small enough for a test. `.ci/run` runs it at its real sizes."""
+"""Claims in scenario files, on networks small enough for a test."""
 
 import json
+import shutil
+from fractions import Fraction
 from pathlib import Path
+from xml.etree import ElementTree
 
-import attrs
 import pytest
+from helpers import ROOT, SCENARIOS
 
 import distflow
-from distflow.api import functions as api
 from distflow.pool.tasks import Pool
-from distflow.studies.claims import catalogue
-from distflow.studies.claims.catalogue import CLAIMS
-from distflow.studies.claims.driver import settle_claims
-from distflow.studies.claims.verdicts import judge
+from distflow.studies.claims.formulas import Formula
 from distflow.studies.sweeps import driver
 
-BY_NAME = {claim.name: claim for claim in CLAIMS}
+RING = '[run]\nprotocol = "chang-roberts"\n[sweep]\nfamily = "directed-ring"\n'
+DESCENDING = 'n = [8, 16, 32, 64]\nids = "descending"\ncount = "messages"\n'
+MINE = """
+import math
+import distflow
+
+class Counter(distflow.RoundProtocol):
+    '''It records a count that grows as n to the `power`, times log n to the `logs`.'''
+
+    initial_knowledge = ("n",)
+    counters = ("cost",)
+    defaults = {"power": 1, "logs": 0, "wrong": False}
+
+    def on_round(self):
+        n, params = self.vertex.n, self.params
+        self.record_max("cost", round(100 * n ** params["power"] * math.log(n) ** params["logs"]))
+        self.halt()
+
+    def output(self):
+        return self.params["wrong"]
+
+    @classmethod
+    def checks(cls, run):
+        yield distflow.Check.equal("wrong answers", sum(run.outputs), 0)
+
+class Race(distflow.EventProtocol):
+    '''The root sends once more if its last neighbour answers first, as no timed run here shows.'''
+
+    def on_start(self):
+        self.heard = 0
+        self.halt()
+        if self.vertex.is_root:
+            self.send_all("ask")
+
+    def on_ask(self, port):
+        self.send(port, "answer")
+
+    def on_answer(self, port):
+        self.heard += 1
+        if self.heard == 1 and port == 1:
+            self.send(port, "more")
+
+    def on_more(self, port):
+        pass
+"""
+COUNTER = '[run]\nprotocol = "mine.py:Counter"\nmode = "sync"\n[sweep]\nfamily = "star"\n'
+GROWTH = 'n = [8, 16, 32, 64]\ncount = "cost"\n'
 
 
 @pytest.fixture(autouse=True)
-def in_process_on_two_sizes(monkeypatch):
+def in_process(cli, monkeypatch):
     monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
-    monkeypatch.setattr(catalogue, "_SIZES_A_TRIAL", 2)
+    Path("mine.py").write_text(MINE)
 
 
-def verdicts(protocol, *names, doublings=-1):
-    chosen = [BY_NAME[name] for name in names]
-    found = settle_claims(protocol, doublings, None, lambda *_: None, chosen)
-    return found.ok, {finding.name: finding.verdict for finding in found}
+def write(head, *claims):
+    Path("c.toml").write_text(head + "".join(f"[[claim]]\n{claim}\n" for claim in claims), "utf-8")
 
 
-class Same(distflow.Goldberg):
-    pass
+def finding(head, claim, **options):
+    write(head, claim)
+    (found,) = distflow.claims("c.toml", allow_code=True, **options)
+    return found
 
 
-class Wasteful(distflow.Goldberg):
-    def push(self, port):
-        super().push(port)
-        self.send_all("news")
-
-    def on_news(self, port):
-        pass
-
-
-class Hoarder(distflow.Goldberg):
-    def labelling(self):
-        self.table = [0] * (4 * self.n)
-        return super().labelling()
-
-    @classmethod
-    def word_limit(cls, degree):
-        return None
-
-
-def test_a_variant_that_wastes_messages_fails_that_row_alone():
-    rows = "sync-time", "sync-messages", "pram"
-    ok, same = verdicts(Same, *rows)
-    assert (ok, same["sync-messages"][:5], same["pram"]) == (True, "holds", "not measured")
-    assert verdicts(Wasteful, *rows) == (False, same | {"sync-messages": "fails"})
-
-
-def test_a_variant_that_hoards_state_fails_that_row_alone():
-    ok, same = verdicts(Same, "memory", doublings=-2)
-    assert (ok, same["memory"]) == (True, "holds and is tight")
-    assert verdicts(Hoarder, "memory", doublings=-2) == (False, same | {"memory": "fails"})
-
-
-def test_the_cut_is_not_known_after_stage_1_of_the_later_algorithm():
-    assert verdicts("goldberg-tarjan", "pulses", doublings=-2)[1]["cut"] == "fails"
-
-
-def test_a_variant_that_breaks_fails_every_row():
-    class Broken(distflow.Goldberg):
-        def push_round(self):
-            raise RuntimeError
-
-    assert verdicts(Broken, "pulses") == (False, dict.fromkeys(["flow", "cut", "pulses"], "fails"))
-
-
-def made_up(claim, exponent, factor=1):
-    rows = [
-        {"status": "ok", "n": n, "links": n * n, "height": 1, "messages_of_setup": 0}
-        | dict.fromkeys(["messages", "stage1_pulses", "most_words"], factor * n**exponent)
-        for n in (100, 200)
-    ]
-    return judge(claim, dict.fromkeys(claim.trials, rows))
+def replay(cli, outcome):
+    return cli(outcome.stdout.partition("Replay: distflow ")[2].partition("\n")[0])
 
 
 @pytest.mark.parametrize(
-    ("name", "exponent", "factor", "verdict", "is_broken"),
+    "name", ["bellman-ford", "bfs", "chang-roberts", "echo", "floodset", "ghs", "luby"]
+)
+def test_a_textbook_protocols_published_bounds_hold(name):
+    assert {each.verdict[:5] for each in distflow.claims(f"example:{name}")} == {"holds"}
+
+
+def test_hirschberg_and_sinclair_send_n_log_n_messages():
+    protocol = ROOT.parent / "shared/protocols/hs.py"
+    if not protocol.exists():
+        pytest.skip("the folder of protocols is absent")
+    claim = 'family = "ring"\nn = [8, 16, 64, 256]\nids = "random"\nseeds = 4\ncount = "messages"\n'
+    write("", claim + 'order = "n * log(n)"', claim + 'at_most = "8 * n * log2(n) + 5 * n"')
+    assert distflow.claims("c.toml", protocol=f"{protocol}:HS").ok
+
+
+@pytest.mark.parametrize(
+    ("params", "bound", "verdict", "is_broken"),
     [
-        ("sync-messages", 2.8, 1, "holds", False),
-        ("sync-messages", 3.1, 1, "holds and is tight", False),
-        ("sync-messages", 3.2, 1, "fails", True),
-        ("alpha-messages", 4, 1, "fails", False),
-        ("alpha-messages", 4.2, 1, "fails", True),
-        ("pulses", 2, 2, "holds and is tight", False),
-        ("pulses", 2, 3, "fails", True),
-        ("rival-memory", 1, 1, "fails", True),
+        ("power = 1", 'order = "n"', "holds and is tight", False),
+        ("power = 1", 'order = "n * log(n)"', "holds", False),
+        ("logs = 1", 'order = "n"', "fails", True),
+        ("power = 1", 'order = "n**2"\ntight = true', "fails", True),
+        ("power = 1", 'order = "n"\nstrictly = true', "fails", True),
+        ("power = 1", 'order = "n**2"\nstrictly = true', "holds", False),
+        ("power = 2", 'order = "n"\ninstead = "n * m"', "fails", False),
+        ("power = 3", 'order = "n"\ninstead = "n * m"', "fails", True),
+        ("power = 2", 'order = "n**2"\nat_most = "100 * n**power"', "holds and is tight", False),
+        ("power = 2", 'order = "n**2"\nat_most = "99 * n**2"', "fails", True),
+        ("power = 1", 'equals = "50 * (degree + 1) * diameter"', "holds", False),
+        ("power = 1", 'equals = "100 * n + 1"', "fails", True),
+        ("power = 1", 'order = "n + 4 * sqrt(n)"', "undecided", False),
+        ("power = 1", 'at_most = "1 / (n - 8) + n**3"', "undecided", False),
+        ("wrong = true", 'order = "n"', "undecided", False),
+        ("wrong = true", 'order = "1"', "fails", True),
     ],
 )
-def test_the_rule_for_a_verdict(name, exponent, factor, verdict, is_broken):
-    finding = made_up(BY_NAME[name], exponent, factor)
-    assert (finding.verdict, finding.is_broken) == (verdict, is_broken)
+def test_the_rule_for_a_verdict(params, bound, verdict, is_broken):
+    found = finding(COUNTER, f"{GROWTH}params = {{ {params} }}\n{bound}")
+    assert (found.verdict, found.is_broken) == (verdict, is_broken)
 
 
-def test_the_command_writes_its_rows_tables_and_figures(cli, monkeypatch):
-    kept = [claim for claim in CLAIMS if claim.trial.family == "kite"]
-    kept.append(BY_NAME["rival-memory"])
-    kept[-1] = attrs.evolve(kept[-1], bound=attrs.evolve(kept[-1].bound, last_step=7))
-    kept[-1] = attrs.evolve(kept[-1], trial=attrs.evolve(kept[-1].trial, last_step=7))
-    monkeypatch.setattr(api, "settle_claims", lambda p, _, *rest: settle_claims(p, -2, *rest, kept))
-    outcome = cli("claims --out out --json")
-    rows = {row["name"]: row for row in map(json.loads, outcome.stdout.splitlines())}
-    assert outcome.exit_code == 0
-    assert [name for name, row in rows.items() if row["verdict"] == "fails"] == [
-        "alpha-messages",
-        "beta-time",
-    ]
-    options = {"synchronizer": "gamma", "delay": "constant:1", "count_setup": True}
-    alone = distflow.run(distflow.generate("kite", 125), engine="compiled", **options)
-    assert rows["gamma-time"]["counts"][-1] == alone.time + alone.setup.time > alone.time
-    assert Path("out/claims.jsonl").read_text() == outcome.stdout
-    assert "| O(n³) messages under α | 5.3 | kite" in Path("out/claims.md").read_text("utf-8")
-    assert Path("out/claims.tex").read_text("utf-8").isascii()
-    assert Path("out/claims.pdf").read_bytes().startswith(b"%PDF")
+def test_exit_statuses_and_the_verdict_first(cli):
+    write(
+        COUNTER, f'{GROWTH}order = "n"', f'{GROWTH}at_most = "operations"', f'{GROWTH}order = "1"'
+    )
+    statuses = [cli(f"claims c.toml --allow-code --only {name}").exit_code for name in "123"]
+    assert statuses == [0, 3, 1]
+    outcome = cli("claims c.toml --allow-code --only 2")
+    assert outcome.stdout.splitlines()[2].endswith("with n = 8, operations was not measured")
+    assert replay(cli, outcome).exit_code == 3
+    assert repr(distflow.claims("c.toml", allow_code=True)).startswith("fails: claim 3: ")
+
+
+def test_an_undecided_claim_goes_on_to_larger_sizes_and_a_decided_one_does_not():
+    claim = 'n = [4, 8, 16, 32]\nmore_n = [64, 128, 256, 512]\ncount = "cost"\n'
+    assert finding(COUNTER, claim + 'order = "n"').sizes[-1] == 32
+    assert finding(COUNTER, claim + 'order = "n"', large=True).sizes[-1] == 512
+    later = finding(COUNTER, claim + 'order = "n + 3 * sqrt(n)"')
+    assert (later.verdict[:5], later.sizes[-1] > 32) == ("holds", True)
+
+
+def test_a_broken_limit_gives_the_smallest_case_as_a_scenario(cli):
+    write(RING, 'n = [5, 4, 3]\nids = "every"\ncount = "elect"\nat_most = "2 * n"')
+    outcome = cli("claims c.toml")
+    assert "with n = 4, elect is 9, but 2·n is 8" in outcome.stdout
+    assert len(distflow.load("failure-1.toml").names) == 4
+    again = replay(cli, outcome)
+    assert (again.exit_code, "elect is 9" in again.stdout) == (1, True)
+
+
+def test_a_limit_under_every_schedule_finds_the_worst_one_and_replays_it(cli):
+    head = '[run]\nprotocol = "mine.py:Race"\ndelay = "constant"\n'
+    claim = 'family = "ring"\nn = 3\ncount = "messages"\nat_most = 4\n'
+    assert finding(head, claim).verdict == "holds"
+    assert finding(head, claim.replace("4", "5") + "exhaustive = true").verdict == "holds"
+    write(head, claim + "exhaustive = true")
+    outcome = cli("claims c.toml --allow-code")
+    assert (outcome.exit_code, "messages is 5" in replay(cli, outcome).stdout) == (1, True)
+
+
+@pytest.mark.parametrize("more", ["max_states = 5", 'count = "time"\nat_most = 99'])
+def test_a_search_that_cannot_tell_is_undecided(more):
+    assert finding(RING, f"n = 3\nexhaustive = true\n{more}").verdict == "undecided"
+
+
+def test_a_run_at_the_callers_limit_is_undecided():
+    assert finding(RING, f'{DESCENDING}order = "n**2"\nmax_rounds = 9').verdict == "undecided"
+
+
+def test_every_graph_has_each_root_and_for_a_flow_each_pair():
+    claim = 'family = "every-graph"\nn = [3, 4]\nmode = "sync"'
+    assert finding('[run]\nprotocol = "echo"\n', claim).covered.endswith(f" {2 * 3 + 6 * 4} runs")
+    assert finding("", claim.replace("[3, 4]", "3")).covered.endswith(f" {2 * 6} runs")
+
+
+def test_a_rival_bounds_the_order_or_each_run():
+    head = '[run]\nprotocol = "echo"\nmode = "sync"\n'
+    claim = 'family = "path"\nn = [8, 16, 32, 64]\nagainst = "bfs"\n'
+    assert finding(head, claim + 'count = "payload"').verdict == "holds and is tight"
+    assert finding(head, claim + 'count = "time"\nat_most = "rival"').verdict == "fails"
+    assert finding(head, claim + 'count = "time"\nat_most = "2 * rival"').verdict == "holds"
+
+
+def test_files_of_several_sizes_are_one_curve(cli):
+    for n in (8, 16, 32, 64):
+        Path(f"{n}.max").write_text(cli(f"generate path --n {n}").stdout)
+    claim = 'files = ["8.max", "16.max", "32.max", "64.max"]\ncount = "messages"\norder = "m"'
+    assert finding('[run]\nprotocol = "echo"\n', claim).verdict == "holds and is tight"
 
 
 @pytest.mark.parametrize(
-    ("flags", "message"), [("--protocol bfs", "which bfs is not"), ("--out file", "not a folder")]
+    ("claim", "message"),
+    [
+        ("n = 3\natmost = 1", "unknown key 'atmost'; did you mean 'at_most'"),
+        ('n = 3\ncount = "mesages"\nat_most = 1', "unknown count or variable 'mesages'"),
+        ('n = 3\ncount = "messages"\nat_most = "k * n"', "unknown count or variable 'k'"),
+        ('n = 3\ncount = "messages"\nat_most = "n log n"', "is not arithmetic"),
+        ('n = 3\ncount = "messages"\nat_most = "n^2"', "is not arithmetic"),
+        ('n = 3\ncount = "messages"\nat_most = "().__class__"', "is not arithmetic"),
+        ('n = 3\ncount = "messages"\nat_most = "open(n)"', "unknown function 'open'"),
+        ('n = 3\ncount = "messages"\nat_most = "9**9**9"', "too large"),
+        ('n = [8, 16, 32]\ncount = "messages"\norder = "n"', "needs 4 sizes"),
+        ('n = 3\ncount = "messages"', "count needs a bound"),
+        ('n = 3\norder = "n"', "order needs count"),
+        ("n = 3\ncrashes = 1", "crashes needs exhaustive"),
+        ('n = 12\nids = "every"', "the limit is 100,000 runs"),
+        ('n = 8\nfamily = "every-graph"', "from 2 to 7"),
+        ('n = 3\nprotocol = "mine.py:Race"', "give --allow-code"),
+        ('n = 3\nchecks = "mine.py:Race"', "give --allow-code"),
+        ('n = 3\ncount = "time"\nagainst = "mine.py:Race"', "give --allow-code"),
+        ('n = 3\nprotocol = "mine.py:Race"\nallow_code = true', "unknown key 'allow_code'"),
+    ],
+)
+def test_a_bad_claim_is_refused_before_any_run(cli, monkeypatch, claim, message):
+    monkeypatch.setattr(driver, "open_pool", None)
+    write(RING, "n = 3", claim)
+    outcome = cli("claims c.toml")
+    assert (outcome.exit_code, "c.toml: claim 2: " in outcome.stderr) == (2, True)
+    assert message in outcome.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("--protocol bfs", "which bfs is not"), ("example:ghs --out file", "not a folder")],
 )
 def test_bad_flags_are_refused_before_any_run(cli, flags, message):
     Path("file").touch()
     outcome = cli(f"claims {flags}")
     assert (outcome.exit_code, message in outcome.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("0.1 * 3", Fraction(3, 10)),
+        ("ceil(log(2**29) / log(2))", 29),
+        ("sqrt(10**40) + 1", 10**20 + 1),
+        ("max(n // 2, 7 % 4, -n)", 4),
+    ],
+)
+def test_a_formula_is_exact_where_it_can_be(text, value):
+    assert Formula(text).of({"n": 9}) == value
+
+
+def test_the_command_writes_its_rows_tables_and_figures(cli):
+    write(RING, f'text = "O(n²) messages"\n{DESCENDING}order = "n**2"')
+    outcome = cli("claims c.toml --out out --json")
+    row = json.loads(outcome.stdout)
+    assert (outcome.exit_code, row["counts"][-1], row["engine"]) == (0, 64 * 67 // 2, "direct")
+    assert Path("out/claims.jsonl").read_text() == outcome.stdout
+    assert "| holds, tight in order |" in Path("out/claims.md").read_text("utf-8")
+    assert Path("out/claims.tex").read_text("utf-8").isascii()
+    assert Path("out/each-claim.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("submission", "lost"),
+    [("Right", []), ("Hasty", ["leader", "limit"]), ("Wasteful", ["limit", "best-case"])],
+)
+def test_the_lab_gives_its_marks_as_junit_xml(pytester, submission, lost):
+    shutil.copytree(SCENARIOS / "lab", ".", dirs_exist_ok=True)
+    lab = Path("election.toml")
+    smaller = lab.read_text().replace("[3, 4]", "[3]").replace("[3, 4, 5]", "[3, 4]")
+    lab.write_text(smaller.replace("[16, 32, 64, 128]", "[4, 8, 16, 32]"))
+    flags = f"-p distflow.testing election.toml --allow-code --protocol submissions.py:{submission}"
+    pytester.inline_run(*flags.split(), "--junitxml=marks.xml", "-p", "no:xdist")
+    cases = {
+        each.get("name").partition(":")[0]: each
+        for each in ElementTree.parse("marks.xml").iter("testcase")
+    }
+    failures = {name: case.find("failure") for name, case in cases.items() if len(case)}
+    assert ([*cases], [*failures]) == (["leader", "limit", "best-case"], lost)
+    assert all("\nReplay: distflow " in failure.text for failure in failures.values())
+
+
+def test_an_expectation_is_a_test_too(pytester):
+    scenario = (SCENARIOS / "two-routes.toml").read_text()
+    Path("right.toml").write_text(scenario)
+    Path("wrong.toml").write_text(scenario.replace("value = 3", "value = 4"))
+    Path("other.toml").write_text("[tool]")
+    pytester.inline_run("-p", "distflow.testing", "-p", "no:xdist").assertoutcome(
+        passed=1, failed=1
+    )
