@@ -11,10 +11,10 @@ import pytest
 from helpers import ROOT, SCENARIOS
 
 import distflow
+from distflow.api import functions
 from distflow.engines.compiled import runs
 from distflow.pool.tasks import Pool
 from distflow.protocol.vertex import Vertex
-from distflow.studies.claims import catalogue
 from distflow.studies.sweeps import driver
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -81,8 +81,7 @@ def statuses(arguments, comment, shown):
         return [int(stated[1])]
     if re.search(r"^(FAILED|error:)", shown, re.MULTILINE):
         return [1, 2]
-    # A slope between two tiny sizes may refute a true claim.
-    return [0, 1] if arguments[0] == "claims" else [0]
+    return [0]
 
 
 def run_command(cli, text, arguments, comment, shown):
@@ -129,8 +128,12 @@ def as_a_reader(cli, monkeypatch):
     monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", touch)
     monkeypatch.setattr(runs, "_compile", give_up)
-    sizes = catalogue.Trial.sizes
-    monkeypatch.setattr(catalogue.Trial, "sizes", lambda *given: sizes(*given[:2], -4)[:2])
+    read = functions.read_claims
+
+    def one_of_the_papers(file, options, only):
+        return read(file, options, only or (["flow"] if file == functions.PAPER else []))
+
+    monkeypatch.setattr(functions, "read_claims", one_of_the_papers)
 
 
 @pytest.mark.usefixtures("as_a_reader")
