@@ -6,7 +6,7 @@ so a generated network and its DIMACS file give the same counts.
 
 import math
 import random
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, permutations
 from typing import TypeAlias
 
@@ -68,22 +68,58 @@ def _kite(wanted: int, dice: Dice) -> Built:
     return first + size, first + source, first + sink, arcs()
 
 
+def _lane(first: int, capacities: Sequence[int], end: int) -> Arcs:
+    """A path through consecutive vertices from `first`, whose last arc leads to `end`."""
+    tails = range(first, first + len(capacities))
+    return zip(tails, [*tails[1:], end], capacities, strict=True)
+
+
 def _trickle(wanted: int, dice: Dice) -> Built:
     """Each narrowing lane gives back one unit at a time, which its hub sends down the wide lane."""
     k = max(1, round((wanted - 4) / 3))
     wide_lane, sink = 2 * k + 3, 3 * k + 3
-
-    def lane(first: int, capacities: Iterable[int]) -> Arcs:
-        heads = [*range(first + 1, first + k), sink]
-        return zip(range(first, first + k), heads, capacities, strict=True)
 
     def arcs() -> Arcs:
         for hub, narrowing_lane in [(1, 3), (2, k + 3)]:
             yield 0, hub, k + 1
             yield hub, narrowing_lane, k + 1
             yield hub, wide_lane, k + 1
-            yield from lane(narrowing_lane, range(k, 0, -1))
-        yield from lane(wide_lane, [2 * k + 2] * k)
+            yield from _lane(narrowing_lane, range(k, 0, -1), sink)
+        yield from _lane(wide_lane, [2 * k + 2] * k, sink)
+
+    return sink + 1, 0, sink, arcs()
+
+
+def _fan(wanted: int, dice: Dice) -> Built:
+    """The decoys give back their units one at a time, and every hub sends each to the collector."""
+    k = max(1, round((wanted - 3) / 4))
+    collector, narrowing, sink = 2 * k + 1, 2 * k + 2, 4 * k + 2
+
+    def arcs() -> Arcs:
+        decoys = range(k + 1, collector)
+        for hub in range(1, k + 1):
+            yield 0, hub, k
+            yield from ((hub, decoy, 1) for decoy in decoys)
+            yield hub, collector, k
+        yield from ((decoy, narrowing, k) for decoy in decoys)
+        yield from _lane(narrowing, range(k * k, 0, -k), sink)
+        yield collector, narrowing + k, k * k
+        yield from _lane(narrowing + k, [k * k] * k, sink)
+
+    return sink + 1, 0, sink, arcs()
+
+
+def _boomerang(wanted: int, dice: Dice) -> Built:
+    """Stage 1 strands the excess in a shuttle, whose stair is the short way back to the source."""
+    k = max(1, round((wanted - 3) / 4))
+    # The pocket has a lower index than the shuttle, so the excess prefers it until stage 1 ends.
+    pocket, sink, wide = 2 * k + 1, 4 * k + 2, 2 * k * k
+    *_, shuttle = _shuttle(2 * k + 1, dice)
+
+    def arcs() -> Arcs:
+        yield from _lane(0, [wide] * (2 * k + 1), pocket + 1)
+        yield from ((pocket + a, pocket + b, capacity) for a, b, capacity in shuttle if a)
+        yield from [(pocket + 1, pocket, wide), (pocket, sink, 1), (sink - 1, 0, wide)]
 
     return sink + 1, 0, sink, arcs()
 
@@ -240,6 +276,8 @@ _FAMILIES: dict[str, tuple[Callable[[int, Dice], Built], Callable[[int], int]]] 
     "shuttle": (_shuttle, lambda n: n * n // 4),
     "kite": (_kite, lambda n: n * n // 16 + n),
     "trickle": (_trickle, lambda n: n),
+    "fan": (_fan, lambda n: n * n // 16 + n),
+    "boomerang": (_boomerang, lambda n: n * n // 16 + n),
     "ak": (_ak, lambda n: 2 * n),
     "rmf-long": (lambda n, dice: _rmf(n, dice, 1 / 4), lambda n: 5 * n),
     "rmf-wide": (lambda n, dice: _rmf(n, dice, 2 / 5), lambda n: 5 * n),

@@ -67,6 +67,12 @@ def test_trickle_has_its_size_and_flow(k):
     assert (result.network.vertices, result.value) == (3 * k + 4, 2 * k + 2)
 
 
+@pytest.mark.parametrize("k", [2, 4, 12])
+def test_boomerang_is_hard_for_stage_2(k):
+    result = run_with(generate("boomerang", 4 * k + 3), mode="sequential")
+    assert (result.value, result.stages[1].pulses) == (1, 2 * k * k + 2 * k + 1)
+
+
 @pytest.mark.parametrize("family", ["ring", "tree"])
 def test_terminals_are_as_far_apart_as_can_be(family):
     network = generate(family, 31)
@@ -99,6 +105,8 @@ def test_a_seed_means_the_same_network_for_good(cli):
     later = {"kite": "a6fc990aab5a86d0", "trickle": "e289201aa0ecf894"}
     later |= {
         "directed-ring": "c74869ccd5fbaed1",
+        "fan": "db9e3b4868e563ba",
+        "boomerang": "55c3c698d137e36b",
         "star": "6245fcba32a88000",
         "hypercube": "c4da88b358c85b76",
     }
