@@ -44,6 +44,10 @@ BUILT_IN = {
         "shiloach_vishkin:ShiloachVishkin", "Maximum flow by blocking flows, found in pulses"
     ),
     "dinic": _flow("dinic:Dinic", "Maximum flow by blocking flows, found by one token"),
+    "karzanov": _flow("karzanov:Karzanov", "Maximum flow by blocking flows, found in waves"),
+    "mkm": _flow(
+        "mkm:MalhotraKumarMaheshwari", "Maximum flow by blocking flows, found by least potentials"
+    ),
     "goldberg-tarjan-async": _flow(
         "goldberg_tarjan_async:GoldbergTarjanAsync",
         "Maximum flow by push-relabel with no synchronizer",
@@ -80,7 +84,7 @@ BUILT_IN = {
 }
 #: Each problem, with the modes that it adds. A protocol's problem is the first that it solves.
 PROBLEMS: dict[str, tuple[str, ...]] = {
-    "distflow.maxflow.problem:FlowProblem": ("sequential", "pram"),
+    "distflow.maxflow.problem:FlowProblem": ("sequential", "buckets", "pram"),
     "distflow.protocol.problem:Problem": (),
 }
 

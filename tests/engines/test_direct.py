@@ -30,7 +30,7 @@ SUITED = {
 
 
 def without_words(result):
-    printed = record(result.to_json()) | {"engine": None, "words": None}
+    printed = record(result.to_json()) | {"engine": None, "words": None, "only_timed": None}
     printed["checks"] = [check for check in printed["checks"] if "words" not in check["name"]]
     printed["notes"] = [
         note.replace(" --engine direct", "").replace(", engine='direct'", "")

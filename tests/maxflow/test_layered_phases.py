@@ -1,4 +1,4 @@
-"""Shiloach and Vishkin's protocol and Dinic's, which share their layered phases."""
+"""The protocols that find blocking flows in layered phases."""
 
 import pytest
 from helpers import (
@@ -13,9 +13,10 @@ from hypothesis import given, settings
 
 import distflow
 from distflow.graph.families import generate
+from distflow.maxflow.protocols.mkm import MalhotraKumarMaheshwari
 from distflow.maxflow.protocols.shiloach_vishkin import ShiloachVishkin
 
-PROTOCOLS = ["shiloach-vishkin", "dinic"]
+PROTOCOLS = ["shiloach-vishkin", "dinic", "karzanov", "mkm"]
 
 
 def in_lock_step(network, protocol, **options):
@@ -82,3 +83,44 @@ def test_the_invariant_catches_a_vertex_that_blocks_too_soon():
 
     with pytest.raises(distflow.SimulationError, match="has a layered arc left"):
         in_lock_step(generate("trickle", 10), Hasty)
+
+
+@pytest.mark.parametrize(("n", "stack"), [(19, 12), (35, 56), (67, 240), (131, 992)])
+def test_on_fan_one_stack_grows_as_n_squared(n, stack):
+    result = in_lock_step(generate("fan", n), "shiloach-vishkin")
+    assert (result.value, result.stages[0].counters["deepest_stack"]) == (
+        ((n - 3) // 4) ** 2,
+        stack,
+    )
+
+
+@pytest.mark.parametrize(("n", "words"), [(19, [99, 94]), (35, [203, 146])])
+def test_on_fan_shiloach_vishkin_holds_more_words(n, words):
+    runs = (
+        in_lock_step(generate("fan", n), protocol, measure_state="every-round")
+        for protocol in ("shiloach-vishkin", "goldberg")
+    )
+    assert [max(run.words.values()) for run in runs] == words
+
+
+def test_karzanov_needs_another_wave_for_each_return():
+    result = in_lock_step(generate("fan", 19), "karzanov", invariants=True)
+    assert (result.ok, result.stages[0].counters["longest_phase"]) == (True, 5)
+
+
+def test_mkm_removes_the_vertex_of_least_potential_first():
+    # Vertex 3 passes 1, and then 2 has only 4 left. The source's removal ends the phase.
+    arcs = [(1, 2, 5), (2, 3, 1), (2, 4, 9), (3, 5, 9), (4, 5, 9)]
+    result = in_lock_step(numbered(5, arcs), "mkm", invariants=True)
+    assert (result.value, result.stages[0].counters["removals"]) == (5, 2)
+    assert (result.messages["push"], result.messages["pull"]) == (1 + 3, 2)
+
+
+def test_the_invariant_catches_a_vertex_whose_potential_is_not_the_least():
+    class Greedy(MalhotraKumarMaheshwari):
+        def bid(self):
+            potential, *rest = super().bid()
+            return 2 * potential, *rest
+
+    with pytest.raises(distflow.SimulationError, match="too little room"):
+        in_lock_step(generate("path", 4), Greedy)

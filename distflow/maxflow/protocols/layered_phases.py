@@ -9,7 +9,7 @@ layer away, and once the search misses the sink the flow is maximum.
 from collections.abc import Iterable, Mapping
 
 from distflow.maxflow.protocols.flow import FlowProtocol
-from distflow.protocol.checks import Check, FinishedRun
+from distflow.protocol.checks import Check, FinishedRun, Snapshot
 from distflow.protocol.stepped import Step, SteppedProtocol, Steps
 from distflow.protocol.vertex import Vertex
 
@@ -105,3 +105,82 @@ class LayeredPhases(FlowProtocol, SteppedProtocol):
     @classmethod
     def round_limit(cls, n: int, links: int) -> int | None:
         return 2 * n * (cls.longest_step(n) + 10 * n) + 1000
+
+
+class StackedPreflow(LayeredPhases):
+    """Excess moves on through the layers, and what cannot is sent back the way it came.
+
+    A subclass says when a vertex does which.
+    """
+
+    def __init__(self, vertex: Vertex) -> None:
+        super().__init__(vertex)
+        self.is_terminal = vertex.is_source or vertex.is_sink
+        self.excess = 0
+        #: The port and the amount of each push that came in this phase and was not returned.
+        self.stack: list[tuple[int, int]] = []
+
+    def begin_preflow(self) -> None:
+        self.stack = []
+        if self.vertex.is_source:
+            self.excess = sum(self.residual[port] for port in self.ports if self.leads_on[port])
+
+    def push_excess(self) -> None:
+        while self.excess and (port := self.next_arc()) is not None:
+            self.push(port)
+        if self.excess and not self.blocked:
+            self.block()
+
+    def return_excess(self) -> None:
+        while self.excess and self.blocked:
+            self.return_newest()
+
+    def push(self, port: int) -> None:
+        amount = min(self.excess, self.residual[port])
+        self.excess -= amount
+        self.residual[port] -= amount
+        self.send(port, "push", amount)
+
+    def return_newest(self) -> None:
+        port, received = self.stack.pop()
+        amount = min(self.excess, received)
+        if amount < received:
+            self.stack.append((port, received - amount))
+        self.excess -= amount
+        self.residual[port] -= amount
+        self.send(port, "return", amount)
+
+    def on_push(self, port: int, amount: int) -> None:
+        self.residual[port] += amount
+        if not self.is_terminal:
+            self.excess += amount
+            self.stack.append((port, amount))
+            self.record_max("deepest_stack", len(self.stack))
+
+    def on_return(self, port: int, amount: int) -> None:
+        self.residual[port] += amount
+        if not self.is_terminal:
+            self.excess += amount
+
+    @classmethod
+    def invariant(cls, now: Snapshot) -> str | None:
+        """A blocked vertex has no way on."""
+        for name, state in zip(now.names, now.states, strict=True):
+            arcs = zip(state.leads_on, state.residual, strict=True)
+            if state.blocked and any(leads_on and residual for leads_on, residual in arcs):
+                return f"vertex {name!r} is blocked, but has a layered arc left"
+        return None
+
+    @staticmethod
+    def transfer_checks(run: FinishedRun, turns: int) -> Iterable[Check]:
+        """Each vertex had `turns` in which to push, and as many in which to return."""
+        # A push fills its arc for the rest of the phase, or is its vertex's last of the turn.
+        pushes = run.links * run.stages[0].counters["phases"] + run.n * turns
+        yield Check.at_most("push", run.messages["push"], pushes)
+        # A return uses up one push's entry, or is its vertex's last of the turn.
+        yield Check.at_most("return", run.messages["return"], run.messages["push"] + run.n * turns)
+
+    @classmethod
+    def message_bits(cls, n: int, total_capacity: int) -> Mapping[str, int]:
+        amount = total_capacity.bit_length()
+        return {**super().message_bits(n, total_capacity), "push": amount, "return": amount}
