@@ -51,7 +51,8 @@ def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Ite
         raise
     except BaseException as error:
         site = site_of(protocol, error, methods=[method])
-        rejects = isinstance(error, AssertionError) or _is_raised_at(site, error)
+        is_meant = _is_raised_at(site, error) and not isinstance(error, NotImplementedError)
+        rejects = isinstance(error, AssertionError) or is_meant
         if rejects:
             what = "the invariant fails" if method == "invariant" else "the checks fail"
         else:
