@@ -88,7 +88,9 @@ def compare(
     modes: Annotated[
         str,
         Option(
-            "--mode", metavar="A,B", help="Modes to compare with sync: async, sequential, pram."
+            "--mode",
+            metavar="A,B",
+            help="Modes to compare with sync: async, sequential, buckets, pram.",
         ),
     ] = "async",
     synchronizers: Annotated[

@@ -16,10 +16,13 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Monitor
 from distflow.kernel.tally import UNSIZED, Tally
 from distflow.maxflow import kernel
+from distflow.maxflow.buckets import Buckets, fill_buckets, run_pulses
 from distflow.maxflow.kernel import Log, State
 from distflow.maxflow.network import FlowAnswer, FlowNetwork
 from distflow.maxflow.protocols.goldberg_bounds import message_bits
 from distflow.protocol.stepped import CONTROL
+from distflow.support import limits
+from distflow.support.errors import InputError
 
 _LOGGED_ROUNDS = 1 << 14
 _SPARE_LOG = 1 << 18
@@ -83,7 +86,7 @@ class KernelState:
     def advance(self, stage: int, tally: Tally, most_rounds: int) -> int:
         """Run some push and label rounds, bring the tally up to date, and return how many."""
         most_rounds = min(most_rounds, len(self._log.ends) or most_rounds)
-        rounds = self._run_rounds(self._state, self._log, most_rounds, self._backend.budget)
+        rounds = self._run(most_rounds)
         counts = [int(count) for count in self._state.counts]
         tally.sent[stage, "push", UNSIZED] = counts[kernel.SATURATING] + counts[kernel.OTHER_PUSHES]
         tally.sent[stage, "label", UNSIZED] = counts[kernel.LABELS_SENT]
@@ -96,6 +99,9 @@ class KernelState:
         ]:
             tally.counters[stage, name] = counts[place]
         return int(rounds)
+
+    def _run(self, most_rounds: int) -> int:
+        return self._run_rounds(self._state, self._log, most_rounds, self._backend.budget)
 
     def log_of(self, rounds: int) -> Log:
         """What the last `advance` sent in its `rounds` rounds."""
@@ -124,6 +130,31 @@ class KernelState:
         announcements = self._searches + np.asarray(self._state.relabels)
         loads: Array = announcements[self._topology.owners] + np.asarray(self._state.pushes)
         return loads
+
+
+class BucketState(KernelState):
+    """The same arrays and counts, with the paper's buckets in place of current arcs."""
+
+    def __init__(self, problem: FlowNetwork) -> None:
+        n = problem.topology.n
+        if n > limits.VERTICES_WITH_BUCKETS:
+            raise InputError(
+                f"buckets mode keeps n² buckets, so it takes at most "
+                f"{limits.VERTICES_WITH_BUCKETS:,} vertices, not {n:,}; use sequential mode"
+            )
+        super().__init__(problem, logging=False)
+        items = len(problem.capacities) + n * (n + 1)
+        self._buckets = Buckets(*(self._backend.hold(np.zeros(items, np.int32)) for _ in range(2)))
+        self._fill = self._backend.kernel(fill_buckets)
+        self._run_pulses = self._backend.kernel(run_pulses)
+
+    def begin_stage(self, stage: int) -> tuple[int, Log]:
+        search = super().begin_stage(stage)
+        self._fill(self._state, self._buckets)
+        return search
+
+    def _run(self, most_rounds: int) -> int:
+        return self._run_pulses(self._state, self._buckets, most_rounds, self._backend.budget)
 
 
 NO_PATTERN = 0
@@ -345,10 +376,10 @@ def _rounds_of(log: Log, first: int, count: int) -> Log:
 
 
 def run_sequential(
-    problem: FlowNetwork, max_rounds: int | None, monitor: Monitor
+    state: KernelState, max_rounds: int | None, monitor: Monitor
 ) -> tuple[Tally, FlowAnswer]:
     """A pulse is two of `max_rounds`, and as on the PRAM only whole pulses run."""
-    state, tally, sink_side = KernelState(problem, logging=False), Tally(), None
+    tally, sink_side = Tally(), None
     rounds, last_round = 0, min(max_rounds or NO_LIMIT, NO_LIMIT) // 2 * 2
     for stage in (1, 2):
         state.count_labelling(stage, tally, state.begin_stage(stage)[0])

@@ -21,6 +21,7 @@ _ANY_MODE = {"pulses": N2, "payload": N3, "push_and_label": N3, "words_per_port"
 _BY_TIMING = {
     "sync": {"time": N2, "messages": N3},
     "sequential": {"operations": N3},
+    "buckets": {"operations": N3},
     "pram": {"steps": N2_LOG_N, "work": N2_M},
     "alpha": {"time": N2, "messages": N2_M, "sync_messages": N2_M},
     "beta": {"time": N2_H, "messages": N3, "sync_messages": N3},
@@ -38,6 +39,7 @@ _STATEMENTS = {
     "gamma": "Under γ, for a fixed k, time is {time} and messages are {messages}, which meets "
     "both of the paper's bounds.",
     "sequential": "Operations are {operations}, which meets the paper's bound.",
+    "buckets": "Operations are {operations}, which meets the paper's bound.",
     "pram": "Steps are {steps}, which meets the paper's bound.",
 }
 

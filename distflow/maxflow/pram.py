@@ -21,9 +21,16 @@ Write: TypeAlias = tuple[Array, Array, Any]
 
 
 class Machine:
-    def __init__(self, processors: int) -> None:
+    def __init__(self, processors: int, *inputs: Array) -> None:
+        """`inputs` are the arrays that are only read."""
         self.processors = processors
         self.steps = self.work = 0
+        self._memory = {id(array): array for array in inputs}
+
+    @property
+    def words_per_processor(self) -> int:
+        """Its inputs and every array that a step wrote to, shared out evenly."""
+        return -(-sum(map(len, self._memory.values())) // self.processors)
 
     def step(self, *writes: Write) -> None:
         """One step, in which each processor at work makes one of each write.
@@ -45,6 +52,7 @@ class Machine:
                 )
         for memory, addresses, values in writes:
             memory[addresses] = values
+            self._memory[id(memory)] = memory
         self.steps += 1
         self.work += busy
 
@@ -90,7 +98,9 @@ class PramRun:
         self._max_rounds, self._monitor = max_rounds, monitor
         self._n, slots = problem.topology.n, len(problem.capacities)
         self._vertices, self._ports = np.arange(self._n), np.arange(slots)
-        self._machine = machine = Machine(self._n + slots)
+        links = problem.topology
+        inputs = links.offsets, links.owners, links.neighbours, links.opposite
+        self._machine = machine = Machine(self._n + slots, *inputs)
         self._at_vertices = Trees(machine, problem.topology.offsets)
         self._over_all = Trees(machine, np.array([0, machine.processors]))
         self.residual = problem.capacities.copy()
@@ -115,6 +125,7 @@ class PramRun:
             "steps": self._machine.steps,
             "processors": self._machine.processors,
             "work": self._machine.work,
+            "words_per_processor": self._machine.words_per_processor,
             "most_steps_a_pulse": self._most_steps,
         }
 

@@ -35,11 +35,12 @@ class FlowProblem(FlowNetwork):
     def run_without_nodes(
         self, mode: str, synchrony: Synchrony | None, max_rounds: int | None, monitor: Monitor
     ) -> tuple[Tally, FlowAnswer, tuple[Check, ...]]:
-        from distflow.maxflow.driver import CompiledRun, run_sequential
+        from distflow.maxflow.driver import BucketState, CompiledRun, KernelState, run_sequential
         from distflow.maxflow.pram import PramRun
 
-        if mode == "sequential":
-            return *run_sequential(self, max_rounds, monitor), ()
+        if mode in ("sequential", "buckets"):
+            state = BucketState(self) if mode == "buckets" else KernelState(self, logging=False)
+            return *run_sequential(state, max_rounds, monitor), ()
         if mode == "pram":
             machine = PramRun(self, max_rounds, monitor)
             machine.run()

@@ -356,6 +356,7 @@ METRICS = (
     _machine_cost("processors", "processors", compared=True),
     _machine_cost("work", "work", fitted=True, compared=True),
     _machine_cost("most_steps_a_pulse", "most steps a pulse"),
+    Metric("words_per_processor", "words a processor"),
     _laid_out("push_and_label", "push + label", _push_and_label, fitted=True),
     _laid_out(
         "sync_messages", "sync messages", lambda result: result.messages["sync"], fitted=True

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pytest
 import trio
-from helpers import AMOUNTS, TIMINGS, counted_network, networks, record, run_with
+from helpers import AMOUNTS, TIMINGS, counted_network, networks, numbered, record, run_with
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -21,12 +21,13 @@ from distflow.studies.compare import differences_between
 from distflow.studies.fits import fit_all
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.sweeps.rows import measured_row
+from distflow.support.errors import InputError
 
 
 def assert_compiled_equals_trio(network, **options):
     live = record(run_with(network, engine="trio", **options).to_json())
     compiled = record(run_with(network, engine="compiled", **options).to_json())
-    live |= {"engine": "compiled", "words": None}
+    live |= {"engine": "compiled", "words": None, "only_timed": compiled["only_timed"]}
     live["checks"] = [check for check in live["checks"] if check["name"] != "words of a vertex"]
     if live["synchronization"]:
         live["synchronization"]["drift"] = None
@@ -35,7 +36,7 @@ def assert_compiled_equals_trio(network, **options):
 
 def assert_modes_agree(network):
     reference = run_with(network, mode="sync")
-    for mode in ("sequential", "pram"):
+    for mode in ("sequential", "buckets", "pram"):
         result = run_with(network, mode=mode)
         assert result.ok
         assert not list(differences_between(reference, result))
@@ -61,8 +62,30 @@ def test_sequential_and_pram_modes_on_random_networks(network):
 
 @given(networks(), st.integers(1, 25))
 def test_sequential_and_pram_modes_stop_at_the_same_point(network, max_rounds):
-    one, other = (run_with(network, mode=m, max_rounds=max_rounds) for m in ("sequential", "pram"))
-    assert (one.stopped, one.stages, one.messages) == (other.stopped, other.stages, other.messages)
+    runs = [
+        run_with(network, mode=m, max_rounds=max_rounds) for m in ("sequential", "buckets", "pram")
+    ]
+    first, *others = ((run.stopped, run.stages, run.messages) for run in runs)
+    assert others == [first, first]
+
+
+def test_buckets_mode_counts_each_operation():
+    # The source fills its one arc and takes the label ∞. In stage 2 it is alone, and the root.
+    searches, clearing, filing, turns = 2 + 1, 2 * (2 + 2 * 3), 2 * 2, 3 * 2 * 2
+    push, index, broadcast = 1 + 2, 1, 1
+    result = run_with(numbered(2, [(1, 2, 5)]), mode="buckets")
+    assert [stage.pulses for stage in result.stages] == [2, 1]
+    assert result.operations == searches + clearing + filing + turns + push + index + broadcast
+    with pytest.raises(InputError, match="at most 5,000 vertices"):
+        run_with(generate("path", 5001), mode="buckets")
+
+
+def test_a_prams_memory_is_all_that_it_reads_and_writes():
+    machine, first = Machine(4, np.zeros(6)), np.arange(1)
+    assert machine.words_per_processor == 2
+    for memory in [np.zeros(40)] * 2:
+        machine.step((memory, first, 1))
+    assert machine.words_per_processor == 12
 
 
 @pytest.mark.parametrize("family", FAMILIES)
