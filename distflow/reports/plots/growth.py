@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -88,8 +88,18 @@ def mark_counts(axes: Axes, counts: Sequence[float], ruler: Ruler) -> None:
     axes.grid(True)
 
 
-def in_a_file_name(key: str) -> str:
-    return re.sub(r"\W", "_", key)
+def in_a_file_name(text: str) -> str:
+    return re.sub(r"[^\w-]", "_", text)
+
+
+def without_repeats(panels: Mapping[Any, Any], shown: Callable[[Any], object]) -> dict[Any, Any]:
+    """Leave out a panel that shows what an earlier one does, as all messages do in sync mode."""
+    contents = [shown(panel) for panel in panels.values()]
+    return {
+        key: panel
+        for place, (key, panel) in enumerate(panels.items())
+        if contents[place] not in contents[:place]
+    }
 
 
 PANELS = {
@@ -102,6 +112,8 @@ PANELS = {
 _PANELS_A_ROW = 5
 #: How far a point may lie from a power law of a key, as a share of the points' whole rise.
 _WORST_MISS = 0.15
+#: A panel reaches at most this factor above its highest count, so that no bound squashes them.
+_HEADROOM = 30
 _KEY = {
     "least-squares fit": {"linestyle": "-"},
     "power-law fit": {"linestyle": "--"},
@@ -128,10 +140,12 @@ def draw_growth(
         for quantity in view.quantities(rows, list(PANELS))
         if (drawn := _curves(rows, fits, curves, view, quantity))
     }
+    if not view.y:
+        panels = without_repeats(panels, lambda drawn: [(c.name, c.points) for c in drawn])
     if not panels:
         return None
     group = rows[0]["family"] or "networks"
-    stem = f"{group}-growth" if view.x == "n" else f"{group}-by-{in_a_file_name(view.x)}"
+    stem = in_a_file_name(f"{group}-growth" if view.x == "n" else f"{group}-by-{view.x}")
     across, down = min(len(panels), _PANELS_A_ROW), math.ceil(len(panels) / _PANELS_A_ROW)
     size = (
         max(7, (3.7 if view.is_usual else 4.4) * across),
@@ -182,6 +196,9 @@ def _curves(
 
 def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
     """Returns the entries of the key that it needs."""
+    ceiling = _HEADROOM * max(max(ys) for curve in curves for ys in curve.points.values())
+    if is_too_high := any(max(ys) > ceiling > 0 for c in curves for ys in c.bounds.values()):
+        curves = _with_lower_bounds(axes, curves)
     placed = [curve for curve in curves if list(curve.points) != [None]]
     ruler = Ruler.over([x for curve in placed for x in curve.points], view)
     shown: set[str] = set()
@@ -200,8 +217,29 @@ def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
         ruler.mark(axes)
         counts = [y for points in every for ys in points.values() for y in ys]
         mark_counts(axes, counts, ruler)
+    if is_too_high:
+        axes.set_ylim(top=min(ceiling, axes.get_ylim()[1]))
     style.legend_below(axes)
     return shown
+
+
+def _with_lower_bounds(axes: Axes, curves: Sequence[_Curve]) -> Sequence[_Curve]:
+    """Divide them by the greatest power of ten that keeps each at twice its counts, and say so."""
+    gaps = [
+        max(bounds) / most
+        for curve in curves
+        for x, bounds in curve.bounds.items()
+        if (most := max(curve.points.get(x, [0]))) > 0
+    ]
+    if (divisor := 10 ** math.floor(math.log10(min(gaps, default=1) / 2))) <= 1:
+        return curves
+    axes.text(
+        0.03, 0.98, f"dotted: bound / {divisor:,}", transform=axes.transAxes, va="top", size=9
+    )
+    return [
+        attrs.evolve(curve, bounds={x: [max(ys) / divisor] for x, ys in curve.bounds.items()})
+        for curve in curves
+    ]
 
 
 def _suits(fit: Fit, curve: _Curve) -> bool:

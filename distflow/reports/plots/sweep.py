@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from distflow.reports.plots import style
-from distflow.reports.plots.growth import PANELS, draw_growth
+from distflow.reports.plots.growth import PANELS, draw_growth, in_a_file_name, without_repeats
 from distflow.reports.sweep import Curves, name_curves, protocols_in, short_name
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, order_of, unbiased
@@ -48,7 +48,7 @@ def draw_group(
         curves = name_curves(rows, view.curve_columns(rows), greek=True)
         return draw_growth(runs, [fit for fit in fits if fit.family == group], curves, view, folder)
     settings = name_curves(rows, view.settings, greek=True)
-    paths = style.in_all_formats(folder, f"{group}-{kind}")
+    paths = style.in_all_formats(folder, in_a_file_name(f"{group}-{kind}"))
     if kind == "kinds":
         return _draw_kinds(runs, settings, group, paths)
     return _draw_bounds(runs, settings, group, paths) if view.x == "n" else None
@@ -72,6 +72,7 @@ def _draw_bounds(
             }
             curve = printable(f"{names[key]} / {order.as_divisor}"), list(names).index(key), points
             curves.setdefault(quantity, []).append(curve)
+    curves = without_repeats(curves, list)
     if not curves or len({row["n"] for row in rows}) < 2:
         return None
     height = 4.2 + 0.2 * max(map(len, curves.values()))
@@ -133,7 +134,12 @@ def _draw_kinds(
 
 
 def draw_ratios(ratios: Sequence[Ratio], folder: Path | None) -> Figure | None:
-    panels = [name for name in _RATIO_PANELS if any(ratio.quantity == name for ratio in ratios)]
+    by_count: dict[str, list[Ratio]] = {}
+    for ratio in sorted(
+        ratios, key=lambda ratio: [*_RATIO_PANELS, ratio.quantity].index(ratio.quantity)
+    ):
+        by_count.setdefault(ratio.quantity, []).append(ratio)
+    panels = without_repeats(by_count, lambda own: [ratio.ratios for ratio in own])
     if not panels:
         return None
     rows, protocols = (
@@ -146,7 +152,7 @@ def draw_ratios(ratios: Sequence[Ratio], folder: Path | None) -> Figure | None:
     ) as made:
         all_axes = made.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
         for axes, quantity in zip(all_axes, panels, strict=True):
-            for ratio in (ratio for ratio in ratios if ratio.quantity == quantity):
+            for ratio in panels[quantity]:
                 row = rows.index((ratio.protocol, ratio.timing_text))
                 heights = [row + 0.5 * (at * _SPREAD % 1 - 0.5) for at in range(len(ratio.ratios))]
                 dots = axes.scatter(
@@ -161,7 +167,11 @@ def draw_ratios(ratios: Sequence[Ratio], folder: Path | None) -> Figure | None:
                 axes.plot(ends, [row, row], color="black", linewidth=2)
                 (mean,) = axes.plot(ratio.mean, row, "D-", color="black", markersize=5, linewidth=2)
             axes.axvline(1, color="#555555", linestyle="--", linewidth=1)
-            axes.set(xscale="log", title=_RATIO_PANELS[quantity], xlabel=f"ratio to {baseline}")
+            axes.set(
+                xscale="log",
+                title=printable(_RATIO_PANELS.get(quantity, quantity)),
+                xlabel=f"ratio to {baseline}",
+            )
             axes.grid(True, axis="x")
         low, high = axes.get_xlim()
         axes.set_xlim(min(low, 0.45), max(high, 2.2))
