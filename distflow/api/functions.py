@@ -45,6 +45,7 @@ from distflow.support.errors import (
 )
 from distflow.support.files import check_destination, make_folder
 from distflow.support.options import of_kind
+from distflow.usercode.loading import own_code
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: Graphs and sparse matrices are iterable too.
@@ -58,9 +59,13 @@ def load(network: NetworkLike, **options: Any) -> Network:
     return read_spec(network, options | WITHOUT_CODE).network
 
 
-def generate(family: str, n: int, *, seed: int = 0, degree: int | None = None) -> Network:
+def generate(
+    family: str | Callable[[int, int], Any], n: int, *, seed: int = 0, degree: int | None = None
+) -> Network:
     """Build the member of a family whose size is nearest to `n`."""
-    return families.generate(family, n, seed, degree)
+    if own := own_code(family):
+        return read_spec(None, {"family": own, "n": n, "seed": seed, "degree": degree}).network
+    return families.generate(str(family), n, seed, degree)
 
 
 def run(network: NetworkLike, *, trace: PathLike | None = None, **options: Any) -> Result:

@@ -150,7 +150,7 @@ def sweep(
         Option(
             "--x",
             metavar="KEY",
-            help="Plot and fit against n, links, height or a varied key. "
+            help="Plot and fit against n, links, height, diameter, degree or a varied key. "
             "Default: n, or the varied number if there is only one and only one size.",
         ),
     ] = None,

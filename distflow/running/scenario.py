@@ -69,6 +69,8 @@ def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
     # Checked before the file is opened, so that a bad flag is not blamed on it.
     flagged = checked_options({key: options[key] for key in options if key in RUN_OPTIONS})
     settings = Settings(**flagged)
+    if own := own_code(table.get("family")):
+        table["family"] = own
     if isinstance(given, str | os.PathLike):
         allow_code = bool(options.get("allow_code"))
         spec = _from_file(os.fspath(given), as_in_a_scenario(table), flagged, allow_code)
@@ -118,6 +120,8 @@ def _from_tables(
     if "family" in table:
         network_options = {**network_options, "seed": table.setdefault("seed", settings.seed)}
     with located("[network]"):
+        if "family" in table and "family" not in network_options:
+            table["family"] = code_in_scenario("family", table["family"], path.parent, allow_code)
         network = build_network(table, path.parent)
     expected, notes = _still_expected(expected, tables, table, settings, _changed(flagged, written))
     return RunSpec(
@@ -192,13 +196,14 @@ def _still_expected(
 
 
 def code_in_scenario(key: str, value: object, folder: Path, allow_code: bool) -> Any:
-    """A run option's value as a scenario wrote it, with any Python file that it names loaded."""
+    """An option's value as a scenario wrote it, with any Python file that it names loaded."""
     is_code = names_a_file(value) if key == "protocol" else is_in_a_file(value)
-    if is_code and key in WITHOUT_CODE and not allow_code:
+    is_code &= key in (*WITHOUT_CODE, "family")
+    if is_code and not allow_code:
         raise InputError(f"the {key} {quoted(value)} is Python code; to run it, give --allow-code")
     if key == "protocol":
         return choose_protocol(value, folder)
-    return own_code(value, folder) if is_code and key in WITHOUT_CODE else value
+    return own_code(value, folder) if is_code else value
 
 
 def is_scenario(path: Path, text: Text) -> bool:

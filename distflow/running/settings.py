@@ -413,7 +413,10 @@ ORIGINS = ("arcs", "file", "family")
 _FAMILY = ("family",)
 _OWN = {
     "family": NetworkOption(
-        str, "NAME", "Generate the network; see `distflow generate --help`.", origins=_FAMILY
+        str,
+        "NAME",
+        "Generate the network: see `distflow generate --help`, or give path/to/file.py:function.",
+        origins=_FAMILY,
     ),
     "n": NetworkOption(int, "N", "About how many vertices to generate.", origins=_FAMILY),
     "shuffle": NetworkOption(

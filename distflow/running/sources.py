@@ -1,7 +1,8 @@
 """Where a network comes from: a `[network]` table, the flags that stand for one, or an object."""
 
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -18,8 +19,9 @@ from distflow.graph.survey import shuffled
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
 from distflow.running.tables import Schema, check_table, vertex_name
 from distflow.support.amounts import Amount, format_amount
-from distflow.support.errors import InputError, located, unknown
+from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 from distflow.support.options import of_kind
+from distflow.usercode.loading import OwnCode
 
 SCHEMA: Schema = {
     "arcs": (list,),
@@ -44,6 +46,13 @@ def overridden(table: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str
     return {key: value for key, value in table.items() if key not in dropped} | dict(options)
 
 
+def applies_to(origin: str, key: str, family: object = None) -> bool:
+    """Whether a `[network]` key can stand beside "arcs", "file" or "family"."""
+    if isinstance(family, OwnCode) and origin == "family":
+        return key != "degree" and (origin in _ORIGINS_OF[key] or applies_to_object(None, key))
+    return origin in _ORIGINS_OF[key]
+
+
 def build_network(
     table: Mapping[str, Any], folder: Path = Path(), text: Text | None = None
 ) -> Network:
@@ -53,7 +62,7 @@ def build_network(
     if len(origins) != 1:
         raise InputError(f"give exactly one of {', '.join(ORIGINS)}")
     for key in table:
-        if origins[0] not in _ORIGINS_OF[key]:
+        if not applies_to(origins[0], key, table.get("family")):
             raise InputError(f"{key} does not apply to a network given by {origins[0]}")
     options = read_options(table)
     if "arcs" in table:
@@ -62,8 +71,9 @@ def build_network(
     elif "family" in table:
         if "n" not in table:
             raise InputError("a family needs a size; give n")
-        network = generate(table["family"], table["n"], table.get("seed", 0), table.get("degree"))
-        network = _as_a_member(network, table)
+        network = _own_member(table) if isinstance(table["family"], OwnCode) else _member(table)
+        recipe = Recipe(None, {"family": table["family"], "n": table["n"], "seed": 0, **table})
+        network = network.with_origin(recipe=recipe)
     elif text is not None:
         network = read_network(text, table["file"], options)
     else:
@@ -83,14 +93,33 @@ def _in_own_order(network: Network, order: list[object]) -> Network:
     return attrs.evolve(network, places=[places[name] for name in network.names])
 
 
-def _as_a_member(family: Network, table: Mapping[str, Any]) -> Network:
-    """A family's weights are its capacities."""
+def _member(table: Mapping[str, Any]) -> Network:
+    """A built-in family's weights are its capacities."""
+    network = generate(table["family"], table["n"], table.get("seed", 0), table.get("degree"))
     if str(table.get("weight", "capacity")) not in UNNAMED_WEIGHT:
         raise unknown("weight attribute", str(table["weight"]), ["capacity"])
-    return family.with_origin(
-        weight_attribute="capacity" if "weight" in table else None,
-        recipe=Recipe(None, {"family": table["family"], "n": table["n"], "seed": 0, **table}),
-    )
+    return network.with_origin(weight_attribute="capacity" if "weight" in table else None)
+
+
+def _own_member(table: Mapping[str, Any]) -> Network:
+    family, n = table["family"], whole_number("n", table["n"], 2)
+    seed = whole_number("the network's seed", table.get("seed", 0), 0)
+    options = {k: table[k] for k in table if k in READ_OPTIONS or "family" not in _ORIGINS_OF[k]}
+    with located(name := f"{family} (n = {n}, seed {seed})"):
+        try:
+            made = family.load()(n, seed)
+            # A generator runs the user's code only now.
+            made = list(made) if isinstance(made, Iterator) else made
+        except (Exception, SystemExit) as error:
+            raise InputError(f"{type(error).__name__}: {error}") from error
+        if isinstance(made, str | os.PathLike):
+            network = build_network({"file": os.fspath(made), **options})
+        elif isinstance(made, Network | Iterable):
+            network = network_of_object(made, options)
+        else:
+            raise InputError(f"a family must return a network, not {quoted(made)}")
+    # Its vertices go by their names, which a flag, a table and another process all understand.
+    return attrs.evolve(network, nodes=None).with_origin(name=name)
 
 
 def as_in_a_scenario(options: Mapping[str, Any]) -> dict[str, Any]:

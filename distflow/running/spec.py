@@ -17,6 +17,7 @@ from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import EdgeList, build_network
 from distflow.support.files import printable, writing
 from distflow.support.options import as_words, flag_for
+from distflow.usercode.loading import OwnCode
 
 SCENARIO_FORMAT = 1
 # tomli-w gives every item a line, which hides an arc's shape.
@@ -68,7 +69,8 @@ class RunSpec:
         options["protocol"] = settings.protocol.name
         options |= {key: f"{c.path}:{c.name_in_file}" for key, c in own.items() if c.path}
         objects = [key for key, code in own.items() if not code.path]
-        if recipe is None or objects:
+        family = recipe and recipe.options.get("family")
+        if recipe is None or objects or (isinstance(family, OwnCode) and not family.path):
             pairs = (f"{k}={v if k in objects else repr(v)}" for k, v in options.items())
             return f"distflow.run(network, {', '.join(pairs)})"
         flags = as_flags({RUN_OPTIONS[key].flag or key: value for key, value in options.items()})
@@ -117,6 +119,10 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
 def network_arguments(recipe: Recipe) -> list[str]:
     options = {"network_seed" if k == "seed" else k: v for k, v in recipe.options.items()}
     options |= {key: as_pairs(options[key]) for key in VERTEX_TABLES if key in options}
+    if isinstance(family := options.get("family"), OwnCode):
+        options["family"] = f"{family.path}:{family.name_in_file}"
+    elif isinstance((recipe.table or {}).get("family"), OwnCode):
+        options["allow_code"] = True
     return as_flags(options) if recipe.file is None else [recipe.file, *as_flags(options)]
 
 

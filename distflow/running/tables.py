@@ -56,7 +56,7 @@ def check_table(table: Mapping[str, Any], schema: Schema) -> None:
     for key, value in table.items():
         if key not in schema:
             raise unknown("key", key, schema)
-        if type(value) not in schema[key]:
+        if (str if isinstance(value, str) else type(value)) not in schema[key]:
             wanted = " or ".join(_DESCRIPTIONS[kind] for kind in schema[key])
             raise InputError(f"{key} must be {wanted}, not {quoted(value)}")
 

@@ -49,10 +49,10 @@ def timing_name(row: Row, varies: Collection[str], greek: bool = False) -> str:
 
 
 #: Those that x may be in any sweep.
-SIZES = ("n", "links", "height")
+SIZES = ("n", "links", "height", "network_diameter", "greatest_degree")
 _TITLES = {metric.name: metric.title for metric in METRICS} | {"value": "flow value"}
 #: What y may be whatever the protocol.
-COMMON = (*_TITLES, *SIZES)
+COMMON = (*_TITLES, "n", "links", "height")
 #: Their numbers are only names.
 SEEDS = ("coin_seed", "network_seed")
 Points = dict[Any, list[float]]
@@ -133,7 +133,7 @@ class View:
         return dict(sorted((numbers[x], values) for x, values in points.items()))
 
     def _places(self, rows: Sequence[Row]) -> Iterator[tuple[Any, list[Row]]]:
-        if self.x not in ("links", "height"):
+        if self.x == "n" or not self.is_by_size:
             yield from ((x, runs) for (x,), runs in grouped(rows, self.x).items())
             return
         # A random family's seeds differ a little in these, but are still one size.

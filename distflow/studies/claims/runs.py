@@ -45,7 +45,8 @@ class Task:
     def key(self) -> object:
         source, settings = self.run.base.source, self.run.base.settings
         network = repr(source) if isinstance(source, Mapping) else id(source)
-        code = [(each.path, id(each.given)) for each in settings.own_code().values()]
+        own = *settings.own_code().values(), self.run.own_family
+        code = [(each.path, id(each.given)) for each in own if each]
         sample = self.run.terminals, self.run.shuffle
         return network, repr((settings, code, sample)), self.needs_diameter, id(self.searched)
 

@@ -24,7 +24,7 @@ from distflow.running.sources import SCHEMA, overridden
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import Option, WithCommas, as_words, in_words, of_kind, parsed, split
-from distflow.usercode.loading import OwnCode
+from distflow.usercode.loading import OwnCode, own_code
 
 PARAM, RUN, NETWORK = "param", "run", "network"
 #: The value, and the cell, of a varied option that is left unset. An empty cell does not apply.
@@ -41,8 +41,9 @@ _BETWEEN_FAULTS = rf",\s*(?=[^,]*@|{NONE}\s*(?:,|$))"
 #: A run fills these in with what it found, which need not be what was asked for.
 _FOUND_BY_A_RUN = ("engine", "source", "sink")
 _OF_RESULTS = """run network wanted_n pair version status problem instance links height value
-    exact_value defaulted_capacities checks sweep checksum"""
-_OF_FITS = "x series quantity sizes theory bound exponent low high factor last_slope"
+    exact_value defaulted_capacities checks sweep checksum network_diameter greatest_degree"""
+_OF_FITS = """x series quantity sizes theory bound exponent low high factor last_slope
+    limiting_slope limiting_uncertainty"""
 _TAKEN = {
     *f"{_OF_RESULTS} {_OF_FITS}".split(),
     *(metric.name for metric in METRICS),
@@ -223,6 +224,13 @@ def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -
         else:
             written[key] = trusted(key, written[key])
     sweep = written | given | {"protocol": protocols}
+    network = overridden(tables.get("network", {}), overrides)
+    if "family" in given:
+        sweep["family"] = [*_told_apart([own_code(f) or f for f in listed(given["family"])])]
+    elif "family" in written:
+        sweep["family"] = [trusted("family", each) for each in listed(written["family"])]
+    elif "family" in network:
+        network["family"] = trusted("family", network["family"])
     with located("[run]"):
         in_effect = {
             key: trusted(key, run[key]) for key in run if key not in sweep or key not in SWEPT
@@ -231,7 +239,7 @@ def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -
     return Request(
         sweep,
         base,
-        overridden(tables.get("network", {}), overrides),
+        network,
         overrides,
         tuple(axis for axis in (*kept, *callers) if not axis.is_always_crossed),
         (*kept, *callers),
@@ -370,7 +378,7 @@ def _checked(axis: Axis) -> Axis:
 
 def _told_apart(values: Sequence[Any]) -> Iterator[Any]:
     """Objects go by their names, and two lambdas, or two closures of one function, share one."""
-    meanings: dict[object, object] = {each: None for each in values if not _is_an_object(each)}
+    meanings: dict[str, object] = {str(each): None for each in values if not _is_an_object(each)}
     for value in values:
         if _is_an_object(value):
             name, number = str(value), 1

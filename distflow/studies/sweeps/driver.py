@@ -13,7 +13,7 @@ from distflow.running.verdict import ERROR, FAILED_CHECK, OK, Judged, Verdict, g
 from distflow.studies.fits import Fit, Ratio, disagreements, fit_all, ratios
 from distflow.studies.sweeps.folder import Folder, locked_folder
 from distflow.studies.sweeps.plan import SweepPlan, refuse_bad_input
-from distflow.studies.sweeps.rows import error_row, measured_row
+from distflow.studies.sweeps.rows import ON_DEMAND, add_size, error_row, measured_row
 from distflow.studies.view import USUAL, View, refuse_unmeasured
 from distflow.support.display import Displayed, views
 from distflow.support.errors import InputError, whole_number
@@ -101,7 +101,10 @@ def run_sweep(
             warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
         stored = _all_rows(plan, folder, workers, scheduler, progress)
         # A stored row lacks the column of any option that was added after it.
-        sweep = Sweep.of([run.parameters() | stored[run.number] for run in plan.runs])
+        rows = [run.parameters() | stored[run.number] for run in plan.runs]
+        if plan.view.x in ON_DEMAND:
+            add_size(plan.view.x, plan.runs, rows)
+        sweep = Sweep.of(rows)
         sweep.baseline, sweep.view = plan.baseline, plan.view
         sweep.notes = (*plan.notes, *unverified, *_notes_on(sweep))
         if out is not None and report:

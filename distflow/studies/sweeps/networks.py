@@ -18,6 +18,7 @@ from distflow.running.scenario import PREFIX, is_scenario, resolve
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
 from distflow.running.sources import (
     SCHEMA,
+    applies_to,
     applies_to_object,
     as_in_a_scenario,
     build_network,
@@ -30,6 +31,7 @@ from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import NETWORK, Axis, Request, as_cell, listed
 from distflow.support.errors import InputError, located, quoted, whole_number
 from distflow.usercode.identity import digest_of
+from distflow.usercode.loading import OwnCode
 
 Table = Mapping[str, Any]
 
@@ -141,10 +143,6 @@ def _check_values(axes: Sequence[Axis]) -> None:
                 attrs.evolve(option, key=axis.name).checked(written[axis.key])
 
 
-def _applies(origin: str, key: str) -> bool:
-    return origin in (NETWORK_OPTIONS[key].origins if key in NETWORK_OPTIONS else ("arcs",))
-
-
 def _families_and_sizes(sweep: Table, table: Table, has_files: bool) -> tuple[list[str], list[int]]:
     families = listed(sweep.get("family", () if has_files else table.get("family", ())))
     sizes = [whole_number("n", n, 2) for n in listed(sweep.get("n", table.get("n", ())))]
@@ -152,18 +150,20 @@ def _families_and_sizes(sweep: Table, table: Table, has_files: bool) -> tuple[li
         raise InputError("a family needs sizes; give n")
     if "n" in sweep and not families:
         raise InputError("n applies only to families")
-    return [*dict.fromkeys(map(str, families))], [*dict.fromkeys(sizes if families else ())]
+    names = (each if isinstance(each, OwnCode) else str(each) for each in families)
+    return [*dict.fromkeys(names)], [*dict.fromkeys(sizes if families else ())]
 
 
 def _member(family: str, n: int) -> _Source:
     def takes(key: str) -> bool:
-        return _applies("family", key) and (key != "degree" or family == "random")
+        return applies_to("family", key, family) and (key != "degree" or family == "random")
 
     def build(options: Table) -> Table:
-        true_size(family, n, options.get("degree"))
+        if not isinstance(family, OwnCode):
+            true_size(family, n, options.get("degree"))
         return {"family": family, "n": n, **as_in_a_scenario(options)}
 
-    return _Source(family, takes, build)
+    return _Source(str(family), takes, build)
 
 
 def _path(name: Any) -> str:
@@ -183,7 +183,7 @@ def _file(name: str, folder: Path, texts: Mapping[str, Text]) -> _Source:
         network = build_network({"file": name, **as_in_a_scenario(options)}, folder, text)
         return network.with_origin(recipe=Recipe(str(path), options))
 
-    return _Source(name, partial(_applies, "file"), build, text.sha256)
+    return _Source(name, partial(applies_to, "file"), build, text.sha256)
 
 
 def _inline(table: Table, path: Path, overrides: Table) -> _Source:
@@ -198,7 +198,7 @@ def _inline(table: Table, path: Path, overrides: Table) -> _Source:
         return network.with_origin(recipe=Recipe(str(path), changes))
 
     digest = hashlib.sha256(repr(table["arcs"]).encode()).hexdigest()
-    return _Source(path.stem, partial(_applies, "arcs"), build, digest)
+    return _Source(path.stem, partial(applies_to, "arcs"), build, digest)
 
 
 def _graphs(graphs: Sequence[Any], taken: Collection[str]) -> Iterator[_Source]:

@@ -39,11 +39,14 @@ from distflow.studies.sweeps.axes import (
     varied_cells,
 )
 from distflow.studies.sweeps.networks import SweepNetwork, networks_of
-from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.sweeps.rows import SweepRun, fingerprint
 from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, USUAL, Column, View, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 from distflow.support.options import in_words, of_kind
 from distflow.usercode.identity import UserCode, combined, identify
+from distflow.usercode.loading import OwnCode
+
+_SIZE_COLUMNS = {"m": "links", "diameter": "network_diameter", "degree": "greatest_degree"}
 
 
 @attrs.frozen
@@ -59,12 +62,13 @@ class SweepPlan:
     notes: tuple[str, ...] = ()
     #: In seconds, for each run.
     time_limit: float | None = None
-    #: Of each protocol, synchronizer and adversary that is not built in, by its name in a manifest.
+    #: Of all the user's code that a run calls, by its name in a manifest.
     code: Mapping[str, UserCode] = attrs.field(init=False)
 
     @code.default
     def _identified(self) -> dict[str, UserCode]:
         own = {name: each for settings in self.variants for name, each in _own(settings).items()}
+        own |= {f"the family {each}": each for run in self.runs if (each := run.own_family)}
         return {name: identify(each) for name, each in own.items()}
 
     def code_of(self, settings: Settings) -> UserCode | None:
@@ -75,6 +79,8 @@ class SweepPlan:
         if own := settings.own_code():
             name = " with ".join(f"{key} {code}" for key, code in own.items())
             yield Shared(name, tuple(own.values()), self.code_of(settings))
+        if family := run.own_family:
+            yield Shared(name := f"the family {family}", (family,), self.code[name])
         if isinstance(source, Network):
             yield Shared(run.name, (source,))
 
@@ -92,7 +98,7 @@ def plan_of_specs(specs: Sequence[RunSpec]) -> SweepPlan:
     runs = []
     for number, spec in enumerate(specs, 1):
         source = spec.source
-        name = source.origin.name if isinstance(source, Network) else source["family"]
+        name = source.origin.name if isinstance(source, Network) else str(source["family"])
         runs.append(SweepRun(number, name, spec))
     return SweepPlan(runs, [spec.settings for spec in specs])
 
@@ -167,20 +173,26 @@ def refuse_bad_input(runs: Sequence[SweepRun]) -> None:
     for run in runs:
         # A varied text may name a vertex. A number has been checked already.
         texts = tuple(cell for cell in run.varied.values() if isinstance(cell, str))
-        if texts or isinstance(run.base.source, Network):
+        if texts or run.own_family or isinstance(run.base.source, Network):
             alike.setdefault((run.name, run.base.settings.protocol.name, texts), []).append(run)
     for group in alike.values():
         try:
-            prepare(min(group, key=lambda run: run.size).spec())
+            job = prepare((run := min(group, key=lambda run: run.size)).spec())
         except InputError:
             # A vertex that only a family's smaller members lack costs only their rows.
-            prepare(max(group, key=lambda run: run.size).spec())
+            job = prepare((run := max(group, key=lambda run: run.size)).spec())
+        if run.own_family and fingerprint(job.network) != fingerprint(run.spec().network):
+            raise InputError(f"the family {run.name} gives two networks for one n and one seed")
 
 
 def _pairs(network: SweepNetwork, count: int) -> list[tuple[int, int]]:
     if not count:
         return []
     if not isinstance(source := network.source, Network):
+        if isinstance(source["family"], OwnCode):
+            raise InputError(
+                f"pairs cannot go with {network.name}, whose vertices may vary by seed"
+            )
         with located(f"{network.name} with n = {source['n']}"):
             return sample_pairs(true_size(network.name, source["n"]), count)
     members = largest_component(source)
@@ -252,7 +264,7 @@ def _view(
     else:
         x = several[0] if has_one_size and len(several) == 1 and several[0] not in SERIES else "n"
     reshaping = tuple(axis.column for axis in axes if axis.scope == NETWORK)
-    along = reshaping if has_one_size and x in ("links", "height") else ()
+    along = reshaping if has_one_size and x != "n" and x in SIZES else ()
     y = _y(request.sweep.get("y", ()), [*dict.fromkeys(each.protocol for each in variants)])
     return View(tuple(axis.column for axis in request.axes), x, y, along)
 
@@ -260,9 +272,11 @@ def _view(
 def _x(name: str, axes: Sequence[Axis]) -> str:
     if found := [axis for axis in axes if name == axis.column or axis.answers_to(name)]:
         return only_axis(f"x = {quoted(name)}", found).column
-    if name in (*SIZES, "m"):
-        return "links" if name == "m" else name
-    choices = in_words([*SIZES, *(axis.name for axis in axes)])
+    if (column := _SIZE_COLUMNS.get(name, name)) in SIZES:
+        return column
+    choices = in_words(
+        ["n", "links", "height", "diameter", "degree", *(axis.name for axis in axes)]
+    )
     raise InputError(f"x must be a size or a key that is varied, not {quoted(name)}: {choices}")
 
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -14,6 +14,7 @@ from distflow._version import __version__
 from distflow.formats.vertex_values import as_pairs
 from distflow.graph.network import Network
 from distflow.graph.survey import shuffled
+from distflow.graph.topology import Topology
 from distflow.running.job import Job
 from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute, prepare
@@ -24,8 +25,14 @@ from distflow.studies.sweeps.axes import SWEPT, describe
 from distflow.studies.view import Column
 from distflow.support.amounts import format_amount
 from distflow.support.errors import DistflowError
+from distflow.usercode.loading import OwnCode
 
 _MOST_WAITS_NAMED = 3
+#: Sizes that no run measures, so that a sweep pays for one only where it is x.
+ON_DEMAND: dict[str, Callable[[Topology], int]] = {
+    "network_diameter": lambda topology: topology.diameter,
+    "greatest_degree": lambda topology: int(topology.degrees.max()),
+}
 
 
 @attrs.frozen
@@ -57,6 +64,10 @@ class SweepRun:
         return {} if isinstance(self.base.source, Network) else self.base.source
 
     @property
+    def own_family(self) -> OwnCode | None:
+        return family if isinstance(family := self._table.get("family"), OwnCode) else None
+
+    @property
     def size(self) -> int:
         """The number of vertices, or for a family the number wanted."""
         return self._table.get("n") or len(self.base.network.names)
@@ -79,7 +90,7 @@ class SweepRun:
         return {
             "run": self.number,
             "network": self.name,
-            "family": table.get("family"),
+            "family": self.name if table else None,
             "wanted_n": table.get("n"),
             "network_seed": table.get("seed"),
             "degree": table.get("degree"),
@@ -120,6 +131,16 @@ def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
 
 def error_row(run: SweepRun, problem: str) -> dict[str, Any]:
     return run.parameters() | {"status": ERROR, "problem": problem}
+
+
+def add_size(column: str, runs: Sequence[SweepRun], rows: Sequence[dict[str, Any]]) -> None:
+    """Like n, it is of the component that took part, which can depend on the protocol."""
+    sizes = {}
+    for run, row in zip(runs, rows, strict=True):
+        if row["status"] != ERROR:
+            if (key := (row["instance"], row["protocol"])) not in sizes:
+                sizes[key] = ON_DEMAND[column](prepare(run.spec()).topology)
+            row[column] = sizes[key]
 
 
 def fingerprint(network: Network) -> str:
