@@ -18,7 +18,7 @@ from distflow.reports.claims import print_claims
 from distflow.reports.comparison import print_comparison
 from distflow.reports.searches import exploration_lines, lines_of
 from distflow.reports.summary import print_summary
-from distflow.reports.sweep import print_sweep
+from distflow.reports.sweep import print_sweep, shown_ratios
 from distflow.reports.text import number, print_facts
 from distflow.reports.worst import worst_lines
 from distflow.running.result import Result
@@ -81,7 +81,7 @@ def plot_sweep(sweep: Sweep, kind: str, family: str | None) -> "Figure":
     if family is not None and family not in groups:
         raise unknown("family", family, list(groups))
     if kind == "ratios":
-        made = draw_ratios(sweep.ratios, None)
+        made = draw_ratios(shown_ratios(sweep), None)
     else:
         made = draw_group(kind, family or next(iter(groups)), sweep, sweep.fits, sweep.view, None)
     if made is None:

@@ -1,6 +1,6 @@
 """A sweep's fits, ratios and failures: for the terminal, and as the files of its folder."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ _X_TITLES = {
     "n": "vertices, n",
     "links": "links, m",
     "height": "height of the breadth-first tree, h",
+    "network_diameter": "diameter",
+    "greatest_degree": "greatest degree",
     "gamma_k": "γ's k",
     "loss": "probability of loss",
     "duplicate": "probability of duplication",
@@ -71,16 +73,59 @@ def name_curves(rows: Sequence[Row], columns: Sequence[str], greek: bool = False
     return curves
 
 
-def caption(ratios: Sequence[Ratio]) -> str:
-    baseline = short_name(ratios[0].baseline, protocols_in(ratios))
-    return f"Ratios to {baseline}: geometric means over instances; below 1 is a win"
+def shown_ratios(sweep: Sweep) -> list[Ratio]:
+    """Those of the counts that were asked for, if any were."""
+    chosen = {quantity.name for quantity in sweep.view.quantities(sweep, ())}
+    return [ratio for ratio in sweep.ratios if not chosen or ratio.quantity in chosen]
 
 
 def protocols_in(ratios: Sequence[Ratio]) -> set[str]:
     return {name for ratio in ratios for name in (ratio.protocol, ratio.baseline)}
 
 
-def ratio_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
+def _ratio_tables(ratios: Sequence[Ratio]) -> dict[str, tuple[str, list[list[str]]]]:
+    """By the stem of its files, each table's caption and rows."""
+    to = f"Ratios to {short_name(ratios[0].baseline, protocols_in(ratios))}"
+    pooled = f"{to}: geometric means over instances; below 1 is a win"
+    tables = {"ratios": (pooled, _pooled_rows(ratios))}
+    if any(ratio.by_size for ratio in ratios):
+        caption = f"{to} by size, with {CONFIDENCE:.0%} intervals where a size has several samples"
+        tables["ratios-by-size"] = caption, _rows_by_size(ratios)
+    return tables
+
+
+def _rows_by_size(ratios: Sequence[Ratio]) -> list[list[str]]:
+    protocols, counts = protocols_in(ratios), [*dict.fromkeys(each.quantity for each in ratios)]
+    cells: dict[tuple[str, ...], dict[str, str]] = {}
+    for part in (part for ratio in ratios for part in ratio.by_size):
+        key = (
+            short_name(part.protocol, protocols),
+            part.timing_text,
+            f"{part.family}",
+            f"{part.n:,}",
+        )
+        interval = "" if part.low is None else f" ({part.low:.3g} to {part.high:.3g})"
+        cells.setdefault(key, {})[part.quantity] = f"{part.mean:.3g}{interval}"
+    rows, earlier = [["protocol", "timing", "family", "n", *counts]], None
+    for (*names, n), by_count in cells.items():
+        shown = ["", "", ""] if names == earlier else names
+        rows.append([*shown, n, *(by_count.get(count, "-") for count in counts)])
+        earlier = names
+    return rows
+
+
+def _trends(ratios: Sequence[Ratio]) -> Iterator[str]:
+    for ratio in ratios:
+        for family, trend in ratio.trends.items():
+            first, *_, last = (part for part in ratio.by_size if part.family == family)
+            yield (
+                f"On {family}, the ratio of {ratio.quantity} {trend} with n for "
+                f"{short_name(ratio.protocol, protocols_in(ratios))} ({ratio.timing_text}): "
+                f"{first.mean:.3g} at n = {first.n:,}, and {last.mean:.3g} at n = {last.n:,}."
+            )
+
+
+def _pooled_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
     interval = f"{CONFIDENCE:.0%} interval"
     rows = [["protocol", "timing", "count", "ratio", interval, "wins", "losses", "ties"]]
     protocols, earlier = protocols_in(ratios), None
@@ -97,7 +142,7 @@ def ratio_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
 
 
 def print_sweep(sweep: Sweep, out: Console) -> None:
-    view, ratios = sweep.view, sweep.ratios
+    view, ratios = sweep.view, shown_ratios(sweep)
     settings = name_curves(sweep, view.settings)
     if not view.is_by_size:
         _print_means(sweep, out)
@@ -109,18 +154,26 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
         _print_files([r for r in sweep if not r["family"] and r["status"] == "ok"], view, out)
     if any(fit.theory for fit in fits):
         out.print("The last slope is between the two largest sizes. Theory gives worst cases.")
+    if any(fit.limiting_slope is not None for fit in fits):
+        out.print("The limiting slope is where the last slopes are heading.")
+    if view.is_by_size and any(fit.family == "networks" for fit in fits):
+        out.print(
+            "The given networks are fitted as one family, which holds only if they are alike."
+        )
     shown = {*view.y, *(fit.quantity for fit in fits)}
     is_partial = any(row.get("engine") == "direct" and row["synchronizer"] for row in sweep)
     if is_partial and shown & {"most_words", "words_per_port"}:
         out.print("Words are the protocol's own. --engine trio also measures the synchronizer's.")
     print_notes(sweep.notes, out)
     if ratios:
-        out.print(printable(caption(ratios)), style="bold")
-        header, *rows = ratio_rows(ratios)
-        made = table(*header, text_columns=3)
-        for cells in rows:
-            made.add_row(*map(printable, cells))
-        out.print(made, "")
+        for title, (header, *rows) in _ratio_tables(ratios).values():
+            out.print(printable(title), style="bold")
+            made = table(*header, text_columns=3)
+            for cells in rows:
+                made.add_row(*map(printable, cells))
+            out.print(made, "")
+        for trend in _trends(ratios):
+            out.print(printable(trend), soft_wrap=True)
     for disagreement in sweep.disagreements:
         out.print(printable(f"DIFFERENT: {disagreement}"), style="bold red")
     for row in sweep.failures[:_MOST_FAILURES]:
@@ -137,7 +190,7 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
 
 
 def _print_fits(sweep: Sweep, fits: Sequence[Fit], out: Console) -> None:
-    view, passed = sweep.view, unbiased(sweep, sweep.view)
+    view, passed = sweep.view, unbiased(sweep, sweep.view, to_fit=True)
     curves = name_curves(sweep, view.curve_columns(sweep))
     titles = {quantity.name: quantity.title for quantity in fitted_quantities(sweep, view)}
     for family in dict.fromkeys(fit.family for fit in fits):
@@ -145,12 +198,14 @@ def _print_fits(sweep: Sweep, fits: Sequence[Fit], out: Console) -> None:
         against = "" if view.x == "n" else f", against {view.x}"
         out.print(printable(f"{family}, n = {', '.join(map(str, sizes))}{against}"), style="bold")
         headers = ["exponent", f"{CONFIDENCE:.0%} interval", "last slope"]
+        if has_limits := any(fit.limiting_slope is not None for fit in fits):
+            headers.append("limiting slope")
         if any(fit.bound for fit in fits):
             headers += ["theory", ""]
         made, earlier = table("", "", *headers, text_columns=2), None
         for fit in (fit for fit in fits if fit.family == family):
             name = curves.name(fit.series)
-            cells = "" if name == earlier else name, titles[fit.quantity], *_cells(fit)
+            cells = "" if name == earlier else name, titles[fit.quantity], *_cells(fit, has_limits)
             made.add_row(*map(printable, cells[: 2 + len(headers)]))
             earlier = name
         out.print(made, "")
@@ -191,12 +246,17 @@ def _passed(rows: Sequence[Row]) -> str:
     return f"All checks hold in {counted(len(rows) - unchecked, 'run')}{rest}."
 
 
-def _cells(fit: Fit) -> tuple[str, ...]:
-    slope = "-" if fit.last_slope is None else f"{fit.last_slope:z.2f}"
-    rest = (slope, str(fit.theory), f"O({fit.bound})") if fit.bound else (slope, "-", "")
+def _cells(fit: Fit, has_limits: bool) -> list[str]:
     if fit.exponent is None:
-        return "-", fit.problem or "", *rest
-    return f"{fit.exponent:z.2f}", f"{fit.low:z.2f} to {fit.high:z.2f}", *rest
+        cells = ["-", fit.problem or ""]
+    else:
+        cells = [f"{fit.exponent:z.2f}", f"{fit.low:z.2f} to {fit.high:z.2f}"]
+    cells.append("-" if fit.last_slope is None else f"{fit.last_slope:z.2f}")
+    if fit.limiting_slope is not None:
+        cells.append(f"{fit.limiting_slope:z.2f} ± {fit.limiting_uncertainty:.2f}")
+    elif has_limits:
+        cells.append("-")
+    return cells + ([str(fit.theory), f"O({fit.bound})"] if fit.bound else ["-", ""])
 
 
 def _print_files(rows: Sequence[Row], view: View, out: Console) -> None:
@@ -220,18 +280,22 @@ def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
     # The same runs may have been fitted against something else before.
     (folder / "fits.csv").unlink(missing_ok=True)
     write_table(folder / "fits.csv", [*map(_fit_record, fits)])
-    if ratios:
-        rows = ratio_rows(ratios)
-        with writing(folder / "ratios.md") as stream:
-            stream.write(f"{printable(caption(ratios))}.\n\n{markdown_table(rows, text_columns=3)}")
-        with writing(folder / "ratios.tex") as stream:
-            stream.write(latex_table(rows, "lllrrrrr", caption(ratios)))
-        write_table(folder / "ratios.csv", [*map(_ratio_record, ratios)])
+    if shown := shown_ratios(sweep):
+        trends = "".join(f"\n{printable(trend)}\n" for trend in _trends(shown))
+        for stem, (title, rows) in _ratio_tables(shown).items():
+            with writing(folder / f"{stem}.md") as stream:
+                stream.write(f"{printable(title)}.\n\n{markdown_table(rows, 3)}{trends}")
+            with writing(folder / f"{stem}.tex") as stream:
+                stream.write(latex_table(rows, "lll".ljust(len(rows[0]), "r"), title))
+    write_table(folder / "ratios.csv", [*map(_ratio_record, ratios)])
+    parts = [part for ratio in ratios for part in ratio.by_size]
+    records = [{"family": part.family, "n": part.n, **_ratio_record(part)} for part in parts]
+    write_table(folder / "ratios-by-size.csv", records)
     if plots:
         from distflow.reports.plots.sweep import draw_ratios, draw_sweep
 
         draw_sweep(sweep, fits, folder, sweep.view)
-        draw_ratios(ratios, folder)
+        draw_ratios(shown, folder)
 
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:

@@ -21,9 +21,11 @@ from distflow.protocol.problem import Order
 from distflow.running.catalogue import BUILT_IN
 from distflow.running.result import METRICS
 from distflow.studies.bounds import bounds_of
+from distflow.studies.growth import limiting_slope
 from distflow.studies.view import (
     SEEDS,
     SERIES,
+    SIZES,
     USUAL,
     Points,
     Quantity,
@@ -47,6 +49,8 @@ _SAME_SETTING = (
 )
 #: Where these differ between seeds, chance has changed more than the timing.
 _CHANCE = ("payload", "lost", "duplicated")
+#: A ratio that changes by a smaller share over all sizes has no trend worth a mention.
+_LEAST_TREND = 0.02
 _Pair = tuple[Row, Row]
 
 
@@ -69,15 +73,21 @@ class Fit:
     last_slope: float | None = None
     #: A column of the table. `sizes` counts its values.
     x: str = "n"
+    #: The last slopes, extrapolated to where a term in 1/x has gone. It needs four sizes.
+    limiting_slope: float | None = None
+    limiting_uncertainty: float | None = None
 
 
-def unbiased(rows: Sequence[Row], view: View = USUAL) -> list[Row]:
-    """Runs that passed, less the points of a curve at which only the luckier ones did."""
+def unbiased(rows: Sequence[Row], view: View = USUAL, to_fit: bool = False) -> list[Row]:
+    """Runs that passed, less the points of a curve at which only the luckier ones did.
+
+    Against size, a file's runs that passed are still shown, though they are not fitted.
+    """
     kept: list[Row] = []
-    point = ("family", "wanted_n", *view.settings, *([] if view.is_by_size else ["network"]))
+    point = ("family", "wanted_n", *view.settings, "network")
     for (family, *_), runs in grouped(rows, *point).items():
         passed = [row for row in runs if row["status"] == "ok"]
-        if (not family and view.is_by_size) or len(passed) == len(runs):
+        if (not family and view.is_by_size and not to_fit) or len(passed) == len(runs):
             kept += passed
     return kept
 
@@ -88,12 +98,14 @@ def fitted_quantities(rows: Sequence[Row], view: View) -> list[Quantity]:
 
 def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
     columns, quantities = view.curve_columns(rows), fitted_quantities(rows, view)
-    for (family, *values), runs in grouped(unbiased(rows, view), "family", *columns).items():
+    passed = unbiased(rows, view, to_fit=True)
+    for (family, *values), runs in grouped(passed, "family", *columns).items():
         series = dict(zip(columns, values, strict=True))
-        # Unrelated networks have no growth with their size.
-        for quantity in quantities if family or not view.is_by_size else ():
+        # Files and graphs are taken to be a family only if they have several sizes.
+        fewest = 1 if family or not view.is_by_size else _FEWEST_SIZES
+        for quantity in quantities:
             points = view.points(runs, quantity.column)
-            if points and list(points) != [None]:
+            if len(points) >= fewest and list(points) != [None]:
                 order = order_of(quantity.column, runs[0]) if view.x == "n" else None
                 theory, bound = (order.exponent, order.text) if order else (None, None)
                 blank = Fit(
@@ -141,6 +153,10 @@ def _fitted(blank: Fit, points: Points) -> Fit:
     if problem := _why_no_power(blank.x, points):
         return attrs.evolve(blank, problem=problem)
     blank = attrs.evolve(blank, last_slope=last_slope(points))
+    if blank.x in SIZES and (limit := limiting_slope(points)):
+        blank = attrs.evolve(
+            blank, limiting_slope=limit.slope, limiting_uncertainty=limit.uncertainty
+        )
     what = "sizes" if blank.x == "n" else "values"
     if len(points) < _FEWEST_SIZES:
         return attrs.evolve(blank, problem=f"too few {what} to tell (needs {_FEWEST_SIZES})")
@@ -148,14 +164,19 @@ def _fitted(blank: Fit, points: Points) -> Fit:
         return attrs.evolve(blank, problem=f"{what} too close to tell (needs {_LEAST_SPAN}x)")
     sizes = [math.log(n) for n in points]
     logs = [statistics.fmean(map(math.log, values)) for values in points.values()]
-    slope, intercept = statistics.linear_regression(sizes, logs)
-    misses = sum((y - slope * x - intercept) ** 2 for x, y in zip(sizes, logs, strict=True))
-    freedom = len(points) - 2
-    error = math.sqrt(misses / freedom / (len(sizes) * statistics.pvariance(sizes)))
-    margin = _students_margin(error, freedom)
+    slope, intercept, margin = _regression(sizes, logs)
     return attrs.evolve(
         blank, exponent=slope, low=slope - margin, high=slope + margin, factor=math.exp(intercept)
     )
+
+
+def _regression(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float, float]:
+    """The slope, the intercept, and the slope's margin of error."""
+    slope, intercept = statistics.linear_regression(xs, ys)
+    misses = sum((y - slope * x - intercept) ** 2 for x, y in zip(xs, ys, strict=True))
+    freedom = len(xs) - 2
+    error = math.sqrt(misses / freedom / (len(xs) * statistics.pvariance(xs)))
+    return slope, intercept, _students_margin(error, freedom)
 
 
 def _students_margin(standard_error: float, freedom: int) -> float:
@@ -182,10 +203,30 @@ class Ratio:
     is_unsynchronized: bool = False
     #: Whether the interval is over the seeds of a lone instance, and holds for that one only.
     is_over_seeds: bool = False
+    #: Where the instances are of several families or sizes, the same ratio for each of those.
+    by_size: tuple["Ratio", ...] = ()
+    #: For one of `by_size`: its family, or "networks", and its mean number of vertices.
+    family: str | None = None
+    n: int | None = None
 
     @property
     def timing_text(self) -> str:
         return f"no synchronizer, against {self.timing}" if self.is_unsynchronized else self.timing
+
+    @property
+    def trends(self) -> dict[str, str]:
+        """By family, "rises" or "falls", where the interval of its slope against n excludes 0."""
+        found = {}
+        for family in dict.fromkeys(part.family for part in self.by_size):
+            parts = [part for part in self.by_size if part.family == family]
+            sizes = [math.log(part.n or 1) for part in parts for _ in part.ratios]
+            if len(sizes) > 2 and (span := max(sizes) - min(sizes)):
+                slope, _, margin = _regression(
+                    sizes, [math.log(r) for p in parts for r in p.ratios]
+                )
+                if abs(slope) > max(margin, _LEAST_TREND / span):
+                    found[str(family)] = "rises" if slope > 0 else "falls"
+        return found
 
     @property
     def wins(self) -> int:
@@ -214,8 +255,10 @@ def disagreements(rows: Sequence[Row], baseline: str, varied: Sequence[str] = ()
             yield f"run {row['run']} found a flow of {values[0]}, and run {base['run']} {values[1]}"
 
 
-def ratios(rows: Sequence[Row], baseline: str, varied: Sequence[str] = ()) -> Iterator[Ratio]:
-    varies = varying(rows, (*SERIES, *varied))
+def ratios(rows: Sequence[Row], baseline: str, view: View = USUAL) -> Iterator[Ratio]:
+    """Of the usual counts, and then of any others that are the view's y."""
+    varies, varied = varying(rows, view.settings), view.varied
+    chosen = [*USUAL.quantities(rows, _PAIRED), *view.quantities(rows, ())]
     found: dict[tuple[str, str], dict[str, list[_Pair]]] = {}
     for row, base in _pairs(rows, baseline, varied):
         setting = {**base, **{column: cell for column, cell in row.items() if cell is not None}}
@@ -230,18 +273,35 @@ def ratios(rows: Sequence[Row], baseline: str, varied: Sequence[str] = ()) -> It
             for pairs in by_instance.values()
             if all(row["status"] == "ok" for pair in pairs for row in pair)
         ]
-        yield from filter(None, (_ratio(whole, timing, quantity) for quantity in _PAIRED))
+        for quantity in {each.name: each for each in chosen}.values():
+            if pooled := _ratio(whole, timing, quantity):
+                parts = tuple(_by_size(whole, timing, quantity))
+                yield attrs.evolve(pooled, by_size=parts) if len(parts) > 1 else pooled
 
 
-def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: str) -> Ratio | None:
+def _by_size(instances: Sequence[list[_Pair]], timing: str, quantity: Quantity) -> Iterator[Ratio]:
+    families: dict[str, dict[int, list[list[_Pair]]]] = {}
+    for pairs in instances:
+        base = pairs[0][1]
+        sizes = families.setdefault(base.get("family") or "networks", {})
+        sizes.setdefault(base["wanted_n"] or base.get("n", 0), []).append(pairs)
+    for family, sizes in families.items():
+        for _, alike in sorted(sizes.items()):
+            if ratio := _ratio(alike, timing, quantity):
+                n = statistics.fmean(pairs[0][1].get("n", 0) for pairs in alike)
+                yield attrs.evolve(ratio, family=family, n=round(n))
+
+
+def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: Quantity) -> Ratio | None:
+    column = quantity.column
     usable = [
         kept
         for pairs in instances
-        if (kept := [pair for pair in pairs if all(row.get(quantity) for row in pair)])
+        if (kept := [pair for pair in pairs if all((row.get(column) or 0) > 0 for row in pair)])
     ]
     if not usable:
         return None
-    logs = [[math.log(row[quantity] / base[quantity]) for row, base in pairs] for pairs in usable]
+    logs = [[math.log(row[column] / base[column]) for row, base in pairs] for pairs in usable]
     means, (row, base) = list(map(statistics.fmean, logs)), usable[0][0]
     outcomes = {tuple(run.get(c) for run in pair for c in _CHANCE) for pair in usable[0]}
     is_over_seeds = len(usable) == 1 and len(outcomes) > 1
@@ -250,7 +310,7 @@ def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: str) -> 
         row["protocol"],
         base["protocol"],
         timing,
-        quantity,
+        quantity.name,
         tuple(map(math.exp, means)),
         math.exp(centre),
         None if margin is None else math.exp(centre - margin),

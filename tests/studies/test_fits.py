@@ -5,7 +5,12 @@ from distflow.studies.view import SERIES
 
 
 def fit_of(points, cut_off_at=999):
-    common = dict.fromkeys(SERIES) | {"family": "f", "protocol": "goldberg", "mode": "sync"}
+    common = dict.fromkeys(SERIES) | {
+        "family": "f",
+        "network": "f",
+        "protocol": "goldberg",
+        "mode": "sync",
+    }
     rows = [common | {"status": "ok", "wanted_n": n, "n": n, "time": time} for n, time in points]
     cut_off = {"status": "at-limit", "wanted_n": cut_off_at, "n": cut_off_at, "time": 1}
     return next(fit_all([*rows, common | cut_off]))
@@ -34,6 +39,13 @@ def test_it_says_when_the_sizes_cannot_tell(sizes, why):
     fit = fit_of([(n, n) for n in sizes])
     assert fit.exponent is None
     assert why in fit.problem
+
+
+def test_the_limiting_slope_sees_past_a_lower_order_term():
+    fit = fit_of([(n, n * n + 20 * n) for n in (32, 64, 128, 256)])
+    assert fit.last_slope < 1.91
+    assert abs(fit.limiting_slope - 2) < fit.limiting_uncertainty < 0.05
+    assert fit_of([(n, n) for n in (10, 20, 40)]).limiting_slope is None
 
 
 def test_the_last_slope_is_between_the_two_largest_sizes_and_needs_only_two():

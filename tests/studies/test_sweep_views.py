@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import distflow
@@ -81,6 +82,29 @@ def test_zeros_and_names_get_no_power_law(options, why):
     assert why in fit.problem
 
 
+def test_the_diameter_or_the_greatest_degree_may_be_x_of_runs_that_are_stored(monkeypatch):
+    options = {
+        "family": ["path", "star"],
+        "n": [3, 5, 9],
+        "y": "word",
+        "out": "out",
+        "plots": False,
+    }
+    assert "network_diameter" not in sweep(**options)[0]
+    monkeypatch.setattr(driver, "measured_row", lambda _: 1 / 0)
+    rows = sweep(**options, x="diameter")
+    assert [row["network_diameter"] for row in rows] == [2, 4, 8, 2, 2, 2]
+    assert [fit.exponent for fit in rows.fits] == [pytest.approx(1), None]
+    assert [row["greatest_degree"] for row in sweep(**options, x="degree")] == [2, 2, 2, 2, 4, 8]
+
+
+def test_graphs_of_three_sizes_are_fitted_but_not_one_whose_run_failed():
+    rows = distflow.sweep(*map(nx.cycle_graph, (3, 6, 12)), protocol=Power, y="word", seeds=2)
+    assert [(fit.family, fit.exponent) for fit in rows.fits] == [("networks", pytest.approx(1))]
+    rows[0]["status"] = "at-limit"
+    assert not rows.fits
+
+
 def test_a_folder_is_plotted_again_without_running(cli, monkeypatch):
     line = f"{LINE} --synchronizer alpha,gamma --gamma-k 2,3,4"
     assert "γ's k" in cli(f"{line} --y time").stdout
@@ -134,6 +158,37 @@ def test_only_a_lone_instance_whose_seeds_matter_has_an_interval_over_them():
     assert lone.low < lone.mean < lone.high
     assert payload_ratios(seeds=4, coin_seed=0)[0].low is None
     assert not payload_ratios(seeds=4, n=[3, 4])[0].is_over_seeds
+
+
+class Busier(Power):
+    def on_start(self):
+        for _ in range(self.vertex.degree):
+            self.send_all("word")
+        self.record("cube", 2)
+        self.halt()
+
+
+def test_ratios_are_given_by_family_and_size_for_y_with_any_trend():
+    options = {"family": ["complete", "ring"], "n": [3, 5, 9], "y": ["word", "cube"]}
+    rows = sweep(protocol=[Power, Busier], mode="sync", out="out", plots=False, **options)
+    words, cubes = rows.ratios[-2:]
+    assert [(part.family, part.n, round(part.mean, 9)) for part in words.by_size] == [
+        *[("complete", n, n - 1) for n in (3, 5, 9)],
+        *[("ring", n, 2) for n in (3, 5, 9)],
+    ]
+    assert (words.trends, cubes.trends) == ({"complete": "rises"}, {})
+    table = Path("out/ratios-by-size.md").read_text("utf-8")
+    assert "| n | word | cube |" in table
+    assert "On complete, the ratio of word rises with n for Busier (sync): 2 at n = 3," in table
+
+
+def test_no_panel_repeats_another_and_no_bound_squashes_the_counts():
+    rows = sweep(protocol=["goldberg", "goldberg-global"], n=[12, 24], mode="sync", engine="direct")
+    for kind in ("growth", "bounds", "ratios"):
+        assert "All messages" not in [axes.get_title() for axes in rows.plot(kind).axes]
+    payload = rows.plot().axes[1]
+    assert payload.get_ylim()[1] <= 30 * max(row["payload"] for row in rows)
+    assert [text.get_text() for text in payload.texts] == ["dotted: bound / 10"]
 
 
 def test_an_instance_with_a_blocked_seed_is_left_out_whole():

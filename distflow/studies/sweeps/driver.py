@@ -65,7 +65,7 @@ class Sweep(Displayed, Judged, list[dict[str, Any]]):
 
     @property
     def ratios(self) -> list[Ratio]:
-        return list(ratios(self, self.baseline, self.view.varied)) if self.baseline else []
+        return list(ratios(self, self.baseline, self.view)) if self.baseline else []
 
     @property
     def fits(self) -> list[Fit]:
