@@ -155,6 +155,7 @@ def explore(
     crashes: int | None = None,
     max_states: int | None = None,
     max_memory: int | None = None,
+    max_in_flight: int | None = None,
     out: PathLike | None = None,
     **options: Any,
 ) -> Any:
@@ -164,7 +165,7 @@ def explore(
     failure is written there as a scenario.
     """
     limits: dict[str, Any] = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
-    limits |= {"max_states": max_states, "max_memory": max_memory}
+    limits |= {"max_states": max_states, "max_memory": max_memory, "max_in_flight": max_in_flight}
     limits = {key: value for key, value in limits.items() if value is not None}
     if exhaustive and runs is not None:
         raise InputError("runs is for sampling, so it does not go with exhaustive")

@@ -281,6 +281,9 @@ def explore(
     max_memory: Annotated[
         int | None, _count("With --exhaustive: stop at about N MB of memory. Default: 2000.")
     ] = None,
+    max_in_flight: Annotated[
+        int | None, _count("With --exhaustive: search only runs with up to N messages on a link.")
+    ] = None,
     shrink: Annotated[bool, Option(help="Shrink a sampled failure to a small network.")] = True,
     json: Annotated[bool, Option("--json", help="With --exhaustive: print JSON.")] = False,
     out: Annotated[
@@ -315,6 +318,7 @@ def explore(
         crashes=crashes,
         max_states=max_states,
         max_memory=max_memory,
+        max_in_flight=max_in_flight,
         out=out or free_name(Path("failure.toml")),
     )
     name = spec.network.origin.name

@@ -2,8 +2,10 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import TYPE_CHECKING
 
 import typer
@@ -48,8 +50,11 @@ def as_a_command() -> Iterator[None]:
     from distflow.reports.progress import is_a_command
 
     token = is_a_command.set(True)
+    tell_once = cache(tell)
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
+            yield
     except DistflowError as error:
         raise typer.Exit(complain(error)) from None
     except BrokenPipeError:

@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -33,9 +33,12 @@ def cores() -> int:
 
 
 class ProcessPool(WorkerPool):
-    def __init__(self, workers: int, time_limit: float | None = None) -> None:
+    def __init__(
+        self, workers: int, time_limit: float | None = None, hash_seeds: Sequence[int] = ()
+    ) -> None:
+        """`hash_seeds` gives each worker its own, in place of the one that all share."""
         super().__init__(time_limit)
-        self._workers = [WorkerProcess() for _ in range(workers)]
+        self._workers = [WorkerProcess(seed) for seed in hash_seeds or [None] * workers]
         self._threads, self._is_open = ThreadPoolExecutor(workers), True
 
     def close(self) -> None:
@@ -67,7 +70,9 @@ class _StoppedError(Exception):
 class WorkerProcess:
     """It starts when it is first needed, and again after a task has ended it."""
 
-    def __init__(self) -> None:
+    def __init__(self, hash_seed: int | None = None) -> None:
+        # It is fixed, so that a set of strings has the same order in every worker.
+        self._hash_seed = str(hash_seed or os.environ.get("PYTHONHASHSEED") or 0)
         self._process: Any = None
         self._parts_held: tuple[int, ...] = ()
 
@@ -110,7 +115,8 @@ class WorkerProcess:
 
         context, own = get_context("loky"), multiprocessing.current_process()
         self._pipe, far_end = context.Pipe()
-        process = context.Process(target=_serve, args=(far_end,), daemon=True)
+        environment = {"PYTHONHASHSEED": self._hash_seed}
+        process = context.Process(target=_serve, args=(far_end,), daemon=True, env=environment)
         with _STARTING, far_end:
             # A Dask worker is a daemon, barred from having children. This one follows its parent.
             was_daemon, own.daemon = own.daemon, False

@@ -12,6 +12,7 @@ import linecache
 import pickle
 import queue
 import sys
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
@@ -127,7 +128,7 @@ class WorkerPool(Pool):
             if isinstance(outcome, Lost) and outcome.died and not is_retry:
                 again.append(index)
             else:
-                yield index, pickle.loads(outcome) if isinstance(outcome, bytes) else outcome
+                yield index, _received(outcome) if isinstance(outcome, bytes) else outcome
 
     def in_progress(self) -> list[int]:
         return [index for index, _ in self._running.values()]
@@ -154,6 +155,15 @@ class WorkerPool(Pool):
 
     def _outcome(self, future: Any, worker: Any) -> bytes | Lost:
         raise NotImplementedError
+
+
+def _received(answer: bytes) -> Any:
+    if isinstance(outcome := pickle.loads(answer), Lost):
+        return outcome
+    result, caught = outcome
+    for warning in caught:
+        warnings.warn(warning, stacklevel=1)
+    return result
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
@@ -195,7 +205,10 @@ class TaskRunner(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._parts: Mapping[int, bytes] = {}
 
     def run(self, task: SerializedTask, new_parts: Mapping[int, bytes]) -> Any:
-        """`new_parts` are those that the task before this one did not have."""
+        """`new_parts` are those that the task before this one did not have.
+
+        The task's warnings go back with its result, since a worker may have no terminal.
+        """
         at_hand, unpickler = {**self._parts, **new_parts}, _Unpickler(io.BytesIO(task.call))
         unpickler.objects = {}
         self._parts = {number: at_hand[number] for number in task.parts}
@@ -204,7 +217,8 @@ class TaskRunner(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             self._sources |= sources
             unpickler.objects[number] = pickle.loads(pickled)
         function, item = unpickler.load()
-        return function(item)
+        with warnings.catch_warnings(record=True) as caught:
+            return function(item), [each.message for each in caught]
 
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         source = self._sources.get(name)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from distflow.reports.text import counted, size_of
 from distflow.running.result import settings_record
 from distflow.studies.exhaustive.driver import Verification
+from distflow.studies.exhaustive.judge import MISSED
 from distflow.studies.explore import Exploration
 from distflow.support.json_lines import dumps
 
@@ -47,6 +48,8 @@ def as_json(found: Verification, network: str) -> str:
             **{key: settings[key] for key in _FIXED if key in settings},
             "budgets": found.budgets._asdict(),
             **{key: getattr(found, key) for key in (*counts, "least_messages", "most_messages")},
+            "cause": found.cause,
+            "bounded_to": found.bounded_to,
             "failure": failure
             and {
                 "kind": failure.kind,
@@ -66,10 +69,12 @@ def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
         yield from (f"  {line}" for line in found.failure.message.split("\n"))
         yield from _schedule(found)
     elif found.stopped:
-        yield f"INCOMPLETE: {found.verdict.reason}. There is no failure in {size}."
+        reason, *causes = found.verdict.reason.split("\n")
+        yield f"INCOMPLETE: {reason}. There is no failure in {size}."
+        yield from (f"  {cause[0].upper()}{cause[1:]}." for cause in causes)
         yield f"{counted(found.outcomes, 'outcome')} so far."
     else:
-        yield f"No failure in any run. The search is complete, with {size}."
+        yield f"No failure in any run{found.bound}. The search is complete, with {size}."
         most = "without limit" if found.most_messages is None else f"to {found.most_messages:,}"
         messages = f"{found.least_messages or 0:,} messages or more, up {most}"
         if found.least_messages == found.most_messages:
@@ -90,7 +95,7 @@ def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
 def _schedule(found: Verification) -> Iterator[str]:
     if found.steps:
         yield f"A shortest run, in {counted(len(found.steps), 'step')}:"
-    elif found.states and not found.cycle:
+    elif found.states and not found.cycle and found.verdict.kind != MISSED:
         yield "It needs no delivery in any special order, and no fault."
     yield from (f"{place:4}. {step}" for place, step in enumerate(found.steps, 1))
     if found.cycle:

@@ -155,7 +155,8 @@ def resolve_params(protocol: "type[Protocol]", given: Mapping[str, Any]) -> dict
     for key, value in given.items():
         if key not in params:
             raise unknown("parameter", key, params)
-        params[key] = _like(params[key], value, key)
+        if value is not params[key]:
+            params[key] = _like(params[key], value, key)
     with users_code(protocol, "checking the parameters", "check_params"):
         try:
             problem = protocol.check_params(params)

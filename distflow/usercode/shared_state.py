@@ -8,7 +8,7 @@ that the user's code names are followed, such as `random.choice`, which holds th
 import dis
 import inspect
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from enum import Enum
 from functools import lru_cache
@@ -30,7 +30,7 @@ _UNREPEATABLE |= {"SystemRandom"}
 _GENERATORS = {"Random", "RandomState", "default_rng"}
 #: These reach variables that the code does not name.
 _REFLECTIVE = {"eval", "exec", "globals", "__import__", "import_module"}
-_MAKES_A_SET = {"set", "frozenset", "hash", "keys"}
+_ON_ATTRIBUTES = ("_ATTR", "_METHOD", "IMPORT_FROM")
 _ABSENT = type("Absent", (), {})
 
 #: What earlier runs changed. Another run may write the same again, and so change nothing.
@@ -42,8 +42,9 @@ class _Variable(NamedTuple):
     space: Mapping[str, Any]
     name: str
     value: object
-    #: None for a value that cannot change.
-    text: str | None
+    text: str
+    #: A quick test that the value holds the same as it did. None if it cannot change.
+    is_as_before: Callable[[], bool] | None
 
 
 class _StopsAtCode(Fingerprinter):
@@ -62,6 +63,7 @@ class SharedState:
         #: What it uses that is different in every run, and what it uses that cannot be seen into.
         self.unrepeatable: set[str] = set()
         self.unreadable: set[str] = set()
+        #: The names in the code that a vertex may run.
         self._names: set[str] = set()
         for each in self._classes:
             self._sources.adopt_homes_of(each)
@@ -77,9 +79,11 @@ class SharedState:
                 self._open(code)
         self._left = _left_behind.setdefault(self._classes[0], {}) if self._classes else {}
 
-    @property
-    def may_use_sets(self) -> bool:
-        return self._walk.has_met_a_set or bool(self._names & _MAKES_A_SET)
+    def may_depend_on_hashes(self, states: Fingerprinter) -> bool:
+        """`states` has seen the vertices. A set that none of them keeps may hold anything."""
+        makes_unseen_sets = bool(self._names & {"set", "frozenset"}) and not states.has_met_a_set
+        has_text = self._walk.has_met_a_set_of_text or states.has_met_a_set_of_text
+        return has_text or makes_unseen_sets or "hash" in self._names
 
     def causes_of_change(self) -> list[str]:
         """Why a run that has ended may give another result when it is repeated."""
@@ -121,11 +125,11 @@ class SharedState:
         everything = self._variables.values(), self._owners.values()
         variables, owners = self._of_classes if only_class_attributes else everything
         changed = {}
-        for label, space, name, before, text in variables:
+        for label, space, name, before, text, is_as_before in variables:
             value = space.get(name, _ABSENT)
-            if value is not before or text is not None or label in self._left:
+            if value is not before or (is_as_before and not is_as_before()) or label in self._left:
                 now = self._walk.of(value)
-                if now != (text or self._walk.of(before)) or now == self._left.get(label):
+                if now != text or now == self._left.get(label):
                     changed[label] = now
         for owner, space, known in owners:
             for name in () if known.issuperset(space) else sorted(space.keys() - known):
@@ -154,7 +158,8 @@ class SharedState:
             return
         text = self._walk.of(value)
         is_constant = is_immutable(value) or isinstance(value, self._walk.by_identity)
-        self._variables[key] = _Variable(label, space, name, value, None if is_constant else text)
+        test = None if is_constant else self._walk.quick_test()
+        self._variables[key] = _Variable(label, space, name, value, text, test)
         if self._walk.unreadable and not name.startswith("__"):
             self.unreadable.add(label)
         if callable(value) and self._is_unrepeatable(value):
@@ -193,8 +198,12 @@ class SharedState:
 
     def _open_function(self, function: FunctionType) -> None:
         code, space = function.__code__, function.__globals__
-        named, names, unseeded = _names_in(code)
-        self._names |= names
+        named, attributes, unseeded = _names_in(code)
+        names = {*named, *attributes}
+        if function.__name__ not in ("checks", "invariant"):
+            self._names |= names
+            constants = (each for part in codes_in(code) for each in part.co_consts)
+            self._walk.of(tuple(each for each in constants if type(each) is frozenset))
         self.unreadable |= _REFLECTIVE & names
         self.unrepeatable |= {f"{name}() without a seed" for name in unseeded}
         reached = {}
@@ -221,7 +230,7 @@ class SharedState:
                     __import__(module, fromlist=members)
             reached[module] = sys.modules.get(module)
             self._walk.of(reached[module])
-        self._watch_named_attributes(reached | given, names)
+        self._watch_named_attributes(reached | given, attributes)
 
     def _watch_named_attributes(self, reached: Mapping[str, object], names: set[str]) -> None:
         # The list grows as it is walked.
@@ -246,12 +255,12 @@ def _is_data(name: str, value: object) -> bool:
 
 @lru_cache(maxsize=1024)
 def _names_in(code: CodeType) -> tuple[list[str], set[str], set[str]]:
-    """Its globals, all its names, and the random generators that it makes without a seed."""
+    """Its globals, the attributes that it names, and the generators that it leaves unseeded."""
     names, unseeded = set(), set()
     for part in codes_in(code):
         steps = [s for s in dis.get_instructions(part) if s.opname not in ("PRECALL", "PUSH_NULL")]
-        names |= {*part.co_names}
-        if frozenset in map(type, part.co_consts) or "BUILD_SET" in (s.opname for s in steps):
+        names |= {step.argval for step in steps if step.opname.endswith(_ON_ATTRIBUTES)}
+        if any(step.opname == "BUILD_SET" for step in steps):
             names.add("set")
         calls = (
             step for step, after in pairwise(steps) if (after.opname, after.arg) == ("CALL", 0)

@@ -8,12 +8,15 @@ import copyreg
 import ctypes
 import gc
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
+from numbers import Number
+from operator import is_
 from types import (
     CellType,
     CodeType,
@@ -96,11 +99,9 @@ class Fingerprinter:
         self.constants: dict[int, object] = {}
         #: Whether two objects had the same text, though their sets' tables differ.
         self.has_merged_tables = False
+        #: Whether it has met any set, and one whose order may follow the hash seed.
+        self.has_met_a_set = self.has_met_a_set_of_text = False
         self._tables_by_text: dict[str, list[bytes]] = {}
-
-    @property
-    def has_met_a_set(self) -> bool:
-        return id(set) in self.constants or id(frozenset) in self.constants
 
     def of(self, root: object, timers: Mapping[int, int] = MappingProxyType({})) -> str:
         """`timers` gives each pending timer's place, which stands for its number."""
@@ -120,6 +121,25 @@ class Fingerprinter:
         if self._tables and self._tables_by_text.setdefault(text, self._tables) != self._tables:
             self.has_merged_tables = True
         return text
+
+    def quick_test(self) -> Callable[[], bool]:
+        """It is true only if what the last text showed is unchanged, and is quick for tables."""
+        met = [item for _, item in self._seen.values() if not is_immutable(item)]
+        if not {*map(type, met)} <= {list, dict, set, CellType}:
+            return lambda: False
+        sized = [item for item in met if type(item) is not CellType]
+        dicts = [item for item in met if type(item) is dict]
+
+        def contents() -> list[object]:
+            # The collector may leave out a dict's keys.
+            return [*gc.get_referents(*met), *chain(*dicts)]
+
+        before, sizes = contents(), [*map(len, sized)]
+        return lambda: (
+            sizes == [*map(len, sized)]
+            and len(now := contents()) == len(before)
+            and all(map(is_, now, before))
+        )
 
     def _walk(self, item: Any) -> None:
         kind, texts = type(item), self._texts
@@ -165,6 +185,8 @@ class Fingerprinter:
             return self._frame_of(item)
         if isinstance(item, set | frozenset):
             self._tables.append(_table_of(item))
+            self.has_met_a_set = True
+            self.has_met_a_set_of_text |= len(item) > 1 and not _is_numeric(item)
         try:
             parts = [*parts_of(item, self._sources), *_mutable_results(item)]
         except UnreadableError:
@@ -189,6 +211,12 @@ class Fingerprinter:
         return [frame.f_lasti, *variables, *held]
 
 
+def _is_numeric(value: object) -> bool:
+    if isinstance(value, tuple | set | frozenset):
+        return all(map(_is_numeric, value))
+    return isinstance(value, Number)
+
+
 def _sequences_among(items: list[object]) -> int:
     return sum(isinstance(item, Iterable) and not isinstance(item, Iterator) for item in items)
 
@@ -209,7 +237,7 @@ def _mutable_results(function: Any) -> list[object]:
 
 
 def is_immutable(value: Any) -> bool:
-    if type(value) in (tuple, frozenset):
+    if isinstance(value, tuple | frozenset) and not hasattr(value, "__dict__"):
         return all(map(is_immutable, value))
     return type(value) is int or type(value) in BY_REPR or isinstance(value, type)
 

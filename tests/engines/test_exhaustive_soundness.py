@@ -6,6 +6,7 @@ from collections import deque
 from operator import methodcaller
 
 import pytest
+from random_protocols import parts_of
 
 import distflow
 from distflow.protocol.base import Effects, connect
@@ -73,6 +74,9 @@ def naive(protocol, network, fifo, losses=0, duplicates=0, crashes=0):
             after, sent = stepped(vertices, receiver, methodcaller(f"on_{kind}", *arguments))
             rest = flying[:place] + flying[place + 1 :]
             go(after, rest + sent, total + len(sent), left)
+            for part in parts_of(sent, fifo) if left[2] else ():
+                dead = [*vertices[:receiver], None, *vertices[receiver + 1 :]]
+                go(dead, rest + part, total + len(part), (*left[:2], left[2] - 1))
             if left[0]:
                 go(vertices, rest, total, (left[0] - 1, *left[1:]))
             if left[1]:
@@ -82,11 +86,14 @@ def naive(protocol, network, fifo, losses=0, duplicates=0, crashes=0):
             go(alive, flying, total, (*left[:2], left[2] - 1))
 
     for dead in [None, *range(len(neighbours))][: None if crashes else 1]:
-        vertices, flying = [None if v.id == dead else protocol(v) for v in job.vertices()], []
-        for vertex in {*range(len(vertices))} - {dead}:
+        vertices, flying, last = [*map(protocol, job.vertices())], [], []
+        for vertex in range(len(vertices)):
             vertices, sent = stepped(vertices, vertex, protocol.on_start)
-            flying += sent
-        go(vertices, flying, len(flying), (losses, duplicates, crashes - (dead is not None)))
+            (last if vertex == dead else flying).extend(sent)
+        vertices = [None if at == dead else each for at, each in enumerate(vertices)]
+        left = losses, duplicates, crashes - (dead is not None)
+        for part in parts_of(last, fifo):
+            go(vertices, flying + part, len(flying + part), left)
     return ends
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import attrs
 import pytest
 from helpers import ROOT
 
@@ -316,3 +317,10 @@ def test_a_row_with_the_same_parameters_must_still_be_this_sweeps_and_unchanged(
 def test_every_kind_of_row_is_read_back(options):
     options = {"family": "path", "n": 4, "out": "out", "plots": False} | options
     assert distflow.sweep(**options) == distflow.sweep(**options)
+
+
+def test_an_attrs_class_that_is_made_later_does_not_change_an_identity():
+    protocol = defined(NOTEBOOK)
+    first = identity(protocol)
+    attrs.make_class("Later", ["size"])
+    assert identity(protocol) == first

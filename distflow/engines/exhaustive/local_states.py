@@ -68,8 +68,8 @@ class LiveNode:
         node, effects = self.node, self.node.effects
         for ports, packet, _ in numbered(effects.sends, node.round):
             _, round_number, order, kind, _, values = packet
-            # Of a packet's identity, a node heeds only the order within a round.
-            plain = PAYLOAD, round_number, order * bool(round_number), kind, 0, values
+            # Of a packet's identity, a node depends only on the order within a round.
+            plain = PAYLOAD, round_number, order if round_number else 0, kind, 0, values
             self.sent += (Sent(port, plain, node.protocol.stage) for port in ports)
         self.records += effects.records
         effects.sends.clear()
@@ -98,9 +98,8 @@ class LocalState:
     round: int
     is_done: bool
     acts_alone: bool
-    #: The places of the timers that may go off next, and what tells all pending ones apart.
+    #: The places of the timers that may go off next. The oldest always may.
     due_timers: tuple[int, ...]
-    timers: tuple[str, ...]
     #: What an invariant sees, if there is one.
     view: SimpleNamespace | None
     #: What the protocol and its timers hold, if it sets a limit on that.
@@ -113,6 +112,8 @@ class LocalStep:
     state: int
     sent: tuple[Sent, ...]
     records: tuple[Record, ...]
+    #: Whether the timer that had been pending longest went off or was cancelled.
+    ends_oldest_timer: bool = False
 
 
 class LocalStates(list[LocalState]):
@@ -143,22 +144,30 @@ class LocalStates(list[LocalState]):
     def crashed(self, state: int) -> int:
         if state not in self._crashed:
             self._crashed[state] = len(self)
-            ended = {"is_done": True, "acts_alone": False, "due_timers": (), "timers": ()}
+            ended = {"is_done": True, "acts_alone": False, "due_timers": ()}
             self.append(attrs.evolve(self[state], has_crashed=True, **ended))  # type: ignore[arg-type]
         return self._crashed[state]
 
     def step(self, state: int, stimulus: Stimulus) -> LocalStep:
         """It raises whatever the protocol does."""
         live = self._kept.pop(state, None) or self._replayed(state)
+        oldest = next(iter(live.delays), None)
         live.take(stimulus)
         after = self._number(self[state].vertex, live, state, stimulus)
-        return LocalStep(after, tuple(live.sent), tuple(live.records))
+        return LocalStep(after, tuple(live.sent), tuple(live.records), oldest not in live.delays)
 
     def node_in(self, state: int) -> Node:
         """To be read, not stepped."""
         if state not in self._kept:
             self._keep(state, self._replayed(state))
         return self._kept[state].node
+
+    def changed_by_last_step(self, state: int) -> list[str]:
+        """The attributes in which a state differs from the one that it was first reached from."""
+        text, earlier = self.fingerprinter.of, self[state].earlier
+        nodes = self.node_in(state), self.node_in(state if earlier is None else earlier)
+        now, before = (vars(node.protocol) for node in nodes)
+        return [name for name in now if text(now[name]) != text(before.get(name))]
 
     def _replayed(self, state: int) -> LiveNode:
         vertex = self[state].vertex
@@ -200,7 +209,7 @@ class LocalStates(list[LocalState]):
         if key not in self._numbers:
             self._numbers[key] = len(self)
             self.append(self._described(vertex, live, earlier, stimulus, fingerprint))
-            self.bytes += 600 + len(fingerprint) * (1 + 4 * self._is_watched)
+            self.bytes += 600 + len(fingerprint) * (5 if self._is_watched else 1)
         self._keep(self._numbers[key], live)
         return self._numbers[key]
 
@@ -229,8 +238,7 @@ class LocalStates(list[LocalState]):
         stimulus: Stimulus | None,
         fingerprint: str,
     ) -> LocalState:
-        node, timers = live.node, live.pending_timers()
-        delays = list(live.delays.values())
+        node, delays = live.node, list(live.delays.values())
         return LocalState(
             vertex,
             earlier,
@@ -241,7 +249,6 @@ class LocalStates(list[LocalState]):
             acts_alone=isinstance(node, RoundNode) and has_own_round(node.protocol),
             # A timer cannot overtake one that was set no later and for no longer.
             due_timers=tuple(at for at, d in enumerate(delays) if all(e > d for e in delays[:at])),
-            timers=tuple(map(self.fingerprinter.of, timers)),
             view=SimpleNamespace(**state_of(node.protocol)) if self._is_watched else None,
             words=_words(node),
         )

@@ -1,22 +1,15 @@
-"""The counts of a run so far. They are no part of a state, since many runs share one.
+"""The states of a whole network, and the moves between them: in any order, or in lock-step.
 
-What the two models share: states as tuples of numbers, and the moves between them.
-
-A state is each vertex's local state, then what is left of the budgets, then any entries of the
-model's own, and then the messages in flight, in order.
-
-The asynchronous model: any message in flight may come next, and so may any timer.
-
-The lock-step model, in which only the faults are to choose.
-
-The vertices take a round in turn. A state's three entries of its own are the rounds that all have
-run, whose turn it is, and whether that vertex's inbox has met a fault.
+A state is a tuple of small numbers: each vertex's local state, then what is left of the budgets,
+then any entries of the model's own, and then the messages in flight, in order. The counts of a run
+are no part of its state, since many runs share one. Each move carries its change in them.
 """
 
 from abc import ABC, abstractmethod
 from bisect import insort
+from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
-from itertools import combinations
+from itertools import chain, combinations, product
 from typing import NamedTuple, TypeAlias
 
 import attrs
@@ -53,8 +46,9 @@ class Counts:
         for message in sent:
             role, _, _, kind, _, _ = message.packet
             by_role[role] += 1
-            payload += [(message.stage, kind)] * (role == PAYLOAD)
-        change = (*by_role,), (*payload,) * self._in_detail, records * self._in_detail
+            if role == PAYLOAD and self._in_detail:
+                payload.append((message.stage, kind))
+        change = (*by_role,), (*payload,), records if self._in_detail else ()
         if self._numbers.setdefault(change, len(self._changes)) == len(self._changes):
             self._changes.append(change)
         return self._numbers[change]
@@ -97,6 +91,7 @@ class Counts:
 State: TypeAlias = tuple[int, ...]
 #: A move's number, the state that it leads to, and the number of its change in the counts.
 Successor: TypeAlias = tuple[int, State, int]
+_Places: TypeAlias = tuple[int, ...]
 CRASH, ROUND, BEGIN = "crash", "round", "begin"
 
 
@@ -124,6 +119,9 @@ class Move:
     subject: int | None = None
     #: For a crash within a round: the ports over which its messages get out.
     reached: tuple[int, ...] | None = None
+    #: The vertices that crash within this step, each with the places of the messages that get out.
+    #: None stands for a crash before the vertex starts.
+    crashes: tuple[tuple[int, _Places | None], ...] = ()
 
 
 class ProtocolError(Exception):
@@ -150,7 +148,10 @@ class Model(ABC):
         """The state before any vertex has started."""
 
     @abstractmethod
-    def successors(self, state: State) -> list[Successor]: ...
+    def successors(self, state: State) -> Iterable[Successor]: ...
+
+    @abstractmethod
+    def in_flight(self, state: State) -> State: ...
 
     @abstractmethod
     def is_end(self, state: State) -> bool: ...
@@ -163,9 +164,14 @@ class Model(ABC):
         """What is pending, and so must not wait for ever in a fair run."""
         return iter(())
 
-    def discharged(self, state: State, move: int) -> Hashable:
-        """The obligation that a move meets, if any."""
-        return None
+    def discharged(self, state: State, move: int) -> Iterator[Hashable]:
+        """The obligations that a move meets."""
+        return iter(())
+
+    def busiest_link(self, state: State) -> tuple[int, int]:
+        """The slot with the most messages in flight, and their number."""
+        loads = Counter(self.messages[number].slot for number in self.in_flight(state))
+        return max(loads.items(), key=lambda load: load[1], default=(0, 0))
 
     def move(self, move: Move) -> int:
         if self._numbers.setdefault(move, len(self.moves)) == len(self.moves):
@@ -219,6 +225,9 @@ class AllOrders(Model):
         self._queues: list[int] = []
         #: By local state, and by message or, below 0, by timer.
         self._steps: dict[tuple[int, int], _Step] = {}
+        #: Those steps in full, and by the messages that get out if the node crashes in them.
+        self._local_steps: dict[tuple[int, int], LocalStep] = {}
+        self._partial_steps: dict[tuple[int, int, _Places], _Step] = {}
         self._root = (*map(local.unstarted, range(self.n)), 0)
 
     def root(self) -> State:
@@ -227,16 +236,19 @@ class AllOrders(Model):
     def is_end(self, state: State) -> bool:
         if len(state) > self.n + 1 or state == self._root:
             return False
-        return not any(self.local[local].timers for local in state[: self.n])
+        return not any(self.local[local].due_timers for local in state[: self.n])
 
     def round_of(self, state: State) -> tuple[bool, int | None]:
         vertices = (self.local[local] for local in state[: self.n])
         rounds = {local.round for local in vertices if not local.has_crashed}
         return len(rounds) == 1, max(rounds, default=0) or None
 
-    def successors(self, state: State) -> list[Successor]:
+    def in_flight(self, state: State) -> State:
+        return state[self.n + 1 :]
+
+    def successors(self, state: State) -> Iterable[Successor]:
         if state is self._root:
-            return list(self._beginnings())
+            return self._beginnings()
         found: list[Successor] = []
         receivers, queues, steps, queue = self._receivers, self._queues, self._steps, -1
         for place in range(self.n + 1, len(state)):
@@ -249,23 +261,39 @@ class AllOrders(Model):
             del rest[place]
             found.append(self._after(rest, vertex, step))
             if self._has_budgets:
-                found += self._mishaps(state, place, step)
+                found += self._link_faults(state, place, step)
         if self._has_timers:
             found += self._timers(state)
-        if self._has_budgets and found:
-            found += self._crashes(state)
+        if self._has_budgets and found and (budget := self._spent(state[self.n], "crashes")):
+            moves = [move for move, _, _ in found]
+            # One at a time, since a step with many sends can be cut short in very many ways.
+            return chain(found, self._crashes(state, budget, moves))
         return found
 
     def obligations(self, state: State) -> Iterator[Hashable]:
-        yield from state[self.n + 1 :]
-        for vertex in range(self.n):
-            yield from ((vertex, timer) for timer in self.local[state[vertex]].timers)
+        """Each message, and each vertex's oldest timer.
 
-    def discharged(self, state: State, move: int) -> Hashable:
+        If any of a vertex's timers stays pending for ever, one comes to be its oldest for ever.
+        A timer that is cancelled and set again is another timer, though it looks the same.
+        """
+        yield from self.in_flight(state)
+        yield from ((vertex,) for vertex in range(self.n) if self.local[state[vertex]].due_timers)
+
+    def discharged(self, state: State, move: int) -> Iterator[Hashable]:
+        if key := self._key_of(state, move):
+            local, message = key
+            yield message
+            if self._local_steps[key].ends_oldest_timer:
+                yield (self.local[local].vertex,)
+
+    def _key_of(self, state: State, move: int) -> tuple[int, int] | None:
+        """The key in `_steps` of a delivery or a timer."""
         made = self.moves[move]
-        if made.action == TIMER_STEP and made.vertex is not None and made.subject is not None:
-            return made.vertex, self.local[state[made.vertex]].timers[made.subject]
-        return made.subject
+        if made.subject is None or made.action not in (DELIVER, TIMER_STEP):
+            return None
+        if made.vertex is None:
+            return state[self._receivers[made.subject]], made.subject
+        return state[made.vertex], -1 - made.subject
 
     def _after(self, entries: list[int], vertex: int, step: _Step) -> Successor:
         move, entries[vertex], sent, change = step
@@ -279,26 +307,57 @@ class AllOrders(Model):
         return move, tuple(entries), change
 
     def _beginnings(self) -> Iterator[Successor]:
-        """All vertices start at once, but for any that crash first."""
+        """All vertices start at once, but some may crash first, or between their first sends."""
+        move, n = self.move(Move(BEGIN)), self.n
+        starts = [self._step(local, START, move) for local in self._root[:n]]
+
+        def ways_to_crash(crashing: tuple[int, ...]) -> Iterator[dict[int, _Places | None]]:
+            if not crashing:
+                yield {}
+                return
+            vertex = crashing[0]
+            _, _, sent, _ = self._compiled(move, vertex, starts[vertex])
+            for places in chain([None], self._parts_of(sent)):
+                yield from ({vertex: places, **others} for others in ways_to_crash(crashing[1:]))
+
         budget: int | None = 0
-        for count in range(self.n + 1):
+        for count in range(n + 1):
             if budget is None:
                 return
-            for crashed in combinations(range(self.n), count):
-                move = self.move(Move(BEGIN, reached=crashed))
-                entries = [*self._root[: self.n], budget]
-                for vertex in crashed:
-                    entries[vertex] = self.local.crashed(entries[vertex])
-                alive = [vertex for vertex in range(self.n) if vertex not in crashed]
-                steps = [self._step(entries[vertex], START, move) for vertex in alive]
-                for vertex, step in zip(alive, steps, strict=True):
-                    self._after(entries, vertex, self._compiled(move, vertex, step))
-                sent = [each for step in steps for each in step.sent]
-                records = tuple(each for step in steps for each in step.records)
-                yield move, tuple(entries), self.counts.change(sent, records)
+            for crashing in combinations(range(n), count):
+                for crashes in ways_to_crash(crashing):
+                    yield self._beginning([*starts], budget, crashes)
             budget = self._spent(budget, "crashes")
 
-    def _mishaps(self, state: State, place: int, delivery: _Step) -> Iterator[Successor]:
+    def _beginning(
+        self, steps: list[LocalStep], budget: int, crashes: dict[int, _Places | None]
+    ) -> Successor:
+        move = self.move(Move(BEGIN, crashes=(*crashes.items(),)))
+        for vertex, places in crashes.items():
+            step = LocalStep(self._root[vertex], (), ()) if places is None else steps[vertex]
+            steps[vertex] = self._cut_short(step, places or ())
+        entries = [*(step.state for step in steps), budget]
+        for vertex, step in enumerate(steps):
+            self._after(entries, vertex, self._compiled(move, vertex, step))
+        sent = [each for step in steps for each in step.sent]
+        records = tuple(each for step in steps for each in step.records)
+        return move, tuple(entries), self.counts.change(sent, records)
+
+    def _parts_of(self, sent: tuple[int, ...]) -> Iterator[_Places]:
+        """The places of any messages but all. A FIFO link never skips one, nor need equal ones."""
+        queues: dict[int, list[int]] = {}
+        for place, message in enumerate(sent):
+            queues.setdefault(self._queues[message], []).append(place)
+        beginnings = ([q[:length] for length in range(len(q) + 1)] for q in queues.values())
+        for chosen in product(*beginnings):
+            if len(places := sorted(chain(*chosen))) < len(sent):
+                yield tuple(places)
+
+    def _cut_short(self, step: LocalStep, places: _Places) -> LocalStep:
+        sent = tuple(step.sent[place] for place in places)
+        return LocalStep(self.local.crashed(step.state), sent, step.records)
+
+    def _link_faults(self, state: State, place: int, delivery: _Step) -> Iterator[Successor]:
         message, n = state[place], self.n
         if (budget := self._spent(state[n], "losses")) is not None:
             entries = (*state[:n], budget, *state[n + 1 : place], *state[place + 1 :])
@@ -317,16 +376,28 @@ class AllOrders(Model):
                 )
                 yield self._after([*state], vertex, step)
 
-    def _crashes(self, state: State) -> Iterator[Successor]:
-        n, budget = self.n, self._spent(state[self.n], "crashes")
+    def _crashes(self, state: State, budget: int, moves: list[int]) -> Iterator[Successor]:
+        """A vertex crashes between two steps, or within that of one of these moves."""
+        n = self.n
+
+        def without(vertex: int) -> list[int]:
+            others = (each for each in self.in_flight(state) if self._receivers[each] != vertex)
+            return [*state[:n], budget, *others]
+
         for vertex in range(n):
-            if budget is not None and not self.local[state[vertex]].has_crashed:
-                others = (
-                    message for message in state[n + 1 :] if self._receivers[message] != vertex
-                )
-                entries = [*state[:n], budget, *others]
+            if not self.local[state[vertex]].has_crashed:
+                entries = without(vertex)
                 entries[vertex] = self.local.crashed(state[vertex])
                 yield self.move(Move(CRASH, vertex)), tuple(entries), NOTHING
+        for key in filter(None, (self._key_of(state, move) for move in moves)):
+            (move, _, sent, _), vertex = self._steps[key], self.local[key[0]].vertex
+            for places in self._parts_of(sent):
+                if (*key, places) not in self._partial_steps:
+                    made = self.move(attrs.evolve(self.moves[move], crashes=((vertex, places),)))
+                    step = self._cut_short(self._local_steps[key], places)
+                    self._partial_steps[*key, places] = self._compiled(made, vertex, step)
+                    self.local.bytes += 250
+                yield self._after(without(vertex), vertex, self._partial_steps[*key, places])
 
     def _delivery(self, local: int, number: int) -> _Step:
         message = self.messages[number]
@@ -335,13 +406,13 @@ class AllOrders(Model):
 
     def _work_out(self, key: tuple[int, int], move: Move, stimulus: Stimulus) -> _Step:
         (local, _), number = key, self.move(move)
-        step = self._step(local, stimulus, number)
+        step = self._local_steps[key] = self._step(local, stimulus, number)
         self._steps[key] = self._compiled(number, self.local[local].vertex, step)
         self.local.bytes += 250
         return self._steps[key]
 
     def _compiled(self, move: int, vertex: int, step: LocalStep) -> _Step:
-        self._has_timers |= bool(self.local[step.state].timers)
+        self._has_timers |= bool(self.local[step.state].due_timers)
         sent = tuple(self.message(vertex, each) for each in step.sent)
         for number in range(len(self._receivers), len(self.messages)):
             self._receivers.append(self.messages[number].receiver)
@@ -401,7 +472,7 @@ class AllFaults(Model):
         return [
             self._after(state, others, move, step),
             *self._crashes(state, others, step),
-            *self._mishaps(state, inbox),
+            *self._link_faults(state, inbox),
         ]
 
     def _after(self, state: State, others: list[int], move: int, step: LocalStep) -> Successor:
@@ -425,7 +496,7 @@ class AllFaults(Model):
                 LocalStep(self.local.crashed(step.state), sent, step.records),
             )
 
-    def _mishaps(self, state: State, inbox: list[int]) -> Iterator[Successor]:
+    def _link_faults(self, state: State, inbox: list[int]) -> Iterator[Successor]:
         n = self.n
         for action, what in [(LOSE, "losses"), (COPY, "duplicates")]:
             budget = self._spent(state[n], what)

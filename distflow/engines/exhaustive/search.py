@@ -1,20 +1,20 @@
-"""The states that a search has found and the moves between them, in flat arrays.
+"""The search: breadth-first over states, then for cycles, and then over the counts of all runs.
 
-Cycles of states. One is *fair* if nothing that is pending all the way round is passed over.
-
-The search: breadth-first over states, then for cycles, and then over the counts of all runs.
+A cycle is *fair* if nothing that is pending all the way round is passed over. Only a fair one is
+an endless run.
 """
 
 from abc import ABC, abstractmethod
 from array import array
-from collections import defaultdict, deque
-from collections.abc import Callable, Hashable, Iterator
+from collections import Counter, defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import reduce
 
 import attrs
 import numpy as np
 
-from distflow.engines.exhaustive.models import NOTHING, Model, ProtocolError, State
+from distflow.engines.exhaustive.models import NOTHING, Model, ProtocolError, State, Successor
+from distflow.support.errors import SimulationError
 
 #: A run as its steps: the number of each state that it leaves, and the move that it takes there.
 Path = list[tuple[int, int]]
@@ -76,7 +76,7 @@ def fair_cycle(graph: StateGraph, model: Model, component: dict[int, list[int]])
 
     def meets(obligation: Hashable) -> Callable[[int, int], bool]:
         return lambda state, edge: (
-            model.discharged(graph.states[state], graph.moves[edge]) == obligation
+            obligation in model.discharged(graph.states[state], graph.moves[edge])
             or obligation not in model.obligations(graph.states[graph.targets[edge]])
         )
 
@@ -117,8 +117,11 @@ def _way(
 
 
 MAX_STATES, MAX_MEMORY, UNBOUNDED_COUNTS = "max-states", "max-memory", "unbounded-counts"
-CYCLE = "endless cycle"
+MAX_IN_FLIGHT, UNBOUNDED_IN_FLIGHT = "max-in-flight", "unbounded-in-flight"
+FAILURE, CYCLE = "failure", "endless cycle"
 _BATCH = 1000
+#: A run that returns to the same local states so often, each time with more messages, runs away.
+_MOST_RETURNS = 100
 # What Python takes for a state with its entries in the tables, for an edge, and for a visit.
 _STATE_BYTES, _ENTRY_BYTES, _EDGE_BYTES, _VISIT_BYTES = 190, 8, 14, 150
 
@@ -127,11 +130,13 @@ _STATE_BYTES, _ENTRY_BYTES, _EDGE_BYTES, _VISIT_BYTES = 190, 8, 14, 150
 class Violation:
     kind: str
     message: str
+    #: What was raised, if this comes from a method that judges a run.
+    error: SimulationError | None = None
 
 
 class Judge(ABC):
     #: Whether `at_an_end` looks at the counts.
-    heeds_counts = False
+    reads_counts = False
 
     @abstractmethod
     def in_any_state(self, state: State) -> Violation | None: ...
@@ -144,57 +149,93 @@ class Judge(ABC):
 
 
 class ViolationError(Exception):
+    """A violation, with a shortest run that shows it."""
+
     def __init__(self, violation: Violation, path: Path, cycle: Path | None = None) -> None:
         self.violation, self.path, self.cycle = violation, path, cycle or []
 
 
+@attrs.frozen
+class Limits:
+    states: int
+    bytes: int
+    #: On one link, one way. A move that would pass it is not taken.
+    in_flight: int | None
+
+
 class Search:
     def __init__(
-        self,
-        model: Model,
-        judge: Judge,
-        max_states: int,
-        max_bytes: int,
-        progress: Callable[[int], None],
+        self, model: Model, judge: Judge, limits: Limits, progress: Callable[[int], None]
     ) -> None:
         self.model, self.graph = model, StateGraph(model.root())
-        self._judge, self._progress = judge, progress
-        self._max_states, self._max_bytes = max_states, max_bytes
+        self._judge, self._limits, self._progress = judge, limits, progress
+        self.violation: ViolationError | None = None
+        #: Whether the limit on messages in flight has left out some move.
+        self.is_bounded = False
+        #: The number of a state with the most messages in flight.
+        self.fullest = 0
         self.stopped: str | None = None
         self.least_messages: int | None = None
         self.most_messages: int | None = None
         self._entries = 0
 
     def run(self) -> None:
-        """It raises a ViolationError with a shortest run that shows it."""
-        self._find_states()
-        if not self.stopped:
-            self._follow_counts(are_bounded=self._look_at_cycles())
+        try:
+            self._find_states()
+            if not self.stopped:
+                self._follow_counts(are_bounded=self._look_at_cycles())
+        except ViolationError as violation:
+            self.violation, self.stopped = violation, FAILURE
+        if self.is_bounded and not (self.stopped or self.graph.ends):
+            self.stopped = MAX_IN_FLIGHT
 
     def _find_states(self) -> None:
-        graph, model, judge = self.graph, self.model, self._judge
+        graph, model, limits = self.graph, self.model, self._limits
         states, numbers, targets = graph.states, graph.numbers, graph.targets
-        # The list grows as it is walked.
-        for number, state in enumerate(states):
-            try:
+        try:
+            # The list grows as it is walked.
+            for number, state in enumerate(states):
                 successors = model.successors(state)
-            except ProtocolError as error:
-                violation = judge.on_an_error(error.vertex, error.__cause__ or error)
-                path = [*graph.as_path(graph.edges_to(number)), (number, error.move)]
-                raise ViolationError(violation, path) from None
-            for move, after, change in successors:
-                target = numbers.setdefault(after, len(states))
-                targets.append(target)
-                graph.moves.append(move)
-                graph.changes.append(change)
-                if target == len(states):
-                    if target == self._max_states:
-                        self.stopped = MAX_STATES
-                        return
-                    self._add(after, number)
-            graph.offsets.append(len(targets))
-            if number % _BATCH == 0 and not self._may_go_on(visits=0):
-                return
+                if limits.in_flight is not None:
+                    successors = self._within(limits.in_flight, successors)
+                for move, after, change in successors:
+                    target = numbers.setdefault(after, len(states))
+                    targets.append(target)
+                    graph.moves.append(move)
+                    graph.changes.append(change)
+                    if target == len(states):
+                        if target == limits.states:
+                            self.stopped = MAX_STATES
+                            return
+                        self._add(after, number)
+                graph.offsets.append(len(targets))
+                if number % _BATCH == 0 and (self._runs_away() or not self._may_go_on(visits=0)):
+                    return
+        except ProtocolError as error:
+            violation = self._judge.on_an_error(error.vertex, error.__cause__ or error)
+            path = [*graph.as_path(graph.edges_to(number)), (number, error.move)]
+            raise ViolationError(violation, path) from None
+
+    def _within(self, most: int, successors: Iterable[Successor]) -> Iterator[Successor]:
+        for successor in successors:
+            _, load = self.model.busiest_link(successor[1])
+            if load <= most:
+                yield successor
+            else:
+                self.is_bounded = True
+
+    def _runs_away(self) -> bool:
+        """Whether some steps can add messages for ever, so that the states have no end."""
+        states, model = self.graph.states, self.model
+        fullest = states[self.fullest]
+        if self._limits.in_flight is not None or len(fullest) < _MOST_RETURNS:
+            return False
+        vertices, messages = fullest[: model.n + 1], Counter(model.in_flight(fullest))
+        earlier = (states[number] for number, _ in self.graph.edges_to(self.fullest))
+        alike = (state for state in earlier if state[: model.n + 1] == vertices)
+        if sum(Counter(model.in_flight(state)) < messages for state in alike) >= _MOST_RETURNS:
+            self.stopped = UNBOUNDED_IN_FLIGHT
+        return bool(self.stopped)
 
     def _add(self, state: State, parent: int) -> None:
         graph = self.graph
@@ -202,6 +243,8 @@ class Search:
         graph.parents.append(parent)
         graph.first_edges.append(len(graph.targets) - 1)
         self._entries += len(state)
+        if len(state) > len(graph.states[self.fullest]):
+            self.fullest = len(graph.states) - 1
         violation = self._judge.in_any_state(state)
         if violation is None and self.model.is_end(state):
             graph.ends.append(len(graph.states) - 1)
@@ -251,13 +294,13 @@ class Search:
                 return
         self.least_messages = min(totals, default=None)
         self.most_messages = max(totals, default=None) if are_bounded else None
-        if not are_bounded and self._judge.heeds_counts:
+        if not are_bounded and self._judge.reads_counts:
             self.stopped = UNBOUNDED_COUNTS
 
     def _judge_again(self, visit: int, came_from: dict[int, int]) -> None:
         graph, size = self.graph, len(self.graph.states)
         total, state = divmod(visit, size)
-        violation = self._judge.heeds_counts and self._judge.at_an_end(graph.states[state], total)
+        violation = self._judge.reads_counts and self._judge.at_an_end(graph.states[state], total)
         if not violation:
             return
         edges = []
@@ -278,6 +321,6 @@ class Search:
         self._progress(len(graph.states))
         held = _STATE_BYTES * len(graph.states) + _ENTRY_BYTES * self._entries
         held += _EDGE_BYTES * len(graph.targets) + _VISIT_BYTES * visits
-        if held + model.local.bytes + model.counts.bytes > self._max_bytes:
+        if held + model.local.bytes + model.counts.bytes > self._limits.bytes:
             self.stopped = MAX_MEMORY
         return not self.stopped

@@ -1,19 +1,24 @@
 """A search of all orders from start to finish."""
 
-from collections.abc import Callable, Collection
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any, Self
 
 import attrs
 
-from distflow.engines.exhaustive.counterexample import tell
+from distflow.engines.exhaustive.counterexample import Counterexample, counterexample
 from distflow.engines.exhaustive.local_states import LocalStates
 from distflow.engines.exhaustive.models import AllFaults, AllOrders, Budgets, Counts, Model
 from distflow.engines.exhaustive.search import (
     CYCLE,
+    FAILURE,
+    MAX_IN_FLIGHT,
     MAX_MEMORY,
     MAX_STATES,
     UNBOUNDED_COUNTS,
+    UNBOUNDED_IN_FLIGHT,
+    Limits,
     Search,
     ViolationError,
 )
@@ -26,12 +31,18 @@ from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import AT_LIMIT, DIFFERS, ERROR, Judged, Verdict
+from distflow.running.verdict import AT_LIMIT, DIFFERS, ERROR, UNPROVED, Judged, Verdict
 from distflow.running.watch import shared_state_of
 from distflow.studies.compare import with_fixed_coins
-from distflow.studies.exhaustive.judge import RunJudge, heeds_counts
+from distflow.studies.exhaustive.judge import (
+    RunJudge,
+    dependence_on_hashes,
+    missed_by,
+    reads_counts,
+    timed_runs,
+)
 from distflow.support.display import Displayed
-from distflow.support.errors import InputError, whole_number
+from distflow.support.errors import InputError, quoted, whole_number
 from distflow.usercode.blame import users_code, users_code_within
 from distflow.usercode.shared_state import SharedState
 from distflow.usercode.walk import Fingerprinter
@@ -39,11 +50,15 @@ from distflow.usercode.walk import Fingerprinter
 DEFAULT_MAX_STATES, DEFAULT_MAX_MEMORY = 2_000_000, 2000
 #: A cycle's replay goes round at least this often.
 _LAPS = 3
+HASH_SEED = "hash-seed"
 _STOPS = {
     MAX_STATES: "the search stopped at --max-states",
     MAX_MEMORY: "the search stopped at --max-memory",
     UNBOUNDED_COUNTS: "all states hold, but a cycle can raise the counts without limit, so the "
     "checks were not tried on every count",
+    UNBOUNDED_IN_FLIGHT: "messages can pile up without limit, so the states have no end",
+    MAX_IN_FLIGHT: "no run ends within --max-in-flight",
+    HASH_SEED: "the search holds only for this process's hash seed",
 }
 
 
@@ -57,6 +72,10 @@ class Verification(Displayed, Judged):
     in_lock_step: bool
     #: Why the search did not cover everything, if it did not.
     stopped: str | None = None
+    #: What in the protocol led to that, as far as the search can tell.
+    cause: str | None = None
+    #: The limit on the messages in flight on a link, if it left out some runs.
+    bounded_to: int | None = None
     states: int = 0
     transitions: int = 0
     #: The distinct answers at the ends that were reached.
@@ -79,8 +98,17 @@ class Verification(Displayed, Judged):
         if self.failure:
             return attrs.evolve(self.failure, covered=covered)
         if self.stopped:
-            return Verdict(AT_LIMIT, self.stopped, _STOPS[self.stopped], covered=covered)
-        return Verdict(covered=f"every run, in {covered}")
+            status = UNPROVED if self.stopped == HASH_SEED else AT_LIMIT
+            reason = "\n".join(filter(None, [_STOPS[self.stopped], self.cause]))
+            return Verdict(status, self.stopped, reason, covered=covered)
+        return Verdict(covered=f"every run{self.bound}, in {covered}")
+
+    @property
+    def bound(self) -> str:
+        """The words that qualify "every run"."""
+        if self.bounded_to is None:
+            return ""
+        return f" in which no link has more than {self.bounded_to:,} in flight one way"
 
     @property
     def outcomes(self) -> int:
@@ -99,17 +127,21 @@ def verify(
     crashes: int = 0,
     max_states: int = DEFAULT_MAX_STATES,
     max_memory: int = DEFAULT_MAX_MEMORY,
+    max_in_flight: int | None = None,
     demand: Callable[[Result], Verdict] | None = None,
 ) -> Verification:
     """`demand` is asked of the result at every end, with each set of counts that can lead there."""
     wanted = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
     budgets = Budgets(*(whole_number(what, most, 0) for what, most in wanted.items()))
-    limits = (
+    limits = Limits(
         whole_number("max_states", max_states, 1),
         10**6 * whole_number("max_memory", max_memory, 1),
+        None if max_in_flight is None else whole_number("max_in_flight", max_in_flight, 1),
     )
     settings = _settings_for(spec.settings, budgets, spec.given)
     blank = Verification(settings=settings, budgets=budgets, in_lock_step=settings.mode == "sync")
+    if blank.in_lock_step and max_in_flight:
+        raise InputError("max_in_flight is for async mode; in lock-step no messages pile up")
     job, in_sync = (
         prepare(RunSpec(spec.network, settings.updated(mode=mode)))
         for mode in (settings.mode, "sync")
@@ -122,33 +154,88 @@ def verify(
     if settings.has_rounds:
         reference, verdict = attempt(in_sync)
         if reference is None or not reference.complete:
-            return attrs.evolve(blank, stopped="failure", failure=verdict.if_it_must_end())
-    with users_code_within(job.protocol):
-        model = _model(job, budgets, reference, shared, Counts(heeds_counts(job) or bool(demand)))
+            return attrs.evolve(blank, stopped=FAILURE, failure=verdict.if_it_must_end())
+
+    def searched(reads_tables: bool) -> tuple[Search, RunJudge]:
+        counts = Counts(reads_counts(job) or bool(demand))
+        model = _model(job, budgets, reference, shared, counts, reads_tables)
         judge = RunJudge(in_sync, model, reference, demand)
-        search = Search(model, judge, *limits, progress)
-        try:
-            search.run()
-        except ViolationError as error:
-            blank = _with_failure(blank, job, search, error)
-    return attrs.evolve(
-        blank,
-        stopped=blank.stopped or search.stopped,
-        states=len(search.graph.states),
-        transitions=len(search.graph.targets),
-        answers=tuple(judge.answers.values()),
-        least_messages=search.least_messages,
-        most_messages=search.most_messages,
+        search = Search(model, judge, limits, progress)
+        search.run()
+        shared.check_all()
+        return search, judge
+
+    with users_code_within(job.protocol):
+        search, judge = searched(reads_tables=False)
+        size = len(search.graph.states), len(search.graph.targets)
+        if search.model.local.fingerprinter.has_merged_tables and search.stopped in (None, FAILURE):
+            # Equal sets may behave differently. They count as equal only if that changes nothing.
+            first = search.stopped, judge.answers.keys()
+            del search
+            search, judge = searched(reads_tables=True)
+            if first != (search.stopped, judge.answers.keys()):
+                size = len(search.graph.states), len(search.graph.targets)
+        found = attrs.evolve(
+            blank,
+            stopped=search.stopped,
+            bounded_to=max_in_flight if search.is_bounded else None,
+            states=size[0],
+            transitions=size[1],
+            answers=tuple(judge.answers.values()),
+        )
+        if search.violation:
+            return _with_failure(found, job, search, search.violation)
+        if search.stopped in (MAX_STATES, MAX_MEMORY, UNBOUNDED_IN_FLIGHT):
+            return attrs.evolve(found, cause="\n".join(_growth(job, search)))
+    found = attrs.evolve(
+        found, least_messages=search.least_messages, most_messages=search.most_messages
     )
+    return found if search.stopped else _confirmed(found, job, search, judge)
+
+
+def _confirmed(found: Verification, job: Job, search: Search, judge: RunJudge) -> Verification:
+    """A backstop for the ways of hiding state that the search does not know."""
+    specs, local = [*timed_runs(job, found.settings, found.budgets)], search.model.local
+    unproved = attrs.evolve(found, least_messages=None, most_messages=None)
+    for spec in specs:
+        if failure := missed_by(search, judge.answers, spec):
+            return attrs.evolve(unproved, stopped=FAILURE, failure=failure)
+    may_depend = job.settings.own_code() and local.shared.may_depend_on_hashes(local.fingerprinter)
+    if may_depend and (cause := dependence_on_hashes(specs)):
+        return attrs.evolve(unproved, stopped=HASH_SEED, cause=cause)
+    return found
+
+
+def _growth(job: Job, search: Search) -> Iterator[str]:
+    """Where the states of a search that was cut off come from."""
+    model, local = search.model, search.model.local
+    slot, load = model.busiest_link(search.graph.states[search.fullest])
+    if load > 1 and isinstance(model, AllOrders):
+        ends = [
+            quoted(job.names[each[slot]]) for each in (job.topology.owners, job.topology.neighbours)
+        ]
+        yield (
+            f"the link from {ends[0]} to {ends[1]} has up to {load:,} messages in flight; "
+            "--max-in-flight N searches only the runs that have at most N"
+        )
+    if search.stopped == UNBOUNDED_IN_FLIGHT:
+        return
+    ((vertex, count),) = Counter(state.vertex for state in local).most_common(1)
+    newest = max(at for at, state in enumerate(local) if state.vertex == vertex)
+    changed = ", ".join(local.changed_by_last_step(newest))
+    latest = f", and the step to its newest changed {changed}" if changed else ""
+    yield f"vertex {quoted(job.names[vertex])} has the most states, {count:,}{latest}"
+    if local.unreadable:
+        yield f"states that hold a {local.unreadable} are not merged, as Python hides its position"
 
 
 def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) -> Settings:
     """A scenario's own faults and delays give way to the search, but a caller's are a mistake."""
     chosen: dict[str, Any] = {"loss": 0, "duplicate": 0, "crash": (), "down": (), "schedule": ()}
-    for key in sorted({*chosen, "delay", "max_rounds", "count_setup"} & {*given}):
+    if misplaced := {*chosen, "delay", "max_rounds", "count_setup"} & {*given}:
         raise InputError(
-            f"{key} does not go with a search of all orders, which chooses the schedule itself. "
-            "Its faults are the budgets losses, duplicates and crashes"
+            f"{min(misplaced)} does not go with a search of all orders, which chooses the "
+            "schedule itself. Its faults are the budgets losses, duplicates and crashes"
         )
     if settings.resend:
         raise InputError(
@@ -176,7 +263,12 @@ def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) 
 
 
 def _model(
-    job: Job, budgets: Budgets, reference: Result | None, shared: SharedState, counts: Counts
+    job: Job,
+    budgets: Budgets,
+    reference: Result | None,
+    shared: SharedState,
+    counts: Counts,
+    reads_tables: bool,
 ) -> Model:
     setup, vertices, protocol = setup_of(job, None), job.vertices(), job.protocol
     roles = job.plan.roles() if job.plan else []
@@ -196,7 +288,9 @@ def _model(
             return SynchronizedNode(made, setup.rules, job.synchronizer, roles[vertex], last_round)
         return (RoundNode if job.settings.has_rounds else EventNode)(made, setup.rules)
 
-    local = LocalStates(make_node, shared, Fingerprinter(), job.checks_invariant)
+    local = LocalStates(
+        make_node, shared, Fingerprinter(reads_tables=reads_tables), job.checks_invariant
+    )
     parts = job.topology, local, counts
     if job.settings.mode == "sync":
         return AllFaults(*parts, budgets, last_round)
@@ -206,15 +300,17 @@ def _model(
 def _with_failure(
     found: Verification, job: Job, search: Search, error: ViolationError
 ) -> Verification:
-    def story(laps: int) -> Any:
-        return tell(search.model, search.graph, error.path + error.cycle * laps, job.names)
+    def after(laps: int) -> Counterexample:
+        return counterexample(
+            search.model, search.graph, error.path + error.cycle * laps, job.names
+        )
 
-    violation, replay, laps = error.violation, story(0), _LAPS
+    violation, replay, laps = error.violation, after(0), _LAPS
     steps, settings = replay.words, job.settings
-    cycle = story(1).words[len(steps) :]
+    cycle = after(1).words[len(steps) :]
     if violation.kind == CYCLE:
         # The replay goes round until a limit on time cuts it off.
-        while (replay := story(laps)).ends_at <= _LAPS * TICKS_PER_UNIT:
+        while (replay := after(laps)).ends_at <= _LAPS * TICKS_PER_UNIT:
             laps *= 2
         if not settings.has_rounds:
             settings = settings.updated(max_rounds=(replay.ends_at - 1) // TICKS_PER_UNIT)
@@ -227,5 +323,8 @@ def _with_failure(
         message += (
             "\nA timed run that follows these steps passes, so the replay does not show this."
         )
-    failure = Verdict(ERROR, violation.kind, message, spec, steps=(*steps,))
-    return attrs.evolve(found, stopped="failure", failure=failure, steps=(*steps,), cycle=(*cycle,))
+    failure = (
+        Verdict.of_error(violation.error) if violation.error else Verdict(ERROR, violation.kind)
+    )
+    failure = attrs.evolve(failure, reason=message, spec=spec, steps=(*steps,))
+    return attrs.evolve(found, failure=failure, steps=(*steps,), cycle=(*cycle,))

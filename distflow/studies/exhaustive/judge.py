@@ -1,27 +1,46 @@
-"""What must hold in every state of a search, and at every end."""
+"""What must hold in every state of a search and at every end, and the timed runs that check it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing
 from typing import Any
 
-from distflow.engines.exhaustive.models import AllFaults, Model, State
-from distflow.engines.exhaustive.search import Judge, Violation
+from distflow.engines.exhaustive.models import AllFaults, Budgets, Model, State
+from distflow.engines.exhaustive.search import Judge, Search, Violation
 from distflow.kernel.nodes import SynchronizedNode
 from distflow.kernel.tally import FaultTally
+from distflow.pool.processes import ProcessPool
+from distflow.pool.tasks import Shared
 from distflow.protocol.checks import Check, failure_of
 from distflow.running.engines import answers_of
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, word_checks
 from distflow.running.result import Result
-from distflow.running.verdict import Verdict
+from distflow.running.runner import attempt, prepare
+from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import ENDLESS, ERROR, Verdict
 from distflow.running.watch import UnorderedWatch
 from distflow.studies.compare import agreement
-from distflow.support.errors import SimulationError, quoted
+from distflow.studies.explore import ADVERSARIAL_DELAYS
+from distflow.support.errors import DistflowError, SimulationError, quoted
 from distflow.support.json_lines import dumps, jsonable
 from distflow.usercode.blame import describe_fault, site_of
+from distflow.usercode.identity import combined, identify
+
+MISSED = "missed by the search"
+#: A set of two strings has the same order under both of these one time in four.
+_OTHER_HASH_SEEDS = (1, 2)
+_FAULT_RATE = 0.1
 
 
-def heeds_counts(job: Job) -> bool:
+def reads_counts(job: Job) -> bool:
     return job.has_method("checks") or job.settings.has_rounds
+
+
+def _answer_of(result: Result) -> Any:
+    flow = None if result.flow is None else [arc.flow for arc in result.flow]
+    answer = {"value": result.value, "flow": flow, "outputs": result.outputs}
+    return jsonable({key: part for key, part in answer.items() if part is not None})
 
 
 def _violation_of(check: Check) -> Violation:
@@ -40,7 +59,7 @@ class RunJudge(Judge):
         self._job, self._model, self._reference = job, model, reference
         self._watch = UnorderedWatch(job, model.local.shared) if job.checks_invariant else None
         self._watched = set[State]()
-        self._demand, self.heeds_counts = demand, heeds_counts(job) or bool(demand)
+        self._demand, self.reads_counts = demand, reads_counts(job) or bool(demand)
         self._judged: set[tuple[State, int]] = set()
         #: The local states that break the limit on words, among so many.
         self._too_large: dict[int, Violation] = {}
@@ -78,7 +97,7 @@ class RunJudge(Judge):
         try:
             self._watch.check(views, round_number, self._crashed(state), "in the last state")
         except SimulationError as error:
-            return Violation(error.kind, error.description)
+            return Violation(error.kind, error.description, error)
         return None
 
     def at_an_end(self, state: State, total: int) -> Violation | None:
@@ -89,7 +108,7 @@ class RunJudge(Judge):
         try:
             return self._unfinished(state) or self._wrong(state, self._result(state, total))
         except SimulationError as error:
-            return Violation(error.kind, error.description)
+            return Violation(error.kind, error.description, error)
 
     def on_an_error(self, vertex: int, error: BaseException) -> Violation:
         where, site = (
@@ -130,11 +149,8 @@ class RunJudge(Judge):
         return conclude(self._job, answers_of(self._job, protocols, tally))
 
     def _wrong(self, state: State, result: Result) -> Violation | None:
-        flow = None if result.flow is None else [arc.flow for arc in result.flow]
-        answer = {"value": result.value, "flow": flow, "outputs": result.outputs}
-        answer = {key: part for key, part in answer.items() if part is not None}
-        if (text := dumps(jsonable(answer))) not in self.answers:
-            self.answers[text] = jsonable(answer)
+        if (text := dumps(answer := _answer_of(result))) not in self.answers:
+            self.answers[text] = answer
             self._model.local.bytes += 10 * len(text)
         for check in result.checks:
             if not check.holds:
@@ -145,3 +161,70 @@ class RunJudge(Judge):
             return None
         verdict = agreement(self._reference, result)
         return Violation(verdict.kind, verdict.reason) if verdict.fails else None
+
+
+def timed_runs(job: Job, settings: Settings, budgets: Budgets) -> Iterator[RunSpec]:
+    """Some ordinary runs, with and without faults, that the search should have covered."""
+    in_lock_step = job.settings.mode == "sync"
+    # Under a synchronizer, the direct engine would time a run without delivering its messages.
+    engine = "direct" if job.synchronizer is None else "trio"
+    for seed, delay in enumerate(ADVERSARIAL_DELAYS):
+        options: dict[str, Any] = {"seed": seed, "delay": delay, "engine": engine}
+        if seed % 2:
+            options["loss"] = _FAULT_RATE if budgets.losses else 0
+            options["duplicate"] = _FAULT_RATE if budgets.duplicates else 0
+        if seed > 2 and budgets.crashes:
+            time = seed // 2 if in_lock_step else seed / 8
+            options["crash"] = [f"{job.names[seed % len(job.names)]}@{time}"]
+        yield job.spec.under(settings.updated(**options))
+
+
+def missed_by(search: Search, answers: Collection[str], spec: RunSpec) -> Verdict | None:
+    """A timed run that ends outside what a complete search found shows a hole in that search."""
+    result, verdict = attempt(prepare(spec))
+    settings, budgets = spec.settings, search.model.budgets[0]
+    if settings.loss or settings.duplicate:
+        faults = result.faults if result else None
+        if not faults or faults.lost > budgets.losses or faults.duplicated > budgets.duplicates:
+            return None
+    if verdict.kind == ENDLESS:
+        # The limits on time are no part of a search.
+        return None
+    if result is None or not result.complete:
+        what = f"fails: {verdict.reason}"
+    elif search.is_bounded:
+        return None
+    elif (answer := dumps(_answer_of(result))) not in answers:
+        what = f"gives an answer that it did not find: {quoted(answer)}"
+    else:
+        total, least, most = result.messages["total"], search.least_messages, search.most_messages
+        if (least or 0) <= total and (most is None or total <= most):
+            return None
+        what = f"takes {total:,} messages, which is outside the range that it found"
+    cause = "The protocol may keep state where the search cannot see it."
+    return Verdict(ERROR, MISSED, f"the search is complete, but a timed run {what}\n{cause}", spec)
+
+
+def dependence_on_hashes(specs: list[RunSpec]) -> str | None:
+    """A set of strings is ordered by the hash seed, which only a new process can change."""
+    own = specs[0].settings.own_code().values()
+    shared = [Shared("the protocol", (*own,), combined([*map(identify, own)]))]
+    try:
+        with closing(ProcessPool(len(_OTHER_HASH_SEEDS), hash_seeds=_OTHER_HASH_SEEDS)) as pool:
+            others = [*pool.results(_outcomes, [specs] * len(_OTHER_HASH_SEEDS), lambda _: shared)]
+    except DistflowError as error:
+        return f"the protocol uses sets, and could not be tried under another hash seed: {error}"
+    if others.count(_outcomes(specs)) == len(others):
+        return None
+    return (
+        "the same run gives another result under another hash seed, so the protocol depends on the "
+        "order of a set or on a hash; sort a set before you loop over it"
+    )
+
+
+def _outcomes(specs: list[RunSpec]) -> list[object]:
+    attempts = (attempt(prepare(spec)) for spec in specs)
+    return [
+        (dumps(_answer_of(result)), result.messages, result.time) if result else verdict.kind
+        for result, verdict in attempts
+    ]

@@ -1,0 +1,380 @@
+"""Wrong protocols that a search must not pass, and runs that cannot be repeated."""
+
+import functools
+import itertools
+import json
+import os
+import random
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from random_protocols import Naive, random_protocol
+
+import distflow
+from distflow import Check
+from distflow.running.watch import UnrepeatableWarning
+from distflow.usercode.shared_state import SharedState
+
+pytestmark = pytest.mark.versions
+PAIR, STAR = [(0, 1)], [(0, 1), (0, 2)]
+
+
+def search(network, protocol, **options):
+    return distflow.explore(network, protocol=protocol, exhaustive=True, **options)
+
+
+def replayed(found):
+    settings = found.failure.settings
+    options = {key: getattr(settings, key) for key in ("schedule", "crash", "max_rounds")}
+    return distflow.run(found.failure.network, protocol=settings.protocol.load(), **options)
+
+
+@pytest.mark.parametrize("budgets", [{}, {"crashes": 1}, {"losses": 1}, {"duplicates": 1}], ids=str)
+def test_the_search_agrees_with_a_naive_one_on_random_protocols(budgets):
+    seen = set()
+    for seed in range(10):
+        edges, links = STAR if seed % 4 == 0 else PAIR, "fifo" if seed % 3 else "reordering"
+        protocol = random_protocol(seed, fuel=0)
+        found = search(edges, protocol, links=links, max_states=400, **budgets)
+        if found.stopped == "max-states":
+            continue
+        naive = Naive(protocol, edges, links == "fifo", **budgets)
+        seen.add(found.verdict.kind)
+        if naive.failures:
+            assert found.failure.kind in naive.failures, seed
+            assert "does not show" not in found.failure.message, seed
+            continue
+        answers = {tuple(answer["outputs"].values()) for answer in found.answers}
+        assert (found.ok, answers) == (True, naive.answers), seed
+        assert (found.least_messages, found.most_messages) == naive.messages(), seed
+    assert seen >= {"", "endless cycle"}
+
+
+class Shout(distflow.EventProtocol):
+    def on_start(self):
+        self.heard = 0
+        self.halt()
+        if self.vertex.is_root:
+            self.begin()
+
+    def begin(self):
+        self.on_go(None)
+
+    def on_go(self, port):
+        self.heard = 1
+        self.send_all("news")
+
+    def on_news(self, port):
+        self.heard += 1
+
+    def output(self):
+        return self.heard
+
+    @classmethod
+    def checks(cls, run):
+        yield Check.at_most("answers among survivors", len({*run.outputs} - {None}), 1)
+
+
+class LateShout(Shout):
+    def begin(self):
+        self.set_timer(1, "go")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "when"), [(Shout, "as it starts"), (LateShout, "in that step")]
+)
+def test_a_crash_between_two_sends_breaks_best_effort_broadcast(protocol, when):
+    assert search(STAR, protocol).ok
+    found = search(STAR, protocol, crashes=1)
+    assert f"0 crashes {when}, having sent only news to 2" in found.steps
+    assert replayed(found).verdict.kind == "answers among survivors"
+
+
+def test_a_crash_may_part_two_sends_on_one_link_but_a_fifo_link_skips_none():
+    class Twice(Shout):
+        def on_go(self, port):
+            self.send(0, "word", 1)
+            self.send(0, "word", 2)
+
+        def on_word(self, port, word):
+            self.heard += word
+
+        @classmethod
+        def checks(cls, run):
+            return ()
+
+    for links, sums in [("fifo", {0, 1, 3}), ("reordering", {0, 1, 2, 3})]:
+        found = search(PAIR, Twice, crashes=1, links=links)
+        assert {answer["outputs"]["1"] for answer in found.answers} == {None, *sums}
+
+
+def test_a_watchdog_that_is_always_reset_does_not_end_the_run():
+    class PingPong(distflow.EventProtocol):
+        def on_start(self):
+            self.dog = self.set_timer(5, "quit")
+            if self.vertex.is_root:
+                self.send(0, "ball")
+
+        def on_ball(self, port):
+            if not self.halted:
+                self.reset()
+                self.send(port, "ball")
+
+        def reset(self):
+            self.cancel_timer(self.dog)
+            self.dog = self.set_timer(5, "quit")
+
+        def on_quit(self, port):
+            self.halt()
+
+    class WithADeadline(PingPong):
+        def on_start(self):
+            self.set_timer(5, "quit")
+            super().on_start()
+
+    found = search(PAIR, PingPong)
+    assert (found.failure.kind, replayed(found).stopped) == ("endless cycle", "max-rounds")
+    assert search(PAIR, WithADeadline).ok
+
+
+def racing(first_of):
+    """The hub's answer is what `first_of` makes of the first port that it hears from."""
+
+    class Race(distflow.EventProtocol):
+        defaults = {"heard": []}  # noqa: RUF012
+
+        def on_start(self):
+            self.first = None
+            self.halt()
+            if self.vertex.degree == 1:
+                self.send(0, "hi")
+
+        def on_hi(self, port):
+            if self.first is None:
+                self.first = first_of(self, port)
+
+        def output(self):
+            return self.first
+
+    return Race
+
+
+class Helper:
+    first = None
+
+
+class Hiding:
+    def __getstate__(self):
+        return None
+
+
+HIDING, TICKETS, TABLE, LOCK = Hiding(), itertools.count(), {"a": [[0], []]}, threading.Lock()
+
+
+def in_a_helper_class(self, port):
+    Helper.first = port
+
+
+def in_a_default(self, port, heard=[]):  # noqa: B006
+    heard.append(port)
+
+
+def in_an_attribute(self, port):
+    in_an_attribute.first = port
+
+
+def in_a_library(self, port):
+    import random
+
+    return random.randrange(10**6)
+
+
+@functools.cache
+def cached_list():
+    return []
+
+
+@pytest.mark.parametrize(
+    ("first_of", "name"),
+    [
+        (in_a_helper_class, "Helper.first"),
+        (in_a_default, "in_a_default.heard="),
+        (in_an_attribute, "in_an_attribute.first"),
+        (in_a_library, "random.randrange"),
+        (lambda self, port: next(TICKETS), "TICKETS"),
+        (lambda self, port: setattr(HIDING, "first", port), "HIDING"),
+        (lambda self, port: TABLE["a"][1].append(TABLE["a"][0].pop()), "TABLE"),
+        (lambda self, port: cached_list().append(port), "cached_list"),
+        (lambda self, port: self.params["heard"].append(port), "Race.defaults"),
+        (lambda self, port: LOCK.locked(), "LOCK"),
+        (lambda self, port: eval("port"), "eval"),
+        (lambda self, port: time.time() > 0, "time.time"),
+        (lambda self, port: random.Random().random() < 2, "Random.. without a seed"),
+    ],
+)
+def test_state_outside_the_vertices_is_refused_every_time(first_of, name):
+    protocol = racing(first_of)
+    for _ in range(2):
+        with pytest.raises(distflow.DistflowError, match=name):
+            search(STAR, protocol)
+
+
+@functools.lru_cache(maxsize=8)
+def doubled(number):
+    return 2 * number
+
+
+def test_constants_caches_and_seeded_generators_are_searched():
+    def first_of(self, port):
+        print(TABLE, file=sys.stderr)
+        self.tickets = itertools.count()
+        return doubled(port) + random.Random(0).randrange(1)
+
+    found = search(STAR, racing(first_of))
+    assert (found.ok, found.outcomes) == (True, 2)
+
+
+def test_a_timed_run_exposes_state_that_the_search_did_not_see(monkeypatch):
+    monkeypatch.setattr(SharedState, "check_all", lambda self: None)
+    tickets = itertools.count()
+    with pytest.warns(UnrepeatableWarning):
+        found = search(PAIR, racing(lambda self, port: next(tickets)))
+    assert (found.verdict.outcome, found.verdict.kind) == ("fails", "missed by the search")
+
+
+def test_a_loop_within_a_generator_keeps_its_position():
+    def script():
+        for step in ["wait", "wait", "wait", "decide"]:  # noqa: UP028
+            yield step
+
+    class Patient(distflow.EventProtocol):
+        def on_start(self):
+            self.halt()
+            self.heard, self.answer, self._script = 0, None, script()
+            next(self._script)
+            if self.vertex.degree == 1:
+                self.send(0, "hello")
+
+        def on_hello(self, port):
+            self.heard += 1
+            if (self.heard, port) == (1, 1):
+                next(self._script)
+            if self.heard == 2:
+                self.set_timer(1, "ring")
+
+        def on_ring(self, port):
+            next(self._script)
+            assert next(self._script) == "wait"
+
+    assert search(STAR, Patient).failure.kind == "AssertionError"
+
+
+def test_equal_sets_from_which_pop_takes_different_members_are_different_states():
+    class Pops(distflow.EventProtocol):
+        def on_start(self):
+            self.halt()
+            self.pool, self.heard = {3}, 0
+            if self.vertex.degree == 1:
+                self.send(0, "hello")
+
+        def on_hello(self, port):
+            self.heard += 1
+            if self.heard == 1 and port == 1:
+                self.pool.pop()
+            elif self.heard == 1:
+                self.pool.remove(3)
+            else:
+                self.pool.update([1, 5])
+                assert self.pool.pop() == 1
+
+    assert search(STAR, Pops).failure.kind == "AssertionError"
+
+
+ASK = """import distflow
+class Ask(distflow.EventProtocol):
+    def on_start(self):
+        self.tries = 0
+        self.on_again(None) if self.vertex.is_root else self.halt()
+    def on_again(self, port):
+        self.tries += self.params["step"]
+        self.send(0, "ask")
+        self.timer = self.set_timer(3, "again")
+    def on_ask(self, port):
+        self.send(port, "reply")
+    def on_reply(self, port):
+        self.cancel_timer(self.timer)
+        self.halt()
+    defaults = {"step": 0}
+"""
+
+
+def test_a_search_that_runs_away_names_the_cause_and_can_be_bounded(cli):
+    Path("ask.py").write_text(ASK)
+    line = "explore --family path --n 2 --protocol ask.py:Ask --exhaustive"
+    outcome = cli(line)
+    assert (outcome.exit_code, "messages can pile up" in outcome.stdout) == (3, True)
+    assert "--max-in-flight" in outcome.stdout
+    assert "changed tries" in cli(f"{line} --param step=1 --max-states 300").stdout
+    bounded = cli(f"{line} --max-in-flight 2")
+    assert bounded.exit_code == 0
+    assert "No failure in any run in which no link has more than 2 in flight" in bounded.stdout
+    assert json.loads(cli(f"{line} --max-in-flight 2 --json").stdout)["bounded_to"] == 2
+
+
+def test_a_bound_that_leaves_no_run_proves_nothing_and_one_that_leaves_all_is_not_named():
+    class Burst(Shout):
+        def on_go(self, port):
+            self.heard = 2
+            for _ in range(2):
+                self.send(0, "news")
+
+    assert search(PAIR, Burst, max_in_flight=1).verdict.outcome == "undecided"
+    found = search(PAIR, Burst, max_in_flight=2)
+    assert (found.ok, found.bounded_to) == (True, None)
+
+
+UNREPEATABLE = """import random, distflow
+class Draw(distflow.EventProtocol):
+    def on_start(self):
+        self.heard = random.randrange(10**6)
+        self.halt()
+    def output(self):
+        return self.heard
+class Colours(distflow.EventProtocol):
+    def on_start(self):
+        self.heard = [*{"red", "green", "blue", "cyan", "pink", "grey", "teal", "plum"}]
+        self.halt()
+    output = Draw.output
+"""
+
+
+@pytest.mark.parametrize("command", ["run", "sweep --out out --no-plots --workers 1"])
+def test_a_command_warns_once_of_the_random_module(cli, command):
+    Path("mine.py").write_text(UNREPEATABLE)
+    outcome = cli(f"{command} --family path --n 2 --protocol mine.py:Draw")
+    assert (outcome.exit_code, outcome.stderr.count("random.randrange")) == (0, 1)
+
+
+def test_the_order_of_a_set_of_strings_is_the_same_in_every_command_but_is_not_verified(cli):
+    Path("mine.py").write_text(UNREPEATABLE)
+    flags = "--family path --n 2 --protocol mine.py:Colours"
+    command = [sys.executable, "-m", "distflow", "run", *flags.split(), "--json"]
+    unset = {key: value for key, value in os.environ.items() if key != "PYTHONHASHSEED"}
+    assert subprocess.check_output(command, env=unset) == subprocess.check_output(
+        command, env=unset
+    )
+    outcome = cli(f"explore {flags} --exhaustive")
+    assert (outcome.exit_code, "order of a set" in outcome.stdout) == (3, True)
+
+
+def test_python_source_is_read_in_the_encoding_that_it_declares(cli):
+    code = UNREPEATABLE.replace("random.randrange(10**6)", "'Řež'")
+    Path("mine.py").write_bytes(f"# coding: cp1250\n{code}".encode("cp1250"))
+    assert distflow.run(PAIR, protocol="mine.py:Draw").outputs[0] == "Řež"
+    Path("mine.py").write_bytes(code.encode("cp1250"))
+    with pytest.raises(distflow.InputError, match=r"mine\.py: cannot be read as Python source"):
+        distflow.run(PAIR, protocol="mine.py:Draw")
