@@ -21,6 +21,10 @@ def _fix_the_hash_seed() -> None:
     """Start again with one, so that a set of strings has the same order in every run."""
     if os.environ.get("PYTHONHASHSEED") or {"-h", "--help", "--version"}.intersection(sys.argv):
         return
+    program, *arguments = sys.orig_argv[-len(sys.argv) :]
+    if arguments != sys.argv[1:] or not program.removesuffix(".exe").endswith("distflow"):
+        # Another program has called `main`, and must not be started again.
+        return
     os.environ["PYTHONHASHSEED"] = "0"
     command = [sys.executable, *sys.orig_argv[1:]]
     if sys.platform != "win32":

@@ -19,7 +19,6 @@ from distflow import Check
 from distflow.running.watch import UnrepeatableWarning
 from distflow.usercode.shared_state import SharedState
 
-pytestmark = pytest.mark.versions
 PAIR, STAR = [(0, 1)], [(0, 1), (0, 2)]
 
 
@@ -33,10 +32,10 @@ def replayed(found):
     return distflow.run(found.failure.network, protocol=settings.protocol.load(), **options)
 
 
-@pytest.mark.parametrize("budgets", [{}, {"crashes": 1}, {"losses": 1}, {"duplicates": 1}], ids=str)
-def test_the_search_agrees_with_a_naive_one_on_random_protocols(budgets):
+def test_the_search_agrees_with_a_naive_one_on_random_protocols():
     seen = set()
-    for seed in range(10):
+    faults = itertools.cycle([{}, {"crashes": 1}, {"losses": 1}, {"crashes": 1}, {"duplicates": 1}])
+    for seed, budgets in zip(range(40), faults, strict=False):
         edges, links = STAR if seed % 4 == 0 else PAIR, "fifo" if seed % 3 else "reordering"
         protocol = random_protocol(seed, fuel=0)
         found = search(edges, protocol, links=links, max_states=400, **budgets)
@@ -87,6 +86,7 @@ class LateShout(Shout):
 @pytest.mark.parametrize(
     ("protocol", "when"), [(Shout, "as it starts"), (LateShout, "in that step")]
 )
+@pytest.mark.versions
 def test_a_crash_between_two_sends_breaks_best_effort_broadcast(protocol, when):
     assert search(STAR, protocol).ok
     found = search(STAR, protocol, crashes=1)
@@ -112,6 +112,7 @@ def test_a_crash_may_part_two_sends_on_one_link_but_a_fifo_link_skips_none():
         assert {answer["outputs"]["1"] for answer in found.answers} == {None, *sums}
 
 
+@pytest.mark.versions
 def test_a_watchdog_that_is_always_reset_does_not_end_the_run():
     class PingPong(distflow.EventProtocol):
         def on_start(self):
@@ -216,6 +217,7 @@ def cached_list():
         (lambda self, port: random.Random().random() < 2, "Random.. without a seed"),
     ],
 )
+@pytest.mark.versions
 def test_state_outside_the_vertices_is_refused_every_time(first_of, name):
     protocol = racing(first_of)
     for _ in range(2):
@@ -228,6 +230,7 @@ def doubled(number):
     return 2 * number
 
 
+@pytest.mark.versions
 def test_constants_caches_and_seeded_generators_are_searched():
     def first_of(self, port):
         print(TABLE, file=sys.stderr)
@@ -246,6 +249,7 @@ def test_a_timed_run_exposes_state_that_the_search_did_not_see(monkeypatch):
     assert (found.verdict.outcome, found.verdict.kind) == ("fails", "missed by the search")
 
 
+@pytest.mark.versions
 def test_a_loop_within_a_generator_keeps_its_position():
     def script():
         for step in ["wait", "wait", "wait", "decide"]:  # noqa: UP028
@@ -273,6 +277,7 @@ def test_a_loop_within_a_generator_keeps_its_position():
     assert search(STAR, Patient).failure.kind == "AssertionError"
 
 
+@pytest.mark.versions
 def test_equal_sets_from_which_pop_takes_different_members_are_different_states():
     class Pops(distflow.EventProtocol):
         def on_start(self):
@@ -312,6 +317,7 @@ class Ask(distflow.EventProtocol):
 """
 
 
+@pytest.mark.versions
 def test_a_search_that_runs_away_names_the_cause_and_can_be_bounded(cli):
     Path("ask.py").write_text(ASK)
     line = "explore --family path --n 2 --protocol ask.py:Ask --exhaustive"

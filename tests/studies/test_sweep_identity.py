@@ -319,6 +319,7 @@ def test_every_kind_of_row_is_read_back(options):
     assert distflow.sweep(**options) == distflow.sweep(**options)
 
 
+@pytest.mark.versions
 def test_an_attrs_class_that_is_made_later_does_not_change_an_identity():
     protocol = defined(NOTEBOOK)
     first = identity(protocol)
