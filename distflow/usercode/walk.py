@@ -204,7 +204,7 @@ class Fingerprinter:
         held = [part for part in gc.get_referents(generator) if part is not variables]
         held = [part for part in held if type(part) is not FrameType]
         if _HIDES_POSITIONS:
-            plain = variables.keys() - {*code.co_cellvars, *code.co_freevars}
+            plain = {*variables} - {*code.co_cellvars, *code.co_freevars}
             named = [generator.__name__, generator.__qualname__, *(variables[n] for n in plain)]
             if _sequences_among(held) > _sequences_among(named):
                 self.unreadable.append(generator)

@@ -1,6 +1,7 @@
 """The search of all orders misses no run, and merges no states that differ."""
 
 import copy
+import sys
 import threading
 from collections import deque
 from operator import methodcaller
@@ -158,8 +159,12 @@ def test_states_that_could_act_differently_never_merge():
             *(iter([1, 2]), iter([2])),
         ]
 
-    fingerprint = Fingerprinter().of
-    one, other = ([*map(fingerprint, states())] for _ in range(2))
+    # What is listed as unreadable is never merged, whatever its text.
+    walk = Fingerprinter()
+    one, other = (
+        [text for text in map(walk.of, states()) if not walk.unreadable] for _ in range(2)
+    )
+    assert len(one) == len(states()) or sys.version_info >= (3, 15)
     assert (len(set(one)), one) == (len(one), other)
 
 

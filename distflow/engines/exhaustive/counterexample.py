@@ -96,7 +96,13 @@ class _Follower:
 
     def finish(self, in_lock_step: bool) -> Counterexample:
         """Steps are spaced so that no message takes over a unit, and none comes early."""
-        waits = [self._now - sent for queue in self._in_flight.values() for _, sent in queue]
+        # A message to a crashed vertex need wait only for that crash.
+        crashed = {self._names.index(each.vertex): each.time for each in self._crashes}
+        waits = [
+            crashed.get(self._model.messages[message].receiver, self._now) - sent
+            for message, queue in self._in_flight.items()
+            for _, sent in queue
+        ]
         room = TICKS_PER_UNIT // (max([self._longest_delay, *waits]) + 1)
         round_number = 10 ** (len(str(room)) - 1)
         spacing = TICKS_PER_UNIT if in_lock_step else room // round_number * round_number
