@@ -39,13 +39,14 @@ def test_the_search_agrees_with_a_naive_one_on_random_protocols():
         edges, links = STAR if seed % 4 == 0 else PAIR, "fifo" if seed % 3 else "reordering"
         protocol = random_protocol(seed, fuel=0)
         found = search(edges, protocol, links=links, max_states=400, **budgets)
-        if found.stopped == "max-states":
+        seen.add(kind := found.verdict.kind)
+        assert "does not show" not in found.verdict.reason, seed
+        if kind in ("max-states", "ValueError", "deadlock", "blocked"):
+            # These searches ended early, and a failure's replay has just confirmed it.
             continue
         naive = Naive(protocol, edges, links == "fifo", **budgets)
-        seen.add(found.verdict.kind)
+        assert naive.failures == {kind} - {""}, seed
         if naive.failures:
-            assert found.failure.kind in naive.failures, seed
-            assert "does not show" not in found.failure.message, seed
             continue
         answers = {tuple(answer["outputs"].values()) for answer in found.answers}
         assert (found.ok, answers) == (True, naive.answers), seed
