@@ -186,7 +186,7 @@ def test_an_error_in_a_method_that_judges_is_that_methods(method, body, is_broke
     assert (f"the {method} method itself has an error" in str(caught.value)) == is_broken
 
 
-class Burst(distflow.RoundProtocol):
+class ThreeARound(distflow.RoundProtocol):
     """Three messages of 8 + 2 bits each way over a link, in each of two rounds."""
 
     def on_round(self):
@@ -203,7 +203,7 @@ class Burst(distflow.RoundProtocol):
 @pytest.mark.parametrize("mode", ["sync", "async"])
 @pytest.mark.parametrize("engine", ["trio", "direct", "auto"])
 def test_congest_limits_a_links_bits_in_one_direction_in_one_round(engine, mode):
-    options = {"protocol": Burst, "engine": engine, "mode": mode, "max_message_bits": 10}
+    options = {"protocol": ThreeARound, "engine": engine, "mode": mode, "max_message_bits": 10}
     assert distflow.run([(1, 2), (2, 3)], congest=30, **options).ok
     with pytest.raises(distflow.SimulationError, match="round 1: it sends 30 bits over port 0"):
         distflow.run([(1, 2), (2, 3)], congest=29, **options)
@@ -211,7 +211,7 @@ def test_congest_limits_a_links_bits_in_one_direction_in_one_round(engine, mode)
 
 @pytest.mark.parametrize("model", [{"mode": "sync", "crashes": 1}, {"synchronizer": "beta"}])
 def test_the_search_of_all_orders_enforces_congest(model):
-    options = {"protocol": Burst, "exhaustive": True, **model}
+    options = {"protocol": ThreeARound, "exhaustive": True, **model}
     assert distflow.explore([(1, 2)], congest=30, **options).ok
     assert distflow.explore([(1, 2)], congest=29, **options).failure.kind == "congestion"
 
