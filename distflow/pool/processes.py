@@ -38,7 +38,9 @@ class ProcessPool(WorkerPool):
     ) -> None:
         """`hash_seeds` gives each worker its own, in place of the one that all share."""
         super().__init__(time_limit)
-        self._workers = [WorkerProcess(seed) for seed in hash_seeds or [None] * workers]
+        self._workers = [*map(WorkerProcess, hash_seeds)] or [
+            WorkerProcess() for _ in range(workers)
+        ]
         self._threads, self._is_open = ThreadPoolExecutor(workers), True
 
     def close(self) -> None:

@@ -5,6 +5,7 @@ closure, defaults and attributes. Their values may be more code. Of a library, o
 that the user's code names are followed, such as `random.choice`, which holds that module's state.
 """
 
+import builtins
 import dis
 import inspect
 import sys
@@ -208,7 +209,7 @@ class SharedState:
         self.unrepeatable |= {f"{name}() without a seed" for name in unseeded}
         reached = {}
         for name in named:
-            home = space if name in space or name not in _UNREPEATABLE else function.__builtins__
+            home = space if name in space or name not in _UNREPEATABLE else vars(builtins)
             self._watch(name, home, name)
             reached[name] = home.get(name)
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):

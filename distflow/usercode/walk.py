@@ -124,7 +124,7 @@ class Fingerprinter:
 
     def quick_test(self) -> Callable[[], bool]:
         """It is true only if what the last text showed is unchanged, and is quick for tables."""
-        met = [item for _, item in self._seen.values() if not is_immutable(item)]
+        met: list[Any] = [item for _, item in self._seen.values() if not is_immutable(item)]
         if not {*map(type, met)} <= {list, dict, set, CellType}:
             return lambda: False
         sized = [item for item in met if type(item) is not CellType]

@@ -197,7 +197,11 @@ def missed_by(search: Search, answers: Collection[str], spec: RunSpec) -> Verdic
     elif (answer := dumps(_answer_of(result))) not in answers:
         what = f"gives an answer that it did not find: {quoted(answer)}"
     else:
-        total, least, most = result.messages["total"], search.least_messages, search.most_messages
+        total, least, most = (
+            result.messages["total"] or 0,
+            search.least_messages,
+            search.most_messages,
+        )
         if (least or 0) <= total and (most is None or total <= most):
             return None
         what = f"takes {total:,} messages, which is outside the range that it found"
@@ -207,7 +211,7 @@ def missed_by(search: Search, answers: Collection[str], spec: RunSpec) -> Verdic
 
 def dependence_on_hashes(specs: list[RunSpec]) -> str | None:
     """A set of strings is ordered by the hash seed, which only a new process can change."""
-    own = specs[0].settings.own_code().values()
+    own: Collection[Any] = specs[0].settings.own_code().values()
     shared = [Shared("the protocol", (*own,), combined([*map(identify, own)]))]
     try:
         with closing(ProcessPool(len(_OTHER_HASH_SEEDS), hash_seeds=_OTHER_HASH_SEEDS)) as pool:
