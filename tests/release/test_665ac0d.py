@@ -69,6 +69,9 @@ def test_a_stored_file_opens_and_is_written_again_the_same(name):
         assert '"cutOff":false' in Path("page.html").read_text("utf-8")
         old, new = json_lines(name), json_lines(f"again-{name}")
     again = json.loads(json.dumps(again).replace("again-", ""))
+    if name == "shrunk.toml":
+        # The release shrank a family's member to any network. It now stays in its family.
+        again["scenario"]["network"] = RECORD["writers"][name]["scenario"]["network"]
     assert_keeps(name, [RECORD["writers"][name], old], [again, new], free=["version"])
 
 
