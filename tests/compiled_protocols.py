@@ -1,5 +1,7 @@
 """Protocols that use the compiled engine's whole subset, or that provoke a difference."""
 
+import operator
+from collections import deque
 from math import inf
 from typing import ClassVar
 
@@ -7,9 +9,46 @@ import distflow
 
 LIMIT = 3
 SEEN_BY_ALL = []
+PRIMES = (2, 3, 5)
 
 
 class LastPortFirst(distflow.Goldberg):
+    """It also has a gap heuristic, which gathers the set of labels in use every two pulses."""
+
+    def run_stage(self):
+        yield from self.labelling()
+        while True:
+            pulses = yield distflow.Step(
+                self.push_round,
+                self.label_round,
+                limit=2,
+                counter="pulses",
+                gather=self.own_label,
+                combine=operator.or_,
+            )
+            if pulses.fell_silent:
+                return
+            self.gap = next(k for k in range(self.n + 1) if k not in pulses.total)
+            yield distflow.Step(self.lift, limit=1)
+
+    def own_label(self):
+        return frozenset() if self.label == inf else frozenset({self.label})
+
+    def lift(self):
+        if self.gap < self.label < inf:
+            self.record("lifted")
+            self.relabel(inf)
+
+    @classmethod
+    def message_bits(cls, n, total_capacity):
+        sizes = dict(super().message_bits(n, total_capacity))
+        del sizes["control"]
+        return sizes
+
+    @classmethod
+    def word_limit(cls, degree):
+        return None
+
     def push_round(self):
         if self.is_stage_root or self.label == inf:
             return
@@ -21,6 +60,8 @@ class LastPortFirst(distflow.Goldberg):
 class Chatter(distflow.EventProtocol):
     """Its output depends on every value's type, on every coin and on the order of all messages."""
 
+    is_late = False
+
     def on_start(self):
         self.heard = self.same_list = []
         self.send_all("word", LIMIT, self.random.random())
@@ -31,12 +72,16 @@ class Chatter(distflow.EventProtocol):
         self.same_list.append(port)
         self.heard.append(extra)
         self.record_max("most", len(self.heard))
+        if port:
+            self.state = "idle" if self.vertex.id else "root"
+            self.is_late = False
         if left:
             extra = self.random.choice([None, False, -7, inf, self.random.randint(-2, 300)])
             self.send(self.random.choice(self.ports), "word", left - 1, extra)
 
     def output(self):
-        return repr((self.heard, self.same_list is self.heard, self.random.random()))
+        looks = [*vars(self)], vars(self).get("state"), self.now
+        return repr((self.heard, self.same_list is self.heard, self.random.random(), looks))
 
 
 class Calculator(distflow.RoundProtocol):
@@ -124,18 +169,28 @@ class Spinner(distflow.RoundProtocol):
         return self.kept
 
 
-class WithDictionary(distflow.RoundProtocol):
-    def on_start(self):
-        self.seen = {}
-
-
-class WithSetFromInit(distflow.RoundProtocol):
+class WithDequeFromInit(distflow.RoundProtocol):
     def __init__(self, vertex):
         super().__init__(vertex)
-        self.seen = set()
+        self.seen = deque()
 
     def on_start(self):
         self.size = len(self.seen)
+
+
+class WithManyBlockers(WithDequeFromInit, distflow.SteppedProtocol):
+    def steps(self):
+        most = 3
+        yield distflow.Step(self.act, gather=lambda: most)
+
+    def act(self):
+        try:
+            self.name = f"{self.size}"
+        finally:
+            print(self.hidden())
+
+    def hidden(self):
+        return self.seen.popleft() + len(lambda: 0)
 
 
 class WithSharedList(distflow.RoundProtocol):
@@ -157,34 +212,90 @@ class WithRecursion(distflow.EventProtocol):
         return self.on_start()
 
 
-class WithBroadcast(LastPortFirst):
-    def steps(self):
-        yield distflow.Broadcast(1)
-        yield from super().steps()
-
-
-class WithPlainNames(distflow.SteppedProtocol):
+class BellmanFord(distflow.SteppedProtocol):
     """Its `steps()` names a method that is no action, and a field that the engine might want."""
+
+    initial_knowledge = ("weights",)
+
+    def steps(self):
+        self._step_limit, self.first = 100, min(self.ports, key=self.rank, default=None)
+        self.distance, self.has_changed = 0 if self.vertex.is_root else inf, self.vertex.is_root
+        yield distflow.Step(self.relax, counter="iterations", limit=self._step_limit)
+        farthest = yield distflow.Convergecast((self.distance, self.vertex.id), max)
+        total = yield distflow.Step(gather=lambda: self.distance, combine=lambda a, b: a + b)
+        told = yield distflow.Broadcast((self.vertex.id, self.vertex.degree))
+        self.found = farthest.total, total.total, told.total
+
+    def rank(self, port):
+        return f"{port}"
+
+    def relax(self):
+        if self.has_changed:
+            self.has_changed = False
+            self.send_all("distance", self.distance)
+
+    def on_distance(self, port, distance):
+        if (offer := distance + self.vertex.weights[port]) < self.distance:
+            self.distance, self.parent, self.has_changed = offer, port, True
+
+    def output(self):
+        return self.distance, self.found, [*vars(self)]
+
+
+class Containers(distflow.RoundProtocol):
+    """Each vertex runs one case. The output shows the order of every dictionary and set."""
+
+    defaults: ClassVar = {"case": 0}
 
     def __init__(self, vertex):
         super().__init__(vertex)
-        self._step_limit, self.heard = 3, 0
+        self.table, self.bag, self.items = {3: 0, (1, None): [], "a": 2}, {16, 8}, [4, 1, 3, 1]
 
-    def steps(self):
-        self.first = min(self.ports, key=self.rank)
-        yield distflow.Step(self.greet, limit=self._step_limit)
+    def on_start(self):
+        case = self.params["case"]
+        self.found = (
+            self.left_to_python(case) if case > 0 else self.hub() if case else self.compiled()
+        )
+        self.halt()
 
-    def rank(self, port):
-        return {0: 1}.get(port, 0)
+    def compiled(self):
+        table, bag, items = self.table, self.bag, self.items
+        for key in range(40):
+            table[key * 8] = table.get(key, 0) + 1
+            bag.add(key * 8)
+            if key % 3:
+                del table[key * 8 - 8 * (key % 3 == 1)]
+                bag.discard(key * 4)
+        bag -= {0, 24}
+        items += PRIMES[::-2]
+        a, (b, c) = pair = items[0], (items[1:3] + items[: (n := len(items))], table.pop(3))
+        return [
+            (a, b, c, pair, [n := n + each for each in items[-2:]], n),
+            {value: key for key, value in table.items() if value},
+            bag & frozenset(items[:1] + list(range(8, 40, 8))) | {7},
+            sorted(bag)[:3],
+            max(bag),
+            (items == items[:], items < items[:2], table == {}, (1, None) in table),
+        ]
 
-    def greet(self):
-        self.send(self.first, "hello")
+    def hub(self):
+        pairs = [(-(each % 1000), each) for each in range(100_000)]
+        return sorted(pairs, key=lambda pair: pair[0])[99:102]
 
-    def on_hello(self, port):
-        self.heard += 1
+    def left_to_python(self, case):
+        if case == 1:
+            return list(self.bag)
+        if case == 2:
+            for key in self.table:
+                self.table[key, 1] = 0
+        if case == 3:
+            self.items[0], other = self.items, [0, 1, 3, 1]
+            other[0] = other
+            return self.items == other
+        return self.table[True if case == 4 else self.items if case == 5 else 4]
 
     def output(self):
-        return self.heard
+        return repr((self.found, self.table, self.bag, self.items))
 
 
 class Corners(distflow.RoundProtocol):

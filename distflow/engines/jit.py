@@ -4,6 +4,7 @@ Uncompiled, they run on lists of Python integers, which is slow but exact at any
 """
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -89,16 +90,15 @@ class _Compiled:
 @contextmanager
 def interrupts_between_passes() -> Iterator[None]:
     """LLVM calls back into Python, and an interrupt that is raised there is printed and lost."""
-    from numba.core import event
-
+    event = sys.modules.get("numba.core.event")
     handler: Any = signal.getsignal(signal.SIGINT)
     main = threading.main_thread()
-    if not callable(handler) or threading.current_thread() is not main:
+    if event is None or not callable(handler) or threading.current_thread() is not main:
         yield
         return
     held: list[tuple[int, FrameType | None]] = []
 
-    class Release(event.Listener):  # type: ignore[misc]
+    class Release(event.Listener):  # type: ignore[misc, name-defined]
         def on_start(self, _: object) -> None:
             while held and threading.current_thread() is main:
                 handler(*held.pop())

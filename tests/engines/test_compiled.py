@@ -60,6 +60,10 @@ def engine_that_agrees(network, protocol, **options):
         (own.LastPortFirst, networks(), TIMINGS),
         ("goldberg-global", networks(), TIMINGS),
         ("goldberg-tarjan", networks(), TIMINGS),
+        ("dinic", networks(), TIMINGS),
+        ("shiloach-vishkin", networks(), TIMINGS),
+        ("edmonds-karp", networks(), TIMINGS),
+        (own.BellmanFord, networks(), TIMINGS),
         ("echo", networks(), LINKS),
         ("chang-roberts", RINGS, LINKS),
         ("goldberg-tarjan-async", networks(), LINKS),
@@ -67,7 +71,7 @@ def engine_that_agrees(network, protocol, **options):
     ],
     ids=lambda value: value if isinstance(value, str) else getattr(value, "__name__", ""),
 )
-def test_every_count_time_and_output_is_the_direct_engines(protocol, inputs, timings):
+def test_every_count_time_and_output_is_the_direct_engines(protocol, inputs, timings, monkeypatch):
     @settings(max_examples=40, deadline=None)
     @given(inputs, timings, LIMITS)
     def agrees(network, options, limit):
@@ -76,6 +80,7 @@ def test_every_count_time_and_output_is_the_direct_engines(protocol, inputs, tim
     agrees()
     if protocol is own.LastPortFirst:
         a_variant_says_what_it_left_out()
+        a_gathered_set_survives_the_collection_of_garbage(monkeypatch)
 
 
 def a_variant_says_what_it_left_out():
@@ -87,8 +92,13 @@ def a_variant_says_what_it_left_out():
     huge = run_with(numbered(2, [(1, 2, 2**53 + 1)]), own.LastPortFirst, engine="compiled")
     assert (huge.value, huge.settings.engine) == (2**53 + 1, "direct")
     assert "repeated on the direct engine" in huge.notes[-1]
-    with pytest.raises(distflow.InputError, match=r"(?s)broadcasts.*yield distflow.Broadcast"):
-        run_with(network, own.WithBroadcast, engine="compiled")
+
+
+def a_gathered_set_survives_the_collection_of_garbage(monkeypatch):
+    monkeypatch.setattr("distflow.engines.compiled.state._GARBAGE", -(10**6))
+    network = generate("grid", 38)
+    assert engine_that_agrees(network, own.LastPortFirst, mode="sync") == "compiled"
+    assert run_with(network, own.LastPortFirst, engine="compiled").stages[0].counters["lifted"]
 
 
 def test_operators_give_pythons_answer_or_pythons_error(monkeypatch):
@@ -139,8 +149,7 @@ def test_garbage_is_collected_and_a_long_run_can_be_interrupted():
 @pytest.mark.parametrize(
     ("protocol", "construct", "line"),
     [
-        (own.WithDictionary, "`{}`", "self.seen = {}"),
-        (own.WithSetFromInit, "`self.seen` holds a set", "len(self.seen)"),
+        (own.WithDequeFromInit, "`self.seen` holds a deque", "len(self.seen)"),
         (own.WithSharedList, "a list that vertices share", "self.seen.append(1)"),
         (own.WithTimer, "`self.set_timer(1, 'ring')`", 'self.set_timer(1, "ring")'),
         (own.WithRecursion, "recursion", "return self.on_start()"),
@@ -154,6 +163,36 @@ def test_a_refusal_names_the_construct_and_its_line(protocol, construct, line):
     assert "compiled_protocols.py, line" in place
     assert line in place
     assert "--engine direct" in advice
+
+
+def test_all_blockers_are_listed_before_anything_is_compiled(capsys):
+    with pytest.raises(distflow.InputError) as caught:
+        run_with(PAIR, own.WithManyBlockers, engine="compiled")
+    *lines, _ = str(caught.value).split("\n")
+    expected = [
+        ("holds a deque", "len(self.seen)"),
+        ("a lambda that uses a local", "gather=lambda: most"),
+        ("`try:`", "try:"),
+        ("`f'{self.size}'`", "self.name ="),
+        ("`print(self.hidden())`", "print("),
+        ("`lambda: 0`", "popleft"),
+        ("`self.seen.popleft()`", "popleft"),
+    ]
+    for cause, place, (construct, line) in zip(lines[::2], lines[1::2], expected, strict=True):
+        assert construct in cause
+        assert line in place
+    assert "Compiling" not in capsys.readouterr().err
+
+
+def test_containers_give_pythons_answer_or_are_left_to_python():
+    def engine(case):
+        return engine_that_agrees(PAIR, own.Containers, mode="sync", params={"case": case})
+
+    assert engine(0) == "compiled"
+    # A quadratic sort would pass the limit on a handler's work.
+    assert engine(-1) == "compiled"
+    # A set's order, a dictionary that grows in a loop, an endless comparison and three bad keys.
+    assert {engine(case) for case in range(1, 7)} == {"direct"}
 
 
 @pytest.mark.versions

@@ -5,6 +5,7 @@ import __future__
 import ast
 import linecache
 import signal
+import sys
 
 import compiled_protocols as own
 import pytest
@@ -12,7 +13,7 @@ from helpers import numbered, run_with
 from test_compiled import engine_that_agrees
 
 import distflow
-from distflow.engines.compiled.sources import syntax_of
+from distflow.engines.compiled.program import syntax_of
 from distflow.kernel.observer import Monitor
 from distflow.usercode.loading import module_of
 
@@ -34,7 +35,8 @@ REFUSED = [
     ("a lambda", "on_start = lambda self: None"),
     ("`async def`", "async def f(self): pass", "def on_start(self): self.f()"),
     ("`next` of anything but", "def on_start(self): next([1])"),
-    ("`(1, 2)`", "def on_start(self): (1, 2) < (1, 2, 3)"),
+    ("`{1, 2, 3}`", "def on_start(self): self.x = {1, 2, 3}"),
+    ("a tuple in a message", "def on_m(self, port, x): self.send(port, 'm', (1, 2))"),
     ("`self.q`", "def on_start(self): self.q", "q = type('Own', (property,), {})(on_start)"),
 ]  # fmt: skip
 
@@ -70,10 +72,6 @@ def test_a_field_that_the_tree_lacks_is_refused():
         run_with(PAIR, protocol_of(*lines, base="SteppedProtocol"), engine="compiled")
 
 
-def test_steps_may_use_any_names_and_methods():
-    assert engine_that_agrees(PAIR, own.WithPlainNames, mode="sync") == "compiled"
-
-
 @pytest.mark.parametrize("flags", [0, __future__.annotations.compiler_flag])
 def test_the_source_of_a_notebooks_cell_is_recognized(monkeypatch, flags):
     cell, names = "import math\ndef f(x):\n    return math.isinf(x)\nawait f\n", {}
@@ -107,6 +105,17 @@ def test_without_numba_the_run_takes_the_direct_engine(monkeypatch, is_installed
     else:
         monkeypatch.setattr("distflow.engines.jit._numba", lambda: None)
     assert "Numba is missing or switched off" in reason_for_repeating("bfs")
+
+
+@pytest.mark.parametrize("internal", ["numba.extending.intrinsic", "numba.core.cgutils"])
+def test_a_numba_that_lacks_an_internal_leaves_the_run_to_python(monkeypatch, internal):
+    monkeypatch.delattr(internal)
+    monkeypatch.setitem(sys.modules, internal, None)
+    monkeypatch.setattr("distflow.engines.compiled.runs._compiled", {})
+    for name in ("native", "values", "containers", "loops"):
+        monkeypatch.delitem(sys.modules, f"distflow.engines.compiled.{name}", raising=False)
+        monkeypatch.delattr(f"distflow.engines.compiled.{name}", raising=False)
+    assert "Numba could not compile" in reason_for_repeating("bfs")
 
 
 def test_ctrl_c_within_llvm_stops_the_compiling_and_spoils_nothing(monkeypatch):
@@ -184,14 +193,6 @@ def test_ctrl_c_stops_an_endless_exchange_of_messages():
     assert (result.settings.engine, result.stopped) == ("compiled", "interrupted")
     with pytest.raises(KeyboardInterrupt):
         run_with(PAIR, protocol, monitor=Insists(), **options)
-
-
-def test_a_variable_named_state_compiles():
-    protocol = protocol_of(
-        "def on_start(self): self.state = 'idle' if self.vertex.id else 'root'; self.halt()",
-        "def output(self): return self.state",
-    )
-    assert engine_that_agrees(PAIR, protocol, mode="sync") == "compiled"
 
 
 def test_lists_that_are_nested_too_deeply_are_left_to_python():

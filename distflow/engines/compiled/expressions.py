@@ -3,31 +3,70 @@
 import ast
 import builtins
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from itertools import compress, pairwise
 from types import FunctionType
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from distflow.engines.compiled import layout as at
-from distflow.engines.compiled.layout import SCALARS
-from distflow.engines.compiled.sources import OutsideSubsetError
+from distflow.engines.compiled.program import BlockerError, Program, is_computed, outside_subset
+from distflow.engines.compiled.stepped import FLAT_STEP
+from distflow.protocol.stepped import TreePosition
 from distflow.usercode.blame import Site
-
-if TYPE_CHECKING:
-    from distflow.engines.compiled.program import Program
 
 #: What `Scope.static` gives for an expression that is not a global, or an attribute of one.
 DYNAMIC = object()
 _EFFORT_A_TURN = 16
+_ITERATORS = (reversed, enumerate, zip, compress)
+_NOT_ASSIGNED = ("halted", "vertex", "params")
+#: The third argument, where there is one, says whether it works in place.
+OPERATORS: dict[type[ast.operator], str] = {
+    ast.Add: "add({}, {}, {})",
+    ast.Sub: "subtract({}, {}, {})",
+    ast.Mult: "multiply({}, {})",
+    ast.Div: "divide({}, {})",
+    ast.FloorDiv: "floor_divide({}, {})",
+    ast.Mod: "modulo({}, {})",
+    ast.Pow: "power({}, {})",
+    ast.LShift: "shift_left({}, {})",
+    ast.RShift: "shift_right({}, {})",
+    ast.BitAnd: "bit_and({}, {}, {})",
+    ast.BitOr: "bit_or({}, {}, {})",
+    ast.BitXor: "bit_xor({}, {})",
+}
+_COMPARISONS: dict[type[ast.cmpop], str] = {
+    ast.Eq: "equal({}, {})",
+    ast.NotEq: "(not equal({}, {}))",
+    ast.Lt: "less({}, {})",
+    ast.GtE: "(not less({}, {}))",
+    ast.Gt: "greater({}, {})",
+    ast.LtE: "(not greater({}, {}))",
+    ast.Is: "({} == {})",
+    ast.IsNot: "({} != {})",
+    ast.In: "(call(contains, ({}, {})) == 1)",
+    ast.NotIn: "(call(contains, ({}, {})) == 0)",
+}
+#: A value, or the values of a tuple that is about to be unpacked.
+Item: TypeAlias = "str | list[Item]"
+#: Writes the lines that leave the loop at its end, and gives the next item.
+Advance: TypeAlias = Callable[[], Item]
+
+
+def names_in(nodes: Sequence[ast.AST]) -> set[str]:
+    return {each.id for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name)}
 
 
 class Scope:
-    def __init__(self, program: "Program", function: FunctionType, me: str | None) -> None:
-        self.program, self.function = program, function
+    def __init__(self, program: Program, function: FunctionType, takes_self: bool = True) -> None:
+        self.program, self.function, code = program, function, function.__code__
         #: The identifier of each local, and the path of each name for `self` or a part of it.
         self.variables: dict[str, str] = {}
-        self.aliases: dict[str, str] = {me: ""} if me else {}
+        self.aliases: dict[str, str] = (
+            {code.co_varnames[0]: ""} if takes_self and code.co_argcount else {}
+        )
+        #: The place of each local that `:=` sets. It is in memory, so that every part sees it.
+        self.cells: dict[str, str] = {}
         #: The identifiers that may be read before they are set.
         self.unsure: set[str] = set()
         self.lines: list[str] = []
@@ -58,11 +97,28 @@ class Scope:
     def function_of_its_own(self) -> Iterator[str]:
         """For an expression that needs statements. It gives the call of what is written inside."""
         outer = self.lines, self._depth, self.variables
-        name, takes = self.program.fresh("part"), ["me", *self.variables.values()]
+        name, takes = (
+            self.program.fresh("part"),
+            ["me", *filter(str.isidentifier, self.variables.values())],
+        )
         self.lines, self._depth, self.variables = [], 1, dict(self.variables)
         yield f"{name}({', '.join(takes)})"
         self.program.define(name, takes, self.lines)
         self.lines, self._depth, self.variables = outer
+
+    @contextmanager
+    def noting_blockers(self, node: ast.AST) -> Iterator[None]:
+        """What is written after a blocker is never compiled. It serves to find the others."""
+        outer = self.lines, self._depth, self.variables
+        try:
+            yield
+        except BlockerError as blocker:
+            self.lines, self._depth, self.variables = outer
+            self.program.block(blocker)
+            self.look_inside(node)
+
+    def look_inside(self, node: ast.AST) -> None:
+        raise NotImplementedError
 
     def keep(self, expression: str) -> str:
         """Evaluate it now, and once."""
@@ -77,10 +133,10 @@ class Scope:
             line = node.func.end_lineno or line
         return self.function.__code__.co_filename, line
 
-    def refusal(self, node: ast.AST, what: str | None = None) -> OutsideSubsetError:
+    def refusal(self, node: ast.AST, what: str | None = None) -> BlockerError:
         text = ast.unparse(node).split("\n")[0]
-        what = what or f"`{text if len(text) < 50 else text[:47] + '...'}`"
-        return OutsideSubsetError(f"{what} is outside its subset of Python", self.site(node))
+        short = text if len(text) < 50 else text[:47] + "..."
+        return outside_subset(what or f"`{short}`", self.site(node))
 
     def path(self, node: ast.expr) -> str | None:
         """Such as "" for `self`, "label", "vertex.id" or "params.rounds"."""
@@ -100,6 +156,19 @@ class Scope:
 
     def is_part(self, node: ast.expr, name: str) -> bool:
         return self.path(node) == name and self.program.is_part(name)
+
+    def column(self, node: ast.expr, path: str, is_assigned: bool = False) -> int:
+        program, (stem, _, field) = self.program, path.partition(".")
+        member = program.member(path)
+        if isinstance(member, FunctionType):
+            raise self.refusal(node, f"`{ast.unparse(node)}`, which is also the name of a method,")
+        if not path or program.is_part(path) or is_computed(member) or stem in ("ports", "random"):
+            raise self.refusal(node)
+        is_fixed = stem in _NOT_ASSIGNED or (stem == "round" and program.has_rounds)
+        is_unknown = field and stem != FLAT_STEP and not hasattr(TreePosition, field)
+        if is_assigned and (is_fixed or is_unknown):
+            raise self.refusal(node, f"setting `{ast.unparse(node)}`")
+        return program.column(path, self.site(node))
 
     def static(self, node: ast.expr) -> Any:
         match node:
@@ -123,41 +192,13 @@ class Scope:
         """The same, for a value that is written into the code and so must not change."""
         value = self.static(node)
         if value is not DYNAMIC and not isinstance(node, ast.Constant):
-            frozen = Scope(self.program, self.function, None)
+            frozen = Scope(self.program, self.function, takes_self=False)
             self.program.assumptions.append(lambda: frozen.static(node) is value)
         return value
 
 
-OPERATORS: dict[type[ast.operator], str] = {
-    ast.Add: "add",
-    ast.Sub: "subtract",
-    ast.Mult: "multiply",
-    ast.Div: "divide",
-    ast.FloorDiv: "floor_divide",
-    ast.Mod: "modulo",
-    ast.Pow: "power",
-    ast.LShift: "shift_left",
-    ast.RShift: "shift_right",
-    ast.BitAnd: "bit_and",
-    ast.BitOr: "bit_or",
-    ast.BitXor: "bit_xor",
-}
-_COMPARISONS: dict[type[ast.cmpop], str] = {
-    ast.Eq: "equal({}, {})",
-    ast.NotEq: "(not equal({}, {}))",
-    ast.Lt: "less({}, {})",
-    ast.GtE: "(not less({}, {}))",
-    ast.Gt: "greater({}, {})",
-    ast.LtE: "(not greater({}, {}))",
-    ast.Is: "({} == {})",
-    ast.IsNot: "({} != {})",
-    ast.In: "contains(me, {}, {})",
-    ast.NotIn: "(not contains(me, {}, {}))",
-}
-
-
 class Expressions(Scope):
-    """Calls and iteration are left to the classes that derive from this one."""
+    """Calls are left to the class that derives from this one."""
 
     def call(self, node: ast.Call) -> str:
         raise NotImplementedError
@@ -166,26 +207,32 @@ class Expressions(Scope):
         """A call of one of the protocol's own methods."""
         raise NotImplementedError
 
-    def collected(self, node: ast.expr) -> str:
-        """A new list of what can be iterated over."""
-        raise NotImplementedError
-
     def value(self, node: ast.expr) -> str:
         self.effort += 1
-        if (path := self.path(node)) is not None:
-            return self._attribute(node, path)
-        if (constant := self.assumed(node)) is not DYNAMIC:
-            return self.constant(node, constant)
+        with self.noting_blockers(node):
+            if (path := self.path(node)) is not None:
+                return self._attribute(node, path)
+            if (constant := self.assumed(node)) is not DYNAMIC:
+                return self.constant(node, constant)
+            return self._computed(node)
+        return str(at.NONE)
+
+    def _computed(self, node: ast.expr) -> str:
         match node:
             case ast.Name(name) if name in self.variables:
                 variable = self.variables[name]
                 return f"known({variable})" if variable in self.unsure else variable
+            case ast.NamedExpr(ast.Name(name), assigned) if name in self.cells:
+                return f"store({self.cells[name]}, {self.value(assigned)})"
             case ast.BinOp(ast.List([element]), ast.Mult(), count):
                 return f"filled(me, {self.value(element)}, {self.value(count)})"
             case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
-                if isinstance(left, ast.List) or isinstance(right, ast.List):
+                if isinstance(operator, ast.Mult) and {type(left), type(right)} & {
+                    ast.List,
+                    ast.Tuple,
+                }:
                     raise self.refusal(node)
-                return f"{OPERATORS[type(operator)]}({self.value(left)}, {self.value(right)})"
+                return OPERATORS[type(operator)].format(self.value(left), self.value(right), 0)
             case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number))):
                 return self.constant(node, -number)
             case ast.UnaryOp(ast.USub(), operand):
@@ -203,15 +250,72 @@ class Expressions(Scope):
                 return call
             case ast.IfExp(test, body, otherwise):
                 return f"({self.value(body)} if {self.test(test)} else {self.value(otherwise)})"
-            case ast.Subscript(owner, index) if not isinstance(index, ast.Slice):
+            case ast.Subscript(owner, ast.Slice(lower, upper, step)):
+                parts = [
+                    self.value(each or ast.Constant(None)) for each in (owner, lower, upper, step)
+                ]
+                return f"call(sliced, ({', '.join(parts)}))"
+            case ast.Subscript(owner, index):
                 return f"item({self.sequence(owner)}, {self.value(index)})"
-            case ast.List(elements):
-                return self._listed([self.value(element) for element in elements])
-            case ast.ListComp():
-                return self.collected(node)
             case ast.Call():
                 return self.call(node)
+        return self._container(node)
+
+    def _container(self, node: ast.expr) -> str:
+        match node:
+            case ast.List(elements):
+                return self.packed([*map(self.value, elements)], at.LIST)
+            case ast.Tuple(elements):
+                return self.packed([*map(self.value, elements)])
+            # Python builds a longer set of constants in another way, and so in another order.
+            case ast.Set(elements) if len(elements) < 3 or names_in(elements):
+                return f"call(converted, ({self.packed([*map(self.value, elements)])}, {at.SET}))"
+            case ast.Dict(keys, values) if None not in keys:
+                pairs = zip(filter(None, keys), values, strict=True)
+                items = self.packed([[*map(self.value, pair)] for pair in pairs])
+                return f"call(converted, ({items}, {at.DICT}))"
+            case ast.ListComp():
+                return self.collected(node)
+            case ast.SetComp(element, clauses):
+                items = self.collected(ast.ListComp(element, clauses))
+                return f"call(converted, ({items}, {at.SET}))"
+            case ast.DictComp(key, value, clauses):
+                items = self.collected(ast.ListComp(ast.Tuple([key, value]), clauses))
+                return f"call(converted, ({items}, {at.DICT}))"
         raise self.refusal(node)
+
+    def packed(self, item: Item, type_: int = at.TUPLE) -> str:
+        if isinstance(item, str):
+            return item
+        result = f"empty(me, {len(item)}, {type_})"
+        for element in item:
+            result = f"with_item({result}, {self.packed(element)})"
+        return result
+
+    def unpacked(self, item: Item, count: int) -> list[Item]:
+        if not isinstance(item, str) and len(item) == count:
+            return item
+        items = self.keep(f"members({self.packed(item)}, False)")
+        self.emit(f"require(length({items}) == {count})")
+        return [self.keep(f"item({items}, {index})") for index in range(count)]
+
+    def applied(self, function: ast.expr, *items: str) -> str:
+        """A call of a lambda, a function or a method that is passed on, as a `key` is."""
+        names = [f"argument {place}" for place in range(len(items))]
+        body: ast.expr = ast.copy_location(
+            ast.Call(function, [*map(ast.Name, names)], []), function
+        )
+        match function:
+            case ast.Lambda(ast.arguments([], taken, None, [], [], None, []), body) if len(
+                taken
+            ) == len(items) and ast.NamedExpr not in map(type, ast.walk(body)):
+                names = [each.arg for each in taken]
+            case _ if self.path(function) is None and self.static(function) is DYNAMIC:
+                raise self.refusal(function)
+        outside = self.variables
+        self.variables = outside | dict(zip(names, items, strict=True))
+        result, self.variables = self.value(body), outside
+        return result
 
     def test(self, node: ast.expr) -> str:
         """The expression's truth, as a plain boolean."""
@@ -230,24 +334,23 @@ class Expressions(Scope):
         return f"truth({self.value(node)})"
 
     def sequence(self, node: ast.expr) -> str:
-        """A value that is only read, so that a list can stand for a tuple or a range."""
-        if isinstance(node, ast.Tuple):
-            return self._listed([self.value(element) for element in node.elts])
-        if type(constant := self.assumed(node)) is tuple:
-            return self._listed([self.constant(node, element) for element in constant])
+        """A value that is only read, so that a list can stand for a range."""
         is_range = isinstance(node, ast.Call) and self.static(node.func) is range
         return self.collected(node) if is_range or self.is_part(node, "ports") else self.value(node)
 
-    def constant(self, node: ast.AST, value: Any) -> str:
-        if type(value) not in SCALARS:
-            raise self.refusal(node, f"a global or default of type {type(value).__name__}")
-        return f"({self.program.words.word(value)})"
+    def iterable(self, node: ast.expr) -> str:
+        """A value whose items are all read at once, so that a list can stand for an iterator."""
+        is_iterator = isinstance(node, ast.Call) and self.static(node.func) in _ITERATORS
+        if is_iterator or isinstance(node, ast.GeneratorExp) or self._view(node):
+            return self.collected(node)
+        return self.sequence(node)
 
-    def _listed(self, elements: list[str]) -> str:
-        result = f"empty(me, {len(elements)})"
-        for element in elements:
-            result = f"append(me, {result}, {element})"
-        return result
+    def constant(self, node: ast.AST, value: Any) -> str:
+        if type(value) in at.SCALARS:
+            return f"({self.program.codec.encode(value)})"
+        if not at.is_constant(value):
+            raise self.refusal(node, f"a global or default of type {type(value).__name__}")
+        return f"load({self.program.cell(value)})"
 
     def _attribute(self, node: ast.expr, path: str) -> str:
         program = self.program
@@ -258,7 +361,7 @@ class Expressions(Scope):
         member = program.member(path)
         if type(member) is property and not program.is_part(path):
             return self.own(node, member.fget, [])
-        return f"known(load(me, {program.column(path, self, node)}))"
+        return f"known(load(me, {self.column(node, path)}))"
 
     def _comparison(self, node: ast.Compare) -> str:
         if len(node.ops) == 1:
@@ -287,24 +390,23 @@ class Expressions(Scope):
         is_singleton = isinstance(node, ast.Constant) and isinstance(node.value, bool | None)
         if isinstance(operator, ast.Is | ast.IsNot) and not is_singleton:
             raise self.refusal(node, "`is` with anything but None, True or False")
-        return self.sequence(node) if isinstance(operator, ast.In | ast.NotIn) else self.value(node)
+        if not isinstance(operator, ast.In | ast.NotIn):
+            return self.value(node)
+        if isinstance(node, ast.Set):
+            return f"call(table_of, ({self.packed([*map(self.value, node.elts)])}, {at.SET}))"
+        match self._view(node):
+            case "keys", owner:
+                return f"checked({self.value(owner)}, {at.DICT}, {at.DICT})"
+            case "values", _:
+                return self.collected(node)
+        return self.sequence(node)
 
-
-#: A word, or the words of a tuple that is about to be unpacked.
-Item: TypeAlias = "str | list[Item]"
-#: Writes the lines that leave the loop at its end, and gives the next item.
-Advance: TypeAlias = Callable[[], Item]
-
-
-def _names_in(nodes: list[ast.expr]) -> set[str]:
-    return {each.id for node in nodes for each in ast.walk(node) if isinstance(each, ast.Name)}
-
-
-class Iteration(Expressions):
     @contextmanager
-    def loop(self, node: ast.expr, first: str = "pass") -> Iterator[Item]:
+    def loop(
+        self, node: ast.expr, first: str = "pass", in_any_order: bool = False
+    ) -> Iterator[Item]:
         """`first` is a line to run once the iterable is evaluated, and before its first item."""
-        advance = self._cursor(node)
+        advance = self._cursor(node, in_any_order)
         self.emit(first)
         with self.block("while True:"):
             item = advance()
@@ -312,10 +414,11 @@ class Iteration(Expressions):
                 yield item
 
     def collected(self, node: ast.expr) -> str:
+        """A new list of what can be iterated over."""
         with self.function_of_its_own() as call:
-            result = self.keep("empty(me, 4)")
+            result = self.keep(f"empty(me, 4, {at.LIST})")
             with self._each(node, builds=True) as item:
-                self.emit(f"append(me, {result}, {item})")
+                self.emit(f"append({result}, {item})")
             self.emit(f"return {result}")
         return call
 
@@ -326,13 +429,13 @@ class Iteration(Expressions):
                 self._extreme("less" if function is min else "greater", node, options)
             elif function is sum:
                 total = self.keep("0")
-                with self._each(node) as item:
+                with self._each(node, in_any_order=True) as item:
                     # Not floats, whose sum depends on the version of Python.
-                    self.emit(f"{total} = add({total}, whole({item}))")
+                    self.emit(f"{total} = add({total}, whole({item}), 0)")
                 self.emit(f"return {total}")
             else:
                 early, late = (at.TRUE, at.FALSE) if function is any else (at.FALSE, at.TRUE)
-                with self._each(node) as item:
+                with self._each(node, in_any_order=True) as item:
                     self.emit(f"if truth({item}) == {function is any}: return {early}")
                 self.emit(f"return {late}")
         return call
@@ -341,47 +444,42 @@ class Iteration(Expressions):
         if not isinstance(node, ast.GeneratorExp):
             raise self.refusal(node, "`next` of anything but a generator expression")
         with self.function_of_its_own() as call:
-            last, word = self.program.fresh("t"), self.value(default) if default else at.UNSET
-            with self._each(node, first=f"{last} = {word}") as item:
+            last, given = self.program.fresh("t"), self.value(default) if default else at.UNSET
+            with self._each(node, first=f"{last} = {given}") as item:
                 self.emit(f"return {item}")
             self.emit(f"return known({last})")
         return call
 
     def in_order(self, node: ast.expr, key: ast.expr | None) -> str:
         with self.function_of_its_own() as call:
-            advance = self._over_list(self.keep(self.collected(node)))
-            items, keys = self.keep("empty(me, 4)"), self.keep("empty(me, 4)")
-            with self.block("while True:"), self.turn():
-                item = str(advance())
-                self.emit(f"insert_sorted(me, {items}, {keys}, {item}, {self._key(key, item)})")
-            self.emit(f"return {items}")
+            items = keys = self.keep(f"members({self.iterable(node)}, {key is None})")
+            if key is not None:
+                # A copy, since the key may change the list.
+                self.emit(f"{items} = call(converted, ({items}, {at.LIST}))")
+                advance, keys = self._over_list(items), self.keep(f"empty(me, 4, {at.LIST})")
+                with self.block("while True:"), self.turn():
+                    self.emit(f"append({keys}, {self.applied(key, str(advance()))})")
+            self.emit(f"return call(in_order, ({items}, {keys}))")
         return call
 
     def _extreme(self, beats: str, node: ast.expr, options: dict[str, ast.expr]) -> None:
         default = self.value(options["default"]) if "default" in options else at.UNSET
         best, best_key = self.program.fresh("t"), self.keep("0")
         is_first, outside = self.keep("True"), self.variables
-        with self._each(node, first=f"{best} = {default}") as item:
+        with self._each(
+            node, first=f"{best} = {default}", in_any_order="key" not in options
+        ) as item:
             inside, self.variables = self.variables, outside
-            key = self.keep(self._key(options.get("key"), item))
+            key = self.keep(self.applied(options["key"], item) if "key" in options else item)
             self.variables = inside
             with self.block(f"if {is_first} or {beats}({key}, {best_key}):"):
                 self.emit(f"{best}, {best_key}, {is_first} = {item}, {key}, False")
         self.emit(f"return known({best})")
 
-    def _key(self, key: ast.expr | None, item: str) -> str:
-        match key:
-            case None:
-                return item
-            case ast.Lambda(ast.arguments([], [argument], None, [], [], None, []), body):
-                outside = self.variables
-                self.variables = outside | {argument.arg: item}
-                result, self.variables = self.value(body), outside
-                return result
-        raise self.refusal(key, "a key that is not a lambda of one argument")
-
     @contextmanager
-    def _each(self, node: ast.expr, builds: bool = False, first: str = "pass") -> Iterator[str]:
+    def _each(
+        self, node: ast.expr, builds: bool = False, first: str = "pass", in_any_order: bool = False
+    ) -> Iterator[str]:
         """Unless this `builds` it, a list is complete before its first item is looked at."""
         outside = self.variables
         with ExitStack() as loops:
@@ -393,10 +491,10 @@ class Iteration(Expressions):
                     for condition in clause.ifs:
                         self.emit(f"if not {self.test(condition)}: continue")
                 yield self.keep(self.value(node.elt))
-            elif isinstance(item := loops.enter_context(self.loop(node, first)), str):
-                yield item
             else:
-                raise self.refusal(node, "a tuple that is not unpacked at once")
+                yield self.keep(
+                    self.packed(loops.enter_context(self.loop(node, first, in_any_order)))
+                )
         self.variables = outside
 
     def _refuse_late_binding(self, clauses: list[ast.comprehension]) -> None:
@@ -404,38 +502,57 @@ class Iteration(Expressions):
         earlier: list[ast.expr] = []
         for clause, following in pairwise(clauses):
             earlier += [*clause.ifs, following.iter]
-            if late := _names_in([following.target]) & _names_in(earlier):
+            if late := names_in([following.target]) & names_in(earlier):
                 raise self.refusal(
                     following.target, f"a comprehension that sets `{min(late)}` after using it"
                 )
 
     def _bind(self, target: ast.expr, item: Item) -> None:
-        match target, item:
-            case ast.Name(name), str(word):
-                self.variables = self.variables | {name: word}
-            case ast.Tuple(targets), list(items) if len(targets) == len(items):
-                for pair in zip(targets, items, strict=True):
-                    self._bind(*pair)
-            case _:
-                raise self.refusal(target, "a tuple that is not unpacked at once")
+        if isinstance(target, ast.Name):
+            self.variables = self.variables | {target.id: self.keep(self.packed(item))}
+        elif isinstance(target, ast.Tuple):
+            for pair in zip(target.elts, self.unpacked(item, len(target.elts)), strict=True):
+                self._bind(*pair)
+        else:
+            raise self.refusal(target)
 
-    def _cursor(self, node: ast.expr) -> Advance:
+    def _view(self, node: ast.expr) -> tuple[str, ast.expr] | None:
+        match node:
+            case ast.Call(ast.Attribute(owner, "keys" | "values" | "items" as name), [], []) if (
+                self.path(owner) != "" and self.static(owner) is DYNAMIC
+            ):
+                return name, owner
+        return None
+
+    def _cursor(self, node: ast.expr, in_any_order: bool = False) -> Advance:
         if (bounds := self._range(node)) is not None:
             return self._over_range(*bounds)
-        if not isinstance(node, ast.Call):
-            return self._over_list(self.keep(self.sequence(node)))
-        function, arguments = self.assumed(node.func), [] if node.keywords else node.args
-        if function is reversed and len(arguments) == 1:
-            return self._backward(arguments[0])
-        if function is enumerate and len(arguments) == 1:
-            inner, count = self._cursor(arguments[0]), self._over_range("0", str(at.INTS), 1)
-            return lambda: [count(), inner()]
-        if function is zip and arguments:
-            cursors = [self._cursor(argument) for argument in arguments]
-            return lambda: [advance() for advance in cursors]
-        if function is compress and len(arguments) == 2:
-            return self._selected(node, *map(self._cursor, arguments))
-        return self._over_list(self.keep(self.value(node)))
+        if view := self._view(node):
+            return self._over_view(*view)
+        if isinstance(node, ast.Call) and not node.keywords:
+            function, arguments = self.assumed(node.func), node.args
+            if function is reversed and len(arguments) == 1:
+                return self._backward(arguments[0])
+            if function is enumerate and len(arguments) == 1:
+                inner, count = self._cursor(arguments[0]), self._over_range("0", str(at.INTS), 1)
+                return lambda: [count(), inner()]
+            if function is zip and arguments:
+                cursors = [self._cursor(argument) for argument in arguments]
+                return lambda: [advance() for advance in cursors]
+            if function is compress and len(arguments) == 2:
+                return self._selected(*map(self._cursor, arguments))
+        return self._over_list(self.keep(f"members({self.value(node)}, {in_any_order})"))
+
+    def _over_view(self, name: str, owner: ast.expr) -> Advance:
+        table = self.keep(f"checked({self.value(owner)}, {at.DICT}, {at.DICT})")
+        keys = self._over_list(self.keep(f"members({table}, False)"))
+
+        def advance() -> Item:
+            key = keys()
+            value = key if name == "keys" else self.keep(f"item({table}, {key})")
+            return [key, value] if name == "items" else value
+
+        return advance
 
     def _range(self, node: ast.expr) -> tuple[str, str, int] | None:
         if self.is_part(node, "ports"):
@@ -452,7 +569,7 @@ class Iteration(Expressions):
 
     def _backward(self, node: ast.expr) -> Advance:
         if (bounds := self._range(node)) is None:
-            items = self.keep(self.sequence(node))
+            items = self.keep(f"checked({self.value(node)}, {at.LIST}, {at.TUPLE})")
             index = self._over_range(f"length({items}) - 1", "-1", -1)
             return lambda: self.keep(f"item({items}, {index()})")
         start, stop, step = bounds
@@ -476,14 +593,12 @@ class Iteration(Expressions):
         index = self._over_range("0", f"length({items})", 1)
         return lambda: self.keep(f"item({items}, {index()})")
 
-    def _selected(self, node: ast.expr, data: Advance, selectors: Advance) -> Advance:
+    def _selected(self, data: Advance, selectors: Advance) -> Advance:
         def advance() -> Item:
             found = self.keep("False")
             item = self.keep("0")
             with self.block(f"while not {found}:"):
-                candidate, selector = data(), selectors()
-                if not isinstance(candidate, str) or not isinstance(selector, str):
-                    raise self.refusal(node)
+                candidate, selector = self.packed(data()), self.packed(selectors())
                 self.emit(f"{item}, {found} = {candidate}, truth({selector})")
             self.emit(f"if not {found}: break")
             return item

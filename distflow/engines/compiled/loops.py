@@ -8,12 +8,9 @@ A message is counted, given the delay that the direct engine would give it, and 
 The loops call the protocol by address, and so are cached.
 """
 
-from math import inf
-
 from distflow.engines.compiled import layout as at
 from distflow.engines.compiled.layout import InexactError
 from distflow.engines.compiled.native import (
-    bit_length,
     call,
     entry,
     increase,
@@ -25,7 +22,7 @@ from distflow.engines.compiled.native import (
     wrapping_product,
     wrapping_sum,
 )
-from distflow.engines.compiled.values import mix, real, require, whole
+from distflow.engines.compiled.values import mix, require, whole
 
 
 @native
@@ -59,7 +56,7 @@ def _window(machine: int, number: int) -> int:
 
 
 @native
-def reserve(machine: int, number: int) -> int:
+def _reserve(machine: int, number: int) -> int:
     """The address of a new message in this window."""
     window, size = _window(machine, number), load(machine, at.MESSAGE_BYTES)
     if load(window, at.FILL) == load(window, at.FULL):
@@ -68,7 +65,7 @@ def reserve(machine: int, number: int) -> int:
 
 
 @native
-def pop_earliest(machine: int) -> int:
+def _pop_earliest(machine: int) -> int:
     order, left = load(machine, at.ORDER), increase(machine, at.WINDOWS, -1)
     earliest, last, place = load(order, 1), load(order, left + 1), 1
     while 2 * place <= left:
@@ -114,7 +111,7 @@ def _move(message: int, target: int, words: int) -> None:
 
 
 @native
-def group(machine: int, number: int) -> int:
+def _group(machine: int, number: int) -> int:
     """Move a window's messages to `SORTED`, by receiver, and return how many receivers there are.
 
     They are listed in `TOUCHED`, and `COUNTS` has the address at which each one's messages end.
@@ -144,7 +141,7 @@ def group(machine: int, number: int) -> int:
 
 
 @native
-def in_order(machine: int, first: int, end: int) -> int:
+def _in_order(machine: int, first: int, end: int) -> int:
     """List messages' addresses in `LINE` by time, port and order of sending, and count them."""
     line, count, gap = load(machine, at.LINE), 0, 1
     while first < end:
@@ -171,13 +168,6 @@ def in_order(machine: int, first: int, end: int) -> int:
 _KEY_SHIFT, _MOST_SENDS_AT_ONCE, _LARGEST_SUM = 52, 100_000, 1 << 62
 #: In place of a port.
 ALL_PORTS = at.UNSET
-
-
-@native
-def size(a: int) -> int:
-    if -at.INTS <= a < at.INTS:
-        return int(bit_length(abs(a) | 1) + (a < 0))
-    return 1 if at.FALSE <= a <= at.NONE or abs(real(a)) == inf else 64
 
 
 @native
@@ -215,8 +205,10 @@ def _count(me: int, kind: int, bits: int, copies: int) -> None:
         store(me, at.SENDS, 0)
     require(increase(me, at.SENDS, 1) <= _MOST_SENDS_AT_ONCE + load(me, at.DEGREE))
     require(bits <= load(load(machine, at.ROOMS), kind))
-    row = load(me, at.STAGE) * load(machine, at.KINDS) + kind
-    increase(load(machine, at.SIZES), row * load(machine, at.MOST_BITS) + bits, copies)
+    if bits > load(machine, at.LONGEST):
+        require(store(machine, at.LONGEST, bits) < at.MOST_BITS)
+    row = bits * at.STAGES + load(me, at.STAGE)
+    increase(load(machine, at.SIZES), row * load(machine, at.KINDS) + kind, copies)
     increase(machine, at.PAYLOAD, copies)
     require(increase(machine, at.IN_FLIGHT, copies) <= load(machine, at.MOST_IN_FLIGHT))
 
@@ -246,7 +238,7 @@ def post(me: int, port: int, kind: int, bits: int) -> int:
             arrival, width = _arrival(machine, link, kind), load(machine, at.WIDTH)
             window = abs(arrival) // abs(width)
             place += arrival - window * width << 32
-        message = reserve(machine, window)
+        message = _reserve(machine, window)
         store(message, at.PLACE, place)
         store(message, at.ADDRESS, load(link, at.FAR_END) >> 32 << 16 | kind)
         store(message, at.VALUES, load(machine, at.DRAFT))
@@ -298,7 +290,7 @@ def _row(machine: int, vertex: int) -> int:
 def _handle(machine: int, me: int, kind: int, port: int, message: int) -> None:
     limit = load(machine, at.WORK) + load(machine, at.MOST_A_HANDLER)
     store(machine, at.WORK_LIMIT, min(limit, load(machine, at.MOST_WORK)))
-    call(load(machine, at.HANDLE), me, kind, port, message)
+    call(load(machine, at.HANDLE), (me, kind, port, message))
 
 
 @native
@@ -315,10 +307,10 @@ def _look_ahead(machine: int, place: int) -> None:
 
 @native
 def _deliver_window(machine: int) -> None:
-    number, first = pop_earliest(machine), load(machine, at.SORTED)
+    number, first = _pop_earliest(machine), load(machine, at.SORTED)
     counts = load(machine, at.COUNTS)
     opens, has_rounds = number * load(machine, at.WIDTH), load(machine, at.HAS_ROUNDS)
-    receivers = group(machine, number)
+    receivers = _group(machine, number)
     foreseen = receivers - 2 * _AHEAD if load(machine, at.N) > _LARGE else 0
     for place in range(receivers):
         if place < foreseen:
@@ -327,7 +319,7 @@ def _deliver_window(machine: int) -> None:
         me, end, count = _row(machine, vertex), load(counts, vertex), 1
         store(counts, vertex, 0)
         if end - first > load(machine, at.MESSAGE_BYTES):
-            count = in_order(machine, first, end)
+            count = _in_order(machine, first, end)
         for turn in range(count):
             message = load(load(machine, at.LINE), turn) if count > 1 else first
             if not has_rounds:

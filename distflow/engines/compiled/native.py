@@ -17,7 +17,7 @@ from distflow.engines.jit import kernel_options
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD, _TYPES = ir.IntType(64), {int: types.int64, bool: types.boolean, float: types.float64}
 # Numba's cache notices changes to a function's own file alone, so its name stands for the others.
-_FILES = ("layout", "native", "values", "loops")
+_FILES = ("layout", "native", "values", "containers", "loops")
 _EDITION = hashlib.blake2b(
     b"".join(Path(__file__).with_stem(name).read_bytes() for name in _FILES), digest_size=6
 ).hexdigest()
@@ -94,17 +94,19 @@ def _prefetch(builder: Any, address: Any) -> Any:
     return address
 
 
-def _call(typing_context: Any, function: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+def _call(typing_context: Any, function: Any, words: Any) -> Any:
+    takes = [types.int64] * len(words)
+
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        convention, takes = context.call_conv, [types.int64] * 4
+        convention, given = context.call_conv, cgutils.unpack_tuple(builder, arguments[1])
         kind = convention.get_function_type(types.int64, takes)
         callee = builder.inttoptr(arguments[0], kind.as_pointer())
-        status, word = convention.call_function(builder, callee, types.int64, takes, arguments[1:])
+        status, word = convention.call_function(builder, callee, types.int64, takes, given)
         with cgutils.if_unlikely(builder, status.is_error):
             convention.return_status_propagate(builder, status)
         return word
 
-    return types.int64(*[types.int64] * 5), generate
+    return types.int64(types.int64, types.UniTuple(types.int64, len(words))), generate
 
 
 _I, _F = types.int64, types.float64
@@ -121,5 +123,5 @@ wrapping_product = _operation(_I(_I, _I), lambda builder, a, b: builder.mul(a, b
 bit_length = _operation(_I(_I), _bit_length)
 #: Only a hint, so any address will do.
 prefetch = _operation(_I(_I), _prefetch)
-#: Calls a function of four words by its address, so that neither side is compiled with the other.
+#: Calls a function by its address, with a tuple of words. Neither side is compiled with the other.
 call = intrinsic(_call)

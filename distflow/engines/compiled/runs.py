@@ -13,79 +13,89 @@ import numpy as np
 from distflow.engines.compiled import layout as at
 from distflow.engines.compiled import stepped
 from distflow.engines.compiled.layout import InexactError
+from distflow.engines.compiled.methods import text_of
 from distflow.engines.compiled.program import Program
-from distflow.engines.compiled.sources import OutsideSubsetError
 from distflow.engines.compiled.state import State
 from distflow.engines.jit import Backend, interrupts_between_passes
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Array
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, tag_of
+from distflow.kernel.effects import NodeEffects
 from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD
 from distflow.kernel.simulation import Setup, most_in_flight
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import RoundProtocol
+from distflow.protocol.base import RoundProtocol, connect
 from distflow.support.errors import quoted
 from distflow.support.hashing import mix
 from distflow.usercode.blame import describe_fault, site_of
 
-_compiled: dict[str, Any] = {}
+_NEVER = 1 << 62
+_MESSAGES_A_CHUNK, _MOST_WIDE_WINDOWS = 64, 1024
+#: In turns of a loop: a few hundredths of a second, and what one call may take at the worst.
+_WORK_A_CALL, _MOST_WORK = 2_000_000, 200_000_000
+#: One handler gets far less, so that an endless loop gives way to Ctrl-C within a second.
+_MOST_A_HANDLER = 10_000_000
+#: The registers with the addresses of functions, and the names of those.
+_BY_ADDRESS = {
+    at.EQUAL: "are_equal", at.LESS: "is_less", at.COMBINE: "combined", at.GET: "get",
+    at.PUT: "put", at.KEYS: "keys_of", at.HASH: "hash_of", at.BITS: "bits_of_gathered",
+    at.HANDLE: "address_of_handle",
+}  # fmt: skip
+_compiled: dict[str, dict[str, Any]] = {}
 
 
-def entry_point(text: str, name: str) -> int:
-    """The address of the text's function `handle`."""
+def _link(text: str, name: str) -> dict[str, Any]:
+    """The names that a program's text defines and uses. A process compiles it once."""
     if not Backend().compiled or sys.modules["numba"].config.DISABLE_JIT:
         raise InexactError("Numba is missing or switched off")
     if text not in _compiled:
         if sys.stderr is not None:
             print(f"Compiling {name}, which takes some seconds.", file=sys.stderr, flush=True)
-        with interrupts_between_passes():
-            _compiled[text] = _compile(text)
-    from distflow.engines.compiled import native
-
-    return native.address_of(_compiled[text]["handle"])
+        try:
+            with interrupts_between_passes():
+                _compiled[text] = _compile(text)
+        except Exception as error:
+            # As when a version of Numba lacks one of the internals that `native` uses.
+            raise InexactError("Numba could not compile the protocol") from error
+    return _compiled[text]
 
 
 def _compile(text: str) -> dict[str, Any]:
     # Importing these compiles them, or loads them from Numba's cache.
-    from distflow.engines.compiled import loops, native, values
+    from distflow.engines.compiled import containers, loops, native, values
 
-    names: dict[str, Any] = {"inf": inf, "__name__": __name__}
-    for module in (native, values, loops):
-        names |= {key: value for key, value in vars(module).items() if key[0] != "_"}
-    try:
-        # Once Ctrl-C has left the `exec` of a string, Python ends by that signal, caught or not.
-        exec(compile(text, "<compiled protocol>", "exec"), names)
-    except Exception as error:
-        raise InexactError("Numba could not compile the protocol") from error
+    names = vars(native) | vars(values) | vars(loops) | {"inf": inf, "__name__": __name__}
+    names["post"] = native.address_of(loops.post)
+    for name, member in vars(containers).items():
+        if getattr(member, "__module__", None) == containers.__name__:
+            names[name] = native.address_of(member)
+    # Once Ctrl-C has left the `exec` of a string, Python ends by that signal, caught or not.
+    exec(compile(text, "<compiled protocol>", "exec"), names)
     return names
-
-
-_MESSAGES_A_CHUNK, _MOST_WIDE_WINDOWS = 64, 1024
-#: In turns of a loop: a few hundredths of a second, and what one call may take at the worst.
-WORK_A_CALL, _MOST_WORK = 2_000_000, 200_000_000
-#: One handler gets far less, so that an endless loop gives way to Ctrl-C within a second.
-_MOST_A_HANDLER = 10_000_000
 
 
 class Machine:
     def __init__(self, program: Program, setup: Setup) -> None:
         self._program, self._setup = program, setup
         topology, kinds = setup.topology, program.kinds
-        self.registers = np.zeros(at.DRAFT + program.most_values, np.int64)
+        try:
+            text = text_of(program)
+            self.state = State(program, setup.protocols)
+            rows = self.state.rows
+            rows[:, at.FIRST_SLOT], rows[:, at.DEGREE] = topology.offsets[:-1], topology.degrees
+            self.state.read()
+        except RecursionError:
+            raise InexactError("the protocol's code or state is nested too deeply") from None
+        finally:
+            program.refuse_if_blocked()
+        self.names = _link(text, program.protocol.__name__)
+        self.registers, self._arrays = self.state.registers, dict[int, Array]()
         self.address: int = self.registers.ctypes.data
-        self._arrays: dict[int, Array] = {}
-        self.state = State(program, setup.protocols, self.registers)
-        rows = self.hold(at.ROWS, self.state.rows)
-        rows[:, at.MACHINE], rows[:, at.LAST_SENT] = self.address, -1
-        rows[:, at.FIRST_SLOT], rows[:, at.DEGREE] = topology.offsets[:-1], topology.degrees
-        # Before compiling, so that a refusal comes at once.
-        self.state.read()
-        self[at.HANDLE] = entry_point(program.text, program.protocol.__name__)
-        from distflow.engines.compiled import loops, native
-
-        self[at.POST] = native.address_of(loops.post)
+        self.hold(at.ROWS, rows)[:, at.LAST_SENT] = -1
+        for register, name in _BY_ADDRESS.items():
+            self[register] = self.names[name]
         self.slots = self.zeros(at.SLOTS, 2 * topology.links, at.ORDINALS + len(kinds))
         self.slots[:, at.FAR_END] = topology.neighbours << 32 | topology.far_ports
         self[at.N], self[at.KINDS], self[at.STEP] = topology.n, len(kinds), 1
@@ -93,8 +103,8 @@ class Machine:
         self[at.MOST_WORK] = _MOST_WORK + 100 * len(self.slots)
         self[at.MOST_A_HANDLER] = _MOST_A_HANDLER + 100 * int(topology.degrees.max())
         self[at.MOST_IN_FLIGHT] = min(most_in_flight(topology), 2_000_000 + 4 * len(self.slots))
-        self[at.MOST_BITS] = 64 * program.most_values + 1
-        self._sizes = self.zeros(at.SIZES, at.STAGES, len(kinds), self[at.MOST_BITS])
+        most_bits = at.MOST_BITS if program.is_stepped else 64 * program.most_values + 1
+        self._sizes = self.zeros(at.SIZES, most_bits, at.STAGES, len(kinds))
         self._records = self.zeros(at.RECORDS, at.STAGES, at.NAMES, at.RECORD)
         rooms = [setup.rules.sizes.get(kind, (-1, False))[0] for kind in kinds]
         self.hold(at.ROOMS, np.array(rooms, np.int64))
@@ -151,7 +161,7 @@ class Machine:
         for vertex in self._setup.protocols:
             records = vertex._outlet.records  # noqa: SLF001
             for stage, name, amount, keeps_greatest in records:
-                number = self.state.words.word(name) - at.TEXTS if type(name) is str else -1
+                number = self.state.codec.encode(name) - at.TEXTS if type(name) is str else -1
                 is_staged = type(stage) is int and 0 <= stage < at.STAGES
                 if not (is_staged and 0 <= number < at.NAMES and abs(amount) < 1 << 32):
                     raise InexactError("a recorded count is out of range")
@@ -161,33 +171,24 @@ class Machine:
 
     def count_into(self, tally: Tally) -> None:
         kinds, fixed = self._program.kinds, self._setup.rules.fixed_bits
-        for stage, number, bits in np.argwhere(self._sizes).tolist():
+        for bits, stage, number in np.argwhere(self._sizes[: self[at.LONGEST] + 1]).tolist():
             kind = kinds[number]
-            tally.sent[stage, kind, fixed.get(kind, bits)] += int(self._sizes[stage, number, bits])
+            tally.sent[stage, kind, fixed.get(kind, bits)] += int(self._sizes[bits, stage, number])
         tally.by_role[PAYLOAD] = self[at.PAYLOAD]
         for stage, name in np.argwhere(self._records.any(axis=2)).tolist():
             is_summed, total, is_raised, greatest = self._records[stage, name].tolist()
             if is_summed and is_raised:
                 raise InexactError("one count is both added to and raised, so order matters")
-            tally.counters[stage, self.state.words.texts[name]] = total + greatest
-
-
-_NEVER = 1 << 62
+            tally.counters[stage, self.state.codec.texts[name]] = total + greatest
 
 
 class _Run:
     def __init__(self, program: Program, setup: Setup) -> None:
         self.tally, self._program, self._setup = Tally(), program, setup
-        for vertex in setup.protocols if program.is_stepped else ():
-            for field in stepped.FIELDS:
-                setattr(vertex, field, None)
         self._machine = Machine(program, setup)
         self._machine.keep_records_of_python()
         self._machine[at.HALTS] = self._halts()
-        # Importing it compiles it, which the machine has announced.
-        from distflow.engines.compiled import loops
-
-        self._loops = loops
+        self._loops = self._machine.names
 
     def still_active(self) -> str:
         """Who keeps the run from ending, as the direct engine says it."""
@@ -204,14 +205,18 @@ class _Run:
     def _when(self, vertex: int) -> str:
         raise NotImplementedError
 
+    def _hand_back(self) -> None:
+        self._machine.state.write()
+
     def _halts(self) -> int:
         return int((self._machine.state.rows[:, at.HALTED] == at.TRUE).sum())
 
     def _make_room(self) -> None:
         machine = self._machine
         machine[at.WORK] = 0
-        if machine[at.HEAP] > machine[at.HEAP_FULL]:
-            machine.state.write()
+        may_move = machine[at.CONTAINER_SENT_IN] != machine[at.STEP]
+        if machine[at.HEAP] > machine[at.HEAP_FULL] and may_move:
+            self._hand_back()
             machine.state.read()
 
 
@@ -220,8 +225,8 @@ class EventRun(_Run):
         machine, tally, limit = self._machine, self.tally, self._setup.last_round
         machine.set_delays(delays, fifo)
         machine[at.TOO_LATE] = min(limit * TICKS_PER_UNIT + 1, _NEVER) if limit else _NEVER
-        self._loops.start(machine.address)
-        while self._loops.run_events(machine.address, WORK_A_CALL) != at.OVER:
+        self._loops["start"](machine.address)
+        while self._loops["run_events"](machine.address, _WORK_A_CALL) != at.OVER:
             if not monitor.keep_going(0, machine[at.PAYLOAD]):
                 tally.stopped = "interrupted"
                 break
@@ -233,7 +238,12 @@ class EventRun(_Run):
         machine.count_into(tally)
         tally.ticks = int(machine.state.rows[:, at.LAST_EVENT].max())
         tally.loads = machine.slots[:, at.ORDINALS :].sum(axis=1)
-        machine.state.write()
+        self._hand_back()
+        # What `self.now` says in `output()`.
+        times = machine.state.rows[:, at.LAST_EVENT].tolist()
+        for vertex, time in zip(self._setup.protocols, times, strict=True):
+            connect(vertex, effects := NodeEffects(self._setup.rules, len(vertex.ports)))
+            effects.now = time
 
     def _when(self, vertex: int) -> str:
         return f"time {int(self._machine.state.rows[vertex, at.LAST_EVENT]) / TICKS_PER_UNIT}"
@@ -245,10 +255,10 @@ class RoundRun(_Run):
         timing = None if synchrony is None else Timing(synchrony)
         last, has_begun = min(self._setup.last_round or _NEVER, _NEVER), True
         self._prepare(timing is not None)
-        self._loops.start(machine.address)
+        self._loops["start"](machine.address)
         while True:
             pause = min(last, timing.rounds + timing.batch) if timing else last
-            outcome = self._loops.run_rounds(machine.address, WORK_A_CALL, pause, has_begun)
+            outcome = self._loops["run_rounds"](machine.address, _WORK_A_CALL, pause, has_begun)
             now, has_begun = machine[at.STEP], outcome == at.NEW_STEP
             if has_begun:
                 self._begin_step(now)
@@ -272,10 +282,14 @@ class RoundRun(_Run):
         if timing is not None:
             timing.complete(tally)
             tally.drift = timing.drift
-        machine.state.write()
+        self._hand_back()
+
+    def _hand_back(self) -> None:
         vertices: Sequence[Any] = self._setup.protocols
+        now = self._machine[at.STEP]
         for vertex in vertices:
             vertex.round = now
+        super()._hand_back()
 
     def _when(self, vertex: int) -> str:
         return f"round {self.tally.rounds}"
@@ -286,11 +300,12 @@ class RoundRun(_Run):
         machine[at.HAS_ROUNDS] = machine[at.NOW] = 1
         machine[at.NEXT_STEP] = program.columns["_next_step"] if program.is_stepped else 0
         machine.hold(at.AWAKE, machine[at.ROWS] + machine[at.ROW_BYTES] * np.arange(machine[at.N]))
-        machine[at.AWAKE_COUNT] = 0 if program.only_reacts else machine[at.N]
+        only_reacts = program.member("on_round") is RoundProtocol.on_round
+        machine[at.AWAKE_COUNT] = 0 if only_reacts else machine[at.N]
         if is_timed:
             assert issubclass(program.protocol, RoundProtocol)
             machine[at.HALT_TOGETHER] = program.protocol.halts_together
-            log = machine.zeros(at.LOG, 2 * machine[at.MOST_IN_FLIGHT] + WORK_A_CALL, at.LOG_ROW)
+            log = machine.zeros(at.LOG, 2 * machine[at.MOST_IN_FLIGHT] + _WORK_A_CALL, at.LOG_ROW)
             machine[at.LOG_END] = machine[at.LOG] + log.nbytes
 
     def _take_log(self) -> Sent:
@@ -314,23 +329,12 @@ class RoundRun(_Run):
 
     def _begin_step(self, now: int) -> None:
         machine, rows = self._machine, self._machine.state.rows
-        stages, halted = rows[:, at.STAGE].copy(), rows[:, at.HALTED].copy()
-        machine.state.write()
-        try:
-            for vertex in self._setup.protocols:
-                stepped.begin_step(vertex, now, self._program.action_names)
-        except (KeyboardInterrupt, OutsideSubsetError):
-            raise
-        except BaseException as error:
-            raise InexactError("steps() sent a message or raised an error") from error
+        stages = rows[:, at.STAGE].copy()
+        self._hand_back()
+        for vertex, flat in zip(self._setup.protocols, machine.state.steps, strict=True):
+            stepped.begin_step(vertex, flat, self._program.recognizers)
         machine.keep_records_of_python()
         machine.state.read()
         if ((rows[:, at.STAGE] != stages) & (rows[:, at.SENT_IN] == now)).any():
             raise InexactError("a stage changed after a send")
-        if any(
-            vertex.halted and vertex._step is not None  # type: ignore[attr-defined]  # noqa: SLF001
-            for vertex, was in zip(self._setup.protocols, halted, strict=True)
-            if was == at.FALSE
-        ):
-            raise InexactError("steps() halted a vertex and went on")
         machine[at.HALTS] = self._halts()

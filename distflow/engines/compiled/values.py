@@ -1,8 +1,8 @@
 """Python's operators, lists and coins on compiled values.
 
-Each function gives Python's answer, or raises `InexactError`. As in Python, a list is a reference,
-and two names may share one. The coins are those of `protocol.coins`, whose key and count of draws
-are two words of a vertex's row.
+Each function gives Python's answer, or raises `InexactError`. These are compiled into every method
+that uses them, so they reach what is long or rare, in `containers`, by its address. The coins are
+a vertex's `Coins`, whose key and count of draws are two words of its row.
 """
 
 import math
@@ -12,6 +12,7 @@ from distflow.engines.compiled.layout import InexactError
 from distflow.engines.compiled.native import (
     bit_length,
     bits_of,
+    call,
     float_of,
     increase,
     load,
@@ -39,7 +40,10 @@ def known(a: int) -> int:
 
 @native
 def spend(me: int, work: int) -> int:
-    """Compiled code cannot be interrupted, so a loop that may be endless is left to Python."""
+    """`me` is a row or a header.
+
+    Compiled code cannot be interrupted, so a loop that may be endless is left to Python.
+    """
     machine = load(me, at.MACHINE)
     if increase(machine, at.WORK, work) > load(machine, at.WORK_LIMIT):
         raise InexactError("a loop ran too long to be interrupted")
@@ -82,21 +86,37 @@ def are_whole(a: int, b: int) -> bool:
 
 
 @native
+def is_container(a: int) -> bool:
+    return (a >= at.CONTAINERS) & (a < at.FLOATS)
+
+
+@native
+def header(a: int) -> int:
+    if not is_container(a):
+        raise InexactError("a value is not a container")
+    return a - at.CONTAINERS
+
+
+@native
+def address(a: int, operation: int) -> int:
+    """Where to call for an operation on the container `a`."""
+    return int(load(load(header(a), at.MACHINE), operation))
+
+
+@native
 def truth(a: int) -> bool:
     if -at.INTS <= a <= at.NONE:
         return (a != 0) & (a != at.FALSE) & (a != at.NONE)
     if 0 < a < at.FLOATS:
-        return a < at.LISTS or load(a - at.LISTS, at.LENGTH) > 0
+        return a < at.CONTAINERS or load(a - at.CONTAINERS, at.LENGTH) > 0
     return real(a) != 0
 
 
 @native
 def less(a: int, b: int) -> bool:
-    return (
-        a < b
-        if (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS)
-        else real(a) < real(b)
-    )
+    if (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS):
+        return a < b
+    return bool(call(address(a, at.LESS), (a, b))) if is_container(a) else real(a) < real(b)
 
 
 @native
@@ -119,19 +139,29 @@ def equal(a: int, b: int) -> bool:
     if (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS):
         return a == b
     if (at.NONE <= a < at.FLOATS) | (at.NONE <= b < at.FLOATS):
-        require(not (at.LISTS <= a < at.FLOATS and at.LISTS <= b < at.FLOATS))
-        return a == b
+        are_containers = is_container(a) & is_container(b)
+        return a == b or (are_containers and call(address(a, at.EQUAL), (a, b)) == 1)
     return real(a) == real(b)
 
 
 @native
-def add(a: int, b: int) -> int:
-    return fitted(whole(a) + whole(b)) if are_whole(a, b) else boxed(real(a) + real(b))
+def _combined(a: int, b: int, how: int) -> int:
+    return int(call(address(a, at.COMBINE), (a, b, how)))
 
 
 @native
-def subtract(a: int, b: int) -> int:
-    return fitted(whole(a) - whole(b)) if are_whole(a, b) else boxed(real(a) - real(b))
+def add(a: int, b: int, in_place: int) -> int:
+    if are_whole(a, b):
+        return fitted(whole(a) + whole(b))
+    return _combined(a, b, at.PLUS + in_place) if is_container(a) else boxed(real(a) + real(b))
+
+
+@native
+def subtract(a: int, b: int, in_place: int) -> int:
+    if are_whole(a, b):
+        return fitted(whole(a) - whole(b))
+    how = at.DIFFERENCE + in_place
+    return _combined(a, b, how) if is_container(a) else boxed(real(a) - real(b))
 
 
 @native
@@ -189,12 +219,16 @@ def shift_right(a: int, b: int) -> int:
 
 
 @native
-def bit_and(a: int, b: int) -> int:
+def bit_and(a: int, b: int, in_place: int) -> int:
+    if is_container(a):
+        return _combined(a, b, at.INTERSECTION + in_place)
     return (whole(a) & whole(b)) + (at.FALSE if min(a, b) >= at.FALSE else 0)
 
 
 @native
-def bit_or(a: int, b: int) -> int:
+def bit_or(a: int, b: int, in_place: int) -> int:
+    if is_container(a):
+        return _combined(a, b, at.UNION + in_place)
     return (whole(a) | whole(b)) + (at.FALSE if min(a, b) >= at.FALSE else 0)
 
 
@@ -215,143 +249,113 @@ def truncated(a: int) -> int:
 
 
 @native
-def header(a: int) -> int:
-    if not at.LISTS <= a < at.FLOATS:
-        raise InexactError("a value is not a list")
-    return a - at.LISTS
-
-
-@native
 def length(a: int) -> int:
     return int(load(header(a), at.LENGTH))
 
 
 @native
-def _place(a: int, index: int) -> int:
+def type_of(a: int) -> int:
+    return int(load(header(a), at.TYPE))
+
+
+@native
+def place_of(a: int, index: int) -> int:
     size, index = length(a), whole(index)
     if not -size <= index < size:
         raise InexactError("an index is out of range")
-    return int(load(a - at.LISTS, at.ITEMS) + at.WORD * (index + size if index < 0 else index))
+    return int(load(header(a), at.ITEMS) + at.WORD * (index + size if index < 0 else index))
 
 
 @native
 def item(a: int, index: int) -> int:
-    return int(load(_place(a, index), 0))
+    if type_of(a) > at.TUPLE:
+        return int(call(address(a, at.GET), (a, index, at.UNSET)))
+    return int(load(place_of(a, index), 0))
 
 
 @native
 def set_item(value: int, a: int, index: int) -> int:
-    require(load(header(a), at.FROZEN) == 0)
-    store(_place(a, index), 0, value)
-    return at.NONE
+    if type_of(a) != at.LIST:
+        return int(call(address(a, at.PUT), (a, index, value)))
+    return int(store(place_of(a, index), 0, value))
 
 
 @native
-def _allocate(me: int, words: int) -> int:
-    machine = load(me, at.MACHINE)
-    end: int = increase(machine, at.HEAP, at.WORD * words)
-    if end > load(machine, at.HEAP_END):
-        raise InexactError("the lists outgrew their memory")
-    return end - at.WORD * words
+def members(a: int, in_any_order: bool) -> int:
+    """A list or tuple of what a loop over it meets."""
+    return a if type_of(a) <= at.TUPLE else call(address(a, at.KEYS), (a, int(in_any_order)))
 
 
 @native
-def filled(me: int, value: int, count: int) -> int:
-    size = max(0, whole(count))
-    new = _allocate(me, at.HEADER + size)
-    store(new, at.LENGTH, size)
-    store(new, at.ROOM, size)
-    store(new, at.ITEMS, new + at.WORD * at.HEADER)
-    store(new, at.FROZEN, 0)
-    for index in range(size):
-        store(new, at.HEADER + index, value)
-    return at.LISTS + new
-
-
-@native
-def empty(me: int, room: int) -> int:
-    new = filled(me, 0, room)
-    store(header(new), at.LENGTH, 0)
-    return new
-
-
-@native
-def append(me: int, a: int, value: int) -> int:
-    """It returns the list."""
-    head, size = header(a), length(a)
-    require(load(head, at.FROZEN) == 0)
-    if size == load(head, at.ROOM):
-        moved = _allocate(me, store(head, at.ROOM, 2 * size + 4))
-        for index in range(size):
-            store(moved, index, load(load(head, at.ITEMS), index))
-        store(head, at.ITEMS, moved)
-    store(load(head, at.ITEMS), size, value)
-    store(head, at.LENGTH, size + 1)
+def checked(a: int, lowest_type: int, highest_type: int) -> int:
+    require(lowest_type <= type_of(a) <= highest_type)
     return a
 
 
 @native
-def pop(me: int, a: int, index: int) -> int:
-    require(load(header(a), at.FROZEN) == 0)
-    place, last = _place(a, index), _place(a, -1)
-    value: int = load(place, 0)
-    spend(me, (last - place) // at.WORD)
-    for address in range(place, last, at.WORD):
-        store(address, 0, load(address, 1))
-    increase(header(a), at.LENGTH, -1)
-    return value
+def allocate(me: int, words: int) -> int:
+    machine = load(me, at.MACHINE)
+    end: int = increase(machine, at.HEAP, at.WORD * words)
+    if end > load(machine, at.HEAP_END):
+        raise InexactError("the containers outgrew their memory")
+    return end - at.WORD * words
 
 
 @native
-def find(me: int, value: int, a: int) -> int:
-    """The value's first index, or else the length."""
-    index = 0
-    while index < length(a) and not equal(item(a, index), value):
-        index += 1
-    spend(me, index)
-    return index
+def empty(me: int, room: int, type_: int) -> int:
+    head = allocate(me, at.HEADER + room)
+    store(head, at.MACHINE, load(me, at.MACHINE))
+    store(head, at.LENGTH, 0)
+    store(head, at.ROOM, room)
+    store(head, at.ITEMS, head + at.WORD * at.HEADER)
+    store(head, at.TYPE, type_)
+    return at.CONTAINERS + head
 
 
 @native
-def contains(me: int, value: int, a: int) -> bool:
-    return find(me, value, a) < length(a)
+def with_item(a: int, value: int) -> int:
+    """Add to a list or tuple that has room, and return it."""
+    store(load(header(a), at.ITEMS), increase(header(a), at.LENGTH, 1) - 1, value)
+    return a
 
 
 @native
-def index_of(me: int, a: int, value: int) -> int:
-    index = find(me, value, a)
-    require(index < length(a))
-    return index
+def filled(me: int, value: int, count: int) -> int:
+    a = empty(me, max(0, whole(count)), at.LIST)
+    for index in range(store(header(a), at.LENGTH, load(header(a), at.ROOM))):
+        store(header(a), at.HEADER + index, value)
+    return a
 
 
 @native
-def occurrences(me: int, a: int, value: int) -> int:
-    spend(me, length(a))
-    count = 0
-    for index in range(length(a)):
-        count += equal(item(a, index), value)
-    return count
-
-
-@native
-def remove(me: int, a: int, value: int) -> int:
-    pop(me, a, find(me, value, a))
+def append(a: int, value: int) -> int:
+    head, size = header(checked(a, at.LIST, at.LIST)), length(a)
+    if size == load(head, at.ROOM):
+        moved = allocate(head, store(head, at.ROOM, 2 * size + 4))
+        for index in range(size):
+            store(moved, index, load(load(head, at.ITEMS), index))
+        store(head, at.ITEMS, moved)
+    with_item(a, value)
     return at.NONE
 
 
 @native
-def insert_sorted(me: int, items: int, keys: int, value: int, key: int) -> int:
-    """Put a value after all whose keys are no greater."""
-    index = length(items)
-    append(me, items, value)
-    append(me, keys, key)
-    while index and less(key, item(keys, index - 1)):
-        set_item(item(items, index - 1), items, index)
-        set_item(item(keys, index - 1), keys, index)
-        index -= 1
-    set_item(value, items, index)
-    set_item(key, keys, index)
-    return spend(me, length(items) - index)
+def size(a: int, is_gathered: bool) -> int:
+    """Its bits in a message."""
+    if -at.INTS <= a < at.INTS:
+        return int(bit_length(abs(a) | 1) + (a < 0))
+    if is_gathered and is_container(a):
+        return int(call(address(a, at.BITS), (a,)))
+    return 1 if at.FALSE <= a <= at.NONE or abs(real(a)) == math.inf else 64
+
+
+@native
+def assigning(me: int, column: int, flags: int, flag: int) -> int:
+    """List an attribute for Python to take back, in the order of first assignment. Returns `me`."""
+    if not load(me, flags) & flag:
+        increase(me, flags, flag)
+        store(increase(load(me, at.MACHINE), at.ASSIGNED, at.WORD), -1, me + at.WORD * column)
+    return me
 
 
 _GOLDEN_RATIO, _FIRST, _SECOND = (
