@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from distflow.protocol.base import EventProtocol, RoundProtocol
     from distflow.protocol.checks import Check
     from distflow.protocol.stepped import Broadcast, Convergecast, Step, SteppedProtocol
+    from distflow.protocol.vertex import SELF
     from distflow.running.result import Result
     from distflow.studies.compare import Comparison
     from distflow.studies.sweeps.driver import Sweep
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from distflow.synchronizers.base import Synchronizer
 
 __all__ = [
+    "SELF",
     "Broadcast",
     "Check",
     "Comparison",
@@ -83,6 +85,7 @@ _HOMES = {
     "maxflow.protocols.flow": ("FlowProtocol",),
     "maxflow.protocols.goldberg": ("Goldberg",),
     "protocol.stepped": ("Broadcast", "Convergecast", "Step", "SteppedProtocol"),
+    "protocol.vertex": ("SELF",),
     "running.result": ("Result",),
 }
 

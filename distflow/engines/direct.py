@@ -2,18 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from math import inf
 from operator import itemgetter
 
 import numpy as np
 
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
-from distflow.kernel.nodes import RoundNode, has_own_round, measured_after, promise_broken
+from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
 from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD, Inbox, numbered, tick
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import RoundProtocol
+from distflow.protocol.base import RoundProtocol, next_busy_round
 
 _COLUMNS = 5
 _MOST_NUMBERS = _COLUMNS * 20_000
@@ -117,7 +118,7 @@ class RoundLoop(System):
         self._log = SendLog(topology, synchrony)
         self._inboxes: defaultdict[int, Inbox] = defaultdict(list)
         self._must_halt_together = synchrony is not None and first.halts_together
-        self._only_reacts = type(first).on_round is RoundProtocol.on_round
+        self._only_reacts = type(first).on_round is RoundProtocol.on_round or setup.rules.has_run
         #: The round that is running, or that ran last.
         self.round = 0
 
@@ -204,7 +205,6 @@ class RoundLoop(System):
     def _awake_among(self, stepped: Iterable[int]) -> Sequence[int]:
         """Those that have something to do in a round without messages."""
         protocols = self._protocols
-        awake = [vertex for vertex in stepped if not protocols[vertex].halted]
         if self._only_reacts:
-            return [vertex for vertex in awake if has_own_round(protocols[vertex])]
-        return awake
+            return [vertex for vertex in stepped if next_busy_round(protocols[vertex]) < inf]
+        return [v for v in stepped if not protocols[v].halted or self.nodes[v].effects.to_self]

@@ -9,16 +9,19 @@ from typing import Any, Self
 import attrs
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
-from distflow.kernel.packets import HEADER_BITS, SIGNAL, TIMER, Packet, Send
+from distflow.kernel.packets import HEADER_BITS, PAYLOAD, SIGNAL, TIMER, Packet, Send
 from distflow.protocol.base import Effects, Protocol, Timer, handlers_of, number_of
+from distflow.protocol.coroutines import WAKE_UP, AllKinds, is_kind
 from distflow.protocol.stepped import CONTROL
-from distflow.protocol.vertex import Vertex
+from distflow.protocol.vertex import SELF, Vertex
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.usercode.blame import Site
 from distflow.usercode.sizes import value_bits
 
 _MOST_PENDING = 100_000
+#: Without rounds, a message to oneself is a timer of this delay, for which the links draw one.
+TO_SELF = 0
 
 
 class Timers:
@@ -33,15 +36,13 @@ class Timers:
         self.changes: list[tuple[int, int | None]] = []
         self._started = 0
 
-    def start(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
-        ticks = in_ticks(delay)
-        if ticks is None:
-            raise SimulationError(f"a timer's delay must be a number above 0, not {quoted(delay)}")
+    def start(self, ticks: int, kind: str, values: tuple[Any, ...]) -> Timer:
         if len(self.pending) == _MOST_PENDING:
             cause = f"{_MOST_PENDING:,} timers are pending; they seem to multiply without end"
             raise SimulationError(cause, kind="endless")
         number = self._started = self._started + 1
-        self.pending[number] = TIMER, 0, number, kind, 0, values
+        # Only a message has an ordinal.
+        self.pending[number] = TIMER, 0, number, kind, number if ticks == TO_SELF else 0, values
         self.changes.append((number, ticks))
         return Timer(number)
 
@@ -75,7 +76,7 @@ class Rules:
     @classmethod
     def of(cls, protocol: type[Protocol], **rules: Any) -> Self:
         made = cls(handlers_of(protocol), **rules)
-        if unhandled := made.fixed_bits.keys() - made.handlers.keys():
+        if unhandled := [kind for kind in made.fixed_bits if not made.takes(kind)]:
             raise SimulationError(f"message_bits names {min(unhandled)!r}, which has no handler")
         return made
 
@@ -87,9 +88,29 @@ class Rules:
             kind: (room, kind in self.fixed_bits) for kind, room in rooms.items() if room <= limit
         }
 
+    @property
+    def has_run(self) -> bool:
+        return isinstance(self.handlers, AllKinds)
+
+    def takes(self, kind: str) -> bool:
+        return kind in self.handlers or (self.has_run and is_kind(kind))
+
+    def size_without_room(self, kind: str, values: tuple[Any, ...], needed: int) -> int:
+        """The size of a message that `sizes` has no room for, if it may be sent after all."""
+        if kind in ("start", "round"):
+            raise SimulationError(f"on_{kind} is not a handler, so choose another kind")
+        if self.has_run and not self.takes(kind):
+            raise SimulationError(f"a kind is a name other than sync and total, not {quoted(kind)}")
+        if not self.takes(kind):
+            raise SimulationError(f"nobody handles {kind!r} messages; define on_{kind}(self, port)")
+        bits = self.fixed_bits.get(kind, needed)
+        if needed > bits:
+            raise SimulationError(f"a {kind!r} message needs {needed} bits, but declares {bits}")
+        self._check_size(f"{kind!r} message", bits)
+        return bits
+
     def check_signal_size(self, name: str, bits: int) -> None:
-        if self.max_message_bits is not None and HEADER_BITS + bits > self.max_message_bits:
-            raise SimulationError(self._over_the_limit(f"{name!r} signal", bits))
+        self._check_size(f"{name!r} signal", bits)
 
     def check_congestion(self, sends: list[Send]) -> None:
         """Compare a vertex's sends of one round with the CONGEST model's limit."""
@@ -106,22 +127,12 @@ class Rules:
                 kind="congestion",
             )
 
-    def objection(self, kind: str, needed: int) -> str:
-        """Why a message that has no room cannot be sent."""
-        if kind in ("start", "round"):
-            return f"on_{kind} is not a handler, so choose another kind"
-        if kind not in self.handlers:
-            return f"nobody handles {kind!r} messages; define on_{kind}(self, port)"
-        bits = self.fixed_bits.get(kind, needed)
-        if needed > bits:
-            return f"a {kind!r} message needs {needed} bits, but declares {bits}"
-        return self._over_the_limit(f"{kind!r} message", bits)
-
-    def _over_the_limit(self, what: str, bits: int) -> str:
-        return (
-            f"a {what} has {HEADER_BITS + bits} bits with its header, "
-            f"over the limit of {self.max_message_bits}"
-        )
+    def _check_size(self, what: str, bits: int) -> None:
+        if self.max_message_bits is not None and HEADER_BITS + bits > self.max_message_bits:
+            raise SimulationError(
+                f"a {what} has {HEADER_BITS + bits} bits with its header, "
+                f"over the limit of {self.max_message_bits}"
+            )
 
 
 class NodeEffects(Effects):
@@ -146,15 +157,29 @@ class NodeEffects(Effects):
         return unscale(self.now, TICKS_PER_UNIT)
 
     def set_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
-        if kind not in self._rules.handlers:
+        if kind is not WAKE_UP and not self._rules.takes(kind):
             raise SimulationError(f"nobody handles {kind!r} timers; define on_{kind}(self, port)")
         # Like a message, a timer holds only values that cannot change.
         value_bits(value for value in values if not isinstance(value, Timer))
         return self._start_timer(delay, kind, values)
 
     def _start_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
+        ticks = in_ticks(delay)
+        if ticks is None:
+            raise SimulationError(f"a timer's delay must be a number above 0, not {quoted(delay)}")
         self.timers = self.timers or Timers()
-        return self.timers.start(delay, kind, values)
+        return self.timers.start(ticks, kind, values)
+
+    def send_to_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
+        # A send over no port keeps a message's rules, and counts as activity but not as a message.
+        self.send((), kind, values)
+        if in_round is None:
+            self.sends.pop()
+            self.timers = self.timers or Timers()
+            self.timers.start(TO_SELF, kind, values)
+        else:
+            self.to_self = self.to_self or []
+            self.to_self.append((SELF, (PAYLOAD, in_round, len(self.to_self), kind, 0, values)))
 
     def cancel_timer(self, timer: object) -> None:
         number = number_of(timer)
@@ -173,7 +198,7 @@ class NodeEffects(Effects):
             needed = value_bits(values)
         room, fixed = self._rules.sizes.get(kind, _NO_ROOM)
         if needed > room:
-            raise SimulationError(self._rules.objection(kind, needed))
+            room, fixed = self._rules.size_without_room(kind, values, needed), True
         if len(self.sends) > self._most_sends:
             cause = f"over {_MOST_SENDS_AT_ONCE:,} sends at once; they seem to multiply without end"
             raise SimulationError(cause, kind="endless")

@@ -7,6 +7,7 @@ a window at once, in any order, with the same result.
 
 import heapq
 from array import array
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -92,6 +93,7 @@ class Links:
         self._loads = [0] * len(self._ends)
         #: On FIFO links, each one's latest arrival so far, which no message may come before.
         self._latest = [0] * len(self._ends) if fifo else None
+        self._latest_to_self = Counter[int]()
         #: Without rounds: each kind's next ordinal on each link, and its keys.
         self._by_kind: dict[str, tuple[list[int], _Keys]] = {}
         # An array, since a tuple's numbers would lie scattered beyond the processor's cache.
@@ -112,6 +114,14 @@ class Links:
 
     def time_of_timer(self, now: int, vertex: int, number: int, delay: int) -> int:
         return now + delay
+
+    def delay_to_self(self, now: int, vertex: int, packet: Packet) -> int:
+        """It is drawn as for the vertex's first link, and keeps its order if links do."""
+        first, end = self._offsets[vertex : vertex + 2]
+        arrival = now + self._delay(self._ends[first][2] if first < end else 1, packet)
+        if self._latest is not None:
+            arrival = self._latest_to_self[vertex] = max(arrival, self._latest_to_self[vertex])
+        return arrival - now
 
     def close_window(self) -> None:
         """All nodes have taken their events of a window."""

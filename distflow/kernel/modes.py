@@ -5,10 +5,11 @@ from collections.abc import Iterable, Sequence
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.fault_models import NEVER
-from distflow.kernel.nodes import EventNode, RoundNode, SynchronizedNode, has_own_round
+from distflow.kernel.nodes import EventNode, RoundNode, SynchronizedNode
 from distflow.kernel.packets import NO_PORT, Event, Send, tick, ticks
 from distflow.kernel.simulation import Setup, Simulation
 from distflow.kernel.tally import RoundClock
+from distflow.protocol.base import has_own_round
 from distflow.synchronizers.base import Plan, Synchronizer
 from distflow.usercode.blame import Site, site_in
 
@@ -102,7 +103,7 @@ class Synchronized(Simulation):
         self._end_with(waiting, hint, self._synchronizer.acknowledges)
         unread = any(node.has_unread for node in alive.values())
         if not tally.stopped and (unread or not self.all_halted()):
-            protocols = [node.protocol for node in alive.values() if not node.protocol.halted]
+            protocols = [node.protocol for node in alive.values()]
             if unread or not tally.has_met_a_fault or any(map(has_own_round, protocols)):
                 tally.stopped = "max-rounds"
             self._end_with(list(self.not_halted()))
@@ -160,7 +161,7 @@ class EventDriven(Simulation):
 
     def _finish(self) -> None:
         self.tally.ticks = max(node.effects.now for node in self.nodes)
-        self._end_with(list(self.not_halted()), "; a vertex that is done must call self.halt()")
+        self._end_with(list(self.not_halted()))
 
     def _when(self, vertex: int) -> str:
         return f"time {self.nodes[vertex].effects.now / TICKS_PER_UNIT}"

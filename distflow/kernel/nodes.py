@@ -12,8 +12,10 @@ from functools import lru_cache
 
 from distflow.kernel.effects import NodeEffects, Rules, SynchronizedEffects
 from distflow.kernel.packets import ACK, CRASH, PAYLOAD, SIGNAL, TICK, TIMER, Event, Inbox, Packet
+from distflow.protocol import coroutines
 from distflow.protocol.base import Protocol, RoundProtocol, connect
 from distflow.protocol.stepped import CONTROL
+from distflow.protocol.vertex import SELF
 from distflow.support.errors import SimulationError
 from distflow.synchronizers.base import Role, Synchronizer
 from distflow.usercode.sizes import words_in
@@ -26,11 +28,6 @@ _MEASURE_EVERY = 127
 def measured_after(step: int) -> int:
     """The next round, or event, at which words are measured: 1, 2, 4, ... and every 127th."""
     return min(1 << step.bit_length(), (step // _MEASURE_EVERY + 1) * _MEASURE_EVERY)
-
-
-def has_own_round(protocol: RoundProtocol) -> bool:
-    """Whether it may act in a round without messages. It may have assigned itself `on_round`."""
-    return getattr(protocol.on_round, "__func__", None) is not RoundProtocol.on_round
 
 
 def promise_broken() -> SimulationError:
@@ -80,6 +77,11 @@ class Node(ABC):
         words = words_in(state, self._rules.word_bits) + 2 * len(waiting)
         self.most_words = max(self.most_words, words)
 
+    def _start(self) -> None:
+        self.protocol.on_start()
+        if self._rules.has_run:
+            coroutines.start(self.protocol)
+
     def _end_timer(self, number: int) -> None:
         assert self.effects.timers is not None
         del self.effects.timers.pending[number]
@@ -95,7 +97,7 @@ class EventNode(Node):
         self._events = 0
 
     def step(self, event: Event) -> bool:
-        time, _, port, (role, _, number, kind, _, values) = event
+        time, _, port, (role, _, number, kind, ordinal, values) = event
         if role == CRASH:
             self.has_crashed = True
             return False
@@ -107,10 +109,10 @@ class EventNode(Node):
             else:
                 self._rules.handlers[kind](self.protocol, port, *values)
         elif role == TICK:
-            self.protocol.on_start()
+            self._start()
         else:
             self._end_timer(number)
-            self._rules.handlers[kind](self.protocol, None, *values)
+            self._rules.handlers[kind](self.protocol, SELF if ordinal else None, *values)
         self._events += 1
         if self._events >= self._measure_at:
             if not self._rules.measures_every_step:
@@ -163,15 +165,22 @@ class RoundNode(Node):
                 self.last_sent = round_number
             if self._rules.congest is not None:
                 self._rules.check_congestion(self.effects.sends)
+            if self.effects.to_self:
+                if protocol.halted and protocol.halts_together:
+                    raise promise_broken()
+                # So the next round takes the slow way, and other rounds need not ask.
+                self._measure_at = 0
         return False
 
     def _begin_measured_round(self) -> None:
         """Measure, and start the protocol in round 1. To measure each step, read the inbox too."""
         every_step = self._rules.measures_every_step
+        self.inbox += self.effects.to_self
+        self.effects.to_self = ()
         if every_step or measured_after(self.round - 1) == self.round:
             self.measure(self.inbox)
         if self.round == 1:
-            self.protocol.on_start()
+            self._start()
         if not every_step:
             self._measure_at = measured_after(self.round)
             return

@@ -13,7 +13,7 @@ import attrs
 from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
-from distflow.kernel.effects import Rules, Timers
+from distflow.kernel.effects import TO_SELF, Rules, Timers
 from distflow.kernel.fault_models import NEVER
 from distflow.kernel.faults import Faults, waits
 from distflow.kernel.links import Links
@@ -22,7 +22,8 @@ from distflow.kernel.observer import Monitor, Observer
 from distflow.kernel.packets import ACK, NO_PORT, TIMER, Event, Packet, crash, tick, ticks
 from distflow.kernel.tally import Tally
 from distflow.kernel.unreliable_links import UnreliableLinks
-from distflow.protocol.base import Protocol
+from distflow.protocol.base import Protocol, has_own_round, is_done
+from distflow.protocol.coroutines import deadlock_details
 from distflow.support.amounts import format_amount, simplest, unscale
 from distflow.support.errors import SimulationError, quoted
 from distflow.usercode.blame import Site, describe_fault, site_of
@@ -62,16 +63,29 @@ class System:
 
     def not_halted(self) -> Iterator[int]:
         nodes = enumerate(self.nodes)
-        return (at for at, node in nodes if not (node.protocol.halted or node.has_crashed))
+        return (at for at, node in nodes if not (is_done(node.protocol) or node.has_crashed))
 
     def is_over(self, round_number: int, in_flight: bool) -> bool:
         """Whether a run in lock-step ends with this round."""
         self.tally.rounds, self.tally.ticks = round_number, round_number * TICKS_PER_UNIT
         if not in_flight and self.all_halted():
             return True
+        if not in_flight and self.setup.rules.has_run and not self.tally.has_met_a_fault:
+            alone = (has_own_round(self.nodes[vertex].protocol) for vertex in self.not_halted())
+            if not any(alone):
+                raise self.deadlock([*self.not_halted()])
         if round_number == self.setup.last_round:
             self.tally.stopped = "max-rounds"
         return bool(self.tally.stopped)
+
+    def deadlock(self, waiting: list[int], hint: str | None = None) -> SimulationError:
+        cause = f"deadlock: nothing is in flight, but it and {len(waiting) - 1} more still wait"
+        if hint is None:
+            names = self.setup.names
+            hint = deadlock_details({names[at]: self.nodes[at].protocol for at in waiting})
+        error = self.error_at(waiting[0], SimulationError(cause + hint, kind="deadlock"))
+        error.vertices = tuple(waiting)
+        return error
 
     def measure_words(self, changed: Iterable[int]) -> None:
         for vertex in changed:
@@ -84,11 +98,11 @@ class System:
 
     def still_active(self) -> str:
         """Who keeps a run from ending."""
-        activity = [(not node.protocol.halted, node.last_sent) for node in self.nodes]
+        activity = [(not is_done(node.protocol), node.last_sent) for node in self.nodes]
         for crashed in self.tally.crashed:
             activity[crashed] = False, -2
         vertex = activity.index(max(activity))
-        halted = self.nodes[vertex].protocol.halted
+        halted = is_done(self.nodes[vertex].protocol)
         return self.describe(vertex, "it still sends" if halted else "it has not halted")
 
     def check_in_flight_limit(self, in_flight: int) -> None:
@@ -112,7 +126,9 @@ class System:
 
     def describe(self, vertex: int, cause: BaseException | str) -> str:
         error = None if isinstance(cause, str) else cause
-        site = None if getattr(cause, "kind", None) == "synchronizer" else self._site(vertex, error)
+        kind = getattr(cause, "kind", None)
+        has_no_site = kind == "synchronizer" or (kind == "deadlock" and self.setup.rules.has_run)
+        site = None if has_no_site else self._site(vertex, error)
         where = f"vertex {quoted(self.setup.names[vertex])}, {self._when(vertex)}"
         return describe_fault(where, cause, site)
 
@@ -222,7 +238,9 @@ class Simulation(System, ABC):
     def _finish(self) -> None:
         """Complete the tally."""
 
-    def _end_with(self, waiting: list[int], hint: str = "", acknowledges: bool = False) -> None:
+    def _end_with(
+        self, waiting: list[int], hint: str | None = None, acknowledges: bool = False
+    ) -> None:
         """The run is over. Any vertex that still waits is blocked by a fault, or deadlocked."""
         tally = self.tally
         if not waiting or tally.stopped == "interrupted":
@@ -231,10 +249,7 @@ class Simulation(System, ABC):
             tally.faults.waits = waits({*waiting}, tally.faults, self.setup.topology, acknowledges)
             tally.stopped = tally.stopped or "blocked"
         elif not tally.stopped:
-            cause = f"deadlock: nothing is in flight, but it and {len(waiting) - 1} more still wait"
-            error = self.error_at(waiting[0], SimulationError(cause + hint, kind="deadlock"))
-            error.vertices = tuple(waiting)
-            raise error
+            raise self.deadlock(waiting, hint)
 
     def _crash(self, time: int, vertex: int) -> None:
         node = self.nodes[vertex]
@@ -263,6 +278,8 @@ class Simulation(System, ABC):
                     if event < (window_ends,):
                         self._heap += self._ahead
             elif number in timers.pending:
+                if delay == TO_SELF:
+                    delay = links.delay_to_self(now, vertex, timers.pending[number])
                 if role == TIMER and delay < self._harmless_delay and self.setup.stops_spinning:
                     self._count_spin(vertex, timers.pending[number], delay)
                 time = links.time_of_timer(now, vertex, number, delay)

@@ -5,13 +5,15 @@ A protocol object is one vertex. A message of kind "token" arrives as a call to 
 """
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from operator import index
-from typing import Any, ClassVar, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
+from distflow.protocol import coroutines
 from distflow.protocol.checks import Check, FinishedRun, Overview, Snapshot
-from distflow.protocol.vertex import Coins, Vertex, coins_of
+from distflow.protocol.vertex import SELF, Coins, Vertex, coins_of
 from distflow.support.amounts import Exact
 from distflow.support.errors import SimulationError, quoted
 
@@ -59,7 +61,7 @@ class Effects:
     a subclass.
     """
 
-    __slots__ = ("records", "sends")
+    __slots__ = ("records", "sends", "to_self")
     #: Known only to the effects that a synchronizer is given.
     vertex: Vertex
 
@@ -67,9 +69,14 @@ class Effects:
         #: What the current step has sent and recorded.
         self.sends: list[Any] = []
         self.records: list[Record] = []
+        #: What a round protocol has sent to itself, until the next round.
+        self.to_self: Any = ()
 
     def send(self, ports: Sequence[int], kind: str, values: tuple[Any, ...]) -> None:
         raise SimulationError("a vertex cannot send before on_start")
+
+    def send_to_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
+        self.send((), kind, values)
 
     def set_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> object:
         raise SimulationError("a vertex cannot set a timer before on_start")
@@ -116,9 +123,22 @@ class Protocol:
     initial_knowledge: ClassVar[tuple[str, ...]] = ()
     #: The lists in its state that have an entry for each port. The replay page tabulates them.
     per_port: ClassVar[tuple[str, ...]] = ()
-    _not_state: ClassVar[tuple[str, ...]] = ("vertex", "ports", "round", "halts_together")
+    #: Whether a vertex counts as halted once nothing is in flight or pending, as a server does.
+    ends_when_quiet = False
+    _not_state: ClassVar[tuple[str, ...]] = (
+        *("vertex", "ports", "round", "halts_together", "ends_when_quiet"),
+    )
+    _has_rounds: ClassVar[bool] = False
     #: This vertex's own generator. It takes no words until it is used.
     random = _OwnCoins()
+
+    if TYPE_CHECKING:
+        receive, sleep, next_round = coroutines.receive, coroutines.sleep, coroutines.next_round
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if coroutines.has_run(cls):
+            coroutines.equip(cls, RoundProtocol.on_round)
 
     def __init__(self, vertex: Vertex) -> None:
         self.vertex = vertex
@@ -134,11 +154,15 @@ class Protocol:
         """Called once, before anything else."""
 
     def send(self, port: int, kind: str, *values: Any) -> None:
-        if type(port) is not int or port not in self.ports:
+        if type(port) is int and port in self.ports:
+            self._outlet.send((port,), kind, values)
+        elif port is SELF:
+            in_round = self.round if isinstance(self, RoundProtocol) else None
+            self._outlet.send_to_self(kind, values, in_round)
+        else:
             raise SimulationError(
                 f"there is no port {port!r}; this vertex has 0 to {len(self.ports) - 1}"
             )
-        self._outlet.send((port,), kind, values)
 
     def send_all(self, kind: str, *values: Any) -> None:
         self._outlet.send(self.ports, kind, values)
@@ -160,13 +184,16 @@ class Protocol:
         self._outlet.records.append((self.stage, name, index(amount), True))
 
     def output(self) -> Any:
-        """This vertex's part of the answer."""
-        return None
+        """This vertex's part of the answer. By default, what `run` returned."""
+        routine = coroutines.routine_of(self)
+        return None if routine is None else routine.result
 
     def state(self) -> dict[str, Any]:
-        """A copy of what invariants and traces see. By default, the public attributes."""
+        """A copy of what invariants and traces see. By default, the public variables."""
         protocol: type = type(self)
         values = _class_defaults(protocol) | vars(self)
+        if routine := coroutines.routine_of(self):
+            values = routine.shown_beside(values, self)
         return {
             name: _copied(value)
             for name, value in values.items()
@@ -221,9 +248,14 @@ class RoundProtocol(Protocol):
     halts_together: ClassVar[bool] = False
     #: The current round, from 1.
     round = 0
+    _has_rounds = True
 
     def on_round(self) -> None:
         pass
+
+    def _idle_until(self) -> float:
+        """Unless a message comes, `on_round` does nothing before this round, which may be inf."""
+        return self.round + 1
 
 
 class _Clock:
@@ -241,7 +273,7 @@ class EventProtocol(Protocol):
 
     #: "fifo" or "reordering", unless `--links` says otherwise.
     links: ClassVar[str] = "reordering"
-    _not_state = ("vertex", "ports", "links")
+    _not_state = ("vertex", "ports", "links", "ends_when_quiet")
     #: The time of the event that is being handled.
     now = _Clock()
 
@@ -259,6 +291,34 @@ def state_of(protocol: Protocol) -> dict[str, Any]:
     """Its `state()`, though `state` is also what many a textbook calls a vertex's variable."""
     method = type(protocol).state
     return (method if callable(method) else Protocol.state)(protocol)
+
+
+def next_busy_round(protocol: RoundProtocol) -> float:
+    """The first round in which a vertex may act if no neighbour sends to it, or else inf."""
+    if protocol._outlet.to_self:
+        return protocol.round + 1
+    # It may have assigned itself `on_round`.
+    if protocol.halted or getattr(protocol.on_round, "__func__", None) is RoundProtocol.on_round:
+        return math.inf
+    return type(protocol)._idle_until(protocol)
+
+
+def has_own_round(protocol: Protocol) -> bool:
+    return isinstance(protocol, RoundProtocol) and next_busy_round(protocol) < math.inf
+
+
+def is_done(protocol: Protocol) -> bool:
+    """Whether the run may end as far as this vertex goes, once no message or timer is pending."""
+    if protocol.halted:
+        return not protocol._outlet.to_self
+    return protocol.ends_when_quiet is True and not has_own_round(protocol)
+
+
+def may_end_when_quiet(protocol: type[Protocol]) -> bool:
+    """Its class says so, or some of its vertices may."""
+    return protocol.ends_when_quiet is True or any(
+        "ends_when_quiet" in method.__code__.co_names for method in coroutines.methods_of(protocol)
+    )
 
 
 def is_initialized(protocol: Protocol) -> bool:
@@ -292,9 +352,13 @@ def _copied(value: Any) -> Any:
 
 def handlers_of(protocol: type[Protocol]) -> dict[str, Any]:
     """Each kind of message that a protocol takes, with its handler."""
-    return {
+    own = {
         name.removeprefix("on_"): getattr(protocol, name)
         for name in dir(protocol)
         if name.startswith("on_") and name not in _NOT_HANDLERS
         if callable(getattr(protocol, name))
     }
+    if not coroutines.has_run(protocol):
+        return own
+    named = {kind: coroutines.handler_for(kind) for kind in coroutines.kinds_named_in(protocol)}
+    return coroutines.AllKinds(sorted((named | own).items()))

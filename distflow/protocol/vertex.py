@@ -5,7 +5,9 @@ Little of it is worked out until a vertex asks.
 
 import hashlib
 import operator
+import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, MutableSequence, Sequence
+from enum import IntEnum
 from functools import cached_property
 from random import Random
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, cast
@@ -22,6 +24,18 @@ if TYPE_CHECKING:
 
 _GOLDEN_RATIO = 0x9E3779B97F4A7C15
 _Item = TypeVar("_Item")
+
+
+class _OwnPort(IntEnum):
+    # It is read after all real ports, and is no index of any list that has an entry for each.
+    SELF = sys.maxsize - 1
+
+    def __repr__(self) -> str:
+        return "SELF"
+
+
+#: The port over which a vertex sends to itself.
+SELF = _OwnPort.SELF
 
 
 class Coins:

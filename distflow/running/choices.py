@@ -107,7 +107,8 @@ def _class_in_file(path: str, code: str, class_name: str) -> "type[Protocol]":
 
 
 def _vetted(candidate: type) -> "type[Protocol]":
-    from distflow.protocol.base import EventProtocol, RoundProtocol, handlers_of
+    from distflow.protocol.base import EventProtocol, RoundProtocol, handlers_of, may_end_when_quiet
+    from distflow.protocol.coroutines import has_run, objection_to_run
     from distflow.protocol.vertex import KNOWLEDGE
 
     name = candidate.__name__
@@ -129,6 +130,11 @@ def _vetted(candidate: type) -> "type[Protocol]":
             raise InputError(
                 f"{name}: the report keeps the kind {kind!r} for itself; rename on_{kind}"
             )
+    if has_run(candidate) and (objection := objection_to_run(candidate)):
+        raise InputError(f"{name}: {objection}")
+    is_together = issubclass(candidate, RoundProtocol) and candidate.halts_together
+    if is_together and may_end_when_quiet(candidate):
+        raise InputError(f"{name}: its vertices halt together, so it cannot set ends_when_quiet")
     for attribute, value in inspect.getmembers_static(candidate):
         is_lazy = inspect.isgeneratorfunction(value) or inspect.iscoroutinefunction(value)
         if attribute.startswith("on_") and is_lazy:

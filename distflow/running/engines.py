@@ -20,7 +20,8 @@ from distflow.kernel.modes import EventDriven, LockStep, Synchronized
 from distflow.kernel.observer import InvariantWatch, Monitor, Observer, Observers
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import Protocol, RoundProtocol, is_initialized
+from distflow.protocol.base import Protocol, RoundProtocol, is_initialized, may_end_when_quiet
+from distflow.protocol.coroutines import has_run
 from distflow.running.callers import in_own_trio_run
 from distflow.running.catalogue import BUILT_IN, problem_of
 from distflow.running.choices import ProtocolChoice
@@ -96,6 +97,10 @@ class Compiled(Engine):
             others = (attrs.evolve(settings, protocol=ProtocolChoice(name)) for name in BUILT_IN)
             able = [each.protocol.name for each in others if _own_engine(each)]
             return f"run {settings.protocol}, only {in_words(able)}"
+        if has_run(protocol := settings.protocol.load()):
+            return "run `async def run`"
+        if may_end_when_quiet(protocol):
+            return "end a run by ends_when_quiet"
         if settings.value_in_effect("invariants"):
             return "check invariants"
         if settings.measures_every_step:

@@ -145,8 +145,10 @@ def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
 
 
 def _counted(job: Job, tally: Tally) -> Result:
-    kinds = sorted(handlers_of(job.protocol), key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
     by_kind, total = tally.by_kind(), sum(tally.by_role)
+    # `run` may take kinds that no handler names.
+    kinds = list(dict.fromkeys([*handlers_of(job.protocol), *sorted(+by_kind)]))
+    kinds.sort(key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
     messages: dict[str, int | None] = {kind: by_kind[kind] for kind in kinds}
     messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
     plan, bits = job.plan, None

@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from enum import Enum
 from fractions import Fraction
 from functools import lru_cache
@@ -10,6 +10,7 @@ from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
 
 from distflow.protocol.base import Effects, Timer
+from distflow.protocol.coroutines import Message, Routine
 from distflow.protocol.vertex import Briefing
 from distflow.support.errors import SimulationError
 
@@ -25,6 +26,7 @@ _ONE_WORD = (
     Effects,
     Timer,
 )
+_LIST_ITERATOR: type = type(iter([]))
 _SCALARS = frozenset({float, bool, type(None), range, MethodType})
 
 
@@ -99,6 +101,10 @@ def _opener(kind: type) -> Callable[[Any], Iterable[object] | int] | None:
         return len
     if kind is list:
         return iter
+    if kind is Routine:
+        return _routines_parts
+    if kind is Message:
+        return lambda item: [item.port, None, *item.values]
     if kind is Briefing:
         return lambda item: item.asked.values() if item.asked else ()
     if hasattr(kind, "itemsize"):
@@ -120,6 +126,19 @@ def _buffer(item: Any) -> Iterable[object] | int:
 
 def _generators_parts(item: Any) -> Iterable[object]:
     return [*item.gi_frame.f_locals.values(), item.gi_yieldfrom] if item.gi_frame else []
+
+
+def _routines_parts(routine: Routine) -> Iterator[object]:
+    """Its messages and variables, and a word for its place in each call. Its output is free."""
+    yield from (routine.mailbox, routine.arrivals or (), *routine.last_locals.values())
+    for call in routine.calls():
+        variables = call.cr_frame.f_locals
+        yield from (None, *(value for name, value in variables.items() if name.isidentifier()))
+        # A list that is being built or looped over may have no name.
+        for held in gc.get_referents(call):
+            for part in gc.get_referents(held) if type(held) is _LIST_ITERATOR else [held]:
+                if type(part) in (list, set, dict) and part is not variables:
+                    yield part
 
 
 def _referents(item: Any) -> Iterable[object]:

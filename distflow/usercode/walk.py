@@ -20,6 +20,7 @@ from operator import is_
 from types import (
     CellType,
     CodeType,
+    CoroutineType,
     FrameType,
     FunctionType,
     GeneratorType,
@@ -182,7 +183,9 @@ class Fingerprinter:
             defaults = item.__defaults__, item.__kwdefaults__
             return item.__code__, item.__closure__, *defaults, vars(item)
         if kind is GeneratorType:
-            return self._frame_of(item)
+            return self._frame_of(item, item.gi_frame)
+        if kind is CoroutineType:
+            return self._frame_of(item, item.cr_frame)
         if isinstance(item, set | frozenset):
             self._tables.append(_table_of(item))
             self.has_met_a_set = True
@@ -196,10 +199,11 @@ class Fingerprinter:
         # A user's class may leave some of its attributes out of what it pickles.
         return parts if self._sources.is_library(kind.__module__) else [*parts, *_attributes(item)]
 
-    def _frame_of(self, generator: Any) -> list[object]:
-        if (frame := generator.gi_frame) is None:
+    def _frame_of(self, generator: Any, frame: FrameType | None) -> list[object]:
+        """A coroutine's stack also holds the sub-routine that it awaits."""
+        if frame is None:
             return []
-        variables, code = frame.f_locals, generator.gi_code
+        variables, code = frame.f_locals, frame.f_code
         # Only the collector sees the stack, which holds the iterator of a `for` loop.
         held = [part for part in gc.get_referents(generator) if part is not variables]
         held = [part for part in held if type(part) is not FrameType]
@@ -208,7 +212,7 @@ class Fingerprinter:
             named = [generator.__name__, generator.__qualname__, *(variables[n] for n in plain)]
             if _sequences_among(held) > _sequences_among(named):
                 self.unreadable.append(generator)
-        return [frame.f_lasti, *variables, *held]
+        return [code, frame.f_lasti, *variables, *held]
 
 
 def _is_numeric(value: object) -> bool:

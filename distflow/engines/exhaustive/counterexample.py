@@ -10,6 +10,7 @@ from distflow.engines.exhaustive.local_states import START, Sent, Stimulus
 from distflow.engines.exhaustive.models import BEGIN, CRASH, AllFaults, Message, Model, Move
 from distflow.engines.exhaustive.search import Path, StateGraph
 from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.effects import TO_SELF
 from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP, Crash, ScheduledStep
 from distflow.kernel.packets import ACK, SIGNAL, Packet
 
@@ -70,10 +71,13 @@ class _Follower:
             self._found.words.append(f"{self._names[move.vertex]} crashes")
         else:
             live, name = self._nodes[move.vertex], self._names[move.vertex]
-            _, kind, values = live.pending_timers()[move.subject]
+            delay, kind, values = live.pending_timers()[move.subject]
             number = list(live.delays)[move.subject]
             self._steps.append(ScheduledStep(self._now, TIMER_STEP, (name,), number))
-            self._found.words.append(f"{name}'s timer {_call(kind, values)} goes off")
+            if delay == TO_SELF:
+                self._found.words.append(f"{name} gets {_call(kind, values)} from itself")
+            else:
+                self._found.words.append(f"{name}'s timer {_call(kind, values)} goes off")
             self._step(move.vertex, move.subject, crashes.get(move.vertex))
 
     def follow_in_lock_step(self, model: AllFaults, state: tuple[int, ...], move: Move) -> None:

@@ -1,17 +1,17 @@
 """Each node's distinct states, and the steps between them."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from io import IOBase
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.kernel.effects import NO_CLOCK, SynchronizedEffects
-from distflow.kernel.nodes import Node, RoundNode, SynchronizedNode, has_own_round
+from distflow.kernel.effects import NO_CLOCK, TO_SELF, SynchronizedEffects
+from distflow.kernel.nodes import Node, SynchronizedNode
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
-from distflow.protocol.base import Record, state_of
+from distflow.protocol.base import Record, has_own_round, is_done, state_of
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.shared_state import SharedState
 from distflow.usercode.walk import Fingerprinter
@@ -123,8 +123,9 @@ class LocalStates(list[LocalState]):
         shared: SharedState,
         fingerprinter: Fingerprinter,
         is_watched: bool,
+        fifo: bool,
     ) -> None:
-        self._make_node, self._is_watched = make_node, is_watched
+        self._make_node, self._is_watched, self._fifo = make_node, is_watched, fifo
         self.shared, self.fingerprinter = shared, fingerprinter
         #: The type of something that has kept states from being merged.
         self.unreadable: str | None = None
@@ -193,6 +194,8 @@ class LocalStates(list[LocalState]):
     def _fingerprint(self, live: LiveNode) -> str:
         node = live.node
         held: tuple[object, ...] = node.protocol, node.round, live.pending_timers()
+        if node.effects.to_self:
+            held += (node.effects.to_self,)
         if isinstance(node, SynchronizedNode):
             held += node.synchronizer, node.finished, node.waiting
         return self.fingerprinter.of(held, {number: at for at, number in enumerate(live.delays)})
@@ -219,7 +222,7 @@ class LocalStates(list[LocalState]):
             if type(item) is tuple:
                 raise InputError("a vertex's state is nested too deeply to be compared")
             self.unreadable = type(item).__name__
-            if not isinstance(item, Iterator) or isinstance(item, IOBase):
+            if not isinstance(item, Iterator | Coroutine) or isinstance(item, IOBase):
                 raise InputError(
                     f"a vertex holds a {self.unreadable}, whose state cannot be compared"
                 )
@@ -229,6 +232,12 @@ class LocalStates(list[LocalState]):
         if len(self._kept) == _MOST_KEPT_NODES:
             del self._kept[next(iter(self._kept))]
         self._kept[state] = live
+
+    def _may_be_next(self, delays: list[int], at: int) -> bool:
+        if delays[at] == TO_SELF:
+            return not (self._fifo and TO_SELF in delays[:at])
+        # A timer cannot overtake one that was set no later and for no longer.
+        return all(earlier == TO_SELF or earlier > delays[at] for earlier in delays[:at])
 
     def _described(
         self,
@@ -245,10 +254,9 @@ class LocalStates(list[LocalState]):
             stimulus,
             fingerprint,
             node.round,
-            is_done=node.finished if isinstance(node, SynchronizedNode) else node.protocol.halted,
-            acts_alone=isinstance(node, RoundNode) and has_own_round(node.protocol),
-            # A timer cannot overtake one that was set no later and for no longer.
-            due_timers=tuple(at for at, d in enumerate(delays) if all(e > d for e in delays[:at])),
+            is_done=node.finished if isinstance(node, SynchronizedNode) else is_done(node.protocol),
+            acts_alone=has_own_round(node.protocol),
+            due_timers=tuple(at for at in range(len(delays)) if self._may_be_next(delays, at)),
             view=SimpleNamespace(**state_of(node.protocol)) if self._is_watched else None,
             words=_words(node),
         )

@@ -288,13 +288,15 @@ def _model(
             return SynchronizedNode(made, setup.rules, job.synchronizer, roles[vertex], last_round)
         return (RoundNode if job.settings.has_rounds else EventNode)(made, setup.rules)
 
-    local = LocalStates(
-        make_node, shared, Fingerprinter(reads_tables=reads_tables), job.checks_invariant
+    fifo, walk = (
+        job.settings.value_in_effect("links") == "fifo",
+        Fingerprinter(reads_tables=reads_tables),
     )
+    local = LocalStates(make_node, shared, walk, job.checks_invariant, fifo)
     parts = job.topology, local, counts
     if job.settings.mode == "sync":
         return AllFaults(*parts, budgets, last_round)
-    return AllOrders(*parts, budgets, fifo=job.settings.value_in_effect("links") == "fifo")
+    return AllOrders(*parts, budgets, fifo)
 
 
 def _with_failure(

@@ -10,7 +10,9 @@ from distflow.kernel.nodes import SynchronizedNode
 from distflow.kernel.tally import FaultTally
 from distflow.pool.processes import ProcessPool
 from distflow.pool.tasks import Shared
+from distflow.protocol.base import is_done
 from distflow.protocol.checks import Check, failure_of
+from distflow.protocol.coroutines import deadlock_details, describe_waits
 from distflow.running.engines import answers_of
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, word_checks
@@ -126,15 +128,18 @@ class RunJudge(Judge):
 
     def _unfinished(self, state: State) -> Violation | None:
         model, names = self._model, self._job.names
-        for vertex in range(model.n):
-            if not model.local[state[vertex]].is_done:
-                kind = "blocked" if self._has_met_a_fault(state) else "deadlock"
-                return Violation(kind, f"{kind}: vertex {quoted(names[vertex])} still waits")
+        if waiting := [v for v in range(model.n) if not model.local[state[v]].is_done]:
+            protocols = {names[v]: model.local.node_in(state[v]).protocol for v in waiting}
+            text = f"vertex {quoted(names[waiting[0]])} still waits"
+            if self._has_met_a_fault(state):
+                return Violation("blocked", f"blocked: {text}{describe_waits(protocols)}")
+            details = "" if self._job.settings.has_rounds else deadlock_details(protocols)
+            return Violation("deadlock", f"deadlock: {text}{details}")
         alive = (v for v in range(model.n) if v not in self._crashed(state))
         nodes = [model.local.node_in(state[vertex]) for vertex in alive]
         unread = any(isinstance(node, SynchronizedNode) and node.has_unread for node in nodes)
         unread |= isinstance(model, AllFaults) and bool(model.in_flight(state))
-        if unread or not all(node.protocol.halted for node in nodes):
+        if unread or not all(is_done(node.protocol) for node in nodes):
             return Violation("endless", "the run reached its limit on rounds")
         return None
 

@@ -1,0 +1,322 @@
+"""A protocol written from top to bottom, as `async def run`.
+
+No event loop runs the coroutine. A message whose kind has no handler, a timer or a round resumes
+it within an ordinary step of its node, and it runs until it must wait again. So every engine that
+steps nodes runs it, and to all of them it is one more part of the vertex's state.
+"""
+
+import ast
+import inspect
+import linecache
+import math
+import textwrap
+import traceback
+from collections import defaultdict
+from collections.abc import Callable, Coroutine, Generator, Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from types import CoroutineType, FrameType, FunctionType, coroutine
+from typing import Any, NamedTuple
+
+from distflow.protocol.vertex import SELF
+from distflow.support.errors import SimulationError, quoted
+
+#: The kind of the timer that ends a wait. No message can have it.
+WAKE_UP = "wake-up"
+#: The methods that name a kind, and its place among their arguments.
+_PLACE_OF_KIND = {"send": 1, "send_all": 0, "receive": 0}
+_EVENT_LOOPS = ("trio", "asyncio", "anyio")
+_FOREIGN_AWAIT = (
+    "a vertex can await only self.receive, self.sleep, self.next_round and its own async methods, "
+    "since its time is simulated"
+)
+_MOST_NAMED = 5
+
+
+class Message(NamedTuple):
+    #: None for a timer.
+    port: int | None
+    kind: str
+    values: tuple[Any, ...]
+
+
+class Routine:
+    """One vertex's `run`, what it waits for, and the messages that wait for it."""
+
+    __slots__ = ("alarm", "arrivals", "coroutine", "last_locals", "mailbox", "result", "wanted")
+
+    def __init__(self, run: Coroutine[Any, Any, Any]) -> None:
+        #: None once it has returned.
+        self.coroutine: Any = run
+        self.mailbox: list[Message] = []
+        #: In `receive`: the kinds and the port, where None stands for any.
+        self.wanted: tuple[tuple[str, ...] | None, int | None] | None = None
+        #: What ends the wait if no message does: a round, or else a timer.
+        self.alarm: Any = None
+        #: In `next_round`: what that round has brought.
+        self.arrivals: list[Message] | None = None
+        self.result: Any = None
+        self.last_locals: dict[str, Any] = {}
+
+    def calls(self) -> Iterator[Any]:
+        """`run` and the sub-routines that it is in, from the outside in."""
+        call = self.coroutine
+        while type(call) is CoroutineType and call.cr_frame:
+            if call.cr_frame.f_globals is not globals():
+                yield call
+            call = call.cr_await
+
+    def shown_beside(self, attributes: dict[str, Any], protocol: Any) -> dict[str, Any]:
+        """The local variables too. One of `run` is None until it is set, as invariants need."""
+        code = inspect.unwrap(type(protocol).run).__code__
+        found = dict.fromkeys(code.co_varnames + code.co_cellvars) | self.last_locals
+        for call in self.calls():
+            found |= _variables_of(call.cr_frame)
+        shown = attributes.copy()
+        for name, value in found.items():
+            if value is not protocol and value is not protocol.vertex:
+                shown.setdefault(name, value)
+        return shown
+
+    def take(self) -> Message | None:
+        for place, message in enumerate(self.mailbox):
+            if self.wants(message):
+                self.wanted = None
+                return self.mailbox.pop(place)
+        return None
+
+    def wants(self, message: Message) -> bool:
+        if self.wanted is None:
+            return False
+        kinds, port = self.wanted
+        return (kinds is None or message.kind in kinds) and port in (None, message.port)
+
+    def resume(self, protocol: Any, value: object) -> None:
+        self.wanted = self.alarm = self.arrivals = None
+        # A frame that is held keeps its variables when its function returns.
+        frame = self.coroutine.cr_frame
+        try:
+            if self.coroutine.send(value) is not WAKE_UP:
+                # Thrown in, so that it has the user's line and undoes what a library has begun.
+                self.coroutine.throw(SimulationError(_FOREIGN_AWAIT))
+                raise SimulationError(_FOREIGN_AWAIT)
+        except StopIteration as end:
+            self.coroutine, self.result, self.last_locals = None, end.value, _variables_of(frame)
+            self.mailbox.clear()
+            protocol.halt()
+        except Exception as error:
+            self.last_locals = _variables_of(frame)
+            homes = (
+                f.f_globals.get("__name__", "") for f, _ in traceback.walk_tb(error.__traceback__)
+            )
+            if any(home.partition(".")[0] in _EVENT_LOOPS for home in homes):
+                raise SimulationError(_FOREIGN_AWAIT).with_traceback(error.__traceback__) from None
+            raise
+
+
+def _variables_of(frame: FrameType) -> dict[str, Any]:
+    return {name: value for name, value in frame.f_locals.items() if name.isidentifier()}
+
+
+@coroutine
+def _suspension() -> Generator[str, Any, Any]:
+    return (yield WAKE_UP)
+
+
+async def receive(
+    self: Any, kind: Any = None, port: int | None = None, timeout: float | None = None
+) -> Any:
+    """The oldest message of this kind, or kinds, from this port. None if `timeout` passes first."""
+    self._routine.wanted = _checked_kinds(self, kind), port
+    if not (port is None or port is SELF or (type(port) is int and port in self.ports)):
+        raise SimulationError(f"there is no port {port!r} to receive from")
+    if message := self._routine.take():
+        return message
+    if timeout is not None:
+        _set_alarm(self, timeout)
+    return await _suspension()
+
+
+async def sleep(self: Any, delay: float) -> None:
+    """Wait for so much time, or in a round protocol for so many rounds."""
+    _set_alarm(self, delay)
+    await _suspension()
+
+
+async def next_round(self: Any) -> Any:
+    """Wait for the next round, and give its messages in port order."""
+    if not self._has_rounds:
+        raise SimulationError("next_round needs a RoundProtocol; an EventProtocol has no rounds")
+    self._routine.alarm, self._routine.arrivals = self.round + 1, []
+    return await _suspension()
+
+
+def _checked_kinds(protocol: Any, given: Any) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    kinds = given if isinstance(given, tuple) else (given,)
+    for kind in kinds:
+        if not is_kind(kind):
+            raise SimulationError(f"receive takes a kind first, and {quoted(kind)} cannot be one")
+        if callable(getattr(type(protocol), f"on_{kind}", None)):
+            raise SimulationError(f"{kind!r} messages go to on_{kind}, so receive never gets one")
+    return kinds
+
+
+def _set_alarm(protocol: Any, delay: Any) -> None:
+    if not protocol._has_rounds:
+        protocol._routine.alarm = protocol._outlet.set_timer(delay, WAKE_UP, ())
+    elif type(delay) is int and delay > 0:
+        protocol._routine.alarm = protocol.round + delay
+    else:
+        raise SimulationError(f"a round protocol waits 1 or more whole rounds, not {quoted(delay)}")
+
+
+def on_round(self: Any) -> None:
+    if self._routine.alarm == self.round:
+        self._routine.resume(self, self._routine.arrivals)
+
+
+def _idle_until(self: Any) -> float:
+    return (self._routine.alarm or math.inf) if self.round else 1
+
+
+@cache
+def handler_for(kind: str) -> Callable[..., None]:
+    """What takes the messages of a kind that has no handler of its own."""
+
+    def handle(protocol: Any, port: int | None, *values: Any) -> None:
+        routine, message = protocol._routine, Message(port, kind, values)
+        if kind == WAKE_UP:
+            routine.resume(protocol, None)
+        elif routine.wants(message):
+            if routine.alarm is not None and not protocol._has_rounds:
+                protocol._outlet.cancel_timer(routine.alarm)
+            routine.resume(protocol, message)
+        elif routine.arrivals is not None and routine.alarm == protocol.round:
+            routine.arrivals.append(message)
+        elif routine.coroutine is not None:
+            routine.mailbox.append(message)
+
+    return handle
+
+
+class AllKinds(dict[str, Callable[..., None]]):
+    """Handlers by kind, where `run` takes any kind that is not listed."""
+
+    def __missing__(self, kind: str) -> Callable[..., None]:
+        return handler_for(kind)
+
+
+def is_kind(kind: object) -> bool:
+    return (
+        type(kind) is str
+        and kind.isidentifier()
+        and kind not in ("start", "round", "sync", "total")
+    )
+
+
+def start(protocol: Any) -> None:
+    protocol._routine = Routine(protocol.run())
+    protocol._routine.resume(protocol, None)
+
+
+def routine_of(protocol: object) -> Routine | None:
+    routine = getattr(protocol, "_routine", None)
+    return routine if type(routine) is Routine else None
+
+
+def methods_of(protocol: type) -> Iterator[FunctionType]:
+    for owner in protocol.__mro__:
+        if not owner.__module__.startswith("distflow.protocol."):
+            yield from (each for each in vars(owner).values() if type(each) is FunctionType)
+
+
+def has_run(protocol: type) -> bool:
+    """A class whose plain methods use its `run` drives that coroutine itself, and is left to."""
+    return inspect.iscoroutinefunction(getattr(protocol, "run", None)) and not any(
+        "run" in method.__code__.co_names and not inspect.iscoroutinefunction(method)
+        for method in methods_of(protocol)
+    )
+
+
+def equip(protocol: Any, plain_round: object) -> None:
+    """Only a class with `run` gets these, so any other may use their names as it likes."""
+    for method in (receive, sleep, next_round):
+        if not hasattr(protocol, method.__name__):
+            setattr(protocol, method.__name__, method)
+    if protocol._has_rounds and protocol.on_round is plain_round:
+        protocol.on_round, protocol._idle_until = on_round, _idle_until
+
+
+@cache
+def _calls_in(protocol: type) -> list[tuple[FunctionType, str, ast.Call, bool]]:
+    """Each call on `self` whose source is found: who makes it, of what, and if it is awaited."""
+    found = []
+    for method in methods_of(protocol):
+        with suppress(OSError, SyntaxError):
+            nodes = [*ast.walk(ast.parse(textwrap.dedent(inspect.getsource(method))))]
+            users = (node for node in nodes if isinstance(node, ast.Await | ast.Lambda))
+            awaited = {part for node in users for part in ast.walk(node)}
+            for node in nodes:
+                match node:
+                    case ast.Call(
+                        ast.Attribute(ast.Name("self") | ast.Call(ast.Name("super")), name)
+                    ):
+                        found.append((method, name, node, node in awaited))
+    return found
+
+
+def kinds_named_in(protocol: type) -> list[str]:
+    """These are reported even when none is sent. Any other kind is, once one has been."""
+    kinds = set()
+    for _, name, call, _ in _calls_in(protocol):
+        if (place := _PLACE_OF_KIND.get(name)) is not None and place < len(call.args):
+            with suppress(ValueError, TypeError):
+                kinds.add(ast.literal_eval(call.args[place]))
+    return sorted(filter(is_kind, kinds))
+
+
+def objection_to_run(protocol: Any) -> str | None:
+    if protocol._has_rounds and protocol.on_round is not on_round:
+        return "it has both `async def run` and on_round or steps; keep one of them"
+    for method, name, call, is_awaited in _calls_in(protocol):
+        may_pass_it_on = not (inspect.iscoroutinefunction(method) or method.__name__[:3] == "on_")
+        if inspect.iscoroutinefunction(getattr(protocol, name, None)) and not (
+            is_awaited or may_pass_it_on
+        ):
+            code = inspect.unwrap(method).__code__
+            line = _quoted_line(code.co_filename, code.co_firstlineno + call.lineno - 1)
+            return f"{name} does nothing without `await`, which needs an async method\n  {line}"
+    return None
+
+
+def _quoted_line(file: str, line: int) -> str:
+    return f"{file}, line {line}: {linecache.getline(file, line).strip()}"
+
+
+def deadlock_details(protocols: Mapping[str, object]) -> str:
+    if waits := describe_waits(protocols):
+        return f"{waits}\n  A server, which never returns, needs ends_when_quiet = True"
+    return (
+        "; a vertex that is done must call self.halt(), and a server needs ends_when_quiet = True"
+    )
+
+
+def describe_waits(protocols: Mapping[str, object]) -> str:
+    """For each line at which some of these vertices wait: who, for what, and what they hold."""
+    groups = defaultdict[tuple[str, str], list[str]](list)
+    for name, protocol in protocols.items():
+        if (routine := routine_of(protocol)) and routine.wanted:
+            *_, call = routine.calls()
+            kinds, port = routine.wanted
+            what = " or ".join(map(repr, kinds)) if kinds else "any message"
+            who = quoted(name) if port is None else f"{quoted(name)} (from port {port!r})"
+            if unread := sorted({message.kind for message in routine.mailbox}):
+                who += f" (with {', '.join(map(repr, unread))} unread)"
+            groups[what, _quoted_line(call.cr_code.co_filename, call.cr_frame.f_lineno)].append(who)
+    lines = []
+    for (what, line), names in groups.items():
+        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+        lines.append(f"\n  Waiting for {what}: {', '.join(names[:_MOST_NAMED])}{more}\n    {line}")
+    return "".join(lines)
