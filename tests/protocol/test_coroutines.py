@@ -68,7 +68,7 @@ def test_both_styles_give_the_same_counts(name, network, options, timing):
     ("name", "network", "options"),
     [
         ("Echo", complete(3), {}),
-        ("ColeVishkin", ring(3), {"synchronizer": "beta", "max_states": 20_000}),
+        ("ColeVishkin", ring(4), {"mode": "sync", "duplicates": 1}),
         ("RicartAgrawala", PAIR, {"params": {"entries": 2}}),
     ],
 )
