@@ -1,13 +1,16 @@
 """The bits in a message and the words in a vertex, measured from the live objects."""
 
+import dataclasses
 import gc
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from enum import Enum
+from enum import Enum, Flag
 from fractions import Fraction
 from functools import lru_cache
 from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any
+
+import attrs
 
 from distflow.protocol.base import Effects, Timer
 from distflow.protocol.coroutines import Message, Routine
@@ -46,13 +49,34 @@ def value_bits(values: Iterable[Any]) -> int:
             bits += value_bits((value.numerator, value.denominator))
         elif isinstance(value, tuple | frozenset):
             bits += value_bits(value)
+        elif isinstance(value, Flag):
+            bits += len(type(value))
+        elif isinstance(value, Enum):
+            bits += (len(type(value)) - 1).bit_length() or 1
+        elif (fields := _frozen_fields(type(value))) is not None:
+            bits += value_bits(getattr(value, name) for name in fields)
         else:
             raise SimulationError(
                 f"a message cannot hold a value of type {type(value).__name__}, which may be "
                 "mutable and would be shared with the receiver; send numbers, strings, None, "
-                "tuples or frozensets"
+                "tuples, frozensets, enumerations, or frozen dataclasses or attrs classes"
             )
     return bits
+
+
+@attrs.frozen
+class _Frozen:
+    """attrs gives every frozen class the same `__setattr__`."""
+
+
+@lru_cache(maxsize=256)
+def _frozen_fields(kind: type) -> list[str] | None:
+    """A plain subclass of a record may hold more than its fields, so it does not count as one."""
+    if getattr(vars(kind).get("__dataclass_params__"), "frozen", False):
+        return [field.name for field in dataclasses.fields(kind)]
+    if "__attrs_attrs__" in vars(kind) and kind.__setattr__ is _Frozen.__setattr__:
+        return [field.name for field in attrs.fields(kind)]
+    return None
 
 
 def words_in(roots: Iterable[object], word_bits: int) -> int:
