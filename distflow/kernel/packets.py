@@ -10,6 +10,7 @@ PAYLOAD, ACK, SIGNAL, TICK, TIMER = range(5)
 DUPLICATE, RESENT, RECEIPT = range(5, 8)
 #: The last event of a vertex that crashes.
 CRASH = 8
+OWN_ACK = "own_ack"
 # None of the last three can be the name of a handler.
 _KINDS = {
     ACK: "ack",
@@ -36,10 +37,15 @@ HEADER_BITS = 8
 NO_PORT = sys.maxsize
 
 
+def reported_as(kind: str) -> str:
+    """In reports and traces, "ack" is always a synchronizer's."""
+    return OWN_ACK if kind == "ack" else kind
+
+
 def kind_and_subject(packet: Packet) -> tuple[str, str | None]:
     """The kind that a message counts as, and for all but payload what it is about."""
     role, _, _, kind, _, _ = packet
-    return (kind, None) if role == PAYLOAD else (_KINDS[role], kind)
+    return (reported_as(kind), None) if role == PAYLOAD else (_KINDS[role], kind)
 
 
 def tick(round_number: int = 0, time: int = 0, vertex: int = 0) -> Event:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.packets import OWN_ACK
 from distflow.running.catalogue import BUILT_IN
 from distflow.support.amounts import format_amount, parse_amount
 from distflow.support.errors import InputError, located, quoted, unknown
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 
 _TIMEOUT = "timeout"
-_RESERVED_KINDS = ("ack", "sync", "total")
+_RESERVED_KINDS = ("sync", "total")
 
 
 @attrs.frozen
@@ -125,8 +126,9 @@ def _vetted(candidate: type) -> "type[Protocol]":
     for known in candidate.initial_knowledge:
         if known not in KNOWLEDGE:
             raise unknown(f"name in {name}.initial_knowledge", str(known), KNOWLEDGE)
-    for kind in _RESERVED_KINDS:
-        if kind in handlers_of(candidate):
+    kinds = handlers_of(candidate)
+    for kind in (*_RESERVED_KINDS, OWN_ACK) if "ack" in kinds else _RESERVED_KINDS:
+        if kind in kinds:
             raise InputError(
                 f"{name}: the report keeps the kind {kind!r} for itself; rename on_{kind}"
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from distflow.graph.topology import Array
 from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.kernel.packets import HEADER_BITS
+from distflow.kernel.packets import HEADER_BITS, reported_as
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import Protocol, RoundProtocol, handlers_of
 from distflow.protocol.checks import Check, FinishedRun, Stage
@@ -111,7 +111,7 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
         topology,
         names,
         tally.rounds,
-        result.payload_by_kind,
+        _by_own_names(job, tally, result.payload_by_kind),
         result.stages,
         measurement.outputs or [None] * len(names),
         crashed=frozenset(tally.crashed),
@@ -132,6 +132,18 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
     yield from measurement.checks
 
 
+def _by_own_names(job: Job, tally: Tally, payload: dict[str, int]) -> dict[str, int]:
+    """Checks see no overhead, so to them "ack" is the protocol's."""
+    names = {reported_as(kind): kind for kind in _kinds(job, tally)}
+    return {names[kind]: count for kind, count in payload.items()}
+
+
+def _kinds(job: Job, tally: Tally) -> list[str]:
+    # `run` may take kinds that no handler names.
+    kinds = dict.fromkeys([*handlers_of(job.protocol), *sorted(+tally.by_kind())])
+    return sorted(kinds, key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
+
+
 def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
     owner, place = class_of_judge(judge, "while checking the result")
     with judging_code(owner, "checks", place):
@@ -145,11 +157,8 @@ def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
 
 
 def _counted(job: Job, tally: Tally) -> Result:
-    by_kind, total = tally.by_kind(), sum(tally.by_role)
-    # `run` may take kinds that no handler names.
-    kinds = list(dict.fromkeys([*handlers_of(job.protocol), *sorted(+by_kind)]))
-    kinds.sort(key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
-    messages: dict[str, int | None] = {kind: by_kind[kind] for kind in kinds}
+    kinds, by_kind, total = _kinds(job, tally), tally.by_kind(), sum(tally.by_role)
+    messages: dict[str, int | None] = {reported_as(kind): by_kind[kind] for kind in kinds}
     messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
     plan, bits = job.plan, None
     if job.settings.passes_messages:

@@ -100,7 +100,7 @@ def test_messages_that_multiply_are_stopped(cli):
         ),
         ("def on_start(self): self.output = 3; self.halt()", "must stay a method", 1),
         ("seen = set()", "all vertices would share", 2),
-        ("def on_ack(self, port): pass", "rename on_ack", 2),
+        ("def on_sync(self, port): pass", "rename on_sync", 2),
         ("def __init__(self, vertex): pass", "must call super().__init__", 1),
         ("def on_start(self): self.halt()\ndef output(self): 1 / 0", "line 4", 1),
         (

@@ -17,6 +17,7 @@ import attrs
 from distflow.formats.text import read_text
 from distflow.formats.vertex_values import immutable
 from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
+from distflow.kernel.packets import OWN_ACK, reported_as
 from distflow.protocol.base import handlers_of
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
@@ -336,7 +337,12 @@ def numbers_in(settings: Settings) -> Iterator[tuple[str, Any]]:
 
 def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str]) -> None:
     protocol = settings.protocol.load()
-    kinds = [*handlers_of(protocol), *OVERHEAD_KINDS]
+    if "ack" in names and "ack" in handlers_of(protocol):
+        raise InputError(
+            f"ack has two meanings for {settings.protocol}; write {OWN_ACK} for its own messages, "
+            "and ack_messages for a synchronizer's"
+        )
+    kinds = [*map(reported_as, handlers_of(protocol)), *OVERHEAD_KINDS]
     staged = ["pulses", *protocol.counters, *(f"{kind}_messages" for kind in kinds), "control"]
     common = [*SIZES, *more, "value", *(metric.name for metric in METRICS)]
     own = [name for name in dict.fromkeys([*kinds, *staged]) if name not in _METRICS_OF_OWN]
