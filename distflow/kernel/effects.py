@@ -10,9 +10,9 @@ import attrs
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
 from distflow.kernel.packets import HEADER_BITS, PAYLOAD, SIGNAL, TIMER, Packet, Send
-from distflow.protocol.base import Effects, Protocol, Timer, handlers_of, number_of
+from distflow.protocol.base import Effects, Protocol, Timer, definer_of, handlers_of, number_of
 from distflow.protocol.coroutines import WAKE_UP, AllKinds, is_kind
-from distflow.protocol.stepped import CONTROL
+from distflow.protocol.stepped import CONTROL, holds_a_gathered_value
 from distflow.protocol.vertex import SELF, Vertex
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import InputError, SimulationError, quoted
@@ -62,6 +62,8 @@ class Rules:
 
     handlers: Mapping[str, Callable[..., None]]
     fixed_bits: Mapping[str, int] = attrs.field(factory=dict)
+    #: The method that gave those.
+    fixed_by: str = "message_bits"
     word_bits: int = 64
     max_message_bits: int | None = None
     #: The most bits of payload, with headers, over one link in one direction in one round.
@@ -75,7 +77,7 @@ class Rules:
 
     @classmethod
     def of(cls, protocol: type[Protocol], **rules: Any) -> Self:
-        made = cls(handlers_of(protocol), **rules)
+        made = cls(handlers_of(protocol), fixed_by=definer_of(protocol, "message_bits"), **rules)
         if unhandled := [kind for kind in made.fixed_bits if not made.takes(kind)]:
             raise SimulationError(f"message_bits names {min(unhandled)!r}, which has no handler")
         return made
@@ -104,8 +106,11 @@ class Rules:
         if not self.takes(kind):
             raise SimulationError(f"nobody handles {kind!r} messages; define on_{kind}(self, port)")
         bits = self.fixed_bits.get(kind, needed)
-        if needed > bits:
-            raise SimulationError(f"a {kind!r} message needs {needed} bits, but declares {bits}")
+        if needed > bits and not holds_a_gathered_value(kind, values):
+            raise SimulationError(
+                f"a {kind!r} message needs {needed} bits, but declares {bits} in {self.fixed_by}"
+            )
+        bits = max(bits, needed)
         self._check_size(f"{kind!r} message", bits)
         return bits
 

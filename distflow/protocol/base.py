@@ -321,6 +321,12 @@ def may_end_when_quiet(protocol: type[Protocol]) -> bool:
     )
 
 
+def definer_of(protocol: type, method: str) -> str:
+    """Such as "Goldberg.word_limit", for a variant that inherits it."""
+    owner = next(each for each in protocol.__mro__ if method in vars(each))
+    return f"{owner.__name__}.{method}"
+
+
 def is_initialized(protocol: Protocol) -> bool:
     return hasattr(protocol, "_outlet")
 

@@ -25,6 +25,12 @@ CONTROL = "control"
 EXPLORE, JOIN, SIZE, READY, WAVE, DONE = range(6)
 
 
+def holds_a_gathered_value(kind: str, values: tuple[Any, ...]) -> bool:
+    return (
+        kind == CONTROL and len(values) == 3 and values[0] in (WAVE, DONE) and values[2] is not None
+    )
+
+
 @attrs.frozen(init=False)
 class Step:
     """Repeat `actions`, one a round, until a whole cycle passes in which no vertex sends.

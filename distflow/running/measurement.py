@@ -11,7 +11,7 @@ from distflow.graph.topology import Array
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import HEADER_BITS, reported_as
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import Protocol, RoundProtocol, handlers_of
+from distflow.protocol.base import Protocol, RoundProtocol, definer_of, handlers_of
 from distflow.protocol.checks import Check, FinishedRun, Stage
 from distflow.protocol.stepped import CONTROL
 from distflow.running.expectations import with_expectations
@@ -77,6 +77,8 @@ def _checked(job: Job, measurement: Measurement) -> Result:
     if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
         active, replay = measurement.still_active, job.spec.command()
         lines = f"The run had not ended: {active}\nReplay: {replay}".split("\n")
+        if job.settings.max_rounds is None:
+            lines += _inherited(job, "round_limit", "The limit on rounds")
         notes = (*result.notes, *map(str.strip, lines))
         return attrs.evolve(result, still_active=active, replay=replay, notes=notes)
     if not result.complete:
@@ -87,12 +89,19 @@ def _checked(job: Job, measurement: Measurement) -> Result:
         vertices = map(job.network.node, job.topology.members.tolist())
         result = attrs.evolve(result, outputs=dict(zip(vertices, measurement.outputs, strict=True)))
     certificate = job.problem.certify(measurement.answer)
-    return attrs.evolve(
-        result,
-        checks=(*certificate.checks, *_count_checks(job, measurement, result)),
-        notes=result.notes + certificate.notes,
-        certificate=certificate,
-    )
+    checks, notes = [*certificate.checks], [*result.notes, *certificate.notes]
+    for method, found in _count_checks(job, measurement, result):
+        checks += found
+        if method and (failed := [check.name for check in found if not check.holds]):
+            notes += _inherited(job, method, f"The check {failed[0]!r}")
+    return attrs.evolve(result, checks=tuple(checks), notes=tuple(notes), certificate=certificate)
+
+
+def _inherited(job: Job, method: str, limit: str) -> list[str]:
+    """A variant's author may not know where a limit comes from."""
+    if method in vars(job.protocol) or job.settings.protocol.is_built_in:
+        return []
+    return [f"{limit} is set by {definer_of(job.protocol, method)}, which a subclass may override."]
 
 
 def _refuse_unprintable(values: Iterable[object]) -> None:
@@ -101,7 +110,10 @@ def _refuse_unprintable(values: Iterable[object]) -> None:
         jsonable(value)
 
 
-def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterator[Check]:
+def _count_checks(
+    job: Job, measurement: Measurement, result: Result
+) -> Iterator[tuple[str | None, list[Check]]]:
+    """In groups, each with the protocol's method that gave it, if one did."""
     tally, topology = measurement.tally, job.topology
     if job.has_nothing_to_run:
         return
@@ -119,7 +131,7 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
     )
     for judge in reversed(measurement.judges or job.judges()):
         if hasattr(judge, "checks"):
-            yield from _checks_by(judge, run)
+            yield "checks" if judge is job.protocol else None, _checks_by(judge, run)
     with users_code(job.protocol, "checking the words", "word_limit"):
         words = (
             list(word_checks(job.protocol, tally.words, topology.degrees.tolist()))
@@ -127,9 +139,9 @@ def _count_checks(job: Job, measurement: Measurement, result: Result) -> Iterato
             else []
         )
     if job.plan is not None and job.synchronizer is not None:
-        yield from synchronizer_checks(job.plan, job.synchronizer.acknowledges, tally)
-    yield from words
-    yield from measurement.checks
+        yield None, [*synchronizer_checks(job.plan, job.synchronizer.acknowledges, tally)]
+    yield "word_limit", words
+    yield None, [*measurement.checks]
 
 
 def _by_own_names(job: Job, tally: Tally, payload: dict[str, int]) -> dict[str, int]:
