@@ -12,7 +12,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
 from distflow.kernel.packets import HEADER_BITS, PAYLOAD, SIGNAL, TIMER, Packet, Send
 from distflow.protocol.base import Effects, Protocol, Timer, definer_of, handlers_of, number_of
 from distflow.protocol.coroutines import WAKE_UP, AllKinds, is_kind
-from distflow.protocol.stepped import CONTROL, holds_a_gathered_value
+from distflow.protocol.stepped import CONTROL, SteppedProtocol, holds_a_gathered_value
 from distflow.protocol.vertex import SELF, Vertex
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import InputError, SimulationError, quoted
@@ -64,6 +64,7 @@ class Rules:
     fixed_bits: Mapping[str, int] = attrs.field(factory=dict)
     #: The method that gave those.
     fixed_by: str = "message_bits"
+    has_steps: bool = False
     word_bits: int = 64
     max_message_bits: int | None = None
     #: The most bits of payload, with headers, over one link in one direction in one round.
@@ -77,6 +78,7 @@ class Rules:
 
     @classmethod
     def of(cls, protocol: type[Protocol], **rules: Any) -> Self:
+        rules["has_steps"] = issubclass(protocol, SteppedProtocol)
         made = cls(handlers_of(protocol), fixed_by=definer_of(protocol, "message_bits"), **rules)
         if unhandled := [kind for kind in made.fixed_bits if not made.takes(kind)]:
             raise SimulationError(f"message_bits names {min(unhandled)!r}, which has no handler")
@@ -106,7 +108,7 @@ class Rules:
         if not self.takes(kind):
             raise SimulationError(f"nobody handles {kind!r} messages; define on_{kind}(self, port)")
         bits = self.fixed_bits.get(kind, needed)
-        if needed > bits and not holds_a_gathered_value(kind, values):
+        if needed > bits and not (self.has_steps and holds_a_gathered_value(kind, values)):
             raise SimulationError(
                 f"a {kind!r} message needs {needed} bits, but declares {bits} in {self.fixed_by}"
             )

@@ -20,7 +20,7 @@ from distflow.maxflow.buckets import Buckets, fill_buckets, run_pulses
 from distflow.maxflow.kernel import Log, State
 from distflow.maxflow.network import FlowAnswer, FlowNetwork
 from distflow.maxflow.protocols.goldberg_bounds import message_bits
-from distflow.protocol.stepped import CONTROL
+from distflow.protocol.stepped import BUSY_ROUNDS, CONTROL
 from distflow.support import limits
 from distflow.support.errors import InputError
 
@@ -287,6 +287,7 @@ class CompiledRun:
         began = self._rounds
         working, sent = self.state.begin_stage(stage)
         length = self._timetable.step_length(working, 1)
+        self.tally.counters[0, BUSY_ROUNDS] += working
         while rounds := self._next_batch(began + length - self._rounds):
             place = self._rounds - began
             part = _rounds_of(sent, place, rounds)
@@ -303,6 +304,7 @@ class CompiledRun:
             self._pass(rounds, self._patterns(place, rounds, 2, None), sent, kinds)
         if self.state.is_quiet:
             length = self._timetable.step_length(self._rounds - began, 2)
+            self.tally.counters[0, BUSY_ROUNDS] += self._rounds - began
             while rounds := self._next_batch(began + length - self._rounds):
                 self._pass(rounds, self._patterns(self._rounds - began, rounds, 2, length))
             # Vertices count the quiet pulse in the round in which they move on.

@@ -23,6 +23,11 @@ from distflow.support.errors import SimulationError
 
 CONTROL = "control"
 EXPLORE, JOIN, SIZE, READY, WAVE, DONE = range(6)
+#: What the root records of each step for the report: the rounds in which its actions ran, and the
+#: rounds and messages of the one trip over the tree that a gathered value needs.
+BUSY_ROUNDS, TREE_MESSAGES = "(busy rounds)", "(tree messages)"
+#: A step that the vertices leave by halting is never counted, so then the sums are not reported.
+OPEN_STEPS = "(open steps)"
 
 
 def holds_a_gathered_value(kind: str, values: tuple[Any, ...]) -> bool:
@@ -219,6 +224,7 @@ class SteppedProtocol(RoundProtocol):
             return
         if not isinstance(step, Step):
             raise SimulationError(f"steps() must yield Step objects, not {step!r}")
+        _report(self, OPEN_STEPS, 1)
         if self.stage != stage:
             self._counted.clear()
         self._step, self._step_began, self._last_active = step, self.round, 0
@@ -242,4 +248,13 @@ class SteppedProtocol(RoundProtocol):
         if step.counter:
             self._counted[step.counter] = self._cycles_before + cycles
             self.record_max(step.counter, self._cycles_before + cycles)
+        ways = 0 if step.gather is None else 1 if isinstance(step, Broadcast) else 2
+        _report(self, BUSY_ROUNDS, cycles * len(step.actions) + ways * self.tree.height)
+        _report(self, TREE_MESSAGES, ways * (self.tree.size - 1))
+        _report(self, OPEN_STEPS, -1)
         return Outcome(cycles, fell_silent, total)
+
+
+def _report(protocol: SteppedProtocol, name: str, amount: int) -> None:
+    if protocol.vertex.is_root:
+        protocol._outlet.records.append((0, name, amount, False))  # noqa: SLF001

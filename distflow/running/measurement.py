@@ -1,5 +1,6 @@
 """What an engine hands back, and how that becomes a checked result."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -13,7 +14,13 @@ from distflow.kernel.packets import HEADER_BITS, reported_as
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import Protocol, RoundProtocol, definer_of, handlers_of
 from distflow.protocol.checks import Check, FinishedRun, Stage
-from distflow.protocol.stepped import CONTROL
+from distflow.protocol.stepped import (
+    BUSY_ROUNDS,
+    CONTROL,
+    OPEN_STEPS,
+    TREE_MESSAGES,
+    SteppedProtocol,
+)
 from distflow.running.expectations import with_expectations
 from distflow.running.job import Job
 from distflow.running.result import (
@@ -26,7 +33,7 @@ from distflow.running.result import (
     Synchronization,
     Wait,
 )
-from distflow.support.amounts import unscale
+from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import quoted
 from distflow.support.json_lines import jsonable
 from distflow.synchronizers.base import Plan
@@ -193,7 +200,7 @@ def _counted(job: Job, tally: Tally) -> Result:
         time=None if tally.ticks is None else unscale(tally.ticks, TICKS_PER_UNIT),
         messages=messages,
         bits=bits,
-        measured=tally.measured,
+        measured=tally.measured | _without_detection(job, tally),
         busiest_link=_busiest_link(job, tally.loads),
         words=None if tally.words is None else dict(zip(job.names, tally.words, strict=True)),
         synchronization=None
@@ -204,21 +211,34 @@ def _counted(job: Job, tally: Tally) -> Result:
     )
 
 
+def _without_detection(job: Job, tally: Tally) -> dict[str, Exact]:
+    """A stepped protocol's counts, if each step ended by itself as soon as it fell silent."""
+    is_stepped = issubclass(job.protocol, SteppedProtocol) and job.settings.passes_messages
+    recorded, sent = Counter(tally.counters), tally.by_kind()
+    if not is_stepped or tally.stopped or tally.has_met_a_fault or recorded[0, OPEN_STEPS]:
+        return {}
+    return {
+        "rounds_without_detection": recorded[0, BUSY_ROUNDS],
+        "messages_without_detection": sent.total() - sent[CONTROL] + recorded[0, TREE_MESSAGES],
+    }
+
+
 def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
-    payload = tally.by_stage_and_kind()
-    for name in [*job.protocol.counters, *(name for _, name in tally.counters)]:
+    payload, of_steps = tally.by_stage_and_kind(), (BUSY_ROUNDS, OPEN_STEPS, TREE_MESSAGES)
+    recorded = {key: count for key, count in tally.counters.items() if key[1] not in of_steps}
+    for name in [*job.protocol.counters, *(name for _, name in recorded)]:
         if not isinstance(name, str):
             raise TypeError(f"what is recorded must be named by a string, not {quoted(name)}")
-    numbers = sorted({stage for stage, _ in [*payload, *tally.counters]} - {0})
+    numbers = sorted({stage for stage, _ in [*payload, *recorded]} - {0})
     # A protocol without stages still has its counters shown, as those of one stage.
-    if tally.counters and not numbers:
+    if recorded and not numbers:
         numbers = [0]
     names = [*job.protocol.counters]
-    names += sorted({name for _, name in tally.counters} - set(names))
+    names += sorted({name for _, name in recorded} - set(names))
     stages = []
     for number in numbers:
         messages = {kind: payload[number, kind] for kind in kinds}
-        counters = {name: tally.counters.get((number, name), 0) for name in names}
+        counters = {name: recorded.get((number, name), 0) for name in names}
         if CONTROL in messages:
             counters[CONTROL] = messages.pop(CONTROL)
         stages.append(Stage(messages, counters))

@@ -349,6 +349,8 @@ METRICS = (
         parts=lambda result: {kind: result.messages[kind] for kind in OVERHEAD_KINDS},
     ),
     _headline("messages", "all messages", lambda result: result.messages["total"]),
+    Metric("rounds_without_detection", "rounds without detection"),
+    Metric("messages_without_detection", "messages without detection"),
     _setup_cost("messages_of_setup", "set-up messages", _within("setup", "messages")),
     _setup_cost("time_of_setup", "set-up time", _within("setup", "time")),
     _machine_cost("operations", "operations", fitted=True, compared=True),
