@@ -32,6 +32,8 @@ _GENERATORS = {"Random", "RandomState", "default_rng"}
 #: These reach variables that the code does not name.
 _REFLECTIVE = {"eval", "exec", "globals", "__import__", "import_module"}
 _ON_ATTRIBUTES = ("_ATTR", "_METHOD", "IMPORT_FROM")
+#: What writes a dataclass's methods, whose use of `hash` and `id` is not the user's.
+_OF_A_DATACLASS = ("__create_fn__.", "_recursive_repr.", "recursive_repr.")
 _ABSENT = type("Absent", (), {})
 
 #: What earlier runs changed. Another run may write the same again, and so change nothing.
@@ -175,6 +177,7 @@ class SharedState:
         if isinstance(code, FunctionType):
             home = code.__globals__.get("__name__") or "__main__"
             is_generated = code.__code__.co_filename.startswith("<attrs generated")
+            is_generated |= code.__code__.co_qualname.startswith(_OF_A_DATACLASS)
             return is_generated or self._sources.is_library(home)
         if isinstance(code, ModuleType):
             return self._sources.is_library(code.__name__)
