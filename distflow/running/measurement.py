@@ -86,8 +86,8 @@ def _checked(job: Job, measurement: Measurement) -> Result:
         lines = f"The run had not ended: {active}\nReplay: {replay}".split("\n")
         if job.settings.max_rounds is None:
             lines += _inherited(job, "round_limit", "The limit on rounds")
-        notes = (*result.notes, *map(str.strip, lines))
-        return attrs.evolve(result, still_active=active, replay=replay, notes=notes)
+        notes = [*result.notes, *map(str.strip, lines)]
+        return attrs.evolve(result, still_active=active, replay=replay, notes=tuple(notes))
     if not result.complete:
         return result
     if any(output is not None for output in measurement.outputs):

@@ -69,8 +69,7 @@ class _Frozen:
     """attrs gives every frozen class the same `__setattr__`."""
 
 
-@lru_cache(maxsize=256)
-def _frozen_fields(kind: type) -> list[str] | None:
+def _frozen_fields(kind: Any) -> list[str] | None:
     """A plain subclass of a record may hold more than its fields, so it does not count as one."""
     if getattr(vars(kind).get("__dataclass_params__"), "frozen", False):
         return [field.name for field in dataclasses.fields(kind)]
