@@ -85,9 +85,6 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
     try:
         result = execute(job, observer=observer)
     except SimulationError as error:
-        if error.broken_method:
-            # A check that cannot run says nothing of the protocol.
-            raise InputError(str(error)) from error
         return None, Verdict.of_error(error, job.spec)
     return result, result.verdict
 

@@ -9,7 +9,7 @@ import attrs
 from distflow.graph.network import Network
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.support.errors import SimulationError
+from distflow.support.errors import InputError, SimulationError
 
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 OK, UNPROVED, AT_LIMIT, BLOCKED = "ok", "unproved", "at-limit", "blocked"
@@ -45,6 +45,9 @@ class Verdict:
 
     @classmethod
     def of_error(cls, error: SimulationError, spec: RunSpec | None = None) -> Self:
+        """An error in a check says nothing of the protocol, so it is raised as bad input."""
+        if error.broken_method:
+            raise InputError(str(error)) from error
         return cls(ERROR, error.kind, error.description, spec)
 
     @property
