@@ -41,6 +41,8 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
         out.print("INCOMPLETE: a run was stopped, so these counts are partial.", style="yellow")
     elif comparison.ok:
         out.print(_verdict(comparison.results), style="bold green")
+    elif not comparison.verdict.fails:
+        out.print(printable(f"UNDECIDED: {comparison.verdict.reason}."), style="yellow")
 
 
 def _verdict(results: Sequence[Result]) -> str:

@@ -17,6 +17,8 @@ def exploration_lines(found: Exploration) -> Iterator[str]:
             yield "These options leave no other schedule."
         if found.orders:
             yield f"They gave {counted(found.orders, 'different order')} of delivery."
+        if found.doubt:
+            yield f"UNDECIDED: {found.doubt.reason}."
         if found.cut_off:
             yield f"INCOMPLETE: {counted(found.cut_off, 'run')} stopped at the limit on rounds."
         return

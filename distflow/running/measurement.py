@@ -67,10 +67,11 @@ def without_running(job: Job) -> Measurement:
     return Measurement(tally)
 
 
-def conclude(job: Job, measurement: Measurement) -> Result:
+def conclude(job: Job, measurement: Measurement, unrepeatable: Sequence[str] = ()) -> Result:
     if measurement.engine:
         job = attrs.evolve(job, spec=job.spec.updated(engine=measurement.engine))
-    return with_expectations(job.spec, _checked(job, measurement))
+    result = attrs.evolve(_checked(job, measurement), unrepeatable=tuple(unrepeatable))
+    return with_expectations(job.spec, result)
 
 
 def _checked(job: Job, measurement: Measurement) -> Result:

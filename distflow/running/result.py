@@ -22,6 +22,7 @@ from distflow.running.verdict import (
     ENDLESS,
     FAILED_CHECK,
     INTERRUPTED,
+    UNPROVED,
     Judged,
     Verdict,
 )
@@ -154,6 +155,8 @@ class Result(Displayed, Judged):
     measured: Mapping[str, Exact] = attrs.field(factory=dict)
     checks: tuple[Check, ...] = ()
     notes: tuple[str, ...] = ()
+    #: What its code does that may give another result another time.
+    unrepeatable: tuple[str, ...] = ()
     #: For a run that reached its limit: what had not ended, and the command that runs it again.
     still_active: str | None = None
     replay: str | None = None
@@ -197,6 +200,14 @@ class Result(Displayed, Judged):
             reason = "\n".join(map(failure_of, failed))
             return Verdict(FAILED_CHECK, failed[0].name, reason, self.spec)
         return Verdict(spec=self.spec)
+
+    @property
+    def as_evidence(self) -> Verdict:
+        """What it says of other runs too, which is nothing if it cannot be repeated."""
+        if self.ok and self.unrepeatable:
+            reason = f"the run cannot be repeated, because the code {self.unrepeatable[0]}"
+            return Verdict(UNPROVED, "unrepeatable", reason, self.spec)
+        return self.verdict
 
     def _why_unfinished(self) -> Verdict:
         status = BLOCKED if self.stopped == "blocked" else AT_LIMIT

@@ -73,11 +73,11 @@ def advice_on(job: Job, watched: bool) -> str | None:
 def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None = None) -> Result:
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
-    monitor = monitor or Monitor()
+    monitor, causes = monitor or Monitor(), list[str]()
     with interruptible(), _with_a_replay(job), _collecting_seldom():
-        with watching_shared_state(job, monitor) as watch:
+        with watching_shared_state(job, monitor, causes) as watch:
             measurement = engine_named(job.settings.engine).run(job, watch, observer)
-        return conclude(job, with_setup(job, measurement, monitor))
+        return conclude(job, with_setup(job, measurement, monitor), causes)
 
 
 def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, Verdict]:
@@ -92,12 +92,13 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
 async def execute_async(job: Job) -> Result:
     if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
         return await in_a_worker_thread(partial(execute, job))
+    causes: list[str] = []
     with _with_a_replay(job):
-        with watching_shared_state(job, Monitor()) as monitor:
+        with watching_shared_state(job, Monitor(), causes) as monitor:
             measurement = await Trio.run_async(job, monitor, None)
         if job.settings.count_setup:
             measurement = await in_a_worker_thread(partial(with_setup, job, measurement))
-        return conclude(job, measurement)
+        return conclude(job, measurement, causes)
 
 
 @contextmanager

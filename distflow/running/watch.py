@@ -29,8 +29,8 @@ class UnrepeatableWarning(UserWarning):
 
 
 @contextmanager
-def watching_shared_state(job: Job, monitor: Monitor) -> Iterator[Monitor]:
-    """A class attribute that changes is an error. Anything else is a warning, at the run's end."""
+def watching_shared_state(job: Job, monitor: Monitor, causes: list[str]) -> Iterator[Monitor]:
+    """A class attribute that changes is an error. Anything else is a warning, and in `causes`."""
     if not job.settings.own_code():
         yield monitor
         return
@@ -40,7 +40,8 @@ def watching_shared_state(job: Job, monitor: Monitor) -> Iterator[Monitor]:
         shared.check_class_attributes()
     finally:
         # A failure that cannot be repeated needs the warning most.
-        for cause in shared.causes_of_change():
+        causes += shared.causes_of_change()
+        for cause in causes:
             text = f"another run may give another result, because the code {cause}"
             warnings.warn(text, UnrepeatableWarning, stacklevel=1)
 

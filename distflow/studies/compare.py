@@ -34,7 +34,7 @@ class Comparison(Displayed, Judged):
     @property
     def verdict(self) -> Verdict:
         differing = [Verdict(FAILED_CHECK, DIFFERS, line) for line in self.differences]
-        return gravest([*(result.verdict for result in self.results), *differing])
+        return gravest([*(result.as_evidence for result in self.results), *differing])
 
 
 def compare(

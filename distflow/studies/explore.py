@@ -55,6 +55,8 @@ class Exploration(Displayed, Judged):
     orders: int | None = None
     #: Whether the options left fewer schedules than were asked for.
     ran_out: bool = False
+    #: Why runs that passed show nothing of others.
+    doubt: Verdict | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -64,7 +66,7 @@ class Exploration(Displayed, Judged):
         if self.cut_off:
             reason = f"{self.cut_off:,} of the runs stopped at the limit on rounds"
             return Verdict(AT_LIMIT, "max-rounds", reason, covered=covered)
-        return Verdict(covered=covered)
+        return attrs.evolve(self.doubt or Verdict(), covered=covered)
 
     def saved_to(self, path: Path) -> Self:
         """The first failure is kept too, since a smaller one may have another cause."""
@@ -93,7 +95,9 @@ def explore(
                 done + 1, verdict, _shrunk(verdict) if shrinks else verdict, orders=orders
             )
     orders = len(trials.orders) or None
-    return Exploration(done + 1, cut_off=trials.cut_off, orders=orders, ran_out=done < runs)
+    return Exploration(
+        done + 1, cut_off=trials.cut_off, orders=orders, ran_out=done < runs, doubt=trials.doubt
+    )
 
 
 def _first(settings: Settings) -> Settings:
@@ -157,6 +161,7 @@ class _Trials:
     def __init__(self, network: Network) -> None:
         self._network = network
         self.cut_off = 0
+        self.doubt: Verdict | None = None
         self.orders: set[int] = set()
         self._reference: Result | None = None
 
@@ -172,6 +177,8 @@ class _Trials:
                 self.orders.add(order.fingerprint())
             self._reference = self._reference or result
             self.cut_off += not result.complete
+            if result.ok and not result.as_evidence.holds:
+                self.doubt = result.as_evidence
             if not (verdict.fails or settings.exposes_faults):
                 verdict = agreement(self._reference, result)
         return attrs.evolve(verdict, spec=spec)

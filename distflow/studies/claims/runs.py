@@ -110,7 +110,7 @@ def _outcome_of(task: Task) -> Outcome:
     except DistflowError as error:
         status = UNPROVED if isinstance(error, InputError) else ERROR
         return Outcome(error_row(run, str(error)), Verdict(status, reason=str(error)))
-    verdict = attrs.evolve(verdict.if_it_must_end(), spec=None)
+    verdict = attrs.evolve((result.as_evidence if result else verdict).if_it_must_end(), spec=None)
     if result is None:
         return Outcome(error_row(run, verdict.reason), verdict)
     values = _values_of(task, job, result) if result.complete else None

@@ -1,0 +1,57 @@
+"""A study neither passes nor blames a protocol on evidence that is no good."""
+
+from pathlib import Path
+
+import pytest
+
+from distflow.pool.tasks import Pool
+from distflow.studies.sweeps import driver
+
+MINE = """
+import random
+import distflow
+
+class Quiet(distflow.EventProtocol):
+    def on_start(self):
+        self.halt()
+
+class Drawing(Quiet):
+    def output(self):
+        return random.random() < 2
+
+class BadCheck(Quiet):
+    @classmethod
+    def checks(cls, run):
+        return [distflow.Check.equal("size", run.size, 2)]
+
+class BadInvariant(Quiet):
+    @classmethod
+    def invariant(cls, now):
+        return now.states[0].colour
+"""
+
+
+@pytest.fixture(autouse=True)
+def files(cli, monkeypatch):
+    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    Path("mine.py").write_text(MINE)
+    Path("s.toml").write_text('[network]\nfamily = "path"\nn = 2\n[[claim]]\ntext = "It ends"')
+
+
+@pytest.mark.parametrize("command", ["compare", "explore --runs 2", "claims"])
+def test_a_protocol_that_cannot_be_repeated_is_undecided(cli, command):
+    assert cli(f"{command} s.toml --protocol mine.py:Quiet").exit_code == 0
+    outcome = cli(f"{command} s.toml --protocol mine.py:Drawing")
+    assert (outcome.exit_code, "cannot be repeated" in outcome.stdout) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "method"), [("BadCheck", "checks"), ("BadInvariant", "invariant")]
+)
+@pytest.mark.parametrize(
+    ("command", "status"), [("explore --runs 2", 2), ("explore --exhaustive", 2), ("claims", 3)]
+)
+def test_an_error_in_a_check_is_no_counter_example(cli, name, method, command, status):
+    outcome = cli(f"{command} s.toml --protocol mine.py:{name}")
+    assert (outcome.exit_code, method in outcome.output) == (status, True)
+    assert not Path("failure.toml").exists()
