@@ -89,7 +89,6 @@ async def run_async(network: NetworkLike, **options: Any) -> Result:
 
 def run_job(
     job: Job,
-    subject: str = "",
     trace: Path | None = None,
     page: PageData | None = None,
     observer: Observer | None = None,
@@ -98,7 +97,7 @@ def run_job(
 
     def observed(recorder: Observer | None) -> Result:
         observers = [each for each in (recorder, observer) if each is not None]
-        with showing_progress(subject, advice_on(job, bool(observers))) as progress:
+        with showing_progress(advice_on(job, bool(observers))) as progress:
             return execute(job, progress, Observers(observers) if observers else None)
 
     return run_recorded(job, trace, page, observed)
@@ -134,12 +133,15 @@ def compare(
     """Run sync mode once and each synchronizer with several seeds, and look for differences."""
 
     def run_one(job: Job) -> Result:
-        return run_job(job, f"{comparing.variant_name(job.settings)}, seed {job.settings.seed}: ")
+        progress.subject = f"{comparing.variant_name(job.settings)}, seed {job.settings.seed}: "
+        progress.advice = advice_on(job, watched=False)
+        return execute(job, progress)
 
     spec, named = _spec(network, options), options.get("synchronizer", synchronizers)
     modes, named = _several(options.get("mode", modes)), None if named is None else _several(named)
     try:
-        return comparing.compare(spec, modes, named, seeds, run_one)
+        with showing_progress() as progress:
+            return comparing.compare(spec, modes, named, seeds, run_one)
     except SimulationError as error:
         raise _without_the_engine(error) from error.__cause__
 

@@ -23,20 +23,20 @@ is_a_command = ContextVar("is_a_command", default=False)
 class Progress(Monitor, ExitStack):
     """A context manager for one call. Short calls show nothing, and so does this class."""
 
-    def __init__(self, subject: str = "", advice: str | None = None) -> None:
+    def __init__(self, advice: str | None = None) -> None:
         ExitStack.__init__(self)
-        self._subject, self._advice = subject, advice
+        self.subject, self.advice = "", advice
         self._began = time.monotonic()
         self._due, self._interval = self._began + _QUIET_SECONDS, _INTERVAL
 
     def keep_going(self, rounds: int, messages: int) -> bool:
         if self._is_due():
-            self._show(f"{self._subject}round {rounds:,}, {messages:,} messages")
+            self._show(f"{self.subject}round {rounds:,}, {messages:,} messages")
         return True
 
     def states(self, count: int) -> None:
         if self._is_due():
-            self._show(f"{self._subject}{count:,} states")
+            self._show(f"{self.subject}{count:,} states")
 
     def runs(self, done: int, total: int) -> None:
         pass
@@ -78,22 +78,22 @@ class _InANotebook(Progress):
 class _OnStandardError(Progress):
     """A spinner or a bar on a terminal, and elsewhere a line now and then."""
 
-    def __init__(self, subject: str, advice: str | None) -> None:
-        super().__init__(subject, advice)
+    def __init__(self, advice: str | None) -> None:
+        super().__init__(advice)
         self._console = console(stderr=True)
         self._interval = _INTERVAL if self._console.is_terminal else _LOG_INTERVAL
         self._live: Any = None
         self._last_heard: float | None = None
-        self._interrupted = False
+        self._interrupted = self._has_advised = False
 
     def keep_going(self, rounds: int, messages: int) -> bool:
         if self._last_heard is None and threading.current_thread() is threading.main_thread():
             earlier = signal.signal(signal.SIGINT, self._on_interrupt)
             self.callback(signal.signal, signal.SIGINT, earlier)
         self._last_heard = time.monotonic()
-        if self._advice and self._last_heard - self._began > _LONG_SECONDS:
-            self._console.print(self._advice)
-            self._advice = None
+        if self.advice and not self._has_advised and self._last_heard - self._began > _LONG_SECONDS:
+            self._console.print(self.advice)
+            self._has_advised = True
         return super().keep_going(rounds, messages) and not self._interrupted
 
     def runs(self, done: int, total: int) -> None:
@@ -131,12 +131,12 @@ class _OnStandardError(Progress):
             raise KeyboardInterrupt
 
 
-def showing_progress(subject: str = "", advice: str | None = None) -> Progress:
+def showing_progress(advice: str | None = None) -> Progress:
     if is_a_command.get():
-        return _OnStandardError(subject, advice)
+        return _OnStandardError(advice)
     ipython = sys.modules.get("IPython")
     in_a_kernel = ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-    return _InANotebook(subject) if in_a_kernel else Progress()
+    return _InANotebook() if in_a_kernel else Progress()
 
 
 @contextmanager
