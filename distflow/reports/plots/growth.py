@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
+from distflow.reports.curves import Curves, x_text, x_title
 from distflow.reports.plots import style
-from distflow.reports.sweep import Curves, x_text, x_title
 from distflow.studies.fits import Fit, centre
 from distflow.studies.view import SEEDS, Points, Quantity, Row, View, as_number, grouped
 from distflow.support.files import printable

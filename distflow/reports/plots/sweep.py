@@ -8,9 +8,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
+from distflow.reports.curves import Curves, name_curves, protocols_in, short_name
 from distflow.reports.plots import style
 from distflow.reports.plots.growth import PANELS, draw_growth, in_a_file_name, without_repeats
-from distflow.reports.sweep import Curves, name_curves, protocols_in, short_name
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, order_of, unbiased
 from distflow.studies.view import USUAL, Column, Row, View, grouped
