@@ -12,7 +12,7 @@ from distflow.cli import options, status
 from distflow.graph import families
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import DistflowError, InputError
-from distflow.support.files import free_name
+from distflow.support.files import check_destination, free_name
 from distflow.support.options import WithCommas, flag_for, in_words
 
 
@@ -30,6 +30,9 @@ def run(
         ),
     ] = None,
     json: options.Json = False,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Print every count and every check.")
+    ] = False,
     paths: Annotated[bool, Option("--paths", help="Split the flow into paths.")] = False,
     steps: Annotated[bool, Option("--steps", help="Print a table of every pulse.")] = False,
     markdown: Annotated[
@@ -101,6 +104,7 @@ def compare(
             help="The synchronizers to compare. Default: alpha,beta,gamma.",
         ),
     ] = None,
+    table: Annotated[Path | None, _file("Write the table as .md, .csv or .tex.")] = None,
     json: options.Json = False,
     **flags: Any,
 ) -> None:
@@ -108,11 +112,14 @@ def compare(
 
     Exits with 1 if the flow or the payload differs between any two runs.
     """
-    from distflow.reports.comparison import print_comparison
+    from distflow.reports.comparison import TABLE_EXTENSIONS, print_comparison, write_table
     from distflow.reports.text import console
 
+    spec = options.read(file, flags)
+    if table:
+        check_destination(table, TABLE_EXTENSIONS, spec.files)
     comparison = distflow.compare(
-        options.read(file, flags),
+        spec,
         seeds=seeds,
         modes=options.listed(modes),
         synchronizers=None if synchronizers is None else options.listed(synchronizers),
@@ -124,6 +131,8 @@ def compare(
             status.tell(difference)
     else:
         print_comparison(comparison, console())
+    if table:
+        write_table(comparison, table)
     raise Exit(status.status_of(comparison.verdict))
 
 

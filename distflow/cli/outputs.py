@@ -33,6 +33,7 @@ _EXTENSIONS = {
 @attrs.frozen(kw_only=True)
 class Outputs:
     json: bool
+    verbose: bool
     paths: bool
     steps: bool
     markdown: bool
@@ -100,7 +101,7 @@ class Outputs:
         if self.json:
             print(result.to_json(paths=self.paths), flush=True)
         elif not self.markdown:
-            print_summary(result, out)
+            print_summary(result, out, self.verbose)
         if self.steps and log is not None:
             print_steps(job, log.pulses(result), out, self.markdown)
             for note in result.notes if self.markdown else ():

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any, TypeAlias, TypeVar, overload
 
 import attrs
@@ -114,7 +114,9 @@ class FlowCertificate(Certificate):
         ]
         if hidden := len(crossing) - len(shown):
             shown.append(f"and {hidden:,} more")
-        yield "Bottleneck", ", ".join(shown) or "no arc leads to the sink's side"
+        yield from zip_longest(
+            ["Bottleneck"], shown or ["no arc leads to the sink's side"], fillvalue=""
+        )
 
 
 def certify(problem: FlowNetwork, residuals: Array, sink_side: Array) -> Certificate:

@@ -1,32 +1,28 @@
 """A comparison as a table with one column for each mode or synchronizer."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from pathlib import Path
 
 from rich.console import Console
 
 from distflow.reports.summary import print_heading
-from distflow.reports.text import counted, number, print_notes, table
+from distflow.reports.text import counted, latex_table, markdown_table, number, print_notes, table
 from distflow.running.result import METRICS, Metric, Reader, Result
 from distflow.studies.compare import Comparison, variant_name
-from distflow.support.amounts import Exact
-from distflow.support.files import printable
+from distflow.support.amounts import Exact, format_amount
+from distflow.support.files import printable, write_csv, writing
+
+TABLE_EXTENSIONS = (".md", ".csv", ".tex")
 
 
 def print_comparison(comparison: Comparison, out: Console) -> None:
-    reference = comparison.results[0]
-    columns: dict[str, list[Result]] = {}
-    for result in comparison.results:
-        columns.setdefault(variant_name(result.settings), []).append(result)
-    seeds = counted(max(map(len, columns.values())), "seed")
-    settings = reference.settings
-    how = f"{settings.protocol}; delay {settings.delay}, {seeds}; {settings.engine} engine"
-    print_heading(reference, out, how)
-    made = table("", *columns)
-    for name, read in _rows(reference, any(result.faults for result in comparison.results)):
-        cells = [_spread([read(result) for result in column]) for column in columns.values()]
-        if any(cell != "-" for cell in cells):
-            made.add_row(printable(name), *cells)
+    print_heading(comparison.results[0], out, _how(comparison))
+    header, *rows = _cells(comparison, lambda span: [_spread(span)])
+    made = table(*header)
+    for name, *cells in rows:
+        made.add_row(printable(name), *cells)
     out.print(made)
     out.print()
     print_notes((note for result in comparison.results for note in result.notes), out)
@@ -43,6 +39,50 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
         out.print(_verdict(comparison.results), style="bold green")
     elif not comparison.verdict.fails:
         out.print(printable(f"UNDECIDED: {comparison.verdict.reason}."), style="yellow")
+
+
+def write_table(comparison: Comparison, path: Path) -> None:
+    """For a program, CSV has each range as two columns. A table that does not hold says so."""
+    extension, verdict = path.suffix.lower(), comparison.verdict
+    if extension == ".csv":
+        (_, *names), *rows = _cells(
+            comparison, lambda span: [*map(format_amount, span)] or [""] * 2
+        )
+        header = ["", *(f"{name} {end}" for name in names for end in ("least", "most"))]
+    else:
+        header, *rows = _cells(comparison, lambda span: [_spread(span)])
+    rows = [header, *([name.strip(), *cells] for name, *cells in rows)]
+    if not verdict.holds:
+        rows.append(["verdict", *[verdict.outcome] * (len(header) - 1)])
+    caption = f"{comparison.results[0].network.name}: {_how(comparison)}"
+    with writing(path) as stream:
+        if extension == ".csv":
+            write_csv(stream, rows)
+        elif extension == ".md":
+            stream.write(markdown_table(rows, 1))
+        else:
+            stream.write(latex_table(rows, "l" + "r" * (len(header) - 1), caption))
+
+
+def _how(comparison: Comparison) -> str:
+    settings = comparison.results[0].settings
+    runs = Counter(variant_name(result.settings) for result in comparison.results)
+    seeds = counted(max(runs.values()), "seed")
+    return f"{settings.protocol}; delay {settings.delay}, {seeds}; {settings.engine} engine"
+
+
+def _cells(comparison: Comparison, cells_of: Callable[[list[Exact]], list[str]]) -> list[list[str]]:
+    """`cells_of` is given a column's least and most, or nothing where it has no such count."""
+    results, columns = comparison.results, defaultdict(list)
+    for result in results:
+        columns[variant_name(result.settings)].append(result)
+    rows = [["", *columns]]
+    for name, read in _rows(results[0], any(result.faults for result in results)):
+        known = [[x for x in map(read, column) if x is not None] for column in columns.values()]
+        if any(known):
+            spans = ([min(counts), max(counts)] if counts else [] for counts in known)
+            rows.append([name, *(cell for span in spans for cell in cells_of(span))])
+    return rows
 
 
 def _verdict(results: Sequence[Result]) -> str:
@@ -95,9 +135,5 @@ def _rows(reference: Result, has_faults: bool) -> Iterator[tuple[str, Reader]]:
     yield "messages / sync's", over_syncs(lambda result: result.messages["total"])
 
 
-def _spread(values: Sequence[Exact | None]) -> str:
-    known = [value for value in values if value is not None]
-    if not known:
-        return "-"
-    low, high = min(known), max(known)
-    return number(low) if low == high else f"{number(low)} to {number(high)}"
+def _spread(span: list[Exact]) -> str:
+    return " to ".join(dict.fromkeys(map(number, span))) or "-"

@@ -19,30 +19,23 @@ from distflow.support.files import printable
 from distflow.support.json_lines import dumps, jsonable
 
 _MOST_OUTPUTS = 10
-_STOPS = {
-    "max-rounds": "stopped at the limit on rounds",
-    "interrupted": "interrupted",
-    "blocked": "a fault blocks the run",
-}
 
 
-def print_summary(result: Result, out: Console) -> None:
+def print_summary(result: Result, out: Console, verbose: bool = True) -> None:
+    _print_verdict(result, out)
     print_heading(result, out, _how(result))
-    out.print(_verdict(result))
-    first_wait = str(result.faults.waiting[0]) if result.faults and result.faults.waiting else None
-    if first_wait:
-        out.print(printable(first_wait), soft_wrap=True)
-    if (promised := guarantee(result.settings)) and result.network.links:
-        out.print(promised)
-    out.print()
-    print_facts([*_answer(result), *_costs(result), *_faults(result), *_other_metrics(result)], out)
-    for part in (_stage_table(result), _check_table(result)):
-        if part.row_count:
-            out.print()
-            out.print(part)
-    if notes := [note for note in result.notes if note != first_wait]:
+    facts = [*_answer(result), *_costs(result), *_faults(result), *_other_metrics(result)]
+    print_facts([*facts, *_details(result)] if verbose else facts, out)
+    if verbose:
+        if (promised := guarantee(result.settings)) and result.network.links:
+            out.print(f"\n{promised}")
+        for part in (_stage_table(result), _check_table(result)):
+            if part.row_count:
+                out.print()
+                out.print(part)
+    if result.remarks:
         out.print()
-        print_notes(notes, out)
+        print_notes(result.remarks, out)
 
 
 def print_paths(result: Result, out: Console) -> None:
@@ -91,9 +84,6 @@ def _how(result: Result) -> str:
 
 
 def _answer(result: Result) -> Iterator[tuple[str, str]]:
-    if result.told:
-        order = f" (ids {result.settings.ids})" * ("uid" in " ".join(result.told))
-        yield "Told", ", ".join(result.told) + order
     if result.outputs:
         first = islice(result.outputs.items(), _MOST_OUTPUTS)
         outputs = [
@@ -110,6 +100,8 @@ def _costs(result: Result) -> Iterator[tuple[str, str]]:
     def with_ratio(metric: str, count: Exact, more: str = "") -> str:
         return number(count) + more + ratio_to_bound(result, metric, count)
 
+    if result.pulses is not None:
+        yield "Pulses", " + ".join(number(stage.pulses or 0) for stage in result.stages)
     if result.time is not None:
         rounds = "" if result.rounds is None else f" in {counted(result.rounds, 'round')}"
         yield "Time", with_ratio("time", result.time, rounds)
@@ -127,7 +119,13 @@ def _costs(result: Result) -> Iterator[tuple[str, str]]:
         yield "  payload", number(result.payload) + f" ({', '.join(sent)})" * bool(sent)
         overhead = ", ".join(f"{kind} {number(result.messages[kind])}" for kind in OVERHEAD_KINDS)
         yield "  overhead", f"{number(result.overhead)} ({overhead})"
-    if not total:
+
+
+def _details(result: Result) -> Iterator[tuple[str, str]]:
+    if result.told:
+        order = f" (ids {result.settings.ids})" if "uid" in " ".join(result.told) else ""
+        yield "Told", ", ".join(result.told) + order
+    if not result.messages["total"]:
         return
     if result.bits is not None:
         yield (
@@ -206,17 +204,23 @@ def _check_table(result: Result) -> Table:
     return made
 
 
-def _verdict(result: Result) -> Text:
-    failed = [printable(check.name) for check in result.checks if not check.holds]
+def _print_verdict(result: Result, out: Console) -> None:
+    verdict, count = result.verdict, len(result.checks)
+    if verdict.holds:
+        sentences = {0: "There was nothing to check.", 1: "The one check holds."}
+        out.print(sentences.get(count, f"All {count} checks hold."), style="bold green")
+        return
     if result.stopped:
-        warning = f"INCOMPLETE: {_STOPS[result.stopped]}. These counts are partial, and there is "
-        return Text(warning + "no answer and no check.", "bold yellow")
-    if failed:
-        return Text(f"FAILED: {', '.join(failed)}.", "bold red")
-    if not result.checks:
-        return Text("There was nothing to check.")
-    count = len(result.checks)
-    return Text(f"All {count} checks hold." if count > 1 else "The one check holds.", "bold green")
+        warning = "INCOMPLETE: these counts are partial, and there is no answer and no check."
+        out.print(warning, style="bold yellow")
+    else:
+        failed = ", ".join(check.name for check in result.checks if not check.holds)
+        out.print(printable(f"FAILED: {failed}."), style="bold red")
+    for line in f"Reason: {verdict.reason}".split("\n"):
+        out.print(printable(line), soft_wrap=True)
+    if verdict.replay:
+        out.print(printable(f"Replay: {verdict.replay}"), soft_wrap=True)
+    out.print()
 
 
 _FOR_A_ROUND = {

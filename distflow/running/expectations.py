@@ -64,7 +64,7 @@ def with_expectations(spec: RunSpec, result: Result) -> Result:
     ]
     if unmeasured := [name for name, got, _ in counted if got is None]:
         notes += (f"This run does not count {in_words(unmeasured)}, which [expect] names.",)
-    return attrs.evolve(result, checks=(*result.checks, *checks), notes=result.notes + notes)
+    return attrs.evolve(result, checks=(*result.checks, *checks), remarks=result.remarks + notes)
 
 
 def _has_other_overhead(settings: Settings, written: Settings) -> bool:

@@ -80,15 +80,14 @@ def _checked(job: Job, measurement: Measurement) -> Result:
         result,
         setup=measurement.setup,
         only_timed=measurement.only_timed,
-        notes=result.notes + measurement.notes,
+        remarks=result.remarks + measurement.notes,
     )
     if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
         active, replay = measurement.still_active, job.spec.command()
-        lines = f"The run had not ended: {active}\nReplay: {replay}".split("\n")
+        remarks = [*result.remarks]
         if job.settings.max_rounds is None:
-            lines += _inherited(job, "round_limit", "The limit on rounds")
-        notes = [*result.notes, *map(str.strip, lines)]
-        return attrs.evolve(result, still_active=active, replay=replay, notes=tuple(notes))
+            remarks += _inherited(job, "round_limit", "The limit on rounds")
+        return attrs.evolve(result, still_active=active, replay=replay, remarks=(*remarks,))
     if not result.complete:
         return result
     if any(output is not None for output in measurement.outputs):
@@ -97,12 +96,12 @@ def _checked(job: Job, measurement: Measurement) -> Result:
         vertices = map(job.network.node, job.topology.members.tolist())
         result = attrs.evolve(result, outputs=dict(zip(vertices, measurement.outputs, strict=True)))
     certificate = job.problem.certify(measurement.answer)
-    checks, notes = [*certificate.checks], [*result.notes, *certificate.notes]
+    checks, notes = [*certificate.checks], [*result.remarks, *certificate.notes]
     for method, found in _count_checks(job, measurement, result):
         checks += found
         if method and (failed := [check.name for check in found if not check.holds]):
             notes += _inherited(job, method, f"The check {failed[0]!r}")
-    return attrs.evolve(result, checks=tuple(checks), notes=tuple(notes), certificate=certificate)
+    return attrs.evolve(result, checks=(*checks,), remarks=(*notes,), certificate=certificate)
 
 
 def _inherited(job: Job, method: str, limit: str) -> list[str]:
@@ -208,7 +207,7 @@ def _counted(job: Job, tally: Tally) -> Result:
         if plan is None
         else Synchronization(plan.clusters, plan.height, plan.preferred_links, tally.drift),
         faults=report_of(job, tally),
-        notes=(*_notes(job), *notes_on_faults(job, tally)),
+        remarks=(*_notes(job), *notes_on_faults(job, tally)),
     )
 
 
@@ -331,9 +330,6 @@ def word_checks(
         yield Check.at_most("words of a vertex", *worst)
 
 
-_MOST_WAITS_NOTED = 5
-
-
 def report_of(job: Job, tally: Tally) -> FaultCounts | None:
     counts = tally.faults
     if counts is None or not (job.settings.has_faults or counts.reached_a_node):
@@ -359,9 +355,6 @@ def notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
     report = report_of(job, tally)
     if report is None or job.faults is None:
         return
-    yield from map(str, report.waiting[:_MOST_WAITS_NOTED])
-    if (more := len(report.waiting) - _MOST_WAITS_NOTED) > 0:
-        yield f"The JSON's faults.waiting lists {more:,} more."
     if spared := [job.names[v] for v in job.faults.crashes if v not in tally.crashed]:
         yield f"The run ended before the crash of {', '.join(map(quoted, spared))}."
     if report.given_up:

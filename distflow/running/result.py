@@ -5,7 +5,7 @@ declaration of a metric. Its sweep column, its fit, its row in a comparison, its
 line in the summary all follow from it.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OVERHEAD_KINDS = ("ack", "sync")
-_MOST_WAITS_NAMED = 3
+_MOST_WAITS_NAMED = 5
 
 
 @attrs.frozen
@@ -154,7 +154,8 @@ class Result(Displayed, Judged):
     #: By name, the declared metrics that have no field of their own.
     measured: Mapping[str, Exact] = attrs.field(factory=dict)
     checks: tuple[Check, ...] = ()
-    notes: tuple[str, ...] = ()
+    #: The notes that do not repeat the verdict.
+    remarks: tuple[str, ...] = ()
     #: What its code does that may give another result another time.
     unrepeatable: tuple[str, ...] = ()
     #: For a run that reached its limit: what had not ended, and the command that runs it again.
@@ -190,6 +191,13 @@ class Result(Displayed, Judged):
         return self.stopped is None
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        lines = [line for text in self._what_is_left() for line in text.split("\n")]
+        if self.replay:
+            lines.append(f"Replay: {self.replay}")
+        return (*self.remarks, *map(str.strip, lines))
+
+    @property
     def verdict(self) -> Verdict:
         """It holds if the run is complete and every check holds."""
         if self.stopped == "interrupted":
@@ -212,17 +220,20 @@ class Result(Displayed, Judged):
     def _why_unfinished(self) -> Verdict:
         status = BLOCKED if self.stopped == "blocked" else AT_LIMIT
         is_limited = self.settings.max_rounds is not None
-        waits = [*map(str, self.faults.waiting if self.faults else ())]
-        if status == BLOCKED or (waits and not is_limited):
-            kind, lines = BLOCKED, ["a fault blocks the run", *waits[:_MOST_WAITS_NAMED]]
-            if (more := len(waits) - _MOST_WAITS_NAMED) > 0:
-                lines.append(f"Other waits: {more:,}.")
+        if status == BLOCKED or (self.faults and self.faults.waiting and not is_limited):
+            kind, cause = BLOCKED, "a fault blocks the run"
         else:
             kind = "max-rounds" if is_limited else ENDLESS
-            lines = ["the run reached its limit on rounds"]
-            if self.still_active:
-                lines.append(f"The run had not ended: {self.still_active}")
-        return Verdict(status, kind, "\n  ".join(lines), self.spec)
+            cause = "the run reached its limit on rounds"
+        return Verdict(status, kind, "\n  ".join([cause, *self._what_is_left()]), self.spec)
+
+    def _what_is_left(self) -> Iterator[str]:
+        waits = self.faults.waiting if self.faults else ()
+        yield from map(str, waits[:_MOST_WAITS_NAMED])
+        if (more := len(waits) - _MOST_WAITS_NAMED) > 0:
+            yield f"The JSON's faults.waiting lists {more:,} more."
+        if self.still_active:
+            yield f"The run had not ended: {self.still_active}"
 
     @property
     def pulses(self) -> int | None:
