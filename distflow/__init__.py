@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from distflow.maxflow.protocols.goldberg import Goldberg
     from distflow.protocol.base import EventProtocol, RoundProtocol
     from distflow.protocol.checks import Check
+    from distflow.protocol.drawing import Drawing
     from distflow.protocol.stepped import Broadcast, Convergecast, Step, SteppedProtocol
     from distflow.protocol.vertex import SELF
     from distflow.running.result import Result
@@ -43,6 +44,7 @@ __all__ = [
     "Comparison",
     "Convergecast",
     "DistflowError",
+    "Drawing",
     "EventProtocol",
     "FlowProtocol",
     "Goldberg",
@@ -81,6 +83,7 @@ _HOMES = {
     "graph.network": ("Network",),
     "api.networkx_flow": ("flow_func",),
     "protocol.base": ("EventProtocol", "RoundProtocol"),
+    "protocol.drawing": ("Drawing",),
     "protocol.checks": ("Check",),
     "maxflow.protocols.flow": ("FlowProtocol",),
     "maxflow.protocols.goldberg": ("Goldberg",),

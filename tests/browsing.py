@@ -42,14 +42,37 @@ def marked(page):
     return page.locator(".vertex.at-fault").evaluate_all("all => all.map(each => each.title)")
 
 
+def press(page, key, times=1):
+    """Quicker than the keyboard. After each press: the event, its causes, and the vertices."""
+    return page.evaluate(_PRESS, [key, times])
+
+
+_PRESS = """([key, times]) => Array.from({ length: times }, () => {
+  document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+  const texts = (selector) => [...document.querySelectorAll(selector)].map((e) => e.textContent);
+  return {
+    event: texts("#event")[0].replace(/^.*?: /, ""), clock: texts("#clock")[0],
+    causes: texts("#causes button"), values: texts(".vertex .value"), names: texts(".vertex .name"),
+    excesses: texts(".vertex .excess"), crashed: texts(".vertex.crashed").length,
+  };
+})"""
+
+
+def centres(page):
+    middle = "const { x, y, width } = v.getBoundingClientRect(), r = width / 2"
+    script = f"all => all.map((v) => {{ {middle}; return [v.title, [x + r, y + r, r]] }})"
+    return dict(page.locator(".vertex").evaluate_all(script))
+
+
 def drawn(page):
     """Draw the page again, and return the map's texts, its lines' colours, and every flaw."""
     return page.evaluate(_DRAWN)
 
 
 _DRAWN = """() => {
-  const texts = [], lines = [], flaws = [], pen = CanvasRenderingContext2D.prototype;
-  const { fillText, stroke } = pen;
+  const texts = [], lines = [], chart = [], discs = [], flaws = [];
+  const pen = CanvasRenderingContext2D.prototype;
+  const { fillText, stroke, fill } = pen;
   pen.fillText = function (text, x, y) {
     const frame = this.canvas.getBoundingClientRect(), size = this.measureText(text);
     const [across, down] = [frame.left + x, frame.top + y];
@@ -62,10 +85,15 @@ _DRAWN = """() => {
   };
   pen.stroke = function () {
     if (this.canvas.id === "network") lines.push(this.strokeStyle);
+    if (this.canvas.id === "space-time") chart.push([this.strokeStyle, this.getLineDash().length]);
     stroke.call(this);
   };
+  pen.fill = function () {
+    discs.push(this.fillStyle);
+    fill.call(this);
+  };
   document.getElementById("layout").dispatchEvent(new Event("change"));
-  Object.assign(pen, { fillText, stroke });
+  Object.assign(pen, { fillText, stroke, fill });
 
   const frame = document.getElementById("stage").getBoundingClientRect();
   for (const tag of document.querySelectorAll(".vertex > *")) {
@@ -89,7 +117,7 @@ _DRAWN = """() => {
     if (link.offsetHeight > link.offsetWidth) flaws.push(`${link.textContent} is squeezed`);
   }
   const onTheMap = texts.filter(({ on }) => on === "network");
-  return { texts: onTheMap.map(({ text }) => text), lines, flaws };
+  return { texts: onTheMap.map(({ text }) => text), lines, chart, discs, flaws };
 }"""
 
 

@@ -174,7 +174,7 @@ class RoundLoop(System):
                 if observer is not None:
                     observer.stepped(round_number, vertex, round_number, node.protocol)
             except KeyboardInterrupt as interrupt:
-                interrupt.add_note(self.describe(vertex, interrupt))
+                self.place_interrupt(interrupt, self.error_at(vertex, interrupt))
                 raise
             except BaseException as error:
                 failures[vertex] = error

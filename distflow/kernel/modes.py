@@ -137,6 +137,8 @@ class EventDriven(Simulation):
                 self._carry_out_timers(effects.timers)
             if effects.records:
                 self.tally.record(effects.records)
+            if observer is not None:
+                observer.handled(self._event, effects.sends)
             if effects.sends:
                 steps.append((time, vertex, node.protocol.stage, effects.sends))
                 node.last_sent, effects.sends = time, []

@@ -4,12 +4,13 @@ An observer gets live protocol objects, and must only read them.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.kernel.packets import Packet
+from distflow.kernel.packets import Event, Packet, Send
 from distflow.protocol.base import Protocol, RoundProtocol, state_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.vertex import LocalInputs
@@ -30,6 +31,12 @@ class Observer:
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
         pass
 
+    def stands_for(self, original: Packet, is_receipt: bool) -> None:
+        """What was just sent is a copy of a message, or a receipt for it."""
+
+    def handled(self, event: Event, sends: list[Send]) -> None:
+        """In a protocol without rounds, this comes before each `stepped`."""
+
     def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
         pass
 
@@ -45,8 +52,8 @@ class Observer:
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
         pass
 
-    def failed(self, vertex: int, protocol: Protocol, sender: int | None, packet: Packet) -> None:
-        """The run ends with an error in this vertex's step, which `packet` set off."""
+    def failed(self, event: Event, protocol: Protocol) -> None:
+        """The run ends with an error, or an interrupt, in the step that this event set off."""
 
     def window_closed(self) -> None:
         """Every later call has a later time."""
@@ -54,39 +61,14 @@ class Observer:
 
 class Observers(Observer):
     def __init__(self, members: Sequence[Observer]) -> None:
-        self._members = members
+        for name in vars(Observer):
+            if not name.startswith("_"):
+                setattr(self, name, partial(_call_each, [getattr(each, name) for each in members]))
 
-    def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
-        for member in self._members:
-            member.sent(time, sender, receiver, arrival, packet)
 
-    def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
-        for member in self._members:
-            member.delivered(time, sender, receiver, packet)
-
-    def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
-        for member in self._members:
-            member.stepped(time, vertex, round_number, protocol)
-
-    def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
-        for member in self._members:
-            member.timer_went_off(time, vertex, packet)
-
-    def lost(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
-        for member in self._members:
-            member.lost(time, sender, receiver, packet)
-
-    def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
-        for member in self._members:
-            member.crashed(time, vertex, protocol)
-
-    def failed(self, vertex: int, protocol: Protocol, sender: int | None, packet: Packet) -> None:
-        for member in self._members:
-            member.failed(vertex, protocol, sender, packet)
-
-    def window_closed(self) -> None:
-        for member in self._members:
-            member.window_closed()
+def _call_each(methods: list[Callable[..., None]], *arguments: Any) -> None:
+    for method in methods:
+        method(*arguments)
 
 
 #: In place of a round, for a crash among the events of a protocol without rounds.
@@ -144,6 +126,9 @@ class InvariantWatch(Observer):
             except SimulationError as error:
                 # A round's check is of all vertices at once, so it blames none.
                 error.vertices = () if round_number else (vertex,)
+                first_line, _, _ = error.description.partition("\n")
+                places = sorted((first_line.find(repr(v)), at) for at, v in enumerate(self._names))
+                error.named = tuple(at for place, at in places if place >= 0)
                 error.time, error.round = time, round_number or None
                 raise
         self._steps.clear()

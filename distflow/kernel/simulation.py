@@ -124,6 +124,12 @@ class System:
         named.vertices, named.round = (vertex,), self.nodes[vertex].round or None
         return named
 
+    @staticmethod
+    def place_interrupt(interrupt: KeyboardInterrupt, place: SimulationError) -> None:
+        """A handler may be stuck there. The note is for people, and `place` for a trace."""
+        interrupt.add_note(place.description)
+        vars(interrupt)["place"] = place
+
     def describe(self, vertex: int, cause: BaseException | str) -> str:
         error = None if isinstance(cause, str) else cause
         kind = getattr(cause, "kind", None)
@@ -176,8 +182,7 @@ class Simulation(System, ABC):
             if self._heap:
                 self._step_through(self._off_the_heap())
         except KeyboardInterrupt as interrupt:
-            _, vertex, _, _ = self._event
-            interrupt.add_note(self.describe(vertex, interrupt))
+            self.place_interrupt(interrupt, self._error_in(self._event, interrupt))
             raise
         except BaseException as error:
             self._heap.clear()
@@ -223,12 +228,17 @@ class Simulation(System, ABC):
         tally.loads = self._links.loads()
 
     def _first_error(self) -> SimulationError:
-        (time, vertex, port, packet), error = min(self._failures, key=lambda each: each[0][:2])
+        event, error = min(self._failures, key=lambda each: each[0][:2])
+        named = self._error_in(event, error)
+        named.__cause__ = error
+        return named
+
+    def _error_in(self, event: Event, error: BaseException) -> SimulationError:
+        time, vertex, _, _ = event
         named = self.error_at(vertex, error)
-        named.time, named.__cause__ = time, error
+        named.time = time
         if self._observer is not None:
-            sender = None if port == NO_PORT else self.setup.topology.neighbours_of(vertex)[port]
-            self._observer.failed(vertex, self.nodes[vertex].protocol, sender, packet)
+            self._observer.failed(event, self.nodes[vertex].protocol)
         return named
 
     @abstractmethod

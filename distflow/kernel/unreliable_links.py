@@ -268,6 +268,8 @@ class UnreliableLinks(Links):
         self._surplus += 1
         if self._observer is not None:
             self._observer.sent(now, self._owners[copy.slot], receiver, arrival, copy.shown)
+            if copy.shown is not copy.message:
+                self._observer.stands_for(copy.message, copy.is_receipt)
 
     def _arrive(self, time: int, vertex: int, copy: _Copy, is_alive: bool) -> list[Packet]:
         gets_through = is_alive and not copy.is_lost

@@ -195,7 +195,7 @@ class Protocol:
         if routine := coroutines.routine_of(self):
             values = routine.shown_beside(values, self)
         return {
-            name: _copied(value)
+            name: copied(value)
             for name, value in values.items()
             if not name.startswith("_") and name not in self._not_state
             if not isinstance(value, Coins)
@@ -344,7 +344,7 @@ def _class_defaults(protocol: type) -> dict[str, Any]:
     return {name: value for name, value in members.items() if isinstance(value, _SCALARS)}
 
 
-def _copied(value: Any) -> Any:
+def copied(value: Any) -> Any:
     if isinstance(value, _SCALARS) or callable(value):
         return value
     if type(value) is list and all(issubclass(kind, _SCALARS) for kind in {*map(type, value)}):

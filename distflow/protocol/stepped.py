@@ -18,11 +18,16 @@ from typing import Any, TypeAlias
 import attrs
 
 from distflow.protocol.base import RoundProtocol
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
 
 CONTROL = "control"
 EXPLORE, JOIN, SIZE, READY, WAVE, DONE = range(6)
+_CONTROL_WORDS = (
+    *("explore", "join", "size: {1} vertices, height {2}", "ready: {1} vertices, height {2}"),
+    *("wave: last active in cycle {1}, total {2}", "done: last active in cycle {1}, total {2}"),
+)
 #: What the root records of each step for the report: the rounds in which its actions ran, and the
 #: rounds and messages of the one trip over the tree that a gathered value needs.
 BUSY_ROUNDS, TREE_MESSAGES = "(busy rounds)", "(tree messages)"
@@ -105,6 +110,7 @@ class SteppedProtocol(RoundProtocol):
 
     halts_together = True
     _not_state = (*RoundProtocol._not_state, "tree")
+    _drawing = Drawing(words={CONTROL: _CONTROL_WORDS})
 
     def __init__(self, vertex: Vertex) -> None:
         super().__init__(vertex)

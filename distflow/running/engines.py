@@ -28,7 +28,7 @@ from distflow.running.choices import ProtocolChoice
 from distflow.running.job import Job
 from distflow.running.measurement import Measurement
 from distflow.running.settings import Settings
-from distflow.support.errors import InputError, SimulationError
+from distflow.support.errors import InputError, SimulationError, quoted
 from distflow.support.options import in_words
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.blame import users_code
@@ -293,13 +293,19 @@ def _measurement(job: Job, system: System, judges: Sequence[Any]) -> Measurement
 
 
 def answers_of(job: Job, protocols: Sequence[Protocol], tally: Tally) -> Measurement:
-    with users_code(job.protocol, "reading the vertices' answers", "output"):
-        if not all(callable(each.output) for each in protocols):
-            raise TypeError("output must stay a method; keep its value under another name")
-        outputs = [
-            None if at in tally.crashed else each.output() for at, each in enumerate(protocols)
-        ]
-        return Measurement(tally, job.problem.answer_of(protocols), outputs)
+    outputs: list[Any] = []
+    try:
+        with users_code(job.protocol, "reading the vertices' answers", "output"):
+            for at, each in enumerate(protocols):
+                if not callable(each.output):
+                    raise TypeError("output must stay a method; keep its value under another name")
+                outputs.append(None if at in tally.crashed else each.output())
+            return Measurement(tally, job.problem.answer_of(protocols), outputs)
+    except SimulationError as error:
+        if (at := len(outputs)) < len(protocols):
+            error.vertices = (at,)
+            error.description = f"vertex {quoted(job.names[at])}, {error.description}"
+        raise
 
 
 def setup_of(job: Job, observer: Observer | None) -> Setup:

@@ -7,6 +7,7 @@ import gzip
 import json
 import zlib
 from bisect import insort
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
@@ -18,10 +19,20 @@ import numpy as np
 from distflow._version import __version__
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Observer
-from distflow.kernel.packets import Packet, kind_and_subject
-from distflow.protocol.base import Protocol, state_of
+from distflow.kernel.packets import (
+    NO_PORT,
+    PAYLOAD,
+    Event,
+    Packet,
+    Send,
+    kind_and_subject,
+    reported_as,
+)
+from distflow.protocol.base import Protocol, is_done, state_of
+from distflow.protocol.drawing import drawing_of
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
+from distflow.running.verdict import ERROR, INTERRUPTED, Verdict
 from distflow.support import limits
 from distflow.support.amounts import unscale
 from distflow.support.errors import InputError, SimulationError, located
@@ -44,6 +55,14 @@ class Recorder(Observer):
         #: By identity, arrivals and ids in order. The acks of two copies share an identity.
         self._in_flight: dict[tuple[Any, ...] | None, list[tuple[Any, int]]] = {}
         self._ids = count()
+        self._topology, self._drawing = job.topology, drawing_of(job.protocol)
+        self._drawn: list[Record] = [{} for _ in job.names]
+        #: Without rounds: what set off the current step, and each send that has yet to get out.
+        self._cause: Record = {}
+        self._causes: dict[tuple[int, int, str, int], Record] = {}
+        self._ordinals = Counter[tuple[int, int, str]]()
+        #: Who keeps a run from ending: the vertices that have not halted, or else the last to send.
+        self._awake, self._last_send = set(range(len(job.names))), (0, 0)
         #: The failing vertex's state, and the message that it was given.
         self._failure: Record = {"state": None, "message": None}
         self._emit(_header(job))
@@ -51,7 +70,24 @@ class Recorder(Observer):
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
         record = self._message("send", time, sender, receiver, packet)
         record |= {"arrives": unscale(arrival, TICKS_PER_UNIT), "values": jsonable(packet[5])}
+        record["ordinal"] = packet[4]
+        if packet[0] == PAYLOAD:
+            record |= self._causes.pop((sender, receiver, *packet[3:5]), {})
+            self._last_send = max(self._last_send, (time, -sender))
         self._window.append(((time, sender, 1), (sender, receiver, packet[:5]), record))
+
+    def stands_for(self, original: Packet, is_receipt: bool) -> None:
+        (kind, _), (_, _, record) = kind_and_subject(original), self._window[-1]
+        record |= {"ordinal": original[4], "original": kind, "is_receipt": is_receipt}
+
+    def handled(self, event: Event, sends: list[Send]) -> None:
+        _, vertex, port, (_, _, _, kind, ordinal, _) = event
+        self._cause = {"cause": [None if port == NO_PORT else port, reported_as(kind), ordinal]}
+        neighbours = self._topology.neighbours_of(vertex)
+        for ports, kind, _, _ in sends:
+            for key in ((vertex, neighbours[port], kind) for port in ports):
+                self._causes[*key, self._ordinals[key]] = self._cause
+                self._ordinals[key] += 1
 
     def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
         self._end_of_a_message("deliver", time, sender, receiver, packet)
@@ -60,10 +96,16 @@ class Recorder(Observer):
         self._end_of_a_message("lose", time, sender, receiver, packet)
 
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
+        self._awake.discard(vertex)
         self._window.append(((time, vertex, 2), None, self._at_vertex("crash", time, vertex)))
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
-        before, state = self._states[vertex], jsonable(state_of(protocol))
+        if is_done(protocol):
+            self._awake.discard(vertex)
+        else:
+            self._awake.add(vertex)
+        values = state_of(protocol)
+        before, state = self._states[vertex], jsonable(values)
         changes = {
             name: value for name, value in state.items() if before.get(name, _ABSENT) != value
         }
@@ -71,7 +113,9 @@ class Recorder(Observer):
         self._states[vertex] = state
         if changes or round_number:
             record = self._at_vertex("state", time, vertex)
-            record |= {"round": round_number or None, "changes": changes}
+            record |= {"round": round_number or None, "changes": changes} | self._cause
+            if changes and (drawn := self._draw(values, protocol)) != self._drawn[vertex]:
+                record["drawn"] = self._drawn[vertex] = drawn
             self._window.append(((time, vertex, 1), None, record))
 
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
@@ -79,7 +123,16 @@ class Recorder(Observer):
         record = self._at_vertex("timer", time, vertex) | {"kind": kind, "values": jsonable(values)}
         self._window.append(((time, vertex, 1), None, record))
 
-    def failed(self, vertex: int, protocol: Protocol, sender: int | None, packet: Packet) -> None:
+    def _draw(self, state: dict[str, Any], protocol: Protocol) -> Any:
+        try:
+            return jsonable(self._drawing.of(state, protocol.vertex))
+        except Exception as error:
+            # Being watched must not break a protocol, so the page reports it.
+            return {"error": f"{type(error).__name__}: {error}"}
+
+    def failed(self, event: Event, protocol: Protocol) -> None:
+        _, vertex, port, packet = event
+        sender = None if port == NO_PORT else self._topology.neighbours_of(vertex)[port]
         if in_flight := self._in_flight.get((sender, vertex, packet[:5])):
             _, self._failure["message"] = in_flight[0]
         # The error may be in `state` itself, and must not be hidden by a second one.
@@ -99,23 +152,29 @@ class Recorder(Observer):
                     del self._in_flight[identity]
             self._emit(record)
 
-    def finish(self, result: Result | None, error: SimulationError | None = None) -> None:
-        end: Record = {"type": "end", "result": result and result_record(result), "error": None}
-        if error is not None:
-            end |= {"error": str(error), "fault": self._fault(error)}
-        self._emit(end)
+    def finish(self, result: Result) -> None:
+        end = {"result": result_record(result), "error": None, "remarks": result.remarks}
+        if result.stopped == "max-rounds":
+            active = sorted(self._awake) or [-self._last_send[1]]
+            end["active"] = [self._names[vertex] for vertex in active]
+        self._end(result.verdict, end)
 
-    def _fault(self, error: SimulationError) -> Record:
-        fault = {
+    def fail(self, status: str, error: SimulationError) -> None:
+        fault: Record = {
             "kind": error.kind,
             "vertices": [self._names[vertex] for vertex in error.vertices],
+            "named": [self._names[vertex] for vertex in error.named],
             "time": None if error.time is None else unscale(error.time, TICKS_PER_UNIT),
             "round": error.round,
         }
         # An invariant can fail in the same window as a step, and is then the one that is told.
-        return fault | (
-            dict.fromkeys(self._failure) if error.kind == "invariant" else self._failure
-        )
+        fault |= dict.fromkeys(self._failure) if error.kind == "invariant" else self._failure
+        verdict = Verdict(status, error.kind, error.description)
+        self._end(verdict, {"result": None, "error": str(error), "fault": fault})
+
+    def _end(self, verdict: Verdict, end: Record) -> None:
+        fields = {key: getattr(verdict, key) for key in ("status", "kind", "reason")}
+        self._emit({"type": "end", **end, "verdict": fields})
 
     def _end_of_a_message(
         self, event: str, time: int, sender: int, receiver: int, packet: Packet
@@ -161,6 +220,7 @@ def _header(job: Job) -> Record:
         "input": network.origin.input_attribute,
         "told": list(job.protocol.initial_knowledge),
         "per_port": _per_port(job.protocol),
+        **wording_of(job.protocol),
         "scale": job.problem.scale,
         "vertices": [
             {
@@ -184,6 +244,11 @@ def _header(job: Job) -> Record:
     }
 
 
+def wording_of(protocol: type[Protocol]) -> Record:
+    drawing = drawing_of(protocol)
+    return {"amounts": jsonable(drawing.amounts), "words": jsonable(drawing.words)}
+
+
 def _per_port(protocol: type[Protocol]) -> list[str]:
     """A class adds to those of its bases. One that uses the name for something else adds none."""
     declared = (vars(owner).get("per_port") for owner in reversed(protocol.__mro__))
@@ -197,6 +262,7 @@ def _local_inputs(job: Job, vertex: int) -> Record:
         "input": jsonable(local.inputs[vertex]),
         "outgoing": list(local.outgoing(vertex)),
         "weights": None if local.obstacle_to_weights else jsonable(local.weights(vertex)),
+        "weights_out": None if local.obstacle_to_weights else jsonable(local.weights_out(vertex)),
     }
 
 
@@ -293,7 +359,13 @@ def run_recorded(
         try:
             result = run(recorder)
         except SimulationError as error:
-            recorder.finish(None, error)
+            recorder.fail(ERROR, error)
+            raise
+        except KeyboardInterrupt as interrupt:
+            # Outside a step it may have struck the recorder itself, so that trace stays cut off.
+            if place := getattr(interrupt, "place", None):
+                recorder.window_closed()
+                recorder.fail(INTERRUPTED, place)
             raise
         recorder.finish(result)
         return result

@@ -33,6 +33,8 @@ class SimulationError(DistflowError):
         self.replay: str | None = None
         #: Where and when it happened, as far as that is known: vertices by index, time in ticks.
         self.vertices: tuple[int, ...] = ()
+        #: The vertices that an invariant's author quotes in its message.
+        self.named: tuple[int, ...] = ()
         self.time: int | None = None
         self.round: int | None = None
         #: "checks" or "invariant" if that method is broken, so that the run could not be judged.

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 from distflow.protocol.base import EventProtocol
 from distflow.protocol.checks import Check, FinishedRun, Overview
+from distflow.protocol.drawing import Drawing, root_role
 from distflow.support.amounts import Amount
 
 
@@ -16,6 +17,7 @@ class BellmanFord(EventProtocol):
     initial_knowledge = ("weights", "direction")
     distance: Amount = math.inf
     parent: int | None = None
+    _drawing = Drawing(text="distance", role=root_role, ports="parent")
 
     def on_start(self) -> None:
         self.halt()

@@ -5,10 +5,12 @@ from math import inf
 
 from distflow.protocol.base import RoundProtocol
 from distflow.protocol.checks import Check, FinishedRun
+from distflow.protocol.drawing import Drawing, root_role
 
 
 class BreadthFirstSearch(RoundProtocol):
     distance: int | None = None
+    _drawing = Drawing(text="distance", role=root_role)
 
     def on_start(self) -> None:
         if self.vertex.is_root:

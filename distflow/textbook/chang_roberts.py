@@ -8,11 +8,13 @@ from collections.abc import Iterable
 
 from distflow.protocol.base import EventProtocol
 from distflow.protocol.checks import Check, FinishedRun, Overview
+from distflow.protocol.drawing import Drawing
 
 
 class ChangRoberts(EventProtocol):
     initial_knowledge = ("uid", "direction")
     leader: int | None = None
+    _drawing = Drawing(text="leader", role=lambda v: "leader" if v.leader == v.vertex.uid else None)
 
     def on_start(self) -> None:
         self.successor = self.vertex.outgoing[0]

@@ -4,12 +4,14 @@ from collections.abc import Iterable
 
 from distflow.protocol.base import EventProtocol
 from distflow.protocol.checks import Check, FinishedRun
+from distflow.protocol.drawing import Drawing, root_role
 
 
 class Echo(EventProtocol):
     parent: int | None = None
     heard = 0
     size = 1
+    _drawing = Drawing(text="size", role=root_role, ports="parent")
 
     def on_start(self) -> None:
         if self.vertex.is_root:

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 from distflow.protocol.base import RoundProtocol
 from distflow.protocol.checks import Check, FinishedRun, Overview
+from distflow.protocol.drawing import Drawing
 
 
 class FloodSet(RoundProtocol):
@@ -18,6 +19,7 @@ class FloodSet(RoundProtocol):
     defaults: ClassVar[dict[str, Any]] = {"f": 1}
     halts_together = True
     decision: Any = None
+    _drawing = Drawing(text=lambda v: min(v.seen), role=lambda v: "decided" if v.halted else None)
 
     def on_start(self) -> None:
         self.seen = frozenset([self.vertex.input])

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 from distflow.protocol.base import EventProtocol
 from distflow.protocol.checks import Check, FinishedRun
+from distflow.protocol.drawing import Drawing
 from distflow.support.amounts import Amount
 
 #: An edge's weight, and then the uids of its ends.
@@ -25,6 +26,9 @@ class GallagerHumbletSpira(EventProtocol):
     initial_knowledge = ("weights", "uid", "neighbour_uids")
     links = "fifo"
     per_port = ("edges", "status")
+    _drawing = Drawing(
+        text="level", ports=lambda v: [p for p, s in enumerate(v.status) if s == BRANCH]
+    )
 
     def on_start(self) -> None:
         uid = self.vertex.uid

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from distflow.protocol.base import RoundProtocol
 from distflow.protocol.checks import Check, FinishedRun
+from distflow.protocol.drawing import Drawing
 
 #: Links outlast log₂ m phases and this many more with a probability of at most 2⁻³⁰.
 _SPARE_PHASES = 30
@@ -18,6 +19,7 @@ class Luby(RoundProtocol):
     in_set: bool | None = None
     number = 0.0
     is_least = False
+    _drawing = Drawing(text="number", role=lambda v: {True: "in", False: "out"}.get(v.in_set))
 
     def on_round(self) -> None:
         if self.round % 2:

@@ -22,7 +22,7 @@ COMMAND = [sys.executable, "-m", "distflow"]
 def test_the_summary_shows_flow_bottleneck_and_costs(cli):
     outcome = cli("run example:two-routes")
     assert outcome.exit_code == 0
-    for text in ("3 from s to t", "a -> t (2), s -> t (1)", "payload", "overhead", "checks hold"):
+    for text in ("3 from s to t", "a -> t (2)", "s -> t (1)", "payload", "overhead", "checks hold"):
         assert text in outcome.stdout
 
 
@@ -146,9 +146,9 @@ def test_a_long_run_suggests_the_compiled_engine_where_that_would_work(cli, monk
     ],
 )
 def test_the_first_screen_has_the_verdict_and_what_is_guaranteed(cli, flags, said, unsaid):
-    lines = cli(f"run example:textbook {flags}").stdout.splitlines()
+    lines = cli(f"run example:textbook --verbose {flags}").stdout.splitlines()
     screen = " ".join(" ".join(lines[:20]).split())
-    assert "checks hold" in lines[3]
+    assert "checks hold" in lines[0]
     assert [text for text in said if text not in screen] == []
     assert [text for text in unsaid if text in " ".join(lines)] == []
 

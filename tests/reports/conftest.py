@@ -21,20 +21,29 @@ def browser():
         launched.close()
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """Opening one costs more than most tests do."""
+    return browser.new_page()
+
+
 @pytest.fixture
-def show(browser, tmp_path):
+def show(tab, tmp_path):
     """Open some HTML from a file. Any error, dialog or request fails the test."""
-    page, trouble = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    address = (tmp_path / "page.html").as_uri()
-    for event in ("console", "pageerror", "dialog"):
-        page.on(event, lambda what: trouble.append(what))
-    page.on("request", lambda request: request.url == address or trouble.append(request.url))
+    address, trouble = (tmp_path / "page.html").as_uri(), []
+    listeners = dict.fromkeys(("console", "pageerror", "dialog"), lambda what: trouble.append(what))
+    listeners["request"] = lambda request: request.url == address or trouble.append(request.url)
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    tab.set_viewport_size({"width": 1366, "height": 768})
+    tab.emulate_media(color_scheme="light")
 
     def opened(html):
         (tmp_path / "page.html").write_text(html, "utf-8")
-        page.goto(address)
-        return page
+        tab.goto(address)
+        return tab
 
     yield opened
-    page.close()
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert not trouble

@@ -1,6 +1,7 @@
 """What the replay page tells someone who is hunting a fault, or reading its numbers."""
 
 import json
+import re
 from collections import Counter
 
 import networkx as nx
@@ -13,6 +14,7 @@ from browsing import (
     event_line,
     marked,
     position,
+    press,
     rows,
     seek,
     traced,
@@ -22,7 +24,7 @@ from helpers import public_network
 import distflow
 from distflow.reports.replay import data
 
-BLUE, PURPLE = "#0072b2", "#7b3294"
+BLUE, PURPLE, RED = "#0072b2", "#7b3294", "#c1121f"
 
 
 class Fragile(distflow.Goldberg):
@@ -67,7 +69,12 @@ def test_an_error_names_its_vertex_as_the_map_does(show, tmp_path):
     nodes = 'node [ id 7 label "HU" ] node [ id 8 label "SK" ]'
     (tmp_path / "g.gml").write_text(f"graph [ {nodes} edge [ source 7 target 8 capacity 1 ] ]")
     page = show(failed(tmp_path / "g.gml", protocol=Fragile, source="HU", sink="SK"))
-    assert page.text_content("#warning").startswith("The run failed: vertex 'SK', round")
+    warning = page.text_content("#warning")
+    assert warning.startswith("The run failed: SK fails in round")
+    assert warning.endswith("On the map, '8' is SK.")
+    page = show(distflow.replay(tmp_path / "g.gml", source="HU", sink="SK", crash=["7@1"]).html)
+    assert "SK waits for HU, which crashed." in page.text_content("#warning")
+    assert "'7'" not in page.text_content("header")
 
 
 def test_a_deadlock_marks_all_who_wait(show):
@@ -102,7 +109,9 @@ def test_a_failed_invariant_shows_the_round_that_it_saw_though_vertices_ran_on(s
     assert "10" in values.all_text_contents()
 
     *lines, end = (tmp_path / "t").read_text().splitlines()
-    released = {key: value for key, value in json.loads(end).items() if key != "fault"}
+    released = {
+        key: value for key, value in json.loads(end).items() if key in ("type", "result", "error")
+    }
     (tmp_path / "t").write_text("\n".join([*lines, json.dumps(released), ""]))
     assert event_line(show(distflow.replay(trace=tmp_path / "t").html)) == "the run fails"
 
@@ -226,3 +235,96 @@ def test_a_long_run_keeps_its_payload_or_its_end(show, tmp_path, monkeypatch, ro
     page.keyboard.press("End")
     payload = sum(event.get("kind") not in ("ack", "sync") for event in events)
     assert position(page) == min(payload, room)
+
+
+class Pings(distflow.EventProtocol):
+    """The middle of a path passes each ping back, with one more."""
+
+    def on_start(self):
+        if self.vertex.degree == 1:
+            self.send(0, "ping", 10 * self.vertex.id)
+            self.halt()
+
+    def on_ping(self, port, number):
+        self.send(port, "ping", number + 1)
+
+
+PATH = [("a", "b"), ("b", "c")]
+
+
+def test_a_run_at_its_limit_opens_there_and_each_send_has_its_own_cause(show):
+    for faults in ({}, {"crash": ["a@9"]}):
+        page = show(distflow.replay(PATH, protocol=Pings, mode="sync", max_rounds=1, **faults).html)
+        assert event_line(page) == "the run reaches its limit, and b is still active"
+        assert marked(page) == ["b"]
+        causes = {step["event"]: step["causes"] for step in press(page, "ArrowLeft", 4)}
+        assert causes["b sends ping(1) to a"] == ["b gets ping(0) from a"]
+        assert causes["b sends ping(21) to c"] == ["b gets ping(20) from c"]
+
+
+def test_an_endless_cycle_among_halted_vertices_marks_the_last_to_send(show):
+    page = show(distflow.replay([("a", "b")], protocol=Pings, max_rounds=2).html)
+    (active,) = marked(page)
+    assert page.text_content("#causes").startswith(f"{active} sends ping")
+
+
+def test_a_failed_check_opens_at_the_answer(show):
+    page = show(distflow.replay("example:floodset", params={"f": 1}).html)
+    assert event_line(page) == "the check “different decisions” fails"
+    assert page.locator(".vertex .value").all_text_contents()[2:] == ["0", "1"]
+    assert page.text_content("aside > :first-child .fails") == "different decisions2 ≤\xa01FAILS"
+    # Two crashes, each a dotted line, and seven messages that are dashed and stop short.
+    crosses = [colour for colour, dashes in drawn(page)["chart"] if colour == RED and not dashes]
+    lost = [colour for colour, dashes in drawn(page)["chart"] if dashes]
+    assert (lost.count(RED), lost.count(BLUE), len(crosses)) == (2, 7, 2 * (2 + 7))
+
+
+@pytest.mark.parametrize("engine", ["trio", "direct"])
+def test_ctrl_c_in_a_stuck_handler_opens_at_that_handler(show, tmp_path, engine):
+    class Stuck(Pings):
+        def on_ping(self, port, number):
+            self.stuck_on = number
+            if number == 20:
+                raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        distflow.run(PATH, protocol=Stuck, engine=engine, trace=tmp_path / "t")
+    page = show(distflow.replay(trace=tmp_path / "t").html)
+    assert (event_line(page), marked(page)) == ("the run is interrupted in a step of b", ["b"])
+    assert ["stuck_on", "20"] in rows(page, "#state")
+    assert page.text_content("#causes") == "b gets ping(20) from c"
+
+
+def test_an_error_in_output_names_its_vertex(show):
+    class Mute(distflow.EventProtocol):
+        def on_start(self):
+            self.halt()
+
+        def output(self):
+            return 1 / (2 - self.vertex.degree)
+
+    page = show(failed(PATH, protocol=Mute))
+    assert (event_line(page), marked(page)) == ("b fails", ["b"])
+    assert "vertex 'b', while reading the vertices' answers" in page.text_content("#warning")
+
+
+def test_a_blocked_counterexample_blames_the_vertex_that_its_page_marks(show):
+    found = distflow.explore([("s", "t")], protocol="echo", exhaustive=True, losses=1)
+    (waiting,) = marked(show(distflow.replay(found.failure.spec).html))
+    assert f"Vertex '{waiting}' waits" in found.failure.reason
+
+
+def test_a_copy_says_what_it_is_of_and_leads_to_its_original(show, tmp_path):
+    faults = {"down": ["a>b@0..1", "b>a@0..3.5"], "duplicate": 0.5, "resend": True}
+    html, events = traced(tmp_path, [("a", "b")], protocol="bfs", delay="constant", **faults)
+    page = show(html)
+    press(page, "Home")
+    causes = {step["event"]: step["causes"] for step in press(page, "ArrowRight", len(events))}
+    assert causes["b sends a resent copy of ack(distance) to a"] == ["b sends ack(distance) to a"]
+    assert causes["a sends a resent copy of distance(0) to b"] == ["a sends distance(0) to b"]
+    (read,) = causes["b runs round 2"]
+    assert re.fullmatch(r"b gets a (resent|duplicate) copy of distance\(0\) from a", read)
+    assert "b gets a resent copy of distance(0) from a, and has it already" in causes
+    press(page, "Home")
+    choose(page, "b")
+    assert read in page.locator("#messages button").all_text_contents()

@@ -1,13 +1,20 @@
 """The replay page, in a real browser."""
 
 import json
+import os
+import re
+import shutil
+import subprocess
 from collections import Counter
+from pathlib import Path
 
+import networkx as nx
 import pytest
-from browsing import position, rows, seek, traced
+from browsing import centres, drawn, position, press, rows, seek, traced
 
 import distflow
 
+DATA = Path(__file__).parents[1] / "release" / "data"
 HOSTILE_NAME = "</script><img src=x onerror=alert(1)>"
 
 
@@ -15,10 +22,10 @@ def as_shown(value):
     return {"inf": "∞", "null": "none"}.get(text := json.dumps(value).strip('"'), text)
 
 
-def assert_page_shows(page, events, vertex):
+def assert_page_shows(page, events, vertex, last_round=float("inf")):
     past, states = events[: position(page)], {}
     for event in past:
-        if event["type"] == "state":
+        if event["type"] == "state" and event["round"] <= last_round:
             states.setdefault(event["vertex"], {}).update(event["changes"], round=event["round"])
     scalars = {k: as_shown(v) for k, v in states[vertex].items() if not isinstance(v, list)}
     assert dict(rows(page, "#state")) == scalars
@@ -50,8 +57,8 @@ def test_the_state_shown_after_stepping_and_seeking_is_the_traces(show, tmp_path
     page.click("#round-on")
     stop = position(page)
     page.keyboard.press("ArrowDown")
-    assert_page_shows(page, events, "a")
     finished = Counter(e["round"] for e in events[: position(page)] if e["type"] == "state")
+    assert_page_shows(page, events, "a", list(finished.values()).count(6))
     earlier = Counter(e["round"] for e in events[:stop] if e["type"] == "state")
     assert list(finished.values()).count(6) == list(earlier.values()).count(6) + 1
     page.click("#round-back")
@@ -146,10 +153,149 @@ def test_the_page_shows_losses_crashes_and_timers(show, tmp_path):
     page.keyboard.press("Home")
     said = {"lose": "never reaches", "crash": "a crashes", "timer": "timer synchronizer() goes off"}
     has_crashed = False
-    for event in events:
-        page.keyboard.press("ArrowRight")
+    for event, shown in zip(events, press(page, "ArrowRight", len(events)), strict=True):
         has_crashed |= event["type"] == "crash"
         if event["type"] in said:
-            assert said[event["type"]] in page.text_content("#event")
-            assert page.locator(".vertex.crashed").count() == has_crashed
+            assert said[event["type"]] in shown["event"]
+            assert shown["crashed"] == has_crashed
     assert said.keys() <= {event["type"] for event in events}
+
+
+GREEN = "#5fcf9f"
+
+
+def test_a_spanning_tree_is_shown_with_its_weights_and_every_kind_has_its_own_look(show):
+    page = show(distflow.replay("example:ghs").html)
+    (end,), found = press(page, "End"), drawn(page)
+    assert found["lines"].count(GREEN) == 5
+    assert {"2.5", "-1", "7"} <= set(found["texts"])
+    assert end["names"][:2] == ["a (uid 0)", "b (uid 1)"]
+    looks = "all => all.map((glyph) => glyph.textContent + glyph.style.color)"
+    assert len(set(page.locator("#kinds span").evaluate_all(looks))) == 8
+
+
+def test_a_leader_an_independent_set_and_parents_are_shown(show):
+    page = show(distflow.replay("example:chang-roberts").html)
+    assert {"7", "6", "0"} <= set(drawn(page)["texts"]), "the first messages show their uids"
+    (end,) = press(page, "End")
+    assert (end["names"][0], set(end["values"])) == ("1 (uid 7, leader)", {"7"})
+    assert not re.search("source|sink|root", "".join(end["names"]))
+
+    outputs = distflow.run("example:luby").outputs
+    (end,) = press(show(distflow.replay("example:luby").html), "End")
+    assert end["names"] == [f"{v} ({'in' if joined else 'out'})" for v, joined in outputs.items()]
+
+    arcs = [("r", "a", 5), ("a", "r", 3), ("r", "b", 1), ("b", "a", 1)]
+    page = show(distflow.replay(arcs, protocol="bellman-ford").html)
+    (end,), found = press(page, "End"), drawn(page)
+    assert (end["values"], found["discs"].count(GREEN)) == (["0", "2", "1"], 2)
+    assert "5 to a, 3 to r" in found["texts"]
+
+
+def test_a_protocol_without_a_drawing_shows_its_outputs_and_a_broken_drawing_says_so(show):
+    class Doubles(distflow.EventProtocol):
+        def on_start(self):
+            self.ticked = True
+            self.halt()
+
+        def output(self):
+            return 2 * self.vertex.degree
+
+    class Misspelt(Doubles):
+        look = distflow.Drawing(text="tikced")
+
+    page = show(distflow.replay([(1, 2), (2, 3)], protocol=Doubles).html)
+    assert press(page, "End")[0]["values"] == ["2", "4", "2"]
+    page = show(distflow.replay([(1, 2)], protocol=Misspelt).html)
+    assert "drawing has an error: KeyError: 'tikced'" in page.text_content("#notes")
+
+
+def test_control_messages_are_in_words_also_in_a_released_trace(show):
+    page = show(distflow.replay(trace=DATA / "trace-sync.jsonl.gz").html)
+    events = {shown["event"] for shown in press(page, "ArrowRight", 70)}
+    assert "t sends control(ready: 3 vertices, height 1) to s" in events
+    assert "s sends control(wave: last active in cycle 0) to t" in events
+
+
+def test_a_step_by_round_shows_every_pulse_that_the_table_lists(show, cli):
+    table = cli("run example:slow-link --steps --markdown").stdout.splitlines()[4:]
+    page, shown = show(distflow.replay("example:slow-link").html), {}
+    for step in press(page, "ArrowDown", 36):
+        if pulse := re.search(r"stage 1 · pulse (\d+)", step["clock"]):
+            pairs = zip(step["values"], step["excesses"], strict=True)
+            shown[pulse[1]] = [f"{v} ({excess[1:]})" if excess else v for v, excess in pairs]
+    cells = [row.strip("| ").split(" | ") for row in table]
+    listed = {row[1]: row[3:] for row in cells if row[0] == "1" and row[1] != "labelling"}
+    assert len(listed) >= 3
+    assert shown == listed
+
+
+def test_lone_clusters_have_preferred_links_and_adjacent_ones_differ_in_colour(show):
+    ring = distflow.generate("ring", 7)
+    page = show(distflow.replay(ring, protocol="bfs", synchronizer="gamma", gamma_k=9).html)
+    found = drawn(page)
+    assert found["lines"].count("#7b3294") == 2 * 7
+    halos = found["discs"][:7]
+    assert all(halos[at] != halos[at - 1] for at in range(7))
+
+
+def test_menus_themes_and_screens(show):
+    page = show(distflow.replay("example:two-routes", mode="sync").html)
+    page.focus("#vertex")
+    page.keyboard.type("l+")
+    assert (page.input_value("#layout"), page.input_value("#speed")) == ("map", "1")
+
+    page.set_viewport_size({"width": 1024, "height": 768})
+    style = "(part, name) => getComputedStyle(part)[name]"
+    assert float(page.locator(".vertex .name").first.evaluate(style, "fontSize")[:-2]) >= 12
+
+    page.emulate_media(color_scheme="dark")
+    page.set_viewport_size({"width": 844, "height": 390})
+    page.wait_for_function("() => document.getElementById('network').height > 280")
+    assert page.locator("html").evaluate(style, "backgroundColor") == "rgb(20, 24, 29)"
+    found = drawn(page)
+    assert ("#14181d" in found["lines"], found["flaws"]) == (True, [])
+
+
+def test_no_link_runs_through_a_vertex(show):
+    graph = nx.Graph([("RO", "HU"), ("RO", "MD"), ("MD", "UA")])
+    points = {"RO": (0, 0), "MD": (1, 1), "HU": (2, 2), "UA": (0, 2)}
+    nx.set_node_attributes(graph, points, "pos")
+    places = centres(show(distflow.replay(graph, protocol="echo").html))
+    ro, md, hu = (complex(*places[name][:2]) for name in ("RO", "MD", "HU"))
+    assert abs(((md - ro) / (hu - ro)).imag * (hu - ro)) > places["MD"][2]
+
+
+FIREFOX_SETTINGS = {
+    "browser.dom.window.dump.enabled": True,
+    "network.dns.disabled": True,
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+    "fission.autostart": False,
+    "dom.ipc.processPrelaunch.enabled": False,
+}
+STEPS = """<script type="module">
+for (const key of ["ArrowDown", "ArrowRight", "End"]) {
+  document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
+  dump(`shown: ${document.getElementById("event").textContent}\\n`);
+}
+</script></body>"""
+
+
+def test_firefox_loads_and_steps_as_chromium_does(show, tmp_path):
+    if not (firefox := shutil.which("firefox-esr")):
+        pytest.skip("firefox-esr is not on the path")
+    html = distflow.replay("example:two-routes", synchronizer="beta").html
+    page, expected = show(html), []
+    for key in ("ArrowDown", "ArrowRight", "End"):
+        press(page, key)
+        expected.append(page.text_content("#event"))
+    (tmp_path / "steps.html").write_text(html.replace("</body>", STEPS), "utf-8")
+    settings = (f"user_pref({json.dumps(pair)[1:-1]});\n" for pair in FIREFOX_SETTINGS.items())
+    (tmp_path / "user.js").write_text("".join(settings))
+    command = [firefox, "--headless", "--offline", "--no-remote", "--profile", tmp_path]
+    command += ["--screenshot", tmp_path / "page.png", (tmp_path / "steps.html").as_uri()]
+    environment = {**os.environ, "HOME": str(tmp_path)}
+    printed = subprocess.check_output(command, encoding="utf-8", env=environment, timeout=300)
+    assert re.findall("^shown: (.*)", printed, re.MULTILINE) == expected
+    assert len(set(expected)) == 3

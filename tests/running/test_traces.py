@@ -13,11 +13,13 @@ import pytest
 from helpers import record
 
 import distflow
+from distflow.engines.compiled.program import Program
 from distflow.reports.replay import data
 from distflow.running.runner import execute, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.traces import Recorder
+from distflow.textbook.bfs import BreadthFirstSearch
 
 
 def events_of(path):
@@ -216,6 +218,24 @@ def test_being_watched_never_breaks_a_protocol(tmp_path):
     assert (int(state["huge"], 16), state["scalar"], state["ring"]) == (2**20000, 3, ["..."])
     assert (state["mixed"], state["pair"]) == ([[1, "a"], ["1", "b"]], {"names": ["x", "y"]})
     assert state["by_set"] == {'["a", "b"]': 1}
+
+
+def test_a_drawing_takes_no_name_and_changes_no_count(tmp_path):
+    class Plain(BreadthFirstSearch):
+        def on_start(self):
+            self.drawing, self.marks = 3, [1, 2]
+            super().on_start()
+
+    class Drawn(Plain):
+        look = distflow.Drawing(text=lambda v: v.marks.pop(), role="drawing")
+
+    plain = distflow.run([(1, 2)], protocol=Plain)
+    drawn = distflow.run([(1, 2)], protocol=Drawn, trace=tmp_path / "t")
+    assert (drawn.messages, drawn.words) == (plain.messages, plain.words)
+    states = [event for event in events_of(tmp_path / "t") if event["type"] == "state"]
+    assert states[0]["drawn"] == {"text": 2, "role": 3}
+    assert not any("marks" in state["changes"] for state in states[2:])
+    assert Program(Drawn).text == Program(Plain).text
 
 
 @pytest.mark.parametrize(

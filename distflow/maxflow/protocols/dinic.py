@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from distflow.maxflow.protocols import goldberg_bounds
 from distflow.maxflow.protocols.layered_phases import LayeredPhases
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, Steps
 
 
@@ -18,6 +19,7 @@ class Dinic(LayeredPhases):
     #: The port toward the source and the least residual on the way, while on the token's path.
     parent: int | None = None
     bottleneck = 0
+    _drawing = Drawing(ports="parent", amounts=("advance", "augment", "bottleneck"))
 
     def blocking_flow(self) -> Steps:
         if self.vertex.is_source:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from distflow.maxflow.protocols import goldberg_bounds
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.protocol.checks import Check, FinishedRun
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, SteppedProtocol, Steps
 
 
@@ -14,6 +15,7 @@ class EdmondsKarp(FlowProtocol, SteppedProtocol):
     counters = ("augmentations",)
     reached = False
     parent: int | None = None
+    _drawing = Drawing(text="reached", ports="parent", amounts=("search", "augment"))
 
     def steps(self) -> Steps:
         self.stage = 1

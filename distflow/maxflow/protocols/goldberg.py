@@ -8,6 +8,7 @@ from typing import ClassVar
 from distflow.maxflow.protocols import goldberg_bounds
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, SteppedProtocol, Steps
 from distflow.protocol.vertex import Vertex
 
@@ -23,6 +24,7 @@ class Goldberg(FlowProtocol, SteppedProtocol):
         "other_pushes",
         "last_arrival_pulse",
     )
+    _drawing = Drawing(text="label")
 
     def __init__(self, vertex: Vertex) -> None:
         super().__init__(vertex)

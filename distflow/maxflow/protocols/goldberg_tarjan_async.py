@@ -24,9 +24,11 @@ from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.maxflow.protocols.goldberg import Goldberg
 from distflow.protocol.base import EventProtocol
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.vertex import Vertex
 
 WAVE, ECHO, SIGNAL, STOP = range(4)
+_CONTROL_WORDS = "wave", "echo: {1} vertices", "signal", "stop"
 FIXED_WORDS = 30
 WORDS_PER_PORT = 6
 
@@ -34,6 +36,7 @@ WORDS_PER_PORT = 6
 class GoldbergTarjanAsync(FlowProtocol, EventProtocol):
     stage = 1
     counters = ("relabels", "highest_label")
+    _drawing = Drawing(text="label", amounts=("fill", "offered"), words={"control": _CONTROL_WORDS})
 
     def __init__(self, vertex: Vertex) -> None:
         super().__init__(vertex)

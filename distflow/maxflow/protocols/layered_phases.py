@@ -10,12 +10,15 @@ from collections.abc import Iterable, Mapping
 
 from distflow.maxflow.protocols.flow import FlowProtocol
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, SteppedProtocol, Steps
 from distflow.protocol.vertex import Vertex
 
 
 class LayeredPhases(FlowProtocol, SteppedProtocol):
     """A subclass says how to find the blocking flow."""
+
+    _drawing = Drawing(text="layer", amounts=("return",))
 
     def __init__(self, vertex: Vertex) -> None:
         super().__init__(vertex)

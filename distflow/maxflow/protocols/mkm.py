@@ -12,12 +12,15 @@ from math import inf
 from distflow.maxflow.protocols import goldberg_bounds
 from distflow.maxflow.protocols.layered_phases import LayeredPhases
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
+from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, Steps
 
 
 class MalhotraKumarMaheshwari(LayeredPhases):
     counters = ("phases", "removals")
     to_push = to_pull = 0
+    _drawing = Drawing(amounts=("pull", "to_push", "to_pull"))
+    per_port = ("leads_back",)
 
     def open_layered_arcs(self, sink_layer: int) -> None:
         super().open_layered_arcs(sink_layer)

@@ -7,16 +7,16 @@ from fractions import Fraction
 from sys import intern
 from typing import Any, NamedTuple
 
-from distflow.graph.network import with_label
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.reports.layout import lay_out, lay_out_as_given
-from distflow.running.traces import Record
+from distflow.running.catalogue import BUILT_IN
+from distflow.running.traces import Record, wording_of
 from distflow.support.amounts import Amount, format_amount
 from distflow.support.errors import InputError
 
 #: An event is three times its place in its columns, plus one of these.
 _SEND, _DELIVER, _STATE = range(3)
-
+_STEPS = ("state", "timer", "crash")
 
 #: The kinds of message that a synchronizer or the link layer adds.
 OVERHEAD = frozenset({"ack", "sync", "link receipt"})
@@ -28,12 +28,15 @@ class Event(NamedTuple):
     #: Where it happens: at a message's sender, or at its receiver.
     vertex: int
     round: int = 0
-    #: A message's or a timer's values, or a step's changes as JSON.
+    #: As JSON: what a message or a timer holds, or a step's changes.
     text: str = "{}"
     kind: str = ""
     id: int = -1
     to: int = -1
     arrives: int = 0
+    ordinal: int = 0
+    #: As JSON, the port, kind and ordinal of the message whose handler it comes from.
+    cause: str = "null"
 
 
 class _Table(dict[str, int]):
@@ -44,63 +47,39 @@ class _Table(dict[str, int]):
         return number
 
 
-class Columns:
-    def __init__(self, events: Iterable[Event], kinds: Iterable[str]) -> None:
-        #: Each message's place in the columns, by its id in the trace.
-        self.places: dict[int, int] = {}
-        self._order: list[int] = []
-        self._messages: dict[str, list[int]] = {
-            name: [] for name in ("sent", "arrives", "from", "to", "round", "kind", "text")
-        }
-        self._states: dict[str, list[int]] = {
-            name: [] for name in ("time", "vertex", "round", "changes")
-        }
-        #: Places among the messages, and among the states.
-        self._lost: list[int] = []
-        self._crashes: list[int] = []
-        self._timers: dict[int, int] = {}
-        self._kinds = _Table({kind: number for number, kind in enumerate(kinds)})
-        self._texts, self._changes = _Table(), _Table()
-        for event in events:
-            self._add(event)
-
-    def packed(self) -> dict[str, Any]:
-        return {
-            "order": self._order,
-            "messages": self._messages,
-            "states": self._states,
-            "lost": self._lost,
-            "crashes": self._crashes,
-            "timers": self._timers,
-            "kinds": list(self._kinds),
-            "texts": list(self._texts),
-            "changes": [json.loads(text) for text in self._changes],
-        }
-
-    def _add(self, event: Event) -> None:
+def _in_columns(events: Iterable[Event], earlier_kinds: Iterable[str]) -> dict[str, Any]:
+    """Crashes and timers are among the states, as steps of another type."""
+    kinds, texts = _Table({kind: at for at, kind in enumerate(earlier_kinds)}), _Table()
+    order, lost, messages, states = [], [], list[tuple[int, ...]](), list[tuple[int, ...]]()
+    places: dict[int, int] = {}
+    for event in events:
         if event.type in ("deliver", "lose"):
-            if event.id in self.places:
-                self._order.append(3 * self.places[event.id] + _DELIVER)
-                self._lost += [self.places[event.id]] * (event.type == "lose")
-            return
+            if event.id in places:
+                order.append(3 * places[event.id] + _DELIVER)
+                if event.type == "lose":
+                    lost.append(places[event.id])
+            continue
+        row = event.time, event.vertex, event.round, texts[event.text], texts[event.cause]
         if event.type == "send":
-            place = self.places[event.id] = len(self.places)
-            columns, code = self._messages, 3 * place + _SEND
-            row = [event.time, event.arrives, event.vertex, event.to, event.round]
-            row += [self._kinds[event.kind], self._texts[event.text]]
+            places[event.id] = len(messages)
+            order.append(3 * len(messages) + _SEND)
+            more = event.id, event.to, event.arrives, kinds[event.kind], event.ordinal
+            messages.append(row + more)
         else:
-            # To the page, crashes and timers are steps that change nothing.
-            place = len(self._states["time"])
-            if event.type == "crash":
-                self._crashes.append(place)
-            elif event.type == "timer":
-                self._timers[place] = self._texts[f"{event.kind}({event.text})"]
-            columns, code = self._states, 3 * place + _STATE
-            changes = self._changes[event.text if event.type == "state" else "{}"]
-            row = [event.time, event.vertex, event.round, changes]
-        self._order.append(code)
-        for column, value in zip(columns.values(), row, strict=True):
-            column.append(value)
+            order.append(3 * len(states) + _STATE)
+            states.append((*row, _STEPS.index(event.type)))
+    return {
+        "order": order,
+        "messages": _columns("sent from round text cause id to arrives kind ordinal", messages),
+        "states": _columns("time vertex round text cause type", states),
+        "lost": lost,
+        "kinds": list(kinds),
+        "texts": [json.loads(text) for text in texts],
+    }
+
+
+def _columns(names: str, rows: list[tuple[int, ...]]) -> dict[str, list[int]]:
+    return {name: [row[at] for row in rows] for at, name in enumerate(names.split())}
 
 
 class Window:
@@ -119,11 +98,11 @@ class Window:
         self._lasting: dict[tuple[str, int], Event] = {}
 
     def add(self, event: Event) -> None:
-        if self.lacks_overhead and _is_overhead(event):
+        if self.lacks_overhead and event.kind in OVERHEAD:
             return
         self.events.append(event)
         if len(self.events) > self._size and not self.lacks_overhead and not self._is_sliding:
-            payload = deque(each for each in self.events if not _is_overhead(each))
+            payload = deque(each for each in self.events if each.kind not in OVERHEAD)
             self.lacks_overhead, self.events = len(payload) < len(self.events), payload
         if len(self.events) > self._size:
             self._drop_first()
@@ -156,14 +135,13 @@ class Window:
                 self._states.setdefault(event.vertex, {}).update(json.loads(event.text))
 
 
-def _is_overhead(event: Event) -> bool:
-    return event.type != "timer" and event.kind in OVERHEAD
-
-
 MOST_EVENTS, MOST_VERTICES = 1_000_000, 1000
-_SETTINGS = ("protocol", "mode", "synchronizer", "gamma_k", "links", "delay", "seed")
-#: An earlier trace lacks these.
-_NEWER_SETTINGS = ("loss", "duplicate", "crash", "down", "resend", "coin_seed", "ids", "weight")
+_SETTINGS = (
+    *("protocol", "mode", "synchronizer", "links", "delay", "seed", "coin_seed", "ids", "weight"),
+    *("loss", "duplicate", "crash", "down", "resend"),
+)
+_LISTS_OF_A_VERTEX = ("roles", "capacity_out", "infinite_out")
+_RESULT = ("stopped", "value", "cut", "outputs", "faults", "checks", "notes")
 _LARGEST_SAFE_INTEGER = 2**53 - 1
 
 
@@ -173,19 +151,18 @@ class PageData:
     def __init__(self) -> None:
         self.ended = False
         self.events = self._sends = 0
-        self._head: dict[str, Any] = {}
+        self._header: Record = {}
+        self._end: Record | None = None
         self._places: dict[str, int] = {}
-        self._coordinates: list[list[float] | None] = []
         self._window = Window(MOST_EVENTS)
-        self._fault: dict[str, Any] | None = None
 
     def __call__(self, record: Record) -> None:
         if self.ended:
             raise ValueError("a record after the end")
-        if not self._head:
+        if not self._header:
             self._begin(record)
         elif record["type"] == "end":
-            self._end(record)
+            self.ended, self._end = True, _for_script(self._ending(record))
         else:
             self.events += 1
             if len(self._places) <= MOST_VERTICES:
@@ -197,16 +174,15 @@ class PageData:
                 f"a page holds up to {MOST_VERTICES:,} vertices, but this run has "
                 f"{len(self._places):,}, so none was written. Try --steps or --draw"
             )
-        window, fault = self._window, self._fault
+        window = self._window
         scene, events = window.close(), self._until_the_fault()
-        columns = Columns([*scene, *events], window.earlier)
         start = events[0].time if scene and events else window.dropped_until or 0
         return {
-            **self._head,
-            **columns.packed(),
+            **self._header,
+            **_in_columns([*scene, *events], window.earlier),
             "points": self._points(),
             "cutOff": not self.ended,
-            "fault": fault and fault | {"message": columns.places.get(fault["message"])},
+            "end": self._end,
             "window": {
                 "first": len(scene),
                 "start": start,
@@ -218,16 +194,18 @@ class PageData:
 
     def _until_the_fault(self) -> list[Event]:
         """An engine may go a little past a fault before it stops, and how far is its own affair."""
-        fault, events = self._fault, list(self._window.events)
-        if fault is None or fault["time"] is None:
+        fault, events = self._end and self._end["fault"], list(self._window.events)
+        if not fault or fault["time"] is None:
             return events
         # In a round, all vertices step at once. Otherwise the lower vertex goes first.
         last = fault["vertices"][0] if fault["vertices"] and not fault["round"] else MOST_VERTICES
         return [event for event in events if (event.time, event.vertex) <= (fault["time"], last)]
 
     def _points(self) -> Any:
-        vertices = self._head["vertices"]
-        points = lay_out_as_given(self._coordinates, [each["neighbours"] for each in vertices])
+        vertices = self._header["vertices"]
+        points = lay_out_as_given(
+            [each["coordinates"] for each in vertices], [each["neighbours"] for each in vertices]
+        )
         if points is None:
             links = [(at, other) for at, v in enumerate(vertices) for other in v["neighbours"]]
             ends = (
@@ -242,33 +220,26 @@ class PageData:
         places = self._places = {vertex["id"]: at for at, vertex in enumerate(vertices)}
         if not places:
             raise ValueError("no vertices")
-        for point in (vertex.get("coordinates") for vertex in vertices):
-            self._coordinates.append([float(point[0]), float(point[1])] if point else None)
-        self._head = {
+        if "words" not in header and header["protocol"] in BUILT_IN:
+            header = header | wording_of(BUILT_IN[header["protocol"]].load())
+        self._header = {
             "title": str(header["title"]),
-            "settings": _for_script(
-                {key: header[key] for key in _SETTINGS}
-                | {key: _if_set(header.get(key)) for key in _NEWER_SETTINGS}
-            ),
+            "settings": _for_script({key: _if_set(header.get(key)) for key in _SETTINGS}),
             "scale": _for_script(header["scale"]),
             "ticksPerUnit": TICKS_PER_UNIT,
-            "perPort": list(header.get("per_port", ())),
+            **{key: list(header.get(key, ())) for key in ("per_port", "told", "amounts")},
+            "words": dict(header.get("words", {})),
             "vertices": [
                 {
-                    "id": str(vertex["id"]),
-                    "name": name,
-                    "roles": list(vertex["roles"]),
+                    **_for_script(vertex),
+                    **{key: _for_script(list(vertex[key])) for key in _LISTS_OF_A_VERTEX},
                     "neighbours": [places[other] for other in vertex["neighbours"]],
-                    "capacity": _for_script(vertex["capacity_out"]),
-                    "infinite": list(vertex["infinite_out"]),
-                    **{key: _for_script(vertex.get(key)) for key in ("uid", "input", "weights")},
+                    "coordinates": [float(x) for x in vertex.get("coordinates") or ()][:2] or None,
                 }
-                for vertex, name in zip(vertices, _names(vertices), strict=True)
+                for vertex in vertices
             ],
             "treeLinks": [[places[u], places[v]] for u, v in header["tree_links"]],
             "preferredLinks": [[places[u], places[v]] for u, v in header["preferred_links"]],
-            "result": None,
-            "error": None,
         }
 
     def _event(self, record: Record) -> Event:
@@ -282,65 +253,40 @@ class PageData:
             if record["id"] != self._sends:
                 raise ValueError("an earlier send is missing")
             self._sends += 1
+            more = [record[key] for key in ("original", "is_receipt") if key in record]
             return Event(
                 sort,
                 time,
                 places[record["from"]],
                 record["round"] or 0,
-                intern(record["about"] or _listed(record["values"])),
+                _as_json([record["about"], list(record["values"]), *more]),
                 intern(record["kind"]),
                 record["id"],
                 places[record["to"]],
                 _ticks(record["arrives"]),
+                record.get("ordinal", 0),
+                _as_json(record.get("cause")),
             )
+        if sort not in _STEPS:
+            raise ValueError(f"an event of type {sort!r}")
+        event = Event(sort, time, places[record["vertex"]], record.get("round") or 0)
         if sort == "state":
-            changes = intern(json.dumps(_for_script(dict(record["changes"]))))
-            return Event(sort, time, places[record["vertex"]], record["round"] or 0, changes)
+            # No attribute has the empty name.
+            changes = dict(record["changes"]) | ({"": record["drawn"]} if "drawn" in record else {})
+            return event._replace(text=_as_json(changes), cause=_as_json(record.get("cause")))
         if sort == "timer":
-            values = _listed(record["values"])
-            return Event(sort, time, places[record["vertex"]], text=values, kind=record["kind"])
-        if sort == "crash":
-            return Event(sort, time, places[record["vertex"]])
-        raise ValueError(f"an event of type {sort!r}")
+            return event._replace(text=_as_json([record["kind"], list(record["values"])]))
+        return event
 
-    def _end(self, end: Record) -> None:
+    def _ending(self, end: Record) -> Record:
         result, fault = end["result"], end.get("fault")
-        self.ended, self._head["error"] = True, end["error"]
         if result is not None:
-            cut = result["cut"]
-            self._head["result"] = _for_script(
-                {key: result[key] for key in ("stopped", "value", "checks", "notes")}
-            ) | {
-                "sinkSide": cut and [self._places[name] for name in cut["sink_side"]],
-                "pulses": [stage["pulses"] for stage in result["stages"]],
-            }
-            if result["stopped"] == "blocked":
-                waiting = [wait["vertex"] for wait in result["faults"]["waiting"]]
-                fault = {"kind": "blocked", "vertices": list(dict.fromkeys(waiting))}
-        if fault or end["error"]:
-            # An earlier trace has only the error's text.
-            fault = fault or {}
-            self._fault = {
-                "kind": fault.get("kind"),
-                "vertices": [self._places[name] for name in fault.get("vertices", ())],
-                "time": None if fault.get("time") is None else _ticks(fault["time"]),
-                "round": fault.get("round"),
-                "state": _for_script(fault.get("state")),
-                "message": fault.get("message"),
-            }
-
-
-def _names(vertices: list[Record]) -> list[str]:
-    """A vertex goes by its label, with its id too where the label alone could mean another."""
-    pairs = [(str(vertex["id"]), vertex["label"]) for vertex in vertices]
-    uses = Counter(label or name for name, label in pairs)
-    return [
-        label if label and uses[label] == 1 else with_label(name, label) for name, label in pairs
-    ]
-
-
-def _listed(values: list[Any]) -> str:
-    return ", ".join(map(_as_text, _for_script(values)))
+            stages = [stage["pulses"] for stage in result["stages"]]
+            result = {key: result.get(key) for key in _RESULT} | {"pulses": stages}
+        if fault is not None:
+            time = None if fault["time"] is None else _ticks(fault["time"])
+            fault = fault | {"time": time, "vertices": [self._places[v] for v in fault["vertices"]]}
+        return end | {"result": result, "fault": fault}
 
 
 def _if_set(setting: object) -> object:
@@ -352,15 +298,15 @@ def _ticks(time: Amount | str) -> int:
     return round(float(time) * TICKS_PER_UNIT)
 
 
-def _as_text(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value)
+def _as_json(value: object) -> str:
+    return "null" if value is None else intern(json.dumps(_for_script(value)))
 
 
 def _for_script(value: Any) -> Any:
     """Numbers that JavaScript would round become text."""
     if isinstance(value, dict):
         return {key: _for_script(item) for key, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_for_script(item) for item in value]
     if isinstance(value, Fraction | float) or (
         isinstance(value, int) and abs(value) > _LARGEST_SAFE_INTEGER

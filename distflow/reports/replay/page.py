@@ -14,20 +14,8 @@ from distflow.support.files import writing
 
 #: In order of dependence. They are modules for the linter's sake, and one script in the page.
 _SCRIPTS = (
-    "format.js",
-    "amounts.js",
-    "timeline.js",
-    "story.js",
-    "canvas.js",
-    "labels.js",
-    "links.js",
-    "network.js",
-    "charts.js",
-    "inspector.js",
-    "messages.js",
-    "heading.js",
-    "panels.js",
-    "main.js",
+    *("format", "amounts", "run", "timeline", "story", "canvas", "labels", "links", "placing"),
+    *("badges", "network", "charts", "inspector", "messages", "heading", "panels", "main"),
 )
 _MODULE_SYNTAX = re.compile(r"^(?:import [^;]*;\n|export )", re.MULTILINE)
 
@@ -53,7 +41,7 @@ def build_page(data: PageData) -> Replay:
     def asset(name: str) -> str:
         return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
-    script = _MODULE_SYNTAX.sub("", "\n".join(map(asset, _SCRIPTS)))
+    script = _MODULE_SYNTAX.sub("", "\n".join(asset(f"{name}.js") for name in _SCRIPTS))
     # With no "<" in it, no name can close the element that holds the data.
     packed = json.dumps(data.packed(), separators=(",", ":")).replace("<", "\\u003c")
     parts = {

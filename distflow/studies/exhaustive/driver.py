@@ -31,7 +31,7 @@ from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import AT_LIMIT, DIFFERS, ERROR, UNPROVED, Judged, Verdict
+from distflow.running.verdict import AT_LIMIT, BLOCKED, DIFFERS, ERROR, UNPROVED, Judged, Verdict
 from distflow.running.watch import shared_state_of
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.exhaustive.judge import (
@@ -321,7 +321,11 @@ def _with_failure(
         settings = settings.updated(measure_state="every-round")
     message = violation.message
     spec = job.spec.under(settings)
-    if violation.kind != DIFFERS and attempt(prepare(spec))[1].holds:
+    _, replayed = attempt(prepare(spec))
+    if violation.kind == replayed.kind == BLOCKED:
+        # The timed run knows which of the waiting vertices the fault touched.
+        message = replayed.reason
+    elif violation.kind != DIFFERS and replayed.holds:
         message += (
             "\nA timed run that follows these steps passes, so the replay does not show this."
         )

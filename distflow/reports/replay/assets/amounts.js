@@ -3,14 +3,9 @@
 import { shortNumber, toBigInt, valueText } from "./format.js";
 
 const MOST_DECIMALS = 40;
-const AMOUNTS = ["excess", "bottleneck", "residual", "offered"];
-// The kinds of message, besides "push", whose first value is an amount.
-const CARRIERS = new Map([
-  ["dinic", ["advance", "augment"]],
-  ["edmonds-karp", ["search", "augment"]],
-  ["shiloach-vishkin", ["return"]],
-  ["goldberg-tarjan-async", ["fill"]],
-]);
+// Every flow protocol shares these. Its drawing may name more.
+const AMOUNTS = ["excess", "residual", "push"];
+const LONGEST_LABEL = 16;
 
 const commonFactor = (a, b) => (b ? commonFactor(b, a % b) : a);
 
@@ -35,15 +30,46 @@ export function amountText(value, scale) {
   return `${whole / factor}/${unit / factor}`;
 }
 
-export const isAmount = ({ scale }, name) => scale !== null && AMOUNTS.includes(name);
+export const isAmount = ({ scale, amounts }, name) =>
+  scale !== null && (AMOUNTS.includes(name) || amounts.includes(name));
 
 export const attributeText = (data, name, value) =>
   isAmount(data, name) ? amountText(value, data.scale) : valueText(value);
 
-/** A message as a call, such as push(0.3). */
-export function messageText({ messages, kinds, texts, scale, settings }, index) {
-  const [kind, values] = [kinds[messages.kind[index]], texts[messages.text[index]]];
-  const carries = kind === "push" || CARRIERS.get(settings.protocol)?.includes(kind);
-  if (scale === null || !carries) return `${kind}(${values})`;
-  return `${kind}(${values.replace(/^\d+(?=,|$)/, (amount) => amountText(amount, scale))})`;
+export const callText = (kind, values) => `${kind}(${values.map(valueText).join(", ")})`;
+
+function wordsFor({ words }, kind, values) {
+  const template = Object.hasOwn(words, kind) ? words[kind][values[0]] : null;
+  if (typeof template !== "string") return null;
+  // A clause about a value that is missing is left out.
+  const clauses = template.split(", ").filter((clause) => {
+    const places = [...clause.matchAll(/\{(\d+)\}/g)];
+    return places.every(([, place]) => (values[place] ?? null) !== null);
+  });
+  return (clauses.join(", ") || template).replace(/\{(\d+)\}/g, (_, at) => valueText(values[at]));
+}
+
+/** A message as a call, such as push(0.3). A copy or a receipt says what it is of. */
+export function messageText(data, { own, kind, about, values, isReceipt, isPayload }) {
+  const words = isPayload && wordsFor(data, kind, values);
+  const scaled = values.map((value, at) => (at ? value : attributeText(data, kind, value)));
+  let text = callText(kind, isPayload ? (words ? [words] : scaled) : [about, ...values]);
+  if (isReceipt) text = `a link receipt for ${isPayload ? kind : text}`;
+  return own === kind || own === "link receipt" ? text : `a ${own} of ${text}`;
+}
+
+/** What is written beside a message on the map. */
+export function messageLabel(data, { kind, values }) {
+  const short = (value, at) => {
+    if (Array.isArray(value)) return `[${value.map((item) => short(item, 1)).join(" ")}]`;
+    if (valueText(value) === "" || !Number.isFinite(Number(valueText(value))))
+      return valueText(value);
+    const number = Number(value) / (!at && isAmount(data, kind) ? Number(data.scale) : 1);
+    return shortNumber(Math.abs(number) < 1 ? Number(number.toPrecision(2)) : number);
+  };
+  const text = wordsFor(data, kind, values)?.split(":")[0] ?? values.map(short).join(", ");
+  // Half a number would read as another number.
+  return text.length > LONGEST_LABEL
+    ? `${text.slice(0, LONGEST_LABEL).replace(/[^ ]*$/, "")}…`
+    : text;
 }

@@ -2,6 +2,18 @@
 
 export const rem = () => Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
 
+/** The style sheet's colours for the current theme, by name. */
+export const ink = {};
+
+export function readTheme() {
+  const style = getComputedStyle(document.documentElement);
+  const names = "paper text quiet faint link flow cut cut-text preferred marked alarm";
+  for (const name of names.split(" ")) ink[name] = style.getPropertyValue(`--${name}`).trim();
+}
+
+/** A colour that is some percent of the way from the page's own to the given one. */
+export const tint = (colour, percent) => `color-mix(in srgb, ${colour} ${percent}%, ${ink.paper})`;
+
 export function clearCanvas(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
@@ -11,7 +23,7 @@ export function clearCanvas(canvas) {
   const pen = canvas.getContext("2d");
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   pen.clearRect(0, 0, width, height);
-  pen.font = `${0.82 * rem()}px system-ui, sans-serif`;
+  pen.font = `${0.86 * rem()}px system-ui, sans-serif`;
   pen.textBaseline = "middle";
   return { pen, width, height };
 }
@@ -42,13 +54,17 @@ export function drawMark(pen, [x, y], radius, corners, colour, turn = -Math.PI /
 
 export function drawCross(pen, [x, y], radius) {
   for (const side of [-radius, radius]) {
-    drawLine(pen, [x - radius, y - side], [x + radius, y + side], "#c1121f", 2);
+    drawLine(pen, [x - radius, y - side], [x + radius, y + side], ink.alarm, 2);
   }
 }
 
-export function drawText(pen, text, [x, y], colour = "#56606b", align = "center") {
-  Object.assign(pen, { textAlign: align, strokeStyle: "#fff", lineWidth: 5, lineJoin: "round" });
-  pen.strokeText(text, x, y);
+export function drawText(pen, text, [x, y], colour = ink.quiet, align = "center") {
+  Object.assign(pen, { textAlign: align, strokeStyle: ink.paper, lineWidth: 5, lineJoin: "round" });
+  // A line under the text would show between its letters.
+  const { width } = pen.measureText(text);
+  if (align === "center")
+    drawLine(pen, [x - width / 2, y], [x + width / 2, y], ink.paper, 0.8 * rem());
+  else pen.strokeText(text, x, y);
   pen.fillStyle = colour;
   pen.fillText(text, x, y);
 }

@@ -1,10 +1,15 @@
 // The two charts over time. A click on either goes to that time.
 
-import { clearCanvas, drawLine, drawText, rem } from "./canvas.js";
+import { along, clearCanvas, drawCross, drawLine, drawText, ink, rem, tint } from "./canvas.js";
 import { byId, isOverhead, shortNumber } from "./format.js";
 import { countBelow } from "./timeline.js";
 
-const BANDS = ["#f4f6f8", "#c6dbef", "#dfe3e8", "#8fb8de"];
+const BANDS = [
+  ["link", 10],
+  ["flow", 22],
+  ["link", 32],
+  ["flow", 44],
+];
 const ROUNDS_IN_VIEW = 12;
 const MOST_LINES = 250;
 const BINS = 120;
@@ -39,11 +44,11 @@ class Frame {
     let kept = text;
     for (let end = text.length - 1; end && this.pen.measureText(kept).width > this.left - 6; end--)
       kept = `${text.slice(0, end)}…`;
-    drawText(this.pen, kept, [this.left - 5, y], "#56606b", "right");
+    drawText(this.pen, kept, [this.left - 5, y], ink.quiet, "right");
   }
 
   markNow(time) {
-    drawLine(this.pen, [this.x(time), 0], [this.x(time), this.bottom], "#d55e00", 2);
+    drawLine(this.pen, [this.x(time), 0], [this.x(time), this.bottom], ink.cut, 2);
   }
 }
 
@@ -86,11 +91,23 @@ export class Charts {
     const frame = new Frame(byId("space-time"), from, from + span, this.data.ticksPerUnit);
     const { pen } = frame;
     const row = frame.bottom / histories.length;
+    const bands = BANDS.map(([name, percent]) => tint(ink[name], percent));
     histories.forEach(({ times, rounds }, vertex) => {
+      const crash = this.timeline.times[this.timeline.crashedAt[vertex]];
       for (let at = Math.max(0, countBelow(times, from) - 1); times[at] < frame.to; at++) {
         const left = frame.x(Math.max(from, times[at]));
-        pen.fillStyle = BANDS[rounds[at] % BANDS.length];
-        pen.fillRect(left, vertex * row, frame.x(times[at + 1] ?? this.end) - left, row + 0.5);
+        pen.fillStyle = bands[rounds[at] % bands.length];
+        pen.fillRect(
+          left,
+          vertex * row,
+          frame.x(Math.max(from, times[at + 1] ?? crash ?? this.end)) - left,
+          row + 0.5,
+        );
+      }
+      if (crash <= frame.to) {
+        const [x, y] = [frame.x(Math.max(from, crash)), (vertex + 0.5) * row];
+        drawLine(pen, [x, y], [frame.width, y], ink.alarm, 1, [2, 4]);
+        if (crash >= from) drawCross(pen, [x, y], 6);
       }
       if (row > 0.85 * rem() || vertex === selected) {
         frame.labelRow(
@@ -99,11 +116,14 @@ export class Charts {
         );
       }
     });
-    const { messages, kinds } = this.data;
+    const { messages, settings } = this.data;
+    const { lost } = this.timeline;
     const lines = [];
     for (let index = countBelow(messages.sent, from); messages.sent[index] < frame.to; index++) {
-      const kind = messages.kind[index];
-      if (!hiddenKinds.has(kind) && !isOverhead(kinds[kind])) lines.push(index);
+      const { isPayload, isReceipt } = this.timeline.message(index);
+      // With no link layer, even a lost signal can block the run.
+      const matters = (isPayload && !isReceipt) || (lost.has(index) && !settings.resend);
+      if (matters && !hiddenKinds.has(messages.kind[index])) lines.push(index);
     }
     // Too many lines would hide the bands, so then only the chosen vertex's are drawn.
     const tooMany = lines.length > MOST_LINES;
@@ -112,10 +132,17 @@ export class Charts {
       if (tooMany && sender !== selected && receiver !== selected) continue;
       const start = [frame.x(messages.sent[index]), (sender + 0.5) * row];
       const end = [frame.x(messages.arrives[index]), (receiver + 0.5) * row];
-      drawLine(pen, start, end, this.looks[messages.kind[index]].colour, 1.2);
+      const { colour } = this.looks[messages.kind[index]];
+      if (lost.has(index)) {
+        const stop = along(start, end, 0.6);
+        drawLine(pen, start, stop, colour, 1.2, [3, 2]);
+        drawCross(pen, stop, 3);
+      } else {
+        drawLine(pen, start, end, colour, 1.2);
+      }
     }
     if (tooMany)
-      drawText(pen, "chosen vertex only", [frame.width - 4, 0.6 * rem()], "#1b1f24", "right");
+      drawText(pen, "chosen vertex only", [frame.width - 4, 0.6 * rem()], ink.text, "right");
     frame.markNow(time);
   }
 

@@ -1,14 +1,16 @@
 // Colours, shapes and text. Names are only ever set as text, never as markup.
 
 // Okabe and Ito's palette, which the colour-blind can tell apart.
-export const PALETTE = ["#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#d55e00"];
-const FAMILIAR = { push: 0, label: 1, bfs: 2, control: 3 };
+const PALETTE = ["#0072b2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#d55e00", "#8a63d2"];
+// Five shapes and seven colours come round together only after 35 kinds.
+const [CORNERS, GLYPHS] = [[0, 4, 3, 4.5, 3.5], "●◆▲■▼"];
+const FAMILIAR = ["push", "label", "bfs", "control"];
 const OVERHEAD = {
-  ack: "#b9c0c8",
-  sync: "#79828d",
-  "resent copy": "#8c6d46",
-  "duplicate copy": "#6b5b95",
-  "link receipt": "#d8cfc0",
+  ack: ["#b9c0c8", 0],
+  sync: ["#79828d", 1],
+  "resent copy": ["#a07840", 2],
+  "duplicate copy": ["#8574b5", 4],
+  "link receipt": ["#cbbfa8", 3],
 };
 
 export const byId = (id) => document.getElementById(id);
@@ -17,11 +19,15 @@ export const isOverhead = (kind) => Object.hasOwn(OVERHEAD, kind);
 
 /** A colour for each kind, and a number of corners so that colour is not the only cue. */
 export function looksOf(kinds) {
-  const free = [0, 1, 2, 3, 4, 5].filter((at) => !kinds.some((kind) => FAMILIAR[kind] === at));
-  return kinds.map((kind, place) => {
-    if (isOverhead(kind)) return { colour: OVERHEAD[kind], corners: 0, glyph: "•" };
-    const at = Object.hasOwn(FAMILIAR, kind) ? FAMILIAR[kind] : (free.shift() ?? place % 6);
-    return { colour: PALETTE[at], corners: [0, 4, 3, 4.5][at % 4], glyph: "●◆▲■"[at % 4] };
+  let next = 0;
+  const nextFree = () => {
+    while (kinds.includes(FAMILIAR[next])) next++;
+    return next++;
+  };
+  return kinds.map((kind) => {
+    const at = FAMILIAR.includes(kind) || isOverhead(kind) ? FAMILIAR.indexOf(kind) : nextFree();
+    const [colour, shape] = isOverhead(kind) ? OVERHEAD[kind] : [PALETTE[at % 7], at % 5];
+    return { colour, corners: CORNERS[shape], glyph: GLYPHS[shape] };
   });
 }
 

@@ -2,16 +2,27 @@
 
 import { amountText } from "./amounts.js";
 import { buttonFor, byId, fillTable, setText, valueText } from "./format.js";
-import { suspectsOf } from "./story.js";
 
 const GREEK = { alpha: "α", beta: "β", gamma: "γ" };
 
-/** An error quotes vertices by id, but on the page they go by the names on the map. */
-function errorText(data) {
-  const suspects = suspectsOf(data).map((vertex) => data.vertices[vertex]);
-  const names = new Map(suspects.map(({ id, name }) => [`'${id}'`, `'${name}'`]));
-  const renamed = (line) => line.replace(/'[^']*'/g, (quoted) => names.get(quoted) ?? quoted);
-  return data.error.replace(/.*/, renamed);
+const MOST_WAITS = 5;
+
+/** An error's own text has the input's ids, so it comes with the map's names for them. */
+function faultText({ fault, vertices }, story) {
+  const { status, reason, waits, named } = fault;
+  const fails = status === "error" || status === "failed-check";
+  const lines = [`The run ${fails ? "failed" : "is incomplete"}: ${story.describeFault()}.`];
+  for (const { vertex, other, reason: why } of waits.slice(0, MOST_WAITS)) {
+    const whom = other === undefined ? ":" : ` for ${vertices[other].name},`;
+    lines.push(`${vertices[vertex].name} waits${whom} ${why}.`);
+  }
+  const renamed = [...new Set([...fault.vertices.slice(0, 1), ...named])]
+    .map((vertex) => vertices[vertex])
+    .filter(({ id, name }) => id !== name)
+    .map(({ id, name }) => `'${id}' is ${name}`);
+  if (reason) lines.push(reason);
+  if (reason && renamed.length) lines.push(`On the map, ${renamed.join(" and ")}.`);
+  return lines.join("\n");
 }
 
 function leftOut({ data, first, start, histories }) {
@@ -30,15 +41,15 @@ function leftOut({ data, first, start, histories }) {
   return `The run has ${events.toLocaleString("en")} events, too many for a page. It leaves out ${missing.filter(Boolean).join(", and ")}.${advice}`;
 }
 
-export function describeRun(timeline) {
+export function describeRun(timeline, story, badges) {
   const { data } = timeline;
-  const { title, settings, result, error, cutOff, vertices, scale } = data;
+  const { title, settings, result, fault, cutOff, vertices, scale } = data;
   const { protocol, mode, synchronizer, links, delay, seed } = settings;
   const how = [
     protocol,
     Object.hasOwn(GREEK, synchronizer) ? GREEK[synchronizer] : (synchronizer ?? mode),
     links && `${links} links`,
-    delay && `delay ${delay}, seed ${seed}`,
+    delay && `delay ${delay}, seed ${seed ?? 0}`,
     ...["loss", "duplicate", "crash", "down"].map(
       (key) => settings[key] && `${key} ${[settings[key]].flat().join(", ")}`,
     ),
@@ -57,32 +68,36 @@ export function describeRun(timeline) {
   setText(byId("summary"), facts.filter(Boolean).join(" · "));
   const warning =
     (cutOff && "This trace was cut off. It is shown up to its last whole line.") ||
-    (error && `The run failed: ${errorText(data)}`) ||
-    (result?.stopped && `The run is incomplete: it was stopped (${result.stopped}).`);
-  setText(byId("notes"), (result?.notes ?? []).join(" "));
+    (fault && faultText(data, story));
+  const drawingError = badges.error && `The protocol's drawing has an error: ${badges.error}.`;
+  setText(byId("notes"), [...data.notes, drawingError].filter(Boolean).join(" "));
   const warnings = [warning, leftOut(timeline)].filter(Boolean).join("\n");
   setText(byId("warning"), warnings);
   byId("warning").hidden = !warnings;
   const flowKey =
-    "Yellow: excess. Blue arrow: flow/capacity. Dark vertex: source side. Dashed orange: the cut so far. Orange number: on that cut or the final one. ";
-  const clusterKey = data.treeLinks.length
+    "Yellow: excess. Blue arrow: flow/capacity. Grey vertex: source side. Dashed orange: the cut so far. Orange number: on that cut or the final one. ";
+  const clusterKey = data.hasClusters
     ? "Shaded: a tree. Large halo: its leader. Purple dots: a preferred link. "
     : "";
+  const linkKey =
+    (scale === null && data.told.includes("weights") ? "On a link: its weight. " : "") +
+    (badges.drawings.some(({ ports }) => ports !== undefined)
+      ? "Green: a link that both ends mark, or with an arrow, that one end marks. "
+      : "");
   const faultKey =
     (data.lost.length ? "Red cross: a message that never arrives. " : "") +
-    (data.crashes.length ? "Red dashed vertex: crashed. " : "") +
-    (data.fault ? "Red ring: where the run fails or waits. " : "");
+    (timeline.crashedAt.some((at) => at < timeline.length) ? "Red dashed vertex: crashed. " : "") +
+    (fault?.vertices.length ? "Red ring: where the run fails or waits. " : "");
   const keys = "Keys: space, ← → event, ↑ ↓ round, Home, End, + −, L.";
-  setText(byId("key"), (scale === null ? "" : flowKey) + clusterKey + faultKey + keys);
+  setText(byId("key"), (scale === null ? "" : flowKey) + linkKey + clusterKey + faultKey + keys);
   if (!timeline.hasRounds) setText(byId("space-time-caption"), "Space and time: a row is a vertex");
 }
 
 /** The arcs from the source's side of the final cut to the sink's, which are all full. */
-export function listBottleneck({ vertices, result, scale }, onSelect) {
-  const sinkSide = new Set(result?.sinkSide ?? []);
+export function listBottleneck({ vertices, sinkSide, scale }, onSelect) {
   const rows = vertices.flatMap(({ name, neighbours, capacity }, u) =>
     neighbours.flatMap((v, port) => {
-      if (sinkSide.has(u) || !sinkSide.has(v) || !Number(capacity[port])) return [];
+      if (!sinkSide || sinkSide.has(u) || !sinkSide.has(v) || !Number(capacity[port])) return [];
       const arc = buttonFor(`${name} → ${vertices[v].name}`, () => onSelect(u));
       return [[arc, amountText(capacity[port], scale)]];
     }),
@@ -108,4 +123,8 @@ export function listChecks(data) {
     holds ? "ok" : "FAILS",
   ]);
   fillTable(byId("checks"), null, rows);
+  checks.forEach(({ holds }, row) => {
+    byId("checks").rows[row].classList.toggle("fails", !holds);
+  });
+  if (failed) document.querySelector("aside").prepend(byId("verdict").parentElement);
 }

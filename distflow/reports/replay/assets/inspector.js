@@ -2,6 +2,7 @@
 
 import { amountText, attributeText } from "./amounts.js";
 import { byId, fillTable, toBigInt, valueText } from "./format.js";
+import { DRAWN } from "./timeline.js";
 
 // The flow protocols' lists by port. Length alone proves nothing, so other lists must be declared.
 const FLOW_LISTS = [
@@ -15,13 +16,14 @@ const FLOW_LISTS = [
 
 export class Inspector {
   constructor(timeline) {
-    const { perPort, scale } = timeline.data;
+    const { per_port: perPort, scale } = timeline.data;
     Object.assign(this, { timeline, data: timeline.data });
     this.perPort = new Set([...perPort, ...(scale === null ? [] : FLOW_LISTS)]);
   }
 
-  draw({ position, selected }) {
-    const { round, state } = this.timeline.vertexAt(selected, position);
+  draw(view) {
+    const { selected } = view;
+    const { round, state } = this.timeline.vertexAt(selected, view);
     if (this.shown === state) return;
     this.shown = state;
     const { data } = this;
@@ -43,7 +45,7 @@ export class Inspector {
     );
     const isByPort = ([name, value]) =>
       this.perPort.has(name) && Array.isArray(value) && value.length === vertex.neighbours.length;
-    const entries = Object.entries(state);
+    const entries = Object.entries(state).filter(([name]) => name !== DRAWN);
     const rows = entries
       .filter((entry) => !isByPort(entry))
       .map(([name, value]) => [name, attributeText(data, name, value)]);
@@ -77,8 +79,8 @@ export class Inspector {
         columns.push([name, values.map((value) => attributeText(data, name, value))]);
       }
     }
-    // A flow run's weights only repeat its capacities, unless an attribute was named for them.
-    if (weights && (data.scale === null || data.settings.weight))
+    // Weights only repeat the capacities, unless the protocol or the caller asks for them.
+    if (weights && (data.told.includes("weights") || data.settings.weight))
       columns.push(["weight", weights.map(valueText)]);
     return columns;
   }

@@ -1,6 +1,6 @@
 // Finds each text on the map a place where it is whole, and covers no vertex and no other text.
 
-import { drawLine } from "./canvas.js";
+import { drawLine, ink } from "./canvas.js";
 
 const CELL = 48;
 const GAP = 1;
@@ -84,7 +84,7 @@ export class Labels {
         (point) => !others.some((vertex) => crosses([anchor, point], vertex)),
       );
       box = firstFree(inSight, lines) ?? firstFree(inSight, []) ?? firstFree(further, []);
-      if (box) drawLine(this.pen, anchor, [box.x, box.y], "#1b1f24", 0.8);
+      if (box) drawLine(this.pen, anchor, [box.x, box.y], ink.text, 0.8);
     }
     if (!box) return null;
     this.reserve(box);

@@ -1,12 +1,21 @@
 // What lies under the vertices: clusters, links with their flow, and messages on their way.
 
-import { along, drawCross, drawLine, drawMark, drawText } from "./canvas.js";
-import { isOverhead, PALETTE, shortNumber, toBigInt } from "./format.js";
+import { messageLabel } from "./amounts.js";
+import { along, drawCross, drawLine, drawMark, drawText, ink, tint } from "./canvas.js";
+import { isOverhead, shortNumber, toBigInt, valueText } from "./format.js";
+import { DRAWN } from "./timeline.js";
 
 const MOST_LABELLED_LINKS = 30;
-const MOST_LABELLED_PUSHES = 12;
+const MOST_LABELLED_MESSAGES = 30;
 const MOST_AVOIDED_LINKS = 200;
 const SHARES = [0.45, 0.55, 0.35, 0.65, 0.27, 0.73];
+
+function drawArrowhead(pen, from, to, size, radius, colour) {
+  const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
+  // Not at the very end, where a vertex's name could cover it.
+  const tip = along(from, to, Math.max(0.65, 1 - (1.5 * size) / (Math.hypot(dx, dy) || 1)));
+  drawMark(pen, tip, radius, 3, colour, Math.atan2(dy, dx));
+}
 
 export class Links {
   constructor(timeline, looks) {
@@ -23,14 +32,21 @@ export class Links {
     // Parents come first, so a child can take its parent's cluster.
     this.clusters = vertices.map((_, vertex) => vertex);
     for (const [child, parent] of treeLinks) this.clusters[child] = this.clusters[parent];
-    this.sinkSide = new Set(timeline.data.result?.sinkSide ?? []);
-    this.clusterRoots = [...new Set(this.clusters)];
+    this.sinkSide = timeline.data.sinkSide ?? new Set();
+    // Each cluster takes the first hue that no adjacent cluster has.
+    this.hues = new Map();
+    for (const root of new Set(this.clusters)) {
+      const members = vertices.filter((_, vertex) => this.clusters[vertex] === root);
+      const beside = members.flatMap(({ neighbours }) => neighbours);
+      const taken = new Set(beside.map((vertex) => this.hues.get(this.clusters[vertex])));
+      let hue = 0;
+      while (taken.has(hue)) hue++;
+      this.hues.set(root, hue);
+    }
   }
 
   drawClusters(pen, points, size) {
-    const colour = (v) =>
-      PALETTE[(this.clusterRoots.indexOf(this.clusters[v]) + 2) % PALETTE.length];
-    const pale = (v) => `color-mix(in srgb, ${colour(v)} 22%, white)`;
+    const pale = (v) => tint(`hsl(${40 + 137.5 * this.hues.get(this.clusters[v])} 75% 48%)`, 27);
     for (const [u, v] of this.data.treeLinks)
       drawLine(pen, points[u], points[v], pale(u), 0.5 * size);
     points.forEach((point, vertex) => {
@@ -49,12 +65,24 @@ export class Links {
     for (const [u, v] of this.data.preferredLinks) {
       for (const aside of [-0.15 * size - 1, 0.15 * size + 1]) {
         const [from, to] = [0, 1].map((share) => along(points[u], points[v], share, aside));
-        drawLine(pen, from, to, "#7b3294", 2, [2, 3]);
+        drawLine(pen, from, to, ink.preferred, 2, [2, 3]);
       }
     }
   }
 
-  /** Returns the arcs, for their labels. */
+  /** The links at the ports that the protocol's drawing marks. */
+  drawMarked(pen, points, size, states) {
+    const marks = ({ u, port }) => [states[u][DRAWN]?.ports].flat().includes(port);
+    for (const ends of this.links) {
+      const marking = ends.filter(marks);
+      if (!marking.length) continue;
+      const [from, to] = [points[marking[0].u], points[marking[0].v]];
+      drawLine(pen, from, to, ink.marked, 0.2 * size);
+      if (marking.length === 1) drawArrowhead(pen, from, to, 0.7 * size, 0.26 * size, ink.marked);
+    }
+  }
+
+  /** Returns the arcs that have a label. */
   drawFlows(pen, points, size, { states, sourceSide }) {
     const arcs = this.links.map((ends) => this.#arc(ends, states));
     const faint = this.links.length > 3 * points.length;
@@ -62,20 +90,17 @@ export class Links {
       const [from, to] = [points[arc.u], points[arc.v]];
       const inCut = arc.flow > 0 && arc.isFull && sourceSide[arc.u] && !sourceSide[arc.v];
       arc.inCut = inCut || this.#isBottleneck(arc);
-      const colour = inCut ? "#d55e00" : arc.flow > 0 ? "#0072b2" : "#9aa3ad";
+      const colour = inCut ? ink.cut : arc.flow > 0 ? ink.flow : ink.link;
       const share =
         arc.flow > 0 ? 0.05 + 0.08 * (arc.isFull ? 1 : arc.flow / arc.capacity || 0) : 0.035;
       const width = Math.max(0.8, size * share * (faint && arc.unit ? 0.4 : 1));
       drawLine(pen, from, to, colour, width, inCut ? [0.3 * size, 0.12 * size] : []);
       if (arc.flow > 0 || arc.isOneWay) {
-        const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
         const head = Math.max((faint ? 0.08 : 0.13) * size, 1.5 * width);
-        // Not at the very end, where a vertex's name could cover it.
-        const tip = along(from, to, Math.max(0.65, 1 - (1.5 * size) / (Math.hypot(dx, dy) || 1)));
-        drawMark(pen, tip, head, 3, colour, Math.atan2(dy, dx));
+        drawArrowhead(pen, from, to, size, head, colour);
       }
     }
-    return this.data.scale === null ? [] : arcs;
+    return this.data.scale !== null || this.data.told.includes("weights") ? arcs : [];
   }
 
   /** The cut is always labelled. Of many other links, only the chosen vertex's are, if they fit. */
@@ -87,24 +112,24 @@ export class Links {
     const avoided = arcs.length <= MOST_AVOIDED_LINKS ? arcs : [];
     for (const arc of wanted.reverse()) {
       const capacity = arc.isInfinite ? "∞" : shortNumber(arc.capacity);
-      const text = `${shortNumber(Math.max(0, arc.flow))}/${capacity}`;
+      const text = arc.weight ?? `${shortNumber(Math.max(0, arc.flow))}/${capacity}`;
       const spots = SHARES.map((share) => along(points[arc.u], points[arc.v], share));
       const point = labels.place(text, spots, {
         lines: avoided.filter((other) => other !== arc).map(({ u, v }) => [points[u], points[v]]),
         anchor: arcs.length <= MOST_LABELLED_LINKS || (ofCut && avoided.length) ? spots[0] : null,
       });
-      const colour = ofCut ? "#a84300" : arc.flow > 0 ? "#1b1f24" : "#6b7580";
+      const colour = ofCut ? ink["cut-text"] : arc.flow > 0 || arc.weight ? ink.text : ink.quiet;
       if (point) drawText(labels.pen, text, point, colour);
     }
   }
 
-  /** Returns each push's amount and place, if they are few enough to label. */
-  drawMessages(pen, points, size, { position, time, hiddenKinds }) {
-    const { messages, kinds, texts, scale } = this.data;
-    const shown = [...this.timeline.inFlight(position, time)].filter(
-      (index) => !hiddenKinds.has(messages.kind[index]),
+  /** Returns the text, places and colour of each message's values, if they are few enough. */
+  drawMessages(pen, points, size, view) {
+    const { messages, kinds } = this.data;
+    const shown = [...this.timeline.inFlight(view)].filter(
+      (index) => !view.hiddenKinds.has(messages.kind[index]),
     );
-    const pushes = [];
+    const labelled = [];
     for (const index of shown) {
       const [kind, sent] = [messages.kind[index], messages.sent[index]];
       const [from, to] = [points[messages.from[index]], points[messages.to[index]]];
@@ -113,20 +138,20 @@ export class Links {
         0.4,
         (0.8 * size) / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1),
       );
-      const share = margin + ((1 - 2 * margin) * (time - sent)) / (messages.arrives[index] - sent);
+      const progress = view.round ? 0.2 : (view.time - sent) / (messages.arrives[index] - sent);
+      const share = margin + (1 - 2 * margin) * progress;
       const radius = size * (isOverhead(kinds[kind]) ? 0.08 : 0.17) + 1;
       const point = along(from, to, share, 0.18 * size);
       drawMark(pen, point, radius, this.looks[kind].corners, this.looks[kind].colour);
       if (this.timeline.lost.has(index)) drawCross(pen, point, radius + 3);
-      const amount =
-        Number(texts[messages.text[index]].split(",")[0]) / Number(scale ?? Number.NaN);
-      if (kinds[kind] === "push" && Number.isFinite(amount))
-        pushes.push([
-          shortNumber(amount),
-          [0.6, 0.9].map((far) => along(from, to, share, far * size)),
-        ]);
+      const message = this.timeline.message(index);
+      if (message.isPayload && message.values.length) {
+        const spots = [0.6, 0.9, 1.3].map((far) => along(from, to, share, far * size));
+        labelled.push({ message, spots, colour: this.looks[kind].colour });
+      }
     }
-    return pushes.length <= MOST_LABELLED_PUSHES ? pushes : [];
+    if (labelled.length > MOST_LABELLED_MESSAGES) return [];
+    return labelled.map((each) => ({ ...each, text: messageLabel(this.data, each.message) }));
   }
 
   /** Whether an arc crosses the cut that the run ends with. */
@@ -143,9 +168,25 @@ export class Links {
     return Number(capacity[neighbours.indexOf(v)]) > 0;
   }
 
+  /** Without a flow, a link has a direction and weights if the vertices are told of them. */
+  #plainArc(ends) {
+    const { vertices, told } = this.data;
+    const isDirected = told.includes("direction");
+    const arcs = ends.filter(({ u, port }) => vertices[u].outgoing?.includes(port) ?? true);
+    const weights = arcs.map(({ u, port }) => {
+      const weight = ((isDirected && vertices[u].weights_out) || vertices[u].weights)?.[port];
+      return Number.isFinite(Number(weight)) ? shortNumber(Number(weight)) : valueText(weight);
+    });
+    const [first = ends[0], second] = arcs;
+    const towards = ({ v }, at) => `${weights[at]} to ${vertices[v].name}`;
+    const weight = second && weights[0] !== weights[1] ? arcs.map(towards).join(", ") : weights[0];
+    return { ...first, flow: 0, weight: weight ?? "", isOneWay: isDirected && !second };
+  }
+
   /** The direction of a link that has flow, as its sender knows it, or else that has capacity. */
   #arc(ends, states) {
-    const scale = Number(this.data.scale ?? 1);
+    if (this.data.scale === null) return this.#plainArc(ends);
+    const scale = Number(this.data.scale);
     const [one, other] = ends.map(({ u, v, port }) => {
       const vertex = this.data.vertices[u];
       // Doubles would lose a small flow on a large capacity.

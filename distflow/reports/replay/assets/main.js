@@ -1,5 +1,7 @@
 // The moment being shown, and the controls that move it.
 
+import { Badges } from "./badges.js";
+import { readTheme } from "./canvas.js";
 import { Charts } from "./charts.js";
 import { byId, fillSelect, looksOf, setText } from "./format.js";
 import { describeRun, listBottleneck, listChecks } from "./heading.js";
@@ -7,21 +9,24 @@ import { Inspector } from "./inspector.js";
 import { MessageList } from "./messages.js";
 import { NetworkView } from "./network.js";
 import { Panels } from "./panels.js";
-import { Story, suspectsOf } from "./story.js";
-import { countBelow, FAULT, STATE, Timeline } from "./timeline.js";
+import { readRun } from "./run.js";
+import { Story } from "./story.js";
+import { FAULT, STATE, STEP, Timeline } from "./timeline.js";
 
 const SPEEDS = [0.1, 0.25, 0.5, 1, 2, 5, 10, 25, 100];
-const BOOKKEEPING = ["stage", "halted", "cycle", "action"];
 
-const data = JSON.parse(byId("data").textContent);
+const data = readRun(JSON.parse(byId("data").textContent));
 const timeline = new Timeline(data);
 const looks = looksOf(data.kinds);
 const story = new Story(timeline);
+const badges = new Badges(timeline);
 const view = {
   position: data.fault ? timeline.length : timeline.positionAt(timeline.start),
   time: data.fault ? timeline.end : timeline.start,
+  // After a step by round, every vertex is shown as it was after this round.
+  round: null,
   selected:
-    suspectsOf(data)[0] ??
+    data.fault?.vertices[0] ??
     Math.max(
       0,
       data.vertices.findIndex((vertex) => vertex.roles.includes("root")),
@@ -29,7 +34,7 @@ const view = {
   hiddenKinds: new Set(),
 };
 const parts = [
-  new NetworkView(timeline, looks, select),
+  new NetworkView(timeline, looks, badges, select),
   new Charts(timeline, looks, seekTime),
   new Inspector(timeline),
   new MessageList(timeline, story, visit),
@@ -43,7 +48,7 @@ let frameRequest = null;
 function render() {
   view.layout = byId("layout").value;
   view.shown = byId("shown").value;
-  view.showClusters = byId("clusters").checked && data.treeLinks.length > 0;
+  view.showClusters = byId("clusters").checked && data.hasClusters;
   view.listsOverhead = byId("overhead").checked;
   for (const part of parts) part.draw(view);
   byId("time").value = view.time;
@@ -58,12 +63,14 @@ function select(vertex) {
 function seekTime(time) {
   view.time = Math.max(timeline.start, Math.min(time, timeline.end));
   view.position = timeline.positionAt(view.time);
+  view.round = null;
   render();
 }
 
 function seekEvent(position) {
   pause();
   view.position = Math.max(timeline.first, Math.min(position, timeline.length));
+  view.round = null;
   view.time = Math.max(timeline.start, timeline.times[view.position - 1] ?? 0);
   render();
 }
@@ -71,14 +78,14 @@ function seekEvent(position) {
 /** Go to an event, and choose the vertex at which it happens. */
 function visit(at) {
   seekEvent(at + 1);
-  select(timeline.eventAt(at).vertex ?? suspectsOf(data)[0] ?? view.selected);
+  select(timeline.eventAt(at).vertex ?? view.selected);
 }
 
 function isHidden(at) {
   const { type, index } = timeline.eventAt(at);
   if (type === FAULT) return false;
   if (type !== STATE) return view.hiddenKinds.has(data.messages.kind[index]);
-  return !byId("steps").checked && !(index in data.timers) && !data.crashes.includes(index);
+  return !byId("steps").checked && data.states.type[index] === STEP;
 }
 
 function stepEvent(direction) {
@@ -89,12 +96,14 @@ function stepEvent(direction) {
 }
 
 function stepRound(direction) {
-  const { stopPositions, stops } = timeline;
-  const ahead = countBelow(stopPositions, view.position + 1);
-  const target = direction > 0 ? ahead : countBelow(stopPositions, view.position) - 1;
-  if (target in stops) {
+  // Two rounds can end at one moment, so from one round the next is found by its number.
+  const measure = view.round ? "round" : "position";
+  const isBeyond = (stop) => direction * (stop[measure] - view[measure]) > 0;
+  const stop = direction > 0 ? timeline.stops.find(isBeyond) : timeline.stops.findLast(isBeyond);
+  if (stop) {
     pause();
-    seekTime(stops[target]);
+    Object.assign(view, stop);
+    render();
   } else {
     seekEvent(direction > 0 ? timeline.length : 0);
   }
@@ -132,19 +141,6 @@ function switchLayout() {
   render();
 }
 
-/** The attributes that fit inside a vertex, with the likeliest first. */
-function showableAttributes() {
-  const fits = ([name, value]) => typeof value !== "object" && !BOOKKEEPING.includes(name);
-  const names = new Set(
-    data.changes.flatMap((changes) =>
-      Object.entries(changes)
-        .filter(fits)
-        .map(([name]) => name),
-    ),
-  );
-  return [...new Set([...["label"].filter((name) => names.has(name)), ...names, "halted"])];
-}
-
 const KEYS = {
   " ": togglePlay,
   ArrowRight: () => stepEvent(1),
@@ -169,10 +165,9 @@ const BUTTONS = {
 
 for (const [id, key] of Object.entries(BUTTONS)) byId(id).addEventListener("click", KEYS[key]);
 document.addEventListener("keydown", (event) => {
-  const worksAMenu = event.target.tagName === "SELECT" && /^Arrow(Up|Down)$/.test(event.key);
-  const presses =
-    event.key === " " && event.target.matches("button, select, summary, [type=checkbox]");
-  const isTaken = presses || worksAMenu || event.ctrlKey || event.metaKey || event.altKey;
+  const isInAMenu = event.target.closest("select");
+  const presses = event.key === " " && event.target.matches("button, summary, [type=checkbox]");
+  const isTaken = presses || isInAMenu || event.ctrlKey || event.metaKey || event.altKey;
   if (isTaken || !Object.hasOwn(KEYS, event.key)) return;
   event.preventDefault();
   KEYS[event.key]();
@@ -181,10 +176,7 @@ fillSelect(
   byId("speed"),
   SPEEDS.map((speed) => [speed, `${speed}×`]),
 );
-fillSelect(
-  byId("shown"),
-  showableAttributes().map((name) => [name, name]),
-);
+fillSelect(byId("shown"), badges.choices());
 fillSelect(
   byId("vertex"),
   data.vertices.map(({ name }, at) => [at, name]),
@@ -194,12 +186,17 @@ byId("time").min = timeline.start;
 byId("to-fault").hidden = !data.fault;
 byId("to-fault").addEventListener("click", () => visit(timeline.length - 1));
 byId("time").max = timeline.end;
-byId("clusters-option").hidden = data.treeLinks.length === 0;
+byId("clusters-option").hidden = !data.hasClusters;
 byId("time").addEventListener("input", (event) => seekTime(Number(event.target.value)));
 byId("vertex").addEventListener("change", (event) => select(Number(event.target.value)));
 for (const id of ["layout", "shown", "clusters", "overhead"])
   byId(id).addEventListener("change", render);
-describeRun(timeline);
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  readTheme();
+  render();
+});
+readTheme();
+describeRun(timeline, story, badges);
 listBottleneck(data, select);
 listChecks(data);
 new ResizeObserver(render).observe(byId("stage"));

@@ -39,13 +39,13 @@ export class MessageList {
   }
 
   #listed({ selected, hiddenKinds, listsOverhead }) {
-    const { kinds, messages } = this.data;
+    const { messages } = this.data;
     return this.timeline.eventsAt[selected].filter((at) => {
       const { type, index } = this.timeline.eventAt(at);
       if (type === STATE || at < this.timeline.first) return false;
-      const kind = messages.kind[index];
-      const isQuiet = isOverhead(kinds[kind]) && !listsOverhead && !this.timeline.lost.has(index);
-      return !hiddenKinds.has(kind) && !isQuiet;
+      const { isPayload, isReceipt } = this.timeline.message(index);
+      const matters = (isPayload && !isReceipt) || this.timeline.lost.has(index);
+      return !hiddenKinds.has(messages.kind[index]) && (matters || listsOverhead);
     });
   }
 

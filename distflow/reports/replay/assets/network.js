@@ -1,36 +1,30 @@
 // The network view. Vertices are buttons over a canvas, so they can be clicked and focused.
 
-import { isAmount } from "./amounts.js";
-import { clearCanvas, drawLine, drawText, rem } from "./canvas.js";
+import { clearCanvas, drawLine, drawText, ink, rem } from "./canvas.js";
 import { badgeText, byId, element, setText, shortNumber, valueText } from "./format.js";
 import { Labels } from "./labels.js";
 import { Links } from "./links.js";
-import { suspectsOf } from "./story.js";
+import { clearOfLinks } from "./placing.js";
 
 const MOST_NAMED_VERTICES = 70;
-const LONGEST_NAME = 48;
+
+const inPixels = (units, { left, top, right, bottom }) =>
+  units.map(([x, y]) => [left + x * (right - left), top + y * (bottom - top)]);
 
 export class NetworkView {
-  constructor(timeline, looks, onSelect) {
+  constructor(timeline, looks, badges, onSelect) {
     const { vertices, points } = timeline.data;
-    Object.assign(this, { timeline, data: timeline.data, links: new Links(timeline, looks) });
-    this.buttons = vertices.map((vertex, at) => {
-      const role = vertex.roles.find((each) => each !== "root") ?? vertex.roles[0];
-      const { name } = vertex;
-      const short = name.length > LONGEST_NAME ? `${name.slice(0, LONGEST_NAME)}…` : name;
-      const button = element("button", "", role ? "vertex terminal" : "vertex");
-      const caption = role && role !== name ? `${short} (${role})` : short;
-      button.append(
-        element("span", "", "value"),
-        element("span", caption, "name"),
-        element("span", "", "excess"),
-      );
+    Object.assign(this, { timeline, badges, data: timeline.data });
+    this.links = new Links(timeline, looks);
+    this.buttons = vertices.map(({ name }, at) => {
+      const button = element("button", "", "vertex");
+      button.append(...["value", "name", "excess"].map((part) => element("span", "", part)));
       button.title = name;
       button.addEventListener("click", () => onSelect(at));
       return button;
     });
     byId("stage").append(...this.buttons);
-    this.suspects = new Set(suspectsOf(this.data));
+    this.suspects = new Set(this.data.fault?.vertices);
     // By height, every vertex has a column of its own, in the map's order from left to right.
     const ranked = points.map((_, vertex) => vertex).sort((u, v) => points[u][0] - points[v][0]);
     this.columns = points.map((_, vertex) => (ranked.indexOf(vertex) + 0.5) / ranked.length);
@@ -39,7 +33,8 @@ export class NetworkView {
   draw(view) {
     const { pen, width, height } = clearCanvas(byId("network"));
     const { vertices, scale } = this.data;
-    const states = vertices.map((_, vertex) => this.timeline.vertexAt(vertex, view.position).state);
+    const states = vertices.map((_, vertex) => this.timeline.vertexAt(vertex, view).state);
+    const values = states.map((state, vertex) => this.badges.value(vertex, state, view.shown));
     const room = 0.27 * Math.sqrt((width * height) / vertices.length);
     const column = view.layout === "height" ? (1.3 * width) / vertices.length : Infinity;
     const size = Math.max(12, Math.min(2.7 * rem(), room, column));
@@ -51,30 +46,32 @@ export class NetworkView {
       right: width - margin,
       bottom: height - 0.6 * size - 1.3 * rem(),
     };
-    const units =
-      view.layout === "height" ? this.#byHeight(pen, box, states, view.shown) : this.data.points;
     if (view.layout === "height")
       labels.reserve({ x: 0, y: height / 2, across: 1.1 * box.left, down: height });
-    const points = units.map(([x, y]) => [
-      box.left + x * (box.right - box.left),
-      box.top + y * (box.bottom - box.top),
-    ]);
+    const points =
+      view.layout === "height"
+        ? inPixels(this.#byHeight(pen, box, values), box)
+        : this.#map(box, size);
     const sourceSide = states.map((state, vertex) =>
       this.#isSourceSide(state, vertex, view.position),
     );
 
     if (view.showClusters) this.links.drawClusters(pen, points, size);
+    this.links.drawMarked(pen, points, size, states);
     const arcs = this.links.drawFlows(pen, points, size, { states, sourceSide });
     if (view.showClusters) this.links.drawPreferred(pen, points, size);
-    const pushes = this.links.drawMessages(pen, points, size, view);
+    const messages = this.links.drawMessages(pen, points, size, view);
     byId("stage").style.setProperty("--size", `${size}px`);
     this.buttons.forEach((button, vertex) => {
-      const { excess, [view.shown]: value } = states[vertex];
+      const { excess } = states[vertex];
       // The source's excess is unlimited, so its figure would mean nothing.
       const hasExcess =
         scale !== null && Number(excess) && !vertices[vertex].roles.includes("source");
-      const isScaled = isAmount(this.data, view.shown) && Number.isFinite(Number(value ?? "none"));
-      const badge = badgeText(isScaled ? Number(value) / Number(scale) : value);
+      const badge = badgeText(values[vertex]);
+      const { given, drawn } = this.badges.role(vertex, states[vertex]);
+      setText(button.children[1], this.badges.caption(vertex, states[vertex]));
+      button.classList.toggle("terminal", Boolean(given) || drawn === "root");
+      button.dataset.role = drawn ?? "";
       setText(button.firstChild, badge);
       button.firstChild.style.fontSize = `${Math.min(1, 2.5 / (badge.length || 1))}em`;
       setText(button.lastChild, hasExcess ? `+${shortNumber(Number(excess) / Number(scale))}` : "");
@@ -89,7 +86,8 @@ export class NetworkView {
     });
 
     // What matters most is placed first, and so gets the best room.
-    const isKey = (vertex) => vertex === view.selected || vertices[vertex].roles.length > 0;
+    const isKey = (vertex) =>
+      vertex === view.selected || this.buttons[vertex].matches(".terminal, [data-role=leader]");
     const tags = { labels, points, size, few: vertices.length <= MOST_NAMED_VERTICES };
     const everyone = [...vertices.keys()];
     for (const vertex of everyone.filter(isKey)) this.#placeTag(tags, vertex, "name", true);
@@ -97,10 +95,22 @@ export class NetworkView {
     for (const vertex of everyone) if (!isKey(vertex)) this.#placeTag(tags, vertex, "name", false);
     for (const vertex of everyone) this.#placeTag(tags, vertex, "excess", tags.few);
     this.links.labelFlows(labels, points, arcs, view.selected, false);
-    for (const [text, spots] of pushes) {
+    for (const { text, spots, colour } of messages) {
       const point = labels.place(text, spots);
-      if (point) drawText(pen, text, point, "#0072b2");
+      if (point) drawText(pen, text, point, `color-mix(in srgb, ${colour} 70%, ${ink.text})`);
     }
+  }
+
+  #map(box, size) {
+    const key = [...Object.values(box), size].join();
+    if (key !== this.placed?.key) {
+      const links = this.links.links.map(([end]) => end);
+      this.placed = {
+        key,
+        points: clearOfLinks(inPixels(this.data.points, box), links, size, box),
+      };
+    }
+    return this.placed.points;
   }
 
   /** A tag with no room is left out, as a part of a number would read as another number. */
@@ -115,15 +125,16 @@ export class NetworkView {
   }
 
   #isSourceSide(state, vertex, position) {
+    const { scale, sinkSide } = this.data;
+    if (scale === null) return false;
     if (typeof state.sink_side === "boolean") return !state.sink_side;
-    const sinkSide = this.data.result?.sinkSide;
-    if (sinkSide && position === this.timeline.length) return !sinkSide.includes(vertex);
+    if (sinkSide && position === this.timeline.length) return !sinkSide.has(vertex);
     // Before and during a search, ∞ only means that it has not come yet.
     return state.label === "inf" && /^(push|label)_round$/.test(state.action);
   }
 
-  #byHeight(pen, box, states, shown) {
-    const finite = states.map((state) => Number(state[shown])).filter(Number.isFinite);
+  #byHeight(pen, box, values) {
+    const finite = values.map(Number).filter(Number.isFinite);
     // The scale grows in steps, so that it seldom jumps.
     const [low, high] = [Math.min(0, ...finite), 4 * Math.ceil(Math.max(1, ...finite) / 4)];
     const level = (value) =>
@@ -135,9 +146,9 @@ export class NetworkView {
     );
     for (const value of [...marks, "inf"]) {
       const y = box.top + level(value) * (box.bottom - box.top);
-      drawLine(pen, [0.7 * box.left, y], [box.right, y], "#e6e9ed", 1);
-      drawText(pen, valueText(value), [0.55 * box.left, y], "#56606b", "right");
+      drawLine(pen, [0.7 * box.left, y], [box.right, y], ink.faint, 1);
+      drawText(pen, valueText(value), [0.55 * box.left, y], ink.quiet, "right");
     }
-    return states.map((state, vertex) => [this.columns[vertex], level(state[shown])]);
+    return values.map((value, vertex) => [this.columns[vertex], level(value)]);
   }
 }

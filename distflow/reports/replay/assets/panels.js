@@ -23,12 +23,20 @@ export class Panels {
     this.lastPulses = this.#findLastPulses();
   }
 
-  draw({ position, time }) {
-    const all = this.data.vertices.map((_, vertex) => this.timeline.vertexAt(vertex, position));
+  draw(view) {
+    const { position, time } = view;
+    const everyone = [...this.data.vertices.keys()];
+    const alive = everyone.filter((vertex) => this.timeline.crashedAt[vertex] >= position);
+    const all = (alive.length ? alive : everyone).map((vertex) =>
+      this.timeline.vertexAt(vertex, view),
+    );
     const rounds = all.map(({ round }) => round);
     const [least, most] = [Math.min(...rounds), Math.max(...rounds)];
     const parts = [`time ${(time / this.data.ticksPerUnit).toFixed(2)}`];
-    if (most) parts.push(least === most ? `round ${most}` : `rounds ${least}–${most}`);
+    if (most)
+      parts.push(
+        least === most ? `${view.round ? "after " : ""}round ${most}` : `rounds ${least}–${most}`,
+      );
     const { stage, action, cycle } = all[rounds.indexOf(least)].state;
     if (stage) parts.push(`stage ${stage}`);
     if (cycle && typeof action === "string")
@@ -63,10 +71,9 @@ export class Panels {
     const last = [];
     messages.kind.forEach((kind, index) => {
       if (kinds[kind] !== "push" && kinds[kind] !== "label") return;
-      const { stage, cycle } = this.timeline.vertexAt(
-        messages.from[index],
-        this.timeline.sentAt[index],
-      ).state;
+      const { stage, cycle } = this.timeline.vertexAt(messages.from[index], {
+        position: this.timeline.sentAt[index],
+      }).state;
       if (stage > 0 && cycle) last[stage - 1] = Math.max(last[stage - 1] ?? 0, cycle + 1);
     });
     return last;

@@ -1,9 +1,12 @@
 // The run at any moment. A position is a number of events that have happened.
 
-export const SEND = 0;
-export const DELIVER = 1;
-export const STATE = 2;
-export const FAULT = 3;
+import { isOverhead } from "./format.js";
+
+export const [SEND, DELIVER, STATE, FAULT] = [0, 1, 2, 3];
+/** The types of event among the states. */
+export const [STEP, TIMER, CRASH] = [0, 1, 2];
+/** The key, among a vertex's attributes, of what its protocol's drawing says of it. */
+export const DRAWN = "";
 
 /** How many of the sorted values are below the limit. */
 export function countBelow(sorted, limit) {
@@ -35,25 +38,23 @@ export class Timeline {
     this.lost = new Set(data.lost);
     this.crashedAt = data.vertices.map(() => this.length);
     const lastStarts = [];
-    order.forEach((code, at) => {
-      const index = Math.floor(code / 3);
-      this.eventsAt[this.eventAt(at).vertex].push(at);
-      if (code % 3 === SEND) {
-        this.times[at] = messages.sent[index];
+    order.forEach((_, at) => {
+      const { type, index, vertex } = this.eventAt(at);
+      this.eventsAt[vertex].push(at);
+      this.times[at] = [messages.sent, messages.arrives, states.time][type][index];
+      if (type === SEND) {
         this.sentAt[index] = at;
         this.sendsByKind[messages.kind[index]].push(at);
-      } else if (code % 3 === DELIVER) {
-        this.times[at] = messages.arrives[index];
+      } else if (type === DELIVER) {
         this.deliveredAt[index] = at;
-      } else {
-        const history = this.histories[states.vertex[index]];
-        this.times[at] = states.time[index];
-        if (data.crashes.includes(index)) this.crashedAt[states.vertex[index]] = at;
-        if (data.crashes.includes(index) || index in data.timers) return;
+      } else if (states.type[index] === CRASH) {
+        this.crashedAt[vertex] = at;
+      } else if (states.type[index] === STEP) {
+        const history = this.histories[vertex];
         history.at.push(at);
         history.times.push(states.time[index]);
         history.rounds.push(states.round[index]);
-        history.states.push({ ...history.states.at(-1), ...data.changes[states.changes[index]] });
+        history.states.push({ ...history.states.at(-1), ...data.texts[states.text[index]] });
         if (states.round[index]) lastStarts[states.round[index] - 1] = states.time[index];
       }
     });
@@ -64,8 +65,14 @@ export class Timeline {
       Math.min(unit * data.ticksPerUnit, this.end),
     );
     // Stepping by round stops when the last vertex has run it; without rounds, at whole times.
-    this.stops = (this.hasRounds ? lastStarts : units).filter((time) => time >= this.start);
-    this.stopPositions = this.stops.map((time) => this.positionAt(time));
+    this.stops = (this.hasRounds ? lastStarts : units)
+      .map((time, at) => ({
+        time,
+        round: this.hasRounds ? at + 1 : null,
+        position: Math.min(this.positionAt(time), order.length),
+      }))
+      .filter(({ time }) => time >= this.start);
+    this.#findCopies();
   }
 
   positionAt(time) {
@@ -84,23 +91,75 @@ export class Timeline {
     return position > this.data.order.length;
   }
 
-  vertexAt(vertex, position) {
+  /** With a `round`, the vertex is as it was after that round, though it may have run on since. */
+  vertexAt(vertex, { position, round = null }) {
     const history = this.histories[vertex];
-    let last = countBelow(history.at, position) - 1;
+    let [last, lastRound] = [countBelow(history.at, position) - 1, round];
     if (this.isAtFault(position)) {
-      const { kind, vertices, round, state } = this.data.fault;
-      if (state && vertex === vertices[0]) return { round: round ?? 0, state };
-      // An invariant sees every vertex after the same round, though some have run on since.
-      if (kind === "invariant" && round) last = countBelow(history.rounds, round + 1) - 1;
+      const { fault } = this.data;
+      if (fault.state && vertex === fault.vertices[0]) {
+        const drawn = history.states[last]?.[DRAWN];
+        return { round: fault.round ?? 0, state: { ...fault.state, [DRAWN]: drawn } };
+      }
+      if (fault.kind === "invariant") lastRound = fault.round;
     }
+    if (lastRound) last = Math.min(last, countBelow(history.rounds, lastRound + 1) - 1);
     return { round: history.rounds[last] ?? 0, state: history.states[last] ?? {} };
   }
 
-  /** No delay is longer than one unit, so only recent messages can be in flight. */
-  *inFlight(position, time) {
-    const first = countBelow(this.data.messages.sent, time - this.data.ticksPerUnit);
+  /** What is in flight. After a step by round, it is what that round sent. */
+  *inFlight({ position, time, round }) {
+    const { messages, kinds, ticksPerUnit } = this.data;
+    // No delay is longer than one unit, so only recent messages can be in flight.
+    const first = round ? 0 : countBelow(messages.sent, time - ticksPerUnit);
     for (let index = first; this.sentAt[index] < position; index++) {
-      if (this.deliveredAt[index] >= position) yield index;
+      const isOfRound = messages.round[index] === round && !isOverhead(kinds[messages.kind[index]]);
+      if (round ? isOfRound : this.deliveredAt[index] >= position) yield index;
+    }
+  }
+
+  /** For a copy or a receipt, `kind`, `about` and `values` are those of the message behind it. */
+  message(index) {
+    const { messages, kinds, texts } = this.data;
+    const [about, values, original, isReceipt = false] = texts[messages.text[index]];
+    const own = kinds[messages.kind[index]];
+    const kind = original ?? own;
+    return { own, kind, about, values, isReceipt, isPayload: !isOverhead(kind) };
+  }
+
+  /** Under the link layer, a vertex is given only the first copy that arrives. */
+  isRead(index) {
+    return !this.lost.has(index) && !this.repeats.has(index);
+  }
+
+  /** What a message and all its copies and receipts have in common. */
+  identity(index) {
+    const { from, to, round, ordinal } = this.data.messages;
+    const { kind, about, isReceipt, isPayload } = this.message(index);
+    const ends = isReceipt ? [to[index], from[index]] : [from[index], to[index]];
+    return [...ends, round[index], kind, isPayload ? kind : about, ordinal[index]].join();
+  }
+
+  #findCopies() {
+    const { messages, kinds, settings } = this.data;
+    Object.assign(this, { originals: new Map(), repeats: new Set() });
+    if (!kinds.includes("resent copy") && !kinds.includes("duplicate copy")) return;
+    const [latest, read] = [new Map(), new Set()];
+    const isCopy = (index) => this.message(index).own !== this.message(index).kind;
+    // A written schedule sends a copy just before its original.
+    const bySending = [...messages.sent.keys()]
+      .filter((index) => !this.message(index).isReceipt)
+      .sort((a, b) => messages.sent[a] - messages.sent[b] || isCopy(a) - isCopy(b));
+    for (const index of bySending) {
+      if (isCopy(index)) this.originals.set(index, latest.get(this.identity(index)));
+      else latest.set(this.identity(index), index);
+    }
+    if (!settings.resend) return;
+    for (const index of bySending.sort((a, b) => this.deliveredAt[a] - this.deliveredAt[b])) {
+      if (this.lost.has(index)) continue;
+      const original = this.originals.get(index) ?? index;
+      if (read.has(original)) this.repeats.add(index);
+      read.add(original);
     }
   }
 }

@@ -1,0 +1,58 @@
+"""How a protocol says what the replay page shows of its vertices and messages."""
+
+from collections.abc import Callable, Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+import attrs
+
+from distflow.protocol.base import copied
+from distflow.protocol.vertex import Vertex
+
+#: The name of an attribute, or a function of a copy of the state, which also has `vertex`.
+_Part: TypeAlias = str | Callable[[Any], object] | None
+
+
+@attrs.frozen(kw_only=True)
+class Drawing:
+    """Put one in a protocol's class, under any name. It adds to those of the class's bases."""
+
+    #: What is written in the vertex.
+    text: _Part = None
+    #: A word beside its name. "leader", "in" and "out" also colour it.
+    role: _Part = None
+    #: The port, or the ports, whose links are marked.
+    ports: _Part = None
+    #: The attributes that hold amounts of flow, and the kinds whose first value is one.
+    amounts: Sequence[str] = ()
+    #: By kind, the words for each first value from 0. "{1}" stands for the next value, and so on.
+    words: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
+
+    def of(self, state: Mapping[str, Any], vertex: Vertex) -> dict[str, object]:
+        drawn = {}
+        for name, part in (("text", self.text), ("role", self.role), ("ports", self.ports)):
+            if callable(part):
+                copies = {key: copied(value) for key, value in state.items()}
+                drawn[name] = part(SimpleNamespace(**copies | {"vertex": vertex}))
+            elif part is not None:
+                drawn[name] = state[part]
+        return drawn
+
+
+def drawing_of(protocol: type) -> Drawing:
+    """It is found by its type, so that it takes no name away from a protocol."""
+    whole = Drawing()
+    for member in (each for owner in protocol.__mro__ for each in vars(owner).values()):
+        if isinstance(member, Drawing):
+            whole = Drawing(
+                text=whole.text or member.text,
+                role=whole.role or member.role,
+                ports=whole.ports or member.ports,
+                amounts=[*whole.amounts, *member.amounts],
+                words={**member.words, **whole.words},
+            )
+    return whole
+
+
+def root_role(state: Any) -> str | None:
+    return "root" if state.vertex.is_root else None

@@ -1,0 +1,52 @@
+"""What `run` prints, and the tables that `compare` writes."""
+
+import csv
+from pathlib import Path
+
+import distflow
+
+
+def test_a_run_fits_on_a_screen_and_verbose_gives_the_rest(cli):
+    short, long = (cli(f"run example:textbook {flag}").stdout for flag in ("", "--verbose"))
+    lines = [" ".join(line.split()) for line in short.splitlines()]
+    assert (lines[0].endswith("checks hold."), len(lines) <= 20) == (True, True)
+    assert "Bottleneck a -> c (5)\nb -> d (7)\nPulses 6 + 2" in "\n".join(lines)
+    for detail in ("Busiest link", "stage 2", "words of a vertex"):
+        assert (detail in short, detail in long) == (False, True)
+
+
+def test_a_run_that_does_not_hold_begins_with_the_reason_and_the_replay(cli):
+    failed = cli("run example:floodset --param f=1").stdout
+    verdict, reason, replay, *_ = failed.splitlines()
+    assert verdict == "FAILED: different decisions."
+    assert reason.endswith("it is 2, and the limit is 1")
+    assert cli(replay.removeprefix("Replay: distflow ")).stdout.startswith(f"{verdict}\n{reason}")
+    assert "Note: Flags change the protocol" in failed
+
+    blocked = cli("run example:textbook --loss 0.02 --seed 2").stdout
+    assert [line.split()[0] for line in blocked.splitlines()[:4]] == [
+        *("INCOMPLETE:", "Reason:", "Vertex", "Replay:")
+    ]
+    assert blocked.count("waits for") == 1
+
+
+def test_a_comparison_is_written_in_three_formats(cli):
+    line = "compare example:two-routes --synchronizer beta --seeds 2 --engine direct --table"
+    for name in ("t.csv", "t.md", "t.tex"):
+        assert cli(f"{line} {name}").exit_code == 0
+    times = sorted(
+        float(distflow.run("example:two-routes", synchronizer="beta", seed=seed).time)
+        for seed in (0, 1)
+    )
+    low, high = (f"{round(time, 1):g}" for time in times)
+    rows = {
+        name: cells for name, *cells in csv.reader(Path("t.csv").read_text("utf-8").splitlines())
+    }
+    assert (len(rows[""]), rows["time"][2:], rows["clusters"][:2]) == (4, [low, high], ["", ""])
+    assert f"| {low} to {high} |\n" in Path("t.md").read_text("utf-8")
+    assert f"& {low} to {high} \\\\\n" in Path("t.tex").read_text("utf-8")
+    assert "verdict" not in rows
+
+    assert cli(f"{line} t.md --max-rounds 3").exit_code == 3
+    assert Path("t.md").read_text("utf-8").endswith("| verdict | undecided | undecided |\n")
+    assert "must end with" in cli(f"{line} t.txt").stderr
