@@ -1,12 +1,13 @@
 """What a protocol's checks are given, and what they give back."""
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from distflow.protocol.vertex import LocalInputs
-from distflow.support.amounts import Amount
+from distflow.support.amounts import Amount, format_amount
 
 if TYPE_CHECKING:
     from distflow.graph.topology import Topology
@@ -40,7 +41,11 @@ class Check:
 
 def failure_of(check: Check) -> str:
     wanted = "the limit is" if check.relation == "<=" else "it should be"
-    return f"the check {check.name!r} fails: it is {check.measured}, and {wanted} {check.limit}"
+    measured, limit = (
+        format_amount(each) if isinstance(each, Fraction) else each
+        for each in (check.measured, check.limit)
+    )
+    return f"the check {check.name!r} fails: it is {measured}, and {wanted} {limit}"
 
 
 @attrs.frozen

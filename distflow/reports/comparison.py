@@ -48,7 +48,7 @@ def write_table(comparison: Comparison, path: Path) -> None:
         (_, *names), *rows = _cells(
             comparison, lambda span: [*map(format_amount, span)] or [""] * 2
         )
-        header = ["", *(f"{name} {end}" for name in names for end in ("least", "most"))]
+        header = ["count", *(f"{name} {end}" for name in names for end in ("least", "most"))]
     else:
         header, *rows = _cells(comparison, lambda span: [_spread(span)])
     rows = [header, *([name.strip(), *cells] for name, *cells in rows)]

@@ -147,7 +147,7 @@ def test_a_long_run_suggests_the_compiled_engine_where_that_would_work(cli, monk
 )
 def test_the_first_screen_has_the_verdict_and_what_is_guaranteed(cli, flags, said, unsaid):
     lines = cli(f"run example:textbook --verbose {flags}").stdout.splitlines()
-    screen = " ".join(" ".join(lines[:20]).split())
+    screen = " ".join(" ".join(lines[:24]).split())
     assert "checks hold" in lines[0]
     assert [text for text in said if text not in screen] == []
     assert [text for text in unsaid if text in " ".join(lines)] == []

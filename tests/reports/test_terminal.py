@@ -42,7 +42,7 @@ def test_a_comparison_is_written_in_three_formats(cli):
     rows = {
         name: cells for name, *cells in csv.reader(Path("t.csv").read_text("utf-8").splitlines())
     }
-    assert (len(rows[""]), rows["time"][2:], rows["clusters"][:2]) == (4, [low, high], ["", ""])
+    assert (len(rows["count"]), rows["time"][2:], rows["clusters"][:2]) == (4, [low, high], ["", ""])
     assert f"| {low} to {high} |\n" in Path("t.md").read_text("utf-8")
     assert f"& {low} to {high} \\\\\n" in Path("t.tex").read_text("utf-8")
     assert "verdict" not in rows

@@ -136,7 +136,7 @@ def test_flags_override_the_scenario_and_void_expectations_of_another_network(cl
 def test_expected_overhead_binds_only_the_scenarios_own_synchronizer(cli):
     Path("x.toml").write_text(NETWORK + "[expect]\nmessages = {push = 3, sync = 1}")
     assert "FAILED: expected sync messages." in cli("run x.toml").stdout
-    outcome = cli("run x.toml --synchronizer beta")
+    outcome = cli("run x.toml --synchronizer beta --verbose")
     assert outcome.exit_code == 0
     assert "expected push messages" in outcome.stdout
     assert "Expected overhead and totals are checked only" in outcome.stdout
