@@ -57,7 +57,7 @@ def write_table(comparison: Comparison, path: Path) -> None:
     caption = f"{comparison.results[0].network.name}: {_how(comparison)}"
     with writing(path) as stream:
         if extension == ".csv":
-            write_csv(stream, rows)
+            write_csv(stream, ([cell or None for cell in row] for row in rows))
         elif extension == ".md":
             stream.write(markdown_table(rows, 1))
         else:

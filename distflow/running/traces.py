@@ -153,7 +153,7 @@ class Recorder(Observer):
             self._emit(record)
 
     def finish(self, result: Result) -> None:
-        end = {"result": result_record(result), "error": None, "remarks": result.remarks}
+        end: Record = {"result": result_record(result), "error": None, "remarks": result.remarks}
         if result.stopped == "max-rounds":
             active = sorted(self._awake) or [-self._last_send[1]]
             end["active"] = [self._names[vertex] for vertex in active]

@@ -31,7 +31,7 @@ def test_a_run_that_does_not_hold_begins_with_the_reason_and_the_replay(cli):
 
 
 def test_a_comparison_is_written_in_three_formats(cli):
-    line = "compare example:two-routes --synchronizer beta --seeds 2 --engine direct --table"
+    line = "compare example:two-routes --synchronizer beta --seed 0 --seeds 2 --table"
     for name in ("t.csv", "t.md", "t.tex"):
         assert cli(f"{line} {name}").exit_code == 0
     times = sorted(
@@ -42,7 +42,11 @@ def test_a_comparison_is_written_in_three_formats(cli):
     rows = {
         name: cells for name, *cells in csv.reader(Path("t.csv").read_text("utf-8").splitlines())
     }
-    assert (len(rows["count"]), rows["time"][2:], rows["clusters"][:2]) == (4, [low, high], ["", ""])
+    assert (len(rows["count"]), rows["time"][2:], rows["clusters"][:2]) == (
+        4,
+        [low, high],
+        ["", ""],
+    )
     assert f"| {low} to {high} |\n" in Path("t.md").read_text("utf-8")
     assert f"& {low} to {high} \\\\\n" in Path("t.tex").read_text("utf-8")
     assert "verdict" not in rows

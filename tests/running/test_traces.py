@@ -13,6 +13,7 @@ import pytest
 from helpers import record
 
 import distflow
+from distflow.engines.compiled.methods import text_of
 from distflow.engines.compiled.program import Program
 from distflow.reports.replay import data
 from distflow.running.runner import execute, prepare
@@ -235,7 +236,7 @@ def test_a_drawing_takes_no_name_and_changes_no_count(tmp_path):
     states = [event for event in events_of(tmp_path / "t") if event["type"] == "state"]
     assert states[0]["drawn"] == {"text": 2, "role": 3}
     assert not any("marks" in state["changes"] for state in states[2:])
-    assert Program(Drawn).text == Program(Plain).text
+    assert text_of(Program(Drawn)) == text_of(Program(Plain))
 
 
 @pytest.mark.parametrize(
