@@ -32,7 +32,7 @@ from distflow.protocol.base import Protocol, is_done, state_of
 from distflow.protocol.drawing import drawing_of
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
-from distflow.running.verdict import ERROR, INTERRUPTED, Verdict
+from distflow.running.verdict import INTERRUPTED, Verdict
 from distflow.support import limits
 from distflow.support.amounts import unscale
 from distflow.support.errors import InputError, SimulationError, located
@@ -246,7 +246,8 @@ def _header(job: Job) -> Record:
 
 def wording_of(protocol: type[Protocol]) -> Record:
     drawing = drawing_of(protocol)
-    return {"amounts": jsonable(drawing.amounts), "words": jsonable(drawing.words)}
+    text = drawing.text if isinstance(drawing.text, str) else None
+    return {"text": text, "amounts": jsonable(drawing.amounts), "words": jsonable(drawing.words)}
 
 
 def _per_port(protocol: type[Protocol]) -> list[str]:
@@ -359,7 +360,7 @@ def run_recorded(
         try:
             result = run(recorder)
         except SimulationError as error:
-            recorder.fail(ERROR, error)
+            recorder.fail(Verdict.of_error(error).status, error)
             raise
         except KeyboardInterrupt as interrupt:
             # Outside a step it may have struck the recorder itself, so that trace stays cut off.

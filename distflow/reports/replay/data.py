@@ -228,6 +228,7 @@ class PageData:
             "scale": _for_script(header["scale"]),
             "ticksPerUnit": TICKS_PER_UNIT,
             **{key: list(header.get(key, ())) for key in ("per_port", "told", "amounts")},
+            "text": header.get("text"),
             "words": dict(header.get("words", {})),
             "vertices": [
                 {

@@ -23,7 +23,7 @@ export class Badges {
 
   /** What "Vertices show" offers, as values and texts, with the likeliest first. */
   choices() {
-    const { outputs, told } = this.data;
+    const { outputs, told, text } = this.data;
     const fits = ([name, value]) => typeof value !== "object" && !BOOKKEEPING.includes(name);
     const names = [
       ...new Set(this.changes.flatMap((each) => Object.entries(each).filter(fits)).map(([n]) => n)),
@@ -35,7 +35,7 @@ export class Badges {
           outputs[vertex] === null || states.at(-1)?.[name] === outputs[vertex],
       );
     const offered = [
-      this.drawings.some((drawn) => "text" in drawn) && DRAWN,
+      names.includes(text) ? text : this.drawings.some((drawn) => "text" in drawn) && DRAWN,
       outputs && names.find(endsAsOutput),
       outputs && OUTPUT,
       names.includes("label") && "label",
