@@ -32,7 +32,7 @@ from distflow.protocol.base import Protocol, is_done, state_of
 from distflow.protocol.drawing import drawing_of
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
-from distflow.running.verdict import INTERRUPTED, Verdict
+from distflow.running.verdict import ERROR, INTERRUPTED, Verdict
 from distflow.support import limits
 from distflow.support.amounts import unscale
 from distflow.support.errors import InputError, SimulationError, located
@@ -360,7 +360,7 @@ def run_recorded(
         try:
             result = run(recorder)
         except SimulationError as error:
-            recorder.fail(Verdict.of_error(error).status, error)
+            recorder.fail(ERROR, error)
             raise
         except KeyboardInterrupt as interrupt:
             # Outside a step it may have struck the recorder itself, so that trace stays cut off.

@@ -3,8 +3,6 @@
 import csv
 from pathlib import Path
 
-import pytest
-
 import distflow
 
 
@@ -30,14 +28,6 @@ def test_a_run_that_does_not_hold_begins_with_the_reason_and_the_replay(cli):
         *("INCOMPLETE:", "Reason:", "Vertex", "Replay:")
     ]
     assert blocked.count("waits for") == 1
-
-
-@pytest.mark.filterwarnings("ignore:another run may give")
-def test_a_run_that_cannot_be_repeated_is_undecided(cli):
-    body = " def on_start(self): self.born = time.time(); self.halt()"
-    Path("p.py").write_text(f"import distflow, time\nclass P(distflow.EventProtocol):\n{body}")
-    verdict, reason, *_ = cli("run example:two-routes --protocol p.py:P").stdout.splitlines()
-    assert (verdict.split(":")[0], "cannot be repeated" in reason) == ("UNDECIDED", True)
 
 
 def test_a_comparison_is_written_in_three_formats(cli):

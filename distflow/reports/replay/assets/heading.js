@@ -10,8 +10,8 @@ const MOST_WAITS = 5;
 /** An error's own text has the input's ids, so it comes with the map's names for them. */
 function faultText({ fault, vertices }, story) {
   const { status, reason, waits, named } = fault;
-  const isStopped = ["blocked", "at-limit", "interrupted"].includes(status);
-  const lines = [`The run ${isStopped ? "is incomplete" : "failed"}: ${story.describeFault()}.`];
+  const fails = status === "error" || status === "failed-check";
+  const lines = [`The run ${fails ? "failed" : "is incomplete"}: ${story.describeFault()}.`];
   for (const { vertex, other, reason: why } of waits.slice(0, MOST_WAITS)) {
     const whom = other === undefined ? ":" : ` for ${vertices[other].name},`;
     lines.push(`${vertices[vertex].name} waits${whom} ${why}.`);
@@ -68,8 +68,7 @@ export function describeRun(timeline, story, badges) {
   setText(byId("summary"), facts.filter(Boolean).join(" · "));
   const warning =
     (cutOff && "This trace was cut off. It is shown up to its last whole line.") ||
-    (fault && faultText(data, story)) ||
-    (data.end?.verdict?.reason && `Undecided: ${data.end.verdict.reason}.`);
+    (fault && faultText(data, story));
   const drawingError = badges.error && `The protocol's drawing has an error: ${badges.error}.`;
   setText(byId("notes"), [...data.notes, drawingError].filter(Boolean).join(" "));
   const warnings = [warning, leftOut(timeline)].filter(Boolean).join("\n");

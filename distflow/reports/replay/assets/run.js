@@ -29,8 +29,7 @@ function statusOf({ verdict, error, result }) {
 
 /** Where and why a run does not hold, or null. `vertices` are those to mark. */
 function faultOf({ end, messages }, places) {
-  // An unproved run has no event to blame.
-  if (!end || (end.result && ["ok", "unproved"].includes(statusOf(end)))) return null;
+  if (!end || statusOf(end) === "ok") return null;
   const indices = (ids) => (ids ?? []).map((id) => places.get(id));
   const waits = (end.result?.faults?.waiting ?? []).map(({ vertex, waits_for, reason }) => ({
     vertex: places.get(vertex),
