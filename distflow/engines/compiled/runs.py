@@ -21,12 +21,12 @@ from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Array
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, tag_of
-from distflow.kernel.effects import NodeEffects
 from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD
 from distflow.kernel.simulation import Setup, most_in_flight
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import RoundProtocol, connect
+from distflow.protocol.base import Effects, RoundProtocol
+from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import quoted
 from distflow.support.hashing import mix
 from distflow.usercode.blame import describe_fault, site_of
@@ -220,6 +220,19 @@ class _Run:
             machine.state.read()
 
 
+class _AfterTheRun(Effects):
+    """It gives `self.now` in `output()`. A node's own effects would take far more memory."""
+
+    __slots__ = ("_ticks",)
+
+    def __init__(self, ticks: int, ignored: list[Any]) -> None:
+        self._ticks, self.sends, self.records = ticks, ignored, ignored
+
+    @property
+    def time(self) -> Exact:
+        return unscale(self._ticks, TICKS_PER_UNIT)
+
+
 class EventRun(_Run):
     def run(self, delays: Delays, fifo: bool, monitor: Monitor) -> None:
         machine, tally, limit = self._machine, self.tally, self._setup.last_round
@@ -239,11 +252,10 @@ class EventRun(_Run):
         tally.ticks = int(machine.state.rows[:, at.LAST_EVENT].max())
         tally.loads = machine.slots[:, at.ORDINALS :].sum(axis=1)
         self._hand_back()
-        # What `self.now` says in `output()`.
+        ignored: list[Any] = []
         times = machine.state.rows[:, at.LAST_EVENT].tolist()
         for vertex, time in zip(self._setup.protocols, times, strict=True):
-            connect(vertex, effects := NodeEffects(self._setup.rules, len(vertex.ports)))
-            effects.now = time
+            vertex._outlet = _AfterTheRun(time, ignored)  # noqa: SLF001
 
     def _when(self, vertex: int) -> str:
         return f"time {int(self._machine.state.rows[vertex, at.LAST_EVENT]) / TICKS_PER_UNIT}"
