@@ -60,11 +60,13 @@ export function drawCross(pen, [x, y], radius) {
 
 export function drawText(pen, text, [x, y], colour = ink.quiet, align = "center") {
   Object.assign(pen, { textAlign: align, strokeStyle: ink.paper, lineWidth: 5, lineJoin: "round" });
-  // A line under the text would show between its letters.
-  const { width } = pen.measureText(text);
-  if (align === "center")
-    drawLine(pen, [x - width / 2, y], [x + width / 2, y], ink.paper, 0.8 * rem());
-  else pen.strokeText(text, x, y);
+  if (align === "center") {
+    // A link under the text would show between its letters, or pass for a minus sign.
+    const reach = pen.measureText(text).width / 2 + 2;
+    drawLine(pen, [x - reach, y], [x + reach, y], ink.paper, 1.1 * Number.parseFloat(pen.font));
+  } else {
+    pen.strokeText(text, x, y);
+  }
   pen.fillStyle = colour;
   pen.fillText(text, x, y);
 }

@@ -9,6 +9,8 @@ const MOST_LABELLED_LINKS = 30;
 const MOST_LABELLED_MESSAGES = 30;
 const MOST_AVOIDED_LINKS = 200;
 const SHARES = [0.45, 0.55, 0.35, 0.65, 0.27, 0.73];
+// Links mostly cross near their middles.
+const WEIGHT_SHARES = [...SHARES.slice(2), ...SHARES.slice(0, 2)];
 
 function drawArrowhead(pen, from, to, size, radius, colour) {
   const [dx, dy] = [to[0] - from[0], to[1] - from[1]];
@@ -113,7 +115,9 @@ export class Links {
     for (const arc of wanted.reverse()) {
       const capacity = arc.isInfinite ? "∞" : shortNumber(arc.capacity);
       const text = arc.weight ?? `${shortNumber(Math.max(0, arc.flow))}/${capacity}`;
-      const spots = SHARES.map((share) => along(points[arc.u], points[arc.v], share));
+      const spots = (arc.weight ? WEIGHT_SHARES : SHARES).map((share) =>
+        along(points[arc.u], points[arc.v], share),
+      );
       const point = labels.place(text, spots, {
         lines: avoided.filter((other) => other !== arc).map(({ u, v }) => [points[u], points[v]]),
         anchor: arcs.length <= MOST_LABELLED_LINKS || (ofCut && avoided.length) ? spots[0] : null,
