@@ -37,9 +37,10 @@ export class Badges {
     const offered = [
       names.includes(text) ? text : this.drawings.some((drawn) => "text" in drawn) && DRAWN,
       outputs && names.find(endsAsOutput),
-      outputs && OUTPUT,
+      outputs?.every((output) => output === null || typeof output !== "object") && OUTPUT,
       names.includes("label") && "label",
       ...names,
+      outputs && OUTPUT,
       told.includes("uid") && UID,
       "halted",
     ].filter((choice) => typeof choice === "string");
