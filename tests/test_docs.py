@@ -177,9 +177,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_manual_names_all_that_a_variant_of_goldberg_can_use():
-    manual = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("variants.md", "protocols.md")
-    )
+    manual = (ROOT / "docs" / "protocols.md").read_text("utf-8")
     vertex = distflow.Goldberg(Vertex(0, 0))
     public = [name for name in dir(vertex) if not name.startswith("_")]
     assert [name for name in public if not re.search(rf"`(self\.)?{name}\b", manual)] == []
