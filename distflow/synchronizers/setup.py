@@ -169,7 +169,9 @@ class BetaSetup(EventProtocol):
         parent = () if self.place.parent is None else (self.place.parent,)
         return Role(parent, tuple(self.place.children), peers=())
 
-    # The bounds, which docs/model.md derives
+    # The bounds, for height h. Growing takes 2h + 1 waves, in which a link carries two probes, or
+    # a probe and an invitation, and their echoes: 4m + (4h + 2)n messages in time 2(h + 1)².
+    # "over" adds n messages and time h.
 
     @classmethod
     def word_limit(cls, degree: int) -> int:
@@ -322,7 +324,14 @@ class GammaSetup(BetaSetup):
     def output(self) -> Role:
         return attrs.evolve(super().output(), peers=tuple(sorted(self.peers)))
 
-    # The bounds, which docs/model.md derives
+    # The bounds, for clusters of height H and p preferred links, add these to the backbone's:
+    #
+    #               messages         time
+    #   survey      2n               2h                       one wave
+    #   token       2hn              2hn                      at most n trips
+    #   clusters    4m + 8n          2(H + 1)n                each layer at least doubles a cluster
+    #   elections   2n + 2(p + 1)n   4h + 2(H + 1)(p + 1)     a wave for each later neighbour, + 1
+    #   over        n                2h
 
     @classmethod
     def word_limit(cls, degree: int) -> int:
