@@ -170,10 +170,11 @@ def test_the_tutorials_protocol_fails_without_rounds_as_it_says(cli):
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         path = page.parent / target if target else page
-        assert path.exists()
+        assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
+            assert slugs.count(anchor) == 1, f"{target}#{anchor}"
 
 
 def test_the_manual_names_all_that_a_variant_of_goldberg_can_use():
