@@ -173,15 +173,11 @@ class Protocol:
 
     def record(self, name: str, amount: int = 1) -> None:
         """Add a whole number to a counter of the report. No vertex can read it back."""
-        if self._outlet is _NO_EFFECTS:
-            self._outlet = Effects()
-        self._outlet.records.append((self.stage, name, index(amount), False))
+        add_record(self, (self.stage, name, index(amount), False))
 
     def record_max(self, name: str, amount: int) -> None:
         """Raise a counter of the report to at least `amount`."""
-        if self._outlet is _NO_EFFECTS:
-            self._outlet = Effects()
-        self._outlet.records.append((self.stage, name, index(amount), True))
+        add_record(self, (self.stage, name, index(amount), True))
 
     def output(self) -> Any:
         """This vertex's part of the answer. By default, what `run` returned."""
@@ -329,6 +325,12 @@ def definer_of(protocol: type, method: str) -> str:
 
 def is_initialized(protocol: Protocol) -> bool:
     return hasattr(protocol, "_outlet")
+
+
+def add_record(protocol: Protocol, record: Record) -> None:
+    if protocol._outlet is _NO_EFFECTS:
+        protocol._outlet = Effects()
+    protocol._outlet.records.append(record)
 
 
 def connect(protocol: Protocol, effects: Effects) -> None:

@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from distflow.protocol.base import RoundProtocol
+from distflow.protocol.base import RoundProtocol, add_record
 from distflow.protocol.drawing import Drawing
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
@@ -263,4 +263,4 @@ class SteppedProtocol(RoundProtocol):
 
 def _report(protocol: SteppedProtocol, name: str, amount: int) -> None:
     if protocol.vertex.is_root:
-        protocol._outlet.records.append((0, name, amount, False))  # noqa: SLF001
+        add_record(protocol, (0, name, amount, False))
