@@ -32,7 +32,7 @@ def test_the_exports_are_deliberate():
         ),
         *("Comparison", "Network", "Result", "Sweep"),
         *("RoundProtocol", "EventProtocol", "SteppedProtocol", "FlowProtocol", "Goldberg"),
-        *("Step", "Broadcast", "Convergecast", "Check", "Synchronizer", "Drawing"),
+        *("Step", "Broadcast", "Convergecast", "Check", "Synchronizer", "Drawing", "SELF"),
         *("DistflowError", "InputError", "SimulationError"),
     }
 

@@ -173,7 +173,7 @@ def test_ctrl_c_during_imports_is_quiet(tmp_path, module, raised):
 
 def test_a_table_stays_readable_on_a_pipe_that_lacks_its_symbols():
     printed = subprocess.check_output(
-        [*COMMAND, "run", "example:two-routes", "--steps"],
+        [*COMMAND, "run", "example:two-routes", "--steps", "--verbose"],
         env={**os.environ, "PYTHONIOENCODING": "cp1252"},
     ).decode("cp1252")
     assert all(text in printed for text in ("Under alpha", "s->a 3", "inf (1)"))

@@ -12,16 +12,16 @@ ABSENT = "(absent)"
 
 
 def differences(old, new, free=(), place=""):
-    """By place, each old value that is not kept. New keys and new checks are welcome."""
+    """By place, each old value that is not kept. New keys, checks and protocols are welcome."""
     found = {}
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
             now = new.get(key, ABSENT)
             if now is not ABSENT and (key in free or (key in PROSE and (now or not value))):
                 continue
-            if key == "checks" and isinstance(value, list) and isinstance(now, list):
-                names = {check["name"] for check in value}
-                now = [check for check in now if check["name"] in names]
+            if key in ("checks", "json") and isinstance(now, list) and _are_named(value):
+                names = {each["name"] for each in value}
+                now = [each for each in now if each["name"] in names]
             found |= differences(value, now, free, f"{place}/{key}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new, strict=True)):
@@ -29,6 +29,10 @@ def differences(old, new, free=(), place=""):
     elif new != old or type(new) is not type(old):
         found[place] = old, new
     return found
+
+
+def _are_named(items):
+    return isinstance(items, list) and all("name" in each for each in items)
 
 
 def without_paths(text):

@@ -20,6 +20,8 @@ RECORD = json.loads(text_of(DATA / "record.json.gz"))
 CORRECTED = {
     # The simulator's own helpers, on a class that was never exported.
     "pram": {"/pram/among": ("callable", ABSENT), "/pram/check": ("callable", ABSENT)},
+    # It is now one of the options. Left out, it is the scenario's, which for the paper is the same.
+    "interface": {"/claims/protocol": (["KEYWORD_ONLY", "'goldberg'"], ABSENT)},
 }
 
 

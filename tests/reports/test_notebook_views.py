@@ -44,9 +44,9 @@ def texts_in(figure):
     return "\n".join(text.get_text() for text in figure.findobj(Text))
 
 
-@pytest.mark.parametrize("command", ["run", "compare"])
-def test_a_notebook_shows_the_terminals_words(cli, command):
-    printed = cli(f"{command} example:two-routes").stdout.replace("─", "")
+@pytest.mark.parametrize(("command", "flags"), [("run", "--verbose"), ("compare", "")])
+def test_a_notebook_shows_the_terminals_words(cli, command, flags):
+    printed = cli(f"{command} example:two-routes {flags}").stdout.replace("─", "")
     assert words_in(getattr(distflow, command)("example:two-routes")) == printed.split()
 
 
@@ -101,9 +101,10 @@ def test_a_result_draws_its_flow(mode):
 def test_only_a_verified_flow_is_drawn():
     result = distflow.run(ARCS, **ENDS)
     huge = attrs.evolve(result.network, vertices=2001)
+    broken = attrs.evolve(result.certificate, checks=(distflow.Check.equal("a cut", 1, 2),))
     for unfit, message in [
         (distflow.run(ARCS, max_rounds=2, **ENDS), "incomplete"),
-        (attrs.evolve(result, has_sound_flow=False), "no verified flow"),
+        (attrs.evolve(result, certificate=broken), "no verified flow"),
         (attrs.evolve(result, network=huge), "up to 2,000 vertices"),
     ]:
         with pytest.raises(distflow.InputError, match=message):
