@@ -151,7 +151,13 @@ class Fingerprinter:
         elif kind is tuple:
             texts.append("(")
             for each in item:
-                self._walk(each)
+                # Most of a state is these two, and a call for each would double the time.
+                if type(each) is int:
+                    texts.append(hex(each))
+                elif type(each) is str:
+                    texts.append(repr(each))
+                else:
+                    self._walk(each)
             texts.append(")")
         elif isinstance(item, _FIXED):
             texts.append("own")
