@@ -75,7 +75,7 @@ def ours_from_file(path, **options):
 
 def all_orders(arcs, protocol, **options):
     def work():
-        found = distflow.explore(arcs, protocol=protocol, exhaustive=True, **options)
+        found = distflow.explore(arcs, protocol=protocol, exhaustive=True, reduce=False, **options)
         assert found.failure is None
         return found.states
 

@@ -32,6 +32,7 @@ from distflow.studies import explore as sampling
 from distflow.studies.claims.tables import PAPER, claim_tables, read_claims
 from distflow.studies.claims.verdicts import Claims, settle_claims
 from distflow.studies.exhaustive.driver import verify
+from distflow.studies.exhaustive.equivalence import compare_all_orders
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.worst.search import WorstCase, search
@@ -125,12 +126,25 @@ def replay(
 def compare(
     network: NetworkLike,
     *,
-    seeds: int = 3,
+    seeds: int = comparing.SEEDS,
     modes: Sequence[str] = ("async",),
     synchronizers: Sequence[Any] | None = None,
+    exhaustive: bool = False,
+    reduce: bool | None = None,
+    max_states: int | None = None,
+    max_memory: int | None = None,
+    out: PathLike | None = None,
     **options: Any,
-) -> comparing.Comparison:
-    """Run sync mode once and each synchronizer with several seeds, and look for differences."""
+) -> Any:
+    """Run sync mode once and each synchronizer with several seeds, and look for differences.
+
+    With `exhaustive`, try every schedule in place of some seeds. With `out`, a schedule that fails
+    is then written there as a scenario.
+    """
+
+    def count_states(name: str, states: int) -> None:
+        progress.subject = f"{name}: "
+        progress.states(states)
 
     def run_one(job: Job) -> Result:
         progress.subject = f"{comparing.variant_name(job.settings)}, seed {job.settings.seed}: "
@@ -139,6 +153,19 @@ def compare(
 
     spec, named = _spec(network, options), options.get("synchronizer", synchronizers)
     modes, named = _several(options.get("mode", modes)), None if named is None else _several(named)
+    limits = _of_a_search(
+        exhaustive, reduce=reduce, max_states=max_states, max_memory=max_memory, out=out
+    )
+    if exhaustive:
+        if seeds != comparing.SEEDS or [*modes] != ["async"]:
+            raise InputError(
+                "exhaustive tries every schedule of async mode, so give no seeds or modes"
+            )
+        if out is not None:
+            check_destination(Path(limits.pop("out")), [".toml"], spec.files)
+        with showing_progress() as progress:
+            found = compare_all_orders(spec, named, count_states, **limits)
+        return found if out is None else found.saved_to(Path(out))
     try:
         with showing_progress() as progress:
             return comparing.compare(spec, modes, named, seeds, run_one)
@@ -158,21 +185,21 @@ def explore(
     max_states: int | None = None,
     max_memory: int | None = None,
     max_in_flight: int | None = None,
+    reduce: bool | None = None,
     out: PathLike | None = None,
     **options: Any,
 ) -> Any:
     """Sample `runs` adversarial schedules, 100 by default, and shrink any failure.
 
-    With `exhaustive`, try every order of events instead, with up to so many faults. With `out`, a
-    failure is written there as a scenario.
+    With `exhaustive`, try every order of events instead, with up to so many faults. Orders that
+    cannot matter are skipped unless `reduce` is False. With `out`, a failure is written there as a
+    scenario.
     """
     limits: dict[str, Any] = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
     limits |= {"max_states": max_states, "max_memory": max_memory, "max_in_flight": max_in_flight}
-    limits = {key: value for key, value in limits.items() if value is not None}
+    limits = _of_a_search(exhaustive, **limits, reduce=reduce)
     if exhaustive and runs is not None:
         raise InputError("runs is for sampling, so it does not go with exhaustive")
-    if limits and not exhaustive:
-        raise InputError(f"{next(iter(limits))} goes only with exhaustive")
     spec = _spec(network, options)
     if out is not None:
         check_destination(Path(out), [".toml"], spec.files)
@@ -292,6 +319,13 @@ def _spec(network: NetworkLike, options: Mapping[str, Any]) -> RunSpec:
     if not isinstance(network, RunSpec):
         return read_spec(network, options)
     return attrs.evolve(network.updated(**options), given=network.given | {*options})
+
+
+def _of_a_search(exhaustive: bool, **options: Any) -> dict[str, Any]:
+    given = {key: value for key, value in options.items() if value is not None}
+    if given and not exhaustive:
+        raise InputError(f"{next(iter(given))} goes only with exhaustive")
+    return given
 
 
 def _several(names: Any) -> Sequence[Any]:

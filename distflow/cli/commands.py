@@ -20,6 +20,29 @@ def _file(text: str) -> Any:
     return Option(metavar="FILE", help=text)
 
 
+def _count(text: str) -> Any:
+    return Option(metavar="N", help=text)
+
+
+_MaxStates = Annotated[
+    int | None, _count("With --exhaustive: stop after N states. Default: 2000000.")
+]
+_MaxMemory = Annotated[
+    int | None, _count("With --exhaustive: stop at about N MB of memory. Default: 2000.")
+]
+_Reduce = Annotated[
+    bool | None,
+    Option(
+        "--reduce/--no-reduce",
+        help="With --exhaustive: skip orders that cannot matter. Default: wherever that is sound.",
+        show_default=False,
+    ),
+]
+_FailureFile = Annotated[
+    Path | None, _file("Where to write a failing scenario. Default: failure.toml.")
+]
+
+
 @options.with_flags(options.run_flags(), options.network_flags())
 def run(
     files: Annotated[
@@ -105,16 +128,27 @@ def compare(
         ),
     ] = None,
     table: Annotated[Path | None, _file("Write the table as .md, .csv or .tex.")] = None,
+    exhaustive: Annotated[
+        bool, Option("--exhaustive", help="Compare under every schedule, not only some seeds.")
+    ] = False,
+    reduce: _Reduce = None,
+    max_states: _MaxStates = None,
+    max_memory: _MaxMemory = None,
+    out: _FailureFile = None,
     json: options.Json = False,
     **flags: Any,
 ) -> None:
     """Compare sync mode with async mode under each synchronizer.
 
-    Exits with 1 if the flow or the payload differs between any two runs.
+    Exits with 1 if the flow or the payload differs between any two runs. With --exhaustive it
+    exits with 0 only if they are equal under every schedule, and with 3 if that is undecided.
     """
     from distflow.reports.comparison import TABLE_EXTENSIONS, print_comparison, write_table
+    from distflow.reports.searches import as_json, equivalence_lines
     from distflow.reports.text import console
 
+    if table and exhaustive:
+        raise InputError("--table holds the times of runs, so it does not go with --exhaustive")
     spec = options.read(file, flags)
     if table:
         check_destination(table, TABLE_EXTENSIONS, spec.files)
@@ -123,8 +157,19 @@ def compare(
         seeds=seeds,
         modes=options.listed(modes),
         synchronizers=None if synchronizers is None else options.listed(synchronizers),
+        exhaustive=exhaustive,
+        reduce=reduce,
+        max_states=max_states,
+        max_memory=max_memory,
+        out=out or (free_name(Path("failure.toml")) if exhaustive else None),
     )
-    if json:
+    if exhaustive and json:
+        for search in comparison.searches.values():
+            print(as_json(search, spec.network.origin.name))
+    elif exhaustive:
+        for line in equivalence_lines(comparison, spec.network.origin.name):
+            status.say(line)
+    elif json:
         for result in comparison.results:
             print(result.to_json())
         for difference in comparison.differences:
@@ -268,10 +313,6 @@ def claims(
     raise Exit(status.status_of(found.verdict))
 
 
-def _count(text: str) -> Any:
-    return Option(metavar="N", help=text)
-
-
 @options.with_flags(options.run_flags(), options.network_flags())
 def explore(
     file: options.OneFile = None,
@@ -284,21 +325,15 @@ def explore(
         int | None, _count("With --exhaustive: duplicate up to N messages.")
     ] = None,
     crashes: Annotated[int | None, _count("With --exhaustive: crash up to N vertices.")] = None,
-    max_states: Annotated[
-        int | None, _count("With --exhaustive: stop after N states. Default: 2000000.")
-    ] = None,
-    max_memory: Annotated[
-        int | None, _count("With --exhaustive: stop at about N MB of memory. Default: 2000.")
-    ] = None,
+    reduce: _Reduce = None,
+    max_states: _MaxStates = None,
+    max_memory: _MaxMemory = None,
     max_in_flight: Annotated[
         int | None, _count("With --exhaustive: search only runs with up to N messages on a link.")
     ] = None,
     shrink: Annotated[bool, Option(help="Shrink a sampled failure to a small network.")] = True,
     json: Annotated[bool, Option("--json", help="With --exhaustive: print JSON.")] = False,
-    out: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="Where to write a failing scenario. Default: failure.toml."),
-    ] = None,
+    out: _FailureFile = None,
     **flags: Any,
 ) -> None:
     """Look for a schedule that breaks a protocol.
@@ -328,6 +363,7 @@ def explore(
         max_states=max_states,
         max_memory=max_memory,
         max_in_flight=max_in_flight,
+        reduce=reduce,
         out=out or free_name(Path("failure.toml")),
     )
     name = spec.network.origin.name

@@ -16,7 +16,7 @@ from rich.text import Text
 
 from distflow.reports.claims import print_claims
 from distflow.reports.comparison import print_comparison
-from distflow.reports.searches import exploration_lines, lines_of
+from distflow.reports.searches import equivalence_lines, exploration_lines, lines_of
 from distflow.reports.summary import print_summary
 from distflow.reports.sweep import print_sweep, shown_ratios
 from distflow.reports.text import number, print_facts
@@ -26,6 +26,7 @@ from distflow.running.runner import prepare
 from distflow.studies.claims.verdicts import Claims
 from distflow.studies.compare import Comparison
 from distflow.studies.exhaustive.driver import Verification
+from distflow.studies.exhaustive.equivalence import Equivalence
 from distflow.studies.explore import Exploration
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.worst.search import WorstCase
@@ -103,6 +104,10 @@ def print_exploration(found: Exploration, out: Console) -> None:
     _print_counts(counts, out)
 
 
+def print_equivalence(found: Equivalence, out: Console) -> None:
+    _print_lines(equivalence_lines(found), found, out)
+
+
 def print_verification(found: Verification, out: Console) -> None:
     _print_lines(lines_of(found), found, out)
     so_far = "" if found.ok else " so far"
@@ -129,10 +134,10 @@ def print_worst(found: WorstCase, out: Console) -> None:
 
 
 def _print_lines(
-    lines: Iterable[str], found: Exploration | Verification | WorstCase, out: Console
+    lines: Iterable[str], found: Exploration | Verification | Equivalence | WorstCase, out: Console
 ) -> None:
     """The first line is the verdict. A search that fell short is marked on every line."""
-    colour = "red" if found.failure else "green" if found.ok else "yellow"
+    colour = "red" if found.verdict.fails else "green" if found.ok else "yellow"
     first, *rest = map(printable, lines)
     out.print(first, style=f"bold {colour}")
     if rest:
@@ -201,5 +206,6 @@ _REPORTS: dict[type, Callable[[Any, Console], None]] = {
     Claims: print_claims,
     Exploration: print_exploration,
     Verification: print_verification,
+    Equivalence: print_equivalence,
     WorstCase: print_worst,
 }

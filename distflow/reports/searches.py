@@ -1,10 +1,13 @@
 """What a sample of schedules or a search of all orders found, in words and as JSON."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from distflow.reports.text import counted, size_of
 from distflow.running.result import settings_record
+from distflow.running.verdict import FAILS, HOLDS, UNDECIDED
 from distflow.studies.exhaustive.driver import Verification
+from distflow.studies.exhaustive.equivalence import Equivalence
 from distflow.studies.exhaustive.judge import MISSED
 from distflow.studies.explore import Exploration
 from distflow.support.json_lines import dumps
@@ -50,6 +53,9 @@ def as_json(found: Verification, network: str) -> str:
             **{key: settings[key] for key in _FIXED if key in settings},
             "budgets": found.budgets._asdict(),
             **{key: getattr(found, key) for key in (*counts, "least_messages", "most_messages")},
+            "reduced": found.reduced,
+            "why_not_reduced": found.why_not_reduced,
+            "vertex_states": found.vertex_states,
             "cause": found.cause,
             "bounded_to": found.bounded_to,
             "failure": failure
@@ -65,6 +71,38 @@ def as_json(found: Verification, network: str) -> str:
 
 
 def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
+    yield from _findings(found)
+    yield f"Searched: {_varied(found)}."
+    yield from _reduction(found)
+    yield _fixed(found, network)
+    yield from _replay(found)
+
+
+def equivalence_lines(found: Equivalence, network: str | None = None) -> Iterator[str]:
+    """The verdict, and then each synchronizer's."""
+    by_outcome = defaultdict(list)
+    for name, search in found.searches.items():
+        by_outcome[search.verdict.outcome].append(name)
+    sentences = {
+        FAILS: "FAILED under {}.",
+        UNDECIDED: "UNDECIDED under {}.",
+        HOLDS: "Answer and payload equal sync mode's in every schedule under {}.",
+    }
+    yield " ".join(
+        sentence.format(", ".join(by_outcome[outcome]))
+        for outcome, sentence in sentences.items()
+        if outcome in by_outcome
+    )
+    for name, search in found.searches.items():
+        yield f"{name}:"
+        yield from (
+            f"  {line}" for line in (*_findings(search), *_reduction(search), *_replay(search))
+        )
+    yield "Searched: every order of deliveries and timers, with no faults."
+    yield _fixed(search, network)
+
+
+def _findings(found: Verification) -> Iterator[str]:
     size = f"{counted(found.states, 'state')} and {counted(found.transitions, 'transition')}"
     if found.failure is not None:
         yield f"FAILED after {size}:" if found.states else "FAILED in sync mode, with no fault:"
@@ -84,19 +122,33 @@ def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
         elif found.most_messages is not None:
             messages = f"{found.least_messages:,} {most} messages"
         yield f"{counted(found.outcomes, 'outcome')}. A run takes {messages}."
-    yield f"Searched: {_varied(found)}."
+
+
+def _reduction(found: Verification) -> Iterator[str]:
+    if found.reduced and not found.failure:
+        alone = counted(found.vertex_states or 0, "state")
+        yield f"Reduced: it skips orders that cannot matter, as {alone} of single vertices show."
+    elif found.why_not_reduced:
+        yield f"Not reduced: {found.why_not_reduced}."
+
+
+def _fixed(found: Verification, network: str | None) -> str:
     settings = found.settings
     params = "".join(f", {key}={value}" for key, value in settings.params.items())
     protocol = f"{settings.protocol}{params}"
     named = f"the network {network}" if network else "the network"
-    yield f"Fixed: {named}; {protocol}; coin seed {settings.coin_seed}."
+    return f"Fixed: {named}; {protocol}; coin seed {settings.coin_seed}."
+
+
+def _replay(found: Verification) -> Iterator[str]:
     if found.failure and found.failure.saved:
         yield f"Replay: {found.failure.saved}"
 
 
 def _schedule(found: Verification) -> Iterator[str]:
     if found.steps:
-        yield f"A shortest run, in {counted(len(found.steps), 'step')}:"
+        run = "A run that shows it" if found.reduced else "A shortest run"
+        yield f"{run}, in {counted(len(found.steps), 'step')}:"
     elif found.states and not found.cycle and found.verdict.kind != MISSED:
         yield "It needs no delivery in any special order, and no fault."
     yield from (f"{place:4}. {step}" for place, step in enumerate(found.steps, 1))

@@ -74,7 +74,7 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
     monitor, causes = monitor or Monitor(), list[str]()
-    with interruptible(), _with_a_replay(job), _collecting_seldom():
+    with interruptible(), _with_a_replay(job), collecting_seldom():
         with watching_shared_state(job, monitor, causes) as watch:
             measurement = engine_named(job.settings.engine).run(job, watch, observer)
         return conclude(job, with_setup(job, measurement, monitor), causes)
@@ -112,7 +112,7 @@ def _with_a_replay(job: Job) -> Iterator[None]:
 
 
 @contextmanager
-def _collecting_seldom() -> Iterator[None]:
+def collecting_seldom() -> Iterator[None]:
     """Messages in flight look like growth to Python's collector, which then walks every vertex."""
     young, *older = gc.get_threshold()
     if not 0 < young < _OBJECTS_BETWEEN_COLLECTIONS:

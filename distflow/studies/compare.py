@@ -19,6 +19,8 @@ from distflow.support.errors import whole_number
 from distflow.support.json_lines import jsonable
 from distflow.synchronizers import SYNCHRONIZERS
 
+SEEDS = 3
+
 
 @attrs.frozen
 class Comparison(Displayed, Judged):

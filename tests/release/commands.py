@@ -15,9 +15,9 @@ from comparing import exact, without_paths
 from distflow.__main__ import main
 
 DATA = Path(__file__).parent / "data_665ac0d"
-#: The keywords that turn off a later reduction of the exhaustive search, since its counts are
-#: released. `{"reduce": False}` also gives the commands `--no-reduce`.
-UNREDUCED = {}
+#: The keywords that turn off the reduction of the exhaustive search, since its counts are
+#: released. The commands get them as `--no-reduce`.
+UNREDUCED = {"reduce": False}
 
 TINY, SMALL = "scenarios/two-routes.toml", "scenarios/late-push.toml"
 ENDS = "--source s --sink t"

@@ -1,8 +1,9 @@
 """Each node's distinct states, and the steps between them."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Coroutine, Iterator
 from io import IOBase
+from itertools import islice
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -20,6 +21,8 @@ from distflow.usercode.walk import Fingerprinter
 Stimulus: TypeAlias = tuple[int, Packet] | int | Inbox
 START: Stimulus = tick()[2:]
 _MOST_KEPT_NODES = 5000
+_MOST_LOOKED_AT = 1000
+_STEP_WORK, _REPLAY_WORK, _TEXT_PER_WORK = 80, 12, 3
 
 
 @attrs.frozen
@@ -95,6 +98,8 @@ class LocalState:
     earlier: int | None
     stimulus: Stimulus | None
     fingerprint: str
+    #: The protocol's part of that, if it runs under a synchronizer and hides nothing.
+    protocol_text: str | None
     round: int
     is_done: bool
     acts_alone: bool
@@ -132,9 +137,15 @@ class LocalStates(list[LocalState]):
         self._numbers: dict[tuple[int, str], int] = {}
         self._crashed: dict[int, int] = {}
         #: Nodes that stand in some state, and so spare a replay.
-        self._kept: dict[int, LiveNode] = {}
+        self._kept: dict[int, list[LiveNode]] = {}
+        self._kept_nodes = 0
+        #: By state, each step that is known to lead there.
+        self._ways_in = defaultdict[int, list[tuple[int, Stimulus]]](list)
+        #: By vertex and protocol's text, the first state that had them.
+        self._firsts: dict[tuple[int, str], LocalState] = {}
         self._replays = Counter[int]()
-        self.bytes = 0
+        #: What the search holds, and about how many microseconds it has taken. Both are reckoned.
+        self.bytes = self.work = 0
 
     def fresh(self, vertex: int) -> LiveNode:
         return LiveNode(self._make_node(vertex))
@@ -151,17 +162,18 @@ class LocalStates(list[LocalState]):
 
     def step(self, state: int, stimulus: Stimulus) -> LocalStep:
         """It raises whatever the protocol does."""
-        live = self._kept.pop(state, None) or self._replayed(state)
+        live = self._taken(state)
         oldest = next(iter(live.delays), None)
         live.take(stimulus)
         after = self._number(self[state].vertex, live, state, stimulus)
+        self._ways_in[after].append((state, stimulus))
         return LocalStep(after, tuple(live.sent), tuple(live.records), oldest not in live.delays)
 
     def node_in(self, state: int) -> Node:
         """To be read, not stepped."""
         if state not in self._kept:
-            self._keep(state, self._replayed(state))
-        return self._kept[state].node
+            self._keep(state, self._taken(state))
+        return self._kept[state][-1].node
 
     def changed_by_last_step(self, state: int) -> list[str]:
         """The attributes in which a state differs from the one that it was first reached from."""
@@ -170,14 +182,18 @@ class LocalStates(list[LocalState]):
         now, before = (vars(node.protocol) for node in nodes)
         return [name for name in now if text(now[name]) != text(before.get(name))]
 
-    def _replayed(self, state: int) -> LiveNode:
+    def _taken(self, state: int) -> LiveNode:
+        """A node in this state: a kept one, or a kept or fresh one that is brought there."""
+        if state in self._kept:
+            return self._released(state)
         vertex = self[state].vertex
-        live = self.fresh(vertex)
-        for stimulus in reversed(list(self._history(state))):
+        live, stimuli = self._nearby(state) or (self.fresh(vertex), [*self._history(state)][::-1])
+        for stimulus in stimuli:
             live.take(stimulus)
+        self.work += _REPLAY_WORK * len(stimuli)
         replays = self._replays[vertex] = self._replays[vertex] + 1
         is_tested = replays < 20 or replays % 50 == 0
-        if is_tested and self._fingerprint(live) != self[state].fingerprint:
+        if is_tested and self._fingerprint(live)[0] != self[state].fingerprint:
             raise SimulationError(
                 "the same events gave a vertex two different states. A protocol must be "
                 "deterministic: it may use neither global state nor an unseeded random generator",
@@ -185,33 +201,69 @@ class LocalStates(list[LocalState]):
             )
         return live
 
+    def _nearby(self, state: int) -> tuple[LiveNode, list[Stimulus]] | None:
+        """The nearest kept node from which known steps lead here, and those steps."""
+        if self.fingerprinter.has_merged_tables:
+            # Nodes in one state may then differ, so each state keeps to its first history.
+            return None
+        onward: dict[int, tuple[int, Stimulus] | None] = {state: None}
+        # The list grows as it is walked.
+        pending = [state]
+        for later in islice(pending, _MOST_LOOKED_AT):
+            self.work += 1
+            for earlier, stimulus in self._ways_in.get(later, ()):
+                if earlier in onward:
+                    continue
+                onward[earlier] = later, stimulus
+                pending.append(earlier)
+                if earlier in self._kept:
+                    live, stimuli = self._released(earlier), []
+                    while step := onward[earlier]:
+                        earlier, stimulus = step
+                        stimuli.append(stimulus)
+                    return live, stimuli
+        return None
+
     def _history(self, state: int) -> Iterator[Stimulus]:
         local = self[state]
         while local.earlier is not None and local.stimulus is not None:
             yield local.stimulus
             local = self[local.earlier]
 
-    def _fingerprint(self, live: LiveNode) -> str:
-        node = live.node
-        held: tuple[object, ...] = node.protocol, node.round, live.pending_timers()
+    def _fingerprint(self, live: LiveNode, known: str | None = None) -> tuple[str, str | None]:
+        """The whole text and the protocol's part, which may be `known`."""
+        node, walk = live.node, self.fingerprinter
+        places = {number: at for at, number in enumerate(live.delays)}
+        held: tuple[object, ...] = node.round, live.pending_timers()
         if node.effects.to_self:
             held += (node.effects.to_self,)
         if isinstance(node, SynchronizedNode):
             held += node.synchronizer, node.finished, node.waiting
-        return self.fingerprinter.of(held, {number: at for at, number in enumerate(live.delays)})
+            own = known or walk.of(node.protocol, places)
+            if known or not walk.unreadable:
+                rest = walk.of(held, places)
+                self.work += (len(rest) + (0 if known else len(own))) // _TEXT_PER_WORK
+                return f"{own} {rest}", own
+        text = walk.of((node.protocol, *held), places)
+        self.work += len(text) // _TEXT_PER_WORK
+        return text, None
 
     def _number(
         self, vertex: int, live: LiveNode, earlier: int | None, stimulus: Stimulus | None
     ) -> int:
-        fingerprint = self._fingerprint(live)
+        # Between two rounds only the synchronizer acts.
+        before = None if earlier is None else self[earlier]
+        known = before.protocol_text if before and 0 < before.round == live.node.round else None
+        fingerprint, own = self._fingerprint(live, known)
         key = vertex, fingerprint
+        self.work += _STEP_WORK
         # A node that has not started may hold the same as one that has.
         if self._hides_a_position() or earlier is None:
             # What cannot be shown equal counts as different.
             key = vertex, f"only {len(self)}"
         if key not in self._numbers:
             self._numbers[key] = len(self)
-            self.append(self._described(vertex, live, earlier, stimulus, fingerprint))
+            self.append(self._described(vertex, live, earlier, stimulus, fingerprint, own))
             self.bytes += 600 + len(fingerprint) * (5 if self._is_watched else 1)
         self._keep(self._numbers[key], live)
         return self._numbers[key]
@@ -229,9 +281,19 @@ class LocalStates(list[LocalState]):
         return bool(self.fingerprinter.unreadable)
 
     def _keep(self, state: int, live: LiveNode) -> None:
-        if len(self._kept) == _MOST_KEPT_NODES:
-            del self._kept[next(iter(self._kept))]
-        self._kept[state] = live
+        if self._kept_nodes == _MOST_KEPT_NODES:
+            self._released(next(iter(self._kept)))
+        while self.fingerprinter.has_merged_tables and state in self._kept:
+            self._released(state)
+        self._kept.setdefault(state, []).append(live)
+        self._kept_nodes += 1
+
+    def _released(self, state: int) -> LiveNode:
+        self._kept_nodes -= 1
+        kept = self._kept[state]
+        if len(kept) == 1:
+            del self._kept[state]
+        return kept.pop()
 
     def _may_be_next(self, delays: list[int], at: int) -> bool:
         if delays[at] == TO_SELF:
@@ -246,20 +308,29 @@ class LocalStates(list[LocalState]):
         earlier: int | None,
         stimulus: Stimulus | None,
         fingerprint: str,
+        protocol_text: str | None,
     ) -> LocalState:
         node, delays = live.node, list(live.delays.values())
-        return LocalState(
+        if alike := self._firsts.get((vertex, protocol_text or "")):
+            view = alike.view
+        else:
+            view = SimpleNamespace(**state_of(node.protocol)) if self._is_watched else None
+        described = LocalState(
             vertex,
             earlier,
             stimulus,
             fingerprint,
+            protocol_text,
             node.round,
             is_done=node.finished if isinstance(node, SynchronizedNode) else is_done(node.protocol),
             acts_alone=has_own_round(node.protocol),
             due_timers=tuple(at for at in range(len(delays)) if self._may_be_next(delays, at)),
-            view=SimpleNamespace(**state_of(node.protocol)) if self._is_watched else None,
-            words=_words(node),
+            view=view,
+            words=alike.words if alike and not (delays or alike.due_timers) else _words(node),
         )
+        if protocol_text:
+            self._firsts.setdefault((vertex, protocol_text), described)
+        return described
 
 
 def _words(node: Node) -> int | None:

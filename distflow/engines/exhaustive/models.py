@@ -72,6 +72,15 @@ class Counts:
             self._added[total, change] = self._numbers[summed]
         return self._added[total, change]
 
+    def dependence_on_order(self) -> str | None:
+        """Why the changes met so far could add up differently in another order, if they could."""
+        ways: dict[tuple[int, str], bool] = {}
+        for _, _, records in self._changes:
+            for stage, name, _, keep_greatest in records:
+                if ways.setdefault((stage, name), keep_greatest) != keep_greatest:
+                    return f"the counter {name!r} takes both record and record_max; use two"
+        return None
+
     def messages(self, total: int) -> int:
         by_role, _, _ = self._sums[total]
         return sum(by_role)
@@ -256,7 +265,7 @@ class AllOrders(Model):
             if queues[message] == queue:
                 continue
             queue, vertex = queues[message], receivers[message]
-            step = steps.get((state[vertex], message)) or self._delivery(state[vertex], message)
+            step = steps.get((state[vertex], message)) or self.step_on(state[vertex], message)
             rest = [*state]
             del rest[place]
             found.append(self._after(rest, vertex, step))
@@ -288,12 +297,10 @@ class AllOrders(Model):
 
     def _key_of(self, state: State, move: int) -> tuple[int, int] | None:
         """The key in `_steps` of a delivery or a timer."""
-        made = self.moves[move]
-        if made.subject is None or made.action not in (DELIVER, TIMER_STEP):
+        if self.moves[move].action not in (DELIVER, TIMER_STEP):
             return None
-        if made.vertex is None:
-            return state[self._receivers[made.subject]], made.subject
-        return state[made.vertex], -1 - made.subject
+        vertex, subject = self.subject_of(move)
+        return state[vertex], subject
 
     def _after(self, entries: list[int], vertex: int, step: _Step) -> Successor:
         move, entries[vertex], sent, change = step
@@ -370,11 +377,7 @@ class AllOrders(Model):
     def _timers(self, state: State) -> Iterator[Successor]:
         for vertex in range(self.n):
             for place in self.local[state[vertex]].due_timers:
-                key = state[vertex], -1 - place
-                step = self._steps.get(key) or self._work_out(
-                    key, Move(TIMER_STEP, vertex, place), place
-                )
-                yield self._after([*state], vertex, step)
+                yield self._after([*state], vertex, self.step_on(state[vertex], -1 - place))
 
     def _crashes(self, state: State, budget: int, moves: list[int]) -> Iterator[Successor]:
         """A vertex crashes between two steps, or within that of one of these moves."""
@@ -399,10 +402,23 @@ class AllOrders(Model):
                     self.local.bytes += 250
                 yield self._after(without(vertex), vertex, self._partial_steps[*key, places])
 
-    def _delivery(self, local: int, number: int) -> _Step:
-        message = self.messages[number]
-        move = Move(DELIVER, subject=number)
-        return self._work_out((local, number), move, (message.port, message.packet))
+    def step_on(self, local: int, subject: int) -> _Step:
+        """The step on a message or, below 0, on a timer."""
+        if known := self._steps.get(key := (local, subject)):
+            return known
+        if subject < 0:
+            place = -1 - subject
+            return self._work_out(key, Move(TIMER_STEP, self.local[local].vertex, place), place)
+        message = self.messages[subject]
+        return self._work_out(key, Move(DELIVER, subject=subject), (message.port, message.packet))
+
+    def subject_of(self, move: int) -> tuple[int, int]:
+        """The vertex at which a delivery or a timer happens, and what `step_on` takes for it."""
+        made = self.moves[move]
+        assert made.subject is not None
+        if made.vertex is None:
+            return self._receivers[made.subject], made.subject
+        return made.vertex, -1 - made.subject
 
     def _work_out(self, key: tuple[int, int], move: Move, stimulus: Stimulus) -> _Step:
         (local, _), number = key, self.move(move)

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from array import array
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from functools import reduce
+from functools import cached_property, reduce
 
 import attrs
 import numpy as np
@@ -142,6 +142,14 @@ class Judge(ABC):
     def in_any_state(self, state: State) -> Violation | None: ...
 
     @abstractmethod
+    def allows(self, local: int) -> bool:
+        """False if `in_any_state` refuses every state in which a vertex has this local state."""
+
+    @abstractmethod
+    def doubt_about(self, local_states: list[int]) -> str | None:
+        """None only if `in_any_state` would pass every state made of these, which it allows."""
+
+    @abstractmethod
     def at_an_end(self, state: State, total: int) -> Violation | None: ...
 
     @abstractmethod
@@ -149,7 +157,7 @@ class Judge(ABC):
 
 
 class ViolationError(Exception):
-    """A violation, with a shortest run that shows it."""
+    """A violation, with a run that shows it."""
 
     def __init__(self, violation: Violation, path: Path, cycle: Path | None = None) -> None:
         self.violation, self.path, self.cycle = violation, path, cycle or []
@@ -164,11 +172,9 @@ class Limits:
 
 
 class Search:
-    def __init__(
-        self, model: Model, judge: Judge, limits: Limits, progress: Callable[[int], None]
-    ) -> None:
+    def __init__(self, model: Model, judge: Judge, limits: Limits) -> None:
         self.model, self.graph = model, StateGraph(model.root())
-        self._judge, self._limits, self._progress = judge, limits, progress
+        self.judge, self._limits = judge, limits
         self.violation: ViolationError | None = None
         #: Whether the limit on messages in flight has left out some move.
         self.is_bounded = False
@@ -177,19 +183,35 @@ class Search:
         self.stopped: str | None = None
         self.least_messages: int | None = None
         self.most_messages: int | None = None
-        self._entries = 0
+        self._entries = self._visits = 0
 
-    def run(self) -> None:
+    @property
+    def bytes(self) -> int:
+        """Memory is reckoned, not measured, so that a search stops at the same point everywhere."""
+        graph, model = self.graph, self.model
+        held = _STATE_BYTES * len(graph.states) + _ENTRY_BYTES * self._entries
+        held += _EDGE_BYTES * len(graph.targets) + _VISIT_BYTES * self._visits
+        return held + model.local.bytes + model.counts.bytes
+
+    def run(self, progress: Callable[[int], None]) -> None:
+        """Search to the end, or go on to it from where `turns` was left."""
+        for turn, _ in enumerate(self.turns):
+            if turn % _BATCH == 0:
+                progress(len(self.graph.states))
+
+    @cached_property
+    def turns(self) -> Iterator[None]:
+        """The search, which yields after each state."""
         try:
-            self._find_states()
+            yield from self._find_states()
             if not self.stopped:
-                self._follow_counts(are_bounded=self._look_at_cycles())
+                yield from self._follow_counts(are_bounded=self._look_at_cycles())
         except ViolationError as violation:
             self.violation, self.stopped = violation, FAILURE
         if self.is_bounded and not (self.stopped or self.graph.ends):
             self.stopped = MAX_IN_FLIGHT
 
-    def _find_states(self) -> None:
+    def _find_states(self) -> Iterator[None]:
         graph, model, limits = self.graph, self.model, self._limits
         states, numbers, targets = graph.states, graph.numbers, graph.targets
         try:
@@ -208,11 +230,13 @@ class Search:
                             self.stopped = MAX_STATES
                             return
                         self._add(after, number)
+                model.local.work += (len(targets) - graph.offsets[-1]) * (3 + len(state) // 16)
                 graph.offsets.append(len(targets))
                 if number % _BATCH == 0 and (self._runs_away() or not self._may_go_on(visits=0)):
                     return
+                yield
         except ProtocolError as error:
-            violation = self._judge.on_an_error(error.vertex, error.__cause__ or error)
+            violation = self.judge.on_an_error(error.vertex, error.__cause__ or error)
             path = [*graph.as_path(graph.edges_to(number)), (number, error.move)]
             raise ViolationError(violation, path) from None
 
@@ -245,13 +269,11 @@ class Search:
         self._entries += len(state)
         if len(state) > len(graph.states[self.fullest]):
             self.fullest = len(graph.states) - 1
-        violation = self._judge.in_any_state(state)
+        violation = self.judge.in_any_state(state)
         if violation is None and self.model.is_end(state):
             graph.ends.append(len(graph.states) - 1)
             changes = (graph.changes[edge] for _, edge in graph.edges_to(graph.ends[-1]))
-            violation = self._judge.at_an_end(
-                state, reduce(self.model.counts.add, changes, NOTHING)
-            )
+            violation = self.judge.at_an_end(state, reduce(self.model.counts.add, changes, NOTHING))
         if violation is not None:
             raise ViolationError(violation, graph.as_path(graph.edges_to(len(graph.states) - 1)))
 
@@ -266,7 +288,7 @@ class Search:
         edges = (edge for component in found for own in component.values() for edge in own)
         return all(graph.changes[edge] == NOTHING for edge in edges)
 
-    def _follow_counts(self, are_bounded: bool) -> None:
+    def _follow_counts(self, are_bounded: bool) -> Iterator[None]:
         """Runs that end in one state may differ in their counts, so visit each pair of the two."""
         graph, counts, ends = self.graph, self.model.counts, set(self.graph.ends)
         size, targets, changes = len(graph.states), graph.targets, graph.changes
@@ -292,15 +314,17 @@ class Search:
                 visits.append(onward)
             if place % _BATCH == 0 and not self._may_go_on(len(visits)):
                 return
+            self.model.local.work += 2 + len(graph.edges_of(state)) // 2
+            yield
         self.least_messages = min(totals, default=None)
         self.most_messages = max(totals, default=None) if are_bounded else None
-        if not are_bounded and self._judge.reads_counts:
+        if not are_bounded and self.judge.reads_counts:
             self.stopped = UNBOUNDED_COUNTS
 
     def _judge_again(self, visit: int, came_from: dict[int, int]) -> None:
         graph, size = self.graph, len(self.graph.states)
         total, state = divmod(visit, size)
-        violation = self._judge.reads_counts and self._judge.at_an_end(graph.states[state], total)
+        violation = self.judge.reads_counts and self.judge.at_an_end(graph.states[state], total)
         if not violation:
             return
         edges = []
@@ -316,11 +340,7 @@ class Search:
         raise ViolationError(violation, graph.as_path(edges[::-1]))
 
     def _may_go_on(self, visits: int) -> bool:
-        """Memory is reckoned, not measured, so that a search stops at the same point everywhere."""
-        graph, model = self.graph, self.model
-        self._progress(len(graph.states))
-        held = _STATE_BYTES * len(graph.states) + _ENTRY_BYTES * self._entries
-        held += _EDGE_BYTES * len(graph.targets) + _VISIT_BYTES * visits
-        if held + model.local.bytes + model.counts.bytes > self._limits.bytes:
+        self._visits = visits
+        if self.bytes > self._limits.bytes:
             self.stopped = MAX_MEMORY
         return not self.stopped

@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import attrs
 
 from distflow.engines.exhaustive.counterexample import Counterexample, counterexample
+from distflow.engines.exhaustive.histories import Histories
 from distflow.engines.exhaustive.local_states import LocalStates
 from distflow.engines.exhaustive.models import AllFaults, AllOrders, Budgets, Counts, Model
+from distflow.engines.exhaustive.race import race
+from distflow.engines.exhaustive.reduction import Reduction
 from distflow.engines.exhaustive.search import (
     CYCLE,
     FAILURE,
@@ -22,19 +26,21 @@ from distflow.engines.exhaustive.search import (
     Search,
     ViolationError,
 )
+from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
 from distflow.protocol.base import RoundProtocol
 from distflow.running.engines import setup_of
 from distflow.running.job import Job
 from distflow.running.result import Result
-from distflow.running.runner import attempt, prepare
+from distflow.running.runner import attempt, collecting_seldom, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, BLOCKED, DIFFERS, ERROR, UNPROVED, Judged, Verdict
 from distflow.running.watch import shared_state_of
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.exhaustive.judge import (
+    INVARIANT_NEEDS_ALL,
     RunJudge,
     dependence_on_hashes,
     missed_by,
@@ -43,6 +49,7 @@ from distflow.studies.exhaustive.judge import (
 )
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, quoted, whole_number
+from distflow.support.options import of_kind
 from distflow.usercode.blame import users_code, users_code_within
 from distflow.usercode.shared_state import SharedState
 from distflow.usercode.walk import Fingerprinter
@@ -78,13 +85,19 @@ class Verification(Displayed, Judged):
     bounded_to: int | None = None
     states: int = 0
     transitions: int = 0
+    #: Whether these are of a search that skipped the orders that cannot matter, and if not, why.
+    reduced: bool = False
+    why_not_reduced: str | None = None
+    #: The states, with their histories, that a reduced search met in the vertices one by one.
+    vertex_states: int | None = None
     #: The distinct answers at the ends that were reached.
     answers: tuple[Any, ...] = ()
     #: Of any run. None unless the search is complete, and the most is None if there is no limit.
     least_messages: int | None = None
     most_messages: int | None = None
     failure: Verdict | None = None
-    #: A shortest run that shows the failure, and for an endless one the cycle that follows.
+    #: A run that shows the failure, and for an endless one the cycle that follows. It is a
+    #: shortest one unless the search was reduced.
     steps: tuple[str, ...] = ()
     cycle: tuple[str, ...] = ()
 
@@ -128,6 +141,7 @@ def verify(
     max_states: int = DEFAULT_MAX_STATES,
     max_memory: int = DEFAULT_MAX_MEMORY,
     max_in_flight: int | None = None,
+    reduce: bool = True,
     demand: Callable[[Result], Verdict] | None = None,
 ) -> Verification:
     """`demand` is asked of the result at every end, with each set of counts that can lead there."""
@@ -156,32 +170,40 @@ def verify(
         if reference is None or not reference.complete:
             return attrs.evolve(blank, stopped=FAILURE, failure=verdict.if_it_must_end())
 
-    def searched(reads_tables: bool) -> tuple[Search, RunJudge]:
-        counts = Counts(reads_counts(job) or bool(demand))
-        model = _model(job, budgets, reference, shared, counts, reads_tables)
-        judge = RunJudge(in_sync, model, reference, demand)
-        search = Search(model, judge, limits, progress)
-        search.run()
-        shared.check_all()
-        return search, judge
+    obstacle = (
+        _obstacle(job, budgets, limits)
+        if of_kind("reduce", reduce, bool)
+        else "--no-reduce was given"
+    )
 
-    with users_code_within(job.protocol):
-        search, judge = searched(reads_tables=False)
-        size = len(search.graph.states), len(search.graph.targets)
+    def searched(reads_tables: bool) -> tuple[Search, RunJudge, str | None]:
+        searches = Searches(job, in_sync, reference, shared, limits, demand, reads_tables)
+        why = obstacle
+        if obstacle:
+            search = searches.full(budgets)
+            search.run(progress)
+        else:
+            search, why = race(searches.reduced, partial(searches.full, budgets), limits, progress)
+        shared.check_all()
+        assert isinstance(search.judge, RunJudge)
+        return search, search.judge, why
+
+    with users_code_within(job.protocol), collecting_seldom():
+        search, judge, why = searched(reads_tables=False)
+        size = _size_of(search, why)
         if search.model.local.fingerprinter.has_merged_tables and search.stopped in (None, FAILURE):
             # Equal sets may behave differently. They count as equal only if that changes nothing.
             first = search.stopped, judge.answers.keys()
-            del search
-            search, judge = searched(reads_tables=True)
-            if first != (search.stopped, judge.answers.keys()):
-                size = len(search.graph.states), len(search.graph.targets)
+            del search, judge
+            search, judge, why = searched(reads_tables=True)
+            if first != (search.stopped, judge.answers.keys()) or size["reduced"] != (not why):
+                size = _size_of(search, why)
         found = attrs.evolve(
             blank,
             stopped=search.stopped,
             bounded_to=max_in_flight if search.is_bounded else None,
-            states=size[0],
-            transitions=size[1],
             answers=tuple(judge.answers.values()),
+            **size,
         )
         if search.violation:
             return _with_failure(found, job, search, search.violation)
@@ -191,6 +213,28 @@ def verify(
         found, least_messages=search.least_messages, most_messages=search.most_messages
     )
     return found if search.stopped else _confirmed(found, job, search, judge)
+
+
+def _obstacle(job: Job, budgets: Budgets, limits: Limits) -> str | None:
+    """Why a reduced search would not keep all that is asked, and what would allow one."""
+    if any(budgets):
+        return "faults share one budget; a search without losses, duplicates and crashes is reduced"
+    if limits.in_flight is not None:
+        return "--max-in-flight depends on the order of all steps; a search without it is reduced"
+    if job.checks_invariant and not job.settings.has_rounds:
+        return INVARIANT_NEEDS_ALL
+    return None
+
+
+def _size_of(search: Search, why_not_reduced: str | None) -> dict[str, Any]:
+    model = search.model
+    return {
+        "states": len(search.graph.states),
+        "transitions": len(search.graph.targets),
+        "reduced": isinstance(model, Histories),
+        "why_not_reduced": why_not_reduced,
+        "vertex_states": len(model.nodes) if isinstance(model, Histories) else None,
+    }
 
 
 def _confirmed(found: Verification, job: Job, search: Search, judge: RunJudge) -> Verification:
@@ -262,41 +306,57 @@ def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) 
     )
 
 
-def _model(
-    job: Job,
-    budgets: Budgets,
-    reference: Result | None,
-    shared: SharedState,
-    counts: Counts,
-    reads_tables: bool,
-) -> Model:
-    setup, vertices, protocol = setup_of(job, None), job.vertices(), job.protocol
-    roles = job.plan.roles() if job.plan else []
-    last_round = setup.last_round
-    if (
-        job.plan
-        and reference
-        and issubclass(protocol, RoundProtocol)
-        and not protocol.halts_together
-    ):
-        last_round = reference.rounds
+@attrs.frozen
+class Searches:
+    """It makes searches of one job. They share no tables, so none changes another's numbers."""
 
-    def make_node(vertex: int) -> Node:
-        with users_code(protocol, "setting up", "__init__"):
-            made = protocol(vertices[vertex])
-        if job.synchronizer is not None:
-            return SynchronizedNode(made, setup.rules, job.synchronizer, roles[vertex], last_round)
-        return (RoundNode if job.settings.has_rounds else EventNode)(made, setup.rules)
+    job: Job
+    in_sync: Job
+    reference: Result | None
+    shared: SharedState
+    limits: Limits
+    demand: Callable[[Result], Verdict] | None = None
+    reads_tables: bool = False
 
-    fifo, walk = (
-        job.settings.value_in_effect("links") == "fifo",
-        Fingerprinter(reads_tables=reads_tables),
-    )
-    local = LocalStates(make_node, shared, walk, job.checks_invariant, fifo)
-    parts = job.topology, local, counts
-    if job.settings.mode == "sync":
-        return AllFaults(*parts, budgets, last_round)
-    return AllOrders(*parts, budgets, fifo)
+    def full(self, budgets: Budgets) -> Search:
+        if self.job.settings.mode == "sync":
+            model: Model = AllFaults(*self._parts(), budgets, self._last_round())
+        else:
+            model = AllOrders(*self._parts(), budgets, self._is_fifo())
+        return Search(model, self._judge(model), self.limits)
+
+    def reduced(self) -> Reduction:
+        model = Histories(*self._parts(), self._is_fifo())
+        return Reduction(model, self._judge(model), self.limits)
+
+    def _judge(self, model: Model) -> RunJudge:
+        return RunJudge(self.in_sync, model, self.reference, self.demand)
+
+    def _is_fifo(self) -> bool:
+        return bool(self.job.settings.value_in_effect("links") == "fifo")
+
+    def _last_round(self) -> int | None:
+        protocol = self.job.protocol
+        halts_apart = issubclass(protocol, RoundProtocol) and not protocol.halts_together
+        if self.job.plan and self.reference and halts_apart:
+            return self.reference.rounds
+        return setup_of(self.job, None).last_round
+
+    def _parts(self) -> tuple[Topology, LocalStates, Counts]:
+        job, last_round = self.job, self._last_round()
+        rules, vertices, protocol = setup_of(job, None).rules, job.vertices(), job.protocol
+        roles = job.plan.roles() if job.plan else []
+
+        def make_node(vertex: int) -> Node:
+            with users_code(protocol, "setting up", "__init__"):
+                made = protocol(vertices[vertex])
+            if job.synchronizer is not None:
+                return SynchronizedNode(made, rules, job.synchronizer, roles[vertex], last_round)
+            return (RoundNode if job.settings.has_rounds else EventNode)(made, rules)
+
+        walk = Fingerprinter(reads_tables=self.reads_tables)
+        local = LocalStates(make_node, self.shared, walk, job.checks_invariant, self._is_fifo())
+        return job.topology, local, Counts(reads_counts(job) or bool(self.demand))
 
 
 def _with_failure(

@@ -1,5 +1,6 @@
 """What must hold in every state of a search and at every end, and the timed runs that check it."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from typing import Any
@@ -28,8 +29,12 @@ from distflow.support.errors import DistflowError, SimulationError, quoted
 from distflow.support.json_lines import dumps, jsonable
 from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.identity import combined, identify
+from distflow.usercode.walk import Fingerprinter
 
 MISSED = "missed by the search"
+INVARIANT_NEEDS_ALL = (
+    "the invariant reads states that a reduced search skips; --no-invariants leaves it out"
+)
 #: A set of two strings has the same order under both of these one time in four.
 _OTHER_HASH_SEEDS = (1, 2)
 _FAULT_RATE = 0.1
@@ -77,6 +82,31 @@ class RunJudge(Judge):
                     return self._too_large[local]
         return self._invariant_in(state)
 
+    def allows(self, local: int) -> bool:
+        if self._weighed < len(self._model.local):
+            self._weigh_new_states()
+        return local not in self._too_large
+
+    def doubt_about(self, local_states: list[int]) -> str | None:
+        """A round's invariant has one case to check, if no order changes what a vertex shows."""
+        if self._watch is None:
+            return None
+        walk, local = Fingerprinter(reads_tables=True), self._model.local
+        # Local states that differ only in the synchronizer share a view.
+        views = {id(local[number].view): number for number in local_states}
+        rounds = defaultdict[int, dict[int, tuple[str, int]]](dict)
+        for number in views.values():
+            vertex, round_number = local[number].vertex, local[number].round
+            text = walk.of(local[number].view)
+            first, _ = rounds[round_number].setdefault(vertex, (text, number))
+            if first != text or walk.unreadable:
+                return INVARIANT_NEEDS_ALL
+        for shown in rounds.values():
+            state = tuple(number for _, (_, number) in sorted(shown.items()))
+            if len(state) == self._model.n and self._invariant_in(state):
+                return INVARIANT_NEEDS_ALL
+        return None
+
     def _weigh_new_states(self) -> None:
         for number in range(self._weighed, len(self._model.local)):
             local = self._model.local[number]
@@ -94,6 +124,7 @@ class RunJudge(Judge):
         if not applies:
             return None
         self._watched.add(vertices)
+        self._model.local.work += 10 + 3 * self._model.n
         self._model.local.bytes += 150
         views: list[Any] = [self._model.local[local].view for local in vertices]
         try:
@@ -106,6 +137,7 @@ class RunJudge(Judge):
         if (state, total) in self._judged:
             return None
         self._judged.add((state, total))
+        self._model.local.work += 200 + 30 * self._model.n
         self._model.local.bytes += 150
         try:
             return self._unfinished(state) or self._wrong(state, self._result(state, total))

@@ -1,0 +1,148 @@
+"""The reduced search and the full one take turns, and the first to decide gives the result.
+
+Nobody can tell beforehand which is the smaller. Their time is reckoned, not measured, so that the
+same one wins on every machine.
+"""
+
+from collections.abc import Callable, Iterator
+
+from distflow.engines.exhaustive.histories import Histories
+from distflow.engines.exhaustive.models import ProtocolError, State
+from distflow.engines.exhaustive.reduction import Reduction
+from distflow.engines.exhaustive.search import (
+    MAX_MEMORY,
+    MAX_STATES,
+    Limits,
+    Path,
+    Search,
+    ViolationError,
+)
+from distflow.support.errors import InputError
+
+#: In the units of `LocalStates.work`, which are about microseconds.
+_HEAD_START, _TURN, _TO_SHORTEN = 50_000, 5_000, 1_000_000
+_AT_A_LIMIT = MAX_STATES, MAX_MEMORY
+
+
+def _decides_within(search: Search, work: int) -> bool:
+    while search.model.local.work < work:
+        if next(search.turns, True):
+            return search.stopped not in _AT_A_LIMIT
+    return False
+
+
+def race(
+    make_reduction: Callable[[], Reduction],
+    make_full: Callable[[], Search],
+    limits: Limits,
+    progress: Callable[[int], None],
+) -> tuple[Search, str | None]:
+    """The search that counts, and if that is the full one, why."""
+    reduction, due = make_reduction(), 0
+    full: Search | None = make_full()
+    local, why = reduction.model.local, None
+    for _ in reduction.turns():
+        if local.work < due:
+            continue
+        due = local.work + _TURN
+        if full and _decides_within(full, local.work - _HEAD_START):
+            return full, "the full search ended first"
+        if full and full.bytes + reduction.search.bytes > limits.bytes:
+            # It starts again, with all the memory, if the other comes to nothing.
+            full = None
+        progress(len(reduction.model.nodes) + len(reduction.search.graph.states))
+        if why := _limit_passed(reduction, limits):
+            break
+    search = reduction.search
+    if search.violation:
+        # A shortest run is better still, if the full search is close to one.
+        if full and _decides_within(full, local.work + _HEAD_START) and full.violation:
+            return full, "the full search gave a shortest run that fails"
+        search.violation = _shortened(reduction.model, search, search.violation)
+        return search, None
+    why = why or _limit_passed(reduction, limits) or reduction.obstacle
+    if why is None:
+        return search, None
+    del reduction, search, local
+    full = full or make_full()
+    full.run(progress)
+    return full, why
+
+
+def _limit_passed(reduction: Reduction, limits: Limits) -> str | None:
+    search, nodes = reduction.search, len(reduction.model.nodes)
+    if search.stopped == MAX_STATES or nodes > limits.states:
+        limit = MAX_STATES
+    elif search.stopped == MAX_MEMORY or search.bytes > limits.bytes:
+        limit = MAX_MEMORY
+    else:
+        return None
+    return f"the reduced search stopped at --{limit}, with {nodes:,} states of single vertices"
+
+
+def _shortened(model: Histories, search: Search, error: ViolationError) -> ViolationError:
+    """Leave out what the last step does not depend on, and then each step that can be spared."""
+    states = [search.graph.states[state] for state, _ in error.path]
+    if len(states) < 2:
+        return error
+    subjects = [model.subject_of(move) for _, move in error.path[1:]]
+    needed = _failing_start(model, search, [*_needed(model, states[1:], subjects)][::-1], error)
+    if needed is None:
+        # The failure is of the whole run, as at an end.
+        return error
+    (subjects, error), at, enough = needed, len(needed[0]), model.local.work + _TO_SHORTEN
+    while (at := min(at, len(subjects)) - 1) >= 0 and model.local.work < enough:
+        fewer = subjects[:at] + subjects[at + 1 :]
+        subjects, error = _failing_start(model, search, fewer, error) or (subjects, error)
+    return error
+
+
+_Subject = tuple[int, int]
+
+
+def _needed(model: Histories, states: list[State], subjects: list[_Subject]) -> Iterator[_Subject]:
+    """From the last step backward: those before a needed one at its vertex, and their senders'."""
+    vertices, messages = set(), 0
+    for before, after, subject in reversed(
+        [*zip(states, [*states[1:], ()], subjects, strict=True)]
+    ):
+        vertex, _ = subject
+        sent = [
+            model.nodes[model.nodes_of(each)[vertex]].sent for each in (before, after or before)
+        ]
+        if not after or vertex in vertices or (sent[0] ^ sent[1]) & messages:
+            vertices.add(vertex)
+            event = _event_for(model, before, subject)
+            messages |= 1 << (event or 0)
+            yield subject
+
+
+def _event_for(model: Histories, state: State, subject: _Subject) -> int | None:
+    ready = model.ready(model.nodes_of(state))
+    return next((event for event in ready if model.events[event][:2] == subject), None)
+
+
+def _failing_start(
+    model: Histories, search: Search, subjects: list[_Subject], like: ViolationError
+) -> tuple[list[_Subject], ViolationError] | None:
+    """Take those of the steps that are ready in their turn, up to a failure of the same kind."""
+    (move, state, _), taken = model.beginning, []
+    # Only a path in lock-step is read for its states.
+    path: Path = [(0, move)]
+    for subject in subjects:
+        if (event := _event_for(model, state, subject)) is None:
+            continue
+        try:
+            move, state, _ = model.after(state, event)
+            violation = search.judge.in_any_state(state)
+        except ProtocolError as error:
+            move = error.move
+            violation = search.judge.on_an_error(error.vertex, error.__cause__ or error)
+        except InputError:
+            return None
+        taken.append(subject)
+        path.append((0, move))
+        if violation:
+            is_alike = violation.kind == like.violation.kind
+            return (taken, ViolationError(violation, path)) if is_alike else None
+    return None

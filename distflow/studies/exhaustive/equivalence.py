@@ -1,0 +1,75 @@
+"""Sync mode against every schedule under each synchronizer."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import attrs
+
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import Judged, Verdict, gravest
+from distflow.studies.compare import variant_name
+from distflow.studies.exhaustive.driver import Verification, verify
+from distflow.support.display import Displayed
+from distflow.support.errors import InputError
+from distflow.support.files import free_name
+from distflow.synchronizers import SYNCHRONIZERS
+
+
+@attrs.frozen
+class Equivalence(Displayed, Judged):
+    """A search holds only if answer and payload equal sync mode's at the end of every run."""
+
+    #: By the synchronizer's name.
+    searches: dict[str, Verification]
+
+    @property
+    def complete(self) -> bool:
+        return all(search.complete for search in self.searches.values())
+
+    @property
+    def verdict(self) -> Verdict:
+        verdict = gravest(search.verdict for search in self.searches.values())
+        covered = f"every schedule under {', '.join(self.searches)}"
+        return attrs.evolve(verdict, covered=covered) if verdict.holds else verdict
+
+    def saved_to(self, path: Path) -> Self:
+        """The first failure is written there, and any other beside it."""
+        searches, free = {**self.searches}, path
+        for name, search in self.searches.items():
+            if search.failure:
+                searches[name], free = search.saved_to(free), free_name(path)
+        return attrs.evolve(self, searches=searches)
+
+
+def compare_all_orders(
+    spec: RunSpec,
+    synchronizers: Sequence[Any] | None,
+    progress: Callable[[str, int], None],
+    **options: Any,
+) -> Equivalence:
+    if not spec.settings.has_rounds:
+        raise InputError(
+            f"{spec.settings.protocol} has no rounds, so its answer may depend on the schedule and "
+            "no synchronizer runs it; explore --exhaustive gives all its outcomes"
+        )
+    if synchronizers is None:
+        synchronizers = [*SYNCHRONIZERS, spec.settings.synchronizer]
+    if not synchronizers:
+        raise InputError("synchronizers must name at least one")
+    variants = (spec.settings.updated(mode="async", synchronizer=each) for each in synchronizers)
+    searches: dict[str, Verification] = {}
+    for settings in {each.synchronizer: each for each in variants}.values():
+        name = variant_name(settings)
+        while name in searches:
+            # Two classes may have one name.
+            name += "'"
+        try:
+            searches[name] = verify(spec.under(settings), partial(progress, name), **options)
+        except KeyboardInterrupt as interrupt:
+            for done, search in searches.items():
+                interrupt.add_note(f"{done}: {search.verdict.outcome}")
+            interrupt.add_note(f"{name}: undecided")
+            raise
+    return Equivalence(searches)
