@@ -1,0 +1,149 @@
+"""Measure the search of all orders: python benchmarks/search.py [CONTEST ...] [--shared DIR]
+
+DIR holds networks/zoo_Abilene.graphml and protocols/hs.py. What needs a missing file is not
+measured, and counts as missed. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import itertools
+import sys
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
+from run import Bench
+
+import distflow
+
+ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT / "tests"))
+ZOO = {"source": "0", "sink": "5", "default_capacity": 1}
+
+
+def verified(network, **options):
+    def work():
+        found = distflow.explore(network, exhaustive=True, **options)
+        assert found.ok, found.verdict
+        return found.states
+
+    return work
+
+
+def ring(family, n, **options):
+    return verified(distflow.generate(family, n), **options)
+
+
+def measured(bench, title, entrants):
+    return bench.race(title, entrants, product="states", repeats=1)
+
+
+def is_there(bench, path):
+    if not path.exists():
+        bench.out.print(f"{path} is missing: not measured")
+        bench.missed += 1
+    return path.exists()
+
+
+def textbook(bench, arguments):
+    (run,) = measured(bench, "Goldberg, textbook", {"alpha": partial(verified, "example:textbook")})
+    bench.target("CPU s", run.cpu_seconds, at_most=30)
+
+
+def abilene(bench, arguments):
+    if not is_there(bench, path := arguments.shared / "networks/zoo_Abilene.graphml"):
+        return
+    names = ["alpha", "beta", "gamma"]
+    entrants = {name: partial(verified, path, synchronizer=name, **ZOO) for name in names}
+    for name, run in zip(names, measured(bench, "Goldberg, Abilene", entrants), strict=True):
+        bench.target(f"{name}, CPU s", run.cpu_seconds, at_most=120)
+        bench.target(f"{name}, peak MB", run.megabytes, at_most=2000)
+
+
+def elections(bench, arguments):
+    options = {"protocol": "chang-roberts", "links": "fifo", "ids": "descending"}
+    sizes = [8, 16, 32, 64]
+    entrants = {f"n = {n}": partial(ring, "directed-ring", n, **options) for n in sizes}
+    runs = zip(sizes, measured(bench, "chang-roberts, FIFO links", entrants), strict=True)
+    ratio = max(run.product / (n * (n + 3) / 2) for n, run in runs)
+    bench.target("most states / messages", ratio, at_most=1.1)
+    if is_there(bench, path := arguments.shared / "protocols/hs.py"):
+        search = partial(ring, "ring", 16, protocol=f"{path}:HS")
+        entrants = {ids: partial(search, ids=ids) for ids in ("ascending", "random")}
+        runs = measured(bench, "Hirschberg-Sinclair, a ring of 16", entrants)
+        bench.target("CPU s", max(run.cpu_seconds for run in runs), at_most=10)
+
+
+def fall_back(bench, arguments):
+    """Where the reduction does not pay, or hardly."""
+    star = [(0, leaf) for leaf in range(1, 8)]
+    for title, search in {
+        "ghs": partial(verified, "example:ghs"),
+        "Goldberg, two-routes": partial(verified, "example:two-routes"),
+        "echo, a star of 8": partial(verified, star, protocol="echo"),
+        "echo, complete on 4": partial(
+            verified, [*itertools.combinations(range(4), 2)], protocol="echo"
+        ),
+    }.items():
+        entrants = {"default": search, "full": partial(search, reduce=False)}
+        default, full = bench.race(title, entrants, product="states")
+        bench.target("CPU s, default / full", default.cpu_seconds / full.cpu_seconds, at_most=2.5)
+
+
+def agreement(bench, arguments):
+    """Protocols that are too large, or that the reduction declines, do not count."""
+    from racing_protocols import trials
+
+    outcomes, states = Counter(), Counter()
+    for seed in itertools.count():
+        (trial,) = trials(seed)
+        outcomes[trial.outcome] += 1
+        if trial.outcome == "DIFFERS":
+            bench.out.print(f"Seed {seed} differs.")
+        elif trial.outcome == "agrees":
+            states.update(full=trial.full_states, reduced=trial.reduced_states)
+        if (
+            outcomes["agrees"] + outcomes["fails alike"] + outcomes["DIFFERS"]
+            == arguments.protocols
+        ):
+            break
+    bench.out.print(f"\nRandom protocols: {dict(outcomes)}. States: {dict(states)}.")
+    bench.target("protocols on which the searches differ", outcomes["DIFFERS"], at_most=0)
+
+
+def rules(bench, arguments):
+    from racing_protocols import WITHOUT, trials, without
+
+    unnoticed = [*WITHOUT]
+    for seed in range(arguments.protocols):
+        if not unnoticed:
+            break
+        for rule, trial in zip([*unnoticed], trials(seed, [*map(without, unnoticed)]), strict=True):
+            if trial.outcome == "DIFFERS":
+                bench.out.print(f"Seed {seed} needs the rule that {rule}.")
+                unnoticed.remove(rule)
+    bench.target("rules that can be taken out unnoticed", len(unnoticed), at_most=0)
+
+
+CONTESTS = {
+    contest.__name__: contest
+    for contest in (textbook, abilene, elections, fall_back, agreement, rules)
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("contests", nargs="*", metavar="CONTEST", help=", ".join(CONTESTS))
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", metavar="DIR")
+    parser.add_argument("--protocols", type=int, default=10_000, help="how many random ones")
+    parser.add_argument("--repeats", type=int, default=3, help="of the short measurements")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.contests) - set(CONTESTS):
+        parser.error(f"no contest is named {', '.join(sorted(unknown))}")
+    bench = Bench(arguments.repeats)
+    for name in arguments.contests or CONTESTS:
+        CONTESTS[name](bench, arguments)
+    sys.exit(1 if bench.missed else 0)
+
+
+if __name__ == "__main__":
+    main()
