@@ -250,7 +250,7 @@ def claims(
 ) -> Claims:
     """Test the claims in these scenarios, by default the paper's. `options` override them.
 
-    `only` names the claims to test, and `large` runs each at all its sizes. The table and the
+    `only` names the claims to test, and `large` adds a size to each. The table and the
     figures are written to the folder `out`, and each failing case there or to `failures`.
     """
     options = {key: value for key, value in options.items() if value is not None}

@@ -287,7 +287,7 @@ def claims(
         list[str] | None, Option(metavar="NAME", help="Test this claim alone. May be repeated.")
     ] = None,
     large: Annotated[
-        bool, Option("--large", help="Run every size in more_n, even once a claim is decided.")
+        bool, Option("--large", help="Run the first size in more_n, even for a decided claim.")
     ] = False,
     workers: options.Workers = None,
     json: options.Json = False,

@@ -140,9 +140,28 @@ def test_exit_statuses_and_the_verdict_first(cli):
 def test_an_undecided_claim_goes_on_to_larger_sizes_and_a_decided_one_does_not():
     claim = 'n = [4, 8, 16, 32]\nmore_n = [64, 128, 256, 512]\ncount = "cost"\n'
     assert finding(COUNTER, claim + 'order = "n"').sizes[-1] == 32
-    assert finding(COUNTER, claim + 'order = "n"', large=True).sizes[-1] == 512
+    assert finding(COUNTER, claim + 'order = "n"', large=True).sizes[-1] == 64
     later = finding(COUNTER, claim + 'order = "n + 3 * sqrt(n)"')
     assert (later.verdict[:5], later.sizes[-1] > 32) == ("holds", True)
+
+
+def test_another_protocol_takes_the_keys_of_variant():
+    claim = 'n = 4\ncount = "messages"\nat_most = "n**3"\nvariant = { n = 3 }'
+    assert "n = 4," in finding(RING, claim, protocol="chang-roberts").covered
+    assert "n = 3," in finding(RING, claim, protocol="echo").covered
+
+
+@pytest.mark.parametrize(
+    ("wrong", "check", "verdict"),
+    [
+        ("false", "answers", "holds"),
+        ("true", "answers", "fails"),
+        ("false", "asnwers", "undecided"),
+    ],
+)
+def test_a_claim_may_be_about_one_check(wrong, check, verdict):
+    claim = f'n = 4\nparams = {{ wrong = {wrong} }}\ncheck = "wrong {check}"'
+    assert finding(COUNTER, claim).verdict == verdict
 
 
 def test_a_broken_limit_gives_the_smallest_case_as_a_scenario(cli):
@@ -177,6 +196,8 @@ def test_every_graph_has_each_root_and_for_a_flow_each_pair():
     claim = 'family = "every-graph"\nn = [3, 4]\nmode = "sync"'
     assert finding('[run]\nprotocol = "echo"\n', claim).covered.endswith(f" {2 * 3 + 6 * 4} runs")
     assert finding("", claim.replace("[3, 4]", "3")).covered.endswith(f" {2 * 6} runs")
+    beside = finding(RING, 'protocol = "echo"\nn = 9\nevery_graph_up_to = 3')
+    assert beside.covered.endswith(f"every graph with n ≤ 3, {1 + 2 + 2 * 3} runs")
 
 
 def test_a_rival_bounds_the_order_or_each_run():
@@ -208,6 +229,8 @@ def test_files_of_several_sizes_are_one_curve(cli):
         ('n = [8, 16, 32]\ncount = "messages"\norder = "n"', "needs 4 sizes"),
         ('n = 3\ncount = "messages"', "count needs a bound"),
         ('n = 3\norder = "n"', "order needs count"),
+        ("n = 3\nvariant = { m = 4 }", "variant: unknown key 'm'"),
+        ("n = 3\nevery_graph_up_to = 8", "from 2 to 7"),
         ("n = 3\ncrashes = 1", "crashes needs exhaustive"),
         ('n = 12\nids = "every"', "the limit is 100,000 runs"),
         ('n = 8\nfamily = "every-graph"', "from 2 to 7"),

@@ -8,6 +8,7 @@ import attrs
 
 from distflow.pool.processes import cores
 from distflow.pool.tasks import Lost
+from distflow.protocol.checks import failure_of
 from distflow.running.job import Job
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
@@ -61,6 +62,8 @@ class Outcome:
     #: The settings of the run that a search found.
     options: Mapping[str, Any] = attrs.field(factory=dict)
     states: int = 0
+    #: By name, each check of a complete run, with how it fails if it does.
+    checks: Mapping[str, str | None] = attrs.field(factory=dict)
 
 
 def tasks_of(claim: Claim, run: SweepRun) -> list[Task]:
@@ -114,7 +117,9 @@ def _outcome_of(task: Task) -> Outcome:
     if result is None:
         return Outcome(error_row(run, verdict.reason), verdict)
     values = _values_of(task, job, result) if result.complete else None
-    return Outcome(row_of(run, job, result), verdict, values)
+    checks: dict[str, str | None] = dict.fromkeys(check.name for check in result.checks)
+    checks |= {check.name: failure_of(check) for check in result.checks if not check.holds}
+    return Outcome(row_of(run, job, result), verdict, values, checks=checks)
 
 
 def _searched(task: Task, claim: Claim, job: Job) -> Outcome:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache, lru_cache
 from itertools import permutations, product
 from pathlib import Path
 from typing import Any
@@ -44,12 +45,21 @@ _WORDS = {"most_words", "words_per_port"}
 _METRICS_OF_OWN = ("pulses", "sync_messages")
 _SEARCH_KEYS = ("losses", "duplicates", "crashes", "max_states", "max_memory", "max_in_flight")
 _OWN_KEYS: Schema = {
-    **dict.fromkeys(["text", "name", "section", "note", "against"], (str,)),
+    **dict.fromkeys(["text", "name", "section", "note", "against", "check"], (str,)),
+    **dict.fromkeys(["count_name", "bound_name"], (str,)),
     **dict.fromkeys(_FORMULAS, (str, int, Decimal)),
     **dict.fromkeys(["exhaustive", "tight", "strictly"], (bool,)),
-    **dict.fromkeys(_SEARCH_KEYS, (int,)),
+    **dict.fromkeys([*_SEARCH_KEYS, "every_graph_up_to"], (int,)),
     **dict.fromkeys(["every_input", "more_n"], (list,)),
+    "variant": (dict,),
 }
+_EXCLUSIVE = [
+    ("tight", "strictly"),
+    ("against", "exhaustive"),
+    ("check", "exhaustive"),
+    ("check", "count"),
+    ("every_graph_up_to", "order"),
+]
 _LARGEST_IN_THE_ATLAS = 7
 
 
@@ -117,8 +127,20 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
                 given = {k: v for k, v in options.items() if k != "protocol" or k not in table}
                 with located(f"claim {name}"):
                     claim = _stated(Claim(file=file, table=table, name=name), path, given)
+                    if "variant" in table:
+                        with located("variant"):
+                            changed = Claim(
+                                file=file, table={**table, **table["variant"]}, name=name
+                            )
+                            changed = _stated(changed, path, given)
+                        claim = changed if _is_a_variant(given, scenario) else claim
                     claims.append(_with_runs(claim, scenario, path, given))
         return claims
+
+
+def _is_a_variant(options: Mapping[str, Any], scenario: Mapping[str, Any]) -> bool:
+    own = scenario.get("run", {}).get("protocol", Settings().protocol.name)
+    return "protocol" in options and choose_protocol(options["protocol"]).name != own
 
 
 def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
@@ -136,8 +158,8 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
     if "against" in table and not formulas.keys() - {"count"}:
         formulas["order"] = Formula(RIVAL)
     needs = {
-        **dict.fromkeys(["at_most", "equals", "order", "against"], "count"),
-        **dict.fromkeys(["instead", "tight", "strictly", "more_n"], "order"),
+        **dict.fromkeys(["at_most", "equals", "order", "against", "count_name"], "count"),
+        **dict.fromkeys(["instead", "tight", "strictly", "more_n", "bound_name"], "order"),
         **dict.fromkeys(_SEARCH_KEYS, "exhaustive"),
     }
     for key, needed in needs.items():
@@ -145,8 +167,8 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
             raise InputError(f"{key} needs {needed} too")
     if formulas.keys() == {"count"}:
         raise InputError("count needs a bound: at_most, equals, order or against")
-    for one, other in [("tight", "strictly"), ("against", "exhaustive")]:
-        if table.get(one) and table.get(other):
+    for one, other in _EXCLUSIVE:
+        if all(table.get(key, False) is not False for key in (one, other)):
             raise InputError(f"{one} cannot go with {other}")
     claim = attrs.evolve(claim, **formulas)
     if "against" in table:
@@ -174,7 +196,7 @@ def _with_runs(
     if every_graph := sweep.get("family") == EVERY_GRAPH:
         del sweep["family"]
         sweep.pop("n", None)
-        graphs = [_network_of([(0, 1)], 2, 0, 1)]
+        graphs = [_network_of(((0, 1),), 2, 0, 1)]
     elif more:
         sweep["n"] = sizes
     plan = plan_of_tables(tables, path, options, graphs, {})
@@ -186,6 +208,13 @@ def _with_runs(
         ranges.append(f"{seeds:,} seeds")
     elif claim.order and not is_enumerated:
         runs += _with_more_seeds(runs)
+    names = dict.fromkeys(run.name for run in runs)
+    if (largest := table.get("every_graph_up_to")) is not None:
+        if not 2 <= largest <= _LARGEST_IN_THE_ATLAS:
+            raise InputError(f"every_graph_up_to must be from 2 to {_LARGEST_IN_THE_ATLAS}")
+        each_variant = [SweepRun(0, "", RunSpec({}, settings)) for settings in plan.variants]
+        runs += _on_every_graph(each_variant, range(2, largest + 1))
+        ranges.append(f"and every graph with n ≤ {largest}")
     if every_order or "every_input" in table:
         runs = _with_all_values(runs, every_order, table.get("every_input"))
     if every_order:
@@ -194,7 +223,6 @@ def _with_runs(
         ranges.append(f"every input of {', '.join(map(str, table['every_input']))}")
     at_most(CLAIM_RUNS, "runs for a claim", len(runs))
     first = [run for run in runs if run.size not in more]
-    names = dict.fromkeys(run.name for run in runs)
     claim = attrs.evolve(
         claim,
         batches=[first, *([run for run in runs if run.size == n] for n in more)],
@@ -257,25 +285,32 @@ def _with_more_seeds(runs: Sequence[SweepRun]) -> list[SweepRun]:
     return more
 
 
-def _on_every_graph(runs: Sequence[SweepRun], sizes: Sequence[Any]) -> list[SweepRun]:
+@cache
+def _connected_graphs() -> list[Any]:
     import networkx as nx
 
+    return [graph for graph in nx.graph_atlas_g()[1:] if nx.is_connected(graph)]
+
+
+def _on_every_graph(runs: Sequence[SweepRun], sizes: Sequence[Any]) -> list[SweepRun]:
     if not sizes or any(whole_number("n", n, 2) > _LARGEST_IN_THE_ATLAS for n in sizes):
         raise InputError(f"{EVERY_GRAPH} needs n, from 2 to {_LARGEST_IN_THE_ATLAS}")
-    graphs = [each for each in nx.graph_atlas_g() if len(each) in sizes and nx.is_connected(each)]
+    graphs = [graph for graph in _connected_graphs() if len(graph) in sizes]
     made: list[SweepRun] = []
     for graph, run in product(graphs, runs):
         n, settings = len(graph), run.base.settings
         ends: Any = [(root, None) for root in range(n)]
         if "terminals" in problem_of(settings.protocol.load()).needs:
             ends = permutations(range(n), 2)
-        specs = (RunSpec(_network_of(graph.edges, n, *pair), settings) for pair in ends)
+        specs = (RunSpec(_network_of((*graph.edges,), n, *pair), settings) for pair in ends)
         made += (attrs.evolve(run, name=EVERY_GRAPH, base=spec) for spec in specs)
         at_most(CLAIM_RUNS, "runs for a claim", len(made))
     return made
 
 
+@lru_cache(maxsize=1 << 12)
 def _network_of(edges: Any, n: int, source: int, sink: int | None) -> Network:
+    """Cached, since claims share a run only if they have the same network object."""
     builder = NetworkBuilder()
     for tail, head in edges:
         builder.add(tail, head, 1, undirected=True)

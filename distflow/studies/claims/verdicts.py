@@ -5,7 +5,7 @@ kept to it, and if the sizes can tell where it is about growth. Otherwise it is 
 """
 
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -20,13 +20,14 @@ from distflow.running.verdict import (
 )
 from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.claims.runs import Outcome, Values, make, tasks_of, within_limits
-from distflow.studies.claims.tables import RIVAL, Claim
+from distflow.studies.claims.tables import EVERY_GRAPH, RIVAL, Claim
 from distflow.studies.fits import last_slope
 from distflow.studies.growth import LimitingSlope, limiting_slope
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
 from distflow.support.display import Displayed
+from distflow.support.errors import unknown
 
 TIGHT, NOT_MEASURED = "holds and is tight", "not measured"
 #: The kind of a verdict that rests on a slope.
@@ -106,7 +107,7 @@ def settle_claims(
     workers: int | None = None,
     large: bool = False,
 ) -> Claims:
-    """A claim that is undecided goes on to its next size. With `large`, every claim does."""
+    """A claim that is undecided goes on to its next size. With `large`, every claim does once."""
     outcomes: dict[object, Outcome] = {}
     findings = {claim: _finding(claim, []) for claim in claims if not claim.batches}
     runs: dict[Claim, list[SweepRun]] = {claim: [] for claim in claims if claim.batches}
@@ -127,7 +128,7 @@ def settle_claims(
             claim
             for claim in going_on
             if size < len(claim.batches)
-            if large or findings[claim].needs_larger_sizes
+            if (large and size == 1) or findings[claim].needs_larger_sizes
         ]
     found = Claims(findings[claim] for claim in claims)
     names = (run.base.settings.protocol.name for claim in runs for run in runs[claim][:1])
@@ -164,7 +165,7 @@ def _finding(claim: Claim, made: Sequence[Any]) -> Finding:
         blank,
         covered=_covered(claim, made),
         engine=", ".join(engines),
-        count=str(claim.count) if claim.count else None,
+        count=table.get("count_name", str(claim.count)) if claim.count else None,
     )
     # Counts can refute an order even where their runs fail some other check.
     if not doubts or len(measured) == len(made):
@@ -199,6 +200,12 @@ def _judged(
     claim: Claim, own: Outcome, rivals: Outcome | None = None
 ) -> tuple[Verdict, Values | None]:
     """What one run says of the claim, and its values if every formula has one."""
+    if own.values is not None and (name := claim.table.get("check")):
+        if name not in own.checks:
+            return Verdict(UNPROVED, reason=str(unknown("check", name, own.checks))), None
+        if failure := own.checks[name]:
+            return Verdict(FAILED_CHECK, name, failure), None
+        return Verdict() if own.verdict.fails else own.verdict, None
     if own.values is None or claim.count is None:
         return own.verdict, None
     if rivals and (rivals.values is None or not rivals.verdict.holds):
@@ -225,7 +232,8 @@ def _with_idle_stages(claim: Claim, values: Values) -> dict[str, Any]:
 
 
 def _covered(claim: Claim, made: Sequence[Any]) -> str:
-    sizes = [_size_of(run, outcome)[0] for run, outcome, *_ in made]
+    own = [each for each in made if each[0].name != EVERY_GRAPH] or made
+    sizes = [_size_of(run, outcome)[0] for run, outcome, *_ in own]
     span = f"{min(sizes):,}" if len({*sizes}) == 1 else f"{min(sizes):,} to {max(sizes):,}"
     parts = [claim.family, f"n = {span}", *claim.ranges]
     if claim.search is None:
@@ -241,6 +249,9 @@ def _holding(
 ) -> Finding:
     """The row of a claim that no single run refutes."""
     found = attrs.evolve(blank, verdict="holds")
+    if "check" in claim.table:
+        sizes = tuple(sorted({_size_of(run, outcome)[0] for run, outcome in made}))
+        return attrs.evolve(found, measured="its check holds in every run", sizes=sizes)
     if claim.count is None:
         has_checks = claim.search is not None or any(each[1].row["checks"] for each in made)
         passes = "and passes its checks" if has_checks else "but has no checks"
@@ -294,12 +305,13 @@ def _along_a_curve(
             pairs = [max(pairs, key=lambda pair: pair[0] / pair[1])]
         counts[n], bounds[n] = (statistics.fmean(column) for column in zip(*pairs, strict=True))
         ratios[float(n)] = [count / bound for count, bound in pairs]
+    bound = f"{claim.rival}'s" if order.text == RIVAL else str(order)
     found = attrs.evolve(
         blank,
-        bound=f"{claim.rival}'s" if order.text == RIVAL else str(order),
+        bound=claim.table.get("bound_name", bound),
         sizes=tuple(counts),
-        counts=tuple(int(count) if count.is_integer() else count for count in counts.values()),
-        bounds=tuple(bounds.values()),
+        counts=_plain(counts.values()),
+        bounds=_plain(bounds.values()),
     )
     if (limiting := limiting_slope(ratios)) is None:
         reason = "too few sizes have a count and a bound above 0"
@@ -319,6 +331,10 @@ def _along_a_curve(
         limiting_slope=limiting.slope,
         uncertainty=limiting.uncertainty,
     )
+
+
+def _plain(numbers: Iterable[float]) -> tuple[float, ...]:
+    return tuple(int(number) if number.is_integer() else number for number in numbers)
 
 
 def _keeps_its_order(claim: Claim, limiting: LimitingSlope) -> Verdict:
