@@ -131,7 +131,7 @@ def as_a_reader(cli, monkeypatch):
     read = functions.read_claims
 
     def one_of_the_papers(file, options, only):
-        return read(file, options, only or (["flow"] if file == functions.PAPER else []))
+        return read(file, options, only or (["pulses"] if file == functions.PAPER else []))
 
     monkeypatch.setattr(functions, "read_claims", one_of_the_papers)
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import networkx as nx
 
+import distflow
+
 
 class Moment(NamedTuple):
     """The whole network at a time when no push is in flight."""
@@ -230,3 +232,21 @@ class CutAfterStage1(Pulses):
             sink_side = {self.sink, *nx.ancestors(residual_graph(last), self.sink)}
             for vertex in sorted(sink_side ^ self.finite):
                 yield f"stage 1 puts {self.names[vertex]!r} on the wrong side of the cut"
+
+
+class AllClaims:
+    """One check for each class above, under its name. A failure does not end the run."""
+
+    def __init__(self):
+        self.claims = {claim.__name__: claim() for claim in Pulses.__subclasses__()}
+        self.problems = {}
+
+    def invariant(self, now):
+        for name, claim in self.claims.items():
+            if name not in self.problems and (problem := claim.invariant(now)):
+                self.problems[name] = f"broken after round {now.round} ({problem})"
+
+    def checks(self, run):
+        for name, claim in self.claims.items():
+            yield from claim.checks(run)
+            yield distflow.Check.equal(name, self.problems.get(name, "kept"), "kept")

@@ -20,7 +20,7 @@ from distflow.studies.sweeps import driver as _sweeps
 
 _sweeps.open_pool = lambda *_: _Pool()
 _read_claims = _api.read_claims
-_api.read_claims = lambda file, options, _: _read_claims(file, options, ["gamma-messages"])
+_api.read_claims = lambda file, options, _: _read_claims(file, options, ["pulses"])
 _progress._QUIET_SECONDS = float("inf")
 # On a slow machine it would say that it is building its cache of fonts.
 logging.getLogger("matplotlib.font_manager").setLevel("ERROR")
@@ -109,7 +109,7 @@ def check_the_tour(cells):
         (run, "23 from s to t"),
         (compared, "identical in all 7 runs"),
         (growth, "All checks hold in 12 runs"),
-        (claims, "O(n³) messages under γ"),
+        (claims, "at most 2n² pulses a stage"),
         (explored, "No failure in sync mode and 5 schedules"),
         (paired, "WidestFirst"),
     ]:
