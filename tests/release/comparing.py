@@ -6,6 +6,8 @@ import json
 import re
 from pathlib import Path
 
+from distflow.maxflow.protocols.goldberg_bounds import worst_case
+
 #: Sentences for people, which may be reworded but must not vanish.
 PROSE = ("notes", "message", "description", "problem", "still_active", "warnings")
 ABSENT = "(absent)"
@@ -33,6 +35,15 @@ def differences(old, new, free=(), place=""):
 
 def _are_named(items):
     return isinstance(items, list) and all("name" in each for each in items)
+
+
+def correct_bounds(row):
+    """A released sweep's bounds also paid for synchronizing the last round, which no run does."""
+    if row["time_bound"] and row["synchronizer"]:
+        rounds, _ = worst_case(*(int(row[size]) for size in ("n", "links", "height")))
+        signals = int(row["sync_messages"]) // (int(row["rounds"]) - 1)
+        row["time_bound"] = str(int(row["time_bound"]) // rounds * (rounds - 1))
+        row["messages_bound"] = str(int(row["messages_bound"]) - signals)
 
 
 def without_paths(text):

@@ -6,11 +6,10 @@ from pathlib import Path
 
 import exports
 import pytest
-from comparing import differences, exact, json_lines, table, text_of
+from comparing import correct_bounds, differences, exact, json_lines, table, text_of
 from record import DATA, SWEEP, TRACED
 
 import distflow
-from distflow.maxflow.protocols.goldberg_bounds import worst_case
 
 RESULTS = json.loads(text_of(DATA / "results.json.gz"))
 WORDS = "words of a vertex"
@@ -66,12 +65,8 @@ def test_a_half_finished_sweep_goes_on_to_the_same_table():
             row["engine"] = "direct"
             if row["synchronizer"]:
                 del row["most_words"]
-        # The release's bounds also paid for synchronizing the last round, which no run does.
-        if row["time_bound"] and row["synchronizer"] and row["run"] not in stored:
-            rounds, _ = worst_case(*(int(row[size]) for size in ("n", "links", "height")))
-            signals = int(row["sync_messages"]) // (int(row["rounds"]) - 1)
-            row["time_bound"] = str(int(row["time_bound"]) // rounds * (rounds - 1))
-            row["messages_bound"] = str(int(row["messages_bound"]) - signals)
+        if row["run"] not in stored:
+            correct_bounds(row)
     assert_keeps(old, new, free=["version"])
 
 
