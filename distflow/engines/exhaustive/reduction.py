@@ -248,7 +248,9 @@ class Reduction:
             # These two spoil every other step too, whether or not this one is real.
             model.local.shared.check_all()
             cause = error.__cause__
-            if isinstance(cause, SimulationError) and cause.kind == "nondeterministic":
+            # Sets that only look equal are another matter: the search is then made again.
+            is_exact = not model.local.fingerprinter.has_merged_tables
+            if is_exact and isinstance(cause, SimulationError) and cause.kind == "nondeterministic":
                 raise cause from None
         self._failing.add((local, subject))
         return None
