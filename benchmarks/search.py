@@ -21,6 +21,9 @@ ZOO = {"source": "0", "sink": "5", "default_capacity": 1}
 
 
 def verified(network, **options):
+    # So that the imports are not timed.
+    distflow.explore([(0, 1)], protocol="bfs", exhaustive=True)
+
     def work():
         found = distflow.explore(network, exhaustive=True, **options)
         assert found.ok, found.verdict
@@ -75,14 +78,12 @@ def elections(bench, arguments):
 
 def fall_back(bench, arguments):
     """Where the reduction does not pay, or hardly."""
-    star = [(0, leaf) for leaf in range(1, 8)]
+    from racing_protocols import Rally
+
     for title, search in {
+        "a rally without bound": partial(verified, [(0, 1)], protocol=Rally, params={"others": 5}),
         "ghs": partial(verified, "example:ghs"),
         "Goldberg, two-routes": partial(verified, "example:two-routes"),
-        "echo, a star of 8": partial(verified, star, protocol="echo"),
-        "echo, complete on 4": partial(
-            verified, [*itertools.combinations(range(4), 2)], protocol="echo"
-        ),
     }.items():
         entrants = {"default": search, "full": partial(search, reduce=False)}
         default, full = bench.race(title, entrants, product="states")

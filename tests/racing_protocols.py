@@ -110,6 +110,23 @@ def racing_protocol(seed):
     return Random
 
 
+class Rally(distflow.EventProtocol):
+    """Its histories grow for as long as the stop is late, while its states stay few."""
+
+    defaults = {"others": 3}  # noqa: RUF012
+
+    def on_start(self):
+        self.halt()
+        self.stopped = False
+        for word in ("ball", "stop", *range(self.params["others"])):
+            self.send_all("word", word)
+
+    def on_word(self, port, word):
+        self.stopped |= word == "stop"
+        if word == "ball" and not self.stopped:
+            self.send(port, "word", word)
+
+
 @cache
 def _network(number):
     return distflow.load(NETWORKS[number])

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from racing_protocols import WITHOUT, searches_for, trials, without
+from racing_protocols import WITHOUT, Rally, searches_for, trials, without
 
 import distflow
 from distflow.engines.exhaustive import race
@@ -176,20 +176,6 @@ def test_an_error_that_no_run_meets_is_no_failure(alone, too_early):
 
 
 def test_a_search_that_does_not_pay_gives_way_in_about_twice_the_work(monkeypatch):
-    class Rally(distflow.EventProtocol):
-        """Its histories grow for as long as the stop is late, while its states stay few."""
-
-        def on_start(self):
-            self.halt()
-            self.stopped = False
-            for word in ("ball", "stop", "a", "b", "c"):
-                self.send_all("word", word)
-
-        def on_word(self, port, word):
-            self.stopped |= word == "stop"
-            if word == "ball" and not self.stopped:
-                self.send(port, "word", word)
-
     made = []
     monkeypatch.setattr(race, "_HEAD_START", 0)
     original = race.race
