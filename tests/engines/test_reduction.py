@@ -6,10 +6,11 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from racing_protocols import WITHOUT, Rally, searches_for, trials, without
+from racing_protocols import WITHOUT, Rally, racing_protocol, searches_for, trials, without
 
 import distflow
 from distflow.engines.exhaustive import race
+from distflow.running.runner import attempt, prepare
 from distflow.studies.exhaustive import equivalence
 from distflow.synchronizers.built_in import Alpha
 
@@ -234,6 +235,17 @@ def test_a_failure_keeps_only_the_steps_that_it_needs(alone):
     found = search(distflow.generate("ring", 10), Early)
     assert (found.reduced, len(found.steps)) == (True, 2)
     assert "does not show" not in found.failure.message
+
+
+def test_the_shortened_runs_of_random_protocols_replay(alone):
+    kinds = set()
+    for seed in range(30):
+        links = "fifo" if seed % 2 else "reordering"
+        found = search(STAR, racing_protocol(seed), links=links, max_states=300)
+        if found.failure and found.reduced:
+            assert attempt(prepare(found.failure.spec))[1].kind == found.failure.kind, seed
+            kinds.add(found.failure.kind)
+    assert kinds >= {"ValueError", "words of a vertex"}
 
 
 def test_compare_gives_a_verdict_for_each_synchronizer(cli):

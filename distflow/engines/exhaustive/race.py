@@ -22,6 +22,8 @@ from distflow.support.errors import InputError
 #: In the units of `LocalStates.work`, which are about microseconds.
 _HEAD_START, _TURN, _TO_SHORTEN = 50_000, 5_000, 1_000_000
 _AT_A_LIMIT = MAX_STATES, MAX_MEMORY
+#: A vertex, and a message or a timer. Unlike an event, it stays the same if another is left out.
+_Subject = tuple[int, int]
 
 
 def _decides_within(search: Search, work: int) -> bool:
@@ -90,31 +92,27 @@ def _shortened(model: Histories, search: Search, error: ViolationError) -> Viola
     if needed is None:
         # The failure is of the whole run, as at an end.
         return error
-    (subjects, error), at, enough = needed, len(needed[0]), model.local.work + _TO_SHORTEN
+    subjects, error = needed
+    at, enough = len(subjects), model.local.work + _TO_SHORTEN
     while (at := min(at, len(subjects)) - 1) >= 0 and model.local.work < enough:
         fewer = subjects[:at] + subjects[at + 1 :]
         subjects, error = _failing_start(model, search, fewer, error) or (subjects, error)
     return error
 
 
-_Subject = tuple[int, int]
-
-
 def _needed(model: Histories, states: list[State], subjects: list[_Subject]) -> Iterator[_Subject]:
     """From the last step backward: those before a needed one at its vertex, and their senders'."""
-    vertices, messages = set(), 0
-    for before, after, subject in reversed(
-        [*zip(states, [*states[1:], ()], subjects, strict=True)]
-    ):
+    vertices, messages, after = {subjects[-1][0]}, 0, states[-1]
+    for before, subject in zip(reversed(states), reversed(subjects), strict=True):
         vertex, _ = subject
-        sent = [
-            model.nodes[model.nodes_of(each)[vertex]].sent for each in (before, after or before)
-        ]
-        if not after or vertex in vertices or (sent[0] ^ sent[1]) & messages:
+        old, new = (model.nodes[model.nodes_of(each)[vertex]].sent for each in (before, after))
+        if vertex in vertices or new & ~old & messages:
             vertices.add(vertex)
             event = _event_for(model, before, subject)
-            messages |= 1 << (event or 0)
+            assert event is not None
+            messages |= 1 << event
             yield subject
+        after = before
 
 
 def _event_for(model: Histories, state: State, subject: _Subject) -> int | None:
