@@ -385,3 +385,29 @@ def test_python_source_is_read_in_the_encoding_that_it_declares(cli):
     Path("mine.py").write_bytes(code.encode("cp1250"))
     with pytest.raises(distflow.InputError, match=r"mine\.py: cannot be read as Python source"):
         distflow.run(PAIR, protocol="mine.py:Draw")
+
+
+def test_a_crash_in_lock_step_may_part_two_sends_on_one_link():
+    class Commit(distflow.RoundProtocol):
+        def on_start(self):
+            self.heard = []
+            self.halt()
+            if self.vertex.is_root:
+                self.send_all("word", 7)
+                self.send_all("word", 8)
+
+        def on_word(self, port, word):
+            self.heard.append(word)
+
+        def output(self):
+            return self.heard
+
+        @classmethod
+        def checks(cls, run):
+            yield Check.equal("with the second word alone", [*run.outputs].count([8]), 0)
+
+    found = search(STAR, Commit, crashes=1)
+    assert found.steps == ("0 crashes in round 1, having sent only word(8) of round 1 to 1",)
+    assert found.failure.settings.crash == ("0@1:#3",)
+    rerun = distflow.run(STAR, protocol=Commit, mode="sync", crash="0@1:#3")
+    assert rerun.verdict.fails

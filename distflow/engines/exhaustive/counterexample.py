@@ -7,7 +7,7 @@ from contextlib import suppress
 import attrs
 
 from distflow.engines.exhaustive.local_states import START, Sent, Stimulus
-from distflow.engines.exhaustive.models import BEGIN, CRASH, AllFaults, Message, Model, Move
+from distflow.engines.exhaustive.models import BEGIN, AllFaults, Message, Model, Move
 from distflow.engines.exhaustive.search import Path, StateGraph
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.effects import TO_SELF
@@ -88,15 +88,29 @@ class _Follower:
             messages = [model.messages[number] for number in model.in_flight(state)]
             own = [m for m in messages if (m.receiver, m.packet[1]) == (vertex, self._now)]
             sent = self._take(vertex, [(message.port, message.packet) for message in own])
-            self._send(vertex, (m for m in sent if move.reached is None or m.port in move.reached))
-        if move.action == CRASH:
-            neighbours, name = model.topology.neighbours_of(vertex), self._names[vertex]
-            reached = [self._names[neighbours[port]] for port in move.reached or ()]
-            self._found.crash.append(f"{name}@{self._now + 1}:{','.join(reached)}")
-            self._found.words.append(
-                f"{name} crashes in round {self._now + 1}, and its last messages reach "
-                + (f"only {', '.join(reached)}" if reached else "nobody")
-            )
+            if move.got_out is None:
+                self._send(vertex, sent)
+            else:
+                self._crash_in_a_round(vertex, sent, move.got_out)
+
+    def _crash_in_a_round(self, vertex: int, sent: list[Sent], places: Sequence[int]) -> None:
+        name, got_out = self._names[vertex], [sent[place] for place in places]
+        ports = sorted({each.port for each in got_out})
+        if sum(each.port in ports for each in sent) == len(got_out):
+            parts = [self._neighbour(vertex, port) for port in ports]
+            how = f"and its last messages reach {'only ' + ', '.join(parts) if parts else 'nobody'}"
+        else:
+            parts, how = [f"#{at + 1}" for at in places], self._having_sent(vertex, got_out)
+        self._found.crash.append(f"{name}@{self._now + 1}:{','.join(parts)}")
+        self._found.words.append(f"{name} crashes in round {self._now + 1}, {how}")
+        self._send(vertex, got_out)
+
+    def _neighbour(self, vertex: int, port: int) -> str:
+        return self._names[self._model.topology.neighbours_of(vertex)[port]]
+
+    def _having_sent(self, vertex: int, sent: list[Sent]) -> str:
+        each = (f"{_in_words(m.packet)} to {self._neighbour(vertex, m.port)}" for m in sent)
+        return f"having sent only {', '.join(each)}" if sent else "having sent nothing"
 
     def finish(self, in_lock_step: bool) -> Counterexample:
         """Steps are spaced so that no message takes over a unit, and none comes early."""
@@ -141,12 +155,8 @@ class _Follower:
         if places is not None:
             sent, name = [sent[place] for place in places], self._names[vertex]
             self._crashes.append(Crash(name, self._now, tuple(f"#{at + 1}" for at in places)))
-            names = [self._names[each] for each in self._model.topology.neighbours_of(vertex)]
-            what = ", ".join(f"{_in_words(each.packet)} to {names[each.port]}" for each in sent)
-            self._found.words.append(
-                f"{name} crashes {'in that step' if self._now else 'as it starts'}, having sent "
-                + (f"only {what}" if sent else "nothing")
-            )
+            when = "in that step" if self._now else "as it starts"
+            self._found.words.append(f"{name} crashes {when}, {self._having_sent(vertex, sent)}")
         self._send(vertex, sent)
 
     def _take(self, vertex: int, stimulus: Stimulus) -> list[Sent]:

@@ -126,8 +126,8 @@ class Move:
     vertex: int | None = None
     #: A message's number, or a timer's place.
     subject: int | None = None
-    #: For a crash within a round: the ports over which its messages get out.
-    reached: tuple[int, ...] | None = None
+    #: For a crash within a round: the places of the messages that get out.
+    got_out: _Places | None = None
     #: The vertices that crash within this step, each with the places of the messages that get out.
     #: None stands for a crash before the vertex starts.
     crashes: tuple[tuple[int, _Places | None], ...] = ()
@@ -207,6 +207,10 @@ class Model(ABC):
         if self._numbers.setdefault(less, len(self.budgets)) == len(self.budgets):
             self.budgets.append(less)
         return self._numbers[less]
+
+    def _cut_short(self, step: LocalStep, places: _Places) -> LocalStep:
+        sent = tuple(step.sent[place] for place in places)
+        return LocalStep(self.local.crashed(step.state), sent, step.records)
 
     def _step(self, local: int, stimulus: Stimulus, move: int) -> LocalStep:
         try:
@@ -360,10 +364,6 @@ class AllOrders(Model):
             if len(places := sorted(chain(*chosen))) < len(sent):
                 yield tuple(places)
 
-    def _cut_short(self, step: LocalStep, places: _Places) -> LocalStep:
-        sent = tuple(step.sent[place] for place in places)
-        return LocalStep(self.local.crashed(step.state), sent, step.records)
-
     def _link_faults(self, state: State, place: int, delivery: _Step) -> Iterator[Successor]:
         message, n = state[place], self.n
         if (budget := self._spent(state[n], "losses")) is not None:
@@ -467,7 +467,7 @@ class AllFaults(Model):
     def in_flight(self, state: State) -> State:
         return state[self.n + 4 :]
 
-    def successors(self, state: State) -> list[Successor]:
+    def successors(self, state: State) -> Iterable[Successor]:
         if self.is_end(state):
             return []
         _, rounds, vertex = state[self.n : self.n + 3]
@@ -485,11 +485,11 @@ class AllFaults(Model):
             stimulus = [(self.messages[at].port, self.messages[at].packet) for at in inbox]
             self._steps[key] = self._step(state[vertex], stimulus, move)
         step = self._steps[key]
-        return [
-            self._after(state, others, move, step),
-            *self._crashes(state, others, step),
-            *self._link_faults(state, inbox),
-        ]
+        return chain(
+            [self._after(state, others, move, step)],
+            self._crashes(state, others, step),
+            self._link_faults(state, inbox),
+        )
 
     def _after(self, state: State, others: list[int], move: int, step: LocalStep) -> Successor:
         *entries, budget, rounds, vertex = state[: self.n + 3]
@@ -500,16 +500,15 @@ class AllFaults(Model):
         return move, after, self.counts.change(step.sent, step.records)
 
     def _crashes(self, state: State, others: list[int], step: LocalStep) -> Iterator[Successor]:
-        n, ports = self.n, sorted({each.port for each in step.sent})
+        n, places = self.n, range(len(step.sent))
         if (budget := self._spent(state[n], "crashes")) is None:
             return
-        for reached in (c for size in range(len(ports) + 1) for c in combinations(ports, size)):
-            sent = tuple(each for each in step.sent if each.port in reached)
+        for got_out in (c for size in range(len(places) + 1) for c in combinations(places, size)):
             yield self._after(
                 (*state[:n], budget, *state[n + 1 :]),
                 others,
-                self.move(Move(CRASH, state[n + 2], reached=reached)),
-                LocalStep(self.local.crashed(step.state), sent, step.records),
+                self.move(Move(CRASH, state[n + 2], got_out=got_out)),
+                self._cut_short(step, got_out),
             )
 
     def _link_faults(self, state: State, inbox: list[int]) -> Iterator[Successor]:
