@@ -167,6 +167,8 @@ class Naive:
                 timers += [] if action == "cancel" else what
             elif action == "set":
                 timers += what
+        older = [name for name in own[2] if (vertex, name) not in ended]
+        timers = older + sorted({*timers} - {*older}, key=DELAYS.get)
         return (rule.phase, max(0, fuel - 1), tuple(timers)), sent, ended
 
     def _state(self, vertices, flying, budgets, changed=None):

@@ -411,3 +411,23 @@ def test_a_crash_in_lock_step_may_part_two_sends_on_one_link():
     assert found.failure.settings.crash == ("0@1:#3",)
     rerun = distflow.run(STAR, protocol=Commit, mode="sync", crash="0@1:#3")
     assert rerun.verdict.fails
+
+
+def test_of_two_timers_that_one_step_sets_the_shorter_goes_off_first():
+    class Alarms(distflow.EventProtocol):
+        def on_start(self):
+            self.rung = []
+            self.halt()
+            for delay in (10, 1):
+                self.set_timer(delay, "ring", delay)
+
+        def on_ring(self, port, delay):
+            self.rung.append(delay)
+
+        def output(self):
+            return self.rung
+
+    for reduce in (True, False):
+        assert search(PAIR, Alarms, reduce=reduce).answers == (
+            {"outputs": {"0": [1, 10], "1": [1, 10]}},
+        )

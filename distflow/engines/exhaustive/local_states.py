@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Coroutine, Iterator
 from io import IOBase
 from itertools import islice
+from operator import itemgetter
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -78,12 +79,14 @@ class LiveNode:
         effects.sends.clear()
         effects.records.clear()
         if effects.timers is not None:
-            for number, delay in effects.timers.changes:
+            changes = effects.timers.changes
+            # All were set at one moment, so a shorter one counts as set earlier.
+            new = [(number, delay) for number, delay in changes if delay is not None]
+            self.delays |= sorted(new, key=itemgetter(1))
+            for number, delay in changes:
                 if delay is None:
                     del self.delays[number]
-                else:
-                    self.delays[number] = delay
-            effects.timers.changes.clear()
+            changes.clear()
         if isinstance(effects, SynchronizedEffects):
             for ports, (role, round_number, _, kind, _, values) in effects.overhead:
                 plain = role, round_number, 0, "" if role == ACK else kind, 0, values
