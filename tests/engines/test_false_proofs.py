@@ -431,3 +431,36 @@ def test_of_two_timers_that_one_step_sets_the_shorter_goes_off_first():
         assert search(PAIR, Alarms, reduce=reduce).answers == (
             {"outputs": {"0": [1, 10], "1": [1, 10]}},
         )
+
+
+class Drain(distflow.EventProtocol):
+    """One order in 24 sends `late`, which is wrong only until `output` has emptied the box."""
+
+    ends_when_quiet = True
+
+    def on_start(self):
+        self.box, self.order = [7], ()
+        for number in range(4) if self.vertex.id == 2 else ():
+            self.send(0, "number", number)
+
+    def on_number(self, port, number):
+        self.order += (number,)
+        if self.order == (2, 0, 3, 1):
+            self.send(0, "late")
+        elif len(self.order) == 4:
+            self.send(1, "tail", 2)
+
+    def on_tail(self, port, left):
+        if left:
+            self.send(port, "tail", left - 1)
+
+    def on_late(self, port):
+        assert not self.box
+
+    def output(self):
+        return self.box.pop()
+
+
+@pytest.mark.parametrize("reduce", [True, False])
+def test_an_output_that_changes_its_vertex_changes_no_other_run(reduce):
+    assert search([(0, 1), (1, 2)], Drain, reduce=reduce).verdict.kind == "AssertionError"

@@ -178,6 +178,13 @@ class LocalStates(list[LocalState]):
             self._keep(state, self._taken(state))
         return self._kept[state][-1].node
 
+    def forget_if_changed(self, state: int) -> None:
+        """For after `node_in`, since a user's `output` or checks may change what they read."""
+        if (kept := self._kept.get(state)) and self._fingerprint(kept[-1])[0] != self[
+            state
+        ].fingerprint:
+            self._released(state)
+
     def changed_by_last_step(self, state: int) -> list[str]:
         """The attributes in which a state differs from the one that it was first reached from."""
         text, earlier = self.fingerprinter.of, self[state].earlier

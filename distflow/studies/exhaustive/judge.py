@@ -143,6 +143,10 @@ class RunJudge(Judge):
             return self._unfinished(state) or self._wrong(state, self._result(state, total))
         except SimulationError as error:
             return Violation(error.kind, error.description, error)
+        finally:
+            if self._job.settings.own_code():
+                for local in state[: self._model.n]:
+                    self._model.local.forget_if_changed(local)
 
     def on_an_error(self, vertex: int, error: BaseException) -> Violation:
         where, site = (
