@@ -123,9 +123,13 @@ class Fingerprinter:
             self.has_merged_tables = True
         return text
 
+    def mutable_parts(self) -> dict[int, Any]:
+        """What the last text showed that may change, by address."""
+        return {at: item for at, (_, item) in self._seen.items() if not is_immutable(item)}
+
     def quick_test(self) -> Callable[[], bool]:
         """It is true only if what the last text showed is unchanged, and is quick for tables."""
-        met: list[Any] = [item for _, item in self._seen.values() if not is_immutable(item)]
+        met = [*self.mutable_parts().values()]
         if not {*map(type, met)} <= {list, dict, set, CellType}:
             return lambda: False
         sized = [item for item in met if type(item) is not CellType]

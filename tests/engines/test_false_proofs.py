@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from random_protocols import Naive, random_protocol
@@ -464,3 +465,51 @@ class Drain(distflow.EventProtocol):
 @pytest.mark.parametrize("reduce", [True, False])
 def test_an_output_that_changes_its_vertex_changes_no_other_run(reduce):
     assert search([(0, 1), (1, 2)], Drain, reduce=reduce).verdict.kind == "AssertionError"
+
+
+class Lock:
+    def __init__(self, owner):
+        self.owner, self.holders = owner, set()
+
+
+class Lease(distflow.EventProtocol):
+    """The root hands the lock on before it lets go. Its lock cannot be copied, for `run`."""
+
+    def on_start(self):
+        self.lock = Lock(self)
+
+    async def run(self):
+        if self.vertex.is_root:
+            self.lock.holders.add(0)
+            self.send(0, "prepare")
+            await self.sleep(0.000001)
+            self.lock.holders.clear()
+        else:
+            await self.receive("prepare")
+            self.lock.holders.add(1)
+
+    @classmethod
+    def invariant(cls, now):
+        holders = sum(len(state.lock.holders) for state in now.states)
+        return "two hold the lock" if holders > 1 else None
+
+
+class LeaseWithItsOwnState(Lease):
+    def state(self):
+        return {"lock": SimpleNamespace(holders=self.lock.holders)}
+
+
+@pytest.mark.parametrize("protocol", [Lease, LeaseWithItsOwnState])
+def test_an_invariant_sees_a_state_as_it_was_though_it_could_not_be_copied(protocol):
+    found = search(PAIR, protocol)
+    assert (found.verdict.kind, found.steps) == ("invariant", ("1 gets prepare from 0",))
+
+
+def test_an_invariant_that_changes_what_it_reads_is_refused():
+    class Careless(LeaseWithItsOwnState):
+        @classmethod
+        def invariant(cls, now):
+            now.states[0].lock.holders.clear()
+
+    with pytest.raises(distflow.InputError, match="the invariant changes the vertices' states"):
+        search(PAIR, Careless)

@@ -13,7 +13,7 @@ import attrs
 from distflow.kernel.effects import NO_CLOCK, TO_SELF, SynchronizedEffects
 from distflow.kernel.nodes import Node, SynchronizedNode
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
-from distflow.protocol.base import Record, has_own_round, is_done, state_of
+from distflow.protocol.base import Protocol, Record, has_own_round, is_done, state_of
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.shared_state import SharedState
 from distflow.usercode.walk import Fingerprinter
@@ -147,6 +147,9 @@ class LocalStates(list[LocalState]):
         #: By vertex and protocol's text, the first state that had them.
         self._firsts: dict[tuple[int, str], LocalState] = {}
         self._replays = Counter[int]()
+        #: By address, each view with a hash of what it held at first.
+        self._views: dict[int, tuple[SimpleNamespace, int]] = {}
+        self._view_walk = Fingerprinter()
         #: What the search holds, and about how many microseconds it has taken. Both are reckoned.
         self.bytes = self.work = 0
 
@@ -271,12 +274,33 @@ class LocalStates(list[LocalState]):
         if self._hides_a_position() or earlier is None:
             # What cannot be shown equal counts as different.
             key = vertex, f"only {len(self)}"
+        may_go_on = True
         if key not in self._numbers:
             self._numbers[key] = len(self)
             self.append(self._described(vertex, live, earlier, stimulus, fingerprint, own))
             self.bytes += 600 + len(fingerprint) * (5 if self._is_watched else 1)
-        self._keep(self._numbers[key], live)
+            may_go_on = self._is_apart(self[-1].view, live)
+        if may_go_on:
+            self._keep(self._numbers[key], live)
         return self._numbers[key]
+
+    def _is_apart(self, view: SimpleNamespace | None, live: LiveNode) -> bool:
+        """Whether the node's next step will leave the view as it is. Not all can be copied."""
+        if view is None or id(view) in self._views:
+            return True
+        walk = self._view_walk
+        self._views[id(view)] = view, hash(walk.of(view))
+        shown = walk.mutable_parts()
+        walk.of(live.node.protocol)
+        return shown.keys().isdisjoint(walk.mutable_parts())
+
+    def check_views(self) -> None:
+        """Many states of the network share each view, so an invariant must have left it alone."""
+        if any(hash(self._view_walk.of(view)) != was for view, was in self._views.values()):
+            raise InputError(
+                "the invariant changes the vertices' states that it is given, as `+=` does to a "
+                "list; it must only read them"
+            )
 
     def _hides_a_position(self) -> bool:
         """An iterator hides only how far it has come. Anything else may hide a way out."""
@@ -324,7 +348,7 @@ class LocalStates(list[LocalState]):
         if alike := self._firsts.get((vertex, protocol_text or "")):
             view = alike.view
         else:
-            view = SimpleNamespace(**state_of(node.protocol)) if self._is_watched else None
+            view = _view_of(node.protocol, earlier is not None) if self._is_watched else None
         described = LocalState(
             vertex,
             earlier,
@@ -341,6 +365,16 @@ class LocalStates(list[LocalState]):
         if protocol_text:
             self._firsts.setdefault((vertex, protocol_text), described)
         return described
+
+
+def _view_of(protocol: Protocol, has_started: bool) -> SimpleNamespace:
+    try:
+        return SimpleNamespace(**state_of(protocol))
+    except AttributeError:
+        if has_started:
+            raise
+        # Its own `state` reads what `on_start` is yet to set.
+        return SimpleNamespace(**Protocol.state(protocol))
 
 
 def _words(node: Node) -> int | None:

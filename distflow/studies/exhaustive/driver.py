@@ -185,6 +185,7 @@ def verify(
         else:
             search, why = race(searches.reduced, partial(searches.full, budgets), limits, progress)
         shared.check_all()
+        search.model.local.check_views()
         assert isinstance(search.judge, RunJudge)
         return search, search.judge, why
 
