@@ -195,6 +195,9 @@ class SharedState:
         owner, members, _ = self._owners[id(code)]
         for name in sorted(members.keys() - BOOKKEEPING):
             self._watch(f"{owner}.{name}", members, name, code)
+            if isinstance(code, type) and hasattr(type(members[name]), "cache_info"):
+                # It keeps a part of each instance's state, which the instance does not show.
+                self.unreadable.add(f"the cache of {owner}.{name}")
         if isinstance(code, type):
             self._walk.of((type(code), *code.__bases__))
         elif isinstance(code, FunctionType):

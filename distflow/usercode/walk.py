@@ -100,8 +100,8 @@ class Fingerprinter:
         self.constants: dict[int, object] = {}
         #: Whether two objects had the same text, though their sets' tables differ.
         self.has_merged_tables = False
-        #: Whether it has met any set, and one whose order may follow the hash seed.
-        self.has_met_a_set = self.has_met_a_set_of_text = False
+        #: Whether it has met any set, and one whose order may follow the hash seed or addresses.
+        self.has_met_a_set = self.has_met_a_set_of_text = self.has_met_a_set_by_address = False
         self._tables_by_text: dict[str, list[bytes]] = {}
 
     def of(self, root: object, timers: Mapping[int, int] = MappingProxyType({})) -> str:
@@ -199,6 +199,7 @@ class Fingerprinter:
         if isinstance(item, set | frozenset):
             self._tables.append(_table_of(item))
             self.has_met_a_set = True
+            self.has_met_a_set_by_address |= len(item) > 1 and not self._tables[-1]
             self.has_met_a_set_of_text |= len(item) > 1 and not _is_numeric(item)
         try:
             parts = [*parts_of(item, self._sources), *_mutable_results(item)]

@@ -513,3 +513,21 @@ def test_an_invariant_that_changes_what_it_reads_is_refused():
 
     with pytest.raises(distflow.InputError, match="the invariant changes the vertices' states"):
         search(PAIR, Careless)
+
+
+def test_a_cached_method_and_a_set_in_the_order_of_addresses_are_refused():
+    class Stale(Shout):
+        @functools.cache  # noqa: B019
+        def output(self):
+            return self.heard
+
+    class Scattered(Shout):
+        def begin(self):
+            self.locks = {Lock(None), Lock(None)}
+
+    for protocol, cause in [
+        (Stale, "the cache of Stale.output"),
+        (Scattered, "by their addresses"),
+    ]:
+        with pytest.raises(distflow.InputError, match=cause):
+            search(PAIR, protocol)

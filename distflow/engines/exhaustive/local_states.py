@@ -304,6 +304,11 @@ class LocalStates(list[LocalState]):
 
     def _hides_a_position(self) -> bool:
         """An iterator hides only how far it has come. Anything else may hide a way out."""
+        if self.fingerprinter.has_met_a_set_by_address:
+            raise InputError(
+                "a vertex holds a set of objects that are ordered by their addresses, which differ "
+                "in every run; keep them in a list, or give their class a __hash__"
+            )
         for item in self.fingerprinter.unreadable:
             if type(item) is tuple:
                 raise InputError("a vertex's state is nested too deeply to be compared")
