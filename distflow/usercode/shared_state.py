@@ -21,7 +21,7 @@ from weakref import WeakKeyDictionary
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.sources import Sources, codes_in, global_names, imports_in
-from distflow.usercode.walk import BOOKKEEPING, Fingerprinter, is_immutable
+from distflow.usercode.walk import BOOKKEEPING, Fingerprinter, is_immutable, is_numeric
 
 #: These modules and functions read the clock or the machine, so no walk can see their state.
 _UNREPEATABLE_MODULES = {"time", "secrets", "uuid"}
@@ -82,9 +82,11 @@ class SharedState:
                 self._open(code)
         self._left = _left_behind.setdefault(self._classes[0], {}) if self._classes else {}
 
-    def may_depend_on_hashes(self, states: Fingerprinter) -> bool:
-        """`states` has seen the vertices. A set that none of them keeps may hold anything."""
-        makes_unseen_sets = bool(self._names & {"set", "frozenset"}) and not states.has_met_a_set
+    def may_depend_on_hashes(self, states: Fingerprinter, sent: Iterable[object]) -> bool:
+        """`states` has seen the vertices. A set that none of them keeps may hold what is `sent`."""
+        makes_sets = bool(self._names & {"set", "frozenset"})
+        may_hold_text = (makes_sets or "keys" in self._names) and not all(map(is_numeric, sent))
+        makes_unseen_sets = may_hold_text or (makes_sets and not states.has_met_a_set)
         has_text = self._walk.has_met_a_set_of_text or states.has_met_a_set_of_text
         return has_text or makes_unseen_sets or "hash" in self._names
 

@@ -200,7 +200,7 @@ class Fingerprinter:
             self._tables.append(_table_of(item))
             self.has_met_a_set = True
             self.has_met_a_set_by_address |= len(item) > 1 and not self._tables[-1]
-            self.has_met_a_set_of_text |= len(item) > 1 and not _is_numeric(item)
+            self.has_met_a_set_of_text |= len(item) > 1 and not is_numeric(item)
         try:
             parts = [*parts_of(item, self._sources), *_mutable_results(item)]
         except UnreadableError:
@@ -226,9 +226,9 @@ class Fingerprinter:
         return [code, frame.f_lasti, *variables, *held]
 
 
-def _is_numeric(value: object) -> bool:
+def is_numeric(value: object) -> bool:
     if isinstance(value, tuple | set | frozenset):
-        return all(map(_is_numeric, value))
+        return all(map(is_numeric, value))
     return isinstance(value, Number)
 
 

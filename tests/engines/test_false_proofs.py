@@ -531,3 +531,18 @@ def test_a_cached_method_and_a_set_in_the_order_of_addresses_are_refused():
     ]:
         with pytest.raises(distflow.InputError, match=cause):
             search(PAIR, protocol)
+
+
+class Vote(distflow.EventProtocol):
+    """The hash seed breaks a tie, in a set that it does not keep."""
+
+    async def run(self):
+        self.heard = {0, 1}
+        self.send_all("vote", own := "commit" if self.vertex.is_root else "abort")
+        votes = [own, *(await self.receive()).values]
+        return max(set(votes), key=votes.count)
+
+
+def test_a_passing_set_of_strings_is_tried_under_other_hash_seeds(monkeypatch):
+    monkeypatch.setattr("distflow.studies.exhaustive.driver.dependence_on_hashes", lambda _: "x")
+    assert search(PAIR, Vote).stopped == "hash-seed"

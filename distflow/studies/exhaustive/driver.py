@@ -245,8 +245,11 @@ def _confirmed(found: Verification, job: Job, search: Search, judge: RunJudge) -
     for spec in specs:
         if failure := missed_by(search, judge.answers, spec):
             return attrs.evolve(unproved, stopped=FAILURE, failure=failure)
-    may_depend = job.settings.own_code() and local.shared.may_depend_on_hashes(local.fingerprinter)
-    if may_depend and (cause := dependence_on_hashes(specs)):
+    sent = (
+        value for each in search.model.messages for value in each.packet[5] if value is not None
+    )
+    may_depend = local.shared.may_depend_on_hashes(local.fingerprinter, sent)
+    if may_depend and job.settings.own_code() and (cause := dependence_on_hashes(specs)):
         return attrs.evolve(unproved, stopped=HASH_SEED, cause=cause)
     return found
 

@@ -35,8 +35,8 @@ MISSED = "missed by the search"
 INVARIANT_NEEDS_ALL = (
     "the invariant reads states that a reduced search skips; --no-invariants leaves it out"
 )
-#: A set of two strings has the same order under both of these one time in four.
-_OTHER_HASH_SEEDS = (1, 2)
+#: A set of two strings has the same order under all of these one time in sixteen.
+_OTHER_HASH_SEEDS = (1, 2, 3, 4)
 _FAULT_RATE = 0.1
 
 
