@@ -177,6 +177,15 @@ class Vertex:
     neighbour_uids = _Asked[tuple[int, ...]]()
 
 
+def asked_by(vertex: Vertex) -> list[str]:
+    return sorted(vertex._briefing.asked or ())  # noqa: SLF001
+
+
+def briefed_anew(vertex: Vertex) -> Vertex:
+    """The same vertex, which has not yet asked for anything."""
+    return attrs.evolve(vertex, briefing=Briefing(vertex._briefing._sources))  # noqa: SLF001
+
+
 def coins_of(vertex: Vertex) -> Coins:
     return Coins(vertex._briefing.look_up("coin_seed", vertex.id), vertex.id)  # noqa: SLF001
 

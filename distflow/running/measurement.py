@@ -306,7 +306,7 @@ def synchronizer_checks(plan: Plan, acknowledges: bool, tally: Tally) -> Iterato
     if not plan.time_per_round:
         return
     yield Check.equal("sync", signals, plan.signals_per_round * synchronized)
-    if tally.faults is not None and tally.faults.lost:
+    if tally.ticks is None or (tally.faults is not None and tally.faults.lost):
         return
     for name, ticks, rounds in [
         ("time", tally.ticks, synchronized),

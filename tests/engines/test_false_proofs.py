@@ -18,6 +18,7 @@ from random_protocols import Naive, random_protocol
 import distflow
 from distflow import Check
 from distflow.running.watch import UnrepeatableWarning
+from distflow.synchronizers.built_in import Alpha
 from distflow.usercode.shared_state import SharedState
 
 PAIR, STAR = [(0, 1)], [(0, 1), (0, 2)]
@@ -546,3 +547,51 @@ class Vote(distflow.EventProtocol):
 def test_a_passing_set_of_strings_is_tried_under_other_hash_seeds(monkeypatch):
     monkeypatch.setattr("distflow.studies.exhaustive.driver.dependence_on_hashes", lambda _: "x")
     assert search(PAIR, Vote).stopped == "hash-seed"
+
+
+def test_inputs_that_one_order_reads_count_against_the_limit_on_words():
+    class Curious(distflow.EventProtocol):
+        ends_when_quiet = True
+
+        def on_start(self):
+            self.seen = 0
+            for kind in ("first", "second") if self.vertex.is_root else ():
+                self.send(0, kind)
+
+        def on_first(self, port):
+            self.seen += 1
+
+        def on_second(self, port):
+            self.seen += 1
+            if self.seen == 1:
+                assert self.vertex.uid or self.vertex.outgoing or self.vertex.incoming
+
+    most = max(distflow.run(PAIR, protocol=Curious, links="fifo").words.values())
+    Curious.word_limit = classmethod(lambda cls, degree: most)
+    assert search(PAIR, Curious, links="fifo").ok
+    found = search(PAIR, Curious)
+    assert (found.verdict.kind, found.steps) == ("words of a vertex", ("1 gets second from 0",))
+
+
+class Bulky(distflow.RoundProtocol):
+    def on_start(self):
+        self.send_all("load", tuple(range(100)))
+        self.halt()
+
+    def on_load(self, port, values):
+        pass
+
+
+def test_waiting_messages_count_against_the_limit_on_words():
+    class Limited(Bulky):
+        word_limit = classmethod(lambda cls, degree: 40)
+
+    assert search(PAIR, Limited).verdict.kind == "words of a vertex"
+
+
+def test_a_synchronizer_is_held_to_the_signals_that_it_declares():
+    class Boastful(Alpha):
+        cost_of_a_round = classmethod(lambda cls, plan: (plan.links, 3))
+
+    found = search(PAIR, Bulky, synchronizer=Boastful)
+    assert (found.verdict.kind, bool(found.steps)) == ("sync", True)

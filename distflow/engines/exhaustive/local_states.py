@@ -14,6 +14,7 @@ from distflow.kernel.effects import NO_CLOCK, TO_SELF, SynchronizedEffects
 from distflow.kernel.nodes import Node, SynchronizedNode
 from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
 from distflow.protocol.base import Protocol, Record, has_own_round, is_done, state_of
+from distflow.protocol.vertex import asked_by
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.shared_state import SharedState
 from distflow.usercode.walk import Fingerprinter
@@ -250,6 +251,8 @@ class LocalStates(list[LocalState]):
         held: tuple[object, ...] = node.round, live.pending_timers()
         if node.effects.to_self:
             held += (node.effects.to_self,)
+        if (asked := asked_by(node.protocol.vertex)) and _has_a_word_limit(node):
+            held += (asked,)
         if isinstance(node, SynchronizedNode):
             held += node.synchronizer, node.finished, node.waiting
             own = known or walk.of(node.protocol, places)
@@ -382,8 +385,12 @@ def _view_of(protocol: Protocol, has_started: bool) -> SimpleNamespace:
         return SimpleNamespace(**Protocol.state(protocol))
 
 
+def _has_a_word_limit(node: Node) -> bool:
+    return node.protocol.word_limit(node.protocol.vertex.degree) is not None
+
+
 def _words(node: Node) -> int | None:
-    if node.protocol.word_limit(node.protocol.vertex.degree) is None:
+    if not _has_a_word_limit(node):
         return None
     node.most_words = 0
     Node.measure(node)

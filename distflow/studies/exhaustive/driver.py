@@ -30,8 +30,10 @@ from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
 from distflow.protocol.base import RoundProtocol
+from distflow.protocol.vertex import briefed_anew
 from distflow.running.engines import setup_of
 from distflow.running.job import Job
+from distflow.running.measurement import synchronizer_checks
 from distflow.running.result import Result
 from distflow.running.runner import attempt, collecting_seldom, prepare
 from distflow.running.settings import Settings
@@ -334,7 +336,10 @@ class Searches:
         return Reduction(model, self._judge(model), self.limits)
 
     def _judge(self, model: Model) -> RunJudge:
-        return RunJudge(self.in_sync, model, self.reference, self.demand)
+        plan, synchronizer, checks = self.job.plan, self.job.synchronizer, None
+        if plan and synchronizer:
+            checks = partial(synchronizer_checks, plan, synchronizer.acknowledges)
+        return RunJudge(self.in_sync, model, self.reference, self.demand, checks)
 
     def _is_fifo(self) -> bool:
         return bool(self.job.settings.value_in_effect("links") == "fifo")
@@ -353,7 +358,7 @@ class Searches:
 
         def make_node(vertex: int) -> Node:
             with users_code(protocol, "setting up", "__init__"):
-                made = protocol(vertices[vertex])
+                made = protocol(briefed_anew(vertices[vertex]))
             if job.synchronizer is not None:
                 return SynchronizedNode(made, rules, job.synchronizer, roles[vertex], last_round)
             return (RoundNode if job.settings.has_rounds else EventNode)(made, rules)

@@ -1,14 +1,16 @@
 """What must hold in every state of a search and at every end, and the timed runs that check it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing
 from typing import Any
+
+import attrs
 
 from distflow.engines.exhaustive.models import AllFaults, Budgets, Model, State
 from distflow.engines.exhaustive.search import Judge, Search, Violation
 from distflow.kernel.nodes import SynchronizedNode
-from distflow.kernel.tally import FaultTally
+from distflow.kernel.tally import FaultTally, Tally
 from distflow.pool.processes import ProcessPool
 from distflow.pool.tasks import Shared
 from distflow.protocol.base import is_done
@@ -61,11 +63,12 @@ class RunJudge(Judge):
         model: Model,
         reference: Result | None,
         demand: Callable[[Result], Verdict] | None,
+        overhead_checks: Callable[[Tally], Iterable[Check]] | None,
     ) -> None:
         """`job` is in sync mode, so that the checks on times, which mean nothing here, drop out."""
         self._job, self._model, self._reference = job, model, reference
         self._watch = UnorderedWatch(job, model.local.shared) if job.checks_invariant else None
-        self._watched = set[State]()
+        self._watched, self._overhead_checks = set[State](), overhead_checks
         self._demand, self.reads_counts = demand, reads_counts(job) or bool(demand)
         self._judged: set[tuple[State, int]] = set()
         #: The local states that break the limit on words, among so many.
@@ -187,7 +190,10 @@ class RunJudge(Judge):
             _, tally.rounds = model.round_of(state)
         tally.faults = FaultTally(crashed=dict.fromkeys(self._crashed(state), 0))
         protocols = [model.local.node_in(local).protocol for local in state[: model.n]]
-        return conclude(self._job, answers_of(self._job, protocols, tally))
+        measurement = answers_of(self._job, protocols, tally)
+        if self._overhead_checks and not self._has_met_a_fault(state):
+            measurement = attrs.evolve(measurement, checks=(*self._overhead_checks(tally),))
+        return conclude(self._job, measurement)
 
     def _wrong(self, state: State, result: Result) -> Violation | None:
         if (text := dumps(answer := _answer_of(result))) not in self.answers:
@@ -209,6 +215,9 @@ def timed_runs(job: Job, settings: Settings, budgets: Budgets) -> Iterator[RunSp
     in_lock_step = job.settings.mode == "sync"
     # Under a synchronizer, the direct engine would time a run without delivering its messages.
     engine = "direct" if job.synchronizer is None else "trio"
+    if job.protocol.word_limit(1) is not None:
+        # The search weighs a vertex between its steps, and without the messages that wait for it.
+        settings = settings.updated(measure_state="every-round")
     for seed, delay in enumerate(ADVERSARIAL_DELAYS):
         options: dict[str, Any] = {"seed": seed, "delay": delay, "engine": engine}
         if seed % 2:
@@ -231,6 +240,8 @@ def missed_by(search: Search, answers: Collection[str], spec: RunSpec) -> Verdic
     if verdict.kind == ENDLESS:
         # The limits on time are no part of a search.
         return None
+    if result and result.complete and verdict.fails:
+        return attrs.evolve(verdict, reason=f"a timed run fails: {verdict.reason}")
     if result is None or not result.complete:
         what = f"fails: {verdict.reason}"
     elif search.is_bounded:
