@@ -595,3 +595,35 @@ def test_a_synchronizer_is_held_to_the_signals_that_it_declares():
 
     found = search(PAIR, Bulky, synchronizer=Boastful)
     assert (found.verdict.kind, bool(found.steps)) == ("sync", True)
+
+
+def test_a_handler_that_loops_only_in_an_impossible_order_does_not_hold_up_the_search(monkeypatch):
+    class Scan(distflow.EventProtocol):
+        """`pick` follows the answer to an offer, so some slot is always filled."""
+
+        ends_when_quiet = True
+
+        def on_start(self):
+            self.filled, self.has_asked, self.choice = [False, False], False, 0
+            for slot in (0, 1) if self.vertex.is_root else ():
+                self.send(0, "offer", slot)
+
+        def on_offer(self, port, slot):
+            self.filled[slot] = True
+            self.send(port, "answer", slot)
+
+        def on_answer(self, port, slot):
+            if not self.has_asked:
+                self.has_asked = True
+                self.send(port, "pick")
+
+        def on_pick(self, port):
+            while not self.filled[self.choice]:
+                self.choice = 1 - self.choice
+
+        def output(self):
+            return self.choice
+
+    monkeypatch.setattr("distflow.engines.exhaustive.local_states._MOST_LINES", 1000)
+    found = search(PAIR, Scan)
+    assert (found.ok, found.reduced, found.outcomes) == (True, True, 2)

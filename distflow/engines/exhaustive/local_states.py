@@ -1,9 +1,10 @@
 """Each node's distinct states, and the steps between them."""
 
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Coroutine, Iterator
 from io import IOBase
-from itertools import islice
+from itertools import count, islice
 from operator import itemgetter
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -24,7 +25,12 @@ Stimulus: TypeAlias = tuple[int, Packet] | int | Inbox
 START: Stimulus = tick()[2:]
 _MOST_KEPT_NODES = 5000
 _MOST_LOOKED_AT = 1000
+_MOST_LINES = 1_000_000
 _STEP_WORK, _REPLAY_WORK, _TEXT_PER_WORK = 80, 12, 3
+
+
+class _GivenUp(BaseException):
+    """It passes a handler's `except Exception`."""
 
 
 @attrs.frozen
@@ -138,6 +144,8 @@ class LocalStates(list[LocalState]):
         self.shared, self.fingerprinter = shared, fingerprinter
         #: The type of something that has kept states from being merged.
         self.unreadable: str | None = None
+        #: Whether the next steps may be ones that no run takes.
+        self.is_speculating = False
         self._numbers: dict[tuple[int, str], int] = {}
         self._crashed: dict[int, int] = {}
         #: Nodes that stand in some state, and so spare a replay.
@@ -171,10 +179,29 @@ class LocalStates(list[LocalState]):
         """It raises whatever the protocol does."""
         live = self._taken(state)
         oldest = next(iter(live.delays), None)
-        live.take(stimulus)
+        if self.is_speculating:
+            self._take_or_give_up(live, stimulus)
+        else:
+            live.take(stimulus)
         after = self._number(self[state].vertex, live, state, stimulus)
         self._ways_in[after].append((state, stimulus))
         return LocalStep(after, tuple(live.sent), tuple(live.records), oldest not in live.delays)
+
+    def _take_or_give_up(self, live: LiveNode, stimulus: Stimulus) -> None:
+        """In an order that no run has, a correct handler may loop for ever."""
+        lines, tracer = count(), sys.gettrace()
+
+        def on_a_line(*_: object) -> Any:
+            if next(lines) == _MOST_LINES:
+                self.work += _MOST_LINES
+                raise _GivenUp
+            return on_a_line
+
+        sys.settrace(on_a_line)
+        try:
+            live.take(stimulus)
+        finally:
+            sys.settrace(tracer)
 
     def node_in(self, state: int) -> Node:
         """To be read, not stepped."""

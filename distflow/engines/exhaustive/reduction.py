@@ -1,6 +1,7 @@
 """Every order, without trying each one: a partial-order reduction that learns what commutes.
 
-Events and nodes are as in `histories`. A step *fails* if it raises or passes the limit on words.
+Events and nodes are as in `histories`. A step *fails* if it raises or passes the limit on words,
+and in steps 3 and 4 also if it runs for too many lines.
 
 The method. These are repeated until step 4 changes nothing. What they note is never forgotten.
 
@@ -240,6 +241,7 @@ class Reduction:
             return None
         if (local, subject) in self._failing:
             return None
+        model.local.is_speculating = True
         try:
             step = model.step(node, event)
             if self._judge.allows(model.nodes[step.node].local):
@@ -252,6 +254,8 @@ class Reduction:
             is_exact = not model.local.fingerprinter.has_merged_tables
             if is_exact and isinstance(cause, SimulationError) and cause.kind == "nondeterministic":
                 raise cause from None
+        finally:
+            model.local.is_speculating = False
         self._failing.add((local, subject))
         return None
 
