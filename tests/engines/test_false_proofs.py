@@ -627,3 +627,31 @@ def test_a_handler_that_loops_only_in_an_impossible_order_does_not_hold_up_the_s
     monkeypatch.setattr("distflow.engines.exhaustive.local_states._MOST_LINES", 1000)
     found = search(PAIR, Scan)
     assert (found.ok, found.reduced, found.outcomes) == (True, True, 2)
+
+
+def test_a_shortest_run_may_differ_from_a_passing_one_only_in_its_counts():
+    class Picky(distflow.EventProtocol):
+        ends_when_quiet, counters = True, ("overtaken",)
+
+        def on_start(self):
+            self.seen = 0
+            for number in range(3) if self.vertex.is_root else ():
+                self.send(0, "number", number)
+
+        def on_number(self, port, number):
+            if number and not self.seen:
+                self.record("overtaken")
+                if number == 2:
+                    self.has_a_tail = True
+                    self.send(port, "tail", 5)
+            self.seen += 1
+
+        def on_tail(self, port, left):
+            if left:
+                self.send(port, "tail", left - 1)
+
+        @classmethod
+        def checks(cls, run):
+            yield Check.equal("overtaken", sum(s.counters["overtaken"] for s in run.stages), 0)
+
+    assert len(search(PAIR, Picky, reduce=False).steps) == 3

@@ -9,6 +9,7 @@ from array import array
 from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from functools import cached_property, reduce
+from math import inf
 
 import attrs
 import numpy as np
@@ -203,7 +204,13 @@ class Search:
     def turns(self) -> Iterator[None]:
         """The search, which yields after each state."""
         try:
-            yield from self._find_states()
+            try:
+                yield from self._find_states()
+            except ViolationError as violation:
+                if self.judge.reads_counts and self.graph.ends:
+                    # So far each end was judged with the counts of only one way to it.
+                    yield from self._follow_counts(True, most_steps=len(violation.path) - 1)
+                raise
             if not self.stopped:
                 yield from self._follow_counts(are_bounded=self._look_at_cycles())
         except ViolationError as violation:
@@ -288,7 +295,7 @@ class Search:
         edges = (edge for component in found for own in component.values() for edge in own)
         return all(graph.changes[edge] == NOTHING for edge in edges)
 
-    def _follow_counts(self, are_bounded: bool) -> Iterator[None]:
+    def _follow_counts(self, are_bounded: bool, most_steps: float = inf) -> Iterator[None]:
         """Runs that end in one state may differ in their counts, so visit each pair of the two."""
         graph, counts, ends = self.graph, self.model.counts, set(self.graph.ends)
         size, targets, changes = len(graph.states), graph.targets, graph.changes
@@ -296,11 +303,16 @@ class Search:
         visits, came_from = [0], {0: -1}
         fewest: dict[int, int] = {}
         totals: set[int] = set()
+        steps, next_level = 0, 1
         for place, visit in enumerate(visits):
+            if place == next_level:
+                steps, next_level = steps + 1, len(visits)
             total, state = divmod(visit, size)
             if state in ends:
                 totals.add(counts.messages(total))
                 self._judge_again(visit, came_from)
+            if steps >= most_steps:
+                continue
             for edge in graph.edges_of(state):
                 later = counts.add(total, changes[edge]) if changes[edge] else total
                 if (onward := later * size + targets[edge]) in came_from:
