@@ -123,13 +123,6 @@ class Briefing:
         self._sources = sources
         self.asked: dict[str, Any] | None = None
 
-    def about(self, name: str, vertex: int) -> Any:
-        if self.asked is None:
-            self.asked = {}
-        if name not in self.asked:
-            self.asked[name] = self.look_up(name, vertex)
-        return self.asked[name]
-
     def look_up(self, name: str, vertex: int) -> Any:
         """An answer that the vertex does not keep."""
         return self._sources[name](vertex)
@@ -144,7 +137,14 @@ class _Asked(Generic[_Answer]):
     def __get__(self, vertex: "Vertex | None", owner: type) -> _Answer:
         if vertex is None:
             return cast(_Answer, self)
-        return cast(_Answer, vertex._briefing.about(self._name, vertex.id))  # noqa: SLF001
+        briefing = vertex._briefing  # noqa: SLF001
+        asked = briefing.asked
+        if asked is None:
+            asked = briefing.asked = {}
+        if self._name not in asked:
+            asked[self._name] = briefing.look_up(self._name, vertex.id)
+        answer: _Answer = asked[self._name]
+        return answer
 
 
 @attrs.frozen

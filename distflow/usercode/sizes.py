@@ -3,18 +3,18 @@
 import dataclasses
 import gc
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from enum import Enum, Flag
 from fractions import Fraction
-from functools import lru_cache
-from types import FunctionType, GeneratorType, MethodType, ModuleType
-from typing import Any
+from itertools import chain
+from types import FunctionType, GeneratorType, MappingProxyType, MethodType, ModuleType
+from typing import Any, TypeAlias
 
 import attrs
 
 from distflow.protocol.base import Effects, Timer
 from distflow.protocol.coroutines import Message, Routine
-from distflow.protocol.vertex import Briefing
+from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
 
 _ONE_WORD = (
@@ -30,7 +30,11 @@ _ONE_WORD = (
     Timer,
 )
 _LIST_ITERATOR: type = type(iter([]))
-_SCALARS = frozenset({float, bool, type(None), range, MethodType})
+_COLLECTIONS = tuple, frozenset
+_PLAIN = frozenset({int, float, bool, type(None)})
+#: From this length on, it pays to ask whether all of a container's parts are alike.
+_MANY = 40
+_MOST_KINDS = 1024
 
 
 def value_bits(values: Iterable[Any]) -> int:
@@ -43,12 +47,12 @@ def value_bits(values: Iterable[Any]) -> int:
             bits += 1
         elif isinstance(value, float):
             bits += 1 if math.isinf(value) else 64
+        elif isinstance(value, _COLLECTIONS):
+            bits += value_bits(value)
         elif isinstance(value, str | bytes):
             bits += 8 * len(value.encode() if isinstance(value, str) else value)
         elif isinstance(value, Fraction):
             bits += value_bits((value.numerator, value.denominator))
-        elif isinstance(value, tuple | frozenset):
-            bits += value_bits(value)
         elif isinstance(value, Flag):
             bits += len(type(value))
         elif isinstance(value, Enum):
@@ -84,52 +88,81 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
     Containers and attribute names are free. A way out to the links is one word and is not followed,
     and nor is a bound method.
     """
-    extra = 0
+    extra, openers = 0, _OPENERS
     seen: set[int] = set()
     pending: list[Any] = list(roots)
     # The list grows as it is walked. Each item in it is one word, and `extra` corrects that.
     for item in pending:
-        kind: type = type(item)
+        kind = type(item)
         if kind is int:
             if item.bit_length() > word_bits:
                 extra += (item.bit_length() - 1) // word_bits
-        elif kind in _SCALARS:
-            pass
-        elif kind is tuple:
-            # Python shares equal tuples as it likes, so each counts wherever it stands.
-            extra -= 1
-            pending += item
-        elif (opener := _opener(kind)) is None:
-            pass
-        elif opener is len:
-            extra += max(0, (8 * len(item) - 1) // word_bits)
+            continue
+        try:
+            opener = openers[kind]
+        except KeyError:
+            if len(openers) > _MOST_KINDS:
+                openers.clear()
+            opener = openers[kind] = _opener(kind)
+        if opener is None:
+            continue
+        if opener is len:
+            extra += (8 * len(item) - 1) // word_bits if len(item) else 0
+            continue
+        extra -= 1
+        # Python shares equal tuples as it likes, so each counts wherever it stands.
+        if kind is not tuple:
+            if (address := id(item)) in seen:
+                continue
+            seen.add(address)
+        if kind is Vertex:
+            # Its id, degree and three flags, and its capacities, by which a word's width is set.
+            extra += 5 + len(item.capacity_out) + len(item.capacity_in)
+            if item.params:
+                pending.append(item.params)
+            if asked := item._briefing.asked:  # noqa: SLF001
+                pending += asked.values()
+            continue
+        parts = item if opener is iter else opener(item)
+        if type(parts) is int:
+            extra += -(-8 * parts // word_bits)
+        elif len(parts) >= _MANY and (words := _words_if_small(parts, word_bits)):
+            extra += words
         else:
-            extra -= 1
-            if id(item) not in seen:
-                seen.add(id(item))
-                inside = opener(item)
-                if isinstance(inside, int):
-                    extra += -(-8 * inside // word_bits)
-                else:
-                    pending += inside
+            pending += parts
     return len(pending) + extra
 
 
-@lru_cache(maxsize=256)
-def _opener(kind: type) -> Callable[[Any], Iterable[object] | int] | None:
+def _words_if_small(parts: Collection[Any], word_bits: int) -> int | None:
+    """A count with no loop in Python, if all parts take one word or all are tuples of such."""
+    while (kinds := set(map(type, parts))) == {tuple}:
+        parts = [*chain.from_iterable(parts)]
+    if not _PLAIN.issuperset(kinds):
+        return None
+    integers = parts if len(kinds) == 1 else filter(int.__instancecheck__, parts)
+    if int in kinds and sum(map(abs, integers)).bit_length() > word_bits:
+        return None
+    return len(parts)
+
+
+_Opener: TypeAlias = Callable[[Any], Any] | None
+_OPENERS: dict[type, _Opener] = {}
+
+
+def _opener(kind: type) -> _Opener:
     """What gives the parts of such an object, or else its bytes. None if it is one word."""
     if issubclass(kind, _ONE_WORD):
         return None
     if issubclass(kind, str | bytes | bytearray):
         return len
-    if kind is list:
+    if kind in (list, tuple, set, frozenset):
         return iter
+    if kind in (dict, MappingProxyType):
+        return lambda item: (tuple(item), tuple(item.values()))
     if kind is Routine:
-        return _routines_parts
+        return lambda item: [*_routines_parts(item)]
     if kind is Message:
         return lambda item: [item.port, None, *item.values]
-    if kind is Briefing:
-        return lambda item: item.asked.values() if item.asked else ()
     if hasattr(kind, "itemsize"):
         return _buffer
     if issubclass(kind, Mapping):
@@ -166,10 +199,17 @@ def _routines_parts(routine: Routine) -> Iterator[object]:
 
 def _referents(item: Any) -> Iterable[object]:
     # The collector knows what attributes, slots, sets, deques and iterators refer to.
-    kind = type(item)
-    parts = [part for part in gc.get_referents(item) if part is not kind]
+    kind, parts = type(item), gc.get_referents(item)
+    # An instance refers to its class, as a rule last of all.
+    if parts and parts[-1] is kind:
+        parts.pop()
+    if len(parts) == 1 and type(only := parts[0]) is dict:
+        return [*only.values()] if only is getattr(item, "__dict__", None) else parts
+    kinds = set(map(type, parts))
+    if type(kind) in kinds:
+        parts = [part for part in parts if part is not kind]
     # Asking for a __dict__ builds one, and slows every later use of the object's attributes.
-    if dict not in map(type, parts):
+    if dict not in kinds:
         return parts
     attributes = getattr(item, "__dict__", None)
     if attributes is not None and any(part is attributes for part in parts):
