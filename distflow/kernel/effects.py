@@ -199,10 +199,12 @@ class NodeEffects(Effects):
             caller = sys._getframe(2)
             # Not the line, which takes long to work out and is seldom wanted.
             self._code, self._offset = caller.f_code, caller.f_lasti
-        if len(values) == 1 and type(value := values[0]) is int and value > 0:
-            needed = value.bit_length()
-        else:
-            needed = value_bits(values)
+        needed = 0
+        for value in values:
+            if type(value) is not int or value < 0:
+                needed = value_bits(values)
+                break
+            needed += value.bit_length() or 1
         room, fixed = self._rules.sizes.get(kind, _NO_ROOM)
         if needed > room:
             room, fixed = self._rules.size_without_room(kind, values, needed), True

@@ -75,7 +75,8 @@ class Node(ABC):
             state += values
         # Besides its values, each has a kind, and a port or a time.
         words = words_in(state, self._rules.word_bits) + 2 * len(waiting)
-        self.most_words = max(self.most_words, words)
+        if words > self.most_words:
+            self.most_words = words
 
     def _start(self) -> None:
         self.protocol.on_start()
@@ -98,19 +99,23 @@ class EventNode(Node):
 
     def step(self, event: Event) -> bool:
         time, _, port, (role, _, number, kind, ordinal, values) = event
-        if role == CRASH:
-            self.has_crashed = True
-            return False
-        self.effects.now = time
         if role == PAYLOAD:
+            self.effects.now = time
+            # A call without * is much the quicker.
             if len(values) == 1:
-                # The commonest case, and a call without * is much the quicker.
                 self._rules.handlers[kind](self.protocol, port, values[0])
+            elif len(values) == 2:
+                self._rules.handlers[kind](self.protocol, port, values[0], values[1])
             else:
                 self._rules.handlers[kind](self.protocol, port, *values)
+        elif role == CRASH:
+            self.has_crashed = True
+            return False
         elif role == TICK:
+            self.effects.now = time
             self._start()
         else:
+            self.effects.now = time
             self._end_timer(number)
             self._rules.handlers[kind](self.protocol, SELF if ordinal else None, *values)
         self._events += 1
@@ -155,22 +160,33 @@ class RoundNode(Node):
             inbox.sort()
             handlers = self._rules.handlers
             for port, (_, _, _, kind, _, values) in inbox:
-                handlers[kind](protocol, port, *values)
+                # A call without * is much the quicker.
+                if len(values) == 1:
+                    handlers[kind](protocol, port, values[0])
+                elif len(values) == 2:
+                    handlers[kind](protocol, port, values[0], values[1])
+                else:
+                    handlers[kind](protocol, port, *values)
         if not protocol.halted:
             protocol.on_round()
         if self.effects.sends:
-            # Control messages come last.
-            _, kind, _, _ = self.effects.sends[0]
-            if kind != CONTROL:
-                self.last_sent = round_number
-            if self._rules.congest is not None:
-                self._rules.check_congestion(self.effects.sends)
-            if self.effects.to_self:
-                if protocol.halted and protocol.halts_together:
-                    raise promise_broken()
-                # So the next round takes the slow way, and other rounds need not ask.
-                self._measure_at = 0
+            self.check_sends()
         return False
+
+    def check_sends(self) -> None:
+        """The end of a round in which the protocol has sent something."""
+        effects = self.effects
+        # Control messages come last.
+        _, kind, _, _ = effects.sends[0]
+        if kind != CONTROL:
+            self.last_sent = self.round
+        if self._rules.congest is not None:
+            self._rules.check_congestion(effects.sends)
+        if effects.to_self:
+            if self.protocol.halted and self.protocol.halts_together:
+                raise promise_broken()
+            # So the next round takes the slow way, and other rounds need not ask.
+            self._measure_at = 0
 
     def _begin_measured_round(self) -> None:
         """Measure, and start the protocol in round 1. To measure each step, read the inbox too."""

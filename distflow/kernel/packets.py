@@ -67,6 +67,13 @@ def numbered(sends: list[Send], round_number: int) -> list[tuple[Sequence[int], 
     if len(sends) == 1:
         ports, kind, values, bits = sends[0]
         return [(ports, (PAYLOAD, round_number, 0, kind, 0, values), bits)] if ports else []
+    used = [port for ports, _, _, _ in sends for port in ports]
+    if len(set(used)) == len(used):
+        return [
+            (ports, (PAYLOAD, round_number, order, kind, 0, values), bits)
+            for order, (ports, kind, values, bits) in enumerate(sends)
+            if ports
+        ]
     ordinals: dict[tuple[int, str], int] = {}
     packets: list[tuple[Sequence[int], Packet, int]] = []
     for order, (ports, kind, values, bits) in enumerate(sends):
