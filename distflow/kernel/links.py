@@ -8,32 +8,39 @@ a window at once, in any order, with the same result.
 import heapq
 from array import array
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from distflow.graph.topology import Array, Topology
 from distflow.kernel.delay_models import QUANTILES
-from distflow.kernel.delays import KEY_SHIFT, Delays, event_key, event_keys
+from distflow.kernel.delays import KEY_SHIFT, Delays, event_key, event_keys, tag_of
 from distflow.kernel.fault_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import NO_PORT, PAYLOAD, SIGNAL, Event, Packet, Send, numbered
 from distflow.kernel.tally import Tally
+from distflow.support.hashing import mix
 from distflow.usercode.sizes import value_bits
 
 _LAST_QUANTILE = QUANTILES - 1
 _MOST_KEYS = 4096
+#: A step that sends, in a protocol without rounds: its time, vertex, stage and sends.
+Sending: TypeAlias = tuple[int, int, int, list[Send]]
 
 
 class EventQueue(dict[int, list[Event]]):
     """To add a message, append it to its window, `queue[time // width]`."""
 
-    __slots__ = ("_order", "_removable")
+    __slots__ = ("_batches", "_order", "_removable", "events_of")
+    #: What unpacks a window's batches. Whoever adds them sets it.
+    events_of: Callable[[list[Any]], Iterable[Event]]
 
     def __init__(self) -> None:
         self._order: list[int] = []
         #: Events that may be taken back, by window and id, so that none has to be searched for.
         self._removable: dict[int, dict[int, Event]] = {}
+        self._batches: dict[int, list[Any]] = {}
 
     def __missing__(self, number: int) -> list[Event]:
         heapq.heappush(self._order, number)
@@ -44,6 +51,11 @@ class EventQueue(dict[int, list[Event]]):
             self.__missing__(number)
         self._removable.setdefault(number, {})[id(event)] = event
 
+    def add_batch(self, number: int, batch: object) -> None:
+        if number not in self:
+            self.__missing__(number)
+        self._batches.setdefault(number, []).append(batch)
+
     def remove(self, number: int, event: Event) -> bool:
         return self._removable.get(number, {}).pop(id(event), None) is not None
 
@@ -51,6 +63,8 @@ class EventQueue(dict[int, list[Event]]):
         while self._order:
             number = heapq.heappop(self._order)
             window = self.pop(number)
+            if number in self._batches:
+                window += self.events_of(self._batches.pop(number))
             if number in self._removable:
                 window += self._removable.pop(number).values()
             # A cancelled timer may have left its window empty.
@@ -64,6 +78,8 @@ class _Keys(dict[int, int]):
 
     def __init__(self, kind: str, per_link: bool) -> None:
         self._kind, self._per_link = kind, per_link
+        #: The part of `event_keys` that does not depend on the ordinal.
+        self.hashed_kind = mix(tag_of(PAYLOAD, kind))
 
     def __missing__(self, ordinal: int) -> int:
         if len(self) > _MOST_KEYS:
@@ -94,8 +110,10 @@ class Links:
         #: On FIFO links, each one's latest arrival so far, which no message may come before.
         self._latest = [0] * len(self._ends) if fifo else None
         self._latest_to_self = Counter[int]()
-        #: Without rounds: each kind's next ordinal on each link, and its keys.
-        self._by_kind: dict[str, tuple[list[int], _Keys]] = {}
+        #: Without rounds: the next ordinal for each kind and slot, a row for each kind.
+        self._ordinals = array("q")
+        #: Where each kind's row begins, and its keys.
+        self._by_kind: dict[str, tuple[int, _Keys]] = {}
         # An array, since a tuple's numbers would lie scattered beyond the processor's cache.
         self._table, self._per_link = array("i", delays.table), delays.per_link
         self._tally, self._observer = tally, observer
@@ -178,27 +196,24 @@ class Links:
             self._tally.sent[stage, kind, bits] += len(ports)
             self.send(now, sender, ports, packet)
 
-    def send_without_rounds(self, steps: Iterable[tuple[int, int, int, list[Send]]]) -> None:
-        """Send for some steps, each a time, a sender, a stage and its sends.
-
-        A link's ordinals run on through the whole run. This is the hottest loop there is.
-        """
+    def send_without_rounds(self, steps: Sequence[Sending]) -> None:
+        """A link's ordinals run on through the whole run."""
         ends, table, queue, width = self._ends, self._table, self.queue, self.width
         latest, observer, counts = self._latest, self._observer, self._tally.sent
-        sent = self._tally.by_role[PAYLOAD]
+        sent, ordinals = self._tally.by_role[PAYLOAD], self._ordinals
         for now, sender, stage, sends in steps:
             first = self._offsets[sender]
             for ports, kind, values, bits in sends:
-                ordinals, keys = self._by_kind.get(kind) or self._begin_kind(kind)
+                row, keys = self._by_kind.get(kind) or self._begin_kind(kind)
                 counts[stage, kind, bits] += len(ports)
                 sent += len(ports)
                 ordinal = -1
                 for port in ports:
                     slot = first + port
-                    if ordinals[slot] != ordinal:
-                        ordinal = ordinals[slot]
+                    if (following := ordinals[row + slot]) != ordinal:
+                        ordinal = following
                         key, packet = keys[ordinal], (PAYLOAD, 0, sent, kind, ordinal, values)
-                    ordinals[slot] = ordinal + 1
+                    ordinals[row + slot] = ordinal + 1
                     receiver, far_port, link = ends[slot]
                     arrival = now + table[link * key >> KEY_SHIFT & _LAST_QUANTILE]
                     if latest is not None:
@@ -210,8 +225,8 @@ class Links:
 
     def loads(self) -> Array:
         """The messages sent from each slot."""
-        by_kind = [ordinals for ordinals, _ in self._by_kind.values()]
-        loads: Array = np.array([self._loads, *by_kind], np.int64).sum(axis=0)
+        by_kind = np.array(self._ordinals, np.int64).reshape(len(self._by_kind), len(self._ends))
+        loads: Array = np.array(self._loads, np.int64) + by_kind.sum(axis=0)
         return loads
 
     def _count(self, packet: Packet, copies: int) -> None:
@@ -226,6 +241,7 @@ class Links:
         event = 1 if self._per_link else event_key(role, kind, round_number, ordinal)
         return self._table[link * event >> KEY_SHIFT & _LAST_QUANTILE]
 
-    def _begin_kind(self, kind: str) -> tuple[list[int], _Keys]:
-        self._by_kind[kind] = [0] * len(self._ends), _Keys(kind, self._per_link)
+    def _begin_kind(self, kind: str) -> tuple[int, _Keys]:
+        self._by_kind[kind] = len(self._ordinals), _Keys(kind, self._per_link)
+        self._ordinals.frombytes(bytes(8 * len(self._ends)))
         return self._by_kind[kind]

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.fault_models import NEVER
+from distflow.kernel.links import Sending
 from distflow.kernel.nodes import EventNode, RoundNode, SynchronizedNode
-from distflow.kernel.packets import NO_PORT, Event, Send, tick, ticks
+from distflow.kernel.packets import NO_PORT, Event, tick, ticks
 from distflow.kernel.simulation import Setup, Simulation
 from distflow.kernel.tally import RoundClock
 from distflow.protocol.base import has_own_round
@@ -127,7 +128,7 @@ class EventDriven(Simulation):
     def _step_through(self, events: Iterable[Event]) -> None:
         nodes, observer = self.nodes, self._observer
         # Nothing sent now arrives among these events, so it can all enter the links afterwards.
-        steps: list[tuple[int, int, int, list[Send]]] = []
+        steps: list[Sending] = []
         for self._event in events:
             time, vertex, _, _ = self._event
             node = nodes[vertex]

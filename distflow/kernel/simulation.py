@@ -11,6 +11,7 @@ from fractions import Fraction
 import attrs
 
 from distflow.graph.topology import Topology
+from distflow.kernel.batched_links import BatchedLinks, suits_batches
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
 from distflow.kernel.effects import TO_SELF, Rules, Timers
@@ -57,6 +58,7 @@ class System:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.tally = setup, Tally()
+        self._most_in_flight = most_in_flight(setup.topology)
 
     def all_halted(self) -> bool:
         return next(self.not_halted(), None) is None
@@ -107,7 +109,7 @@ class System:
 
     def check_in_flight_limit(self, in_flight: int) -> None:
         """Messages that multiply would fill the memory long before any limit on rounds."""
-        if in_flight > most_in_flight(self.setup.topology):
+        if in_flight > self._most_in_flight:
             vertex = max(range(len(self.nodes)), key=lambda each: self.nodes[each].last_sent)
             cause = f"{in_flight:,} messages are in flight; they seem to multiply without end"
             raise self.error_at(vertex, SimulationError(cause, kind="endless"))
@@ -152,11 +154,7 @@ class Simulation(System, ABC):
 
     def __init__(self, setup: Setup, delays: Delays, fifo: bool = False) -> None:
         super().__init__(setup)
-        parts = setup.topology, delays, self.tally, setup.observer, fifo
-        is_plain = setup.faults is None and delays.adversary is None
-        self._links = (
-            Links(*parts) if is_plain else UnreliableLinks(*parts, setup.faults or Faults())
-        )
+        self._links = self._make_links(delays, fifo)
         self._observer = setup.observer
         #: Each pending timer's event, by its vertex and number.
         self._timers: dict[tuple[int, int], Event] = {}
@@ -173,6 +171,15 @@ class Simulation(System, ABC):
         self._heap: list[Event] = []
         #: Each error and its event. Kept, not raised, so task order cannot pick the one told.
         self._failures: list[tuple[Event, BaseException]] = []
+
+    def _make_links(self, delays: Delays, fifo: bool) -> Links:
+        setup = self.setup
+        parts = setup.topology, delays, self.tally, setup.observer, fifo
+        if setup.faults is not None or delays.adversary is not None:
+            return UnreliableLinks(*parts, setup.faults or Faults())
+        if setup.observer is None and setup.topology.links and suits_batches(delays):
+            return BatchedLinks(setup.topology, delays, self.tally, fifo)
+        return Links(*parts)
 
     def take(self, events: list[Event]) -> None:
         """Give events that are in order to their nodes, as far as the first error."""

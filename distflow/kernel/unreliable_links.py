@@ -10,7 +10,7 @@ Neither end keeps more than is outstanding.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import TypeAlias
 
@@ -22,7 +22,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
 from distflow.kernel.fault_models import COPY, LOSE, NEVER
 from distflow.kernel.faults import Faults, Schedule
-from distflow.kernel.links import Links
+from distflow.kernel.links import Links, Sending
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
     DUPLICATE,
@@ -151,15 +151,15 @@ class UnreliableLinks(Links):
     def send(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> None:
         self._hold(now, sender, ports, packet)
 
-    def send_without_rounds(self, steps: Iterable[tuple[int, int, int, list[Send]]]) -> None:
+    def send_without_rounds(self, steps: Sequence[Sending]) -> None:
         for now, sender, stage, sends in steps:
             for ports, kind, values, bits in sends:
-                ordinals, _ = self._by_kind.get(kind) or self._begin_kind(kind)
+                row, _ = self._by_kind.get(kind) or self._begin_kind(kind)
                 for port in ports:
                     slot = self._offsets[sender] + port
-                    packet = PAYLOAD, 0, self._loads[slot], kind, ordinals[slot], values
+                    packet = PAYLOAD, 0, self._loads[slot], kind, self._ordinals[row + slot], values
                     self._tally.sent[stage, kind, bits] += self._hold(now, sender, (port,), packet)
-                    ordinals[slot] += 1
+                    self._ordinals[row + slot] += 1
 
     def _hold(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> int:
         """Keep the messages that get out until the window closes, and say how many they are."""
