@@ -5,13 +5,14 @@ An observer gets live protocol objects, and must only read them.
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import Event, Packet, Send
-from distflow.protocol.base import Protocol, RoundProtocol, state_of
+from distflow.protocol.base import Protocol, RoundProtocol, Screen, state_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.errors import SimulationError
@@ -95,6 +96,21 @@ class InvariantWatch(Observer):
         self._steps: list[tuple[int, int, int, SimpleNamespace]] = []
         #: The state in which each crashed vertex stays.
         self._crashed: dict[int, SimpleNamespace] = {}
+
+    def screen(self) -> Screen | None:
+        """What can spare a run in lock-step most copies of its states."""
+        if len(self._judges) > 1:
+            return None
+        return self._protocol._invariant_screen(self._topology)  # noqa: SLF001
+
+    def check_unless(self, screen: Screen, round_number: int, vertices: Sequence[Protocol]) -> None:
+        # Whatever the screen cannot read, the invariant itself will report.
+        with suppress(Exception):
+            if screen(vertices):
+                return
+        for vertex, protocol in enumerate(vertices):
+            self.stepped(round_number, vertex, round_number, protocol)
+        self.window_closed()
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
         self._steps.append((time, vertex, round_number, SimpleNamespace(**state_of(protocol))))

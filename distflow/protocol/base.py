@@ -6,7 +6,7 @@ A protocol object is one vertex. A message of kind "token" arrives as a call to 
 
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from operator import index
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
@@ -20,8 +20,12 @@ from distflow.support.errors import SimulationError, quoted
 #: A stage, a counter's name, an amount, and whether to keep the greatest amount, not the sum.
 Record: TypeAlias = tuple[int, str, int, bool]
 
+#: Given the live vertices after a round, it says True only if the invariant is sure to hold.
+Screen: TypeAlias = Callable[[Sequence[Any]], bool]
+
 _NOT_HANDLERS = ("on_start", "on_round")
 _SCALARS = (int, float, str, type(None))
+_PLAIN = frozenset({*_SCALARS, bool})
 # Vertices of one degree share their range of ports.
 _ports = cache(range)
 
@@ -191,15 +195,19 @@ class Protocol:
         if routine := coroutines.routine_of(self):
             values = routine.shown_beside(values, self)
         return {
-            name: copied(value)
+            name: value if type(value) in _PLAIN else copied(value)
             for name, value in values.items()
-            if not name.startswith("_") and name not in self._not_state
-            if not isinstance(value, Coins)
+            if name[:1] != "_" and name not in self._not_state and not isinstance(value, Coins)
         }
 
     @classmethod
     def invariant(cls, now: Snapshot) -> str | None:
         """Say what is wrong with the whole network's state, or raise. None means all is well."""
+        return None
+
+    @classmethod
+    def _invariant_screen(cls, topology: Any) -> Screen | None:
+        """A quicker test, if there is one. It may read nothing that changes in an idle round."""
         return None
 
     @classmethod
@@ -349,7 +357,9 @@ def _class_defaults(protocol: type) -> dict[str, Any]:
 def copied(value: Any) -> Any:
     if isinstance(value, _SCALARS) or callable(value):
         return value
-    if type(value) is list and all(issubclass(kind, _SCALARS) for kind in {*map(type, value)}):
+    if type(value) is list and (
+        _PLAIN.issuperset(map(type, value)) or all(isinstance(item, _SCALARS) for item in value)
+    ):
         return list(value)
     try:
         return copy.deepcopy(value)

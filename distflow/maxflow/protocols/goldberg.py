@@ -1,12 +1,15 @@
 """Goldberg's 1985 algorithm at one vertex. It follows Figure 1 of the paper."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import compress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from inspect import getattr_static
+from itertools import chain, compress
 from math import inf
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from distflow.maxflow.protocols import goldberg_bounds
 from distflow.maxflow.protocols.flow import FlowProtocol
+from distflow.protocol.base import Screen
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
 from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, SteppedProtocol, Steps
@@ -128,6 +131,15 @@ class Goldberg(FlowProtocol, SteppedProtocol):
                     )
 
     @classmethod
+    def _invariant_screen(cls, topology: Any) -> Screen | None:
+        read = ("invariant", "steep_arcs", "state", "_not_state", "label", "residual", "action")
+        if any(
+            getattr_static(cls, at, None) is not getattr_static(Goldberg, at, None) for at in read
+        ):
+            return None
+        return partial(_has_no_steep_arc, topology, topology.degrees.tolist())
+
+    @classmethod
     def round_limit(cls, n: int, links: int) -> int | None:
         # Room for a variant that labels again after every pulse.
         return 50 * n**3 + 1000
@@ -146,3 +158,25 @@ class Goldberg(FlowProtocol, SteppedProtocol):
     @classmethod
     def word_limit(cls, degree: int) -> int | None:
         return goldberg_bounds.word_limit(degree)
+
+
+def _has_no_steep_arc(topology: Any, degrees: list[int], vertices: Sequence[Any]) -> bool:
+    """`Goldberg.invariant` for all arcs at once. It leaves anything unusual to that method."""
+    import numpy as np
+
+    root = vertices[topology.root]
+    if root.action != "label_round":
+        return True
+    given, residuals = [each.label for each in vertices], [each.residual for each in vertices]
+    if not {*map(type, given)} <= {int, float} or [*map(len, residuals)] != degrees:
+        return False
+    labels = np.array(given, float)
+    # Far below 0, floats would blur the labels that matter.
+    if labels.min() < 0:
+        return False
+    tails, heads = topology.owners, topology.neighbours
+    lower = labels[heads]
+    steep = (labels[tails] > lower + 1) & (lower < len(given) - 1)
+    if root.stage == 2:
+        steep &= (tails != topology.root) & (heads != topology.root)
+    return not any(compress(chain.from_iterable(residuals), steep.tobytes()))
