@@ -2,20 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import count
 from math import inf
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
 from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
-from distflow.kernel.observer import Monitor
+from distflow.kernel.observer import InvariantWatch, Monitor
 from distflow.kernel.packets import PAYLOAD, Inbox, numbered, tick
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol, next_busy_round
+from distflow.protocol.idle_rounds import (
+    Chorus,
+    catch_up,
+    is_resting,
+    keeps_to_its_steps,
+    next_control_round,
+)
 
+_FEW_EVENTS = 8
 _COLUMNS = 5
 _MOST_NUMBERS = _COLUMNS * 20_000
 #: Timing this much as Python takes about as long as importing Numba.
@@ -25,24 +35,24 @@ _MOST_WORK = 1_000_000
 class SendLog:
     """Who sent what in the last few rounds of a run in lock-step, kept until it has been timed."""
 
+    #: That of all runs so far, since many short ones repay importing Numba as a long one does.
+    _work = 0
+
     def __init__(self, topology: Topology, synchrony: Synchrony | None) -> None:
         self._synchrony = synchrony
         self._timing: Timing | None = None
-        self._numbers: list[int] = []
-        self._kinds: dict[str, int] = {}
+        #: For each send: its round, first slot, count of slots, kind's number and ordinal.
+        self.numbers: list[int] = []
+        self.kinds: defaultdict[str, int] = defaultdict(count().__next__)
         self._timed_rounds = 0
         self._most_rounds = _MOST_WORK // synchrony.work_a_round if synchrony else _MOST_WORK
         #: Each slot's load less that of the slot before.
         self._load_steps = np.zeros(2 * topology.links + 1, np.int64)
 
-    def add(self, round_number: int, slot: int, slots: int, kind: str, ordinal: int) -> None:
-        number = self._kinds.setdefault(kind, len(self._kinds))
-        self._numbers += round_number, slot, slot + slots, number, ordinal
-
     def close_round(self, round_number: int) -> None:
         """This round was not the last, so it is synchronized."""
         is_long = round_number - self._timed_rounds >= self._most_rounds
-        if is_long or len(self._numbers) > _MOST_NUMBERS:
+        if is_long or len(self.numbers) > _MOST_NUMBERS:
             self._flush(round_number, more_to_come=True)
 
     def with_overhead(self, tally: Tally, rounds: int) -> int:
@@ -65,13 +75,16 @@ class SendLog:
             tally.drift = self._timing.drift
 
     def _flush(self, last_round: int, more_to_come: bool = False) -> None:
-        table = np.array(self._numbers, np.int64).reshape(-1, _COLUMNS)
-        rounds, low, high, kind_numbers, ordinals = table.T.copy()
-        self._numbers.clear()
+        table = np.array(self.numbers, np.int64).reshape(-1, _COLUMNS)
+        rounds, low, slots, kind_numbers, ordinals = table.T.copy()
+        high = low + slots
+        self.numbers.clear()
         np.add.at(self._load_steps, low, 1)
         np.subtract.at(self._load_steps, high, 1)
         if self._synchrony is not None:
-            self._timing = self._timing or Timing(self._synchrony, may_compile=more_to_come)
+            SendLog._work += last_round * self._synchrony.work_a_round
+            may_compile = more_to_come or SendLog._work > 2 * _MOST_WORK
+            self._timing = self._timing or Timing(self._synchrony, may_compile)
             entries = np.arange(len(low))
             sent = Sent(
                 low=low,
@@ -81,7 +94,7 @@ class SendLog:
                 rounds=rounds,
                 kind_numbers=kind_numbers,
                 ordinals=ordinals,
-                kinds=list(self._kinds),
+                kinds=list(self.kinds),
             )
             self._timing.synchronize(last_round - self._timed_rounds, sent)
         self._timed_rounds = last_round
@@ -89,8 +102,9 @@ class SendLog:
 
 def run_on_queue(simulation: Simulation, monitor: Monitor) -> None:
     for window in simulation.windows(monitor):
-        # By time alone is much the quicker, and leaves the full sort only the ties.
-        window.sort(key=itemgetter(0))
+        if len(window) > _FEW_EVENTS:
+            # By time alone is much the quicker, and leaves the full sort only the ties.
+            window.sort(key=itemgetter(0))
         window.sort()
         simulation.take(window)
 
@@ -103,6 +117,7 @@ class RoundLoop(System):
     """A round protocol in lock-step, with no event queue.
 
     Its messages do not depend on any schedule, so their log gives its times under a synchronizer.
+    A vertex is stepped only in a round in which it has a message or an alarm.
     """
 
     nodes: Sequence[RoundNode]
@@ -118,28 +133,38 @@ class RoundLoop(System):
         self._log = SendLog(topology, synchrony)
         self._inboxes: defaultdict[int, Inbox] = defaultdict(list)
         self._must_halt_together = synchrony is not None and first.halts_together
+        self._has_steps = keeps_to_its_steps(type(first))
         self._only_reacts = type(first).on_round is RoundProtocol.on_round or setup.rules.has_run
+        #: By round, those that have something to do in it even without a message.
+        self._alarms = defaultdict[float, set[int]](set, {1: {*range(len(self.nodes))}})
+        #: While there is one, a step's actions need no alarms.
+        self._chorus: Chorus | None = None
+        #: The errors of this round, by vertex.
+        self._failures: dict[int, BaseException] = {}
+        watch = setup.observer
+        self._screen = watch.screen() if isinstance(watch, InvariantWatch) else None
+        #: It sees every vertex in every round.
+        self._observer = None if self._screen else watch
         #: The round that is running, or that ran last.
         self.round = 0
 
     def rounds(self, monitor: Monitor) -> Iterator[None]:
         """Run to the end, with a pause after each round."""
         tally, everyone = self.tally, range(len(self.nodes))
-        awake: Sequence[int] = everyone
         unmeasured, measure_at = set[int](), 1
         while True:
             self.round += 1
-            due = awake
+            due = self._alarms.pop(self.round, set())
+            due.update(everyone if self._observer else self._inboxes)
+            if self._chorus and self.round >= self._chorus.ends:
+                self._chorus = None
+                due.update(everyone)
+            if len(unmeasured) < len(everyone):
+                unmeasured.update(everyone if self._chorus else due)
             if self.round == measure_at:
                 # Those that rest are stepped once more, since that measures their words.
-                active = {*awake, *self._inboxes}
-                due, unmeasured = sorted(unmeasured | active), active
+                due, unmeasured = unmeasured, {*everyone} if self._chorus else due
                 measure_at = measured_after(self.round)
-            else:
-                if len(awake) < len(everyone):
-                    due = sorted({*awake, *self._inboxes})
-                if len(unmeasured) < len(everyone):
-                    unmeasured.update(due)
             before = tally.by_role[PAYLOAD]
             self._run_round(due)
             self.check_in_flight_limit(tally.by_role[PAYLOAD] - before)
@@ -148,23 +173,46 @@ class RoundLoop(System):
             if not monitor.keep_going(self.round, self._log.with_overhead(tally, self.round)):
                 tally.stopped = "interrupted"
                 break
-            awake = self._awake_among(due) if self.setup.observer is None else everyone
             self._log.close_round(self.round)
             yield
         for node in self.nodes:
+            if self._has_steps and node.round < self.round:
+                catch_up(node.protocol, self.round)
             node.round = node.protocol.round = self.round
         self.measure_words(unmeasured)
         self._log.complete(tally)
 
-    def _run_round(self, due: Iterable[int]) -> None:
-        nodes, round_number, observer = self.nodes, self.round, self.setup.observer
+    def _run_round(self, due: set[int]) -> None:
+        nodes, now, failures = self.nodes, self.round, self._failures
         for vertex, inbox in self._inboxes.items():
             nodes[vertex].inbox = inbox
-        self._inboxes, event = defaultdict(list), tick(round_number)
-        failures: dict[int, BaseException] = {}
+        self._inboxes = defaultdict(list)
+        has_halted = self._step(sorted(due) if len(due) < len(nodes) else range(len(nodes)))
+        if self._chorus and len(due) < len(nodes):
+            has_halted |= self._act(self._chorus, due)
+        if self._observer is not None:
+            self._observer.window_closed()
+        if failures:
+            vertex = self._log.first_to_start(failures, now)
+            raise self.error_at(vertex, failures[vertex]) from failures[vertex]
+        if self._screen and isinstance(watch := self.setup.observer, InvariantWatch):
+            watch.check_unless(self._screen, now, self._protocols)
+        if has_halted and self._must_halt_together and not all(p.halted for p in self._protocols):
+            raise UnevenHaltError
+        if self._has_steps and not self.setup.rules.measures_every_step:
+            self._renew_chorus(has_halted)
+
+    def _step(self, due: Iterable[int]) -> bool:
+        """Run the round of some vertices and set their alarms. Say whether any is halted."""
+        nodes, now, observer, alarms = self.nodes, self.round, self._observer, self._alarms
+        has_steps, only_reacts, chorus = self._has_steps, self._only_reacts, self._chorus
+        event, awake, has_halted, before = tick(now), alarms[now + 1], False, now - 1
         for vertex in due:
             node = nodes[vertex]
+            protocol: Any = node.protocol
             try:
+                if has_steps and node.round < before:
+                    catch_up(protocol, before)
                 node.step(event)
                 effects = node.effects
                 if effects.records:
@@ -172,39 +220,71 @@ class RoundLoop(System):
                 if effects.sends:
                     self._deliver(vertex, node)
                 if observer is not None:
-                    observer.stepped(round_number, vertex, round_number, node.protocol)
-            except KeyboardInterrupt as interrupt:
-                self.place_interrupt(interrupt, self.error_at(vertex, interrupt))
-                raise
+                    observer.stepped(now, vertex, now, protocol)
+                if protocol.halted:
+                    has_halted = True
+                    busy = now + 1 if effects.to_self else inf
+                elif has_steps and not effects.to_self and (chorus or is_resting(protocol)):
+                    busy = next_control_round(protocol)
+                elif only_reacts:
+                    busy = next_busy_round(protocol)
+                else:
+                    awake.add(vertex)
+                    continue
+                if busy < inf:
+                    alarms[busy].add(vertex)
             except BaseException as error:
-                failures[vertex] = error
-        if observer is not None:
-            observer.window_closed()
-        if failures:
-            vertex = self._log.first_to_start(failures, round_number)
-            raise self.error_at(vertex, failures[vertex]) from failures[vertex]
-        if self._must_halt_together:
-            halted = [protocol.halted for protocol in self._protocols]
-            if any(halted) and not all(halted):
-                raise UnevenHaltError
+                self._keep_failure(vertex, error)
+        return has_halted
+
+    def _act(self, chorus: Chorus, stepped: set[int]) -> bool:
+        """Run the round of all other vertices. Say whether any has halted."""
+        has_halted = False
+        for vertex, failure in chorus.act(self.round, stepped):
+            node = self.nodes[vertex]
+            node.round = self.round
+            try:
+                if failure is not None:
+                    raise failure
+                if node.effects.sends:
+                    node.check_sends()
+                    self._deliver(vertex, node)
+                self.tally.record(node.effects.records)
+                if node.effects.to_self:
+                    self._alarms[self.round + 1].add(vertex)
+                has_halted |= bool(node.protocol.halted)
+            except BaseException as error:
+                self._keep_failure(vertex, error)
+        return has_halted
+
+    def _renew_chorus(self, has_halted: bool) -> None:
+        now, protocols = self.round, self._protocols
+        if not self._chorus:
+            self._chorus = Chorus.of(protocols, now)
+        elif has_halted or self._chorus.is_left(now):
+            self._chorus = Chorus.of(protocols, now)
+            if not self._chorus:
+                self._alarms[now + 1].update(range(len(protocols)))
+
+    def _keep_failure(self, vertex: int, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            self.place_interrupt(error, self.error_at(vertex, error))
+            raise error
+        self._failures[vertex] = error
 
     def _deliver(self, sender: int, node: RoundNode) -> None:
-        first, tally, stage = self._offsets[sender], self.tally, node.protocol.stage
+        first, tally, protocol = self._offsets[sender], self.tally, node.protocol
         inboxes, receivers, far_ports = self._inboxes, self._receivers, self._far_ports
-        for ports, packet, bits in numbered(node.effects.sends, self.round):
-            if self._must_halt_together and node.protocol.halted:
+        log, now, sends = self._log, self.round, node.effects.sends
+        for ports, packet, bits in numbered(sends, now):
+            if protocol.halted and self._must_halt_together:
                 raise promise_broken()
-            _, round_number, _, kind, ordinal, _ = packet
-            tally.sent[stage, kind, bits] += len(ports)
-            tally.by_role[PAYLOAD] += len(ports)
-            self._log.add(round_number, first + ports[0], len(ports), kind, ordinal)
+            _, _, _, kind, ordinal, _ = packet
+            slots = len(ports)
+            tally.sent[protocol.stage, kind, bits] += slots
+            tally.by_role[PAYLOAD] += slots
+            log.numbers += now, first + ports[0], slots, log.kinds[kind], ordinal
             for port in ports:
-                inboxes[receivers[first + port]].append((far_ports[first + port], packet))
-        node.effects.sends.clear()
-
-    def _awake_among(self, stepped: Iterable[int]) -> Sequence[int]:
-        """Those that have something to do in a round without messages."""
-        protocols = self._protocols
-        if self._only_reacts:
-            return [vertex for vertex in stepped if next_busy_round(protocols[vertex]) < inf]
-        return [v for v in stepped if not protocols[v].halted or self.nodes[v].effects.to_self]
+                slot = first + port
+                inboxes[receivers[slot]].append((far_ports[slot], packet))
+        sends.clear()

@@ -162,12 +162,16 @@ class SteppedProtocol(RoundProtocol):
             self._begin_next_step()
         step = self._step
         if step is not None:
-            done, phase = divmod(now - self._step_began, len(step.actions) or 1)
+            actions, elapsed = step.actions, now - self._step_began
+            period = len(actions) or 1
+            done = elapsed // period
             self.cycle = self._cycles_before + done + 1
-            self.action = None
-            if step.actions and (step.limit is None or done < step.limit):
-                self.action = getattr(step.actions[phase], "__name__", "action")
-                step.actions[phase]()
+            if actions and (step.limit is None or done < step.limit):
+                action = actions[elapsed % period]
+                self.action = getattr(action, "__name__", "action")
+                action()
+            else:
+                self.action = None
             # Control messages are only sent below, so these are the algorithm's own.
             if self._outlet.sends:
                 self._last_active = done + 1
