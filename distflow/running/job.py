@@ -49,15 +49,10 @@ class Job:
 
     @property
     def checks_invariant(self) -> bool:
-        wanted = self.settings.value_in_effect("invariants")
-        # The built-in ones are slow to watch, and the tests have done so.
-        wanted = not self.settings.protocol.is_built_in if wanted is None else wanted
-        return wanted and self.has_method("invariant")
+        return checks_invariant(self.settings)
 
     def has_method(self, method: str) -> bool:
-        """Whether the protocol or the checks class defines "checks", or "invariant"."""
-        code = getattr(getattr(self.protocol, method), "__code__", None)
-        return code is not getattr(Protocol, method).__code__ or self.settings.adds(method)
+        return _has_method(self.settings, method)
 
     def judges(self) -> list[Any]:
         """What checks one execution: a new instance of any checks class, and the protocol."""
@@ -126,6 +121,19 @@ class Job:
     def vertices(self) -> list[Vertex]:
         sources = self.local_inputs.sources(self.protocol.initial_knowledge)
         return self.problem.vertices(self.settings.params, sources)
+
+
+def checks_invariant(settings: Settings) -> bool:
+    wanted = settings.value_in_effect("invariants")
+    # The built-in ones are slow to watch, and the tests have done so.
+    wanted = not settings.protocol.is_built_in if wanted is None else wanted
+    return wanted and _has_method(settings, "invariant")
+
+
+def _has_method(settings: Settings, method: str) -> bool:
+    """Whether the protocol or the checks class defines "checks", or "invariant"."""
+    code = getattr(getattr(settings.protocol.load(), method), "__code__", None)
+    return code is not getattr(Protocol, method).__code__ or settings.adds(method)
 
 
 def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:

@@ -64,8 +64,7 @@ def advice_on(job: Job, watched: bool) -> str | None:
         advice.append(f"--engine {fastest} gives the same counts far sooner.")
     if job.checks_invariant:
         advice.append(
-            "Checking the invariant copies a vertex's state at every step, which can take most "
-            "of the time; --no-invariants leaves that out."
+            "Checking the invariant can take much of the time; --no-invariants leaves that out."
         )
     return " ".join(["This is a long run.", *advice]) if advice else None
 

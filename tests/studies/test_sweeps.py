@@ -258,3 +258,14 @@ def test_a_sweep_reads_standard_input(cli, in_process):
     outcome = cli("sweep - --source s --sink t --out out --no-plots", stdin="s,a,2\na,t,3\n")
     assert outcome.exit_code == 0
     assert table()[0]["exact_value"] == "2"
+
+
+@pytest.mark.parametrize("invariants", [None, False, True])
+def test_a_sweep_says_whose_invariants_it_checks(invariants):
+    class Variant(distflow.Goldberg):
+        pass
+
+    options = {"family": "path", "n": 4, "engine": "direct", "workers": 1, "invariants": invariants}
+    notes = distflow.sweep(protocol=["goldberg", Variant], **options).notes
+    named = [note.partition(" of ")[2].partition(", which")[0] for note in notes if "Inv" in note]
+    assert named == {None: ["Variant"], False: [], True: ["goldberg, Variant"]}[invariants]

@@ -18,6 +18,7 @@ from distflow.graph.survey import largest_component, sample_pairs
 from distflow.pool.tasks import Shared
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
+from distflow.running.job import checks_invariant
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.running.runner import prepare
 from distflow.running.scenario import is_scenario, parse_scenario, resolve
@@ -163,7 +164,7 @@ def plan_of_tables(
             runs.append(
                 SweepRun(len(runs) + 1, network.name, spec, cells, pair[0], pair[1], shuffle)
             )
-    notes = tuple(dict.fromkeys(_notes(networks, tables)))
+    notes = tuple(dict.fromkeys(_notes(networks, variants, tables)))
     return SweepPlan(runs, variants, parameters, hashes, view, baseline, notes, time_limit)
 
 
@@ -200,12 +201,20 @@ def _pairs(network: SweepNetwork, count: int) -> list[tuple[int, int]]:
         return [(members[one], members[other]) for one, other in sample_pairs(len(members), count)]
 
 
-def _notes(networks: Sequence[SweepNetwork], tables: Mapping[str, Any]) -> Iterator[str]:
+def _notes(
+    networks: Sequence[SweepNetwork], variants: Sequence[Settings], tables: Mapping[str, Any]
+) -> Iterator[str]:
     for network in networks:
         if isinstance(network.source, Network):
             yield from (f"{network.name}: {note}" for note in network.source.origin.notes)
     if "expect" in tables and "sweep" not in tables:
         yield "[expect] is not checked by a sweep."
+    stepped = (each for each in variants if each.passes_messages and each.engine != "compiled")
+    if watched := dict.fromkeys(each.protocol.name for each in stepped if checks_invariant(each)):
+        yield (
+            f"Invariants are checked in the runs of {', '.join(watched)}, which takes time; "
+            "--no-invariants leaves that out."
+        )
 
 
 def _baseline(wanted: object, protocols: list[ProtocolChoice]) -> str | None:
