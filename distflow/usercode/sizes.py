@@ -204,7 +204,8 @@ def _referents(item: Any) -> Iterable[object]:
     if parts and parts[-1] is kind:
         parts.pop()
     if len(parts) == 1 and type(only := parts[0]) is dict:
-        return [*only.values()] if only is getattr(item, "__dict__", None) else parts
+        values = [*only.values()]
+        return values if only is getattr(item, "__dict__", None) else parts
     kinds = set(map(type, parts))
     if type(kind) in kinds:
         parts = [part for part in parts if part is not kind]
