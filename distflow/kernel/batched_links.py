@@ -5,6 +5,7 @@ waits as one number, which sorts by its arrival and then by the slot at its far 
 packet. It becomes an event only when its window comes.
 """
 
+from array import array
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -19,7 +20,7 @@ from distflow.kernel.tally import Tally
 from distflow.support.hashing import mix
 
 #: With fewer steps that send, NumPy's calls cost more than they save.
-_FEWEST_STEPS = 64
+_FEWEST_STEPS = 300
 #: The same holds if one window's messages are spread over more windows than this.
 _MOST_WINDOWS = 20
 
@@ -84,6 +85,9 @@ class BatchedLinks(Links):
         return numbers
 
     def _take_ordinals(self, cells: Array) -> Array:
+        if isinstance(self._ordinals, list):
+            # NumPy can share an array, but Python is quicker with a list.
+            self._ordinals = array("q", self._ordinals)
         following, places = np.asarray(self._ordinals), np.arange(len(cells))
         ordinals: Array = following[cells]
         # A cell that comes twice keeps only one of its places.

@@ -8,7 +8,7 @@ a window at once, in any order, with the same result.
 import heapq
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, MutableSequence, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -111,7 +111,7 @@ class Links:
         self._latest = [0] * len(self._ends) if fifo else None
         self._latest_to_self = Counter[int]()
         #: Without rounds: the next ordinal for each kind and slot, a row for each kind.
-        self._ordinals = array("q")
+        self._ordinals: MutableSequence[int] = []
         #: Where each kind's row begins, and its keys.
         self._by_kind: dict[str, tuple[int, _Keys]] = {}
         # An array, since a tuple's numbers would lie scattered beyond the processor's cache.
@@ -205,8 +205,8 @@ class Links:
             first = self._offsets[sender]
             for ports, kind, values, bits in sends:
                 row, keys = self._by_kind.get(kind) or self._begin_kind(kind)
-                counts[stage, kind, bits] += len(ports)
-                sent += len(ports)
+                counts[stage, kind, bits] += (copies := len(ports))
+                sent += copies
                 ordinal = -1
                 for port in ports:
                     slot = first + port
@@ -243,5 +243,5 @@ class Links:
 
     def _begin_kind(self, kind: str) -> tuple[int, _Keys]:
         self._by_kind[kind] = len(self._ordinals), _Keys(kind, self._per_link)
-        self._ordinals.frombytes(bytes(8 * len(self._ends)))
+        self._ordinals.extend([0] * len(self._ends))
         return self._by_kind[kind]
