@@ -91,38 +91,37 @@ class Node(ABC):
 class EventNode(Node):
     """A protocol without rounds: each message is handled as it comes."""
 
-    __slots__ = ("_events",)
+    __slots__ = ("unmeasured_events",)
 
     def __init__(self, protocol: Protocol, rules: Rules) -> None:
         super().__init__(protocol, rules)
-        self._events = 0
+        #: How many events it takes before the next one that is measured.
+        self.unmeasured_events = 0
 
     def step(self, event: Event) -> bool:
         time, _, port, (role, _, number, kind, ordinal, values) = event
-        if role == PAYLOAD:
-            self.effects.now = time
-            # A call without * is much the quicker.
-            if len(values) == 1:
-                self._rules.handlers[kind](self.protocol, port, values[0])
-            elif len(values) == 2:
-                self._rules.handlers[kind](self.protocol, port, values[0], values[1])
-            else:
-                self._rules.handlers[kind](self.protocol, port, *values)
-        elif role == CRASH:
+        if role == CRASH:
             self.has_crashed = True
             return False
+        self.effects.now = time
+        if role == PAYLOAD:
+            if len(values) == 1:
+                # The commonest case, and a call without * is much the quicker.
+                self._rules.handlers[kind](self.protocol, port, values[0])
+            else:
+                self._rules.handlers[kind](self.protocol, port, *values)
         elif role == TICK:
-            self.effects.now = time
             self._start()
         else:
-            self.effects.now = time
             self._end_timer(number)
             self._rules.handlers[kind](self.protocol, SELF if ordinal else None, *values)
-        self._events += 1
-        if self._events >= self._measure_at:
-            if not self._rules.measures_every_step:
-                self._measure_at = measured_after(self._events)
-            self.measure()
+        if self.unmeasured_events:
+            self.unmeasured_events -= 1
+            return False
+        if not self._rules.measures_every_step:
+            events, self._measure_at = self._measure_at, measured_after(self._measure_at)
+            self.unmeasured_events = self._measure_at - events - 1
+        self.measure()
         return False
 
 
