@@ -15,6 +15,7 @@ from itertools import pairwise
 import attrs
 
 FEWEST_SIZES, LEAST_SPAN = 4, 4
+_FACTORS = (1.8, 1.5, 1.2)
 _CONFIDENCE = 0.98
 _MOST_DOUBLINGS = 5
 
@@ -57,7 +58,19 @@ class LimitingSlope:
 
 
 def are_enough(sizes: Sequence[float]) -> bool:
-    return len({*sizes}) >= FEWEST_SIZES and max(sizes) >= LEAST_SPAN * min(sizes) > 0
+    return bool(_far_apart(sizes)) and max(sizes) >= LEAST_SPAN * min(sizes) > 0
+
+
+def _far_apart(sizes: Sequence[float]) -> list[float]:
+    """The largest sizes that about double, since ⌈log n⌉ is flat between closer ones."""
+    for factor in _FACTORS:
+        chosen: list[float] = []
+        for size in sorted(sizes, reverse=True):
+            if not chosen or 0 < size * factor <= chosen[0]:
+                chosen.insert(0, size)
+        if len(chosen) >= FEWEST_SIZES:
+            return chosen
+    return []
 
 
 def limiting_slope(samples: Mapping[float, Sequence[float]]) -> LimitingSlope | None:
@@ -66,10 +79,11 @@ def limiting_slope(samples: Mapping[float, Sequence[float]]) -> LimitingSlope | 
     sizes = [size for size in means if all(means[later] > 0 for later in means if later >= size)]
     if not are_enough(sizes) or sizes[-1] <= 1:
         return None
-    weights = _weights(sizes[-3:])
+    ladder = _far_apart(sizes)
+    weights = _weights(ladder[-3:])
     slope, earlier = (
         sum(weight * math.log(means[size]) for size, weight in each.items())
-        for each in (weights, _weights(sizes[-4:-1]))
+        for each in (weights, _weights(ladder[-4:-1]))
     )
     variances = {
         size: statistics.variance(samples[size]) / means[size] ** 2

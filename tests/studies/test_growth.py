@@ -65,6 +65,14 @@ def test_a_term_in_one_over_n_does_not_hide_a_logarithm():
     assert limiting_slope({n: [(1 + 20 / n) * math.log(n)] for n in SIZES}).grows
 
 
-@pytest.mark.parametrize("sizes", [[8, 16, 64], [10, 11, 12, 13]])
+@pytest.mark.parametrize("sizes", [[8, 16, 64], [10, 11, 12, 13], [8, 61, 62, 63, 64]])
 def test_too_few_or_too_close_sizes_give_no_slope(sizes):
     assert limiting_slope({n: [n] for n in sizes}) is None
+
+
+@pytest.mark.parametrize("rounded", [math.ceil, math.floor])
+def test_a_rounded_logarithm_does_not_hide_among_close_sizes(rounded):
+    for step, count in product([5, 8, 10, 25, 100], range(6, 21)):
+        sizes = range(step, step * count + 1, step)
+        found = limiting_slope({n: [rounded(math.log2(n))] for n in sizes})
+        assert found.grows is not False, sizes

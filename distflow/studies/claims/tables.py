@@ -349,7 +349,7 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
     if claim.order and not are_enough([run.size for run in first]):
         raise InputError(
             f"an order of growth needs {FEWEST_SIZES} sizes or more, "
-            f"the largest at least {LEAST_SPAN} times the smallest"
+            f"well apart, and the largest at least {LEAST_SPAN} times the smallest"
         )
     for settings in variants:
         _refuse_unknown(claim.names, settings, [RIVAL] if claim.rival else [])
