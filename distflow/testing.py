@@ -24,7 +24,7 @@ from distflow.support.errors import DistflowError, located
 def pytest_addoption(parser: pytest.Parser) -> None:
     add = parser.getgroup("distflow").addoption
     add("--protocol", help="The protocol to test, as a name or path/to/file.py:Class.")
-    add("--checks", help="More checks, as path/to/file.py:Class.")
+    add("--checks", help="Checks in place of the scenario's, as path/to/file.py:Class.")
     add("--allow-code", action="store_true", help="Let a scenario run the Python file it names.")
     add("--failures", help="The folder for failing cases. Default: the current one.", default=".")
 

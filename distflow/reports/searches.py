@@ -158,12 +158,9 @@ def _schedule(found: Verification) -> Iterator[str]:
 
 
 def _varied(found: Verification) -> str:
-    settings = found.settings
     names = [("loss", "losses"), ("duplicate", "duplicates"), ("crash", "crashes")]
     faults = [counted(most, *name) for most, name in zip(found.budgets, names, strict=True) if most]
     within = f"with up to {', '.join(faults)}" if faults else "with no faults"
     if found.in_lock_step:
-        return f"every run in lock-step {within}"
-    how = settings.value_in_effect("synchronizer")
-    how = f"under {how}" if how else f"on {settings.value_in_effect('links')} links"
-    return f"every order of deliveries and timers {how}, {within}"
+        return f"every run {found.timing} {within}"
+    return f"every order of deliveries and timers {found.timing}, {within}"

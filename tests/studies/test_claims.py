@@ -310,3 +310,17 @@ def test_an_expectation_is_a_test_too(pytester):
     pytester.inline_run("-p", "distflow.testing", "-p", "no:xdist").assertoutcome(
         passed=1, failed=1
     )
+
+
+def test_a_row_says_which_links_sizes_and_protocol_it_covered():
+    head = '[run]\nprotocol = "mine.py:Race"\nlinks = "fifo"\n'
+    found = finding(head, 'family = "star"\nn = [3, 5]\nexhaustive = true')
+    assert found.covered.startswith("star, n = 3 and 5, every schedule on fifo links, ")
+    assert found.measured.endswith("but has no checks")
+    write(RING, "n = 3", 'n = 3\nprotocol = "echo"')
+    assert ["only echo" in each.covered for each in distflow.claims("c.toml", protocol="bfs")] == [
+        False,
+        True,
+    ]
+    with pytest.raises(distflow.InputError, match="none would test the one given"):
+        finding(RING, 'n = 3\nprotocol = "echo"', protocol="bfs")

@@ -23,6 +23,7 @@ from distflow.running.verdict import (
 from distflow.studies.claims.formulas import NoValueError, Number
 from distflow.studies.claims.tables import Claim, numbers_in
 from distflow.studies.exhaustive.driver import verify
+from distflow.studies.exhaustive.judge import reads_counts
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.plan import plan_of_specs
 from distflow.studies.sweeps.rows import SweepRun, counts_of, error_row, row_of
@@ -62,6 +63,9 @@ class Outcome:
     #: The settings of the run that a search found.
     options: Mapping[str, Any] = attrs.field(factory=dict)
     states: int = 0
+    #: Of a search: its links or synchronizer, and whether its ends had checks to pass.
+    timing: str = ""
+    has_checks: bool = False
     #: By name, each check of a complete run, with how it fails if it does.
     checks: Mapping[str, str | None] = attrs.field(factory=dict)
 
@@ -144,7 +148,8 @@ def _searched(task: Task, claim: Claim, job: Job) -> Outcome:
     row = {**task.run.parameters(), "status": verdict.status, "problem": verdict.reason or None}
     row |= {"engine": "search", "n": job.topology.n, "messages": found.most_messages}
     values = worst[0][1] if worst and verdict.holds else None
-    return Outcome(row, attrs.evolve(verdict, spec=None), values, options, found.states)
+    verdict, has_checks = attrs.evolve(verdict, spec=None), reads_counts(job)
+    return Outcome(row, verdict, values, options, found.states, found.timing, has_checks)
 
 
 def _values_of(task: Task, job: Job, result: Result) -> dict[str, Any]:

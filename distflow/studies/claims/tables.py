@@ -122,6 +122,8 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
             raise InputError("there is no [[claim]] table")
         path, claims = resolve(file), []
         scenario = parse_scenario(read_text(path))
+        if "protocol" in options and all("protocol" in table for table in named.values()):
+            raise InputError("each claim names its own protocol, so none would test the one given")
         for name, table in named.items():
             if name in only or not only:
                 given = {k: v for k, v in options.items() if k != "protocol" or k not in table}
@@ -134,7 +136,10 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
                             )
                             changed = _stated(changed, path, given)
                         claim = changed if _is_a_variant(given, scenario) else claim
-                    claims.append(_with_runs(claim, scenario, path, given))
+                    claim = _with_runs(claim, scenario, path, given)
+                if len(given) < len(options):
+                    claim = attrs.evolve(claim, ranges=(*claim.ranges, f"only {table['protocol']}"))
+                claims.append(claim)
         return claims
 
 

@@ -233,12 +233,20 @@ def _with_idle_stages(claim: Claim, values: Values) -> dict[str, Any]:
 
 def _covered(claim: Claim, made: Sequence[Any]) -> str:
     own = [each for each in made if each[0].name != EVERY_GRAPH] or made
-    sizes = [_size_of(run, outcome)[0] for run, outcome, *_ in own]
-    span = f"{min(sizes):,}" if len({*sizes}) == 1 else f"{min(sizes):,} to {max(sizes):,}"
+    sizes = sorted({_size_of(run, outcome)[0] for run, outcome, *_ in own})
+    span = f"{sizes[0]:,} to {sizes[-1]:,}"
+    # "Every" must not seem to cover the sizes between.
+    says_every, has_gaps = (
+        claim.is_enumerated or claim.search is not None,
+        len(sizes) <= sizes[-1] - sizes[0],
+    )
+    if len(sizes) == 1 or (says_every and has_gaps):
+        span = " and ".join(f"{size:,}" for size in sizes)
     parts = [claim.family, f"n = {span}", *claim.ranges]
     if claim.search is None:
         return ", ".join([*parts, f"{len(made):,} run{'s' if len(made) > 1 else ''}"])
-    parts.append("every schedule")
+    timings = dict.fromkeys(filter(None, (outcome.timing for _, outcome in made)))
+    parts.append(f"every schedule {' and '.join(timings)}".strip())
     budgets = (key for key in claim.search if key not in ("max_states", "max_memory"))
     parts += [f"{key} = {claim.search[key]:,}" for key in budgets]
     return ", ".join([*parts, f"{sum(outcome.states for _, outcome in made):,} states"])
@@ -253,7 +261,7 @@ def _holding(
         sizes = tuple(sorted({_size_of(run, outcome)[0] for run, outcome in made}))
         return attrs.evolve(found, measured="its check holds in every run", sizes=sizes)
     if claim.count is None:
-        has_checks = claim.search is not None or any(each[1].row["checks"] for each in made)
+        has_checks = any(each[1].has_checks or each[1].checks for each in made)
         passes = "and passes its checks" if has_checks else "but has no checks"
         return attrs.evolve(found, measured=f"every run is complete, {passes}")
     texts = []

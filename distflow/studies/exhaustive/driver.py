@@ -126,6 +126,13 @@ class Verification(Displayed, Judged):
         return f" in which no link has more than {self.bounded_to:,} in flight one way"
 
     @property
+    def timing(self) -> str:
+        if self.in_lock_step:
+            return "in lock-step"
+        how = self.settings.value_in_effect("synchronizer")
+        return f"under {how}" if how else f"on {self.settings.value_in_effect('links')} links"
+
+    @property
     def outcomes(self) -> int:
         return len(self.answers)
 
