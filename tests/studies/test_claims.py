@@ -232,6 +232,10 @@ def test_files_of_several_sizes_are_one_curve(cli):
         ("n = 3\nvariant = { m = 4 }", "variant: unknown key 'm'"),
         ("n = 3\nevery_graph_up_to = 8", "from 2 to 7"),
         ("n = 3\ncrashes = 1", "crashes needs exhaustive"),
+        ("n = 3\nexhaustive = true\nloss = 0.5", "leaves out loss; say how many"),
+        ('n = 3\nexhaustive = true\nmode = "sync"\ncount = "messages"\nat_most = 9', '"async"'),
+        ('n = 3\nengine = "compiled"', "invariant"),
+        (f'{DESCENDING}order = "n"\ninstead = "n**2"\ntight = true', "instead cannot go with"),
         ('n = 12\nids = "every"', "the limit is 100,000 runs"),
         ('n = 8\nfamily = "every-graph"', "from 2 to 7"),
         ('n = 3\nprotocol = "mine.py:Race"', "give --allow-code"),
@@ -324,3 +328,12 @@ def test_a_row_says_which_links_sizes_and_protocol_it_covered():
     ]
     with pytest.raises(distflow.InputError, match="none would test the one given"):
         finding(RING, 'n = 3\nprotocol = "echo"', protocol="bfs")
+
+
+def test_a_family_that_ignores_its_seed_is_refused():
+    lengths = "import itertools\nsizes = itertools.count(3)\n"
+    Path("own.py").write_text(
+        f"{lengths}def star(n, seed): return [(0, v) for v in range(1, next(sizes))]"
+    )
+    with pytest.raises(distflow.InputError, match="two networks for one n and one seed"):
+        finding('[run]\nprotocol = "echo"\n', 'family = "own.py:star"\nn = 3')

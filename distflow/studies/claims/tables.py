@@ -33,7 +33,7 @@ from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
-from distflow.studies.sweeps.plan import plan_of_tables
+from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
@@ -44,6 +44,7 @@ _FORMULAS = ("count", "at_most", "equals", "order", "instead")
 _WORDS = {"most_words", "words_per_port"}
 _METRICS_OF_OWN = ("pulses", "sync_messages")
 _SEARCH_KEYS = ("losses", "duplicates", "crashes", "max_states", "max_memory", "max_in_flight")
+_BUDGETS = {"loss": "losses", "down": "losses", "duplicate": "duplicates", "crash": "crashes"}
 _OWN_KEYS: Schema = {
     **dict.fromkeys(["text", "name", "section", "note", "against", "check"], (str,)),
     **dict.fromkeys(["count_name", "bound_name"], (str,)),
@@ -55,6 +56,8 @@ _OWN_KEYS: Schema = {
 }
 _EXCLUSIVE = [
     ("tight", "strictly"),
+    ("instead", "tight"),
+    ("instead", "strictly"),
     ("against", "exhaustive"),
     ("check", "exhaustive"),
     ("check", "count"),
@@ -206,6 +209,7 @@ def _with_runs(
         sweep["n"] = sizes
     plan = plan_of_tables(tables, path, options, graphs, {})
     runs, ranges = [*plan.runs], []
+    refuse_bad_input([run for run in runs if run.own_family])
     is_enumerated = every_graph or every_order or "every_input" in table
     if every_graph:
         runs = _on_every_graph(runs, sizes)
@@ -262,7 +266,7 @@ def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str,
         run.pop("params", None)
     # Whatever a run leaves unchecked or only samples by default could make a false claim hold.
     modes = listed(sweep.get("mode", run.get("mode", "async")))
-    if all(mode in ("async", "sync") for mode in modes) and run.get("engine") != "compiled":
+    if all(mode in ("async", "sync") for mode in modes):
         if claim.count is None:
             run.setdefault("invariants", True)
         if _WORDS.intersection(claim.names):
@@ -358,6 +362,8 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
         )
     for settings in variants:
         _refuse_unknown(claim.names, settings, [RIVAL] if claim.rival else [])
+        if claim.search is not None:
+            _refuse_what_a_search_drops(claim, claim.search, settings)
     smallest = min(first, key=lambda run: run.size)
     prepare(smallest.spec())
     if claim.rival and claim.count:
@@ -368,6 +374,20 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
         with suppress(NoValueError):
             if formula := getattr(claim, key):
                 formula.of(dict.fromkeys(formula.names, largest) | dict(numbers_in(variants[0])))
+
+
+def _refuse_what_a_search_drops(
+    claim: Claim, search: Mapping[str, Any], settings: Settings
+) -> None:
+    for fault, budget in _BUDGETS.items():
+        if getattr(settings, fault) and budget not in search:
+            raise InputError(
+                f"exhaustive chooses the faults itself, and leaves out {fault}; "
+                f"say how many it may choose, as in {budget} = 1"
+            )
+    in_lock_step = settings.has_rounds and any(map(search.get, _BUDGETS.values()))
+    if claim.count and settings.mode == "sync" and not in_lock_step:
+        raise InputError('exhaustive counts the runs of async mode here, so give mode = "async"')
 
 
 def numbers_in(settings: Settings) -> Iterator[tuple[str, Any]]:
