@@ -337,3 +337,8 @@ def test_a_family_that_ignores_its_seed_is_refused():
     )
     with pytest.raises(distflow.InputError, match="two networks for one n and one seed"):
         finding('[run]\nprotocol = "echo"\n', 'family = "own.py:star"\nn = 3')
+
+
+def test_a_stage_that_no_run_had_is_undecided():
+    claim = 'family = "path"\nn = 3\ncount = "stage{}_pulses"\nat_most = 99'
+    assert [finding("", claim.format(stage)).verdict for stage in (2, 3)] == ["holds", "undecided"]

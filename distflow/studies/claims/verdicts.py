@@ -160,6 +160,10 @@ def _finding(claim: Claim, made: Sequence[Any]) -> Finding:
             doubts.append((verdict, run, outcomes[0]))
         if values:
             measured.append((run, values))
+    stage = max((Column.read(name).stage or 0 for name in claim.names), default=0)
+    if measured and all(values["stages"] < stage for _, values in measured):
+        run, outcome, *_ = made[0]
+        doubts.append((Verdict(UNPROVED, reason=f"no run had a stage {stage}"), run, outcome))
     engines = dict.fromkeys(filter(None, (each[1].row.get("engine") for each in made)))
     found = attrs.evolve(
         blank,
