@@ -181,6 +181,7 @@ def test_a_limit_under_every_schedule_finds_the_worst_one_and_replays_it(cli):
     write(head, claim + "exhaustive = true")
     outcome = cli("claims c.toml --allow-code")
     assert (outcome.exit_code, "messages is 5" in replay(cli, outcome).stdout) == (1, True)
+    assert "does not show" not in repr(distflow.claims("c.toml", allow_code=True))
 
 
 @pytest.mark.parametrize("more", ["max_states = 5", 'count = "time"\nat_most = 99'])

@@ -216,7 +216,7 @@ def verify(
             **size,
         )
         if search.violation:
-            return _with_failure(found, job, search, search.violation)
+            return _with_failure(found, job, search, search.violation, demand)
         if search.stopped in (MAX_STATES, MAX_MEMORY, UNBOUNDED_IN_FLIGHT):
             return attrs.evolve(found, cause="\n".join(_growth(job, search)))
     found = attrs.evolve(
@@ -376,7 +376,11 @@ class Searches:
 
 
 def _with_failure(
-    found: Verification, job: Job, search: Search, error: ViolationError
+    found: Verification,
+    job: Job,
+    search: Search,
+    error: ViolationError,
+    demand: Callable[[Result], Verdict] | None,
 ) -> Verification:
     def after(laps: int) -> Counterexample:
         return counterexample(
@@ -397,7 +401,9 @@ def _with_failure(
         settings = settings.updated(measure_state="every-round")
     message = violation.message
     spec = job.spec.under(settings)
-    _, replayed = attempt(prepare(spec))
+    result, replayed = attempt(prepare(spec))
+    if demand and result and replayed.holds:
+        replayed = demand(result)
     if violation.kind == replayed.kind == BLOCKED:
         # The timed run knows which of the waiting vertices the fault touched.
         message = replayed.reason
