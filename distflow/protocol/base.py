@@ -195,7 +195,7 @@ class Protocol:
         if routine := coroutines.routine_of(self):
             values = routine.shown_beside(values, self)
         return {
-            name: value if type(value) in _PLAIN else copied(value)
+            name: value if type(value) in _PLAIN else copied(value, self)
             for name, value in values.items()
             if name[:1] != "_" and name not in self._not_state and not isinstance(value, Coins)
         }
@@ -294,7 +294,10 @@ class EventProtocol(Protocol):
 def state_of(protocol: Protocol) -> dict[str, Any]:
     """Its `state()`, though `state` is also what many a textbook calls a vertex's variable."""
     method = type(protocol).state
-    return (method if callable(method) else Protocol.state)(protocol)
+    if method is Protocol.state or not callable(method):
+        return Protocol.state(protocol)
+    # The vertex goes on before its state is read.
+    return {name: copied(value, protocol) for name, value in method(protocol).items()}
 
 
 def next_busy_round(protocol: RoundProtocol) -> float:
@@ -354,7 +357,8 @@ def _class_defaults(protocol: type) -> dict[str, Any]:
     return {name: value for name, value in members.items() if isinstance(value, _SCALARS)}
 
 
-def copied(value: Any) -> Any:
+def copied(value: Any, owner: object = None) -> Any:
+    """A helper object may refer to its vertex, the `owner`, which is not copied with it."""
     if isinstance(value, _SCALARS) or callable(value):
         return value
     if type(value) is list and (
@@ -362,7 +366,7 @@ def copied(value: Any) -> Any:
     ):
         return list(value)
     try:
-        return copy.deepcopy(value)
+        return copy.deepcopy(value, {id(owner): owner})
     except (TypeError, copy.Error, RecursionError):
         # Such as a generator. Being watched must not break a protocol.
         return value

@@ -474,7 +474,7 @@ class Lock:
 
 
 class Lease(distflow.EventProtocol):
-    """The root hands the lock on before it lets go. Its lock cannot be copied, for `run`."""
+    """The root hands the lock on before it lets go."""
 
     def on_start(self):
         self.lock = Lock(self)
@@ -500,7 +500,13 @@ class LeaseWithItsOwnState(Lease):
         return {"lock": SimpleNamespace(holders=self.lock.holders)}
 
 
-@pytest.mark.parametrize("protocol", [Lease, LeaseWithItsOwnState])
+class LeaseThatCannotBeCopied(Lease):
+    def on_start(self):
+        super().on_start()
+        self.lock.tickets = (number for number in range(3))
+
+
+@pytest.mark.parametrize("protocol", [Lease, LeaseWithItsOwnState, LeaseThatCannotBeCopied])
 def test_an_invariant_sees_a_state_as_it_was_though_it_could_not_be_copied(protocol):
     found = search(PAIR, protocol)
     assert (found.verdict.kind, found.steps) == ("invariant", ("1 gets prepare from 0",))
@@ -655,3 +661,19 @@ def test_a_shortest_run_may_differ_from_a_passing_one_only_in_its_counts():
             yield Check.equal("overtaken", sum(s.counters["overtaken"] for s in run.stages), 0)
 
     assert len(search(PAIR, Picky, reduce=False).steps) == 3
+
+
+@pytest.mark.parametrize("protocol", [Lease, LeaseWithItsOwnState])
+def test_a_timed_runs_invariant_sees_each_state_as_it_was(protocol):
+    class Seen(protocol):
+        @classmethod
+        def invariant(cls, now):
+            return None if now.states[0].lock.holders else "the root has let go"
+
+        async def run(self):
+            self.lock.holders.add(0)
+            await self.sleep(0.002)
+            self.lock.holders.clear()
+
+    with pytest.raises(distflow.SimulationError, match=r"time 0\.002: the invariant fails"):
+        distflow.run(PAIR, protocol=Seen, invariants=True)
