@@ -106,6 +106,9 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
             opener = openers[kind] = _opener(kind)
         if opener is None:
             continue
+        if opener is iter and not item:
+            extra -= 1
+            continue
         if opener is len:
             extra += (8 * len(item) - 1) // word_bits if len(item) else 0
             continue
@@ -158,7 +161,7 @@ def _opener(kind: type) -> _Opener:
     if kind in (list, tuple, set, frozenset):
         return iter
     if kind in (dict, MappingProxyType):
-        return lambda item: (tuple(item), tuple(item.values()))
+        return _entries
     if kind is Routine:
         return lambda item: [*_routines_parts(item)]
     if kind is Message:
@@ -171,7 +174,14 @@ def _opener(kind: type) -> _Opener:
         return _generators_parts
     if kind is FunctionType:
         return lambda item: [None, *(item.__closure__ or ()), *(item.__defaults__ or ())]
-    return _referents
+    return _referents if kind.__dictoffset__ else _slots
+
+
+def _entries(table: Mapping[Any, Any]) -> Collection[object]:
+    # Apart, the keys or the values of a long table may be counted in bulk.
+    if len(table) >= _MANY:
+        return tuple(table), tuple(table.values())
+    return [*table, *table.values()]
 
 
 def _buffer(item: Any) -> Iterable[object] | int:
@@ -197,8 +207,13 @@ def _routines_parts(routine: Routine) -> Iterator[object]:
                     yield part
 
 
-def _referents(item: Any) -> Iterable[object]:
+def _slots(item: Any) -> Iterable[object]:
     # The collector knows what attributes, slots, sets, deques and iterators refer to.
+    kind = type(item)
+    return [part for part in gc.get_referents(item) if part is not kind]
+
+
+def _referents(item: Any) -> Iterable[object]:
     kind, parts = type(item), gc.get_referents(item)
     # An instance refers to its class, as a rule last of all.
     if parts and parts[-1] is kind:
