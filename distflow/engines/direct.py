@@ -26,6 +26,7 @@ from distflow.protocol.idle_rounds import (
     keeps_to_its_steps,
     next_control_round,
 )
+from distflow.protocol.stepped import CONTROL
 
 _FEW_EVENTS = 8
 _COLUMNS = 5
@@ -195,10 +196,11 @@ class RoundLoop(System):
         while True:
             self.round += 1
             due = self._alarms.pop(self.round, set())
-            due.update(everyone if self._observer else self._inboxes)
-            if self._chorus and self.round >= self._chorus.ends:
+            if self._observer or (self._chorus and self.round >= self._chorus.ends):
                 self._chorus = None
                 due.update(everyone)
+            elif not self._chorus:
+                due.update(self._inboxes)
             if len(unmeasured) < len(everyone):
                 unmeasured.update(everyone if self._chorus else due)
             if self.round == measure_at:
@@ -239,7 +241,7 @@ class RoundLoop(System):
             watch.check_unless(self._screen, now, self._protocols)
         if has_halted and self._must_halt_together and not all(p.halted for p in self._protocols):
             raise UnevenHaltError
-        if self._has_steps and not self.setup.rules.measures_every_step:
+        if self._has_steps and not (self._observer or self.setup.rules.measures_every_step):
             self._renew_chorus(has_halted)
 
     def _step(self, due: Iterable[int]) -> bool:
@@ -280,19 +282,21 @@ class RoundLoop(System):
     def _act(self, chorus: Chorus, stepped: set[int]) -> bool:
         """Run the round of all other vertices. Say whether any has halted."""
         has_halted = False
-        for vertex, failure in chorus.act(self.round, stepped):
+        for vertex, failure in chorus.act(self.round, stepped, self.nodes):
             node = self.nodes[vertex]
-            node.round = self.round
             try:
                 if failure is not None:
                     raise failure
-                if node.effects.sends:
+                effects = node.effects
+                if effects.sends:
                     node.check_sends()
                     self._deliver(vertex, node)
-                self.tally.record(node.effects.records)
-                if node.effects.to_self:
+                if effects.records:
+                    self.tally.record(effects.records)
+                if effects.to_self:
                     self._alarms[self.round + 1].add(vertex)
-                has_halted |= bool(node.protocol.halted)
+                if node.protocol.halted:
+                    has_halted = True
             except BaseException as error:
                 self._keep_failure(vertex, error)
         return has_halted
@@ -327,4 +331,8 @@ class RoundLoop(System):
             for port in ports:
                 slot = first + port
                 inboxes[receivers[slot]].append((far_ports[slot], packet))
+            if kind == CONTROL:
+                # A chorus cannot stand in for the round that reads it.
+                for port in ports:
+                    self._alarms[now + 1].add(receivers[first + port])
         sends.clear()

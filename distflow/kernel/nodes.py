@@ -155,22 +155,25 @@ class RoundNode(Node):
         if round_number >= self._measure_at:
             self._begin_measured_round()
         if self.inbox:
-            inbox, self.inbox = self.inbox, []
-            inbox.sort()
-            handlers = self._rules.handlers
-            for port, (_, _, _, kind, _, values) in inbox:
-                # A call without * is much the quicker.
-                if len(values) == 1:
-                    handlers[kind](protocol, port, values[0])
-                elif len(values) == 2:
-                    handlers[kind](protocol, port, values[0], values[1])
-                else:
-                    handlers[kind](protocol, port, *values)
+            self.read_inbox()
         if not protocol.halted:
             protocol.on_round()
         if self.effects.sends:
             self.check_sends()
         return False
+
+    def read_inbox(self) -> None:
+        protocol, handlers = self.protocol, self._rules.handlers
+        inbox, self.inbox = self.inbox, []
+        inbox.sort()
+        for port, (_, _, _, kind, _, values) in inbox:
+            # A call without * is much the quicker.
+            if len(values) == 1:
+                handlers[kind](protocol, port, values[0])
+            elif len(values) == 2:
+                handlers[kind](protocol, port, values[0], values[1])
+            else:
+                handlers[kind](protocol, port, *values)
 
     def check_sends(self) -> None:
         """The end of a round in which the protocol has sent something."""

@@ -61,7 +61,7 @@ def _done(protocol: Any) -> int:
 class Chorus:
     """A step whose actions all vertices run in time with each other.
 
-    It stands in for `on_round` at a vertex that has no message and no control round.
+    It stands in for `on_round` at a vertex that has no control message and no control round.
     """
 
     began: int
@@ -99,20 +99,28 @@ class Chorus:
         _, first, *_ = self.parts[0][0]
         return bool(first._next_step == now != self.began)
 
-    def act(self, now: int, others: Container[int]) -> Iterator[tuple[int, BaseException | None]]:
+    def act(
+        self, now: int, others: Container[int], nodes: Sequence[Any]
+    ) -> Iterator[tuple[int, BaseException | None]]:
         """Run a round of all but `others`. Yield each that has effects or halts, or its error."""
         done, phase = divmod(now - self.began, len(self.parts))
         cycle = self.cycles_before + done + 1
-        for vertex, protocol, action, name, sends, records in self.parts[phase]:
+        for node, (vertex, protocol, action, name, sends, records) in zip(
+            nodes, self.parts[phase], strict=True
+        ):
             if vertex in others:
                 continue
-            protocol.round, protocol.cycle, protocol.action = now, cycle, name
+            node.round = protocol.round = now
             try:
-                action()
-                if sends:
-                    protocol._last_active = done + 1
-                    if counter := protocol._step.counter:
-                        protocol.record_max(counter, protocol.cycle)
+                if node.inbox:
+                    node.read_inbox()
+                if not protocol.halted:
+                    protocol.cycle, protocol.action = cycle, name
+                    action()
+                    if sends:
+                        protocol._last_active = done + 1
+                        if counter := protocol._step.counter:
+                            protocol.record_max(counter, protocol.cycle)
             except BaseException as error:
                 yield vertex, error
             else:

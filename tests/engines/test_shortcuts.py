@@ -72,7 +72,7 @@ def test_times_beyond_64_bits_stay_exact(monkeypatch):
 class Moody(distflow.SteppedProtocol):
     """Its steps act, rest, gather and differ between vertices, and it notes what it sees."""
 
-    halts_together = False
+    halts_together = is_tired = False
 
     def steps(self):
         self.seen, self.left = [], self.vertex.id % 3
@@ -81,7 +81,8 @@ class Moody(distflow.SteppedProtocol):
         yield distflow.Step(self.note, self.speak, limit=2, counter="turns", gather=self.look)
         yield distflow.Broadcast(self.cycle)
         yield distflow.Step(self.note, limit=self.vertex.id % 2 + 3)
-        yield distflow.Step(self.doze)
+        self.left = self.vertex.id % 4
+        yield distflow.Step(self.doze, self.speak)
 
     def speak(self):
         if self.left:
@@ -96,13 +97,15 @@ class Moody(distflow.SteppedProtocol):
 
     def doze(self):
         self.note()
-        self.halted = self.cycle > self.vertex.id
+        self.halted = self.cycle > self.vertex.id + 1
+        self.is_tired = self.cycle > 1
 
     def look(self):
         return self.cycle
 
     def on_word(self, port):
         self.seen.append((self.round, self.cycle, self.action, int(port)))
+        self.halted |= self.is_tired
 
     def output(self):
         return self.round, self.cycle, self.action, self.seen
