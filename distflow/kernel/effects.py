@@ -157,8 +157,7 @@ class NodeEffects(Effects):
         self.now = 0
         self.timers: Timers | None = None
 
-    @property
-    def time(self) -> Exact:
+    def time_at(self, protocol: Protocol) -> Exact:
         if self.now == NO_CLOCK:
             raise InputError("a search of all orders has no clock, so the protocol cannot read now")
         return unscale(self.now, TICKS_PER_UNIT)

@@ -94,8 +94,7 @@ class Effects:
     def set_synchronizer_timer(self, delay: object) -> None:
         raise SimulationError("this vertex has no synchronizer")
 
-    @property
-    def time(self) -> Exact:
+    def time_at(self, protocol: "Protocol") -> Exact:
         return 0
 
 
@@ -266,7 +265,7 @@ class _Clock:
     """Unlike a property, it gives way to a protocol's own attribute of the same name."""
 
     def __get__(self, protocol: Protocol | None, owner: type) -> Any:
-        return self if protocol is None else protocol._outlet.time
+        return self if protocol is None else protocol._outlet.time_at(protocol)
 
 
 class EventProtocol(Protocol):

@@ -25,7 +25,7 @@ from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD
 from distflow.kernel.simulation import Setup, most_in_flight
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import Effects, RoundProtocol
+from distflow.protocol.base import Effects, Protocol, RoundProtocol
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import quoted
 from distflow.support.hashing import mix
@@ -159,7 +159,8 @@ class Machine:
     def keep_records_of_python(self) -> None:
         """Take over what `__init__` or `steps()` has recorded."""
         for vertex in self._setup.protocols:
-            records = vertex._outlet.records  # noqa: SLF001
+            if not (records := vertex._outlet.records):  # noqa: SLF001
+                continue
             for stage, name, amount, keeps_greatest in records:
                 number = self.state.codec.encode(name) - at.TEXTS if type(name) is str else -1
                 is_staged = type(stage) is int and 0 <= stage < at.STAGES
@@ -221,16 +222,16 @@ class _Run:
 
 
 class _AfterTheRun(Effects):
-    """It gives `self.now` in `output()`. A node's own effects would take far more memory."""
+    """It gives `self.now` in `output()`. All vertices share it, to save time and memory."""
 
     __slots__ = ("_ticks",)
 
-    def __init__(self, ticks: int, ignored: list[Any]) -> None:
-        self._ticks, self.sends, self.records = ticks, ignored, ignored
+    def __init__(self, ticks: Array) -> None:
+        super().__init__()
+        self._ticks = ticks
 
-    @property
-    def time(self) -> Exact:
-        return unscale(self._ticks, TICKS_PER_UNIT)
+    def time_at(self, protocol: Protocol) -> Exact:
+        return unscale(int(self._ticks[protocol.vertex.id]), TICKS_PER_UNIT)
 
 
 class EventRun(_Run):
@@ -252,10 +253,9 @@ class EventRun(_Run):
         tally.ticks = int(machine.state.rows[:, at.LAST_EVENT].max())
         tally.loads = machine.slots[:, at.ORDINALS :].sum(axis=1)
         self._hand_back()
-        ignored: list[Any] = []
-        times = machine.state.rows[:, at.LAST_EVENT].tolist()
-        for vertex, time in zip(self._setup.protocols, times, strict=True):
-            vertex._outlet = _AfterTheRun(time, ignored)  # noqa: SLF001
+        after = _AfterTheRun(machine.state.rows[:, at.LAST_EVENT].copy())
+        for vertex in self._setup.protocols:
+            vertex._outlet = after  # noqa: SLF001
 
     def _when(self, vertex: int) -> str:
         return f"time {int(self._machine.state.rows[vertex, at.LAST_EVENT]) / TICKS_PER_UNIT}"
