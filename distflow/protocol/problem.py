@@ -135,13 +135,14 @@ class Problem:
         """`sources` give what a vertex may ask for, by name."""
         topology, network, shared = self.topology, self.network, MappingProxyType(dict(params))
         columns = topology.members.tolist(), topology.degrees.tolist(), self._local_inputs()
+        root, source, sink = topology.root, network.source, network.sink
         return [
             Vertex(
-                id=vertex,
-                degree=degree,
-                is_root=vertex == topology.root,
-                is_source=index == network.source,
-                is_sink=index == network.sink,
+                vertex,
+                degree,
+                vertex == root,
+                index == source,
+                index == sink,
                 params=shared,
                 briefing=Briefing(sources),
                 **own,

@@ -114,7 +114,8 @@ def _inherited(job: Job, method: str, limit: str) -> list[str]:
 def _refuse_unprintable(values: Iterable[object]) -> None:
     """A report runs the special methods of a user's objects, so try them while that is guarded."""
     for value in values:
-        jsonable(value)
+        if type(value) not in (int, bool):
+            jsonable(value)
 
 
 def _count_checks(
