@@ -3,8 +3,8 @@
 Its one way in is `step(event)`. An event is a message, a timer, a tick or a crash. The first tick
 starts the vertex, and each later one runs a round. A step leaves its sends, signals, records and
 timers in `effects`, for its caller to carry out and clear. A node has no clock, does no I/O and
-knows no other node, so every engine steps the same nodes. Only the direct engine, for speed, does the
-commonest steps in place.
+knows no other node, so every engine steps the same nodes. Only the direct engine, for speed, does
+the commonest steps in place.
 """
 
 from abc import ABC, abstractmethod
