@@ -305,7 +305,7 @@ class RoundLoop(System):
         now, protocols = self.round, self._protocols
         if not self._chorus:
             self._chorus = Chorus.of(protocols, now)
-        elif has_halted or self._chorus.is_left(now):
+        elif has_halted or self._chorus.is_left():
             self._chorus = Chorus.of(protocols, now)
             if not self._chorus:
                 self._alarms[now + 1].update(range(len(protocols)))

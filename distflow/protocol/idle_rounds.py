@@ -94,10 +94,10 @@ class Chorus:
         ]
         return cls(now, inf if limit is None else now + limit * period, cycles_before, parts)
 
-    def is_left(self, now: int) -> bool:
+    def is_left(self) -> bool:
         """All vertices leave a step in the same round."""
         _, first, *_ = self.parts[0][0]
-        return bool(first._next_step == now != self.began)
+        return bool(first._step_began != self.began)
 
     def act(
         self, now: int, others: Container[int], nodes: Sequence[Any]

@@ -119,6 +119,25 @@ def test_rounds_that_are_left_out_would_have_changed_nothing(network, limit, mea
     assert (counts(direct), direct.words) == (counts(live), live.words)
 
 
+def test_a_step_s_actions_rest_during_the_broadcast_after_it():
+    class Ticks(distflow.SteppedProtocol):
+        ticks = 0
+
+        def steps(self):
+            yield distflow.Step(self.tick)
+            yield distflow.Broadcast(1)
+
+        def tick(self):
+            self.ticks += 1
+
+        def output(self):
+            return self.ticks
+
+    assert set(
+        distflow.run(generate("path", 5), protocol=Ticks, engine="direct").outputs.values()
+    ) == {8}
+
+
 @pytest.mark.parametrize("acts", [False, True])
 def test_a_vertex_that_waits_for_a_wave_is_not_stepped(monkeypatch, acts):
     class Waits(distflow.SteppedProtocol):
