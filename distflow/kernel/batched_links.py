@@ -54,9 +54,12 @@ class BatchedLinks(Links):
                 copies = len(ports)
                 counts[stage, kind, bits] += copies
                 sent += copies
-                rows += now, first + offsets[sender] + ports[0], copies
-                packets.append((PAYLOAD, 0, sent, kind, 0, values))
+                if copies:
+                    rows += now, first + offsets[sender] + ports[0], copies
+                    packets.append((PAYLOAD, 0, sent, kind, 0, values))
         self._tally.by_role[PAYLOAD] = sent
+        if not packets:
+            return
         times, firsts, lengths = np.fromiter(rows, np.int64, len(rows)).reshape(-1, 3).T
         # A send's ports are consecutive.
         send_of = np.arange(len(packets)).repeat(lengths)

@@ -168,7 +168,13 @@ class Protocol:
             )
 
     def send_all(self, kind: str, *values: Any) -> None:
-        self._outlet.send(self.ports, kind, values)
+        ports = self.ports
+        if not ports or (type(ports) is range and ports.step == 1):
+            self._outlet.send(ports, kind, values)
+        else:
+            # A protocol may narrow its `ports`, and engines take a send's to be consecutive.
+            for port in ports:
+                self._outlet.send((port,), kind, values)
 
     def halt(self) -> None:
         """Declare this vertex done. Messages that still come reach their handlers."""

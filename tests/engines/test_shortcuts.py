@@ -55,6 +55,27 @@ def test_links_in_batches_give_the_same_events(monkeypatch, fewest, delay, links
     assert counts(results[0]) == counts(results[1])
 
 
+@pytest.mark.parametrize("kept", [slice(0, None, 2), slice(None, None, -1), slice(1, 3), slice(0)])
+@pytest.mark.parametrize("base", [distflow.EventProtocol, distflow.RoundProtocol])
+def test_send_all_follows_narrowed_ports(monkeypatch, base, kept):
+    class Narrow(base):
+        def on_start(self):
+            self.ports, self.heard = self.ports[kept], []
+            self.send_all("word", self.vertex.id)
+            self.halt()
+
+        def on_word(self, port, sender):
+            self.heard.append((port, sender))
+
+        def output(self):
+            return self.heard
+
+    monkeypatch.setattr(batched_links, "_FEWEST_STEPS", 1)
+    network = generate("complete", 7)
+    live, direct = (run_with(network, Narrow, engine=e) for e in ("trio", "direct"))
+    assert counts(direct) == counts(live)
+
+
 def test_times_beyond_64_bits_stay_exact(monkeypatch):
     class Late(Chatter):
         def on_start(self):
