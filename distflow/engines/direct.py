@@ -23,7 +23,7 @@ from distflow.protocol.idle_rounds import (
     Chorus,
     catch_up,
     is_resting,
-    keeps_to_its_steps,
+    keep_to_their_steps,
     next_control_round,
 )
 from distflow.protocol.stepped import CONTROL
@@ -174,7 +174,8 @@ class RoundLoop(System):
         self._log = SendLog(topology, synchrony)
         self._inboxes: defaultdict[int, Inbox] = defaultdict(list)
         self._must_halt_together = synchrony is not None and first.halts_together
-        self._has_steps = keeps_to_its_steps(type(first))
+        #: Not known before round 1, since `on_start` may replace `on_round`.
+        self._has_steps = False
         self._only_reacts = type(first).on_round is RoundProtocol.on_round or setup.rules.has_run
         #: By round, those that have something to do in it even without a message.
         self._alarms = defaultdict[float, set[int]](set, {1: {*range(len(self.nodes))}})
@@ -241,6 +242,8 @@ class RoundLoop(System):
             watch.check_unless(self._screen, now, self._protocols)
         if has_halted and self._must_halt_together and not all(p.halted for p in self._protocols):
             raise UnevenHaltError
+        if now == 1:
+            self._has_steps = keep_to_their_steps(self._protocols)
         if self._has_steps and not (self._observer or self.setup.rules.measures_every_step):
             self._renew_chorus(has_halted)
 

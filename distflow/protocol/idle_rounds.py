@@ -19,11 +19,12 @@ from distflow.protocol.coroutines import methods_of
 from distflow.protocol.stepped import SteppedProtocol
 
 
-def keeps_to_its_steps(protocol: type) -> bool:
-    """Whether its rounds are sure to be those of `SteppedProtocol`."""
-    return getattr(protocol, "on_round", None) is SteppedProtocol.on_round and not any(
+def keep_to_their_steps(protocols: Sequence[Any]) -> bool:
+    """Whether these vertices, which have started, will run the rounds of `SteppedProtocol`."""
+    rounds = (getattr(protocol.on_round, "__func__", None) for protocol in protocols)
+    return all(each is SteppedProtocol.on_round for each in rounds) and not any(
         "on_round" in (*method.__code__.co_names, *method.__code__.co_consts)
-        for method in methods_of(protocol)
+        for method in methods_of(type(protocols[0]))
     )
 
 

@@ -159,6 +159,25 @@ def test_a_step_s_actions_rest_during_the_broadcast_after_it():
     ) == {8}
 
 
+def test_an_on_round_that_a_helper_has_wrapped_runs_in_every_round():
+    def count_rounds(protocol):
+        protocol.calls, plain = [], protocol.on_round
+        protocol.on_round = lambda: protocol.calls.append(plain())
+
+    class Counted(distflow.SteppedProtocol):
+        def on_start(self):
+            count_rounds(self)
+
+        def steps(self):
+            yield distflow.Convergecast(1, max)
+
+        def output(self):
+            return len(self.calls)
+
+    result = distflow.run(generate("path", 5), protocol=Counted, engine="direct")
+    assert set(result.outputs.values()) == {result.rounds}
+
+
 @pytest.mark.parametrize("acts", [False, True])
 def test_a_vertex_that_waits_for_a_wave_is_not_stepped(monkeypatch, acts):
     class Waits(distflow.SteppedProtocol):
