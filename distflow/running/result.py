@@ -284,7 +284,7 @@ class Result(Displayed, Judged):
         """The line that `distflow run --json` prints."""
         return dumps(result_record(self, paths))
 
-    def __repr__(self) -> str:
+    def _outline(self) -> str:
         shown: dict[str, Any] = {
             "value": self.value,
             "rounds": self.rounds,
@@ -292,8 +292,7 @@ class Result(Displayed, Judged):
             "complete": self.complete,
             "ok": self.ok,
         }
-        counts = f"Result({', '.join(f'{key}={value}' for key, value in shown.items())})"
-        return counts if self.ok else f"{self.verdict}\n{counts}"
+        return f"Result({', '.join(f'{key}={value}' for key, value in shown.items())})"
 
 
 RESULT_FORMAT = 1

@@ -121,3 +121,14 @@ class Judged:
     @property
     def ok(self) -> bool:
         return self.verdict.holds
+
+    def __repr__(self) -> str:
+        """A failed `assert found.ok` shows this, so the verdict comes first."""
+        return self._outline() if self.ok else f"{self.verdict}\n{self._outline()}"
+
+    def _outline(self) -> str:
+        kind: type = type(self)
+        if not attrs.has(kind):
+            return super().__repr__()
+        shown = (f"{f.name}={getattr(self, f.name)!r}" for f in attrs.fields(kind) if f.repr)
+        return f"{kind.__name__}({', '.join(shown)})"

@@ -22,7 +22,7 @@ from distflow.synchronizers import SYNCHRONIZERS
 SEEDS = 3
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Comparison(Displayed, Judged):
     """The first result is sync mode's. `differences` is empty if all the others agree with it."""
 

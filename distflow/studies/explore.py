@@ -42,7 +42,7 @@ _MOST_REPEATS = 100
 _SEEDS_PER_ATTEMPT = 6
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Exploration(Displayed, Judged):
     """`runs` counts those made, sync mode's among them. `shrunk` is `failure` made small."""
 

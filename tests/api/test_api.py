@@ -115,3 +115,28 @@ for engine in ("trio", "direct"):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_stops_a_run_inside_trio_or_asyncio():
     assert subprocess.check_output([sys.executable, "-c", CALLER], text=True) == "stopped\n" * 4
+
+
+@pytest.mark.parametrize(
+    ("call", "options"),
+    [
+        (distflow.run, {}),
+        (distflow.compare, {"seeds": 1}),
+        (distflow.compare, {"exhaustive": True}),
+        (distflow.explore, {"runs": 2}),
+        (distflow.explore, {"exhaustive": True}),
+        (distflow.sweep, {"workers": 1}),
+    ],
+)
+def test_a_record_that_is_not_ok_shows_its_verdict_first(call, options):
+    class Wrong(distflow.RoundProtocol):
+        def on_round(self):
+            self.halt()
+
+        @classmethod
+        def checks(cls, run):
+            yield distflow.Check.at_most("rounds", 2, 1)
+
+    found = call("example:two-routes", protocol=Wrong, **options)
+    assert not found.ok
+    assert repr(found).startswith(f"{found.verdict.outcome}: ")

@@ -71,7 +71,7 @@ _STOPS = {
 }
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Verification(Displayed, Judged):
     """What a search of all orders covered, and what it found."""
 

@@ -17,7 +17,7 @@ from distflow.support.files import free_name
 from distflow.synchronizers import SYNCHRONIZERS
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Equivalence(Displayed, Judged):
     """A search holds only if answer and payload equal sync mode's at the end of every run."""
 

@@ -45,7 +45,7 @@ _MOST_VERTICES = 10_000
 _MOST_MESSAGES_ON_TRIO = 300_000
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class WorstCase(Displayed, Judged):
     """The highest count that a search found, or else the failure that ended it."""
 
