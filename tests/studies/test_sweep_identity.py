@@ -233,7 +233,9 @@ def test_a_released_folder_is_migrated_and_opens_again():
     # The release left this cell out for a protocol that has no such messages.
     JOURNAL.write_text(JOURNAL.read_text().replace('"push_and_label": 41, ', ""))
     rows = distflow.sweep(out="out", **RELEASED)
-    assert (json.loads(MANIFEST.read_text())["format"], rows.notes) == (2, ())
+    assert json.loads(MANIFEST.read_text())["format"] == 2
+    (only_note,) = rows.notes
+    assert only_note.startswith("Invariants are checked in the runs of own.py:Own,")
     before = stored()
     assert distflow.sweep(out="out", **RELEASED) == rows
     assert stored() == before
