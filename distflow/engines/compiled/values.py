@@ -81,6 +81,12 @@ def boxed(number: float) -> int:
 
 
 @native
+def _are_ints(a: int, b: int) -> bool:
+    """The commonest case. An operator leaves the rest to a function, so that it is inlined."""
+    return (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS)
+
+
+@native
 def are_whole(a: int, b: int) -> bool:
     return (a >= -at.INTS) & (a <= at.TRUE) & (b >= -at.INTS) & (b <= at.TRUE)
 
@@ -113,10 +119,18 @@ def truth(a: int) -> bool:
 
 
 @native
+def _compared(a: int, b: int, how: int) -> bool:
+    if how == at.LESS:
+        return bool(call(address(a, how), (a, b))) if is_container(a) else real(a) < real(b)
+    if (at.NONE <= a < at.FLOATS) | (at.NONE <= b < at.FLOATS):
+        are_containers = is_container(a) & is_container(b)
+        return a == b or (are_containers and call(address(a, how), (a, b)) == 1)
+    return real(a) == real(b)
+
+
+@native
 def less(a: int, b: int) -> bool:
-    if (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS):
-        return a < b
-    return bool(call(address(a, at.LESS), (a, b))) if is_container(a) else real(a) < real(b)
+    return a < b if _are_ints(a, b) else _compared(a, b, at.LESS)
 
 
 @native
@@ -136,12 +150,7 @@ def greatest(a: int, b: int) -> int:
 
 @native
 def equal(a: int, b: int) -> bool:
-    if (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS):
-        return a == b
-    if (at.NONE <= a < at.FLOATS) | (at.NONE <= b < at.FLOATS):
-        are_containers = is_container(a) & is_container(b)
-        return a == b or (are_containers and call(address(a, at.EQUAL), (a, b)) == 1)
-    return real(a) == real(b)
+    return a == b if _are_ints(a, b) else _compared(a, b, at.EQUAL)
 
 
 @native
@@ -150,18 +159,20 @@ def _combined(a: int, b: int, how: int) -> int:
 
 
 @native
-def add(a: int, b: int, in_place: int) -> int:
+def _sum(a: int, b: int, sign: int, how: int) -> int:
     if are_whole(a, b):
-        return fitted(whole(a) + whole(b))
-    return _combined(a, b, at.PLUS + in_place) if is_container(a) else boxed(real(a) + real(b))
+        return fitted(whole(a) + sign * whole(b))
+    return _combined(a, b, how) if is_container(a) else boxed(real(a) + sign * real(b))
+
+
+@native
+def add(a: int, b: int, in_place: int) -> int:
+    return fitted(a + b) if _are_ints(a, b) else _sum(a, b, 1, at.PLUS + in_place)
 
 
 @native
 def subtract(a: int, b: int, in_place: int) -> int:
-    if are_whole(a, b):
-        return fitted(whole(a) - whole(b))
-    how = at.DIFFERENCE + in_place
-    return _combined(a, b, how) if is_container(a) else boxed(real(a) - real(b))
+    return fitted(a - b) if _are_ints(a, b) else _sum(a, b, -1, at.DIFFERENCE + in_place)
 
 
 @native
