@@ -11,7 +11,9 @@ import numpy as np
 
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
-from distflow.kernel.links import Sending
+from distflow.kernel.batched_links import BatchedLinks, suits_batches
+from distflow.kernel.delays import Delays
+from distflow.kernel.links import Links, Sending
 from distflow.kernel.modes import EventDriven
 from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
 from distflow.kernel.observer import InvariantWatch, Monitor
@@ -114,6 +116,11 @@ def run_on_queue(simulation: Simulation, monitor: Monitor) -> None:
 
 class EventLoop(EventDriven):
     """For a run that nobody observes. It does the commonest case of `EventNode.step` in place."""
+
+    def _reliable_links(self, delays: Delays, fifo: bool) -> Links:
+        if self.setup.topology.links and suits_batches(delays):
+            return BatchedLinks(self.setup.topology, delays, self.tally, fifo)
+        return super()._reliable_links(delays, fifo)
 
     def _step_through(self, events: Iterable[Event]) -> None:
         nodes, handlers = self.nodes, self.setup.rules.handlers

@@ -42,7 +42,8 @@ class BatchedLinks(Links):
 
     def send_without_rounds(self, steps: Sequence[Sending]) -> None:
         if len(steps) < _FEWEST_STEPS or steps[-1][0] >= self._too_late:
-            super().send_without_rounds(steps)
+            # Most windows of some runs come this way, and `super` is slow.
+            Links.send_without_rounds(self, steps)
             return
         offsets, by_kind, counts = self._offsets, self._by_kind, self._tally.sent
         sent = self._tally.by_role[PAYLOAD]

@@ -11,7 +11,6 @@ from fractions import Fraction
 import attrs
 
 from distflow.graph.topology import Topology
-from distflow.kernel.batched_links import BatchedLinks, suits_batches
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
 from distflow.kernel.effects import TO_SELF, Rules, Timers
@@ -174,12 +173,13 @@ class Simulation(System, ABC):
 
     def _make_links(self, delays: Delays, fifo: bool) -> Links:
         setup = self.setup
-        parts = setup.topology, delays, self.tally, setup.observer, fifo
-        if setup.faults is not None or delays.adversary is not None:
-            return UnreliableLinks(*parts, setup.faults or Faults())
-        if setup.observer is None and setup.topology.links and suits_batches(delays):
-            return BatchedLinks(setup.topology, delays, self.tally, fifo)
-        return Links(*parts)
+        if setup.faults is None and delays.adversary is None:
+            return self._reliable_links(delays, fifo)
+        faults = setup.faults or Faults()
+        return UnreliableLinks(setup.topology, delays, self.tally, setup.observer, fifo, faults)
+
+    def _reliable_links(self, delays: Delays, fifo: bool) -> Links:
+        return Links(self.setup.topology, delays, self.tally, self.setup.observer, fifo)
 
     def take(self, events: list[Event]) -> None:
         """Give events that are in order to their nodes, as far as the first error."""
