@@ -66,10 +66,11 @@ class Synchronized(Simulation):
         ]
 
     def _step_through(self, events: Iterable[Event]) -> None:
-        for self._event in events:
-            time, vertex, _, _ = self._event
-            node = self.nodes[vertex]
-            round_is_due = node.step(self._event)
+        nodes = self.nodes
+        for event in events:
+            time, vertex, _, _ = self._event = event
+            node = nodes[vertex]
+            round_is_due = node.step(event)
             effects = node.effects
             if effects.timers is not None:
                 self._carry_out_timers(effects.timers)
@@ -129,17 +130,17 @@ class EventDriven(Simulation):
         nodes, observer = self.nodes, self._observer
         # Nothing sent now arrives among these events, so it can all enter the links afterwards.
         steps: list[Sending] = []
-        for self._event in events:
-            time, vertex, _, _ = self._event
+        for event in events:
+            time, vertex, _, _ = self._event = event
             node = nodes[vertex]
-            node.step(self._event)
+            node.step(event)
             effects = node.effects
             if effects.timers is not None:
                 self._carry_out_timers(effects.timers)
             if effects.records:
                 self.tally.record(effects.records)
             if observer is not None:
-                observer.handled(self._event, effects.sends)
+                observer.handled(event, effects.sends)
             if effects.sends:
                 steps.append((time, vertex, node.protocol.stage, effects.sends))
                 node.last_sent, effects.sends = time, []
