@@ -23,17 +23,18 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 RELEASE = "665ac0d"
 #: A file and a class in it, a family, and its n in a full run and in a quick one.
+#: A full run takes the release about six seconds.
 OURS = [
-    ("everyday_protocols.py:Colouring", "random", 30_000, 3000),
+    ("everyday_protocols.py:Colouring", "random", 60_000, 3000),
     ("everyday_protocols.py:DistanceVector", "grid", 400, 150),
-    ("everyday_protocols.py:Median", "grid", 2000, 300),
+    ("everyday_protocols.py:Median", "grid", 3500, 300),
 ]
 FURTHER = [
-    ("apsp.py:Pipelined", "grid", 600, 200),
-    ("gap.py:Gap", "grid", 250, 100),
-    ("hs.py:HS", "ring", 20_000, 3000),
+    ("apsp.py:Pipelined", "grid", 700, 200),
+    ("gap.py:Gap", "grid", 450, 100),
+    ("hs.py:HS", "ring", 40_000, 3000),
     ("ricart.py:RicartAgrawala", "complete", 600, 250),
-    ("sssp.py:BellmanFord", "grid", 3000, 1000),
+    ("sssp.py:BellmanFord", "grid", 5000, 1000),
 ]
 COUNTS = ("messages", "rounds", "time", "bits", "words", "outputs", "stages", "busiest_link")
 
