@@ -16,8 +16,8 @@ import distflow
 from distflow.formats.text import read_text
 from distflow.running.scenario import has_scenario_tables, parse_scenario
 from distflow.running.verdict import Verdict
+from distflow.studies.claims.findings import NOT_MEASURED
 from distflow.studies.claims.tables import claim_tables
-from distflow.studies.claims.verdicts import NOT_MEASURED
 from distflow.support.errors import DistflowError, located
 
 

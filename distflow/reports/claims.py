@@ -15,9 +15,10 @@ from distflow.reports.text import counted, latex_table, markdown_table, table
 from distflow.running.settings import RUN_OPTIONS
 from distflow.running.spec import as_flags, relative_to
 from distflow.running.verdict import FAILS, UNDECIDED
+from distflow.studies.claims.findings import Finding
 from distflow.studies.claims.runs import LIMIT
 from distflow.studies.claims.tables import Claim
-from distflow.studies.claims.verdicts import Claims, Finding
+from distflow.studies.claims.verdicts import Claims
 from distflow.support.files import free_name, make_folder, printable, writing
 from distflow.support.json_lines import dumps
 

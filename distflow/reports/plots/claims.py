@@ -7,8 +7,8 @@ from textwrap import fill
 
 from distflow.reports.plots import style
 from distflow.running.verdict import FAILS
+from distflow.studies.claims.findings import Finding
 from distflow.studies.claims.tables import PAPER
-from distflow.studies.claims.verdicts import Finding
 
 _TIMINGS = {"sync": "sync", "alpha": "α", "beta": "β", "gamma": "γ"}
 _COLUMNS = 4

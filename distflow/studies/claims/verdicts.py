@@ -5,7 +5,7 @@ kept to it, and if the sizes can tell where it is about growth. Otherwise it is 
 """
 
 import statistics
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import attrs
@@ -18,68 +18,16 @@ from distflow.running.verdict import (
     Verdict,
     gravest,
 )
-from distflow.studies.claims.formulas import Formula, NoValueError
+from distflow.studies.claims.findings import NOT_MEASURED, Finding
+from distflow.studies.claims.formulas import NoValueError
+from distflow.studies.claims.orders import judge_order
 from distflow.studies.claims.runs import Outcome, Values, make, tasks_of, within_limits
 from distflow.studies.claims.tables import EVERY_GRAPH, RIVAL, Claim
-from distflow.studies.fits import last_slope
-from distflow.studies.growth import LimitingSlope, limiting_slope
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
 from distflow.support.display import Displayed
 from distflow.support.errors import unknown
-
-TIGHT, NOT_MEASURED = "holds and is tight", "not measured"
-#: The kind of a verdict that rests on a slope.
-GROWTH = "the claimed order"
-
-
-@attrs.frozen(kw_only=True)
-class Finding:
-    """One claim's row."""
-
-    name: str
-    claim: str
-    section: str
-    family: str
-    measured: str
-    #: "holds", "holds and is tight", "fails", "undecided" or "not measured".
-    verdict: str
-    #: False for a miss that theory foresees, where the weaker bound in `measured` holds.
-    promised: bool = True
-    count: str | None = None
-    bound: str | None = None
-    sizes: tuple[int, ...] = ()
-    #: At each size: the count, and the value of its bound without any constant factor.
-    counts: tuple[float, ...] = ()
-    bounds: tuple[float, ...] = ()
-    #: Between the two largest sizes.
-    slope: float | None = None
-    bound_slope: float | None = None
-    #: Of the count divided by the bound.
-    limiting_slope: float | None = None
-    uncertainty: float | None = None
-    file: str = ""
-    covered: str = ""
-    engine: str = ""
-    note: str | None = None
-    #: What it comes to. A foreseen miss, and a row that does not apply, hold.
-    judgement: Verdict = attrs.Factory(Verdict)
-
-    @property
-    def in_words(self) -> str:
-        """The verdict as a table gives it."""
-        if not self.promised:
-            return f"exceeds it, but {self.note}" if self.note else "exceeds it, as foreseen"
-        return "holds, tight in order" if self.verdict == TIGHT else self.verdict
-
-    @property
-    def is_broken(self) -> bool:
-        return self.judgement.fails
-
-    @property
-    def needs_larger_sizes(self) -> bool:
-        return (self.judgement.outcome, self.judgement.kind) == (UNDECIDED, GROWTH)
 
 
 class Claims(Displayed, Judged, list[Finding]):
@@ -270,10 +218,10 @@ def _holding(
         return attrs.evolve(found, measured=f"every run is complete, {passes}")
     texts = []
     if claim.order:
-        found = _growth(found, claim, claim.order, measured)
+        found = judge_order(found, claim, claim.order, measured)
         texts.append(found.measured)
         if found.judgement.fails and claim.instead:
-            weaker = _growth(blank, claim, claim.instead, measured)
+            weaker = judge_order(blank, claim, claim.instead, measured)
             texts.append(f"O({claim.instead}) {weaker.in_words}")
             promised = not weaker.judgement.holds
             found = attrs.evolve(found, promised=promised, judgement=weaker.judgement)
@@ -286,73 +234,3 @@ def _holding(
     if claim.equals:
         texts.append("equal in every run")
     return attrs.evolve(found, measured="; ".join(texts))
-
-
-def _growth(
-    blank: Finding, claim: Claim, order: Formula, measured: Sequence[tuple[SweepRun, Values]]
-) -> Finding:
-    """Each family under each setting is a curve, and the one that does worst gives the row."""
-    curves: dict[object, dict[int, list[Values]]] = {}
-    for run, values in measured:
-        family = run.name if run.name in claim.families else None
-        curve = family, repr(attrs.evolve(run.base.settings, seed=0)), repr(run.varied)
-        curves.setdefault(curve, {}).setdefault(run.size, []).append(values)
-    found = [_along_a_curve(blank, claim, order, curve) for curve in curves.values()]
-    worst = gravest(each.judgement for each in found)
-    as_bad = [each for each in found if each.judgement.status == worst.status]
-    return max(as_bad, key=lambda each: each.limiting_slope or 0)
-
-
-def _along_a_curve(
-    blank: Finding, claim: Claim, order: Formula, curve: Mapping[int, Sequence[Values]]
-) -> Finding:
-    assert claim.count is not None
-    counts, bounds, ratios = {}, {}, {}
-    for runs in curve.values():
-        n = round(statistics.fmean(values["n"] for values in runs))
-        pairs = [(float(claim.count.of(values)), float(order.of(values))) for values in runs]
-        if not (pairs := [pair for pair in pairs if pair[1] > 0]):
-            continue
-        if claim.is_enumerated:
-            pairs = [max(pairs, key=lambda pair: pair[0] / pair[1])]
-        counts[n], bounds[n] = (statistics.fmean(column) for column in zip(*pairs, strict=True))
-        ratios[float(n)] = [count / bound for count, bound in pairs]
-    bound = f"{claim.rival}'s" if order.text == RIVAL else str(order)
-    found = attrs.evolve(
-        blank,
-        bound=claim.table.get("bound_name", bound),
-        sizes=tuple(counts),
-        counts=_plain(counts.values()),
-        bounds=_plain(bounds.values()),
-    )
-    if (limiting := limiting_slope(ratios)) is None:
-        reason = "too few sizes have a count and a bound above 0"
-        return attrs.evolve(found, measured=reason, verdict=UNDECIDED, judgement=Verdict(UNPROVED))
-    last = [*counts][-2:]
-    slope, bound_slope = (last_slope({n: [each[n]] for n in last}) for each in (counts, bounds))
-    measured = f"count/bound has slope {limiting.slope:z.2f} ± {limiting.uncertainty:.2f}"
-    judgement = _keeps_its_order(claim, limiting)
-    is_tight = judgement.holds and limiting.falls is False
-    return attrs.evolve(
-        found,
-        measured=measured if judgement.outcome != UNDECIDED else f"{measured}; {limiting.advice()}",
-        verdict=TIGHT if is_tight else judgement.outcome,
-        judgement=judgement,
-        slope=slope,
-        bound_slope=bound_slope,
-        limiting_slope=limiting.slope,
-        uncertainty=limiting.uncertainty,
-    )
-
-
-def _plain(numbers: Iterable[float]) -> tuple[float, ...]:
-    return tuple(int(number) if number.is_integer() else number for number in numbers)
-
-
-def _keeps_its_order(claim: Claim, limiting: LimitingSlope) -> Verdict:
-    answers = [(limiting.grows, False)]
-    if claim.table.get("strictly") or claim.table.get("tight"):
-        answers.append((limiting.falls, bool(claim.table.get("strictly"))))
-    if any(found is not None and found != wanted for found, wanted in answers):
-        return Verdict(FAILED_CHECK, GROWTH)
-    return Verdict(UNPROVED, GROWTH) if any(found is None for found, _ in answers) else Verdict()
