@@ -11,9 +11,7 @@ import numpy as np
 
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
-from distflow.kernel.batched_links import BatchedLinks, suits_batches
-from distflow.kernel.delays import Delays
-from distflow.kernel.links import Links, Sending
+from distflow.kernel.links import Sending
 from distflow.kernel.modes import EventDriven
 from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
 from distflow.kernel.observer import InvariantWatch, Monitor
@@ -22,13 +20,11 @@ from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol, next_busy_round
 from distflow.protocol.idle_rounds import (
-    Chorus,
     catch_up,
     is_resting,
     keep_to_their_steps,
     next_control_round,
 )
-from distflow.protocol.stepped import CONTROL
 
 _FEW_EVENTS = 8
 _COLUMNS = 5
@@ -117,11 +113,6 @@ def run_on_queue(simulation: Simulation, monitor: Monitor) -> None:
 class EventLoop(EventDriven):
     """For a run that nobody observes. It does the commonest case of `EventNode.step` in place."""
 
-    def _reliable_links(self, delays: Delays, fifo: bool) -> Links:
-        if self.setup.topology.links and suits_batches(delays):
-            return BatchedLinks(self.setup.topology, delays, self.tally, fifo)
-        return super()._reliable_links(delays, fifo)
-
     def _step_through(self, events: Iterable[Event]) -> None:
         nodes, handlers = self.nodes, self.setup.rules.handlers
         steps: list[Sending] = []
@@ -186,8 +177,6 @@ class RoundLoop(System):
         self._only_reacts = type(first).on_round is RoundProtocol.on_round or setup.rules.has_run
         #: By round, those that have something to do in it even without a message.
         self._alarms = defaultdict[float, set[int]](set, {1: {*range(len(self.nodes))}})
-        #: While there is one, a step's actions need no alarms.
-        self._chorus: Chorus | None = None
         #: The errors of this round, by vertex.
         self._failures: dict[int, BaseException] = {}
         watch = setup.observer
@@ -204,16 +193,12 @@ class RoundLoop(System):
         while True:
             self.round += 1
             due = self._alarms.pop(self.round, set())
-            if self._observer or (self._chorus and self.round >= self._chorus.ends):
-                self._chorus = None
-                due.update(everyone)
-            elif not self._chorus:
-                due.update(self._inboxes)
+            due.update(everyone if self._observer else self._inboxes)
             if len(unmeasured) < len(everyone):
-                unmeasured.update(everyone if self._chorus else due)
+                unmeasured.update(due)
             if self.round == measure_at:
                 # Those that rest are stepped once more, since that measures their words.
-                due, unmeasured = unmeasured, {*everyone} if self._chorus else due
+                due, unmeasured = unmeasured, due
                 measure_at = measured_after(self.round)
             before = tally.by_role[PAYLOAD]
             self._run_round(due)
@@ -238,8 +223,6 @@ class RoundLoop(System):
             nodes[vertex].inbox = inbox
         self._inboxes = defaultdict(list)
         has_halted = self._step(sorted(due) if len(due) < len(nodes) else range(len(nodes)))
-        if self._chorus and len(due) < len(nodes):
-            has_halted |= self._act(self._chorus, due)
         if self._observer is not None:
             self._observer.window_closed()
         if failures:
@@ -251,13 +234,11 @@ class RoundLoop(System):
             raise UnevenHaltError
         if now == 1:
             self._has_steps = keep_to_their_steps(self._protocols)
-        if self._has_steps and not (self._observer or self.setup.rules.measures_every_step):
-            self._renew_chorus(has_halted)
 
     def _step(self, due: Iterable[int]) -> bool:
         """Run the round of some vertices and set their alarms. Say whether any is halted."""
         nodes, now, observer, alarms = self.nodes, self.round, self._observer, self._alarms
-        has_steps, only_reacts, chorus = self._has_steps, self._only_reacts, self._chorus
+        has_steps, only_reacts = self._has_steps, self._only_reacts
         event, awake, has_halted, before = tick(now), alarms[now + 1], False, now - 1
         for vertex in due:
             node = nodes[vertex]
@@ -276,7 +257,7 @@ class RoundLoop(System):
                 if protocol.halted:
                     has_halted = True
                     busy = now + 1 if effects.to_self else inf
-                elif has_steps and not effects.to_self and (chorus or is_resting(protocol)):
+                elif has_steps and not effects.to_self and is_resting(protocol):
                     busy = next_control_round(protocol)
                 elif only_reacts:
                     busy = next_busy_round(protocol)
@@ -288,37 +269,6 @@ class RoundLoop(System):
             except BaseException as error:
                 self._keep_failure(vertex, error)
         return has_halted
-
-    def _act(self, chorus: Chorus, stepped: set[int]) -> bool:
-        """Run the round of all other vertices. Say whether any has halted."""
-        has_halted = False
-        for vertex, failure in chorus.act(self.round, stepped, self.nodes):
-            node = self.nodes[vertex]
-            try:
-                if failure is not None:
-                    raise failure
-                effects = node.effects
-                if effects.sends:
-                    node.check_sends()
-                    self._deliver(vertex, node)
-                if effects.records:
-                    self.tally.record(effects.records)
-                if effects.to_self:
-                    self._alarms[self.round + 1].add(vertex)
-                if node.protocol.halted:
-                    has_halted = True
-            except BaseException as error:
-                self._keep_failure(vertex, error)
-        return has_halted
-
-    def _renew_chorus(self, has_halted: bool) -> None:
-        now, protocols = self.round, self._protocols
-        if not self._chorus:
-            self._chorus = Chorus.of(protocols, now)
-        elif has_halted or self._chorus.is_left():
-            self._chorus = Chorus.of(protocols, now)
-            if not self._chorus:
-                self._alarms[now + 1].update(range(len(protocols)))
 
     def _keep_failure(self, vertex: int, error: BaseException) -> None:
         if isinstance(error, KeyboardInterrupt):
@@ -341,8 +291,4 @@ class RoundLoop(System):
             for port in ports:
                 slot = first + port
                 inboxes[receivers[slot]].append((far_ports[slot], packet))
-            if kind == CONTROL:
-                # A chorus cannot stand in for the round that reads it.
-                for port in ports:
-                    self._alarms[now + 1].add(receivers[first + port])
         sends.clear()

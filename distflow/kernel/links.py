@@ -8,19 +8,18 @@ a window at once, in any order, with the same result.
 import heapq
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, MutableSequence, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from distflow.graph.topology import Array, Topology
 from distflow.kernel.delay_models import QUANTILES
-from distflow.kernel.delays import KEY_SHIFT, Delays, event_key, event_keys, tag_of
+from distflow.kernel.delays import KEY_SHIFT, Delays, event_key, event_keys
 from distflow.kernel.fault_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import NO_PORT, PAYLOAD, SIGNAL, Event, Packet, Send, numbered
 from distflow.kernel.tally import Tally
-from distflow.support.hashing import mix
 from distflow.usercode.sizes import value_bits
 
 _LAST_QUANTILE = QUANTILES - 1
@@ -32,15 +31,12 @@ Sending: TypeAlias = tuple[int, int, int, list[Send]]
 class EventQueue(dict[int, list[Event]]):
     """To add a message, append it to its window, `queue[time // width]`."""
 
-    __slots__ = ("_batches", "_order", "_removable", "events_of")
-    #: What unpacks a window's batches. Whoever adds them sets it.
-    events_of: Callable[[list[Any]], Iterable[Event]]
+    __slots__ = ("_order", "_removable")
 
     def __init__(self) -> None:
         self._order: list[int] = []
         #: Events that may be taken back, by window and id, so that none has to be searched for.
         self._removable: dict[int, dict[int, Event]] = {}
-        self._batches: dict[int, list[Any]] = {}
 
     def __missing__(self, number: int) -> list[Event]:
         heapq.heappush(self._order, number)
@@ -51,11 +47,6 @@ class EventQueue(dict[int, list[Event]]):
             self.__missing__(number)
         self._removable.setdefault(number, {})[id(event)] = event
 
-    def add_batch(self, number: int, batch: object) -> None:
-        if number not in self:
-            self.__missing__(number)
-        self._batches.setdefault(number, []).append(batch)
-
     def remove(self, number: int, event: Event) -> bool:
         return self._removable.get(number, {}).pop(id(event), None) is not None
 
@@ -63,8 +54,6 @@ class EventQueue(dict[int, list[Event]]):
         while self._order:
             number = heapq.heappop(self._order)
             window = self.pop(number)
-            if number in self._batches:
-                window += self.events_of(self._batches.pop(number))
             if number in self._removable:
                 window += self._removable.pop(number).values()
             # A cancelled timer may have left its window empty.
@@ -78,8 +67,6 @@ class _Keys(dict[int, int]):
 
     def __init__(self, kind: str, per_link: bool) -> None:
         self._kind, self._per_link = kind, per_link
-        #: The part of `event_keys` that does not depend on the ordinal.
-        self.hashed_kind = mix(tag_of(PAYLOAD, kind))
 
     def __missing__(self, ordinal: int) -> int:
         if len(self) > _MOST_KEYS:
@@ -111,7 +98,7 @@ class Links:
         self._latest = [0] * len(self._ends) if fifo else None
         self._latest_to_self = Counter[int]()
         #: Without rounds: the next ordinal for each kind and slot, a row for each kind.
-        self._ordinals: MutableSequence[int] = []
+        self._ordinals: list[int] = []
         #: Where each kind's row begins, and its keys.
         self._by_kind: dict[str, tuple[int, _Keys]] = {}
         # An array, since a tuple's numbers would lie scattered beyond the processor's cache.

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import distflow
 from distflow.graph.families import generate
-from distflow.kernel import batched_links
 from distflow.kernel.nodes import RoundNode
 from distflow.kernel.observer import InvariantWatch
 from distflow.usercode import sizes
@@ -45,19 +44,15 @@ class Chatter(distflow.EventProtocol):
 
 @pytest.mark.parametrize("links", ["fifo", "reordering"])
 @pytest.mark.parametrize("delay", ["uniform", "constant", "per-link", "pareto"])
-@pytest.mark.parametrize("fewest", [1, 6])
-def test_links_in_batches_give_the_same_events(monkeypatch, fewest, delay, links):
-    results = []
-    for steps in (fewest, inf):
-        monkeypatch.setattr(batched_links, "_FEWEST_STEPS", steps)
-        options = {"engine": "direct", "delay": delay, "links": links}
-        results.append(run_with(generate("grid", 11), Chatter, **options))
-    assert counts(results[0]) == counts(results[1])
+def test_bursts_and_timers_come_in_the_same_order_as_on_trio(delay, links):
+    network, options = generate("grid", 11), {"delay": delay, "links": links}
+    live, direct = (run_with(network, Chatter, engine=e, **options) for e in ("trio", "direct"))
+    assert counts(direct) == counts(live)
 
 
 @pytest.mark.parametrize("kept", [slice(0, None, 2), slice(None, None, -1), slice(1, 3), slice(0)])
 @pytest.mark.parametrize("base", [distflow.EventProtocol, distflow.RoundProtocol])
-def test_send_all_follows_narrowed_ports(monkeypatch, base, kept):
+def test_send_all_follows_narrowed_ports(base, kept):
     class Narrow(base):
         def on_start(self):
             self.ports, self.heard = self.ports[kept], []
@@ -70,13 +65,12 @@ def test_send_all_follows_narrowed_ports(monkeypatch, base, kept):
         def output(self):
             return self.heard
 
-    monkeypatch.setattr(batched_links, "_FEWEST_STEPS", 1)
     network = generate("complete", 7)
     live, direct = (run_with(network, Narrow, engine=e) for e in ("trio", "direct"))
     assert counts(direct) == counts(live)
 
 
-def test_times_beyond_64_bits_stay_exact(monkeypatch):
+def test_times_beyond_64_bits_stay_exact():
     class Late(Chatter):
         def on_start(self):
             self.set_timer(10**13, "wake")
@@ -84,7 +78,6 @@ def test_times_beyond_64_bits_stay_exact(monkeypatch):
         def on_wake(self, port):
             super().on_start()
 
-    monkeypatch.setattr(batched_links, "_FEWEST_STEPS", 1)
     result = run_with(generate("path", 3), Late, engine="direct", max_rounds=10**14)
     assert result.ok
     assert 10**13 < result.time < 10**13 + 4
@@ -178,11 +171,10 @@ def test_an_on_round_that_a_helper_has_wrapped_runs_in_every_round():
     assert set(result.outputs.values()) == {result.rounds}
 
 
-@pytest.mark.parametrize("acts", [False, True])
-def test_a_vertex_that_waits_for_a_wave_is_not_stepped(monkeypatch, acts):
+def test_a_vertex_that_waits_for_a_wave_is_not_stepped(monkeypatch):
     class Waits(distflow.SteppedProtocol):
         def steps(self):
-            yield distflow.Step(self.output) if acts else distflow.Convergecast(1, max)
+            yield distflow.Convergecast(1, max)
 
     steps, step = [], RoundNode.step
     monkeypatch.setattr(RoundNode, "step", lambda *given: steps.append(step(*given)))
