@@ -21,12 +21,13 @@ from distflow.reports.worst import write_worst
 from distflow.running.catalogue import BUILT_IN
 from distflow.running.choices import choose_protocol
 from distflow.running.job import Job
+from distflow.running.recorder import run_recorded
 from distflow.running.result import Result
 from distflow.running.runner import advice_on, execute, execute_async, prepare
 from distflow.running.scenario import WITHOUT_CODE, read_spec
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.traces import read_trace, run_recorded
+from distflow.running.traces import read_trace
 from distflow.studies import compare as comparing
 from distflow.studies import explore as sampling
 from distflow.studies.claims.tables import PAPER, claim_tables, read_claims

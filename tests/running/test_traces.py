@@ -16,10 +16,10 @@ import distflow
 from distflow.engines.compiled.methods import text_of
 from distflow.engines.compiled.program import Program
 from distflow.reports.replay import data
+from distflow.running.recorder import Recorder
 from distflow.running.runner import execute, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.traces import Recorder
 from distflow.textbook.bfs import BreadthFirstSearch
 
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.reports.layout import lay_out, lay_out_as_given
 from distflow.running.catalogue import BUILT_IN
-from distflow.running.traces import Record, wording_of
+from distflow.running.recorder import wording_of
+from distflow.running.traces import Record
 from distflow.support.amounts import Amount, format_amount
 from distflow.support.errors import InputError
 
