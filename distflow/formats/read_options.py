@@ -5,6 +5,7 @@ from typing import Annotated
 
 import attrs
 
+from distflow.formats.text import checked_encoding
 from distflow.support.amounts import Amount, to_amount
 from distflow.support.options import Option, declared_in
 
@@ -121,6 +122,16 @@ class ReadOptions:
     lines: Annotated[
         str | None,
         NetworkOption(str, "FROM..TO", "Read only these lines of the file, counted from 1."),
+    ] = None
+    encoding: Annotated[
+        str | None,
+        NetworkOption(
+            str,
+            "NAME",
+            "The encoding of a file with no byte-order mark, such as cp1252. Default: UTF-8.",
+            check=checked_encoding,
+            origins=("arcs", "file", "family"),
+        ),
     ] = None
 
 

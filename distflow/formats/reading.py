@@ -48,13 +48,14 @@ _OPENINGS = {
     rf"|{_GAP}(?:strict\s++)?digraph(?:\s++{_DOT_NAME})?\s*+\Z",
     "gexf": r"(?:\s++|<\?[^>]*+>|<!--(?:[^-]++|-(?!->))*+-->|<!DOCTYPE[^>]*+>)*+"
     r"<(?:\w++:)?gexf[\s>]|(?:\s++|<\?[^>]*+>)*+<!DOCTYPE\s++gexf",
+    "graphml": r"\s*+<(?:\?xml|!|(?:\w+:)?graphml)",
     "pajek": r"(?:\s++|%.*+)*+\*vertices[ \t]++\d",
     "sndlib": r"\s*+\?SNDlib",
 }
 # A sign anywhere near the top counts, so a broken file is never taken for an edge list.
 _SIGNS = {
     "networkx-edge-list": rf"\A(?:# .*+\n)*+{EDGE_LINE}",
-    "graphml": r"\A\s*+<(?:\?xml|!|(?:\w+:)?graphml)|<(?:node|edge) [^<>]*+>",
+    "graphml": r"<(?:node|edge) [^<>]*+>",
     "node-link-json": r'\A\s*+(?:\{|\[\s*+[\[{\]])|"(?:nodes|links|edges)"\s*+:',
     "tntp": r"^[ \t]*+(?:<(?:NUMBER OF|FIRST THRU|END OF META)|~)",
     "gml": r"^[ \t]*+(?:graph|node|edge)\s*+\[|\A\s*+Creator \"",
@@ -70,7 +71,6 @@ _SIGNS = {
     "sndlib": r"^[ \t]*+(?:\?SNDlib|(?:NODES|LINKS|DEMANDS)[ \t]*+\([ \t]*+$"
     r"|[^\s#]++ \( \S++ \S++ \)(?: [\d.]++){4} \()",
 }
-_SNIFFED_CHARACTERS = 1 << 16
 _METIS_COUNTS = re.compile(r"(?:\s++|%.*+)*+[0-9]++(?:[ \t]++[0-9]++){1,3}[ \t]*+$", re.MULTILINE)
 
 
@@ -81,23 +81,22 @@ class Detection(NamedTuple):
 
 
 def detect_format(text: Text, file_name: str, options: ReadOptions) -> Detection:
-    if text.workbook is not None:
+    if text.is_workbook:
         return Detection("xlsx")
     if options.lines is not None:
         # Some signs count only on the first line.
-        text = attrs.evolve(text, content=text.content.lstrip("\n"))
+        text = Text(text.data.lstrip(b"\n"))
     for name, pattern in _OPENINGS.items():
-        if re.match(pattern, text.content, re.IGNORECASE):
+        if re.match(pattern, text.top, re.IGNORECASE):
             return Detection(name)
     if is_matrix(text, options):
         return Detection("matrix")
     if has_known_header(text):
         return Detection("csv")
-    top = text.content[:_SNIFFED_CHARACTERS]
     found = [
         (sign.start(), name)
         for name, pattern in _SIGNS.items()
-        if (sign := re.search(pattern, top, re.MULTILINE | re.IGNORECASE))
+        if (sign := re.search(pattern, text.top, re.MULTILINE | re.IGNORECASE))
     ]
     if found:
         return Detection(min(found)[1])
@@ -183,7 +182,8 @@ _WITH_VERTEX_ATTRIBUTES = ("graphml", "gml", "node-link-json", "gexf", "dot")
 
 
 def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
-    if options.lines is not None and text.workbook is None:
+    text = attrs.evolve(text, encoding=options.encoding)
+    if options.lines is not None and not text.is_workbook:
         text = text.part(options.lines)
     chosen, doubts = (
         Detection(options.format.lower())
@@ -201,11 +201,11 @@ def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
             f"input names an attribute of vertices, but this file was read as {chosen}, which has "
             "none; give --inputs V=X, or a scenario's [network.inputs]"
         )
-    if text.workbook is None and options.sheet is not None:
+    if not text.is_workbook and options.sheet is not None:
         raise InputError(f"sheet applies to workbooks, but this file was read as {chosen}")
-    if text.workbook is not None and chosen not in _GRIDS:
+    if text.is_workbook and chosen not in _GRIDS:
         raise InputError(f"this is an xlsx workbook, not {chosen}")
-    network = READERS[chosen if text.workbook is None else "xlsx"](text, options)
+    network = READERS["xlsx" if text.is_workbook else chosen](text, options)
     origin = network.origin
     return network.with_origin(
         notes=text.notes + doubts + origin.notes, warnings=doubts + origin.warnings

@@ -1,4 +1,4 @@
-"""From a path to text: gzip, byte-order marks, encodings, line ends and header comments."""
+"""From a path to text: gzip, encodings, line ends, and the errors of a file that is damaged."""
 
 import codecs
 import gzip
@@ -8,40 +8,74 @@ import re
 import sys
 import zlib
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import IO
 
 import attrs
+import webencodings
 
 from distflow.support import limits
 from distflow.support.errors import InputError, quoted
 
 STDIN = "-"
 
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _BINARY = re.compile(r"[\x00-\x08]")
-_XML_ENCODING = re.compile(rb"<\?xml[^>]{0,100}encoding=[\"']([A-Za-z0-9_-]{1,30})")
 _SPAN = re.compile(r"([0-9]{0,18})\.\.([0-9]{0,18})")
 _CHUNK = 1 << 20
+_TOP_BYTES = 1 << 16
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Text:
-    """A file's content, with every line end turned into a newline."""
+    """A file's bytes, after any gunzip. They are decoded only when its `content` is needed."""
 
-    content: str
-    #: Of the bytes, after any gunzip.
-    sha256: str
+    data: bytes = attrs.field(repr=False)
+    #: It applies where there is no byte-order mark. None stands for UTF-8.
+    encoding: str | None = None
     notes: tuple[str, ...] = ()
-    #: The bytes of an xlsx workbook, whose `content` is empty.
-    workbook: bytes | None = attrs.field(default=None, repr=False)
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in self.data
+
+    @cached_property
+    def top(self) -> str:
+        """The start of the file, for telling what kind it is. What cannot be decoded is skipped."""
+        return self._decoded(self.data[:_TOP_BYTES], "ignore")
+
+    @cached_property
+    def content(self) -> str:
+        """The whole text, with every line end turned into a newline."""
+        if self.data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(
+                "this is a binary workbook or archive, or is cut off; save it as xlsx or as text"
+            )
+        if _BINARY.search(self.top):
+            raise InputError("this is a binary file, or text that needs --encoding utf-16-le")
+        content = self._decoded(self.data, "strict").removesuffix("\x1a")
+        if _BINARY.search(content):
+            raise InputError("this is a binary file, not text")
+        if not content or content.isspace():
+            raise InputError("the file is empty")
+        return content
+
+    def _decoded(self, data: bytes, errors: str) -> str:
+        name = self.encoding or "utf-8"
+        try:
+            encoding = webencodings.Encoding(name, codecs.lookup(name))
+            content: str = webencodings.decode(data, encoding, errors)[0].lstrip("\ufeff")
+        except UnicodeDecodeError as error:
+            line = len(error.object[: error.start + 1].splitlines())
+            raise InputError(
+                f"line {line}: the text is cut off, or is not valid {error.encoding}; name its "
+                "encoding, as in --encoding cp1252, or save it as UTF-8"
+            ) from None
+        return re.sub(r"\r\r?\n|\r", "\n", content) if "\r" in content else content
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Numbered lines, one at a time. Only a newline ends one, as in an editor."""
@@ -65,10 +99,18 @@ class Text:
             raise InputError(f"lines {span} are empty")
         note = f"Only lines {first} to {last} of {len(lines)} were read."
         content = "\n" * (first - 1) + kept + "\n"
-        return attrs.evolve(self, content=content, notes=(*self.notes, note))
+        return Text(content.encode(), notes=(*self.notes, note))
 
 
-def read_text(path: Path) -> Text:
+def checked_encoding(name: str) -> str:
+    try:
+        "a".encode(name).decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {quoted(name)}; give one such as cp1252") from None
+    return name
+
+
+def read_text(path: Path, encoding: str | None = None) -> Text:
     try:
         if str(path) == STDIN:
             data = _read_within_limit(sys.stdin.buffer)
@@ -83,41 +125,8 @@ def read_text(path: Path) -> Text:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    return decode(_gunzip(data) if data.startswith(b"\x1f\x8b") else data)
-
-
-def decode(data: bytes) -> Text:
-    if data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data:
-        return Text("", hashlib.sha256(data).hexdigest(), workbook=data)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(
-            "this is a binary workbook or archive, or is cut off; save it as xlsx or as text"
-        )
-    content, notes = _characters(data)
-    if _BINARY.search(content):
-        raise InputError("this is a binary file, not text")
-    content = content.lstrip("\ufeff").removesuffix("\x1a")
-    if not content or content.isspace():
-        raise InputError("the file is empty")
-    content = re.sub(r"\r\r?\n|\r", "\n", content) if "\r" in content else content
-    return Text(content, hashlib.sha256(data).hexdigest(), notes)
-
-
-def _characters(data: bytes) -> tuple[str, tuple[str, ...]]:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and (declared := _XML_ENCODING.match(data)):
-        encoding = declared[1].decode()
-    try:
-        return data.decode(encoding or "utf-8"), ()
-    except LookupError:
-        raise InputError(f"line 1: unknown encoding {encoding!r}") from None
-    except UnicodeError:
-        if encoding is not None:
-            raise InputError(f"the file is cut off, or is not valid {encoding}") from None
-    try:
-        return data.decode("cp1252"), ("The file is not UTF-8, so it was read as Windows-1252.",)
-    except UnicodeError:
-        raise InputError("this is a binary file, or text that must be saved as UTF-8") from None
+    data = _gunzip(data) if data.startswith(b"\x1f\x8b") else data
+    return Text(data, encoding and checked_encoding(str(encoding)))
 
 
 def _gunzip(data: bytes) -> bytes:

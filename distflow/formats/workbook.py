@@ -195,11 +195,11 @@ def _too_large() -> InputError:
 
 
 def read_workbook(text: Text, options: ReadOptions) -> Network:
-    if text.workbook is None:
+    if not text.is_workbook:
         raise InputError("this is text, not an xlsx workbook")
     if options.delimiter is not None:
         raise InputError("a workbook has no delimiter")
-    sheet = read_sheet(text.workbook, options.sheet)
+    sheet = read_sheet(text.data, options.sheet)
     others = ", ".join(map(quoted, sheet.others[:10]))
     hint = f"--sheet picks another: {others}" if others and options.sheet is None else None
     try:
@@ -233,7 +233,7 @@ def _read_calculated(sheet: Sheet, options: ReadOptions) -> Network:
 
 
 def _read_cells(content: str, options: ReadOptions) -> Network:
-    cells = Text(content, sha256="")
+    cells = Text(content.encode())
     cells = cells if options.lines is None else cells.part(options.lines)
     chosen = (options.format or "xlsx").lower()
     as_matrix = chosen == "matrix" or (chosen == "xlsx" and is_matrix(cells, options))

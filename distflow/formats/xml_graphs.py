@@ -4,6 +4,7 @@ networkx's readers lose the edges' order and orientation, refuse mixed direction
 floats.
 """
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -14,7 +15,7 @@ import attrs
 
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.read_options import ReadOptions
-from distflow.formats.text import Text, check_depth, cut_off
+from distflow.formats.text import Text, check_depth
 from distflow.formats.vertex_values import value_of_type
 from distflow.graph.network import Network
 from distflow.support.amounts import Amount
@@ -104,17 +105,23 @@ class _XmlReader(ABC):
     def _end(self, name: str) -> None: ...
 
     def _parse(self, text: Text) -> None:
+        # The parser decodes the bytes as the file declares, unless the user knows better.
+        whole = text.content if text.encoding else text.data
         # What is found wrong only at the very end is a file that was cut off.
-        for is_final, part in [(False, text.content), (True, "")]:
+        for is_final, part in [(False, whole), (True, whole[:0])]:
             try:
                 self._parser.Parse(part, is_final)
             except InputError as error:
                 raise InputError(f"line {self._parser.CurrentLineNumber}: {error}") from None
+            except (LookupError, ValueError) as error:
+                raise InputError(f"line 1: {error}; give --encoding") from None
             except expat.ExpatError as error:
-                cause = f"not valid XML: {expat.ErrorString(error.code)}"
+                cause, line = expat.ErrorString(error.code), error.lineno
                 if is_final:
-                    raise cut_off(text, cause) from None
-                raise InputError(f"line {error.lineno}: {cause}") from None
+                    cause, line = f"{cause}; the file may be cut off", line - (not error.offset)
+                elif not text.data.isascii() and re.search("token|encoding", cause):
+                    cause += "; if its encoding is at fault, name it, as in --encoding cp1252"
+                raise InputError(f"line {max(line, 1)}: not valid XML: {cause}") from None
         if not self._has_graph:
             raise InputError("there is no <graph>")
         edges = self._edges

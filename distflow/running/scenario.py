@@ -88,7 +88,7 @@ def _from_file(
 ) -> RunSpec:
     with located(name):
         path = resolve(name)
-        text = read_text(path)
+        text = read_text(path, table.get("encoding"))
         if is_scenario(path, text):
             return _from_tables(name, path, text, table, flagged, allow_code)
         network = build_network({"file": name, **table}, Path(), text)
@@ -130,7 +130,7 @@ def _from_tables(
         title=tables.get("title"),
         expected=expected,
         written_for=written,
-        notes=(*text.notes, *fault_notes, *notes),
+        notes=(*fault_notes, *notes),
         files=(path, locate_file(table.get("file", path.name), path.parent)),
     )
 
@@ -184,7 +184,8 @@ def _still_expected(
     """The expectations that the flags leave standing, and a note about any others."""
     written = tables.get("run", {})
     own = {"seed": written.get("seed", 0), **tables["network"]}
-    if expected and any(str(own.get(key)) != str(value) for key, value in network_table.items()):
+    changes = {key for key, value in network_table.items() if str(own.get(key)) != str(value)}
+    if expected and changes - {"encoding"}:
         return {}, ["Flags change the network, so [expect] was not checked."]
     if settings.protocol.name != written.get("protocol", "goldberg"):
         changed = "the protocol"
@@ -212,7 +213,7 @@ def is_scenario(path: Path, text: Text) -> bool:
 
 
 def has_scenario_tables(text: Text) -> bool:
-    return bool(_SCENARIO_TABLE.search(text.content, 0, 1 << 16))
+    return bool(_SCENARIO_TABLE.search(text.top))
 
 
 def parse_scenario(text: Text) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def load(tmp_path):
         'from,to,capacity\n"s","Zürich","1,500"\nZürich , t , 2.5 \n',
         "Pipes in 2024,,\n,,\nsource,target,capacity,,\ns,Zürich,1.5E+03,,\n,,\nZürich,t,2.5,,\n",
         "# a remark\n# ToNodeId FromNodeId Capacity\nZürich s 1500\n# more\nt Zürich 2.5\n",
-        "sep=;\r\nfrom;to;capacity\r\ns;Zürich;1500\r\nZürich;t;2,5\r\n".encode("cp1252"),
+        "sep=;\r\nfrom;to;capacity\r\ns;Zürich;1500\r\nZürich;t;2,5\r\n",
         "from\tto\tcapacity\r\ns\tZürich\t1500\r\nZürich\tt\t2.5\r\n".encode("utf-16"),
         ',from,to,capacity,note\n0,s,Zürich,1500,"two\n# lines"\n1,Zürich,t,2.5,\n',
     ],

@@ -114,7 +114,7 @@ def plan_sweep(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan
         with located(paths[0]):
             path = resolve(paths[0])
             # Kept, since standard input cannot be read again.
-            text = texts[paths[0]] = read_text(path)
+            text = texts[paths[0]] = read_text(path, options.get("encoding"))
             if is_scenario(path, text):
                 files = None if files is None else [os.path.abspath(f) for f in listed(files)]
                 options = {**options, "files": files}
