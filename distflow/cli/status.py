@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from distflow.support.errors import DistflowError, InputError
+from distflow.support.errors import DistflowError, InputError, is_undecided
 from distflow.support.files import printable
 
 if TYPE_CHECKING:
@@ -40,6 +40,9 @@ def tell(message: str) -> None:
 
 
 def complain(error: DistflowError) -> int:
+    if is_undecided(error):
+        tell(f"UNDECIDED: {error}")
+        return UNDECIDED
     tell(f"error: {error}")
     return BAD_INPUT if isinstance(error, InputError) else FAILED
 

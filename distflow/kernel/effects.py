@@ -15,10 +15,11 @@ from distflow.protocol.coroutines import WAKE_UP, AllKinds, is_kind
 from distflow.protocol.stepped import CONTROL, SteppedProtocol, holds_a_gathered_value
 from distflow.protocol.vertex import SELF, Vertex
 from distflow.support.amounts import Exact, unscale
-from distflow.support.errors import InputError, SimulationError, quoted
+from distflow.support.errors import InputError, SimulationError, quoted, too_many_pending
 from distflow.usercode.blame import Site
 from distflow.usercode.sizes import value_bits
 
+#: By default, the most timers that one vertex may have pending, and the most sends in one step.
 _MOST_PENDING = 100_000
 #: Without rounds, a message to oneself is a timer of this delay, for which the links draw one.
 TO_SELF = 0
@@ -27,9 +28,10 @@ TO_SELF = 0
 class Timers:
     """A node's timers. They are not messages, and nothing counts them."""
 
-    __slots__ = ("_started", "changes", "pending")
+    __slots__ = ("_most", "_started", "changes", "pending")
 
-    def __init__(self) -> None:
+    def __init__(self, most: int) -> None:
+        self._most = most
         #: By number.
         self.pending: dict[int, Packet] = {}
         #: What the current step has done: each timer's number, and its delay or None to cancel.
@@ -37,9 +39,8 @@ class Timers:
         self._started = 0
 
     def start(self, ticks: int, kind: str, values: tuple[Any, ...]) -> Timer:
-        if len(self.pending) == _MOST_PENDING:
-            cause = f"{_MOST_PENDING:,} timers are pending; they seem to multiply without end"
-            raise SimulationError(cause, kind="endless")
+        if len(self.pending) == self._most:
+            raise too_many_pending(f"over {self._most:,} timers are pending")
         number = self._started = self._started + 1
         # Only a message has an ordinal.
         self.pending[number] = TIMER, 0, number, kind, number if ticks == TO_SELF else 0, values
@@ -51,7 +52,6 @@ class Timers:
             self.changes.append((number, None))
 
 
-_MOST_SENDS_AT_ONCE = 100_000
 NO_CLOCK = -1
 _NO_ROOM = -1, False
 
@@ -71,8 +71,8 @@ class Rules:
     congest: int | None = None
     #: Whether words are measured after every call of a protocol's code, or only now and then.
     measures_every_step: bool = False
-    #: Whether a vertex's words take in its synchronizer and the messages that came early.
-    measures_synchronizer: bool = True
+    #: The caller's limit on messages in flight, and on a vertex's timers and sends in one step.
+    max_pending: int | None = None
     #: For each kind that may be sent: the most bits for its values, and whether that is fixed.
     sizes: Mapping[str, tuple[int, bool]] = attrs.field(init=False)
 
@@ -150,7 +150,7 @@ class NodeEffects(Effects):
 
     def __init__(self, rules: Rules, degree: int) -> None:
         super().__init__()
-        self._rules, self._most_sends = rules, _MOST_SENDS_AT_ONCE + degree
+        self._rules, self._most_sends = rules, rules.max_pending or _MOST_PENDING + degree
         self._code: CodeType | None = None
         self._offset = 0
         #: In ticks, and only for a protocol without rounds. It is the time of the last event.
@@ -173,16 +173,18 @@ class NodeEffects(Effects):
         ticks = in_ticks(delay)
         if ticks is None:
             raise SimulationError(f"a timer's delay must be a number above 0, not {quoted(delay)}")
-        self.timers = self.timers or Timers()
-        return self.timers.start(ticks, kind, values)
+        return self._own_timers().start(ticks, kind, values)
+
+    def _own_timers(self) -> Timers:
+        self.timers = self.timers or Timers(self._rules.max_pending or _MOST_PENDING)
+        return self.timers
 
     def send_to_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
         # A send over no port keeps a message's rules, and counts as activity but not as a message.
         self.send((), kind, values)
         if in_round is None:
             self.sends.pop()
-            self.timers = self.timers or Timers()
-            self.timers.start(TO_SELF, kind, values)
+            self._own_timers().start(TO_SELF, kind, values)
         else:
             self.to_self = self.to_self or []
             self.to_self.append((SELF, (PAYLOAD, in_round, len(self.to_self), kind, 0, values)))
@@ -208,8 +210,7 @@ class NodeEffects(Effects):
         if needed > room:
             room, fixed = self._rules.size_without_room(kind, values, needed), True
         if len(self.sends) > self._most_sends:
-            cause = f"over {_MOST_SENDS_AT_ONCE:,} sends at once; they seem to multiply without end"
-            raise SimulationError(cause, kind="endless")
+            raise too_many_pending(f"over {self._most_sends:,} messages are sent at once")
         self.sends.append((ports, kind, values, room if fixed else needed))
 
     @property

@@ -305,11 +305,8 @@ class SynchronizedNode(RoundNode):
         return role, self.round, 0 if self.finished else synchronizer.awaited()
 
     def measure(self, waiting: Sequence[tuple[int, Packet]] = (), *more: object) -> None:
-        if self._rules.measures_synchronizer:
-            early = () if self.finished else self._kept
-            super().measure([*waiting, *early], self.synchronizer)
-        else:
-            super().measure(waiting)
+        early = () if self.finished else self._kept
+        super().measure([*waiting, *early], self.synchronizer)
 
     def _out_of_step(self, kind: str, round_number: int) -> SimulationError:
         when = "after that round was consumed" if round_number < self.round else "too early"

@@ -25,16 +25,12 @@ from distflow.kernel.unreliable_links import UnreliableLinks
 from distflow.protocol.base import Protocol, has_own_round, is_done
 from distflow.protocol.coroutines import deadlock_details
 from distflow.support.amounts import format_amount, simplest, unscale
-from distflow.support.errors import SimulationError, quoted
+from distflow.support.errors import SAFETY_LIMIT, SimulationError, quoted, too_many_pending
 from distflow.usercode.blame import Site, describe_fault, site_of
 
 _MOST_IN_FLIGHT, _MOST_ON_A_LINK = 200_000, 1000
 #: How often timers may set timers while nothing else happens: in all, but at least for each vertex.
 _MOST_SPINS, _SPINS_A_VERTEX = 200_000, 1000
-
-
-def most_in_flight(topology: Topology) -> int:
-    return _MOST_IN_FLIGHT + _MOST_ON_A_LINK * topology.links
 
 
 @attrs.frozen
@@ -51,13 +47,18 @@ class Setup:
     #: Whether to stop timers that seem to set themselves without end, before `last_round` would.
     stops_spinning: bool = True
 
+    @property
+    def most_in_flight(self) -> int:
+        """The number of messages in flight above which the run is stopped, undecided."""
+        return self.rules.max_pending or _MOST_IN_FLIGHT + _MOST_ON_A_LINK * self.topology.links
+
 
 class System:
     nodes: Sequence[Node]
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.tally = setup, Tally()
-        self._most_in_flight = most_in_flight(setup.topology)
+        self._most_in_flight = setup.most_in_flight
 
     def all_halted(self) -> bool:
         return next(self.not_halted(), None) is None
@@ -110,8 +111,7 @@ class System:
         """Messages that multiply would fill the memory long before any limit on rounds."""
         if in_flight > self._most_in_flight:
             vertex = max(range(len(self.nodes)), key=lambda each: self.nodes[each].last_sent)
-            cause = f"{in_flight:,} messages are in flight; they seem to multiply without end"
-            raise self.error_at(vertex, SimulationError(cause, kind="endless"))
+            raise self.error_at(vertex, too_many_pending(f"{in_flight:,} messages are in flight"))
 
     def error_at(self, vertex: int, error: BaseException) -> SimulationError:
         kind = error.kind if isinstance(error, SimulationError) else type(error).__name__
@@ -321,8 +321,8 @@ class Simulation(System, ABC):
                 f"the timer {kind!r} seems to be set without end, with a delay of "
                 f"{format_amount(unscale(delay, TICKS_PER_UNIT))}: timers have set timers "
                 f"{spins:,} times here while no vertex sent a message. To let it go on, give "
-                "--max-rounds",
-                kind="endless",
+                "--max-rounds, or max_rounds in a scenario",
+                kind=SAFETY_LIMIT,
             )
 
     def _carry_out_round(self, time: int, vertex: int, node: RoundNode) -> None:

@@ -5,6 +5,7 @@ A protocol object is one vertex. A message of kind "token" arrives as a call to 
 """
 
 import copy
+import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
@@ -227,7 +228,10 @@ class Protocol:
 
     @classmethod
     def round_limit(cls, n: int, links: int) -> int | None:
-        """Where a run is taken to have no end, unless `--max-rounds` says otherwise."""
+        """Return the rounds, or without rounds the time, within which every run ends.
+
+        A run that passes a protocol's own limit fails. One that passes this default is undecided.
+        """
         return 10 * n * n + 1000
 
     @classmethod
@@ -337,6 +341,11 @@ def definer_of(protocol: type, method: str) -> str:
     """Such as "Goldberg.word_limit", for a variant that inherits it."""
     owner = next(each for each in protocol.__mro__ if method in vars(each))
     return f"{owner.__name__}.{method}"
+
+
+def overrides(protocol: type, method: str) -> bool:
+    """Say whether a protocol has its own version of a method, in place of `Protocol`'s default."""
+    return inspect.getattr_static(protocol, method) is not vars(Protocol)[method]
 
 
 def is_initialized(protocol: Protocol) -> bool:

@@ -21,9 +21,9 @@ def exploration_lines(found: Exploration) -> Iterator[str]:
         if found.orders:
             yield f"They gave {counted(found.orders, 'different order')} of delivery."
         if found.doubt:
-            yield f"UNDECIDED: {found.doubt.reason}."
+            yield from f"UNDECIDED: {found.doubt.reason}".split("\n")
         if found.cut_off:
-            yield f"INCOMPLETE: {counted(found.cut_off, 'run')} stopped at the limit on rounds."
+            yield f"INCOMPLETE: {counted(found.cut_off, 'run')} stopped at a limit."
         return
     failures = {f"Run {found.runs} fails": found.failure}
     if found.shrunk is not found.failure:
@@ -111,7 +111,7 @@ def _findings(found: Verification) -> Iterator[str]:
     elif found.stopped:
         reason, *causes = found.verdict.reason.split("\n")
         yield f"INCOMPLETE: {reason}. There is no failure in {size}."
-        yield from (f"  {cause[0].upper()}{cause[1:]}." for cause in causes)
+        yield from (f"  {cause[0].upper()}{cause[1:].removesuffix('.')}." for cause in causes)
         yield f"{counted(found.outcomes, 'outcome')} so far."
     else:
         yield f"No failure in any run{found.bound}. The search is complete, with {size}."

@@ -319,7 +319,7 @@ def setup_of(job: Job, observer: Observer | None) -> Setup:
             max_message_bits=job.settings.max_message_bits,
             congest=job.settings.congest,
             measures_every_step=job.settings.measures_every_step,
-            measures_synchronizer=job.settings.engine == "trio",
+            max_pending=job.settings.max_pending,
         )
         protocols = [protocol(vertex) for vertex in job.vertices()]
         if not all(map(is_initialized, protocols)):

@@ -11,7 +11,7 @@ from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import parse_delay
 from distflow.kernel.delays import Delays, as_scheduled, chosen_by, delays_for
 from distflow.kernel.faults import Faults, Schedule, with_crashes, with_outages
-from distflow.protocol.base import Protocol
+from distflow.protocol.base import Protocol, overrides
 from distflow.protocol.checks import Overview
 from distflow.protocol.problem import Problem
 from distflow.protocol.vertex import LocalInputs, Vertex
@@ -132,8 +132,7 @@ def checks_invariant(settings: Settings) -> bool:
 
 def _has_method(settings: Settings, method: str) -> bool:
     """Whether the protocol or the checks class defines "checks", or "invariant"."""
-    code = getattr(getattr(settings.protocol.load(), method), "__code__", None)
-    return code is not getattr(Protocol, method).__code__ or settings.adds(method)
+    return overrides(settings.protocol.load(), method) or settings.adds(method)
 
 
 def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:
@@ -148,7 +147,7 @@ def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:
             " has none; give --input ATTR, --inputs V=X, or a scenario's [network.inputs]"
         )
     # Listing a million names for a method that does nothing would slow every run.
-    if getattr(protocol.objection_to, "__code__", None) is Protocol.objection_to.__code__:
+    if not overrides(protocol, "objection_to"):
         return
     with users_code(protocol, "checking the network", "objection_to"):
         objection = protocol.objection_to(Overview(local.topology, local.names, local=local))

@@ -85,7 +85,7 @@ def _checked(job: Job, measurement: Measurement) -> Result:
     if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
         active, replay = measurement.still_active, job.spec.command()
         remarks = [*result.remarks]
-        if job.settings.max_rounds is None:
+        if job.settings.promises_to_end:
             remarks += _inherited(job, "round_limit", "The limit on rounds")
         return attrs.evolve(result, still_active=active, replay=replay, remarks=(*remarks,))
     if not result.complete:

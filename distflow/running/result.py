@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 OVERHEAD_KINDS = ("ack", "sync")
+RAISE_THE_LIMIT = "To let it go on, raise --max-rounds, or max_rounds in a scenario."
 _MOST_WAITS_NAMED = 5
 
 
@@ -219,11 +220,11 @@ class Result(Displayed, Judged):
 
     def _why_unfinished(self) -> Verdict:
         status = BLOCKED if self.stopped == "blocked" else AT_LIMIT
-        is_limited = self.settings.max_rounds is not None
-        if status == BLOCKED or (self.faults and self.faults.waiting and not is_limited):
+        must_end = self.settings.promises_to_end
+        if status == BLOCKED or (self.faults and self.faults.waiting and must_end):
             kind, cause = BLOCKED, "a fault blocks the run"
         else:
-            kind = "max-rounds" if is_limited else ENDLESS
+            kind = ENDLESS if must_end else "max-rounds"
             cause = "the run reached its limit on rounds"
         return Verdict(status, kind, "\n  ".join([cause, *self._what_is_left()]), self.spec)
 
@@ -234,6 +235,8 @@ class Result(Displayed, Judged):
             yield f"The JSON's faults.waiting lists {more:,} more."
         if self.still_active:
             yield f"The run had not ended: {self.still_active}"
+        if self.stopped == "max-rounds" and self.settings.max_rounds is None:
+            yield RAISE_THE_LIMIT
 
     @property
     def pulses(self) -> int | None:

@@ -250,6 +250,17 @@ class Settings:
             in_json=False,
         ),
     ] = None
+    max_pending: Annotated[
+        int | None,
+        RunOption(
+            int,
+            "N",
+            "Stop, undecided, once more than N messages are in flight, or one vertex has more than "
+            "N timers pending. Default: 200,000 messages plus 1,000 a link, and 100,000 timers.",
+            least=1,
+            in_json=False,
+        ),
+    ] = None
     max_message_bits: Annotated[
         int | None,
         RunOption(
@@ -300,7 +311,8 @@ class Settings:
         RunOption(
             str,
             "WHEN",
-            "When to measure a vertex's memory: {choices}. The latter is slow but misses no peak.",
+            "When to measure a vertex's memory: {choices}. The latter is slow but misses no peak, "
+            "and is always used if your own class sets a word_limit.",
             choices=("sampled", "every-round"),
         ),
     ] = "sampled"
@@ -376,6 +388,13 @@ class Settings:
     @property
     def measures_every_step(self) -> bool:
         return self.measure_state == "every-round"
+
+    @property
+    def promises_to_end(self) -> bool:
+        """Whether the limit on rounds is the protocol's own, so that passing it is a failure."""
+        from distflow.protocol.base import overrides
+
+        return self.max_rounds is None and overrides(self.protocol.load(), "round_limit")
 
     @property
     def has_rounds(self) -> bool:

@@ -9,7 +9,7 @@ import attrs
 from distflow.graph.network import Network
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.support.errors import InputError, SimulationError
+from distflow.support.errors import InputError, SimulationError, is_undecided
 
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 OK, UNPROVED, AT_LIMIT, BLOCKED = "ok", "unproved", "at-limit", "blocked"
@@ -48,7 +48,8 @@ class Verdict:
         """An error in a check says nothing of the protocol, so it is raised as bad input."""
         if error.broken_method:
             raise InputError(str(error)) from error
-        return cls(ERROR, error.kind, error.description, spec)
+        status = AT_LIMIT if is_undecided(error) else ERROR
+        return cls(status, error.kind, error.description, spec)
 
     @property
     def outcome(self) -> str:
@@ -82,7 +83,10 @@ class Verdict:
         return self.spec.settings
 
     def if_it_must_end(self) -> Self:
-        """To a search, a run that cannot end is a failure. The caller's own limit is not."""
+        """Turn a run that is blocked, or passed its protocol's own `round_limit`, into a failure.
+
+        A run that reached the caller's limit, or one of distflow's own, stays undecided.
+        """
         cannot_end = self.status in (AT_LIMIT, BLOCKED) and self.kind in (BLOCKED, ENDLESS)
         return attrs.evolve(self, status=ERROR) if cannot_end else self
 

@@ -15,7 +15,7 @@ from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import AT_LIMIT, Judged, Verdict
+from distflow.running.verdict import Judged, Verdict
 from distflow.studies.compare import agreement, reference_for, with_fixed_coins
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, whole_number
@@ -49,13 +49,13 @@ class Exploration(Displayed, Judged):
     runs: int
     failure: Verdict | None = None
     shrunk: Verdict | None = None
-    #: Runs that reached the caller's `max_rounds`, and so were not checked to the end.
+    #: Runs that reached the caller's limit or one of distflow's, and were not checked to the end.
     cut_off: int = 0
     #: How many different orders of delivery the schedules gave. The compiled engine shows none.
     orders: int | None = None
     #: Whether the options left fewer schedules than were asked for.
     ran_out: bool = False
-    #: Why runs that passed show nothing of others.
+    #: Why the first run that was cut off, or that shows nothing of others, is undecided.
     doubt: Verdict | None = None
 
     @property
@@ -64,8 +64,7 @@ class Exploration(Displayed, Judged):
         if failure := self.shrunk or self.failure:
             return attrs.evolve(failure, covered=covered)
         if self.cut_off:
-            reason = f"{self.cut_off:,} of the runs stopped at the limit on rounds"
-            return Verdict(AT_LIMIT, "max-rounds", reason, covered=covered)
+            covered += f"; {self.cut_off:,} of them stopped at a limit"
         return attrs.evolve(self.doubt or Verdict(), covered=covered)
 
     def saved_to(self, path: Path) -> Self:
@@ -171,14 +170,14 @@ class _Trials:
         # Unwatched, the direct engine would only time one lock-step run, and try no schedule.
         order = DeliveryOrder() if job.settings.engine in ("direct", "trio") else None
         result, verdict = attempt(job, order)
-        verdict = verdict.if_it_must_end()
+        verdict = (result.as_evidence if result else verdict).if_it_must_end()
+        if not (verdict.holds or verdict.fails):
+            self.doubt = self.doubt or verdict
+            self.cut_off += not (result and result.complete)
         if result is not None:
             if order and self._reference:
                 self.orders.add(order.fingerprint())
             self._reference = self._reference or result
-            self.cut_off += not result.complete
-            if result.ok and not result.as_evidence.holds:
-                self.doubt = result.as_evidence
             if not (verdict.fails or settings.exposes_faults):
                 verdict = agreement(self._reference, result)
         return attrs.evolve(verdict, spec=spec)

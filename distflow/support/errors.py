@@ -7,6 +7,9 @@ from itertools import islice
 
 _MOST_CANDIDATES = 20_000
 _LONGEST_QUOTE = 60
+#: The kind of a `SimulationError` that stops a run at one of distflow's own limits. A correct
+#: protocol can reach such a limit too, so the run is undecided.
+SAFETY_LIMIT = "safety limit"
 
 
 class DistflowError(Exception):
@@ -42,6 +45,17 @@ class SimulationError(DistflowError):
 
     def __str__(self) -> str:
         return self.description + (f"\n  Replay: {self.replay}" if self.replay else "")
+
+
+def too_many_pending(what: str) -> SimulationError:
+    """Build the error that stops a run before its messages or timers fill the memory."""
+    advice = "To let it go on, raise --max-pending, or max_pending in a scenario"
+    return SimulationError(f"{what}, and may multiply without end. {advice}", kind=SAFETY_LIMIT)
+
+
+def is_undecided(error: BaseException) -> bool:
+    """Say whether an error only stopped a run at one of distflow's own limits."""
+    return isinstance(error, SimulationError) and error.kind == SAFETY_LIMIT
 
 
 @contextmanager

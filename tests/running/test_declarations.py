@@ -45,6 +45,7 @@ SAMPLES = {
     "congest": {"congest": 999},
     "checks": {"checks": "idle.py:Idle"},
     "invariants": {"invariants": False},
+    "max_pending": {"max_pending": 5000},
     "measure_state": {"measure_state": "every-round"},
     "loss": {"loss": 0.25, "resend": True},
     "duplicate": {"duplicate": 0.5, "resend": True},

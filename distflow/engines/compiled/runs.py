@@ -23,7 +23,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, tag_of
 from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD
-from distflow.kernel.simulation import Setup, most_in_flight
+from distflow.kernel.simulation import Setup
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import Effects, Protocol, RoundProtocol
 from distflow.support.amounts import Exact, unscale
@@ -102,7 +102,7 @@ class Machine:
         self[at.ROW_BYTES], self[at.SLOT_BYTES] = rows.strides[0], at.WORD * self.slots.shape[1]
         self[at.MOST_WORK] = _MOST_WORK + 100 * len(self.slots)
         self[at.MOST_A_HANDLER] = _MOST_A_HANDLER + 100 * int(topology.degrees.max())
-        self[at.MOST_IN_FLIGHT] = min(most_in_flight(topology), 2_000_000 + 4 * len(self.slots))
+        self[at.MOST_IN_FLIGHT] = min(setup.most_in_flight, 2_000_000 + 4 * len(self.slots))
         most_bits = at.MOST_BITS if program.is_stepped else 64 * program.most_values + 1
         self._sizes = self.zeros(at.SIZES, most_bits, at.STAGES, len(kinds))
         self._records = self.zeros(at.RECORDS, at.STAGES, at.NAMES, at.RECORD)

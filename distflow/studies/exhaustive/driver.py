@@ -50,7 +50,7 @@ from distflow.studies.exhaustive.judge import (
     timed_runs,
 )
 from distflow.support.display import Displayed
-from distflow.support.errors import InputError, quoted, whole_number
+from distflow.support.errors import SAFETY_LIMIT, InputError, quoted, whole_number
 from distflow.support.options import of_kind
 from distflow.usercode.blame import users_code, users_code_within
 from distflow.usercode.shared_state import SharedState
@@ -67,6 +67,8 @@ _STOPS = {
     "checks were not tried on every count",
     UNBOUNDED_IN_FLIGHT: "messages can pile up without limit, so the states have no end",
     MAX_IN_FLIGHT: "no run ends within --max-in-flight",
+    SAFETY_LIMIT: "a run reached one of distflow's own limits, which --max-rounds and "
+    "--max-pending raise",
     HASH_SEED: "the search holds only for this process's hash seed",
 }
 
@@ -177,7 +179,9 @@ def verify(
     if settings.has_rounds:
         reference, verdict = attempt(in_sync)
         if reference is None or not reference.complete:
-            return attrs.evolve(blank, stopped=FAILURE, failure=verdict.if_it_must_end())
+            if not (verdict := verdict.if_it_must_end()).fails:
+                return attrs.evolve(blank, stopped=SAFETY_LIMIT, cause=verdict.reason)
+            return attrs.evolve(blank, stopped=FAILURE, failure=verdict)
 
     obstacle = (
         _obstacle(job, budgets, limits)
@@ -215,6 +219,8 @@ def verify(
             answers=tuple(judge.answers.values()),
             **size,
         )
+        if search.violation and (violation := search.violation.violation).kind == SAFETY_LIMIT:
+            return attrs.evolve(found, stopped=SAFETY_LIMIT, cause=violation.message)
         if search.violation:
             return _with_failure(found, job, search, search.violation, demand)
         if search.stopped in (MAX_STATES, MAX_MEMORY, UNBOUNDED_IN_FLIGHT):
@@ -289,7 +295,10 @@ def _growth(job: Job, search: Search) -> Iterator[str]:
 def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) -> Settings:
     """A scenario's own faults and delays give way to the search, but a caller's are a mistake."""
     chosen: dict[str, Any] = {"loss": 0, "duplicate": 0, "crash": (), "down": (), "schedule": ()}
-    if misplaced := {*chosen, "delay", "max_rounds", "count_setup"} & {*given}:
+    # Without rounds this is a limit on time, and a search has no clock.
+    if not settings.has_rounds or "max_rounds" not in given:
+        chosen["max_rounds"] = None
+    if misplaced := {*chosen, "delay", "count_setup"} & {*given}:
         raise InputError(
             f"{min(misplaced)} does not go with a search of all orders, which chooses the "
             "schedule itself. Its faults are the budgets losses, duplicates and crashes"
@@ -313,7 +322,6 @@ def _settings_for(settings: Settings, budgets: Budgets, given: Collection[str]) 
         engine="trio",
         delay="constant",
         invariants=settings.invariants is not False,
-        max_rounds=None,
         count_setup=False,
         **chosen,
     )

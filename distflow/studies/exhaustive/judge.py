@@ -23,11 +23,11 @@ from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import ENDLESS, ERROR, Verdict
+from distflow.running.verdict import AT_LIMIT, ENDLESS, ERROR, Verdict
 from distflow.running.watch import UnorderedWatch
 from distflow.studies.compare import agreement
 from distflow.studies.explore import ADVERSARIAL_DELAYS
-from distflow.support.errors import DistflowError, SimulationError, quoted
+from distflow.support.errors import SAFETY_LIMIT, DistflowError, SimulationError, quoted
 from distflow.support.json_lines import dumps, jsonable
 from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.identity import combined, identify
@@ -179,7 +179,8 @@ class RunJudge(Judge):
         unread = any(isinstance(node, SynchronizedNode) and node.has_unread for node in nodes)
         unread |= isinstance(model, AllFaults) and bool(model.in_flight(state))
         if unread or not all(is_done(node.protocol) for node in nodes):
-            return Violation("endless", "the run reached its limit on rounds")
+            kind = ENDLESS if self._job.settings.promises_to_end else SAFETY_LIMIT
+            return Violation(kind, "the run reached its limit on rounds")
         return None
 
     def _result(self, state: State, total: int) -> Result:
@@ -237,7 +238,7 @@ def missed_by(search: Search, answers: Collection[str], spec: RunSpec) -> Verdic
         faults = result.faults if result else None
         if not faults or faults.lost > budgets.losses or faults.duplicated > budgets.duplicates:
             return None
-    if verdict.kind == ENDLESS:
+    if verdict.status == AT_LIMIT:
         # The limits on time are no part of a search.
         return None
     if result and result.complete and verdict.fails:

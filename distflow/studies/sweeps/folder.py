@@ -113,7 +113,9 @@ class Folder:
         if not isinstance(row := _json_in(line), dict):
             raise InputError("damaged: it is not a JSON object")
         sweep_id, checksum = row.pop("sweep", None), row.pop("checksum", None)
-        of_its_end = "" if row.get("status") == ERROR else _OF_A_RUN_THAT_ENDED
+        # A run that is stopped for its messages in flight has no counts, like one with an error.
+        is_bare = row.get("status") == AT_LIMIT and "instance" not in row
+        of_its_end = "" if is_bare or row.get("status") == ERROR else _OF_A_RUN_THAT_ENDED
         if missing := [c for c in f"{_OF_EVERY_ROW} {of_its_end}".split() if c not in row]:
             raise InputError(f"damaged: it has no {missing[0]}")
         if not _can_be("run", number := row["run"]) or not 1 <= number <= len(self._runs):

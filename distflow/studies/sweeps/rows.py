@@ -16,7 +16,7 @@ from distflow.graph.network import Network
 from distflow.graph.survey import shuffled
 from distflow.graph.topology import Topology
 from distflow.running.job import Job
-from distflow.running.result import METRICS, Result
+from distflow.running.result import METRICS, RAISE_THE_LIMIT, Result
 from distflow.running.runner import execute, prepare
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, BLOCKED, ERROR
@@ -24,7 +24,7 @@ from distflow.studies.bounds import proved_limits
 from distflow.studies.sweeps.axes import SWEPT, describe
 from distflow.studies.view import Column
 from distflow.support.amounts import format_amount
-from distflow.support.errors import DistflowError
+from distflow.support.errors import DistflowError, is_undecided
 from distflow.usercode.loading import OwnCode
 
 _MOST_WAITS_NAMED = 3
@@ -109,7 +109,7 @@ def measured_row(run: SweepRun) -> dict[str, Any]:
         job = prepare(run.spec())
         result = execute(job)
     except DistflowError as error:
-        return error_row(run, str(error))
+        return error_row(run, str(error), AT_LIMIT if is_undecided(error) else ERROR)
     except (Exception, SystemExit) as error:
         return error_row(run, f"{type(error).__name__}: {error}")
     return row_of(run, job, result)
@@ -129,15 +129,15 @@ def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
     return dict(json.loads(json.dumps(row, default=float)))
 
 
-def error_row(run: SweepRun, problem: str) -> dict[str, Any]:
-    return run.parameters() | {"status": ERROR, "problem": problem}
+def error_row(run: SweepRun, problem: str, status: str = ERROR) -> dict[str, Any]:
+    return run.parameters() | {"status": status, "problem": problem}
 
 
 def add_size(column: str, runs: Sequence[SweepRun], rows: Sequence[dict[str, Any]]) -> None:
     """Like n, it is of the component that took part, which can depend on the protocol."""
     sizes = {}
     for run, row in zip(runs, rows, strict=True):
-        if row["status"] != ERROR:
+        if "instance" in row:
             if (key := (row["instance"], row["protocol"])) not in sizes:
                 sizes[key] = ON_DEMAND[column](prepare(run.spec()).topology)
             row[column] = sizes[key]
@@ -169,6 +169,8 @@ def _problem(result: Result, status: str) -> str | None:
         if result.still_active:
             parts += map(str.strip, f"The run had not ended: {result.still_active}".split("\n"))
             parts += [f"Replay: {result.replay}"] if result.replay else []
+        if result.settings.max_rounds is None:
+            parts.insert(1, RAISE_THE_LIMIT)
         return "; ".join(parts)
     return "; ".join(check.name for check in result.checks if not check.holds) or None
 
