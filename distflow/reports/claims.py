@@ -28,7 +28,8 @@ _COLUMNS = {"claim": 20, "section": 6, "covered": 18, "engine": 9, "measured": 2
 _STYLES = {FAILS: "bold red", UNDECIDED: "bold yellow"}
 _METHOD = (
     "A slope is that of the count divided by the bound, on log-log axes, extrapolated past terms "
-    "in 1/n. A factor of log n would add about 1/ln n to it, and a claim fails above half of that"
+    "in 1/n. A factor of log n would add about 1/ln n to it, and a claim fails above half of that. "
+    "It cannot hold while that ratio keeps rising by as much at each doubling of n"
 )
 
 

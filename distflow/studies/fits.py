@@ -21,7 +21,7 @@ from distflow.protocol.problem import Order
 from distflow.running.catalogue import BUILT_IN
 from distflow.running.result import METRICS
 from distflow.studies.bounds import bounds_of
-from distflow.studies.growth import limiting_slope
+from distflow.studies.growth import growth_of
 from distflow.studies.view import (
     SEEDS,
     SERIES,
@@ -153,7 +153,7 @@ def _fitted(blank: Fit, points: Points) -> Fit:
     if problem := _why_no_power(blank.x, points):
         return attrs.evolve(blank, problem=problem)
     blank = attrs.evolve(blank, last_slope=last_slope(points))
-    if blank.x in SIZES and (limit := limiting_slope(points)):
+    if blank.x in SIZES and (limit := growth_of(points)):
         blank = attrs.evolve(
             blank, limiting_slope=limit.slope, limiting_uncertainty=limit.uncertainty
         )

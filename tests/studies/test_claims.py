@@ -25,7 +25,7 @@ class Counter(distflow.RoundProtocol):
 
     initial_knowledge = ("n",)
     counters = ("cost",)
-    defaults = {"power": 1, "logs": 0, "wrong": False}
+    defaults = {"power": 1, "logs": 0, "wrong": False, "k": 1}
 
     def on_round(self):
         n, params = self.vertex.n, self.params
@@ -114,7 +114,10 @@ def test_hirschberg_and_sinclair_send_n_log_n_messages():
         ("power = 2", 'order = "n**2"\nat_most = "99 * n**2"', "fails", True),
         ("power = 1", 'equals = "50 * (degree + 1) * diameter"', "holds", False),
         ("power = 1", 'equals = "100 * n + 1"', "fails", True),
-        ("power = 1", 'order = "n + 4 * sqrt(n)"', "undecided", False),
+        ("power = 1", 'order = "n + 6 * sqrt(n) - 1"', "holds and is tight", False),
+        ("power = 1", 'order = "n**2 + n"\ntight = true', "fails", True),
+        ("power = 2", 'order = "(n + 9) * max(1, log(n))"', "fails", True),
+        ("power = 1", 'order = "n / (1 - 2 / log2(n))"', "undecided", False),
         ("power = 1", 'at_most = "1 / (n - 8) + n**3"', "undecided", False),
         ("wrong = true", 'order = "n"', "undecided", False),
         ("wrong = true", 'order = "1"', "fails", True),
@@ -141,8 +144,53 @@ def test_an_undecided_claim_goes_on_to_larger_sizes_and_a_decided_one_does_not()
     claim = 'n = [4, 8, 16, 32]\nmore_n = [64, 128, 256, 512]\ncount = "cost"\n'
     assert finding(COUNTER, claim + 'order = "n"').sizes[-1] == 32
     assert finding(COUNTER, claim + 'order = "n"', large=True).sizes[-1] == 64
-    later = finding(COUNTER, claim + 'order = "n + 3 * sqrt(n)"')
+    later = finding(COUNTER, claim + 'order = "n / (1 - 3 / (n + 2))**3"')
     assert (later.verdict[:5], later.sizes[-1] > 32) == ("holds", True)
+
+
+def test_a_constant_does_not_hide_the_bits_of_a_uid():
+    claim = 'ids = "ascending"\nn = [16, 32, 64, 128]\n'
+    largest = finding(RING, claim + 'count = "largest_message_bits"\norder = "1"')
+    assert (largest.counts, largest.verdict) == ((12, 13, 14, 15), "fails")
+    assert finding(RING, claim + 'count = "bits"\norder = "n"').verdict == "undecided"
+
+
+def test_a_failure_is_confirmed_at_sizes_that_double():
+    stepping = finding(COUNTER, 'n = [4, 14, 44, 130]\norder = "n"\ncount = "2**ceil(log2(n))"')
+    assert (stepping.verdict, "do not confirm" in stepping.measured) == ("undecided", True)
+    confirmed = finding(COUNTER, 'n = [4, 12, 40, 130]\norder = "n"\ncount = "cost * n"')
+    assert (confirmed.verdict, confirmed.sizes) == ("fails", (4, 12, 40, 130))
+    assert confirmed.covered.endswith(f" {4 + 4 + 3} runs")
+
+
+def test_a_failure_that_cannot_be_confirmed_is_undecided():
+    found = finding(COUNTER, 'family = "ring"\nn = [3, 4, 6, 12]\ncount = "n**3"\norder = "1"')
+    assert (found.verdict, "n = 2, 3, 6, 12" in found.measured) == ("undecided", True)
+
+
+@pytest.mark.parametrize(
+    ("values", "claim", "verdict"),
+    [
+        ([1, 2, 4, 8], 'order = "k**3"\ntight = true', "fails"),
+        ([1, 2, 4, 8], 'order = "1 / k"', "fails"),
+        ([1, 2, 4, 8], 'order = "k"\ntight = true', "holds and is tight"),
+        ([1, 2, 4, 8], 'order = "k**2"', "holds"),
+        ([1, 2, 4, 8], 'order = "k + 3 * n"', "holds"),
+        ([1, 2, 4, 8], 'order = "1"', "undecided"),
+        ([1, 2, 4, 8], 'order = "1"\nx = "n"', "holds and is tight"),
+        ([1, 2], 'order = "k"', "undecided"),
+        ([1, 2], 'order = "1"', "holds and is tight"),
+    ],
+)
+def test_an_order_is_judged_along_every_varied_key(values, claim, verdict):
+    claim += f'\nn = [2, 4, 8, 16]\nvary = {{ k = {values} }}\ncount = "7 * k"'
+    assert finding(COUNTER, claim).verdict == verdict
+
+
+def test_one_size_will_do_for_an_order_in_a_varied_key():
+    claim = 'n = 3\nvary = { k = [2, 4, 8, 16] }\nx = "k"\ncount = "k * log(k)"\norder = "k"'
+    found = finding(COUNTER, claim)
+    assert (found.verdict, found.x, found.sizes) == ("fails", "k", (2, 4, 8, 16))
 
 
 def test_another_protocol_takes_the_keys_of_variant():

@@ -2,11 +2,11 @@
 
 import attrs
 
-from distflow.running.verdict import UNDECIDED, Verdict
+from distflow.running.verdict import Verdict
 
 TIGHT, NOT_MEASURED = "holds and is tight", "not measured"
-#: The kind of a verdict that rests on a slope.
-GROWTH = "the claimed order"
+#: The kinds of a verdict on an order, and of a failure that still awaits sizes that double.
+GROWTH, UNCONFIRMED = "the claimed order", "an unconfirmed failure"
 
 
 @attrs.frozen(kw_only=True)
@@ -24,7 +24,9 @@ class Finding:
     promised: bool = True
     count: str | None = None
     bound: str | None = None
-    sizes: tuple[int, ...] = ()
+    #: The variable whose values `sizes` lists: n, or a varied key.
+    x: str = "n"
+    sizes: tuple[float, ...] = ()
     #: At each size: the count, and the value of its bound without any constant factor.
     counts: tuple[float, ...] = ()
     bounds: tuple[float, ...] = ()
@@ -51,7 +53,3 @@ class Finding:
     @property
     def is_broken(self) -> bool:
         return self.judgement.fails
-
-    @property
-    def needs_larger_sizes(self) -> bool:
-        return (self.judgement.outcome, self.judgement.kind) == (UNDECIDED, GROWTH)

@@ -7,12 +7,13 @@ import re
 import warnings
 from collections.abc import Callable, Mapping
 from fractions import Fraction
+from itertools import islice, product
 from typing import Any
 
 from distflow.support.errors import InputError, quoted, unknown
 
 Number = Fraction | float
-_LONGEST, _MOST_BITS = 500, 4096
+_LONGEST, _MOST_BITS, _MOST_TERMS = 500, 4096, 64
 #: A logarithm or a root that is this near to a whole number is that number, but for rounding.
 _ROUNDING = 1e-14
 
@@ -54,6 +55,20 @@ _OF_ONE = {
 _FUNCTIONS: dict[str, Any] = {**_OF_ONE, "min": min, "max": max}
 
 
+def _terms(node: ast.expr) -> list[ast.expr]:
+    match node:
+        case ast.BinOp(left, ast.Add(), right):
+            return _terms(left) + _terms(right)
+        case ast.BinOp(left, ast.Sub(), ast.Constant()):
+            return _terms(left)
+        case ast.Call(ast.Name("max"), parts):
+            return [term for part in parts for term in _terms(part)]
+        case ast.BinOp(left, ast.Mult() as times, right):
+            pairs = islice(product(_terms(left), _terms(right)), _MOST_TERMS)
+            return [ast.BinOp(one, times, other) for one, other in pairs]
+    return [node]
+
+
 class Formula:
     def __init__(self, written: object) -> None:
         self.text = str(written).strip()
@@ -78,6 +93,11 @@ class Formula:
             raise InputError(f"{quoted(self.text)} is too large to work with") from None
         except (ZeroDivisionError, ValueError):
             raise NoValueError(f"{self.text} has no value") from None
+
+    def terms(self) -> list["Formula"]:
+        """Multiply the formula out, and return the terms of its sums and maxima."""
+        texts = map(ast.unparse, _terms(self._tree))
+        return [Formula(text) for text in texts if len(text) <= _LONGEST]
 
     def _refusal(self) -> InputError:
         return InputError(

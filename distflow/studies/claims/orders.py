@@ -1,85 +1,253 @@
-"""Judges a claim about an order of growth."""
+"""Judges a claim about an order of growth.
 
+A *curve* is the runs that differ only in one variable, which is n or a varied key, and in their
+seeds. The order must hold along every curve, and the curve that does worst gives the claim's row.
+"""
+
+import math
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 
 import attrs
 
-from distflow.running.verdict import FAILED_CHECK, UNDECIDED, UNPROVED, Verdict, gravest
-from distflow.studies.claims.findings import GROWTH, TIGHT, Finding
-from distflow.studies.claims.formulas import Formula
+from distflow.running.runner import prepare
+from distflow.running.spec import RunSpec
+from distflow.running.verdict import FAILED_CHECK, HOLDS, UNDECIDED, UNPROVED, Verdict, gravest
+from distflow.studies.claims.findings import GROWTH, TIGHT, UNCONFIRMED, Finding
+from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.claims.runs import Values
-from distflow.studies.claims.tables import RIVAL, Claim
+from distflow.studies.claims.tables import RIVAL, SIZES, Claim, point_of
 from distflow.studies.fits import last_slope
-from distflow.studies.growth import LimitingSlope, limiting_slope
+from distflow.studies.growth import FEWEST_SIZES, Growth, growth_of
 from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.view import as_number
+from distflow.support.errors import DistflowError
+
+Measured = Sequence[tuple[SweepRun, Values]]
+#: A family's sizes are often a power of two plus a few vertices, which still counts as doubling.
+_SPARE_VERTICES, _SPARE_SHARE = 4, 0.2
 
 
-def judge_order(
-    blank: Finding, claim: Claim, order: Formula, measured: Sequence[tuple[SweepRun, Values]]
-) -> Finding:
-    """Each family under each setting is a curve, and the one that does worst gives the row."""
-    curves: dict[object, dict[int, list[Values]]] = {}
+@attrs.frozen
+class _Curve:
+    claim: Claim
+    #: "n", or the column of a varied key.
+    axis: str
+    #: What each run measured, by the value that was asked for on that axis.
+    runs: dict[float, list[Values]] = attrs.Factory(dict)
+
+    @property
+    def variable(self) -> str:
+        return self.axis.removeprefix("param_")
+
+    @property
+    def stated(self) -> list[float]:
+        """The values that the claim lists, without those that were added to confirm a failure."""
+        return sorted(x for x in self.runs if self.axis != "n" or x in self.claim.sizes)
+
+    def is_named_by(self, order: Formula) -> bool:
+        return not {*order.names}.isdisjoint(SIZES if self.axis == "n" else [self.variable])
+
+    def place(self, x: float) -> float:
+        """Return where x lies on the axis. A family may not have the very size that was wanted."""
+        return round(statistics.fmean(run["n"] for run in self.runs[x])) if self.axis == "n" else x
+
+    def pairs(self, x: float, order: Formula) -> list[tuple[float, float]]:
+        """Return the count and the bound of each run at x, or only of the worst of all cases."""
+        assert self.claim.count is not None
+        pairs = [(float(self.claim.count.of(run)), float(order.of(run))) for run in self.runs[x]]
+        pairs = [(count, bound) for count, bound in pairs if bound > 0]
+        if pairs and self.claim.is_enumerated:
+            return [max(pairs, key=lambda pair: pair[0] / pair[1])]
+        return pairs
+
+    def growth(self, order: Formula, among: Sequence[float]) -> Growth | None:
+        try:
+            ratios = {self.place(x): [c / b for c, b in self.pairs(x, order)] for x in self.runs}
+        except NoValueError:
+            return None
+        ratios = {place: each for place, each in ratios.items() if each}
+        places = [self.place(x) for x in among if self.place(x) in ratios]
+        return growth_of(ratios, places) if places else None
+
+
+def judge_order(blank: Finding, claim: Claim, order: Formula, measured: Measured) -> Finding:
+    """Fill in a row with the verdict on this order, along n and along every varied key."""
+    main: list[Finding] = []
+    others: list[Finding] = []
+    for curve in _curves(claim, measured):
+        if curve.axis == claim.axes[0]:
+            main.append(_along(blank, curve, order))
+        elif curve.is_named_by(order):
+            others.append(_along(blank, curve, order))
+        elif "x" not in claim.table:
+            others += _dependence_left_out(blank, curve, order)
+    worst = gravest(each.judgement for each in main + others)
+    candidates = main if worst.holds else main + others
+    found = max(
+        (each for each in candidates if each.judgement.status == worst.status),
+        key=lambda each: (each.judgement.kind == UNCONFIRMED, each.limiting_slope or 0),
+    )
+    if found.verdict == TIGHT and any(each.verdict != TIGHT for each in others):
+        return attrs.evolve(found, verdict=HOLDS)
+    return found
+
+
+def _curves(claim: Claim, measured: Measured) -> Iterable[_Curve]:
+    curves: dict[object, _Curve] = {}
     for run, values in measured:
-        family = run.name if run.name in claim.families else None
-        curve = family, repr(attrs.evolve(run.base.settings, seed=0)), repr(run.varied)
-        curves.setdefault(curve, {}).setdefault(run.size, []).append(values)
-    found = [_along_a_curve(blank, claim, order, curve) for curve in curves.values()]
-    worst = gravest(each.judgement for each in found)
-    as_bad = [each for each in found if each.judgement.status == worst.status]
-    return max(as_bad, key=lambda each: each.limiting_slope or 0)
+        point, family = point_of(run), run.name if run.name in claim.families else None
+        for axis in claim.axes:
+            # A size that only confirms a failure along n has no curves of its own.
+            if (x := as_number(point[axis])) is None or (
+                axis != "n" and run.size not in claim.sizes
+            ):
+                continue
+            curve = curves.setdefault((family, repr(point | {axis: ...})), _Curve(claim, axis))
+            curve.runs.setdefault(x, []).append(values)
+    return curves.values()
 
 
-def _along_a_curve(
-    blank: Finding, claim: Claim, order: Formula, curve: Mapping[int, Sequence[Values]]
-) -> Finding:
-    assert claim.count is not None
-    counts, bounds, ratios = {}, {}, {}
-    for runs in curve.values():
-        n = round(statistics.fmean(values["n"] for values in runs))
-        pairs = [(float(claim.count.of(values)), float(order.of(values))) for values in runs]
-        if not (pairs := [pair for pair in pairs if pair[1] > 0]):
-            continue
-        if claim.is_enumerated:
-            pairs = [max(pairs, key=lambda pair: pair[0] / pair[1])]
-        counts[n], bounds[n] = (statistics.fmean(column) for column in zip(*pairs, strict=True))
-        ratios[float(n)] = [count / bound for count, bound in pairs]
+def _dependence_left_out(blank: Finding, curve: _Curve, order: Formula) -> Iterator[Finding]:
+    """Yield an undecided row if the count may grow with a key that the order does not name.
+
+    That does not refute the order, since the key may be meant as a constant, or be bounded by n.
+    """
+    growth = curve.growth(order, curve.stated)
+    if growth and growth.grows is not False:
+        reason = (
+            f"count/bound {'grows' if growth.grows else 'may grow'} with {curve.variable}, which "
+            f'the order leaves out; give x = "n" if {curve.variable} is meant as a constant'
+        )
+        yield _undecided(blank, reason)
+
+
+def _undecided(blank: Finding, reason: str, kind: str = "") -> Finding:
+    return attrs.evolve(
+        blank, measured=reason, verdict=UNDECIDED, judgement=Verdict(UNPROVED, kind)
+    )
+
+
+def _along(blank: Finding, curve: _Curve, order: Formula) -> Finding:
+    """Fill in a row with the verdict along one curve.
+
+    At small sizes, the lower terms of a sum can hide its order. But a count that keeps to one term
+    keeps to the sum, so an order fails only if each of its terms does.
+    """
+    rows, growth = [_against(blank, curve, order)], curve.growth(order, curve.stated)
+    if growth and growth.grows is not False:
+        rows += (_against(blank, curve, t) for t in order.terms() if curve.growth(t, curve.stated))
+    best = min(rows, key=lambda row: (not row.judgement.holds, row.judgement.fails))
+    if best is rows[0]:
+        return best
+    return attrs.evolve(best, measured=f"against the term {best.bound}, {best.measured}")
+
+
+def _against(blank: Finding, curve: _Curve, order: Formula) -> Finding:
+    """Fill in a row with the verdict on one formula along one curve."""
+    claim, variable = curve.claim, curve.variable
+    counts, bounds = {}, {}
+    for x in curve.stated:
+        if pairs := curve.pairs(x, order):
+            means = map(statistics.fmean, zip(*pairs, strict=True))
+            counts[curve.place(x)], bounds[curve.place(x)] = means
     bound = f"{claim.rival}'s" if order.text == RIVAL else str(order)
+    if order is claim.order:
+        bound = claim.table.get("bound_name", bound)
     found = attrs.evolve(
         blank,
-        bound=claim.table.get("bound_name", bound),
-        sizes=tuple(counts),
+        bound=bound,
+        x=variable,
+        sizes=_plain(counts),
         counts=_plain(counts.values()),
         bounds=_plain(bounds.values()),
     )
-    if (limiting := limiting_slope(ratios)) is None:
-        reason = "too few sizes have a count and a bound above 0"
-        return attrs.evolve(found, measured=reason, verdict=UNDECIDED, judgement=Verdict(UNPROVED))
+    if (growth := curve.growth(order, curve.stated)) is None:
+        needed = f"{FEWEST_SIZES} values of {variable}, well apart"
+        return _undecided(found, f"an order needs {needed}, with a count and a bound above 0")
     last = [*counts][-2:]
-    slope, bound_slope = (last_slope({n: [each[n]] for n in last}) for each in (counts, bounds))
-    measured = f"count/bound has slope {limiting.slope:z.2f} ± {limiting.uncertainty:.2f}"
-    judgement = _keeps_its_order(claim, limiting)
-    is_tight = judgement.holds and limiting.falls is False
-    return attrs.evolve(
+    slope, bound_slope = (last_slope({x: [each[x]] for x in last}) for each in (counts, bounds))
+    found = attrs.evolve(
         found,
-        measured=measured if judgement.outcome != UNDECIDED else f"{measured}; {limiting.advice()}",
-        verdict=TIGHT if is_tight else judgement.outcome,
-        judgement=judgement,
         slope=slope,
         bound_slope=bound_slope,
-        limiting_slope=limiting.slope,
-        uncertainty=limiting.uncertainty,
+        limiting_slope=growth.slope,
+        uncertainty=growth.uncertainty,
     )
+    text, judgement = _in_words(growth, variable), _judgement(curve, growth)
+    if judgement.outcome == UNDECIDED:
+        return _undecided(found, f"{text}; {growth.advice(variable)}", GROWTH)
+    if judgement.fails and (doubt := _doubt_about_failure(curve, order)):
+        return _undecided(found, f"{text}, but {doubt[0]}", doubt[1])
+    if judgement.holds and growth.long_rise.scatter:
+        text += f"; a rise of under {growth.long_rise.scatter:.1%} a doubling would not show"
+    verdict = TIGHT if judgement.holds and growth.falls is False else judgement.outcome
+    return attrs.evolve(found, measured=text, verdict=verdict, judgement=judgement)
 
 
-def _plain(numbers: Iterable[float]) -> tuple[float, ...]:
-    return tuple(int(number) if number.is_integer() else number for number in numbers)
+def _in_words(growth: Growth, variable: str) -> str:
+    along = "" if variable == "n" else f" in {variable}"
+    text = f"count/bound has slope {growth.slope:z.2f} ± {growth.uncertainty:.2f}{along}"
+    if growth.rises_are_level:
+        return f"{text}, and rises by as much at every doubling, as a logarithm does"
+    return f"{text}, and is still rising" if growth.is_still_rising and not growth.grows else text
 
 
-def _keeps_its_order(claim: Claim, limiting: LimitingSlope) -> Verdict:
-    answers = [(limiting.grows, False)]
-    if claim.table.get("strictly") or claim.table.get("tight"):
-        answers.append((limiting.falls, bool(claim.table.get("strictly"))))
+def _judgement(curve: _Curve, growth: Growth) -> Verdict:
+    table = curve.claim.table
+    answers = [(growth.grows, False)]
+    if table.get("tight"):
+        answers.append((growth.falls, False))
+    if table.get("strictly") and curve.axis == curve.claim.axes[0]:
+        answers.append((growth.falls, True))
     if any(found is not None and found != wanted for found, wanted in answers):
         return Verdict(FAILED_CHECK, GROWTH)
     return Verdict(UNPROVED, GROWTH) if any(found is None for found, _ in answers) else Verdict()
+
+
+def _doubt_about_failure(curve: _Curve, order: Formula) -> tuple[str, str] | None:
+    """Return a reason not to trust a failure along this curve, and the kind of that doubt.
+
+    A count that moves in steps can look like growth, unless the sizes keep in step with it.
+    """
+    doubling = _doubling_up_to(max(curve.stated), curve.runs)
+    at = f"{curve.variable} = {', '.join(f'{x:,.10g}' for x in doubling)}"
+    if not curve.runs.keys() >= {*doubling}:
+        return f"a count that moves in steps could do that; test it at {at}", UNCONFIRMED
+    confirming = curve.growth(order, doubling)
+    if confirming is None or not _judgement(curve, confirming).fails:
+        return f"{at} do not confirm a failure, so the count may move in steps", GROWTH
+    return None
+
+
+def _doubling_up_to(largest: float, tested: Collection[float]) -> list[float]:
+    """Return an eighth, a quarter, a half and all of `largest`, or tested values near them."""
+    doubling = []
+    for halvings in reversed(range(FEWEST_SIZES)):
+        wanted = largest / 2**halvings
+        distance, nearest = min((abs(x - wanted), x) for x in tested)
+        is_near = distance <= min(_SPARE_VERTICES, _SPARE_SHARE * wanted)
+        doubling.append(nearest if is_near else math.ceil(wanted))
+    return doubling
+
+
+def confirming_runs(made: Sequence[SweepRun]) -> list[SweepRun]:
+    """Return the largest runs at the halved sizes that are missing, if their family has those."""
+    sizes = {run.size for run in made}
+    largest = max(sizes)
+    runs = [
+        attrs.evolve(run, base=RunSpec({**run.base.source, "n": n}, run.base.settings))
+        for n in sorted({*_doubling_up_to(largest, sizes)} - sizes)
+        for run in made
+        if run.size == largest and isinstance(run.base.source, Mapping) and not run.terminals
+    ]
+    try:
+        for run in {(run.name, run.size): run for run in runs}.values():
+            prepare(run.spec())
+    except DistflowError:
+        return []
+    return runs
+
+
+def _plain(numbers: Iterable[float]) -> tuple[float, ...]:
+    return tuple(int(number) if number == int(number) else number for number in numbers)

@@ -35,7 +35,7 @@ from distflow.studies.limits import CLAIM_RUNS, at_most
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
 from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input
 from distflow.studies.sweeps.rows import SweepRun
-from distflow.studies.view import Column
+from distflow.studies.view import SEEDS, SERIES, Column, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 
 PAPER, EVERY_GRAPH, RIVAL = "example:paper", "every-graph", "rival"
@@ -90,6 +90,10 @@ class Claim:
     families: Sequence[str] = ()
     #: Whether its runs are all the cases of a size, and not samples, so that the worst one counts.
     is_enumerated: bool = False
+    #: "n", and the column of each varied number. The first is the variable of its order.
+    axes: Sequence[str] = ("n",)
+    #: The sizes of all its batches.
+    sizes: frozenset[int] = frozenset()
 
     @property
     def names(self) -> list[str]:
@@ -102,6 +106,12 @@ class Claim:
         settings = own.updated(protocol=self.rival, params={})
         settings = settings.updated(links=None) if settings.has_rounds else settings
         return attrs.evolve(run, base=attrs.evolve(run.base, settings=settings))
+
+
+def point_of(run: SweepRun) -> dict[str, Any]:
+    """Return a run's size and the settings that a claim may vary. Its seeds are left out."""
+    cells = run.parameters()
+    return {"n": run.size} | {key: cells[key] for key in (*SERIES, *run.varied) if key not in SEEDS}
 
 
 def claim_tables(file: str) -> dict[str, Mapping[str, Any]]:
@@ -232,6 +242,18 @@ def _with_runs(
         ranges.append(f"every input of {', '.join(map(str, table['every_input']))}")
     at_most(CLAIM_RUNS, "runs for a claim", len(runs))
     first = [run for run in runs if run.size not in more]
+    varied = _varied_numbers(runs)
+    x = plan.view.x if "x" in table and plan.view.x in varied else "n"
+    for key in (key for key in varied if key != "n"):
+        listing = ", ".join(f"{value:,.10g}" for value in varied[key])
+        ranges.insert(0, f"{key.removeprefix('param_')} = {listing}")
+    if claim.order and not are_enough(varied[x] if x != "n" else [run.size for run in first]):
+        values = "sizes" if x == "n" else f"values of {x}"
+        other = "; x names another varied key as the variable" if varied.keys() - {x} else ""
+        raise InputError(
+            f"an order of growth needs {FEWEST_SIZES} {values} or more, "
+            f"well apart, and the largest at least {LEAST_SPAN} times the smallest{other}"
+        )
     claim = attrs.evolve(
         claim,
         batches=[first, *([run for run in runs if run.size == n] for n in more)],
@@ -240,9 +262,18 @@ def _with_runs(
         ranges=tuple(ranges),
         families=plan.parameters["family"],
         is_enumerated=is_enumerated,
+        axes=[*dict.fromkeys([x, *varied])],
+        sizes=frozenset(run.size for run in runs),
     )
     _refuse_bad_input(claim, plan.variants)
     return claim
+
+
+def _varied_numbers(runs: Sequence[SweepRun]) -> dict[str, list[float]]:
+    """Return the values of each key, n included, that takes several numbers in these runs."""
+    points = [*map(point_of, runs)]
+    numbers = {key: {as_number(point[key]) for point in points} - {None} for key in points[0]}
+    return {key: sorted(values) for key, values in numbers.items() if len(values) > 1}
 
 
 def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str, Any]]:
@@ -355,11 +386,6 @@ def _with_all_values(
 
 def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
     first = claim.batches[0]
-    if claim.order and not are_enough([run.size for run in first]):
-        raise InputError(
-            f"an order of growth needs {FEWEST_SIZES} sizes or more, "
-            f"well apart, and the largest at least {LEAST_SPAN} times the smallest"
-        )
     for settings in variants:
         _refuse_unknown(claim.names, settings, [RIVAL] if claim.rival else [])
         if claim.search is not None:

@@ -18,9 +18,9 @@ from distflow.running.verdict import (
     Verdict,
     gravest,
 )
-from distflow.studies.claims.findings import NOT_MEASURED, Finding
+from distflow.studies.claims.findings import GROWTH, NOT_MEASURED, UNCONFIRMED, Finding
 from distflow.studies.claims.formulas import NoValueError
-from distflow.studies.claims.orders import judge_order
+from distflow.studies.claims.orders import confirming_runs, judge_order
 from distflow.studies.claims.runs import Outcome, Values, make, tasks_of, within_limits
 from distflow.studies.claims.tables import EVERY_GRAPH, RIVAL, Claim
 from distflow.studies.sweeps import driver
@@ -55,14 +55,17 @@ def settle_claims(
     workers: int | None = None,
     large: bool = False,
 ) -> Claims:
-    """A claim that is undecided goes on to its next size. With `large`, every claim does once."""
+    """Make the runs that the claims need, in waves, and judge each claim."""
     outcomes: dict[object, Outcome] = {}
-    findings = {claim: _finding(claim, []) for claim in claims if not claim.batches}
-    runs: dict[Claim, list[SweepRun]] = {claim: [] for claim in claims if claim.batches}
-    going_on, size = [*runs], 0
-    while going_on:
+    findings = {claim: judge(claim, []) for claim in claims}
+    runs: dict[Claim, list[SweepRun]] = {claim: [] for claim in claims}
+    going_on = claims
+    while wave := {
+        c: more for c in going_on if (more := next_runs(c, findings[c], runs[c], large))
+    }:
+        going_on = [*wave]
         for claim in going_on:
-            runs[claim] += claim.batches[size]
+            runs[claim] += wave[claim]
         for time_limit in dict.fromkeys(claim.time_limit for claim in going_on):
             alike = (claim for claim in going_on if claim.time_limit == time_limit)
             tasks = {t.key: t for c in alike for run in runs[c] for t in tasks_of(c, run)}
@@ -70,14 +73,7 @@ def settle_claims(
             make(to_do, outcomes, workers, time_limit, progress)
         for claim in going_on:
             made = [(run, *(outcomes[t.key] for t in tasks_of(claim, run))) for run in runs[claim]]
-            findings[claim] = _finding(claim, made)
-        size += 1
-        going_on = [
-            claim
-            for claim in going_on
-            if size < len(claim.batches)
-            if (large and size == 1) or findings[claim].needs_larger_sizes
-        ]
+            findings[claim] = judge(claim, made)
     found = Claims(findings[claim] for claim in claims)
     names = (run.base.settings.protocol.name for claim in runs for run in runs[claim][:1])
     found.protocol = statistics.mode([*names] or ["none"])
@@ -86,8 +82,25 @@ def settle_claims(
     return found
 
 
-def _finding(claim: Claim, made: Sequence[Any]) -> Finding:
-    """Each of `made` is a run and its outcome, and then the rival's outcome if there is one."""
+def next_runs(
+    claim: Claim, finding: Finding, made: Sequence[SweepRun], large: bool = False
+) -> Sequence[SweepRun]:
+    """Return the runs that a claim needs next, given its row so far, or none if it is settled.
+
+    An undecided order goes on to its next size. With `large`, every claim does so once.
+    """
+    sizes = {run.size for run in made}
+    waiting = [batch for batch in claim.batches if batch and batch[0].size not in sizes]
+    doubt = finding.judgement.kind if finding.judgement.outcome == UNDECIDED else None
+    if waiting and (not made or (large and len(waiting) == len(claim.batches) - 1)):
+        return waiting[0]
+    if doubt == UNCONFIRMED and finding.x == "n" and (confirming := confirming_runs(made)):
+        return confirming
+    return waiting[0] if waiting and doubt in (GROWTH, UNCONFIRMED) else ()
+
+
+def judge(claim: Claim, made: Sequence[Any]) -> Finding:
+    """Return a claim's row. Each of `made` is a run, its outcome, and any rival's outcome."""
     table = claim.table
     blank = Finding(
         name=claim.name,
