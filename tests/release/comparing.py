@@ -1,54 +1,106 @@
-"""What it means for a later version to keep what a release printed or stored."""
+"""What it means for a later version to keep what a release printed or stored.
+
+Only documented behaviour is kept. Sentences may be reworded, a search may take another way to the
+same verdict, and new keys, checks and protocols are welcome.
+"""
 
 import csv
 import gzip
 import json
-import re
+from collections import Counter
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from distflow.maxflow.protocols.goldberg_bounds import worst_case
+from corrections import CORRECTED
 
-#: Sentences for people, which may be reworded but must not vanish.
-PROSE = ("notes", "message", "description", "problem", "still_active", "warnings")
+#: Text for people, which may be reworded but must not vanish.
+SENTENCES = {"cause", "claim", "covered", "description", "error", "message", "note", "notes"}
+SENTENCES |= {"problem", "reason", "remarks", "replay", "still_active", "warnings"}
+#: How much work a search did, and which of the two searches decided first.
+EFFORT = {"states", "transitions", "vertex_states", "reduced", "why_not_reduced"}
+#: Their last digits depend on the machine's logarithm.
+ESTIMATES = {"bounds", "bound_slope", "limiting_slope", "slope", "uncertainty"}
 ABSENT = "(absent)"
 
 
-def differences(old, new, free=(), place=""):
-    """By place, each old value that is not kept. New keys, checks and protocols are welcome."""
-    found = {}
+def unexplained_differences(place, old, new):
+    """Return each released fact that has changed, unless `corrections.py` gives the reason."""
+    patterns = [pattern for listed in CORRECTED.values() for pattern in listed]
+    return {
+        where: values
+        for where, values in differences(facts(old), facts(new), place).items()
+        if not any(fnmatchcase(where, pattern) for pattern in patterns)
+        # The reduced search may now be the one that decides.
+        and not (where.endswith("/fewest_steps") and values[1] is ABSENT)
+    }
+
+
+def differences(old, new, place=""):
+    """Return, by place, each old value that is not kept, with the new one."""
     if isinstance(old, dict) and isinstance(new, dict):
-        for key, value in old.items():
-            now = new.get(key, ABSENT)
-            if now is not ABSENT and (key in free or (key in PROSE and (now or not value))):
-                continue
-            if key in ("checks", "json") and isinstance(now, list) and _are_named(value):
-                names = {each["name"] for each in value}
-                now = [each for each in now if each["name"] in names]
-            found |= differences(value, now, free, f"{place}/{key}")
+        pairs = [(key, value, new.get(key, ABSENT)) for key, value in old.items()]
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for index, pair in enumerate(zip(old, new, strict=True)):
-            found |= differences(*pair, free, f"{place}/{index}")
-    elif new != old or type(new) is not type(old):
-        found[place] = old, new
+        pairs = zip(range(len(old)), old, new, strict=True)
+    else:
+        return {} if new == old and type(new) is type(old) else {place: (old, new)}
+    found = {}
+    for key, *values in pairs:
+        found |= differences(*values, f"{place}/{key}")
     return found
 
 
-def _are_named(items):
-    return isinstance(items, list) and all("name" in each for each in items)
+def facts(value):
+    """Reduce recorded data to what the manual promises. Named records are keyed by their names."""
+    if isinstance(value, list):
+        if value and all(isinstance(each, dict) and each.get("name") for each in value):
+            return facts(_by_name(value))
+        return [*map(facts, value)]
+    if not isinstance(value, dict):
+        return value
+    if "outcomes" in value:
+        value = _of_a_search(value)
+    kept = {}
+    for key, each in value.items():
+        is_sentence = key in SENTENCES or (key == "measured" and "verdict" in value)
+        if is_sentence and _is_text(each):
+            kept |= {key: "(text)"} if each else {}
+        elif key in ESTIMATES and each:
+            kept[key] = [*map(_rounded, each)] if isinstance(each, list) else _rounded(each)
+        elif key != "version" and (each != [] or key != "checks"):
+            kept[key] = facts(each)
+    return kept
 
 
-def correct_bounds(row):
-    """A released sweep's bounds also paid for synchronizing the last round, which no run does."""
-    if row["time_bound"] and row["synchronizer"]:
-        rounds, _ = worst_case(*(int(row[size]) for size in ("n", "links", "height")))
-        signals = int(row["sync_messages"]) // (int(row["rounds"]) - 1)
-        row["time_bound"] = str(int(row["time_bound"]) // rounds * (rounds - 1))
-        row["messages_bound"] = str(int(row["messages_bound"]) - signals)
+def _is_text(value):
+    parts = value if isinstance(value, list) else [value or ""]
+    return all(isinstance(each, str) for each in parts)
 
 
-def without_paths(text):
-    """An error quotes a line of code, with a path that depends on the machine."""
-    return re.sub(r"\n  .*, line \d+: .*", "", text)
+def _by_name(records):
+    seen, named = Counter(), {}
+    for record in records:
+        name = record["name"]
+        seen[name] += 1
+        named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = record
+    return named
+
+
+def _of_a_search(search):
+    """Only a complete search has met every outcome, and only a full one finds a shortest run."""
+    unpromised = EFFORT if search.get("complete") else EFFORT | {"outcomes", "answers"}
+    kept = {key: each for key, each in search.items() if key not in unpromised}
+    if kept.get("answers"):
+        kept["answers"] = sorted(kept["answers"], key=json.dumps)
+    if failure := kept.get("failure"):
+        kept["failure"] = failure | {"cycle": bool(failure.get("cycle"))}
+        if steps := kept["failure"].pop("steps", None):
+            kept["failure"] |= {"steps": "(text)"}
+            kept["failure"] |= {} if search.get("reduced") else {"fewest_steps": len(steps)}
+    return kept
+
+
+def _rounded(number):
+    return f"{float(number):z.6f}"
 
 
 def exact(text):

@@ -14,7 +14,7 @@ from browsing import centres, drawn, position, press, rows, seek, traced
 
 import distflow
 
-DATA = Path(__file__).parents[1] / "release" / "data"
+DATA = Path(__file__).parents[1] / "release" / "data_979ea36"
 HOSTILE_NAME = "</script><img src=x onerror=alert(1)>"
 
 

@@ -214,8 +214,8 @@ def test_code_that_cannot_be_followed_is_not_resumed_in_silence(head, times, cau
 
 @pytest.fixture
 def released(in_process):
-    shutil.copytree(ROOT / "tests/release/data/sweep", "out")
-    shutil.copy(ROOT / "tests/release/data/own.py", "own.py")
+    shutil.copytree(ROOT / "tests/release/data_979ea36/sweep", "out")
+    shutil.copy(ROOT / "tests/release/data_979ea36/own.py", "own.py")
 
 
 def as_format_1(protocol):
@@ -234,8 +234,9 @@ def test_a_released_folder_is_migrated_and_opens_again():
     JOURNAL.write_text(JOURNAL.read_text().replace('"push_and_label": 41, ', ""))
     rows = distflow.sweep(out="out", **RELEASED)
     assert json.loads(MANIFEST.read_text())["format"] == 2
-    (only_note,) = rows.notes
-    assert only_note.startswith("Invariants are checked in the runs of own.py:Own,")
+    assert len(rows.notes) == 2
+    assert any(note.startswith("Invariants are checked in the runs of own") for note in rows.notes)
+    assert any(f"0.1.0, {distflow.__version__}" in note for note in rows.notes)
     before = stored()
     assert distflow.sweep(out="out", **RELEASED) == rows
     assert stored() == before
