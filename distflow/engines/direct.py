@@ -11,11 +11,9 @@ import numpy as np
 
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
-from distflow.kernel.links import Sending
-from distflow.kernel.modes import EventDriven
 from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
 from distflow.kernel.observer import InvariantWatch, Monitor
-from distflow.kernel.packets import PAYLOAD, Event, Inbox, numbered, tick
+from distflow.kernel.packets import PAYLOAD, Inbox, numbered, tick
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol, next_busy_round
@@ -108,44 +106,6 @@ def run_on_queue(simulation: Simulation, monitor: Monitor) -> None:
             window.sort(key=itemgetter(0))
         window.sort()
         simulation.take(window)
-
-
-class EventLoop(EventDriven):
-    """For a run that nobody observes. It does the commonest case of `EventNode.step` in place."""
-
-    def _step_through(self, events: Iterable[Event]) -> None:
-        nodes, handlers = self.nodes, self.setup.rules.handlers
-        steps: list[Sending] = []
-        event = self._event
-        try:
-            for event in events:
-                time, vertex, port, (role, _, _, kind, _, values) = event
-                node = nodes[vertex]
-                effects = node.effects
-                if role == PAYLOAD and node.unmeasured_events:
-                    node.unmeasured_events -= 1
-                    effects.now = time
-                    if len(values) == 1:
-                        handlers[kind](node.protocol, port, values[0])
-                    elif len(values) == 2:
-                        handlers[kind](node.protocol, port, values[0], values[1])
-                    else:
-                        handlers[kind](node.protocol, port, *values)
-                else:
-                    node.step(event)
-                if effects.timers is not None:
-                    self._event = event
-                    self._carry_out_timers(effects.timers)
-                if effects.records:
-                    self.tally.record(effects.records)
-                if effects.sends:
-                    steps.append((time, vertex, node.protocol.stage, effects.sends))
-                    node.last_sent, effects.sends = time, []
-        except BaseException:
-            self._event = event
-            raise
-        if steps:
-            self._links.send_without_rounds(steps)
 
 
 class UnevenHaltError(Exception):

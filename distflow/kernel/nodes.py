@@ -3,8 +3,7 @@
 Its one way in is `step(event)`. An event is a message, a timer, a tick or a crash. The first tick
 starts the vertex, and each later one runs a round. A step leaves its sends, signals, records and
 timers in `effects`, for its caller to carry out and clear. A node has no clock, does no I/O and
-knows no other node, so every engine steps the same nodes. Only the direct engine, for speed, does
-the commonest steps in place.
+knows no other node, so every engine steps the same nodes.
 """
 
 from abc import ABC, abstractmethod
@@ -92,12 +91,12 @@ class Node(ABC):
 class EventNode(Node):
     """A protocol without rounds: each message is handled as it comes."""
 
-    __slots__ = ("unmeasured_events",)
+    __slots__ = ("_unmeasured_events",)
 
     def __init__(self, protocol: Protocol, rules: Rules) -> None:
         super().__init__(protocol, rules)
         #: How many events it takes before the next one that is measured.
-        self.unmeasured_events = 0
+        self._unmeasured_events = 0
 
     def step(self, event: Event) -> bool:
         time, _, port, (role, _, number, kind, ordinal, values) = event
@@ -116,12 +115,12 @@ class EventNode(Node):
         else:
             self._end_timer(number)
             self._rules.handlers[kind](self.protocol, SELF if ordinal else None, *values)
-        if self.unmeasured_events:
-            self.unmeasured_events -= 1
+        if self._unmeasured_events:
+            self._unmeasured_events -= 1
             return False
         if not self._rules.measures_every_step:
             events, self._measure_at = self._measure_at, measured_after(self._measure_at)
-            self.unmeasured_events = self._measure_at - events - 1
+            self._unmeasured_events = self._measure_at - events - 1
         self.measure()
         return False
 
@@ -156,14 +155,14 @@ class RoundNode(Node):
         if round_number >= self._measure_at:
             self._begin_measured_round()
         if self.inbox:
-            self.read_inbox()
+            self._read_inbox()
         if not protocol.halted:
             protocol.on_round()
         if self.effects.sends:
-            self.check_sends()
+            self._check_sends()
         return False
 
-    def read_inbox(self) -> None:
+    def _read_inbox(self) -> None:
         protocol, handlers = self.protocol, self._rules.handlers
         inbox, self.inbox = self.inbox, []
         inbox.sort()
@@ -176,7 +175,7 @@ class RoundNode(Node):
             else:
                 handlers[kind](protocol, port, *values)
 
-    def check_sends(self) -> None:
+    def _check_sends(self) -> None:
         """The end of a round in which the protocol has sent something."""
         effects = self.effects
         # Control messages come last.

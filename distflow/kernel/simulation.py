@@ -174,12 +174,9 @@ class Simulation(System, ABC):
     def _make_links(self, delays: Delays, fifo: bool) -> Links:
         setup = self.setup
         if setup.faults is None and delays.adversary is None:
-            return self._reliable_links(delays, fifo)
+            return Links(setup.topology, delays, self.tally, setup.observer, fifo)
         faults = setup.faults or Faults()
         return UnreliableLinks(setup.topology, delays, self.tally, setup.observer, fifo, faults)
-
-    def _reliable_links(self, delays: Delays, fifo: bool) -> Links:
-        return Links(self.setup.topology, delays, self.tally, self.setup.observer, fifo)
 
     def take(self, events: list[Event]) -> None:
         """Give events that are in order to their nodes, as far as the first error."""

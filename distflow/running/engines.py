@@ -12,7 +12,7 @@ import attrs
 import trio
 
 from distflow.engines.compiled.layout import InexactError
-from distflow.engines.direct import EventLoop, RoundLoop, UnevenHaltError, run_on_queue
+from distflow.engines.direct import RoundLoop, UnevenHaltError, run_on_queue
 from distflow.engines.tasks import run_as_tasks
 from distflow.kernel.delays import Delays, lock_step
 from distflow.kernel.effects import Rules
@@ -270,8 +270,7 @@ def _in_lock_step(job: Job) -> RoundLoop | LockStep:
 def _simulation(job: Job, observer: Observer | None, last_round: int | None) -> Simulation:
     setup, settings = setup_of(job, observer), job.settings
     if not settings.has_rounds:
-        is_plain = observer is None and settings.engine != "trio"
-        return (EventLoop if is_plain else EventDriven)(setup, *links_of(job))
+        return EventDriven(setup, *links_of(job))
     if (synchrony := job.synchrony) is None:
         return LockStep(setup)
     setup = attrs.evolve(setup, last_round=last_round or setup.last_round)
