@@ -1,5 +1,6 @@
 """A sweep's fits, ratios and failures: for the terminal, and as the files of its folder."""
 
+import statistics
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from rich.console import Console
 
 from distflow.reports.curves import name_curves, protocols_in, short_name, x_text, x_title
 from distflow.reports.text import counted, latex_table, markdown_table, number, print_notes, table
-from distflow.studies.fits import CONFIDENCE, Fit, Ratio, centre, fitted_quantities, unbiased
+from distflow.studies.fits import CONFIDENCE, Fit, Ratio, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.view import Row, View, grouped
 from distflow.support.files import printable, write_csv, writing
@@ -169,7 +170,7 @@ def _print_means(sweep: Sweep, out: Console) -> None:
 
 
 def _mean(values: Sequence[float]) -> str:
-    mean = centre(values)
+    mean = statistics.fmean(values)
     return f"{mean:,.0f}" if abs(mean) >= 100 else f"{mean:.3g}"
 
 

@@ -1,8 +1,8 @@
 """A sweep's statistics: growth exponents, and ratios to a baseline.
 
 An exponent is a least-squares slope on a log-log scale, within a family. Each size, or other value
-of x, is one point, the mean logarithm of its runs. Seeds that change nothing would otherwise count
-as evidence, and narrow the interval for no reason.
+of x, is one point: the arithmetic mean of its runs, which estimates the expected cost. Its interval
+covers the points' scatter about the line, and each point's own scatter over its seeds.
 
 A ratio compares two protocols on the same networks, terminals and seeds. An *instance* is one
 network with its order and terminals. Its seeds are averaged first: whatever they change, they are
@@ -21,7 +21,7 @@ from distflow.protocol.problem import Order
 from distflow.running.catalogue import BUILT_IN
 from distflow.running.result import METRICS
 from distflow.studies.bounds import bounds_of
-from distflow.studies.growth import growth_of
+from distflow.studies.growth import growth_of, scatter_of
 from distflow.studies.view import (
     SEEDS,
     SERIES,
@@ -128,16 +128,12 @@ def order_of(quantity: str, row: Row) -> Order | None:
     return bounds_of(entry.load(), row["synchronizer"] or row["mode"]).orders.get(quantity)
 
 
-def centre(values: Sequence[float]) -> float:
-    """The geometric mean, which is what is fitted, or the plain mean where there is none."""
-    return statistics.geometric_mean(values) if min(values) > 0 else statistics.fmean(values)
-
-
-def last_slope(points: Mapping[int, Sequence[float]]) -> float | None:
+def last_slope(points: Mapping[float, Sequence[float]]) -> float | None:
+    """Return the log-log slope of the mean between the two largest values of x."""
     if len(points) < 2:
         return None
     smaller, larger = sorted(points)[-2:]
-    rise = statistics.geometric_mean(points[larger]) / statistics.geometric_mean(points[smaller])
+    rise = statistics.fmean(points[larger]) / statistics.fmean(points[smaller])
     return math.log(rise) / math.log(larger / smaller)
 
 
@@ -146,7 +142,7 @@ def _why_no_power(x: str, points: Points) -> str | None:
         return f"{x} is not a quantity"
     if min(points) <= 0:
         return f"{x} is not always above 0"
-    return "it is not always above 0" if min(map(min, points.values())) <= 0 else None
+    return "it is not always above 0" if min(map(sum, points.values())) <= 0 else None
 
 
 def _fitted(blank: Fit, points: Points) -> Fit:
@@ -163,8 +159,12 @@ def _fitted(blank: Fit, points: Points) -> Fit:
     if max(points) < _LEAST_SPAN * min(points):
         return attrs.evolve(blank, problem=f"{what} too close to tell (needs {_LEAST_SPAN}x)")
     sizes = [math.log(n) for n in points]
-    logs = [statistics.fmean(map(math.log, values)) for values in points.values()]
+    logs = [math.log(statistics.fmean(values)) for values in points.values()]
     slope, intercept, margin = _regression(sizes, logs)
+    # The means can lie on a line by chance, or because every size has the same seeds.
+    middle, spread = statistics.fmean(sizes), len(sizes) * statistics.pvariance(sizes)
+    weights = {n: (math.log(n) - middle) / spread for n in points}
+    margin = math.hypot(margin, scatter_of(points, weights, CONFIDENCE))
     return attrs.evolve(
         blank, exponent=slope, low=slope - margin, high=slope + margin, factor=math.exp(intercept)
     )

@@ -159,7 +159,7 @@ def growth_of(samples: Samples, among: Sequence[float] = ()) -> Growth | None:
         scale = means[sizes[-1]] * math.log2(larger / smaller)
         weights = {smaller: -means[smaller] / scale, larger: means[larger] / scale}
         place = math.log2(smaller * larger) / 2
-        return Rise(sum(weights.values()), _scatter(samples, weights), place)
+        return Rise(sum(weights.values()), scatter_of(samples, weights), place)
 
     ladder = _far_apart(sizes)
     weights = _slope_weights(ladder[1:])
@@ -168,11 +168,13 @@ def growth_of(samples: Samples, among: Sequence[float] = ()) -> Growth | None:
         for each in (weights, _slope_weights(ladder[:-1]))
     )
     rises = tuple(rise(*pair) for pair in pairwise(ladder))
-    scatter, long_rise = _scatter(samples, weights), rise(ladder[1], ladder[-1])
+    scatter, long_rise = scatter_of(samples, weights), rise(ladder[1], ladder[-1])
     return Growth(slope, abs(slope - earlier), scatter, sizes[-1], rises, long_rise)
 
 
-def _scatter(samples: Samples, weights: Mapping[float, float]) -> float:
+def scatter_of(
+    samples: Samples, weights: Mapping[float, float], confidence: float = _CONFIDENCE
+) -> float:
     """Return the margin of error of a weighted sum of the logarithms of the samples' means."""
     variances = {
         size: statistics.variance(values) / mean**2
@@ -190,7 +192,7 @@ def _scatter(samples: Samples, weights: Mapping[float, float]) -> float:
     )
     measured = weights if weights.keys() <= variances.keys() else variances
     freedom = sum(len(samples[size]) - 1 for size in measured)
-    return float(stdtrit(freedom, (1 + _CONFIDENCE) / 2)) * math.sqrt(variance)
+    return float(stdtrit(freedom, (1 + confidence) / 2)) * math.sqrt(variance)
 
 
 def _slope_weights(sizes: Sequence[float]) -> dict[float, float]:

@@ -122,11 +122,12 @@ class View:
         return ("network", "wanted_n", *(column for column in kept if column != self.x))
 
     def points(self, rows: Sequence[Row], column: str) -> Points:
-        """One curve's values by x, from runs that passed. The usual log scale has no 0."""
+        """One curve's values by x, from runs that passed. The usual log scale has no mean of 0."""
         usable = [row for row in rows if row["status"] == "ok" and row.get(column) is not None]
         points: Points = {}
-        for x, runs in self._places([row for row in usable if row[column] or not self.is_usual]):
-            points.setdefault(x, []).extend(row[column] for row in runs)
+        for x, runs in self._places(usable):
+            if not self.is_usual or any(row[column] for row in runs):
+                points.setdefault(x, []).extend(row[column] for row in runs)
         numbers = {x: as_number(x) for x in points}
         if self.x in SEEDS or None in numbers.values():
             return points

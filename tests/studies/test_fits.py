@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from distflow.studies.fits import fit_all
@@ -34,6 +36,14 @@ def test_the_interval_is_students_and_repeats_do_not_narrow_it():
     assert fit_of(points * 5).high == pytest.approx(fit_of(points).high)
 
 
+def test_a_skewed_cost_is_fitted_by_its_expected_value():
+    """Half of the runs cost 2n and half nothing, so the means lie exactly on a line."""
+    fit = fit_of([(n, cost) for n in (8, 16, 32, 64) for cost in (0, 2 * n) * 15])
+    assert (fit.exponent, fit.factor, fit.last_slope) == pytest.approx((1, 1, 1))
+    # Each mean has a relative error of 1/√29, and the sizes have a spread of 5 (ln 2)².
+    assert fit.high - 1 == pytest.approx(1.981 / (29 * 5) ** 0.5 / math.log(2), 1e-3)
+
+
 @pytest.mark.parametrize(("sizes", "why"), [((10, 80, 80), "too few"), ((50, 60, 70), "too close")])
 def test_it_says_when_the_sizes_cannot_tell(sizes, why):
     fit = fit_of([(n, n) for n in sizes])
@@ -49,6 +59,6 @@ def test_the_limiting_slope_sees_past_a_lower_order_term():
 
 
 def test_the_last_slope_is_between_the_two_largest_sizes_and_needs_only_two():
-    assert fit_of([(2, 50), (4, 64), (8, 256), (8, 1024)]).last_slope == pytest.approx(3)
+    assert fit_of([(2, 50), (4, 64), (8, 24), (8, 1000)]).last_slope == pytest.approx(3)
     assert fit_of([(10, 10), (20, 40)]).last_slope == pytest.approx(2)
     assert fit_of([(10, 10)]).last_slope is None

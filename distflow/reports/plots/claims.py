@@ -22,7 +22,7 @@ def draw_claims(findings: Sequence[Finding], folder: Path) -> None:
         _draw_each(measured, folder)
 
 
-def _shares(finding: Finding) -> dict[int, float]:
+def _shares(finding: Finding) -> dict[float, float]:
     columns = finding.sizes, finding.counts, finding.bounds
     return {n: count / bound for n, count, bound in zip(*columns, strict=True)}
 

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from statistics import fmean
 from typing import Any, Self
 
 import attrs
@@ -15,7 +16,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from distflow.reports.curves import Curves, x_text, x_title
 from distflow.reports.plots import style
-from distflow.studies.fits import Fit, centre
+from distflow.studies.fits import Fit
 from distflow.studies.view import SEEDS, Points, Quantity, Row, View, as_number, grouped
 from distflow.support.files import printable
 
@@ -208,7 +209,7 @@ def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
             shown |= _draw_curve(axes, curve, ruler, aside, view)
         else:
             # Such as α beside γ's values of k.
-            colour, level = style.look(curve.place)[0], centre(curve.points[None])
+            colour, level = style.look(curve.place)[0], fmean(curve.points[None])
             axes.axhline(level, color=colour, ls="-.", lw=1.2, label=style.in_legend(curve.name))
     if view.is_usual and ruler.is_numeric:
         style.against_n(axes, "", ruler.values)
@@ -244,7 +245,7 @@ def _with_lower_bounds(axes: Axes, curves: Sequence[_Curve]) -> Sequence[_Curve]
 
 def _suits(fit: Fit, curve: _Curve) -> bool:
     """A key often acts in steps, and a power law drawn through a step would only mislead."""
-    logs = np.log([centre(values) for values in curve.points.values()])
+    logs = np.log([fmean(values) for values in curve.points.values()])
     misses = logs - np.log(fit.factor or 1) - np.log(list(curve.points)) * (fit.exponent or 0)
     return bool(np.abs(misses).max() < _WORST_MISS * np.ptp(logs))
 
@@ -253,7 +254,7 @@ def _draw_curve(axes: Axes, curve: _Curve, ruler: Ruler, aside: float, view: Vie
     colour, marker = style.look(curve.place)
     name, fit, shown = curve.name, curve.fit, set()
     places = [ruler.place(x, aside) for x in curve.points]
-    means = [centre(values) for values in curve.points.values()]
+    means = [fmean(values) for values in curve.points.values()]
     # Points with no fitted line are joined, unless they are of unrelated networks.
     if ruler.is_numeric and (not view.is_by_size or (fit and fit.exponent is None)):
         axes.plot(places, means, color=colour, linewidth=1.1)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -91,7 +91,7 @@ def legend_below(axes: Axes) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.38 if is_slanted else -0.16))
 
 
-def curve(axes: Axes, points: Mapping[int, float], label: str, place: int) -> None:
+def curve(axes: Axes, points: Mapping[float, float], label: str, place: int) -> None:
     colour, marker = look(place)
     # Hollow and of different sizes, because curves often coincide.
     marks: dict[str, Any] = {"marker": marker, "fillstyle": "none", "ms": 4.5 + 1.3 * (place % 4)}
@@ -100,9 +100,9 @@ def curve(axes: Axes, points: Mapping[int, float], label: str, place: int) -> No
     )
 
 
-def against_n(axes: Axes, title: str, sizes: list[int]) -> None:
+def against_n(axes: Axes, title: str, sizes: Sequence[float]) -> None:
     axes.set(xscale="log", yscale="log", xlabel="vertices, n", title=title)
-    ticks = sizes[:1]
+    ticks = [sizes[0]]
     for n in sizes[1:]:
         if math.log(n / ticks[-1]) > math.log(sizes[-1] / sizes[0]) / 8:
             ticks.append(n)

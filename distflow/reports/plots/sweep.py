@@ -58,7 +58,7 @@ def _draw_bounds(
     rows: Sequence[Row], settings: Curves, group: str, paths: list[Path]
 ) -> Figure | None:
     names = settings.names
-    curves: dict[str, list[tuple[str, int, dict[int, float]]]] = {}
+    curves: dict[str, list[tuple[str, int, dict[float, float]]]] = {}
     for (key, runs), quantity in product(grouped(rows, *settings.columns).items(), _BOUNDED_PANELS):
         order = order_of(quantity, runs[0])
         if order is not None and USUAL.points(runs, quantity):
@@ -67,9 +67,7 @@ def _draw_bounds(
                 for row in runs
                 if row["links"]
             ]
-            points = {
-                n: statistics.geometric_mean(v) for n, v in USUAL.points(shares, "share").items()
-            }
+            points = {n: statistics.fmean(v) for n, v in USUAL.points(shares, "share").items()}
             curve = printable(f"{names[key]} / {order.as_divisor}"), list(names).index(key), points
             curves.setdefault(quantity, []).append(curve)
     curves = without_repeats(curves, list)
