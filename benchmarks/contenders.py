@@ -6,6 +6,7 @@ The work returns how many messages it delivered, or else a figure by which to ve
 import tempfile
 from pathlib import Path
 
+from simpy_host import Host
 from simpy_peers import alpha_rounds
 
 import distflow
@@ -20,6 +21,12 @@ def simpy(n, rounds, with_stores):
     topology = FlowProblem.of(generate("grid", n, SEED)).topology
     neighbours = [topology.neighbours_of(vertex) for vertex in range(topology.n)]
     return lambda: alpha_rounds(neighbours, rounds, with_stores)
+
+
+def on_simpy(family, n, protocol):
+    network = generate(family, n, SEED)
+    Host(generate(family, 20), protocol).run()
+    return lambda: Host(network, protocol).run()
 
 
 def ours(family, n, product="messages", **options):

@@ -18,10 +18,12 @@ from pathlib import Path
 
 import attrs
 import contenders
+import everyday_protocols
 import own_compiled
 from own_protocols import AlphaStyleRounds, LastPortFirst, RollCall, Watchdogs
 from rich.console import Console
 
+import distflow
 from distflow.graph.families import true_size
 from distflow.reports.text import table
 
@@ -118,6 +120,39 @@ def direct(bench):
         )
         assert tasks.product == loop.product
         bench.target("direct / trio", loop.rate / tasks.rate, at_least=factor)
+
+
+#: Each protocol, with a family and a size at which it runs for some seconds.
+EVERYDAY = [
+    (everyday_protocols.Colouring, "random", 30_000),
+    (everyday_protocols.Median, "grid", 1000),
+    (everyday_protocols.AllPairs, "grid", 400),
+    (everyday_protocols.Gap, "grid", 250),
+    (everyday_protocols.BellmanFord, "grid", 2500),
+    (everyday_protocols.DistanceVector, "grid", 250),
+    (everyday_protocols.HirschbergSinclair, "ring", 20_000),
+    (everyday_protocols.RicartAgrawala, "complete", 400),
+]
+
+
+def everyday(bench):
+    """The same classes on the direct engine, which counts and checks, and on a bare SimPy host."""
+    ratios = []
+    for protocol, family, n in EVERYDAY:
+        has_rounds = issubclass(protocol, distflow.RoundProtocol)
+        options = {"protocol": protocol, "mode": "sync" if has_rounds else "async"}
+        peer, ours = bench.race(
+            f"{protocol.__name__}, {family}, n = {true_size(family, n):,}",
+            {
+                "SimPy": partial(contenders.on_simpy, family, n, protocol),
+                "direct": partial(contenders.ours, family, n, engine="direct", **options),
+            },
+        )
+        # Without rounds the counts depend on the delays, which the two draw differently.
+        assert peer.product == ours.product or not has_rounds
+        ratios.append(ours.rate / peer.rate)
+        bench.out.print(f"direct / SimPy: {ratios[-1]:.2f}")
+    bench.target("direct / SimPy, geometric mean", statistics.geometric_mean(ratios), at_least=1)
 
 
 def invariants(bench):
@@ -260,6 +295,7 @@ CONTESTS = {
     for contest in (
         trio,
         direct,
+        everyday,
         invariants,
         million,
         compiled,

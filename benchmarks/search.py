@@ -1,7 +1,7 @@
-"""Measure the search of all orders: python benchmarks/search.py [CONTEST ...] [--shared DIR]
+"""Measure the search of all orders: python benchmarks/search.py [CONTEST ...] [--networks DIR]
 
-DIR holds networks/zoo_Abilene.graphml and protocols/hs.py. What needs a missing file is not
-measured, and counts as missed. The exit status is 1 if a target is missed.
+DIR holds zoo_Abilene.graphml, from the Topology Zoo. Without it that contest is not measured, and
+counts as missed. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -11,6 +11,7 @@ from collections import Counter
 from functools import partial
 from pathlib import Path
 
+from everyday_protocols import HirschbergSinclair
 from run import Bench
 
 import distflow
@@ -40,20 +41,15 @@ def measured(bench, title, entrants):
     return bench.race(title, entrants, product="states", repeats=1)
 
 
-def is_there(bench, path):
-    if not path.exists():
-        bench.out.print(f"{path} is missing: not measured")
-        bench.missed += 1
-    return path.exists()
-
-
 def textbook(bench, arguments):
     (run,) = measured(bench, "Goldberg, textbook", {"alpha": partial(verified, "example:textbook")})
     bench.target("CPU s", run.cpu_seconds, at_most=30)
 
 
 def abilene(bench, arguments):
-    if not is_there(bench, path := arguments.shared / "networks/zoo_Abilene.graphml"):
+    if not (path := arguments.networks / "zoo_Abilene.graphml").exists():
+        bench.out.print(f"{path} is missing: not measured")
+        bench.missed += 1
         return
     names = ["alpha", "beta", "gamma"]
     entrants = {name: partial(verified, path, synchronizer=name, **ZOO) for name in names}
@@ -69,11 +65,10 @@ def elections(bench, arguments):
     runs = zip(sizes, measured(bench, "chang-roberts, FIFO links", entrants), strict=True)
     ratio = max(run.product / (n * (n + 3) / 2) for n, run in runs)
     bench.target("most states / messages", ratio, at_most=1.1)
-    if is_there(bench, path := arguments.shared / "protocols/hs.py"):
-        search = partial(ring, "ring", 16, protocol=f"{path}:HS")
-        entrants = {ids: partial(search, ids=ids) for ids in ("ascending", "random")}
-        runs = measured(bench, "Hirschberg-Sinclair, a ring of 16", entrants)
-        bench.target("CPU s", max(run.cpu_seconds for run in runs), at_most=10)
+    search = partial(ring, "ring", 16, protocol=HirschbergSinclair)
+    entrants = {ids: partial(search, ids=ids) for ids in ("ascending", "random")}
+    runs = measured(bench, "Hirschberg-Sinclair, a ring of 16", entrants)
+    bench.target("CPU s", max(run.cpu_seconds for run in runs), at_most=10)
 
 
 def fall_back(bench, arguments):
@@ -134,7 +129,7 @@ CONTESTS = {
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("contests", nargs="*", metavar="CONTEST", help=", ".join(CONTESTS))
-    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", metavar="DIR")
+    parser.add_argument("--networks", type=Path, default=Path(), metavar="DIR")
     parser.add_argument("--protocols", type=int, default=10_000, help="how many random ones")
     parser.add_argument("--repeats", type=int, default=3, help="of the short measurements")
     arguments = parser.parse_args()
