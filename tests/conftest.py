@@ -1,8 +1,10 @@
+import compileall
 import functools
 import gc
 import os
 import shlex
 import signal
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +12,7 @@ import typer.main
 import typer.testing
 from hypothesis import HealthCheck, settings
 
+import distflow
 from distflow.cli.main import app
 from distflow.reports import progress
 
@@ -29,6 +32,20 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: takes over about a second, or needs a browser")
+    if not hasattr(config, "workerinput"):
+        # Where Python writes no bytecode, each process that a test starts would compile it anew.
+        compileall.compile_dir(Path(distflow.__file__).parent, quiet=2)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "browser" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_collection_finish():

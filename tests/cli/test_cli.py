@@ -26,6 +26,7 @@ def test_the_summary_shows_flow_bottleneck_and_costs(cli):
         assert text in outcome.stdout
 
 
+@pytest.mark.slow
 def test_a_public_network_in_async_mode(cli):
     outcome = cli("run", public_network("boost_max_flow6.dat"))
     assert outcome.exit_code == 0
@@ -41,6 +42,7 @@ def test_json_has_exact_amounts_and_nulls(cli):
     assert (printed["messages"]["ack"], printed["messages"]["sync"]) == (0, 0)
 
 
+@pytest.mark.slow
 def test_json_is_the_same_bytes_under_any_hash_seed():
     outputs = {
         subprocess.check_output(
@@ -61,6 +63,7 @@ def test_max_rounds_exits_3_with_partial_counts(cli):
     assert (printed["complete"], printed["value"], printed["rounds"]) == (False, None, 30)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 @pytest.mark.parametrize("engine", ["trio", "compiled"])
 def test_ctrl_c_exits_130_with_partial_counts(engine):
@@ -160,6 +163,7 @@ def test_a_repeated_flag_is_not_dropped_in_silence(cli):
     assert outcome.stderr == "warning: --seed is given more than once, and only the last counts\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("module", ["typer", "numpy"])
 @pytest.mark.parametrize("raised", ["interrupt", "ImportError()"])
 def test_ctrl_c_during_imports_is_quiet(tmp_path, module, raised):
@@ -171,6 +175,7 @@ def test_ctrl_c_during_imports_is_quiet(tmp_path, module, raised):
     assert (outcome.returncode, outcome.stderr) == (130, "Interrupted.\n")
 
 
+@pytest.mark.slow
 def test_a_table_stays_readable_on_a_pipe_that_lacks_its_symbols():
     printed = subprocess.check_output(
         [*COMMAND, "run", "example:two-routes", "--steps", "--verbose"],

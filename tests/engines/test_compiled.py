@@ -52,6 +52,7 @@ def engine_that_agrees(network, protocol, **options):
     return engine
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "inputs", "timings"),
     [
@@ -101,6 +102,7 @@ def a_gathered_set_survives_the_collection_of_garbage(monkeypatch):
     assert run_with(network, own.LastPortFirst, engine="compiled").stages[0].counters["lifted"]
 
 
+@pytest.mark.slow
 def test_operators_give_pythons_answer_or_pythons_error(monkeypatch):
     def engine(operation, *operands):
         monkeypatch.setattr(own.Calculator, "operands", operands)
@@ -184,6 +186,7 @@ def test_all_blockers_are_listed_before_anything_is_compiled(capsys):
     assert "Compiling" not in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_containers_give_pythons_answer_or_are_left_to_python():
     def engine(case):
         return engine_that_agrees(PAIR, own.Containers, mode="sync", params={"case": case})

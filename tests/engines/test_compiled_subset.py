@@ -161,6 +161,7 @@ def test_an_endless_loop_is_left_to_python_and_sooner_if_its_turns_are_long(monk
         assert "a loop ran too long" in reason_for_repeating(protocol)
 
 
+@pytest.mark.slow
 @pytest.mark.versions
 def test_corners_are_evaluated_in_pythons_order():
     assert engine_that_agrees(PAIR, own.Corners, mode="sync") == "compiled"

@@ -54,6 +54,7 @@ class Hub(distflow.EventProtocol):
         return self._order
 
 
+@pytest.mark.slow
 def test_a_hub_with_six_leaves_has_720_outcomes_though_its_record_is_private():
     found = search(star(6), Hub)
     assert (found.ok, found.outcomes, found.least_messages, found.most_messages) == (
@@ -64,6 +65,7 @@ def test_a_hub_with_six_leaves_has_720_outcomes_though_its_record_is_private():
     )
 
 
+@pytest.mark.slow
 def test_a_fault_in_one_order_of_seven_is_found_and_replays(cli):
     write(
         """
@@ -81,6 +83,7 @@ def test_a_fault_in_one_order_of_seven_is_found_and_replays(cli):
     assert "the bad order" in replayed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("synchronizer", ["alpha", "beta", "gamma"])
 def test_goldberg_has_one_outcome_under_every_order(synchronizer):
     found = search("example:two-routes", "goldberg", synchronizer=synchronizer)
@@ -121,6 +124,7 @@ def test_the_asynchronous_algorithm_needs_its_fifth_rule(cli):
     assert search([("s", "a", 2), ("a", "t", 1)], "goldberg-tarjan-async", **ends).ok
 
 
+@pytest.mark.slow
 def test_floodset_needs_a_round_more_than_there_are_crashes(cli):
     assert distflow.explore("example:floodset", exhaustive=True, crashes=2).ok
     failure, replayed = refuted(cli, "example:floodset --crashes 2 --param f=1")

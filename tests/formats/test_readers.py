@@ -26,6 +26,7 @@ def load(tmp_path):
     return loaded
 
 
+@pytest.mark.slow
 def test_every_public_file_gives_its_value(cli):
     for entry in json.loads(public_network("expected.json").read_text()):
         path = public_network(entry["file"])
@@ -34,6 +35,7 @@ def test_every_public_file_gives_its_value(cli):
         assert record(cli("info --json", path).stdout)["file_format"] == entry["format"]
 
 
+@pytest.mark.slow
 def test_a_missing_capacity_is_never_guessed(cli):
     line = ["run --json --mode sync --source 14 --sink 39", public_network("zoo_Geant2012.graphml")]
     assert "61 of 61 edges have no capacity. Numeric attributes: " in cli(*line).stderr
@@ -208,6 +210,7 @@ SNIPPETS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", [*SAMPLES.values(), SCENARIO], ids=[*SAMPLES, "scenario"])
 @settings(max_examples=100)
 @given(edits=st.lists(st.tuples(st.integers(0, 999), st.integers(0, 6), SNIPPETS), max_size=3))

@@ -8,6 +8,7 @@ from helpers import COUNTS, as_digraph, networkx_answer, record, run_with
 from distflow.graph.families import FAMILIES, generate, true_size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("n", [2, 3, 10, 40])
 def test_every_family_is_connected_and_solved(family, n):
@@ -23,6 +24,7 @@ def test_sizes_are_near_the_wanted_one(family):
     assert true_size(family, 4000) == pytest.approx(4000, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_dimacs_file_gives_the_counts_of_the_family(cli, family):
     Path("made.max").write_text(cli(f"generate {family} --n 14 --seed 5").stdout)
@@ -38,6 +40,7 @@ def test_shuttle_is_the_reference_network():
     assert arcs == next(entry["arcs"] for entry in COUNTS if entry["name"] == "shuttle-9")
 
 
+@pytest.mark.slow
 def test_known_flows_and_pulses():
     shuttle, ak = (run_with(generate(*pair), mode="sync") for pair in [("shuttle", 21), ("ak", 46)])
     assert (shuttle.value, shuttle.stages[0].pulses) == (10**2, 2 * 10**2 + 2)

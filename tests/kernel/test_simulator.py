@@ -138,6 +138,7 @@ def test_a_vertex_that_hoards_state_is_caught(empty, grow):
     assert [check.name for check in result.checks if not check.holds] == ["words of a vertex"]
 
 
+@pytest.mark.slow
 def test_live_objects_do_not_grow_with_the_length_of_a_run():
     class Census(Monitor):
         def __init__(self):

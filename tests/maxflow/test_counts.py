@@ -12,6 +12,7 @@ WAYS = [{"mode": mode} for mode in ("sync", "async", "sequential", "pram")] + [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("entry", "options"),
     [

@@ -237,6 +237,7 @@ def test_explore_finds_a_protocol_that_assumes_fifo_links(cli):
     assert len(explore_and_replay(cli, flags, "data before open")["arcs"]) == len(smallest.tails)
 
 
+@pytest.mark.slow
 def test_explore_finds_a_result_that_differs_from_sync_mode(cli):
     body = """
         global ORDER
@@ -267,6 +268,7 @@ def test_explore_does_not_take_the_users_own_limit_for_a_fault(cli):
     assert "[expect] is not checked" in outcome.stderr
 
 
+@pytest.mark.slow
 def test_a_paired_sweep_with_a_protocol_file_on_workers(cli):
     write("defaults = {'unused': 1}", "Goldberg", "my_own.py")
     line = "sweep --family layered --n 11 --seeds 3 --out out --param every=2"

@@ -50,6 +50,7 @@ def assert_keeps(release, recordings):
     assert not changes, "\n".join(["If a change is meant, list it in corrections.py.", *changes])
 
 
+@pytest.mark.slow
 @for_each(lambda release: map(group_of, RECORDS[release]["commands"]))
 def test_a_command_gives_the_released_status_and_data(release, name):
     commands = RECORDS[release]["commands"]
@@ -64,6 +65,7 @@ def test_a_command_takes_its_released_flags(release, name):
     assert call(f"{name} --help --no-such-flag")[0] == 2
 
 
+@pytest.mark.slow
 @for_each(lambda release: RECORDS[release]["calls"])
 def test_a_program_sees_the_released_attributes(release, name, own):
     old = RECORDS[release]["calls"][name]
@@ -84,6 +86,7 @@ def test_a_stored_file_opens_and_its_command_writes_it_again(release, name):
     assert_keeps(release, [(name, old, new)])
 
 
+@pytest.mark.slow
 @for_each(lambda release: cases_of(release).SWEEPS)
 def test_a_half_finished_sweep_goes_on_to_the_same_table(release, name, own):
     if name == "sweep-class" and [*sys.version_info[:2]] != RECORDS[release]["python"]:

@@ -37,6 +37,7 @@ def arcs_of(network):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extension", ["csv", "graphml"])
 @given(awkward_networks())
 @pytest.mark.versions
@@ -53,6 +54,7 @@ def test_writing_and_reading_again_is_the_identity(tmp_path, extension, network)
         )
 
 
+@pytest.mark.slow
 @given(networks(AMOUNTS | st.just(math.inf)))
 def test_a_dimacs_problem_reads_back(tmp_path, network):
     network = attrs.evolve(network, undirected=bytes(len(network.tails)))
@@ -65,6 +67,7 @@ def test_a_dimacs_problem_reads_back(tmp_path, network):
     )
 
 
+@pytest.mark.slow
 @given(awkward_networks())
 def test_a_dimacs_solution_holds_the_flow_and_the_cut(tmp_path, network):
     result = run_with(network, mode="sequential")

@@ -35,6 +35,7 @@ class Rally(distflow.EventProtocol):
 STAR = [("hub", "a", 1), ("hub", "b", 1)]
 
 
+@pytest.mark.slow
 def test_starving_a_link_finds_what_the_other_delays_miss(cli, monkeypatch):
     Path("rally.py").write_text(RALLY)
     Path("star.csv").write_text("from,to,capacity\nhub,a,1\nhub,b,1\n")
@@ -46,6 +47,7 @@ def test_starving_a_link_finds_what_the_other_delays_miss(cli, monkeypatch):
     assert cli(line).exit_code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("protocol", "each"), [("bfs", 3), ("echo", 1)])
 def test_a_model_that_ignores_the_seed_runs_once_a_synchronizer(monkeypatch, protocol, each):
     delays, prepare = [], explore.prepare

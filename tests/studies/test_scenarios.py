@@ -10,6 +10,7 @@ NETWORK = '[network]\narcs = [["s", "a", 3], ["a", "t", 2]]\nsource = "s"\nsink 
 DIMACS = "c\np max 3 2\nn 1 s\nn 3 t\na 1 2 3\na 2 3 2\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SCENARIOS.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_shipped_scenario_meets_its_expectations(cli, path):
     outcome = cli(f"run --json example:{path.stem}")
@@ -17,6 +18,7 @@ def test_every_shipped_scenario_meets_its_expectations(cli, path):
     assert any(check["name"].startswith("expected") for check in record(outcome.stdout)["checks"])
 
 
+@pytest.mark.slow
 def test_copied_examples_run_as_a_folder_and_are_never_overwritten(cli):
     assert cli("examples --copy-to mine").exit_code == 0
     outcome = cli("run mine --json --mode sync")

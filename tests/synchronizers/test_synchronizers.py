@@ -11,6 +11,7 @@ from distflow.synchronizers.built_in import Gamma
 families = st.builds(generate, st.sampled_from(FAMILIES), st.integers(2, 120), st.integers(0, 99))
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(families | networks(most=20), st.integers(2, 5))
 def test_the_partition_keeps_its_two_guarantees(network, k):
@@ -39,6 +40,7 @@ def test_a_cluster_takes_a_layer_only_if_that_multiplies_its_size_by_k():
     assert partition(topology, 3).parents.tolist() == [-1] * 5
 
 
+@pytest.mark.slow
 @given(networks(most=10), st.sampled_from(["alpha", "beta", "gamma"]), st.integers(2, 4))
 def test_sync_messages_a_round_equal_the_formulas(network, synchronizer, k):
     result = run_with(network, synchronizer=synchronizer, gamma_k=k)
@@ -53,6 +55,7 @@ def test_sync_messages_a_round_equal_the_formulas(network, synchronizer, k):
     assert result.ok
 
 
+@pytest.mark.slow
 def test_on_a_path_only_betas_time_a_round_grows():
     def pace(synchronizer, n):
         result = run_with(generate("path", n), synchronizer=synchronizer)

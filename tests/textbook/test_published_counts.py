@@ -45,6 +45,7 @@ def test_chang_roberts_at_its_best_and_worst(cli, n, shuffle):
         assert (messages["elect"], messages["announce"]) == (elect, n)
 
 
+@pytest.mark.slow
 def test_chang_roberts_sends_n_times_the_harmonic_number_over_all_orders():
     ring = generate("directed-ring", 6)
     counts = [
@@ -68,6 +69,7 @@ def test_luby_finds_a_maximal_independent_set_in_logarithmic_rounds(n):
     assert len(sets) > 1
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(weighted_graphs(nx.MultiDiGraph, -2), DELAYS)
 def test_bellman_ford_gives_the_distances_of_networkx(graph, delays):
@@ -97,6 +99,7 @@ def test_an_adversary_makes_bellman_ford_send_exponentially_many_messages(k):
         assert (result.ok, result.payload) == (True, 3 * (2**k - 1))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(weighted_graphs(nx.MultiGraph, -3), DELAYS)
 def test_ghs_finds_the_lightest_tree_within_its_bound(graph, delays):
@@ -109,6 +112,7 @@ def test_ghs_finds_the_lightest_tree_within_its_bound(graph, delays):
     assert result.messages["done"] == max(0, n - 2)
 
 
+@pytest.mark.slow
 def test_floodset_agrees_after_f_plus_one_rounds_under_any_two_crashes():
     network = distflow.load("example:floodset")
 
