@@ -13,7 +13,7 @@ from distflow.graph.families import FAMILIES, generate, true_size
 @pytest.mark.parametrize("n", [2, 3, 10, 40])
 def test_every_family_is_connected_and_solved(family, n):
     network = generate(family, n, seed=n)
-    result = run_with(network, mode="sync")
+    result = run_with(network, mode="sync", engine="direct")
     assert result.ok
     assert result.network.vertices == len(network.names) == true_size(family, n)
     assert result.value == networkx_answer(network)[0] > 0
@@ -28,8 +28,8 @@ def test_sizes_are_near_the_wanted_one(family):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_the_dimacs_file_gives_the_counts_of_the_family(cli, family):
     Path("made.max").write_text(cli(f"generate {family} --n 14 --seed 5").stdout)
-    from_file = record(cli("run made.max --json --seed 5").stdout)
-    direct = record(cli(f"run --family {family} --n 14 --seed 5 --json").stdout)
+    from_file = record(cli("run made.max --json --seed 5 --engine direct").stdout)
+    direct = record(cli(f"run --family {family} --n 14 --seed 5 --json --engine direct").stdout)
     for key in ("flow", "stages", "time", "messages"):
         assert from_file[key] == direct[key]
 
