@@ -78,11 +78,13 @@ def _a_cut_is_wanted() -> bool:
 
     It passes the same arguments as callers that want the value capped, so only the stack can tell.
     """
-    return any(
-        frame.f_code.co_name == "minimum_cut"
-        and frame.f_globals.get("__name__", "").startswith("networkx")
+    callers = {
+        frame.f_code.co_name
         for frame, _ in traceback.walk_stack(None)
-    )
+        if frame.f_globals.get("__name__", "").startswith("networkx")
+    }
+    # From networkx 3.7, `minimum_cut_value` calls `minimum_cut`, and drops the partition.
+    return "minimum_cut" in callers and "minimum_cut_value" not in callers
 
 
 class _WithResult(dict[str, Any]):

@@ -130,15 +130,15 @@ def test_networkxs_conventions():
             flow_func(*arguments)
 
 
+@pytest.mark.versions
 @pytest.mark.parametrize("cutoff", [0, 1, 2, 9])
 def test_a_minimum_cut_is_one_whatever_the_cutoff(cutoff):
     graph = nx.DiGraph()
     graph.add_weighted_edges_from([("s", "a", 5), ("a", "t", 3)], weight="capacity")
     found = nx.minimum_cut(graph, "s", "t", flow_func=flow_func, cutoff=cutoff)
     assert found == (3, ({"s", "a"}, {"t"}))
-    assert nx.maximum_flow_value(graph, "s", "t", flow_func=flow_func, cutoff=cutoff) == min(
-        cutoff, 3
-    )
+    for value_of in (nx.maximum_flow_value, nx.minimum_cut_value):
+        assert value_of(graph, "s", "t", flow_func=flow_func, cutoff=cutoff) == min(cutoff, 3)
 
 
 def test_the_residual_network_can_be_written_and_still_holds_the_result(tmp_path):
