@@ -8,8 +8,9 @@ import inspect
 import math
 from collections.abc import Mapping
 from decimal import Decimal
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -61,7 +62,7 @@ class ProtocolChoice:
     def load(self) -> "type[Protocol]":
         if self.path is None or self.code is None:
             return self.given or BUILT_IN[self.name].load()
-        return _class_in_file(self.path, self.code, self.name_in_file)
+        return _class_in(module_of(self.path, self.code), self.name_in_file)
 
 
 def names_a_file(name: object) -> bool:
@@ -95,13 +96,9 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
     return choice
 
 
-@cache
-def _class_in_file(path: str, code: str, class_name: str) -> "type[Protocol]":
-    found = {
-        name: value
-        for name, value in vars(module_of(path, code)).items()
-        if isinstance(value, type)
-    }
+@lru_cache(maxsize=16)
+def _class_in(module: ModuleType, class_name: str) -> "type[Protocol]":
+    found = {name: value for name, value in vars(module).items() if isinstance(value, type)}
     if class_name not in found:
         raise unknown("class", class_name, found)
     return _vetted(found[class_name])

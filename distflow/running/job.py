@@ -88,7 +88,11 @@ class Job:
         if self.settings.schedule:
             return as_scheduled(self.topology)
         if isinstance(delay, OwnCode):
-            return chosen_by(delay.load(), self.topology, self.names)
+            # An adversary may keep state, so each run loads its file again. If the file holds other
+            # code of this run too, the two must see the same classes.
+            files = [code.path for code in self.settings.own_code().values()]
+            adversary = delay.load(afresh=files.count(delay.path) == 1)
+            return chosen_by(adversary, self.topology, self.names)
         with located(self.network.origin.name):
             return delays_for(parse_delay(delay), self.settings.seed, self.topology, self.names)
 

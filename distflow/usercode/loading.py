@@ -6,7 +6,7 @@ import linecache
 import re
 import sys
 import traceback
-from functools import cache
+from collections.abc import Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -14,6 +14,7 @@ from typing import Any, Self
 from distflow.support.errors import InputError, located, quoted, unknown
 
 _IN_A_FILE = re.compile(r"(?!\s*slow:).*\.py(?::\w*)?", re.IGNORECASE | re.DOTALL)
+_modules: dict[tuple[str, str], ModuleType] = {}
 
 
 class OwnCode(str):
@@ -46,10 +47,11 @@ class OwnCode(str):
     def name_in_file(self) -> str:
         return self.rpartition(":")[2]
 
-    def load(self) -> Any:
+    def load(self, afresh: bool = False) -> Any:
+        """Return the object. With `afresh` its file runs again, which resets its state."""
         if self.path is None or self.code is None:
             return self.given
-        members = vars(module_of(self.path, self.code))
+        members = vars((_executed if afresh else module_of)(self.path, self.code))
         if self.name_in_file not in members:
             raise unknown("name", self.name_in_file, (k for k in members if callable(members[k])))
         return members[self.name_in_file]
@@ -79,8 +81,21 @@ def read_source(path: Path) -> str:
         raise InputError(f"cannot be read as Python source: {error}") from None
 
 
-@cache
 def module_of(path: str, code: str) -> ModuleType:
+    """Return the module that a file's code makes. It runs once, until `forget_modules`."""
+    if (path, code) not in _modules:
+        _modules[path, code] = _executed(path, code)
+    return _modules[path, code]
+
+
+def forget_modules(imported: Iterable[str]) -> None:
+    """Make the user's files, and the modules with these names, run again when next needed."""
+    _modules.clear()
+    for name in imported:
+        sys.modules.pop(name, None)
+
+
+def _executed(path: str, code: str) -> ModuleType:
     module = ModuleType(
         f"_distflow_protocol_{hashlib.sha256((path + code).encode()).hexdigest()[:12]}"
     )
