@@ -15,7 +15,7 @@ from distflow.api import functions
 from distflow.engines.compiled import runs
 from distflow.pool.tasks import Pool
 from distflow.protocol.vertex import Vertex
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -125,7 +125,7 @@ def as_a_reader(cli, monkeypatch):
     shutil.copytree(SCENARIOS, "scenarios")
     for page in PAGES:
         write_files(page)
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", touch)
     monkeypatch.setattr(runs, "_compile", give_up)
     read = functions.read_claims

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +13,7 @@ import attrs
 from distflow.graph import families
 from distflow.graph.network import Network
 from distflow.kernel.observer import Observer, Observers
-from distflow.reports.claims import add_replays, write_claims
+from distflow.reports.claims import add_replays, announcer, write_claims
 from distflow.reports.progress import counting_runs, showing_progress
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import Replay, build_page
@@ -30,22 +31,21 @@ from distflow.running.spec import RunSpec
 from distflow.running.traces import read_trace
 from distflow.studies import compare as comparing
 from distflow.studies import explore as sampling
+from distflow.studies.batch import Batch
+from distflow.studies.claims.settling import open_folder, settle_claims
 from distflow.studies.claims.tables import PAPER, claim_tables, read_claims
-from distflow.studies.claims.verdicts import Claims, settle_claims
+from distflow.studies.claims.verdicts import Claims
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.exhaustive.equivalence import compare_all_orders
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.worst.search import WorstCase, search
-from distflow.studies.worst.space import count_in
 from distflow.support.errors import (
-    DistflowError,
     InputError,
     SimulationError,
     unknown,
-    whole_number,
 )
-from distflow.support.files import check_destination, make_folder
+from distflow.support.files import check_destination, warning_if_unwritten
 from distflow.support.options import of_kind
 from distflow.usercode.loading import own_code
 
@@ -228,15 +228,10 @@ def sweep(
     """
     if not isinstance(out, str | os.PathLike | None):
         raise InputError("out must be a path to a folder")
-    if progress is not None and not callable(progress):
-        raise InputError("progress must be a function of the runs done and the total")
-    if not isinstance(scheduler, str | os.PathLike | None):
-        raise InputError("scheduler must be an address, or a path to a scheduler file")
-    cluster = None if scheduler is None else os.fspath(scheduler)
     folder, report = None if out is None else Path(out), partial(write_sweep_files, plots=plots)
-    plan = plan_sweep(networks, options)
     with counting_runs(progress) as count:
-        return run_sweep(plan, count, workers, cluster, folder, report)
+        batch = Batch(count, workers, scheduler)
+        return run_sweep(plan_sweep(networks, options), batch, folder, report)
 
 
 def claims(
@@ -246,13 +241,15 @@ def claims(
     only: str | Sequence[str] = (),
     failures: PathLike | None = None,
     workers: int | None = None,
+    scheduler: PathLike | None = None,
     progress: OnProgress | None = None,
     **options: Any,
 ) -> Claims:
     """Test the claims in these scenarios, by default the paper's. `options` override them.
 
     `only` names the claims to test, and `large` adds a size to each. The table and the
-    figures are written to the folder `out`, and each failing case there or to `failures`.
+    figures are written to the folder `out`, and each failing case there or to `failures`. Each run
+    is kept in `out` as it ends, and the same call goes on where it stopped.
     """
     options = {key: value for key, value in options.items() if value is not None}
     names, only = [os.fspath(file) for file in files] or [PAPER], _several(only)
@@ -265,13 +262,16 @@ def claims(
     if stray := [name for name in only if name not in known]:
         raise unknown("claim", stray[0], known)
     stated = [claim for file in names for claim in read_claims(file, options, only)]
-    workers = None if workers is None else whole_number("workers", workers, 1)
-    folder = None if out is None else make_folder(Path(out))
-    with counting_runs(progress) as report:
-        found = settle_claims(stated, report, workers, of_kind("large", large, bool))
-    add_replays(found, stated, options, folder or (None if failures is None else Path(failures)))
-    if folder is not None:
-        write_claims(found, folder)
+    large = of_kind("large", large, bool)
+    with nullcontext() if out is None else open_folder(Path(out)) as journal:
+        with counting_runs(progress) as count:
+            batch = Batch(count, workers, scheduler)
+            found = settle_claims(stated, batch, journal, large, announcer(stated))
+        for_failures = failures if out is None else out
+        add_replays(found, stated, options | {"large": large}, for_failures)
+        if out is not None:
+            with warning_if_unwritten():
+                write_claims(found, Path(out))
     return found
 
 
@@ -305,15 +305,7 @@ def worst(
         check_destination(Path(out), [".toml"], files)
     with counting_runs(progress) as report:
         found = searching(maximize, runs, workers, report)
-    if out is None:
-        return found
-    found = attrs.evolve(found, replay=write_worst(found, Path(out)))
-    # A class or a function that was given as an object has no file for a scenario to name.
-    if found.count is not None and all(code.path for code in found.settings.own_code().values()):
-        result = execute(prepare(read_spec(out, {"engine": "auto", "allow_code": True})))
-        if not result.ok or count_in(result, maximize) != found.count:
-            raise DistflowError(f"{out}: the scenario does not give the count that was found")
-    return found
+    return found if out is None else write_worst(found, Path(out))
 
 
 def _spec(network: NetworkLike, options: Mapping[str, Any]) -> RunSpec:

@@ -161,8 +161,10 @@ def compare(
         reduce=reduce,
         max_states=max_states,
         max_memory=max_memory,
-        out=out or (free_name(Path("failure.toml")) if exhaustive else None),
+        out=out,
     )
+    if exhaustive and out is None and comparison.verdict.fails:
+        comparison = comparison.saved_to(free_name(Path("failure.toml")))
     if exhaustive and json:
         for search in comparison.searches.values():
             print(as_json(search, spec.network.origin.name))
@@ -226,10 +228,7 @@ def sweep(
     ] = None,
     shuffles: Annotated[int | None, Option(metavar="N", help="Sample N vertex orders.")] = None,
     workers: options.Workers = None,
-    scheduler: Annotated[
-        str | None,
-        Option(metavar="ADDRESS", help="Run on this Dask cluster: an address or a scheduler file."),
-    ] = None,
+    scheduler: options.Scheduler = None,
     time_limit: Annotated[
         float | None,
         Option(metavar="SECONDS", help="Kill a run that takes longer. Default: no limit."),
@@ -257,16 +256,10 @@ def sweep(
             flags[key] = options.split_values(key, flags[key], kind)
     lists = options.key_values("vary", vary or [])
     flags["vary"] = {key.strip(): WithCommas(text) for key, text in lists.items()}
-    try:
-        with warnings.catch_warnings():
-            # The summary has the same sentence among its notes.
-            warnings.simplefilter("ignore", UnverifiedResumeWarning)
-            result = distflow.sweep(*files or (), **flags)
-    except KeyboardInterrupt as interrupt:
-        status.tell(f"Interrupted. Finished runs are kept in {out}; the same command goes on.")
-        for note in getattr(interrupt, "__notes__", ()):
-            status.tell(note)
-        raise Exit(status.INTERRUPTED) from None
+    with warnings.catch_warnings(), status.resumable(out):
+        # The summary has the same sentence among its notes.
+        warnings.simplefilter("ignore", UnverifiedResumeWarning)
+        result = distflow.sweep(*files or (), **flags)
     print_sweep(result, console())
     status.tell(f"Results are in {out / 'results.csv'}")
     raise Exit(status.status_of(result.verdict))
@@ -281,7 +274,7 @@ def claims(
         ),
     ] = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the table, figures and failures there.")
+        Path | None, Option(metavar="DIR", help="Keep the runs, table and failures there.")
     ] = None,
     only: Annotated[
         list[str] | None, Option(metavar="NAME", help="Test this claim alone. May be repeated.")
@@ -290,20 +283,22 @@ def claims(
         bool, Option("--large", help="Run the first size in more_n, even for a decided claim.")
     ] = False,
     workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
     **flags: Any,
 ) -> None:
     """Test what is claimed of a protocol, by default the claims of Goldberg's paper.
 
-    It exits with 1 if a claim fails, and otherwise with 3 if one is undecided.
+    It exits with 1 if a claim fails, and otherwise with 3 if one is undecided. With --out, the same
+    command goes on after an interruption.
     """
     from distflow.reports.claims import json_lines, print_claims
     from distflow.reports.text import console
 
     given = {"allow_code": flags["allow_code"], **options.run_options(flags)}
-    found = distflow.claims(
-        *files or (), out=out, large=large, only=only or (), failures=".", workers=workers, **given
-    )
+    given |= {"large": large, "only": only or (), "workers": workers, "scheduler": scheduler}
+    with status.resumable(out):
+        found = distflow.claims(*files or (), out=out, failures=".", **given)
     if json:
         print(json_lines(found), end="")
     else:
@@ -364,8 +359,10 @@ def explore(
         max_memory=max_memory,
         max_in_flight=max_in_flight,
         reduce=reduce,
-        out=out or free_name(Path("failure.toml")),
+        out=out,
     )
+    if out is None and found.failure:
+        found = found.saved_to(free_name(Path("failure.toml")))
     name = spec.network.origin.name
     if json:
         print(as_json(found, name))
@@ -403,7 +400,7 @@ def worst(
     With --n it searches networks, and for an event-driven protocol their schedules too. With a
     FILE or --family it searches the schedules on that network. Ctrl-C keeps the best so far.
     """
-    from distflow.reports.worst import worst_json, worst_lines
+    from distflow.reports.worst import worst_json, worst_lines, write_worst
 
     where: dict[str, Any] = {"n": n, **options.run_options(flags)}
     if file is not None and n is not None:
@@ -414,12 +411,13 @@ def worst(
         raise InputError("give --n, to search networks, or a FILE, to search its schedules")
     elif stray := [name for name in options.network_flags("n") if flags[name] is not None]:
         raise InputError(f"{flag_for(stray[0])} describes a given network, and --n searches them")
-    out = out or free_name(Path("worst.toml"))
     found = distflow.worst(maximize=maximize, runs=runs, out=out, workers=workers, **where)
+    if out is None:
+        found = write_worst(found, free_name(Path("worst.toml")))
     if json:
         print(worst_json(found))
     else:
-        for line in [*worst_lines(found), f"Replay: {found.replay}"]:
+        for line in [*worst_lines(found), *([f"Replay: {found.replay}"] if found.replay else [])]:
             status.say(line)
     raise Exit(status.status_of(found.verdict))
 

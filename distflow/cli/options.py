@@ -27,6 +27,12 @@ OneFile = Annotated[
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="How many processes to use. Default: all cores.")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask cluster: an address or a scheduler file."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object on each line.")]
 
 

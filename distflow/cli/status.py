@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from distflow.support.errors import DistflowError, InputError, is_undecided
-from distflow.support.files import printable
+from distflow.support.files import UnwrittenWarning, describe_file_error, printable
 
 if TYPE_CHECKING:
     from distflow.running.verdict import Verdict
@@ -48,16 +49,39 @@ def complain(error: DistflowError) -> int:
 
 
 @contextmanager
+def resumable(folder: Path | None) -> Iterator[None]:
+    """At Ctrl-C, add a note that the finished runs are kept in `folder`, if there is one."""
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if folder is not None:
+            interrupt.add_note(f"Finished runs are kept in {folder}; the same command goes on.")
+        raise
+
+
+@contextmanager
 def as_a_command() -> Iterator[None]:
     """Show progress on standard error, and turn each error into a message and a status."""
     from distflow.reports.progress import is_a_command
 
     token = is_a_command.set(True)
-    tell_once = cache(tell)
+    tell_once, unwritten = cache(tell), []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if isinstance(message, UnwrittenWarning):
+            unwritten.append(message)
+        tell_once(f"{'error' if message in unwritten else 'warning'}: {message}")
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: tell_once(f"warning: {message}")
+            warnings.showwarning = show
+            warnings.simplefilter("always", UnwrittenWarning)
             yield
+    except typer.Exit as end:
+        # A missing file must not pass for success, but the status of a failure stands.
+        raise typer.Exit(
+            BAD_INPUT if unwritten and end.exit_code in (DONE, UNDECIDED) else end.exit_code
+        ) from None
     except DistflowError as error:
         raise typer.Exit(complain(error)) from None
     except BrokenPipeError:
@@ -65,7 +89,7 @@ def as_a_command() -> Iterator[None]:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise typer.Exit(FAILED) from None
     except OSError as error:
-        tell(f"error: {error.filename or 'output'}: {error.strerror or error}")
+        tell(f"error: {describe_file_error(error)}")
         raise typer.Exit(BAD_INPUT) from None
     except KeyboardInterrupt as interrupt:
         tell("\n".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))

@@ -11,7 +11,7 @@ import time
 import uuid
 import warnings
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
@@ -20,15 +20,7 @@ from typing import Any
 
 from distflow._version import __version__
 from distflow.pool.processes import WorkerProcess
-from distflow.pool.tasks import (
-    WAKE_SECONDS,
-    Function,
-    Lost,
-    Outcomes,
-    SerializedTask,
-    Sharing,
-    WorkerPool,
-)
+from distflow.pool.tasks import WAKE_SECONDS, Lost, Outcomes, SerializedTask, WorkerPool
 from distflow.support.errors import DistflowError, InputError
 
 _CONNECT_SECONDS = 10
@@ -37,9 +29,9 @@ PATIENCE_SECONDS = 30
 
 
 class ClusterPool(WorkerPool):
-    def __init__(self, scheduler: str, time_limit: float | None = None) -> None:
+    def __init__(self, scheduler: str) -> None:
         """`scheduler` is an address or a scheduler file."""
-        super().__init__(time_limit)
+        super().__init__()
         self._scheduler, self._id = scheduler, uuid.uuid4().hex
         #: How many threads each checked worker has, by its address.
         self._threads: dict[str, int] = {}
@@ -55,9 +47,9 @@ class ClusterPool(WorkerPool):
             self._opened = stack.pop_all()
         self._next_roll_call = self._last_had_workers = time.monotonic()
 
-    def map(self, function: Function, items: Sequence[Any], shared: Sharing) -> Outcomes:
+    def map(self, *arguments: Any, **options: Any) -> Outcomes:
         try:
-            yield from super().map(function, items, shared)
+            yield from super().map(*arguments, **options)
         except (OSError, CancelledError):
             self._threads = {}
             raise DistflowError(

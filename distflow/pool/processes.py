@@ -33,11 +33,9 @@ def cores() -> int:
 
 
 class ProcessPool(WorkerPool):
-    def __init__(
-        self, workers: int, time_limit: float | None = None, hash_seeds: Sequence[int] = ()
-    ) -> None:
+    def __init__(self, workers: int, hash_seeds: Sequence[int] = ()) -> None:
         """`hash_seeds` gives each worker its own, in place of the one that all share."""
-        super().__init__(time_limit)
+        super().__init__()
         self._workers = [*map(WorkerProcess, hash_seeds)] or [
             WorkerProcess() for _ in range(workers)
         ]
@@ -73,8 +71,7 @@ class WorkerProcess:
     """It starts when it is first needed, and again after a task has ended it."""
 
     def __init__(self, hash_seed: int | None = None) -> None:
-        # It is fixed, so that a set of strings has the same order in every worker.
-        self._hash_seed = str(hash_seed or os.environ.get("PYTHONHASHSEED") or 0)
+        self._hash_seed = hash_seed
         self._process: Any = None
         self._parts_held: tuple[int, ...] = ()
 
@@ -84,7 +81,7 @@ class WorkerProcess:
         """Wait for the task's result, which comes pickled."""
         try:
             if self._process is None:
-                self._start()
+                self._start(str(self._hash_seed or task.hash_seed))
             new_parts = {part: parts[part] for part in task.parts if part not in self._parts_held}
             self._parts_held = task.parts
             self._pipe.send((task, new_parts))
@@ -111,13 +108,13 @@ class WorkerProcess:
         code: int | None = process.exitcode
         return code
 
-    def _start(self) -> None:
+    def _start(self, hash_seed: str) -> None:
         # Unlike multiprocessing, loky does not run a user's script again in each process.
         from loky.backend import get_context
 
         context, own = get_context("loky"), multiprocessing.current_process()
         self._pipe, far_end = context.Pipe()
-        environment = {"PYTHONHASHSEED": self._hash_seed}
+        environment = {"PYTHONHASHSEED": hash_seed}
         process = context.Process(target=_serve, args=(far_end,), daemon=True, env=environment)
         with _STARTING, far_end:
             # A Dask worker is a daemon, barred from having children. This one follows its parent.

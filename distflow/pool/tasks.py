@@ -9,6 +9,7 @@ import importlib.abc
 import importlib.util
 import io
 import linecache
+import os
 import pickle
 import queue
 import sys
@@ -25,6 +26,7 @@ import cloudpickle  # type: ignore[import-untyped]
 
 from distflow.support.errors import DistflowError, InputError
 from distflow.usercode.identity import UserCode
+from distflow.usercode.loading import forget_modules
 from distflow.usercode.sources import Source
 
 #: No wait is longer, since on Windows Ctrl-C does not end one.
@@ -55,6 +57,8 @@ class Lost:
 
 Function: TypeAlias = Callable[[Any], Any]
 Sharing: TypeAlias = Callable[[Any], Iterable[Shared]]
+#: Gives the seconds that an item may take, or None.
+Limits: TypeAlias = Callable[[Any], float | None]
 #: The index of each item, with its result or a `Lost`.
 Outcomes: TypeAlias = Iterator[tuple[int, Any]]
 
@@ -62,8 +66,17 @@ Outcomes: TypeAlias = Iterator[tuple[int, Any]]
 class Pool:
     """The plainest pool, which calls the function in this process. Close a pool after use."""
 
-    def map(self, function: Function, items: Sequence[Any], shared: Sharing) -> Outcomes:
-        """Start the items in order, and yield each outcome as it comes. Maps cannot overlap."""
+    def map(
+        self,
+        function: Function,
+        items: Sequence[Any],
+        shared: Sharing,
+        limits: Limits | None = None,
+    ) -> Outcomes:
+        """Start the items in order, and yield each outcome as it comes.
+
+        The caller may append to `items` between two outcomes. Two maps cannot overlap.
+        """
         return enumerate(map(function, items))
 
     def results(self, function: Function, items: Sequence[Any], shared: Sharing) -> Iterator[Any]:
@@ -91,13 +104,14 @@ class SerializedTask:
     parts: tuple[int, ...]
     #: In seconds.
     time_limit: float | None
+    #: The caller's, since a worker's own may be another: Dask's nanny sets it to 6640.
+    hash_seed: str = attrs.Factory(lambda: os.environ.get("PYTHONHASHSEED") or "0")
 
 
 class WorkerPool(Pool):
     """Gives each free worker one task at a time, so that it knows which are in progress."""
 
-    def __init__(self, time_limit: float | None) -> None:
-        self._time_limit = time_limit
+    def __init__(self) -> None:
         #: Each shared part's bytes, by number.
         self._parts: dict[int, bytes] = {}
         #: By the addresses of its objects. Holding them keeps those addresses theirs.
@@ -106,15 +120,24 @@ class WorkerPool(Pool):
         self._running: dict[Any, tuple[int, Any]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def map(self, function: Function, items: Sequence[Any], shared: Sharing) -> Outcomes:
+    def map(
+        self,
+        function: Function,
+        items: Sequence[Any],
+        shared: Sharing,
+        limits: Limits | None = None,
+    ) -> Outcomes:
         """A task whose worker dies gets a second try, after all the others."""
-        waiting, again, is_retry = deque(range(len(items))), deque[int](), False
-        while waiting or again or self._running:
-            if not waiting and not self._running:
-                waiting, again, is_retry = again, waiting, True
-            for worker in self._free_workers(is_retry)[: len(waiting)]:
-                item = items[index := waiting.popleft()]
-                future = self._submit(worker, self.serialized(function, item, shared(item)))
+        started, again, is_retry = 0, deque[int](), False
+        while started < len(items) or again or self._running:
+            if not self._running:
+                is_retry = started == len(items)
+            waiting = len(again) if is_retry else len(items) - started
+            for worker in self._free_workers(is_retry)[:waiting]:
+                item = items[index := again.popleft() if is_retry else started]
+                started += not is_retry
+                task = self.serialized(function, item, shared(item), limits and limits(item))
+                future = self._submit(worker, task)
                 self._running[future] = index, worker
                 future.add_done_callback(self._finished.put)
             try:
@@ -133,7 +156,9 @@ class WorkerPool(Pool):
     def in_progress(self) -> list[int]:
         return [index for index, _ in self._running.values()]
 
-    def serialized(self, function: Function, item: Any, shared: Iterable[Shared]) -> SerializedTask:
+    def serialized(
+        self, function: Function, item: Any, shared: Iterable[Shared], time_limit: float | None
+    ) -> SerializedTask:
         numbers, places = [], dict[int, tuple[int, int]]()
         for part in shared:
             if (addresses := tuple(map(id, part.objects))) not in self._numbers:
@@ -144,7 +169,7 @@ class WorkerPool(Pool):
         pickler = _Pickler(stream := io.BytesIO())
         pickler.places = places
         pickler.dump((function, item))
-        return SerializedTask(stream.getvalue(), tuple(numbers), self._time_limit)
+        return SerializedTask(stream.getvalue(), tuple(numbers), time_limit)
 
     def _free_workers(self, is_retry: bool) -> list[Any]:
         raise NotImplementedError
@@ -184,7 +209,8 @@ class _Unpickler(pickle.Unpickler):
 def _serialized_part(part: Shared) -> bytes:
     sources = part.code.sources if part.code else {}
     if part.code and not part.code.warnings:
-        # By value, a class is the one that `run` would use. Not every object can be sent so.
+        # By value, a class is the one that `run` would use. One that cannot be sent so,
+        # as when it uses `functools.singledispatch`, goes by its name in the modules that are sent.
         with suppress(Exception), ExitStack() as stack:
             registered = cloudpickle.list_registry_pickle_by_value()
             for name in (sources.keys() & sys.modules) - registered:
@@ -209,6 +235,8 @@ class TaskRunner(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
         The task's warnings go back with its result, since a worker may have no terminal.
         """
+        # A user's module may keep state, which must not pass from one run to the next.
+        forget_modules(self._sources)
         at_hand, unpickler = {**self._parts, **new_parts}, _Unpickler(io.BytesIO(task.call))
         unpickler.objects = {}
         self._parts = {number: at_hand[number] for number in task.parts}

@@ -1,8 +1,11 @@
 """The verdicts on claims: on the terminal, as JSON, as tables for a paper, and as replays."""
 
+import os
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ import attrs
 from rich.console import Console
 from rich.text import Text
 
+from distflow.reports.progress import is_a_command
 from distflow.reports.sweep import write_table
 from distflow.reports.text import counted, latex_table, markdown_table, table
 from distflow.running.settings import RUN_OPTIONS
@@ -19,7 +23,7 @@ from distflow.studies.claims.findings import Finding
 from distflow.studies.claims.runs import LIMIT
 from distflow.studies.claims.tables import Claim
 from distflow.studies.claims.verdicts import Claims
-from distflow.support.files import free_name, make_folder, printable, writing
+from distflow.support.files import free_name, make_folder, printable, warning_if_unwritten, writing
 from distflow.support.json_lines import dumps
 
 CLAIMS_FORMAT = 1
@@ -33,18 +37,33 @@ _METHOD = (
 )
 
 
+def announcer(claims: Sequence[Claim]) -> Callable[[Finding], None]:
+    """Return a function that shows a verdict on standard error, if a command gives several."""
+    places = count(1)
+
+    def announce(finding: Finding) -> None:
+        if is_a_command.get() and len(claims) > 1:
+            verdict = f"{finding.claim}: {finding.in_words} ({finding.measured})"
+            print(f"[{next(places)}/{len(claims)}] {printable(verdict)}", file=sys.stderr)
+
+    return announce
+
+
 def add_replays(
-    found: Claims, claims: Sequence[Claim], options: Mapping[str, Any], folder: Path | None
+    found: Claims,
+    claims: Sequence[Claim],
+    options: Mapping[str, Any],
+    folder: str | os.PathLike[str] | None,
 ) -> None:
     """Give each row that does not hold a command that shows it, and save any failing case."""
     for place, (finding, claim) in enumerate(zip(found, claims, strict=True)):
-        verdict = finding.judgement
+        verdict, command = finding.judgement, None
         if verdict.fails and verdict.spec and folder is not None:
             name = re.sub(r"\W+", "-", claim.name)[:60]
-            command = _saved(
-                finding, claim, free_name(make_folder(folder) / f"failure-{name}.toml")
-            )
-        else:
+            with warning_if_unwritten():
+                path = free_name(make_folder(Path(folder)) / f"failure-{name}.toml")
+                command = _saved(finding, claim, path)
+        if command is None:
             flags = {
                 getattr(RUN_OPTIONS.get(key), "flag", None) or key: getattr(
                     value, "__name__", value
@@ -58,10 +77,10 @@ def add_replays(
             found[place] = attrs.evolve(finding, judgement=attrs.evolve(verdict, saved=command))
 
 
-def _saved(finding: Finding, claim: Claim, path: Path) -> str:
+def _saved(finding: Finding, claim: Claim, path: Path) -> str | None:
     verdict = finding.judgement
     if verdict.kind != LIMIT or verdict.spec is None:
-        return str(verdict.saved_to(path).replay)
+        return verdict.saved_to(path).saved
     # The run itself passes, so its scenario must state the limit too.
     kept = ("text", "count", "at_most", "equals")
     stated, flags = {key: str(claim.table[key]) for key in kept if key in claim.table}, []

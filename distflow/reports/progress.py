@@ -13,6 +13,7 @@ from typing import Any
 
 from distflow.kernel.observer import Monitor
 from distflow.reports.text import console
+from distflow.support.errors import InputError
 
 _QUIET_SECONDS, _LONG_SECONDS, _STUCK_SECONDS = 1.0, 3.0, 10.0
 _INTERVAL, _LOG_INTERVAL = 0.25, 10.0
@@ -144,5 +145,7 @@ def counting_runs(
     own: Callable[[int, int], None] | None = None,
 ) -> Iterator[Callable[[int, int], None]]:
     """A caller's own function takes the place of the bar."""
+    if own is not None and not callable(own):
+        raise InputError("progress must be a function of the runs done and the total")
     with showing_progress() as progress:
         yield own or progress.runs

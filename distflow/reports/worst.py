@@ -8,9 +8,12 @@ import attrs
 
 from distflow.reports.text import counted, number, size_of
 from distflow.running.result import settings_record
+from distflow.running.runner import execute, prepare
+from distflow.running.scenario import read_spec
 from distflow.running.spec import RunSpec
 from distflow.studies.worst.search import WorstCase
-from distflow.studies.worst.space import is_as_in_lock_step
+from distflow.studies.worst.space import count_in, is_as_in_lock_step
+from distflow.support.errors import DistflowError
 from distflow.support.json_lines import dumps, jsonable
 
 _FORMAT = 1
@@ -23,7 +26,7 @@ def worst_lines(found: WorstCase) -> Iterator[str]:
     run = f"{size}; {', '.join(filter(None, how))}"
     if found.failure:
         yield f"A run fails after {counted(found.runs, 'run')} of the search ({run}):"
-        yield from (f"  {line}" for line in found.failure.message.split("\n"))
+        yield from (f"  {line}" for line in found.failure.reason.split("\n"))
         return
     if found.interrupted:
         yield f"CUT SHORT after {found.runs:,} of {found.budget:,} runs. This is the best so far."
@@ -85,14 +88,19 @@ def worst_json(found: WorstCase) -> str:
     return dumps(record)
 
 
-def write_worst(found: WorstCase, path: Path) -> str:
-    """Write the scenario, and return the command that runs it."""
+def write_worst(found: WorstCase, path: Path) -> WorstCase:
+    """Write the run as a scenario, check that it gives the count, and add its replay command."""
     if found.failure:
-        return str(found.failure.saved_to(path).replay)
+        return attrs.evolve(found, replay=found.failure.saved_to(path).saved)
     title = f"{headline(found)} (search cut short)" if found.interrupted else headline(found)
-    comment = "\n".join(worst_lines(found))
     spec = RunSpec(found.network, found.settings, expected=_expected(found))
-    return spec.write(path, title, comment)
+    replay = spec.write(path, title, "\n".join(worst_lines(found)))
+    # A class or a function that was given as an object has no file for a scenario to name.
+    if replay and all(code.path for code in found.settings.own_code().values()):
+        result = execute(prepare(read_spec(path, {"engine": "auto", "allow_code": True})))
+        if not result.ok or count_in(result, found.maximize) != found.count:
+            raise DistflowError(f"{path}: the scenario does not give the count that was found")
+    return attrs.evolve(found, replay=replay)
 
 
 def _expected(found: WorstCase) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from distflow.formats.vertex_values import VERTEX_TABLES, as_pairs
 from distflow.graph.network import Network, Recipe
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import EdgeList, build_network
-from distflow.support.files import printable, writing
+from distflow.support.files import printable, warning_if_unwritten, writing
 from distflow.support.options import as_words, flag_for
 from distflow.usercode.loading import OwnCode
 
@@ -76,8 +76,14 @@ class RunSpec:
         flags = as_flags({RUN_OPTIONS[key].flag or key: value for key, value in options.items()})
         return shlex.join(["distflow", "run", *network_arguments(recipe), *flags])
 
-    def write(self, path: Path, title: str, comment: str, *command: str, **tables: Any) -> str:
-        """Write it as a scenario. Return `command`, by default "run", as it applies to that."""
+    def write(
+        self, path: Path, title: str, comment: str, *command: str, **tables: Any
+    ) -> str | None:
+        """Write it as a scenario, and return the command line that runs that file.
+
+        `command` is a verb and its flags, by default "run". If the file cannot be written, warn
+        and return None.
+        """
         import tomli_w
 
         run = attrs.asdict(self.settings, recurse=False)
@@ -98,10 +104,15 @@ class RunSpec:
             "expect": self.expected,
             **tables,
         }
-        with writing(path) as stream:
-            stream.writelines(f"# {printable(line)}\n" for line in comment.split("\n"))
-            stream.write(_INNER_LIST.sub(_on_one_line, tomli_w.dumps(_filled(document))))
-        return shlex.join(["distflow", verb, str(path), *flags])
+        with warning_if_unwritten():
+            with writing(path) as stream:
+                stream.writelines(f"# {printable(line)}\n" for line in comment.split("\n"))
+                stream.write(_INNER_LIST.sub(_on_one_line, tomli_w.dumps(_filled(document))))
+            return shlex.join(["distflow", verb, str(path), *flags])
+        # The name may have been reserved by an empty file.
+        if path.is_file() and not path.stat().st_size:
+            path.unlink()
+        return None
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:

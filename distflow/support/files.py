@@ -5,6 +5,7 @@ import csv
 import re
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain, count
@@ -78,9 +79,41 @@ def make_folder(path: Path) -> Path:
 
 
 def free_name(path: Path) -> Path:
-    """`path`, with a number if it is taken, since an earlier find is worth keeping."""
+    """Reserve `path`, or if it is taken the first free name with a number, by creating it empty.
+
+    Call it just before writing. Of two commands that ask at once, each gets its own name.
+    """
     numbered = (path.with_stem(f"{path.stem}-{number}") for number in count(2))
-    return next(name for name in chain([path], numbered) if not name.exists())
+    for name in chain([path], numbered):
+        try:
+            name.touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        except OSError:
+            # Writing will meet the same obstacle, and report it.
+            pass
+        break
+    return name
+
+
+class UnwrittenWarning(UserWarning):
+    """A file could not be written, but the verdict that it was to record stands."""
+
+
+@contextmanager
+def warning_if_unwritten() -> Iterator[None]:
+    """Turn a failure to write into a warning, since an error would lose the verdict."""
+    try:
+        yield
+    except (OSError, InputError) as error:
+        warnings.warn(describe_file_error(error), UnwrittenWarning, stacklevel=3)
+
+
+def describe_file_error(error: Exception) -> str:
+    """Return a message that names the file and the cause."""
+    if not isinstance(error, OSError):
+        return str(error)
+    return f"{error.filename or 'output'}: {error.strerror or error}"
 
 
 def check_destination(path: Path, extensions: Sequence[str], inputs: Iterable[Path] = ()) -> None:

@@ -16,9 +16,9 @@ import logging
 from distflow.api import functions as _api
 from distflow.reports import progress as _progress
 from distflow.pool.tasks import Pool as _Pool
-from distflow.studies.sweeps import driver as _sweeps
+from distflow.studies import batch as _batch
 
-_sweeps.open_pool = lambda *_: _Pool()
+_batch.open_pool = lambda *_: _Pool()
 _read_claims = _api.read_claims
 _api.read_claims = lambda file, options, _: _read_claims(file, options, ["pulses"])
 _progress._QUIET_SECONDS = float("inf")

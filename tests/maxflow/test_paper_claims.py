@@ -14,7 +14,7 @@ from distflow.engines import jit
 from distflow.maxflow import buckets
 from distflow.maxflow.kernel import OPERATIONS
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 CHECKS = f"{SCENARIOS}/checks/paper.py"
 
@@ -59,7 +59,7 @@ SMALLER = {
 
 @pytest.fixture
 def rows(cli, monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     shutil.copytree(SCENARIOS / "checks", "checks")
     text = (SCENARIOS / "paper.toml").read_text("utf-8")
     for old, new in SMALLER.items():

@@ -9,7 +9,7 @@ from helpers import record
 
 import distflow
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.studies.sweeps.rows import fingerprint
 
 pytestmark = pytest.mark.usefixtures("cli")
@@ -132,7 +132,7 @@ def test_an_invariant_and_a_trace_see_the_inputs():
 
 
 def test_a_sweep_keeps_inputs_and_tells_instances_apart(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     options = {"family": "complete", "n": 2, "protocol": "floodset", "mode": "sync", "shuffles": 1}
     rows = [distflow.sweep(inputs={1: 0, 2: other}, **options)[0] for other in (0, 1)]
     assert [row["status"] for row in rows] == ["ok", "ok"]

@@ -13,7 +13,7 @@ import pytest
 import distflow
 from distflow import Broadcast, Check, Convergecast, InputError, SimulationError, Step
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.usercode.sizes import value_bits
 
 PAIR, PATH = [(0, 1)], [(0, 1), (1, 2), (2, 3)]
@@ -193,7 +193,7 @@ class AllPairs(distflow.SteppedProtocol):
 
 
 def test_pipelined_searches_take_linearly_many_rounds_without_detection(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     counts = ["rounds_without_detection", "messages_without_detection"]
     sweep = distflow.sweep(
         family="path", n=[16, 24, 36, 54], seeds=1, mode="sync", protocol=AllPairs, y=counts

@@ -13,7 +13,7 @@ from matplotlib.text import Text
 
 import distflow
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 ODD = "<script>&$x^$"
 ARCS = [(ODD, "a", 3), ("a", "t", 2), (ODD, "t", 1)]
@@ -28,7 +28,7 @@ class Rude(distflow.EventProtocol):
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 def small_sweep(**options):

@@ -8,7 +8,7 @@ import pytest
 
 import distflow
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 RING = distflow.generate("directed-ring", 3)
 SOURCE = """
@@ -125,7 +125,7 @@ def test_a_failure_is_written_with_its_checks_and_needs_consent(cli):
 
 @pytest.mark.parametrize("table", ["run", "sweep"])
 def test_a_sweep_needs_consent_and_knows_its_checks_by_their_text(cli, monkeypatch, table):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     Path("few.py").write_text(SOURCE)
     Path("s.toml").write_text(f'[{table}]\nchecks = "few.py:Few"\nprotocol = "echo"\n')
     line = "sweep s.toml --family ring --n 3 --out out --no-plots"

@@ -23,7 +23,7 @@ from distflow.running.scenario import read_spec
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.running.spec import RunSpec
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.studies.view import SERIES
 from distflow.support.options import flag_for
 from distflow.synchronizers import SYNCHRONIZERS
@@ -60,7 +60,7 @@ SAMPLES = {
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 @pytest.fixture(autouse=True)

@@ -11,8 +11,8 @@ from helpers import ROOT, SCENARIOS
 
 import distflow
 from distflow.pool.tasks import Pool
+from distflow.studies import batch
 from distflow.studies.claims.formulas import Formula
-from distflow.studies.sweeps import driver
 
 RING = '[run]\nprotocol = "chang-roberts"\n[sweep]\nfamily = "directed-ring"\n'
 DESCENDING = 'n = [8, 16, 32, 64]\nids = "descending"\ncount = "messages"\n'
@@ -65,7 +65,7 @@ GROWTH = 'n = [8, 16, 32, 64]\ncount = "cost"\n'
 
 @pytest.fixture(autouse=True)
 def in_process(cli, monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     Path("mine.py").write_text(MINE)
 
 
@@ -294,7 +294,7 @@ def test_files_of_several_sizes_are_one_curve(cli):
     ],
 )
 def test_a_bad_claim_is_refused_before_any_run(cli, monkeypatch, claim, message):
-    monkeypatch.setattr(driver, "open_pool", None)
+    monkeypatch.setattr(batch, "open_pool", None)
     write(RING, "n = 3", claim)
     outcome = cli("claims c.toml")
     assert (outcome.exit_code, "c.toml: claim 2: " in outcome.stderr) == (2, True)

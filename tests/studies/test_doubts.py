@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 MINE = """
 import random
@@ -33,7 +33,7 @@ class BadInvariant(Quiet):
 
 @pytest.fixture(autouse=True)
 def files(cli, monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     Path("mine.py").write_text(MINE)
     Path("s.toml").write_text('[network]\nfamily = "path"\nn = 2\n[[claim]]\ntext = "It ends"')
 

@@ -9,7 +9,7 @@ import pytest
 
 import distflow
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 OWN = """
 import distflow, networkx
@@ -36,7 +36,7 @@ def own(cli, tmp_path):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 def test_run_takes_one_with_the_options_of_a_graph(cli):

@@ -17,7 +17,7 @@ import distflow
 from distflow.pool import cluster as cluster_check
 from distflow.pool.processes import ProcessPool
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.studies.sweeps.plan import plan_sweep
 
 UNRULY = """
@@ -159,15 +159,12 @@ def order_of_runs(cli, monkeypatch, line, most=0):
     order = []
 
     class Interrupted(Pool):
-        def __init__(self, workers, scheduler, time_limit):
-            self.time_limit = time_limit
-
-        def map(self, function, runs, shared):
-            order.extend((run.size, self.time_limit) for run in runs)
-            yield from super().map(function, runs[:most], shared)
+        def map(self, function, tasks, shared, limits):
+            order.extend((task.run.size, limits(task)) for task in tasks)
+            yield from super().map(function, tasks[:most], shared)
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(driver, "open_pool", Interrupted)
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Interrupted())
     assert cli(line).exit_code == 130
     return order
 
@@ -194,14 +191,26 @@ def test_a_run_does_not_carry_its_network_or_its_code(monkeypatch):
     tasks = []
 
     class Unstarted(ProcessPool):
-        def map(self, function, runs, shared):
-            tasks.extend(self.serialized(function, run, shared(run)) for run in runs)
+        def map(self, function, runs, shared, limits):
+            tasks.extend(self.serialized(function, run, shared(run), None) for run in runs)
             raise InterruptedError
 
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Unstarted(1))
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Unstarted(1))
     with pytest.raises(InterruptedError):
         distflow.sweep("net.csv", seeds=3, protocol="long.py:P")
     assert [(task.parts, len(task.call) < 2000) for task in tasks] == [((0, 1), True)] * 3
+
+
+def test_a_cluster_has_the_hash_seed_of_a_command_and_makes_claims_too(cluster, monkeypatch):
+    monkeypatch.delenv("PYTHONHASHSEED", raising=False)
+    Path("seed.py").write_text(
+        "import os, distflow\nclass P(distflow.RoundProtocol):\n    async def run(self):\n"
+        "        assert os.environ['PYTHONHASHSEED'] == '0'"
+    )
+    Path("c.toml").write_text('[[claim]]\nfamily = "path"\nn = 3')
+    before = cluster.client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert distflow.claims("c.toml", protocol="seed.py:P", scheduler=cluster.file).ok
+    assert cluster.client.run(lambda dask_worker: dask_worker.state.executed_count) != before
 
 
 def test_a_cluster_holds_few_cases_and_one_copy_of_a_network(cluster):

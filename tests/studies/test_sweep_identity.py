@@ -15,6 +15,7 @@ from helpers import ROOT
 import distflow
 from distflow.pool.tasks import Pool
 from distflow.running.choices import choose_protocol
+from distflow.studies import batch
 from distflow.studies.sweeps import driver
 from distflow.usercode.identity import identify
 
@@ -100,7 +101,7 @@ def own_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 def sender(times, head="", late=""):

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 import distflow
 from distflow.pool.processes import ProcessPool
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.studies.sweeps.plan import plan_sweep
 
 PATH = {"family": "path", "n": 4, "protocol": "bfs", "plots": False}
@@ -28,7 +28,7 @@ def slow(message):
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 def column(name):
@@ -184,7 +184,7 @@ def test_an_adversarys_closure_is_part_of_its_identity():
 
 
 def test_own_synchronizers_and_adversaries_reach_a_worker_process(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: ProcessPool(1))
+    monkeypatch.setattr(batch, "open_pool", lambda *_: ProcessPool(1))
     Path("own.py").write_text(OWN)
     synchronizers, delays = ["own.py:Mine", "timeout:2"], [constant(1), constant(0.5)]
     rows = distflow.sweep(**PATH, synchronizer=synchronizers, delay=delays, workers=1)

@@ -8,6 +8,7 @@ import pytest
 import distflow
 from distflow.pool.tasks import Pool
 from distflow.reports.plots import style
+from distflow.studies import batch
 from distflow.studies.sweeps import driver
 
 LINE = "sweep --family path --n 4 --protocol bfs --out out"
@@ -17,7 +18,7 @@ LINE = "sweep --family path --n 4 --protocol bfs --out out"
 def in_process(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(style, "FORMATS", ["svg"])
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 class Power(distflow.RoundProtocol):

@@ -16,7 +16,7 @@ from helpers import SCENARIOS
 import distflow
 from distflow.pool import cluster as cluster_check
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 
 SMALL = "sweep --family path --n 4,8 --out out --no-plots"
 LONGER = "sweep --family shuttle --n 7,9 --seeds 12 --protocol held.py:Held --no-plots"
@@ -35,7 +35,7 @@ class Held(distflow.Goldberg):
 @pytest.fixture
 def in_process(monkeypatch):
     """Skip the start-up of worker processes where they are not what is tested."""
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
 
 
 def table(folder="out"):
@@ -117,7 +117,7 @@ def test_a_folder_is_never_mixed_or_overwritten(cli):
     before = {path: path.read_bytes() for path in Path("out").glob("[!.]*")}
     assert "another sweep, with other seeds" in cli(f"{line} --seeds 2").stderr
     with filelock.FileLock("out/.lock"):
-        assert "another sweep is running" in cli(line).stderr
+        assert "another command is using" in cli(line).stderr
     Path("net.max").write_text(Path("net.max").read_text().replace("a 1 2 1", "a 1 2 2"))
     assert "net.max has changed" in cli(line).stderr
     assert before == {path: path.read_bytes() for path in Path("out").glob("[!.]*")}

@@ -10,7 +10,7 @@ import pytest
 
 import distflow
 from distflow.pool.tasks import Pool
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.studies.worst.space import Networks
 
 OWN = """
@@ -123,7 +123,7 @@ def test_under_a_synchronizer_there_is_no_schedule_to_search(cli):
 
 
 def test_a_sweep_gives_the_same_bounds_and_neither_charges_for_the_last_round(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     (row,) = distflow.sweep(family="path", n=5, delay="constant:1")
     path = distflow.generate("path", 5)
     found = [distflow.worst(path, maximize=count).bound for count in ("time", "messages")]

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from distflow.support.files import unguarded, write_csv, writing
+from distflow.pool.tasks import Pool
+from distflow.studies import batch
+from distflow.support.files import free_name, unguarded, write_csv, writing
 
 
 def test_no_two_names_are_written_or_read_back_alike_and_plain_ones_stay():
@@ -58,3 +60,54 @@ def test_a_full_disk_names_the_file_and_not_its_scratch_copy(tmp_path):
 def test_a_full_disk_names_the_example_that_was_being_copied(cli, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", no_space)
     assert cli("examples --copy-to here").stderr.startswith("error: here")
+
+
+BROKEN = """
+import distflow
+class P(distflow.RoundProtocol):
+    async def run(self):
+        open("failure.toml", "a").write("")
+        open("worst.toml", "a").write("")
+        raise ValueError("on purpose")
+"""
+ON_A_PATH = "--family path --n 2 --protocol p.py:P"
+SEARCHES = [f"explore {ON_A_PATH}", f"worst {ON_A_PATH} --maximize time"]
+
+
+@pytest.mark.parametrize("command", SEARCHES)
+def test_a_free_name_is_chosen_only_when_the_file_is_written(cli, command):
+    """The protocol stands for a second command, which takes the name during the search."""
+    Path("p.py").write_text(BROKEN)
+    assert "-2.toml" in cli(command).stdout
+    assert Path("failure.toml").read_text() == Path("worst.toml").read_text() == ""
+
+
+def test_a_free_name_is_given_only_once(tmp_path):
+    assert [free_name(tmp_path / "a.toml").name for _ in range(2)] == ["a.toml", "a-2.toml"]
+
+
+@pytest.mark.parametrize(
+    ("command", "status", "verdict"),
+    [
+        *((command, 1, "on purpose") for command in SEARCHES),
+        (f"explore {ON_A_PATH} --exhaustive", 1, "on purpose"),
+        ("claims c.toml --protocol p.py:P", 1, "on purpose"),
+        ("claims c.toml --out out", 2, "holds"),
+        ("sweep --family path --n 3 --out out", 2, "All checks hold"),
+        ("worst --family path --n 3 --maximize time", 2, "Longest time"),
+    ],
+)
+def test_a_full_disk_costs_no_verdict(cli, monkeypatch, command, status, verdict):
+    Path("p.py").write_text(BROKEN.replace("open(", "# open("))
+    Path("c.toml").write_text('[[claim]]\nfamily = "path"\nn = 2')
+    replace = Path.replace
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(
+        Path,
+        "replace",
+        lambda old, new: (replace if "manifest" in new.name else no_space)(old, new),
+    )
+    outcome = cli(command)
+    assert (outcome.exit_code, verdict in outcome.stdout) == (status, True)
+    assert "No space left on device" in outcome.stderr
+    assert [path.name for path in Path().glob("*.toml")] == ["c.toml"]

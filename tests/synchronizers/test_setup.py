@@ -20,7 +20,7 @@ from distflow.running.result import SetupCost
 from distflow.running.runner import execute_async, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.studies.sweeps import driver
+from distflow.studies import batch
 from distflow.synchronizers.setup import GammaSetup
 
 GRID = generate("grid", 18)
@@ -131,7 +131,7 @@ def test_a_run_inside_trio_counts_it_too():
 
 
 def test_a_sweep_fits_its_growth(monkeypatch):
-    monkeypatch.setattr(driver, "open_pool", lambda *_: Pool())
+    monkeypatch.setattr(batch, "open_pool", lambda *_: Pool())
     options = {"protocol": "bfs", "delay": "constant", "count_setup": True}
     rows = distflow.sweep(family="path", n=[8, 16, 32], synchronizer=["alpha", "beta"], **options)
     fits = [fit for fit in rows.fits if fit.quantity == "time_of_setup" and fit.exponent]

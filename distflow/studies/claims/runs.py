@@ -1,18 +1,15 @@
 """One run of a claim, or one search, and what comes back from the worker that makes it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Mapping
 from typing import Any
 
 import attrs
 
-from distflow.pool.processes import cores
-from distflow.pool.tasks import Lost
 from distflow.protocol.checks import failure_of
 from distflow.running.job import Job
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
-from distflow.running.settings import RUN_OPTIONS
+from distflow.running.settings import RUN_OPTIONS, checked_options
 from distflow.running.verdict import (
     ERROR,
     FAILED_CHECK,
@@ -20,13 +17,13 @@ from distflow.running.verdict import (
     Verdict,
     gravest,
 )
+from distflow.studies.batch import Task
 from distflow.studies.claims.formulas import NoValueError, Number
 from distflow.studies.claims.tables import Claim, numbers_in
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.exhaustive.judge import reads_counts
-from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.plan import plan_of_specs
-from distflow.studies.sweeps.rows import SweepRun, counts_of, error_row, row_of
+from distflow.studies.journal import Record, as_stored
+from distflow.studies.sweeps.rows import counts_of, error_row, row_of
 from distflow.support.amounts import with_commas
 from distflow.support.errors import DistflowError, InputError
 
@@ -37,30 +34,13 @@ Values = Mapping[str, Any]
 
 
 @attrs.frozen
-class Task:
-    run: SweepRun
-    needs_diameter: bool
-    #: The claim for which every schedule is searched, if any.
-    searched: Claim | None = None
-
-    @property
-    def key(self) -> object:
-        source, settings = self.run.base.source, self.run.base.settings
-        network = repr(source) if isinstance(source, Mapping) else id(source)
-        own = *settings.own_code().values(), self.run.own_family
-        code = [(each.path, id(each.given)) for each in own if each]
-        sample = self.run.terminals, self.run.shuffle
-        return network, repr((settings, code, sample)), self.needs_diameter, id(self.searched)
-
-
-@attrs.frozen
 class Outcome:
     row: Mapping[str, Any]
     #: Without its spec, which would bring the network and the user's code back from a worker.
     verdict: Verdict
     #: What a formula may use. Of a search, they are those of the run with the highest count.
     values: Values | None = None
-    #: The settings of the run that a search found.
+    #: The options in which the run that a search found differs from the one asked for.
     options: Mapping[str, Any] = attrs.field(factory=dict)
     states: int = 0
     #: Of a search: its links or synchronizer, and whether its ends had checks to pass.
@@ -69,45 +49,37 @@ class Outcome:
     #: By name, each check of a complete run, with how it fails if it does.
     checks: Mapping[str, str | None] = attrs.field(factory=dict)
 
+    def as_record(self) -> Record:
+        """Return it in the form that a journal keeps: its row, with the rest in one more cell."""
+        rest = attrs.asdict(self)
+        return as_stored({**rest.pop("row"), "outcome": rest})
 
-def tasks_of(claim: Claim, run: SweepRun) -> list[Task]:
-    needs_diameter = "diameter" in claim.names
-    runs = [run, claim.rivals_run(run)] if claim.rival else [run]
-    searched = None if claim.search is None else claim
-    return [Task(each, needs_diameter, searched) for each in runs]
-
-
-def make(
-    tasks: Sequence[Task],
-    outcomes: dict[object, Outcome],
-    workers: int | None,
-    time_limit: float | None,
-    progress: Callable[[int, int], None],
-) -> None:
-    if not tasks:
-        return
-    plan, earlier = plan_of_specs([task.run.base for task in tasks]), len(outcomes)
-    longest_first = sorted(tasks, key=lambda task: -task.run.size)
-    # A worker needs a claim's question, but none of its other runs.
-    items = [
-        attrs.evolve(task, searched=task.searched and attrs.evolve(task.searched, batches=()))
-        for task in longest_first
-    ]
-
-    made: dict[object, Outcome] = {}
-    progress(earlier, earlier + len(tasks))
-    with closing(driver.open_pool(min(workers or cores(), len(tasks)), None, time_limit)) as pool:
-        for index, outcome in pool.map(_outcome_of, items, lambda task: plan.shared_by(task.run)):
-            task = longest_first[index]
-            if isinstance(outcome, Lost):
-                lost = Verdict(UNPROVED, reason=outcome.reason)
-                outcome = Outcome(error_row(task.run, outcome.reason), lost)
-            made[task.key] = outcome
-            progress(earlier + len(made), earlier + len(tasks))
-    outcomes |= {task.key: made[task.key] for task in tasks}
+    @classmethod
+    def of_record(cls, record: Record) -> "Outcome":
+        """Undo `as_record`."""
+        row = {cell: value for cell, value in record.items() if cell not in ("outcome", "key")}
+        rest = record["outcome"]
+        verdict = Verdict(**rest["verdict"] | {"steps": tuple(rest["verdict"]["steps"])})
+        return cls(row, **rest | {"verdict": verdict, "options": checked_options(rest["options"])})
 
 
-def _outcome_of(task: Task) -> Outcome:
+@attrs.frozen
+class ClaimTask(Task):
+    """One run or search for a claim. Its record is that of an `Outcome`, with the task's key."""
+
+    needs_diameter: bool
+    #: The claim for which every schedule is searched, if any.
+    searched: Claim | None
+
+    def perform(self) -> Record:
+        return _outcome_of(self).as_record() | {"key": self.key}
+
+    def lost(self, reason: str) -> Record:
+        outcome = Outcome(error_row(self.run, reason), Verdict(UNPROVED, reason=reason))
+        return outcome.as_record() | {"key": self.key}
+
+
+def _outcome_of(task: ClaimTask) -> Outcome:
     run = task.run
     try:
         job = prepare(run.spec())
@@ -126,7 +98,7 @@ def _outcome_of(task: Task) -> Outcome:
     return Outcome(row_of(run, job, result), verdict, values, checks=checks)
 
 
-def _searched(task: Task, claim: Claim, job: Job) -> Outcome:
+def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
     worst: list[tuple[Number, Values]] = []
     doubts: list[Verdict] = []
 
@@ -143,8 +115,9 @@ def _searched(task: Task, claim: Claim, job: Job) -> Outcome:
     found = verify(job.spec, demand=at_an_end if claim.count else None, **claim.search or {})
     verdict, options = gravest([found.verdict, *doubts]), {}
     if verdict.spec:
-        own = verdict.settings.own_code()
-        options = {key: getattr(verdict.settings, key) for key in RUN_OPTIONS if key not in own}
+        given, kept = task.run.base.settings, (*verdict.settings.own_code(), "protocol", "params")
+        chosen = {key: getattr(verdict.settings, key) for key in RUN_OPTIONS if key not in kept}
+        options = {key: value for key, value in chosen.items() if value != getattr(given, key)}
     row = {**task.run.parameters(), "status": verdict.status, "problem": verdict.reason or None}
     row |= {"engine": "search", "n": job.topology.n, "messages": found.most_messages}
     values = worst[0][1] if worst and verdict.holds else None
@@ -152,7 +125,7 @@ def _searched(task: Task, claim: Claim, job: Job) -> Outcome:
     return Outcome(row, verdict, values, options, found.states, found.timing, has_checks)
 
 
-def _values_of(task: Task, job: Job, result: Result) -> dict[str, Any]:
+def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
     topology = job.topology
     # A counter goes by its bare name only where no stage needs to be named.
     counters = result.stages[0].counters if len(result.stages) == 1 else {}

@@ -4,8 +4,7 @@ A claim fails if one run refutes it. It holds only if every run was complete, pa
 kept to it, and if the sizes can tell where it is about growth. Otherwise it is undecided.
 """
 
-import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -21,7 +20,7 @@ from distflow.running.verdict import (
 from distflow.studies.claims.findings import GROWTH, NOT_MEASURED, UNCONFIRMED, Finding
 from distflow.studies.claims.formulas import NoValueError
 from distflow.studies.claims.orders import confirming_runs, judge_order
-from distflow.studies.claims.runs import Outcome, Values, make, tasks_of, within_limits
+from distflow.studies.claims.runs import Outcome, Values, within_limits
 from distflow.studies.claims.tables import EVERY_GRAPH, RIVAL, Claim
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import SweepRun
@@ -47,39 +46,6 @@ class Claims(Displayed, Judged, list[Finding]):
         """What a failed `assert found.ok` shows."""
         others = (repr(each.judgement) for each in self if not each.judgement.holds)
         return "\n".join(dict.fromkeys([repr(self.verdict), *others]))
-
-
-def settle_claims(
-    claims: Sequence[Claim],
-    progress: Callable[[int, int], None],
-    workers: int | None = None,
-    large: bool = False,
-) -> Claims:
-    """Make the runs that the claims need, in waves, and judge each claim."""
-    outcomes: dict[object, Outcome] = {}
-    findings = {claim: judge(claim, []) for claim in claims}
-    runs: dict[Claim, list[SweepRun]] = {claim: [] for claim in claims}
-    going_on = claims
-    while wave := {
-        c: more for c in going_on if (more := next_runs(c, findings[c], runs[c], large))
-    }:
-        going_on = [*wave]
-        for claim in going_on:
-            runs[claim] += wave[claim]
-        for time_limit in dict.fromkeys(claim.time_limit for claim in going_on):
-            alike = (claim for claim in going_on if claim.time_limit == time_limit)
-            tasks = {t.key: t for c in alike for run in runs[c] for t in tasks_of(c, run)}
-            to_do = [task for key, task in tasks.items() if key not in outcomes]
-            make(to_do, outcomes, workers, time_limit, progress)
-        for claim in going_on:
-            made = [(run, *(outcomes[t.key] for t in tasks_of(claim, run))) for run in runs[claim]]
-            findings[claim] = judge(claim, made)
-    found = Claims(findings[claim] for claim in claims)
-    names = (run.base.settings.protocol.name for claim in runs for run in runs[claim][:1])
-    found.protocol = statistics.mode([*names] or ["none"])
-    rows = [{**each.row, "run": number} for number, each in enumerate(outcomes.values(), 1)]
-    found.runs = driver.Sweep.of(rows)
-    return found
 
 
 def next_runs(

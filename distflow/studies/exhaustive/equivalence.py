@@ -36,10 +36,9 @@ class Equivalence(Displayed, Judged):
 
     def saved_to(self, path: Path) -> Self:
         """The first failure is written there, and any other beside it."""
-        searches, free = {**self.searches}, path
-        for name, search in self.searches.items():
-            if search.failure:
-                searches[name], free = search.saved_to(free), free_name(path)
+        searches = {**self.searches}
+        for place, name in enumerate(name for name in self.searches if searches[name].failure):
+            searches[name] = searches[name].saved_to(free_name(path) if place else path)
         return attrs.evolve(self, searches=searches)
 
 

@@ -2,27 +2,24 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from distflow.pool.cluster import ClusterPool
-from distflow.pool.processes import ProcessPool, cores
-from distflow.pool.tasks import Lost, Pool
-from distflow.running.verdict import ERROR, FAILED_CHECK, OK, Judged, Verdict, gravest
+from distflow.running.verdict import FAILED_CHECK, OK, Judged, Verdict, gravest
+from distflow.studies.batch import Batch, CodeOfRuns, Task
 from distflow.studies.fits import Fit, Ratio, disagreements, fit_all, ratios
-from distflow.studies.sweeps.folder import Folder, locked_folder
+from distflow.studies.sweeps.folder import open_folder
 from distflow.studies.sweeps.plan import SweepPlan, refuse_bad_input
-from distflow.studies.sweeps.rows import ON_DEMAND, add_size, error_row, measured_row
+from distflow.studies.sweeps.rows import ON_DEMAND, add_size
 from distflow.studies.view import USUAL, View, refuse_unmeasured
 from distflow.support.display import Displayed, views
-from distflow.support.errors import InputError, whole_number
+from distflow.support.errors import InputError
+from distflow.support.files import warning_if_unwritten
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
-
-_MOST_NAMED = 20
 
 
 class UnverifiedResumeWarning(UserWarning):
@@ -85,30 +82,28 @@ class Sweep(Displayed, Judged, list[dict[str, Any]]):
 
 
 def run_sweep(
-    plan: SweepPlan,
-    progress: Callable[[int, int], None],
-    workers: int | None = None,
-    scheduler: str | None = None,
-    out: Path | None = None,
-    report: Callable[[Path, Sweep], None] | None = None,
+    plan: SweepPlan, batch: Batch, out: Path | None, report: Callable[[Path, Sweep], None]
 ) -> Sweep:
     """Run what `out` does not hold yet. `report` is called while that folder is still locked."""
     refuse_bad_input(plan.runs)
-    workers = None if workers is None else whole_number("workers", workers, 1)
-    with nullcontext() if out is None else locked_folder(out, plan) as folder:
-        unverified = folder.unverified if folder else ()
+    code = CodeOfRuns()
+    with nullcontext((None, ())) if out is None else open_folder(out, plan, code) as opened:
+        journal, unverified = opened
         for sentence in unverified:
             warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
-        stored = _all_rows(plan, folder, workers, scheduler, progress)
+        # Long runs start first, so that the last core to finish is not far behind.
+        longest_first = sorted(plan.runs, key=lambda run: -run.size)
+        batch.run([Task(run.number, run, plan.time_limit) for run in longest_first], code, journal)
         # A stored row lacks the column of any option that was added after it.
-        rows = [run.parameters() | stored[run.number] for run in plan.runs]
+        rows = [run.parameters() | batch.records[run.number] for run in plan.runs]
         if plan.view.x in ON_DEMAND:
             add_size(plan.view.x, plan.runs, rows)
         sweep = Sweep.of(rows)
         sweep.baseline, sweep.view = plan.baseline, plan.view
         sweep.notes = (*plan.notes, *unverified, *_notes_on(sweep))
-        if out is not None and report:
-            report(out, sweep)
+        if out is not None:
+            with warning_if_unwritten():
+                report(out, sweep)
     try:
         refuse_unmeasured(plan.view, sweep)
     except InputError as error:
@@ -119,52 +114,8 @@ def run_sweep(
     return sweep
 
 
-def open_pool(workers: int, scheduler: str | None, time_limit: float | None) -> Pool:
-    return ClusterPool(scheduler, time_limit) if scheduler else ProcessPool(workers, time_limit)
-
-
-def _all_rows(
-    plan: SweepPlan,
-    folder: Folder | None,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Callable[[int, int], None],
-) -> dict[int, dict[str, Any]]:
-    rows, total = dict(folder.stored_rows) if folder else {}, len(plan.runs)
-    # An error may have been the machine's, so those runs get another try.
-    to_do = [run for run in plan.runs if rows.get(run.number, {}).get("status", ERROR) == ERROR]
-    progress(total - len(to_do), total)
-    if not to_do:
-        return rows
-    # A run that failed or was interrupted may never end, and must not hold up the others again.
-    # Of the rest, long runs start first, so that the last core to finish is not far behind.
-    suspects = rows.keys() | (folder.interrupted_runs() if folder else ())
-    to_do.sort(key=lambda run: (run.number in suspects, -run.size))
-    workers = min(workers or cores(), len(to_do))
-    with closing(open_pool(workers, scheduler, plan.time_limit)) as pool:
-        try:
-            outcomes = pool.map(measured_row, to_do, plan.shared_by)
-            for done, (index, outcome) in enumerate(outcomes, total - len(to_do) + 1):
-                run = to_do[index]
-                row = error_row(run, outcome.reason) if isinstance(outcome, Lost) else outcome
-                rows[run.number] = row
-                if folder:
-                    folder.append(row)
-                progress(done, total)
-        except KeyboardInterrupt as interrupt:
-            numbers = sorted(to_do[index].number for index in pool.in_progress())
-            for number in numbers[:_MOST_NAMED]:
-                interrupt.add_note(f"In progress: {plan.runs[number - 1]}")
-            if len(numbers) > _MOST_NAMED:
-                interrupt.add_note(f"In progress: {len(numbers) - _MOST_NAMED} more")
-            if folder:
-                folder.note_interrupted(numbers)
-            raise
-    return rows
-
-
 def _notes_on(rows: Sweep) -> Iterator[str]:
-    if len(versions := sorted({row["version"] for row in rows})) > 1:
+    if len(versions := sorted({str(row["version"]) for row in rows})) > 1:
         yield f"These runs were made by several versions: {', '.join(versions)}."
     flows = {row["instance"]: row["exact_value"] for row in rows if row["status"] == OK}
     if empty := list(flows.values()).count("0"):

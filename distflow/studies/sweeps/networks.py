@@ -29,29 +29,11 @@ from distflow.running.sources import (
 from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import NETWORK, Axis, Request, as_cell, listed
+from distflow.studies.sweeps.migrations import hash_of_graphs
 from distflow.support.errors import InputError, located, quoted, whole_number
-from distflow.usercode.identity import digest_of
 from distflow.usercode.loading import OwnCode
 
 Table = Mapping[str, Any]
-
-# Folders store a hash of each graph. It covers these fields of a `Network`, with this in place of
-# its origin, and must stay the same whatever fields those two classes have.
-_HASHED_FIELDS = """names tails heads capacities undirected source sink labels zones origin nodes
-    weights inputs uids places coordinates"""
-_HASHED_ORIGIN = {
-    "name": "network",
-    **dict.fromkeys(["format", "capacity_attribute", "weight_attribute", "input_attribute"]),
-    "attributes": (),
-    "numeric_attributes": (),
-    "defaulted_capacities": 0,
-    "first_missing": None,
-    "notes": (),
-    "warnings": (),
-    "terminal_note": None,
-    "arguments": None,
-}
-_HashedOrigin = type("Origin", (), {"__getstate__": lambda _: dict(_HASHED_ORIGIN)})
 
 
 @attrs.frozen
@@ -120,14 +102,8 @@ def _under_each_value(source: _Source, fixed: Table, axes: Sequence[Axis]) -> li
             with located(source.name):
                 made[repr(cells)] = source.build(options), cells
     read = [built for built, _ in made.values() if isinstance(built, Network)]
-    sha256 = (source.sha256 or digest_of(tuple(map(_as_hashed, read)))) if read else None
+    sha256 = (source.sha256 or hash_of_graphs(read)) if read else None
     return [SweepNetwork(source.name, built, cells, sha256) for built, cells in made.values()]
-
-
-def _as_hashed(network: Network) -> tuple[object, ...]:
-    fields = attrs.asdict(network, recurse=False)
-    fields |= {"names": tuple(network.names), "origin": _HashedOrigin()}
-    return tuple(fields[name] for name in _HASHED_FIELDS.split())
 
 
 def _cell(axis: Axis, value: Any) -> Any:

@@ -15,7 +15,6 @@ from distflow.formats.text import Text, read_text
 from distflow.graph.families import true_size
 from distflow.graph.network import Network
 from distflow.graph.survey import largest_component, sample_pairs
-from distflow.pool.tasks import Shared
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
 from distflow.running.job import checks_invariant
@@ -41,10 +40,9 @@ from distflow.studies.sweeps.axes import (
 )
 from distflow.studies.sweeps.networks import SweepNetwork, networks_of
 from distflow.studies.sweeps.rows import SweepRun, fingerprint
-from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, USUAL, Column, View, as_number
+from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, Column, View, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 from distflow.support.options import in_words, of_kind
-from distflow.usercode.identity import UserCode, combined, identify
 from distflow.usercode.loading import OwnCode
 
 _SIZE_COLUMNS = {"m": "links", "diameter": "network_diameter", "degree": "greatest_degree"}
@@ -56,52 +54,13 @@ class SweepPlan:
     #: The runs' settings, but for their seeds.
     variants: Sequence[Settings]
     #: For a manifest: all that decides the table, and the hash of each network that was read.
-    parameters: Mapping[str, Any] = attrs.field(factory=dict)
-    hashes: Mapping[str, str] = attrs.field(factory=dict)
-    view: View = USUAL
-    baseline: str | None = None
-    notes: tuple[str, ...] = ()
+    parameters: Mapping[str, Any]
+    hashes: Mapping[str, str]
+    view: View
+    baseline: str | None
+    notes: tuple[str, ...]
     #: In seconds, for each run.
-    time_limit: float | None = None
-    #: Of all the user's code that a run calls, by its name in a manifest.
-    code: Mapping[str, UserCode] = attrs.field(init=False)
-
-    @code.default
-    def _identified(self) -> dict[str, UserCode]:
-        own = {name: each for settings in self.variants for name, each in _own(settings).items()}
-        own |= {f"the family {each}": each for run in self.runs if (each := run.own_family)}
-        return {name: identify(each) for name, each in own.items()}
-
-    def code_of(self, settings: Settings) -> UserCode | None:
-        return combined([self.code[name] for name in _own(settings)])
-
-    def shared_by(self, run: SweepRun) -> Iterator[Shared]:
-        settings, source = run.base.settings, run.base.source
-        if own := settings.own_code():
-            name = " with ".join(f"{key} {code}" for key, code in own.items())
-            yield Shared(name, tuple(own.values()), self.code_of(settings))
-        if family := run.own_family:
-            yield Shared(name := f"the family {family}", (family,), self.code[name])
-        if isinstance(source, Network):
-            yield Shared(run.name, (source,))
-
-
-def _own(settings: Settings) -> dict[str, Any]:
-    return {
-        str(code) if key == "protocol" else f"the {key} {code}": code
-        for key, code in settings.own_code().items()
-        if settings.value_in_effect(key) is not None
-    }
-
-
-def plan_of_specs(specs: Sequence[RunSpec]) -> SweepPlan:
-    """For runs that are no product. Each has a row, in the order given."""
-    runs = []
-    for number, spec in enumerate(specs, 1):
-        source = spec.source
-        name = source.origin.name if isinstance(source, Network) else str(source["family"])
-        runs.append(SweepRun(number, name, spec))
-    return SweepPlan(runs, [spec.settings for spec in specs])
+    time_limit: float | None
 
 
 def plan_sweep(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan:

@@ -67,6 +67,16 @@ class SweepRun:
     def own_family(self) -> OwnCode | None:
         return family if isinstance(family := self._table.get("family"), OwnCode) else None
 
+    def own_code(self, even_if_unused: bool = False) -> dict[str, Any]:
+        """Return the user's code that this run calls, by its name in a manifest."""
+        settings = self.base.settings
+        own = {
+            str(code) if key == "protocol" else f"the {key} {code}": code
+            for key, code in settings.own_code().items()
+            if even_if_unused or settings.value_in_effect(key) is not None
+        }
+        return own | ({f"the family {family}": family} if (family := self.own_family) else {})
+
     @property
     def size(self) -> int:
         """The number of vertices, or for a family the number wanted."""
@@ -125,7 +135,7 @@ def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
         "checks": len(result.checks),
         **{f"{count}_bound": math.ceil(limit) for count, limit in proved_limits(job).items()},
     }
-    # As it will be read back from a journal.
+    # A table's cells are plain numbers, as they will be when read back from a journal.
     return dict(json.loads(json.dumps(row, default=float)))
 
 
