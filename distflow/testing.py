@@ -6,7 +6,10 @@ A test passes only if its verdict is "holds", so a claim that is undecided earns
 """
 
 import os
+import re
 from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +19,9 @@ import distflow
 from distflow.formats.text import read_text
 from distflow.running.scenario import has_scenario_tables, parse_scenario
 from distflow.running.verdict import Verdict
-from distflow.studies.claims.findings import NOT_MEASURED
+from distflow.studies import batch
 from distflow.studies.claims.tables import claim_tables
-from distflow.support.errors import DistflowError, located
+from distflow.support.errors import DistflowError, InputError
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -32,49 +35,62 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
     if file_path.suffix.lower() != ".toml":
         return None
-    # A folder may hold other TOML files, and the failing cases of an earlier run.
-    if parent.session.isinitpath(file_path) or (
-        has_scenario_tables(read_text(file_path)) and not file_path.name.startswith("failure")
-    ):
+    if parent.session.isinitpath(file_path) or _may_be_a_scenario(file_path):
         return Scenario.from_parent(parent, path=file_path)
     return None
 
 
+def _may_be_a_scenario(path: Path) -> bool:
+    """Tell a scenario from a folder's other TOML files, and from the failures of an earlier run."""
+    try:
+        return not path.name.startswith("failure") and has_scenario_tables(read_text(path))
+    except InputError:
+        # A file that cannot be read may hold claims, and must then fail rather than be left out.
+        return bool(path.read_bytes().strip())
+
+
 class Scenario(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
+        """Yield the file's tests. One that cannot be read is a failing test, and stops no other."""
         try:
-            for name, table in claim_tables(str(self.path)).items():
-                title = f"{name}: {table['text']}" if "text" in table else name
-                yield Judgement.from_parent(self, name=title, claim=name)
-            with located(str(self.path)):
-                if "expect" in parse_scenario(read_text(self.path)):
-                    yield Judgement.from_parent(self, name="expect", claim=None)
-        except DistflowError as error:
-            raise self.CollectError(str(error)) from None
+            claims = claim_tables(str(self.path))
+            has_expectations = "expect" in parse_scenario(read_text(self.path))
+        except DistflowError:
+            claims, has_expectations = {}, True
+        for name, table in claims.items():
+            title = f"{name}: {table['text']}" if "text" in table else name
+            # To pytest, "::" separates the parts of a test's name.
+            yield Judgement.from_parent(self, name=re.sub(":+", ":", title), claim=name)
+        if has_expectations:
+            yield Judgement.from_parent(self, name="expect", claim=None)
 
 
 class Judgement(pytest.Item):
+    """The test of one claim, or of `[expect]` if `claim` is None."""
+
     def __init__(self, *, claim: str | None, **node: Any) -> None:
         super().__init__(**node)
         self._claim = claim
 
     def runtest(self) -> None:
         try:
-            verdict = self._verdict()
+            objection = self._objection()
         except DistflowError as error:
-            raise pytest.fail.Exception(f"error: {error}", pytrace=False) from None
-        if not verdict.holds:
-            pytest.fail(repr(verdict), pytrace=False)
+            objection = f"error: {error}"
+        if objection:
+            pytest.fail(objection, pytrace=False)
 
-    def _verdict(self) -> Verdict:
+    def _objection(self) -> str | None:
+        """Make the runs, and return why the verdict is not "holds", or None if it is."""
         file, option = os.path.relpath(self.path), self.config.getoption
         given = {key: option(key) for key in ("protocol", "checks", "allow_code") if option(key)}
-        if self._claim is None:
-            return distflow.run(file, **given).verdict
-        (finding,) = distflow.claims(file, only=self._claim, failures=option("failures"), **given)
-        if finding.verdict == NOT_MEASURED:
-            pytest.skip(finding.measured)
-        return finding.judgement
+        if self._claim is not None:
+            found = distflow.claims(file, only=self._claim, failures=option("failures"), **given)
+            return _unless_it_holds(found.verdict)
+        # A worker has the hash seed of a command, which pytest's own process lacks.
+        with closing(batch.open_pool(1, None)) as pool:
+            (objection,) = pool.results(partial(_run, given), [file], lambda _: ())
+        return objection and str(objection)
 
     def repr_failure(self, excinfo: Any, style: Any = None) -> Any:
         if isinstance(excinfo.value, pytest.fail.Exception):
@@ -83,3 +99,11 @@ class Judgement(pytest.Item):
 
     def reportinfo(self) -> tuple[Path, None, str]:
         return self.path, None, self.name
+
+
+def _run(options: dict[str, Any], file: str) -> str | None:
+    return _unless_it_holds(distflow.run(file, **options).verdict)
+
+
+def _unless_it_holds(verdict: Verdict) -> str | None:
+    return None if verdict.holds else repr(verdict)
