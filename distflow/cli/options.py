@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
-from distflow.cli.status import tell
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, RunOption
 from distflow.support.errors import InputError, quoted
 from distflow.support.options import Option, flag_for, parsed, split
@@ -127,10 +126,7 @@ def read(name: str | None, flags: Mapping[str, Any]) -> "RunSpec":
     from distflow.running.scenario import read_spec
 
     others = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
-    spec = read_spec(name, others | run_options(flags))
-    for warning in spec.network.origin.warnings:
-        tell(f"warning: {name}: {warning}")
-    return spec
+    return read_spec(name, others | run_options(flags))
 
 
 def listed(text: str) -> list[str]:

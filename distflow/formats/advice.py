@@ -2,22 +2,21 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import groupby
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import attrs
 
+from distflow.formats.edges import Reader, read_with
 from distflow.formats.matrix import is_matrix
 from distflow.formats.quantities import looks_like_quantity
-from distflow.formats.read_options import ReadOptions
+from distflow.formats.read_options import AmbiguityError, ReadOptions
 from distflow.formats.rows import DELIMITERS, Row, delimiters_to_try, rows_of, width_of
 from distflow.formats.text import Text
 from distflow.graph.network import Network
 from distflow.support.errors import InputError
-
-Reader: TypeAlias = Callable[[Text, ReadOptions], Network]
 
 
 class _Block(NamedTuple):
@@ -28,16 +27,14 @@ class _Block(NamedTuple):
     is_everything: bool
 
 
-def with_advice(read: Reader) -> Reader:
-    def read_or_advise(text: Text, options: ReadOptions) -> Network:
-        try:
-            return read(text, options)
-        except InputError as error:
-            if advice := _advice(text, options, read):
-                raise InputError(f"{error}. {advice}") from None
-            raise
-
-    return read_or_advise
+def read_with_advice(read: Reader, text: Text, options: ReadOptions) -> Network:
+    """As `read_with`, but an error that names no way out says what else might read the file."""
+    try:
+        return read_with(read, text, options)
+    except InputError as error:
+        if not isinstance(error, AmbiguityError) and (advice := _advice(text, options, read)):
+            raise InputError(f"{error}. {advice}") from None
+        raise
 
 
 def _advice(text: Text, options: ReadOptions, read: Reader) -> str | None:
@@ -57,7 +54,7 @@ def _advice(text: Text, options: ReadOptions, read: Reader) -> str | None:
         name = next((k for k, each in DELIMITERS.items() if each == block.delimiter), None)
         if name and not options.delimiter:
             with suppress(InputError):
-                read(text, attrs.evolve(options, delimiter=name))
+                read_with(read, text, attrs.evolve(options, delimiter=name))
                 return f"It can be read with --delimiter {shlex.quote(name)}"
         return None
     return f"If the network is only a part of the file, give --lines {_span(rows)}"

@@ -7,11 +7,10 @@ from itertools import pairwise, product
 import attrs
 
 from distflow.formats.edges import EdgeCollector
-from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text, check_depth
 from distflow.formats.vertex_values import value_in
-from distflow.graph.network import Network, lookalike_notes
-from distflow.support.errors import InputError, located, quoted
+from distflow.graph.network import Network
+from distflow.support.errors import InputError, quoted
 
 #: The kinds of token that are not their own text, as keywords and punctuation are.
 NAME, END = "a name", "the end"
@@ -104,6 +103,9 @@ class Tokens:
 #: `{a b} -> {c d}` multiplies, so edges are limited to this many plus one for each character.
 SPARE_EDGES = 100_000
 
+#: An edge drawn with no arrow goes both ways, and one drawn backwards is turned round.
+_DIR_AS = {"none": "both", "back": "forward"}
+
 #: Each attribute that bears on the flow, with its value and the line that gave it.
 _Attributes = dict[str, tuple[str, int]]
 
@@ -132,15 +134,21 @@ class _Edge:
     head: int
     line: int
     attributes: _Attributes
+    key: str | None
 
 
-def read_dot(text: Text, options: ReadOptions) -> Network:
+def _values(attributes: _Attributes) -> dict[str, str]:
+    return {name: value for name, (value, _) in attributes.items()}
+
+
+def read_dot(text: Text, edges: EdgeCollector) -> Network:
     tokens = Tokens(text.content)
-    parser = _Parser(tokens, EdgeCollector(options), SPARE_EDGES + len(text.content))
+    parser = _Parser(tokens, edges, SPARE_EDGES + len(text.content))
     try:
         parser.parse_graph()
-    except InputError as error:
-        raise InputError(f"line {tokens.line}: {error}") from None
+    except InputError:
+        edges.place = tokens.line
+        raise
     return parser.finish()
 
 
@@ -169,23 +177,13 @@ class _Parser:
 
     def finish(self) -> Network:
         edges = self._edges
-        undirected = edges.is_undirected(self._is_digraph, otherwise_directed=True)
-        plain_arrows = ("", "forward") if self._is_digraph else ("", "none", "both")
-        redrawn = 0
-        edges.used |= {"dir", "key"}
         for edge in self._found:
-            values = {name: value for name, (value, _) in edge.attributes.items()}
-            lines = [line for name, (_, line) in edge.attributes.items() if name != "dir"]
-            edges.place = max(lines, default=edge.line)
-            with located(f"line {edges.place}"):
-                edges.add_with(edge.tail, edge.head, values, undirected)
-            redrawn += values.get("dir", "") not in plain_arrows
-        if redrawn:
-            edges.warnings.append(
-                f"{redrawn:,} edges set dir, which changes only how they are drawn. "
-                f"Each was read as its {self._operator} says."
-            )
-        edges.notes += lookalike_notes(edges.builder.indices)
+            values = _values(edge.attributes)
+            edges.place = max((line for _, line in edge.attributes.values()), default=edge.line)
+            ends = (edge.head, edge.tail) if values.get("dir") == "back" else (edge.tail, edge.head)
+            if "dir" in values:
+                values["dir"] = _DIR_AS.get(values["dir"], values["dir"])
+            edges.add(*ends, values, self._is_digraph, edge.key)
         return edges.finish("dot")
 
     @property
@@ -208,8 +206,10 @@ class _Parser:
             if kind == "edge":
                 scope.own_defaults |= (defaults := self._bearing_on_flow(given))
                 scope.defaults = scope.defaults | defaults
-            elif kind == "node" and (name := self._edges.options.input) in given:
-                scope.input_default = {name: given[name]}
+            elif kind == "node":
+                self._edges.statements.about_vertex(_values(given))
+                if (name := self._edges.options.input) in given:
+                    scope.input_default = {name: given[name]}
         elif kind in ("subgraph", "{"):
             self._parse_edges(scope, self._parse_subgraph(scope))
         elif kind != NAME:
@@ -226,10 +226,10 @@ class _Parser:
                 self._describe(vertices, self._parse_attributes())
 
     def _describe(self, vertices: list[int], given: _Attributes) -> None:
-        values = {name: value for name, (value, _) in given.items()}
+        values = _values(given)
         if values.get("label", "") not in ("", r"\N"):
             self._edges.builder.labels.update(dict.fromkeys(vertices, values["label"]))
-        self._edges.take_input(vertices[0], values, value_in)
+        self._edges.describe_vertex(vertices[0], values, value_in)
         if self._edges.options.input in values:
             inputs = self._edges.builder.inputs
             inputs.update(dict.fromkeys(vertices, inputs[vertices[0]]))
@@ -245,7 +245,7 @@ class _Parser:
             else:
                 groups.append(self._parse_vertices(scope, tokens.name()))
         given = self._parse_attributes()
-        key = given["key"][0] if "key" in given and not self._is_strict else None
+        key, _ = given.pop("key", (None, line))
         own = self._bearing_on_flow(given)
         for tails, heads in pairwise(groups):
             self._stated_edges += len(tails) * len(heads)
@@ -256,11 +256,11 @@ class _Parser:
                 )
             if tails and heads:
                 for tail, head in product(tails, heads):
-                    self._add(_Edge(tail, head, line, scope.defaults | own), key, own)
+                    self._add(_Edge(tail, head, line, scope.defaults | own, key), own)
 
-    def _add(self, edge: _Edge, key: str | None, own: _Attributes) -> None:
-        if self._is_strict or key is not None:
-            tail, head = edge.tail, edge.head
+    def _add(self, edge: _Edge, own: _Attributes) -> None:
+        if self._is_strict or edge.key is not None:
+            tail, head, key = edge.tail, edge.head, None if self._is_strict else edge.key
             if not self._is_digraph and head < tail:
                 tail, head = head, tail
             known = self._known.setdefault((tail, head, key), edge)
@@ -311,9 +311,5 @@ class _Parser:
 
     def _bearing_on_flow(self, given: _Attributes) -> _Attributes:
         """The few attributes that matter, since copying all to each edge would be quadratic."""
-        self._edges.notice({name: value for name, (value, _) in given.items()})
-        return {
-            name: value
-            for name, value in given.items()
-            if name == "dir" or self._edges.matters(name)
-        }
+        self._edges.notice(_values(given))
+        return {name: each for name, each in given.items() if self._edges.matters(name, each[0])}

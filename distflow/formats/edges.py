@@ -1,14 +1,14 @@
-"""What the readers share: each edge's capacity, weight and direction, and numbered vertices."""
+"""What every reader hands its vertices and edges to, so that all formats follow the same rules."""
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from difflib import get_close_matches
-from itertools import compress
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 
+from distflow.formats.ambiguities import Listing
 from distflow.formats.quantities import (
     Quantities,
     is_blank,
@@ -17,6 +17,7 @@ from distflow.formats.quantities import (
     means_missing,
 )
 from distflow.formats.read_options import ReadOptions
+from distflow.formats.statements import Stated, Statements
 from distflow.formats.text import Text
 from distflow.formats.vertex_values import immutable
 from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
@@ -24,10 +25,256 @@ from distflow.support import limits
 from distflow.support.amounts import Amount, to_amount, to_weight
 from distflow.support.errors import InputError, quoted, unknown
 
+DEFAULT_ATTRIBUTE = "capacity"
 _PAIRS = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
+_NO_WAY_BACK = re.compile(r"\s*[-\u2013\u2014][0-9.,]*\s*")
+_MOST_NAMED = 12
+Item = TypeVar("Item")
+Reader: TypeAlias = Callable[[Text, "EdgeCollector"], Network]
 
 
-def coordinates_among(attributes: Mapping[Any, Any]) -> tuple[float, float] | None:
+def read_with(reader: Reader, text: Text, options: ReadOptions) -> Network:
+    """Run a reader, and put the place that it had reached in front of any error."""
+    edges = EdgeCollector(options)
+    try:
+        return reader(text, edges)
+    except InputError as error:
+        if edges.place is None:
+            raise
+        raise type(error)(f"{edges.where}: {error}") from None
+
+
+class EdgeCollector:
+    """Builds a network from edges with attributes. Only a file's are searched for statements."""
+
+    def __init__(self, options: ReadOptions, is_file: bool = True) -> None:
+        self.options, self.builder, self.listing = options, NetworkBuilder(), Listing()
+        self.notes: list[str] = []
+        #: The line, or other place, of the part of the file in hand.
+        self.place: int | str | None = None
+        #: How the format reads an edge whose direction nothing states.
+        self.directed_by_custom = True
+        self.capacities = Quantities("capacity", to_amount)
+        self.weights = Quantities("weight", to_weight)
+        #: The attribute that holds the capacities, once it is known.
+        self.found: str | None = None
+        self._is_file, self._assumed_direction = is_file, False
+        self.take_amounts_from(options.capacity, options.weight)
+        #: Each attribute seen, and whether all its values were numbers.
+        self._attributes: dict[str, bool] = {}
+        self._vertex_attributes: dict[str, None] = {}
+        self._defaulted = 0
+        self._first_missing: str | None = None
+        self._first_missing_word: str | None = None
+        self._first_without_weight: str | None = None
+
+    @property
+    def where(self) -> str | None:
+        return f"line {self.place}" if isinstance(self.place, int) else self.place
+
+    def each(self, placed: Iterable[tuple[int | str, Item]]) -> Iterator[Item]:
+        """Yield the items, such as lines, keeping `place` at the one in hand."""
+        for self.place, item in placed:
+            yield item
+            self.place = None
+
+    def take_amounts_from(self, capacity: str | None, weight: str | None) -> None:
+        """Name the attributes exactly. Without a name, "capacity" may be in any case."""
+        self._capacity, self._weight = capacity, weight
+        self.statements = Statements(self.options, capacity or DEFAULT_ATTRIBUTE)
+
+    def presume(self, *readings: str) -> None:
+        """Choose these readings of what is ambiguous, unless the user has chosen others."""
+        self.options = attrs.evolve(self.options, assume=(*self.options.assume, *readings))
+
+    def is_capacity(self, name: str) -> bool:
+        if self.options.unit_capacities:
+            return False
+        if self._capacity is None:
+            return name.strip().lower() == DEFAULT_ATTRIBUTE
+        return name == self._capacity
+
+    def is_amount(self, name: str) -> bool:
+        return self.is_capacity(name) or name == self._weight
+
+    def matters(self, name: str, value: object) -> bool:
+        return self.is_amount(name) or self.statements.role(name, value) is not None
+
+    def notice(self, attributes: Mapping[str, Any]) -> None:
+        for name, value in attributes.items():
+            if self._attributes.get(name, True) and not means_missing(value):
+                self._attributes[name] = looks_like_quantity(value)
+
+    def describe_vertex(
+        self,
+        vertex: int,
+        attributes: Mapping[Any, Any],
+        typed: Callable[[Any], Any] = lambda value: value,
+    ) -> None:
+        """Take a vertex's position and input. `typed` gives the value that a text stands for."""
+        if self._is_file:
+            self.statements.about_vertex(attributes)
+        if point := _coordinates_among(attributes):
+            self.builder.coordinates[vertex] = point
+        for name, value in attributes.items() if self.options.input else ():
+            self._vertex_attributes[str(name)] = None
+            if str(name) == self.options.input:
+                self.builder.inputs[vertex] = immutable(typed(value))
+
+    def add(
+        self,
+        tail: int,
+        head: int,
+        attributes: Mapping[str, Any],
+        directed: bool | None = None,
+        edge_id: str | None = None,
+    ) -> None:
+        """Add an edge. `directed` and `edge_id` are what the format's own syntax says of it."""
+        self.notice(attributes)
+        others = {name: value for name, value in attributes.items() if not self.is_amount(name)}
+        stated = self.statements.about_edge(others) if self._is_file and others else Stated()
+        weight = self.weight_in(attributes.get(self._weight)) if self._weight is not None else None
+        capacity = self._capacity_among(attributes, weight)
+        directed = directed if stated.directed is None else stated.directed
+        identity = (edge_id, *stated.identity) if edge_id else stated.identity
+        self.append(tail, head, capacity, weight, stated.reverse is not None or directed, identity)
+        # pgRouting writes -1 where there is no way back.
+        has_reverse = stated.reverse is not None and not _NO_WAY_BACK.fullmatch(str(stated.reverse))
+        if has_reverse and (reverse := self.capacity_in(stated.reverse)):
+            self.append(head, tail, reverse, weight, True, identity)
+
+    def _capacity_among(
+        self, attributes: Mapping[str, Any], weight: Amount | None
+    ) -> Amount | None:
+        names = [name for name in attributes if self.is_capacity(name)]
+        if len(names) > 1:
+            raise InputError(f"both {names[0]!r} and {names[1]!r} are set; choose with --capacity")
+        if not names or is_blank(value := attributes[names[0]]):
+            return None
+        self.found = names[0]
+        if self._is_file and self.found.lower() == "label" and re.search("/ *[0-9]", str(value)):
+            cause = f"the label {quoted(value)} may be a ratio, or a flow and a capacity"
+            if not self.options.assumes("ratio", cause):
+                return self.capacity_in(value.partition("/")[2].strip())
+        return as_capacity(weight) if self.found == self._weight else self.capacity_in(value)
+
+    def weight_in(self, value: object) -> Amount | None:
+        return None if means_missing(value) else self.weights.read(value)
+
+    def capacity_in(self, value: object) -> Amount | None:
+        """None if a file's value says that there is none. A NaN from Python is an error."""
+        if not self._is_file or not means_missing(value):
+            return self.capacities.read(value)
+        if self._first_missing_word is None and not is_blank(value):
+            self._first_missing_word = f"{self.where}: capacity {quoted(value)} is not a number"
+        return None
+
+    def append(
+        self,
+        tail: int,
+        head: int,
+        capacity: Amount | None,
+        weight: Amount | None,
+        directed: bool | None,
+        identity: tuple[str, ...] = (),
+    ) -> None:
+        """Add an edge whose amounts have been read."""
+        if weight is not None:
+            self.builder.weights.append(weight)
+        elif self.options.weight and self._first_without_weight is None:
+            self._first_without_weight = self.where or f"arc {len(self.builder.tails) + 1}"
+        if self.options.unit_capacities:
+            capacity = 1
+        elif capacity is None and self.options.default_capacity is not None:
+            capacity = self.options.default_capacity
+            self._defaulted += 1
+        elif capacity is None and self._first_missing is None:
+            self._first_missing = self.where
+        self.builder.add(tail, head, capacity, self.is_undirected(directed))
+        self.listing.places.append(self.place)
+        self.listing.identities.append(identity)
+
+    def is_undirected(self, file_says_directed: bool | None) -> bool:
+        """Settle an edge's direction from the options, the file and the format's custom."""
+        wanted = self.options.directed
+        if wanted and file_says_directed is False:
+            raise InputError("the file says that its edges are undirected, so drop --directed")
+        if wanted is None and file_says_directed is None:
+            self._assumed_direction = True
+            return not self.directed_by_custom
+        return not (file_says_directed if wanted is None else wanted)
+
+    def finish(self, format_name: str, numbered: int = 0) -> Network:
+        """Build the network. In a format with `numbered` vertices, their names are 1 to that."""
+        self.place = None
+        if not self.builder.indices and not numbered:
+            raise InputError("there are no vertices")
+        numeric = tuple(name for name, is_numeric in self._attributes.items() if is_numeric)
+        self._refuse_unknown_attributes(numeric)
+        origin = Origin(
+            format=format_name,
+            capacity_attribute=self.found,
+            weight_attribute=self.options.weight,
+            input_attribute=self.options.input,
+            attributes=tuple(self._attributes),
+            numeric_attributes=numeric,
+            defaulted_capacities=self._defaulted,
+            first_missing=self._first_missing,
+            notes=tuple(self._all_notes()),
+        )
+        network = self.builder.build(origin, NumberedNames(numbered) if numbered else None)
+        if self._first_missing_word and self.options.default_capacity is None:
+            raise InputError(f"{self._first_missing_word}, so {network.missing_capacity_message()}")
+        if not self._is_file or not self.listing.places:
+            return network
+        if "in_cut" in self._attributes:
+            # --flow-out wrote this file, from a network whose ambiguities were settled.
+            self.presume("distinct-names", "no-totals", "parallel")
+        network = network if numbered else self.listing.with_names_settled(network, self.options)
+        self.listing.has_other_columns = not all(map(self.is_amount, self._attributes))
+        return self.listing.with_edges_settled(network, self.options)
+
+    def _refuse_unknown_attributes(self, numeric: tuple[str, ...]) -> None:
+        options, total = self.options, len(self.builder.tails)
+        if options.capacity and not self.found and total and not options.unit_capacities:
+            # One set of flags should serve a collection in which some files lack the attribute,
+            # but a default must not cover up a misspelling.
+            near = get_close_matches(options.capacity.lower(), [name.lower() for name in numeric])
+            if near or not self._defaulted:
+                raise unknown("capacity attribute", options.capacity, numeric or self._attributes)
+            self.notes.append(f"No edge has the attribute {quoted(options.capacity)}.")
+        if options.weight and self._first_without_weight:
+            if not self.builder.weights and self._weight not in self._attributes:
+                raise unknown("weight attribute", options.weight, numeric or self._attributes)
+            raise InputError(
+                f"{self._first_without_weight}: the edge has no weight (attribute "
+                f"{quoted(options.weight)}); {total - len(self.builder.weights):,} of {total:,} "
+                "edges lack one"
+            )
+        if options.input and not self.builder.inputs:
+            raise unknown("vertex attribute", options.input, self._vertex_attributes)
+
+    def _all_notes(self) -> Iterator[str]:
+        if self._assumed_direction:
+            assumed, other = ("directed", "undirected")[:: 1 if self.directed_by_custom else -1]
+            yield f"Edges were read as {assumed}; --{other} changes that."
+        yield from self.notes
+        if self._defaulted:
+            total = len(self.builder.tails)
+            yield f"{self._defaulted:,} of {total:,} edges took the default capacity."
+        if self.options.unit_capacities:
+            yield "Every edge has capacity 1, and any other capacity was ignored."
+        yield from self.capacities.notes() + self.weights.notes()
+        names = [name for name in self._attributes if name.strip() and not self.is_amount(name)]
+        if read := [name for name in names if self.statements.is_read(name)]:
+            yield f"Each edge's direction or way back was read from {', '.join(map(quoted, read))}."
+        if unused := [name for name in names if not self.statements.is_read(name)]:
+            more = f" and {len(unused) - _MOST_NAMED:,} more" if unused[_MOST_NAMED:] else ""
+            listed = ", ".join(map(quoted, unused[:_MOST_NAMED]))
+            yield f"These columns or attributes were not used: {listed}{more}."
+
+
+def _coordinates_among(attributes: Mapping[Any, Any]) -> tuple[float, float] | None:
     named = {str(name).lower(): value for name, value in attributes.items()}
     pairs = ((named[x], named[y]) for x, y in _PAIRS if x in named and y in named)
     pair: Any = next(pairs, named.get("pos", ()))
@@ -38,251 +285,9 @@ def coordinates_among(attributes: Mapping[Any, Any]) -> tuple[float, float] | No
     return (x, y) if math.isfinite(x) and math.isfinite(y) else None
 
 
-DEFAULT_ATTRIBUTE = "capacity"
-# These two are searched for in a name or a value in lower case, with only its letters and digits.
-_LIKE_DIRECTION = re.compile(r"direct(?:ed|ion)|isdirect|bidi|(?:one|two|both)way|duplex|^dir$")
-_LIKE_REVERSE = re.compile(r"rev(?!enue)|back(?!up|bone)|bwd|return|opposite|^(?:ba|21|ji|vu)$")
-_RATIO = re.compile(r"/[0-9]")
-_MOST_NAMED = 12
-
-
-class EdgeCollector:
-    def __init__(self, options: ReadOptions) -> None:
-        self.options, self.builder = options, NetworkBuilder()
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-        #: A file's reader keeps this at the line, or other place, of the edge in hand.
-        self.place: int | str | None = None
-        self.capacities = Quantities("capacity", to_amount)
-        self.weights = Quantities("weight", to_weight)
-        #: The attributes that the reader itself made use of, such as one that gives the direction.
-        self.used: set[str] = set()
-        self._with_direction_words: set[str] = set()
-        self._is_stated_undirected = False
-        self._first_missing: str | None = None
-        self._first_missing_word: str | None = None
-        self._has_ratio_label = False
-        #: Each attribute seen, and whether all its values were numbers.
-        self._attributes: dict[str, bool] = {}
-        self._wanted = options.capacity or DEFAULT_ATTRIBUTE
-        self._found: str | None = None
-        self._defaulted = 0
-        self._assumption: str | None = None
-        self._first_without_weight: str | None = None
-        self._vertex_attributes: dict[str, None] = {}
-
-    def is_capacity(self, name: str) -> bool:
-        """A name that the user gives is exact. The usual one may be in any case."""
-        if self.options.unit_capacities:
-            return False
-        return (name if self.options.capacity else name.strip().lower()) == self._wanted
-
-    def matters(self, name: str) -> bool:
-        return self.is_capacity(name) or name == self.options.weight
-
-    def amounts_among(self, attributes: Mapping[Any, Any]) -> tuple[Amount | None, Amount | None]:
-        """The capacity and the weight."""
-        self.notice(attributes)
-        weight = None
-        if self.options.weight is not None:
-            values = (value for key, value in attributes.items() if str(key) == self.options.weight)
-            weight = self.weight_in(next(values, None))
-        names = [name for name in attributes if self.is_capacity(str(name))]
-        if len(names) > 1:
-            raise InputError(f"both {names[0]!r} and {names[1]!r} are set; choose with --capacity")
-        if not names or is_blank(attributes[names[0]]):
-            return None, weight
-        self._found, value = str(names[0]), attributes[names[0]]
-        self._has_ratio_label |= self._found == "label" and bool(_RATIO.search(str(value)))
-        is_both = self._found == self.options.weight
-        return as_capacity(weight) if is_both else self.capacity_in(value), weight
-
-    def weight_in(self, value: object) -> Amount | None:
-        return None if means_missing(value) else self.weights.read(value)
-
-    def capacity_in(self, value: object) -> Amount | None:
-        """None if a file's value says that there is none. A NaN from Python is an error."""
-        if self.place is None or not means_missing(value):
-            return self.capacities.read(value)
-        if self._first_missing_word is None and not is_blank(value):
-            self._first_missing_word = f"{self._place()}: capacity {quoted(value)} is not a number"
-        return None
-
-    def _place(self) -> str | None:
-        return f"line {self.place}" if isinstance(self.place, int) else self.place
-
-    def feed(self, text: Text, take: Callable[[str], None]) -> None:
-        """Give each line to `take`, and put its number in front of any InputError."""
-        # Not `located`, which would make a context manager for each of a million lines.
-        try:
-            for self.place, line in text.lines():
-                take(line)
-        except InputError as error:
-            raise InputError(f"line {self.place}: {error}") from None
-
-    def notice(self, attributes: Mapping[Any, Any]) -> None:
-        for name, value in attributes.items():
-            if self._attributes.get(str(name), True) and not means_missing(value):
-                is_numeric = self._attributes[str(name)] = looks_like_quantity(value)
-                if not is_numeric and _LIKE_DIRECTION.match(_squeezed(value).removeprefix("un")):
-                    self._with_direction_words.add(str(name))
-
-    def is_undirected(self, file_says_directed: bool | None, otherwise_directed: bool) -> bool:
-        """Settle the direction from the file, the options and the format's custom."""
-        wanted = self.options.directed
-        self._is_stated_undirected |= file_says_directed is False
-        if wanted and file_says_directed is False:
-            raise InputError("the file says that its edges are undirected, so drop --directed")
-        if wanted is None and file_says_directed is None:
-            assumed, other = ("directed", "undirected")[:: 1 if otherwise_directed else -1]
-            self._assumption = f"Edges were read as {assumed}; --{other} changes that."
-            return not otherwise_directed
-        return not (file_says_directed if wanted is None else wanted)
-
-    def take_input(
-        self,
-        vertex: int,
-        attributes: Mapping[Any, Any],
-        typed: Callable[[Any], Any] = lambda value: value,
-    ) -> None:
-        """`typed` gives the value that the format's text stands for."""
-        if point := coordinates_among(attributes):
-            self.builder.coordinates[vertex] = point
-        for name, value in attributes.items() if self.options.input else ():
-            self._vertex_attributes[str(name)] = None
-            if str(name) == self.options.input:
-                self.builder.inputs[vertex] = immutable(typed(value))
-
-    def add_with(
-        self, tail: int, head: int, attributes: Mapping[Any, Any], undirected: bool
-    ) -> None:
-        capacity, weight = self.amounts_among(attributes)
-        self.add(tail, head, capacity, undirected, weight)
-
-    def add(
-        self,
-        tail: int,
-        head: int,
-        capacity: Amount | None,
-        undirected: bool,
-        weight: Amount | None,
-    ) -> None:
-        if weight is not None:
-            self.builder.weights.append(weight)
-        elif self.options.weight and self._first_without_weight is None:
-            self._first_without_weight = self._place() or f"arc {len(self.builder.tails) + 1}"
-        if self.options.unit_capacities:
-            capacity = 1
-        elif capacity is None and self.options.default_capacity is not None:
-            capacity = self.options.default_capacity
-            self._defaulted += 1
-        elif capacity is None and self._first_missing is None:
-            self._first_missing = self._place()
-        self.builder.add(tail, head, capacity, undirected)
-
-    def finish(self, format_name: str, capacity_from: str | None = None) -> Network:
-        if not self.builder.indices:
-            raise InputError("there are no vertices")
-        found, total = capacity_from or self._found, len(self.builder.tails)
-        numeric = tuple(name for name, is_numeric in self._attributes.items() if is_numeric)
-        if self.options.capacity and not found and total and not self.options.unit_capacities:
-            # One set of flags should serve a collection in which some files lack the attribute,
-            # but a default must not cover up a misspelling.
-            near = get_close_matches(self._wanted.lower(), [name.lower() for name in numeric])
-            if near or not self._defaulted:
-                raise unknown("capacity attribute", self._wanted, numeric or self._attributes)
-            self.notes.append(f"No edge has the attribute {quoted(self._wanted)}.")
-        self._refuse_missing_weights(numeric)
-        if self.options.input and not self.builder.inputs:
-            raise unknown("vertex attribute", self.options.input, self._vertex_attributes)
-        if self._defaulted:
-            self.notes.append(f"{self._defaulted:,} of {total:,} edges took the default capacity.")
-        if self._has_ratio_label:
-            self.warnings.append("A label such as 3/5 was read as a ratio, not as flow/capacity.")
-        if self.options.unit_capacities:
-            self.notes.append("Every edge has capacity 1, and any other capacity was ignored.")
-        self.notes += self.capacities.notes() + self.weights.notes()
-        self._report_unused(found)
-        self._warn_of_double_listing()
-        origin = Origin(
-            format=format_name,
-            capacity_attribute=found,
-            weight_attribute=self.options.weight,
-            input_attribute=self.options.input,
-            attributes=tuple(self._attributes),
-            numeric_attributes=numeric,
-            defaulted_capacities=self._defaulted,
-            first_missing=self._first_missing,
-            notes=tuple(filter(None, [self._assumption, *self.notes, *self.warnings])),
-            warnings=tuple(self.warnings),
-        )
-        network = self.builder.build(origin)
-        if self._first_missing_word and self.options.default_capacity is None:
-            raise InputError(f"{self._first_missing_word}, so {network.missing_capacity_message()}")
-        return network
-
-    def _report_unused(self, capacity: str | None) -> None:
-        """What was ignored may be what the file's author meant to count."""
-        unused = [
-            name
-            for name in self._attributes
-            if name.strip() and name not in self.used and not self.matters(name)
-        ]
-        if unused:
-            more = f" and {len(unused) - _MOST_NAMED:,} more" if unused[_MOST_NAMED:] else ""
-            listed = ", ".join(map(quoted, unused[:_MOST_NAMED]))
-            self.notes.append(f"These columns or attributes were not used: {listed}{more}.")
-        for name in unused:
-            word = _squeezed(name)
-            rest, is_capacity = re.subn(f"cap(?:acity)?|{_squeezed(capacity) or 'cap'}", "", word)
-            if _LIKE_DIRECTION.search(word) or name in self._with_direction_words:
-                self.warnings.append(
-                    f"{quoted(name)} looks like each edge's direction, but was not used. If an "
-                    "edge goes both ways, write it as two arcs or mark it as undirected."
-                )
-            elif capacity and is_capacity and _LIKE_REVERSE.search(rest):
-                self.warnings.append(
-                    f"{quoted(name)} looks like the capacity of the way back, but was not used. "
-                    "If it is, write each way as an arc of its own."
-                )
-
-    def _warn_of_double_listing(self) -> None:
-        builder = self.builder
-
-        def listed() -> Iterator[tuple[int, int]]:
-            ends = compress(zip(builder.tails, builder.heads, strict=True), builder.undirected)
-            return (pair for pair in ends if pair[0] != pair[1])
-
-        # The first link alone clears most files, without a set of them all.
-        first = next(listed(), None)
-        if first is None or first[::-1] not in listed():
-            return
-        links = set(listed())
-        if all((head, tail) in links for tail, head in links):
-            advice = "" if self._is_stated_undirected else "; --directed reads each as one arc"
-            self.warnings.append(
-                f"Every undirected link is listed from both ends, and so counts twice{advice}."
-            )
-
-    def _refuse_missing_weights(self, numeric: tuple[str, ...]) -> None:
-        wanted, total = self.options.weight, len(self.builder.tails)
-        if wanted is None or self._first_without_weight is None:
-            return
-        if not self.builder.weights and wanted not in self._attributes:
-            raise unknown("weight attribute", wanted, numeric or self._attributes)
-        raise InputError(
-            f"{self._first_without_weight}: the edge has no weight (attribute {quoted(wanted)}); "
-            f"{total - len(self.builder.weights):,} of {total:,} edges lack one"
-        )
-
-
 def as_capacity(weight: Amount | None) -> Amount | None:
     """Where one number is both, a negative weight leaves its edge without a capacity."""
     return None if weight is None or weight < 0 else weight
-
-
-def _squeezed(text: object) -> str:
-    return re.sub(r"[\W_]", "", str(text)[:60].lower())
 
 
 def parse_count(field: str, what: str) -> int:
@@ -313,9 +318,3 @@ def name_for_value(options: ReadOptions) -> str:
     # It is the third column to anyone who sees the file as a table.
     asked = options.capacity or options.weight
     return asked if asked in ("weight", "value", "3") else DEFAULT_ATTRIBUTE
-
-
-def finish_numbered(edges: EdgeCollector, format_name: str, vertices: int) -> Network:
-    # The collector wants to have met a vertex. One stands for all, which take no memory.
-    edges.builder.vertex("1")
-    return attrs.evolve(edges.finish(format_name), names=NumberedNames(vertices))

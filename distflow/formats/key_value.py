@@ -12,12 +12,11 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 from distflow.formats.edges import EdgeCollector
-from distflow.formats.read_options import ReadOptions
-from distflow.formats.rows import endpoint_columns
-from distflow.formats.text import Text, check_depth, stated_direction
+from distflow.formats.rows import endpoint_columns, stated_direction
+from distflow.formats.text import Text, check_depth
 from distflow.formats.vertex_values import value_in
 from distflow.graph.network import Network
-from distflow.support.errors import InputError, located, quoted
+from distflow.support.errors import InputError, quoted
 
 #: Key, value and line. A value is text, or a list of entries.
 Entry: TypeAlias = tuple[str, "str | list[Entry]", int]
@@ -34,27 +33,21 @@ class _Quoted(str):
     __slots__ = ()
 
 
-def read_gml(text: Text, options: ReadOptions) -> Network:
+def read_gml(text: Text, edges: EdgeCollector) -> Network:
     graphs = [value for key, value, _ in _parse(text.content) if key == "graph"]
     if len(graphs) != 1 or isinstance(graphs[0], str):
         raise InputError(f"expected one 'graph [ ... ]', but there are {len(graphs)}")
-    entries, edges = graphs[0], EdgeCollector(options)
-    builder = edges.builder
-    of_graph = _direction(entries)
-    for line, node in _records(entries, "node"):
-        with located(f"line {line}"):
-            fields = _fields(node, edges)
-            edges.take_input(len(builder.indices), fields, _typed)
-            label = fields.get("label", fields.get("name"))
-            builder.declare(_take(fields, "id"), None if label is None else str(label))
-    for line, edge in _records(entries, "edge"):
-        with located(f"line {line}"):
-            fields, edges.place = _fields(edge, edges), line
-            tail, head = (builder.declared(_take(fields, end)) for end in ("source", "target"))
-            own = _direction(edge)
-            fields.pop("directed", None)
-            undirected = edges.is_undirected(of_graph if own is None else own, False)
-            edges.add_with(tail, head, fields, undirected)
+    entries, builder, edges.directed_by_custom = graphs[0], edges.builder, False
+    directed = _direction(entries)
+    for node in edges.each(_records(entries, "node")):
+        fields = _fields(node, edges)
+        edges.describe_vertex(len(builder.indices), fields, _typed)
+        label = fields.get("label", fields.get("name"))
+        builder.declare(_take(fields, "id"), None if label is None else str(label))
+    for edge in edges.each(_records(entries, "edge")):
+        fields = _fields(edge, edges)
+        tail, head = (builder.declared(_take(fields, end)) for end in ("source", "target"))
+        edges.add(tail, head, fields, directed)
     return edges.finish("gml")
 
 
@@ -63,7 +56,7 @@ def _typed(value: str) -> object:
 
 
 def _direction(entries: list[Entry]) -> bool | None:
-    """What a graph, or one edge as Gephi writes it, says of its own direction."""
+    """What a graph says of its own direction."""
     values = [value for key, value, _ in entries if key.lower() == "directed"]
     if len(values) > 1 or not all(isinstance(value, str) for value in values):
         raise InputError("directed must have one plain value")
@@ -85,7 +78,7 @@ def _fields(entries: list[Entry], edges: EdgeCollector) -> dict[str, str]:
     for key, value, _ in entries:
         if key in ("node", "edge"):
             raise InputError(f"this holds another {key}; a ']' may be missing")
-        matters = key in ("id", "source", "target", edges.options.input) or edges.matters(key)
+        matters = key in ("id", "source", "target", edges.options.input) or edges.is_amount(key)
         if matters and (key in fields or not isinstance(value, str)):
             raise InputError(f"{key} must have one plain value")
         if isinstance(value, str):
@@ -146,10 +139,10 @@ class _Number(str):
     __slots__ = ()
 
 
-def read_node_link(text: Text, options: ReadOptions) -> Network:
-    parsed, edges = _parse_json(text.content), EdgeCollector(options)
+def read_node_link(text: Text, edges: EdgeCollector) -> Network:
+    parsed = _parse_json(text.content)
     # A bare list of edges is read as a table is: its arcs are directed, and name the vertices.
-    is_list = isinstance(parsed, list)
+    is_list = edges.directed_by_custom = isinstance(parsed, list)
     document = {"nodes": [], "edges": parsed} if is_list else parsed
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
     if len(keys) != 1 or "nodes" not in document:
@@ -160,17 +153,12 @@ def read_node_link(text: Text, options: ReadOptions) -> Network:
     end_keys = _end_keys(links[0] if links else {})
     ids = _declare_nodes(_objects(document, "nodes"), links, end_keys, edges)
     index_of = edges.builder.vertex if is_list else edges.builder.declared
-    for place, edge in enumerate(links):
-        edges.place = f"{keys[0]}[{place}]"
-        with located(edges.place):
-            ends = (_name(edge, end) for end in end_keys)
-            tail, head = (index_of(ids.get(end, end)) for end in ends)
-            del edge[end_keys[0]], edge[end_keys[1]]
-            stated = directed
-            if isinstance(edge.get("directed"), bool):
-                stated = edge["directed"]
-                edges.used.add("directed")
-            edges.add_with(tail, head, edge, edges.is_undirected(stated, is_list))
+    edges.listing.is_rows = document.get("multigraph") is not True
+    for edge in edges.each((f"{keys[0]}[{at}]", link) for at, link in enumerate(links)):
+        ends = (_name(edge, end) for end in end_keys)
+        tail, head = (index_of(ids.get(end, end)) for end in ends)
+        del edge[end_keys[0]], edge[end_keys[1]]
+        edges.add(tail, head, edge, directed)
     return edges.finish("node-link-json")
 
 
@@ -190,20 +178,17 @@ def _declare_nodes(
     edges: EdgeCollector,
 ) -> dict[str, str]:
     """Declare the vertices. If the links go by name, return the id for each name."""
-    by_name = _links_give_names(nodes, links, end_keys, edges.warnings)
+    by_name = _links_give_names(nodes, links, end_keys, edges)
     has_ids = any("id" in node for node in nodes)
     id_key = "id" if has_ids else "name" if by_name else None
     ids: dict[str, str] = {}
-    for place, node in enumerate(nodes):
-        with located(f"nodes[{place}]"):
-            label = node.get("label", node.get("name"))
-            name = _name(node, id_key) if id_key else str(place)
-            edges.builder.declare(name, str(label) if isinstance(label, str) else None)
-            edges.take_input(place, node, _typed_json)
-            if by_name and ids.setdefault(_name(node, "name"), name) != name:
-                raise InputError(
-                    f"links go by name, but two nodes are named {quoted(node['name'])}"
-                )
+    for place, node in enumerate(edges.each((f"nodes[{at}]", n) for at, n in enumerate(nodes))):
+        label = node.get("label", node.get("name"))
+        name = _name(node, id_key) if id_key else str(place)
+        edges.builder.declare(name, str(label) if isinstance(label, str) else None)
+        edges.describe_vertex(place, node, _typed_json)
+        if by_name and ids.setdefault(_name(node, "name"), name) != name:
+            raise InputError(f"links go by name, but two nodes are named {quoted(node['name'])}")
     return ids
 
 
@@ -217,7 +202,7 @@ def _links_give_names(
     nodes: list[dict[str, Any]],
     links: list[dict[str, Any]],
     end_keys: tuple[str, str],
-    warnings: list[str],
+    edges: EdgeCollector,
 ) -> bool:
     """Whether links go by `name`, and not by id or, as in D3's older files, by place."""
     try:
@@ -233,12 +218,8 @@ def _links_give_names(
         return len(ends - {*names}) < len(ends - places.keys())
     if not ends <= {*names} or all(places[end] == end for end in ends):
         return False
-    by_name = type(links[0][end_keys[0]]) is type(nodes[0]["name"])
-    warnings.append(
-        "Links fit both the nodes' names and their places in the list, and were read by "
-        f"{'name' if by_name else 'place'}; giving each node an id settles it."
-    )
-    return by_name
+    cause = "the links fit both the nodes' names and their places in the list"
+    return edges.options.assumes("by-name", cause)
 
 
 def _parse_json(content: str) -> Any:
@@ -299,35 +280,30 @@ _EDGE = re.compile(EDGE_LINE)
 _WRAPPER = re.compile(r"u?int\d*|float\d*|(?:long)?double|u?longlong|str_|Decimal|Fraction")
 
 
-def read_networkx_edge_list(text: Text, options: ReadOptions) -> Network:
-    edges = EdgeCollector(options)
-    directed = stated_direction(text, edges.warnings)
-    undirected = edges.is_undirected(directed, otherwise_directed=True)
-
-    def take(line: str) -> None:
-        if not line.strip() or line.startswith("# "):
-            return
-        parts = [part.strip() for part in m.groups() if part] if (m := _EDGE.match(line)) else [""]
-        attributes = _attributes(parts[-1]) if all(parts) else None
-        if attributes is None:
-            raise InputError(f"expected two names and a dict of plain values: {quoted(line)}")
-        tail, head = map(edges.builder.vertex, parts[:2])
-        edges.add_with(tail, head, attributes, undirected)
-
+def read_networkx_edge_list(text: Text, edges: EdgeCollector) -> Network:
+    directed, edges.listing.is_rows = stated_direction(text, edges.options), True
     # Python's parser warns of odd literals on standard error.
     with warnings.catch_warnings(action="ignore"):
-        edges.feed(text, take)
+        for line in edges.each(text.lines()):
+            if not line.strip() or line.startswith("# "):
+                continue
+            match = _EDGE.match(line)
+            parts = [part.strip() for part in match.groups() if part] if match else [""]
+            if not all(parts) or (attributes := _attributes(parts[-1])) is None:
+                raise InputError(f"expected two names and a dict of plain values: {quoted(line)}")
+            tail, head = map(edges.builder.vertex, parts[:2])
+            edges.add(tail, head, attributes, directed)
     return edges.finish("networkx-edge-list")
 
 
-def _attributes(written: str) -> dict[object, object] | None:
+def _attributes(written: str) -> dict[str, object] | None:
     """A dict's items, from its syntax alone: nothing is evaluated."""
     try:
         tree, source = ast.parse(written, mode="eval").body, written.encode()
         if not isinstance(tree, ast.Dict):
             return None
         pairs = [(key, value) for key, value in zip(tree.keys, tree.values, strict=True) if key]
-        items = {_plain(key, source): _plain(value, source) for key, value in pairs}
+        items = {str(_plain(key, source)): _plain(value, source) for key, value in pairs}
     except (ValueError, SyntaxError, MemoryError, RecursionError):
         return None
     return items if len(pairs) == len(tree.keys) else None

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import dropwhile, islice
-from typing import NamedTuple
 
 import attrs
 
@@ -24,15 +23,16 @@ from distflow.formats.rows import (
     is_numbered,
     looks_like_header,
     rows_of,
+    stated_direction,
     width_of,
 )
-from distflow.formats.text import Text, stated_direction
-from distflow.graph.network import Network, lookalike_notes
-from distflow.support.amounts import Amount
-from distflow.support.errors import InputError, located, quoted
+from distflow.formats.text import Text
+from distflow.graph.network import Network
+from distflow.support.errors import InputError
 from distflow.support.options import flag_for
 
-_NO_LOOP = re.compile(r"0*+(?:[.,]0*+)?(?:e[+-]?0++)?|[-\u2013\u2014x]", re.IGNORECASE)
+#: A zero, with any decimals or unit, or a dash.
+_NO_ARC = re.compile(r"-?0++(?:[.,]0*+)?(?:[eE][+-]?\d++)?(?: ?\w++/\w++| ?.?bps)?|[-\u2013\u2014]")
 
 
 @attrs.frozen
@@ -62,7 +62,9 @@ class Square:
 
 
 def is_no_loop(cell: str) -> bool:
-    return means_missing(cell) or bool(_NO_LOOP.fullmatch(cell.strip()))
+    return (
+        means_missing(cell) or cell.strip() in ("x", "X") or bool(_NO_ARC.fullmatch(cell.strip()))
+    )
 
 
 def is_matrix(text: Text, options: ReadOptions) -> bool:
@@ -183,19 +185,8 @@ def _count_words(rows: list[Row]) -> int:
     return sum(not (looks_like_quantity(cell) or is_no_loop(cell) or "/" in cell) for cell in cells)
 
 
-_TOTALS = ("total", "totals", "sum", "all", "grand total")
-
-
-class _Entry(NamedTuple):
-    line: int
-    tail: int
-    head: int
-    #: The capacity or the weight.
-    amount: Amount | None
-    is_blank: bool
-
-
-def read_matrix(text: Text, options: ReadOptions) -> Network:
+def read_matrix(text: Text, edges: EdgeCollector) -> Network:
+    options, edges.listing.is_rows = edges.options, True
     for key in ("capacity", "from_column", "to_column"):
         if getattr(options, key) is not None:
             raise InputError(f"a matrix's cells are its capacities, so drop {flag_for(key)}")
@@ -207,7 +198,7 @@ def read_matrix(text: Text, options: ReadOptions) -> Network:
             "expected a square matrix: n rows of n cells, with the same labels above and beside "
             "them if there are any"
         )
-    edges, size = EdgeCollector(options), len(square.rows)
+    size, directed = len(square.rows), stated_direction(text, options)
     builder, labels = edges.builder, square.column_labels or square.row_labels
     for name in labels or map(str, range(size)):
         builder.declare(name)
@@ -215,60 +206,27 @@ def read_matrix(text: Text, options: ReadOptions) -> Network:
     edges.capacities.mark = edges.weights.mark = decimal_mark(
         cells, square.delimiter, options.decimal
     )
-    entries, has_zeros = _entries(square, edges)
-    undirected = edges.is_undirected(stated_direction(text, edges.warnings), True)
     numbering = "" if labels else ", with vertices from 0"
     edges.notes.append(f"A {size} by {size} matrix was read from row to column{numbering}.")
-    if labels and labels[-1].casefold() in _TOTALS:
-        edges.warnings.append(
-            f"{quoted(labels[-1])} was read as a vertex; if it holds totals, delete its row and "
-            "its column."
-        )
-    if undirected:
-        entries = _each_edge_once(entries, edges)
+    tails = map(builder.declared, square.row_labels) if square.row_labels else range(size)
+    given = {
+        (tail, head): (row.line, cell)
+        for tail, row in zip(tails, square.rows, strict=True)
+        for head, cell in enumerate(map(str.strip, row.cells))
+        if not (is_no_loop(cell) if head == tail else _NO_ARC.fullmatch(cell))
+    }
     # A matrix has one way to say that there is no arc. Beside zeros, a blank is a gap.
-    if not has_zeros and options.default_capacity is None and any(e.is_blank for e in entries):
-        entries = [entry for entry in entries if not entry.is_blank]
+    has_zeros = sum(tail != head for tail, head in given) < size * (size - 1)
+    if not has_zeros and options.default_capacity is None and not all(c for _, c in given.values()):
+        given = {ends: entry for ends, entry in given.items() if entry[1]}
         edges.notes.append("No cell off the diagonal is 0, so a blank one was read as no arc.")
-    for edges.place, tail, head, amount, _ in entries:
-        edges.add(tail, head, as_capacity(amount), undirected, amount if options.weight else None)
-    edges.notes += lookalike_notes(builder.indices)
+    # An undirected edge may be on either side of the diagonal or on both, but counts once.
+    undirected, is_signed = edges.is_undirected(directed), options.weight or options.unit_capacities
+    edges.presume("one-link")
+    for (tail, head), (edges.place, cell) in given.items():
+        _, mirror = given.get((head, tail), (0, ""))
+        if not (undirected and means_missing(cell) and not means_missing(mirror)):
+            amount = edges.weight_in(cell) if is_signed else edges.capacity_in(cell)
+            weight = amount if options.weight else None
+            edges.append(tail, head, as_capacity(amount), weight, directed)
     return edges.finish("matrix")
-
-
-def _entries(square: Square, edges: EdgeCollector) -> tuple[list[_Entry], bool]:
-    """The cells that are not 0, and whether any off the diagonal is."""
-    is_signed = edges.options.weight or edges.options.unit_capacities
-    read = edges.weight_in if is_signed else edges.capacity_in
-    labels, entries, has_zeros = square.row_labels, [], False
-    tails = map(edges.builder.declared, labels) if labels else range(len(square.rows))
-    for tail, (line, row, _) in zip(tails, square.rows, strict=True):
-        edges.place = line
-        with located(f"line {line}"):
-            for head, cell in enumerate(map(str.strip, row)):
-                if head == tail and is_no_loop(cell):
-                    continue
-                amount = 0 if cell == "0" else read(cell)
-                if amount == 0:
-                    has_zeros = True
-                else:
-                    entries.append(_Entry(line, tail, head, amount, not cell))
-    return entries, has_zeros
-
-
-def _each_edge_once(entries: list[_Entry], edges: EdgeCollector) -> list[_Entry]:
-    """An undirected edge may be on either side of the diagonal or on both, but counts once."""
-    names = list(edges.builder.indices)
-    kept: dict[tuple[int, int], _Entry] = {}
-    for entry in entries:
-        line, tail, head, capacity, _ = entry
-        pair = min(tail, head), max(tail, head)
-        mirror = kept.setdefault(pair, entry).amount
-        if mirror is None and (capacity is not None or kept[pair].is_blank):
-            kept[pair] = entry
-        elif capacity not in (mirror, None):
-            raise InputError(
-                f"line {line}: the two entries for {quoted(names[tail])} and "
-                f"{quoted(names[head])} differ, so the matrix cannot be undirected"
-            )
-    return list(kept.values())

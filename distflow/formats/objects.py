@@ -1,4 +1,7 @@
-"""Networks from lists of arcs, networkx graphs and SciPy matrices. None is ever changed."""
+"""Networks from lists of arcs, networkx graphs and SciPy matrices. None is ever changed.
+
+Unlike a file, these are taken literally: every arc counts, and no attribute has a hidden meaning.
+"""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
@@ -6,8 +9,8 @@ from typing import Any
 import attrs
 
 from distflow.formats.edges import EdgeCollector, name_for_value
-from distflow.formats.read_options import ReadOptions
-from distflow.graph.network import Network, Spellings, lookalike_notes
+from distflow.formats.read_options import AmbiguityError, ReadOptions
+from distflow.graph.network import Network, as_seen
 from distflow.support.errors import InputError, located, quoted
 
 
@@ -30,18 +33,20 @@ def network_from_arcs(
     vertices: Iterable[object] | None = None,
 ) -> Network:
     """Read (tail, head, capacity) triples, or pairs where there are no capacities."""
-    edges, spelling = EdgeCollector(options), Spellings()
+    edges = EdgeCollector(options, is_file=False)
     for vertex in vertices or ():
-        edges.builder.declare(spelling(name_of(vertex)))
+        edges.builder.declare(name_of(vertex))
     index_of = edges.builder.vertex if vertices is None else edges.builder.declared
     for number, (*ends, attributes) in enumerate(split_arcs(arcs, options), 1):
-        try:
-            tail, head = (index_of(spelling(name_of(end))) for end in ends)
-            edges.add_with(tail, head, attributes, undirected=options.directed is False)
-        except InputError as error:
-            raise InputError(f"arc {number}: {error}") from None
-    edges.notes += lookalike_notes(edges.builder.indices)
-    return edges.finish("arcs")
+        with located(f"arc {number}"):
+            tail, head = (index_of(name_of(end)) for end in ends)
+            edges.add(tail, head, attributes, directed=True)
+    network = edges.listing.with_names_settled(edges.finish("arcs"), options, as_seen)
+    try:
+        return edges.listing.with_names_settled(network, options)
+    except AmbiguityError as doubt:
+        # A stored scenario must still open, and it may well have the vertices a and A.
+        return network.noting(f"Two vertices were kept apart at {doubt}.")
 
 
 def network_from_objects(
@@ -74,8 +79,8 @@ def _build(
     options: ReadOptions,
     of_vertices: Mapping[Hashable, Mapping[Any, Any]] | None = None,
 ) -> Network:
-    edges, indices = EdgeCollector(options), dict[Hashable, int]()
-    builder, undirected = edges.builder, edges.is_undirected(directed, otherwise_directed=True)
+    edges, indices = EdgeCollector(options, is_file=False), dict[Hashable, int]()
+    builder = edges.builder
 
     def index_of(node: Hashable, may_be_new: bool) -> int:
         if not isinstance(node, Hashable):
@@ -98,11 +103,11 @@ def _build(
         index_of(node, may_be_new=True)
     for node, given in of_vertices.items() if of_vertices else ():
         with located(f"vertex {quoted(node)}"):
-            edges.take_input(indices[node], given)
+            edges.describe_vertex(indices[node], given)
     for number, (tail, head, attributes) in enumerate(arcs, 1):
         try:
             ends = index_of(tail, vertices is None), index_of(head, vertices is None)
-            edges.add_with(*ends, attributes, undirected)
+            edges.add(*ends, {str(name): value for name, value in attributes.items()}, directed)
         except InputError as error:
             raise InputError(f"arc {number}, {quoted(tail)} to {quoted(head)}: {error}") from None
     return attrs.evolve(edges.finish(kind), nodes=tuple(indices))

@@ -23,7 +23,7 @@ _WITH_UNIT = re.compile(
     r"([^\W\d_]++(?:[23]?/[^\W\d_]++)?)"
 )
 #: Only these are converted. Elsewhere m may be milli or mega, and K may be 1024.
-_BITS_PER_SECOND = {
+BITS_PER_SECOND = {
     prefix + rate: 1000**power
     for prefix, power in {"": 0, "k": 1, "K": 1, "M": 2, "G": 3, "T": 4}.items()
     for rate in ("bps", "b/s", "bit/s")
@@ -99,13 +99,13 @@ class Quantities:
         return plain.replace(mark, ".")
 
     def _converted(self, value: object, amount: Amount, unit: str) -> Amount:
-        if unit not in _BITS_PER_SECOND or self._unit not in _BITS_PER_SECOND:
+        if unit not in BITS_PER_SECOND or self._unit not in BITS_PER_SECOND:
             raise InputError(
                 f"{self._what} {quoted(value)} is not a number in the same unit as the first, "
                 f"{quoted(self._first)}; give them all one unit, or none"
             )
         self._has_converted = True
-        return simplest(Fraction(amount) * _BITS_PER_SECOND[unit] / _BITS_PER_SECOND[self._unit])
+        return simplest(Fraction(amount) * BITS_PER_SECOND[unit] / BITS_PER_SECOND[self._unit])
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, given: str | None) -> str:

@@ -1,13 +1,49 @@
 """What a user may tell a reader. Each field gives a flag, a `[network]` key and a keyword."""
 
+import shlex
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Any
 
 import attrs
 
 from distflow.formats.text import checked_encoding
 from distflow.support.amounts import Amount, to_amount
-from distflow.support.options import Option, declared_in
+from distflow.support.errors import InputError, unknown
+from distflow.support.options import Option, declared_in, of_kind
+
+#: For each ambiguity, the two words that --assume takes, with what each does.
+_READINGS = (
+    {"same-names": "makes them one vertex", "distinct-names": "keeps them apart"},
+    {"one-link": "counts it once", "parallel": "adds the two"},
+    {"totals": "leaves it out", "no-totals": "keeps it"},
+    {"ratio": "divides", "flow/capacity": "takes the second number"},
+    {"counts": "reads it as counts", "no-counts": "reads it as an edge"},
+    {"by-name": "goes by the names", "by-place": "goes by the places"},
+)
+_PAIR_OF = {word: pair for pair in _READINGS for word in pair}
+
+
+class AmbiguityError(InputError):
+    """The file can be read in more than one way. The message says how to choose each."""
+
+
+def ambiguous(cause: str, *readings: str) -> AmbiguityError:
+    return AmbiguityError(f"{cause}; {', '.join(readings[:-1])}, and {readings[-1]}")
+
+
+def _listed(given: Any) -> tuple[str, ...]:
+    words = [given] if isinstance(given, str) else given
+    return tuple(of_kind("each of ignore and assume", word, str) for word in words)
+
+
+def _readings(given: Any) -> tuple[str, ...]:
+    words = _listed(given)
+    for word in words:
+        if word not in _PAIR_OF:
+            raise unknown("reading to assume", word, _PAIR_OF)
+        if _PAIR_OF[word].keys() <= {*words}:
+            raise InputError(f"{' and '.join(_PAIR_OF[word])} contradict each other")
+    return words
 
 
 @attrs.frozen
@@ -133,6 +169,52 @@ class ReadOptions:
             origins=("arcs", "file", "family"),
         ),
     ] = None
+    assume: Annotated[
+        tuple[str, ...],
+        NetworkOption(
+            list,
+            "READING",
+            "How to read what is ambiguous: {choices}. May be repeated.",
+            choices=tuple(_PAIR_OF),
+            also=(str,),
+            check=_readings,
+            origins=("arcs", "file"),
+        ),
+    ] = ()
+    ignore: Annotated[
+        tuple[str, ...],
+        NetworkOption(
+            list,
+            "NAME",
+            "Disregard a column or a statement, such as a lower bound. May be repeated.",
+            also=(str,),
+            check=_listed,
+        ),
+    ] = ()
+
+    def assumes(self, reading: str, cause: str | None = None) -> bool:
+        """Whether this reading is chosen, and not its rival. With a `cause`, one must be."""
+        chosen = next((word for word in self.assume if word in _PAIR_OF[reading]), None)
+        if chosen is None and cause is not None:
+            raise self.unsettled(reading, cause)
+        return chosen == reading
+
+    @staticmethod
+    def unsettled(reading: str, cause: str) -> AmbiguityError:
+        flags = (f"--assume {word} {effect}" for word, effect in _PAIR_OF[reading].items())
+        return ambiguous(cause, *flags)
+
+    def ignores(self, name: str) -> bool:
+        return name.strip().casefold() in (each.strip().casefold() for each in self.ignore)
+
+    def waive(self, name: str, cause: str) -> None:
+        """Refuse the file for this cause, unless the user has said to ignore `name`."""
+        if not self.ignores(name):
+            raise AmbiguityError(f"{cause}; {ignore_flag(name)} disregards that")
+
+
+def ignore_flag(name: str) -> str:
+    return f"--ignore {shlex.quote(name[:60])}"
 
 
 #: What --weight may call an edge's number in a format that gives it no name.

@@ -6,20 +6,19 @@ and whether the numbers add up as METIS. Whatever is left is a table.
 """
 
 import re
-from collections.abc import Callable
 from pathlib import PurePath
-from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.advice import with_advice
+from distflow.formats.advice import read_with_advice
 from distflow.formats.dimacs import read_dimacs
 from distflow.formats.dot import COMMENT_OR_SPACE as _GAP
 from distflow.formats.dot import read_dot
+from distflow.formats.edges import Reader, read_with
 from distflow.formats.key_value import EDGE_LINE, read_gml, read_networkx_edge_list, read_node_link
 from distflow.formats.matrix import is_matrix, read_matrix
 from distflow.formats.numbered import read_matrix_market, read_metis, read_pajek
-from distflow.formats.read_options import TABLE_ONLY, ReadOptions
+from distflow.formats.read_options import TABLE_ONLY, ReadOptions, ambiguous
 from distflow.formats.table import has_known_header, read_table
 from distflow.formats.text import CutOffError, Text
 from distflow.formats.tntp_sndlib import read_sndlib, read_tntp
@@ -36,8 +35,8 @@ _EXTENSIONS = {
     ".tntp": "tntp",
     ".json": "node-link-json",
 }
-#: Edge lists bear these too, so they only earn a warning.
-_WEAK_EXTENSIONS = (".mtx", ".dot", ".gv", ".paj")
+#: Edge lists bear these too, so without the format's first line the user must say which it is.
+_WEAK_EXTENSIONS = {".mtx": "matrix-market", ".dot": "dot", ".gv": "dot", ".paj": "pajek"}
 _METIS_EXTENSIONS = (".graph", ".metis")
 
 _DOT_NAME = r'(?:[\w.]++|"(?:[^"\\\n]++|\\.)*+")'
@@ -74,64 +73,59 @@ _SIGNS = {
 _METIS_COUNTS = re.compile(r"(?:\s++|%.*+)*+[0-9]++(?:[ \t]++[0-9]++){1,3}[ \t]*+$", re.MULTILINE)
 
 
-class Detection(NamedTuple):
-    format: str
-    #: Where another reading is possible, a warning that names the flag for it.
-    doubts: tuple[str, ...] = ()
-
-
-def detect_format(text: Text, file_name: str, options: ReadOptions) -> Detection:
+def detect_format(text: Text, file_name: str, options: ReadOptions) -> str:
     if text.is_workbook:
-        return Detection("xlsx")
+        return "xlsx"
     if options.lines is not None:
         # Some signs count only on the first line.
         text = Text(text.data.lstrip(b"\n"))
     for name, pattern in _OPENINGS.items():
         if re.match(pattern, text.top, re.IGNORECASE):
-            return Detection(name)
+            return name
     if is_matrix(text, options):
-        return Detection("matrix")
+        return "matrix"
     if has_known_header(text):
-        return Detection("csv")
+        return "csv"
     found = [
         (sign.start(), name)
         for name, pattern in _SIGNS.items()
         if (sign := re.search(pattern, text.top, re.MULTILINE | re.IGNORECASE))
     ]
     if found:
-        return Detection(min(found)[1])
+        return min(found)[1]
     extension = PurePath(file_name.lower().removesuffix(".gz")).suffix
     if extension in _EXTENSIONS:
-        return Detection(_EXTENSIONS[extension])
+        return _EXTENSIONS[extension]
     if extension in _WEAK_EXTENSIONS:
-        return _table_despite(f"The file lacks the first line of a {extension} file")
+        cause = f"line 1: this is not how a {extension} file begins"
+        raise _table_or(_WEAK_EXTENSIONS[extension], cause)
     if _METIS_COUNTS.match(text.content):
         return _metis_or_table(text, is_named_metis=extension in _METIS_EXTENSIONS)
-    return Detection("csv")
+    return "csv"
 
 
-def _metis_or_table(text: Text, is_named_metis: bool) -> Detection:
+def _metis_or_table(text: Text, is_named_metis: bool) -> str:
     """METIS has no sign of its own, but other numbers seldom list every edge from both ends."""
     fault = None
     try:
-        read_metis(text, ReadOptions())
+        read_with(read_metis, text, ReadOptions())
     except InputError as error:
         fault = error
     is_sound_so_far = fault is None or isinstance(fault, CutOffError)
     if not is_sound_so_far and not is_named_metis:
-        return Detection("csv")
+        return "csv"
     first_width, later_widths = _row_widths(text)
     is_rectangular = later_widths <= {first_width}
     if is_sound_so_far and (is_named_metis or not is_rectangular):
-        return Detection("metis")
+        return "metis"
     if fault is None:
-        return Detection("csv", ("The file is also a METIS graph; --format metis reads it so.",))
+        raise _table_or("metis", "line 1: this may be the counts of a METIS graph, or an edge")
     if not is_named_metis:
-        return Detection("csv")
+        return "csv"
     may_have_count_line = later_widths in ({2}, {3})
     if is_rectangular or may_have_count_line:
-        return _table_despite(f"The file is not valid METIS ({fault})")
-    return Detection("metis")
+        raise _table_or("metis", f"this is not valid METIS ({fault})")
+    return "metis"
 
 
 def _row_widths(text: Text) -> tuple[int, set[int]]:
@@ -140,25 +134,18 @@ def _row_widths(text: Text) -> tuple[int, set[int]]:
     return next(widths), set(widths)
 
 
-def _table_despite(doubt: str) -> Detection:
-    return Detection("csv", (f"{doubt}, so it was read as a table; --format csv confirms that.",))
+def _table_or(other: str, cause: str) -> InputError:
+    return ambiguous(cause, f"--format {other} reads the file as that", "--format csv as a table")
 
 
-def read_workbook(text: Text, options: ReadOptions) -> Network:
-    from distflow.formats import workbook  # Late, since openpyxl is slow to import.
-
-    return workbook.read_workbook(text, options)
-
-
-READERS: dict[str, Callable[[Text, ReadOptions], Network]] = {
+READERS: dict[str, Reader] = {
     "dimacs": read_dimacs,
     "graphml": read_graphml,
     "gml": read_gml,
     "node-link-json": read_node_link,
     "tntp": read_tntp,
-    "csv": with_advice(read_table),
-    "matrix": with_advice(read_matrix),
-    "xlsx": read_workbook,
+    "csv": read_table,
+    "matrix": read_matrix,
     "networkx-edge-list": read_networkx_edge_list,
     "matrix-market": read_matrix_market,
     "dot": read_dot,
@@ -185,14 +172,10 @@ def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
     text = attrs.evolve(text, encoding=options.encoding)
     if options.lines is not None and not text.is_workbook:
         text = text.part(options.lines)
-    chosen, doubts = (
-        Detection(options.format.lower())
-        if options.format
-        else detect_format(text, file_name, options)
-    )
+    chosen = options.format.lower() if options.format else detect_format(text, file_name, options)
     chosen = _ALIASES.get(chosen, chosen)
-    if chosen not in READERS:
-        raise unknown("format", chosen, READERS)
+    if chosen not in (*READERS, "xlsx"):
+        raise unknown("format", chosen, (*READERS, "xlsx"))
     for key in TABLE_ONLY:
         if chosen not in _GRIDS and getattr(options, key) is not None:
             raise InputError(f"{key} applies to tables, but this file was read as {chosen}")
@@ -203,10 +186,11 @@ def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
         )
     if not text.is_workbook and options.sheet is not None:
         raise InputError(f"sheet applies to workbooks, but this file was read as {chosen}")
-    if text.is_workbook and chosen not in _GRIDS:
-        raise InputError(f"this is an xlsx workbook, not {chosen}")
-    network = READERS["xlsx" if text.is_workbook else chosen](text, options)
-    origin = network.origin
-    return network.with_origin(
-        notes=text.notes + doubts + origin.notes, warnings=doubts + origin.warnings
-    )
+    if text.is_workbook and chosen in _GRIDS:
+        from distflow.formats.workbook import read_workbook  # Late: openpyxl is slow to import.
+
+        return read_workbook(text, options)
+    if text.is_workbook or chosen == "xlsx":
+        raise InputError(f"this is {'a workbook' if text.is_workbook else 'text'}, not {chosen}")
+    read = read_with_advice if chosen in _GRIDS else read_with
+    return read(READERS[chosen], text, options).noting(*text.notes)

@@ -9,11 +9,7 @@ from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.quantities import (
-    is_whole,
-    looks_like_quantity,
-    looks_numeric,
-)
+from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text
 from distflow.graph.network import Network, NumberedNames
@@ -76,6 +72,32 @@ def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
                 ) from None
         if any(cell.strip() for cell in cells):
             yield Row(number, cells, is_comment)
+
+
+_STATEMENT = re.compile(
+    r"[#%]\s*+(?:(directed|undirected)(?:\s++(?:multi)?(?:graph|network)\b|\W*+$))"
+    r"|%\s*+(asym|sym|bip)(?:\s++\w++)?\s*+$",
+    re.IGNORECASE,
+)
+
+
+def stated_direction(text: Text, options: ReadOptions) -> bool | None:
+    """Whether the comments above the first row say that the edges are directed."""
+    stated = None
+    for number, line in text.lines():
+        line = line.strip()
+        if line and line[0] not in "#%":
+            break
+        word = (match[1] or match[2]).lower() if (match := _STATEMENT.match(line)) else None
+        if word == "bip":
+            cause = "each side of this bipartite graph is numbered from 1, so the two would merge"
+            options.waive("bip", f"line {number}: {cause}")
+        elif word:
+            directed = word in ("directed", "asym")
+            if stated not in (None, directed):
+                raise InputError(f"line {number}: the comments say both directed and undirected")
+            stated = directed
+    return stated
 
 
 def width_of(cells: list[str]) -> int:
@@ -224,11 +246,6 @@ class CountLine:
     first_id: int | None
     terminals: tuple[int, ...]
     could_be_edge: bool
-
-    @property
-    def remark(self) -> str:
-        said = f"Line {self.line} was read as counts, which fit the rest, and not as an edge"
-        return said + ("; --no-header makes it an edge." if self.could_be_edge else ".")
 
     def applied_to(self, network: Network) -> Network:
         """The network with all its n vertices in order, and any terminals that the line names."""

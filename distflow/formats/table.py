@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, product
+from typing import cast
 
 import attrs
 
-from distflow.formats.edges import EdgeCollector, as_capacity
+from distflow.formats.edges import EdgeCollector
 from distflow.formats.matrix import could_be_matrix, find_square
 from distflow.formats.quantities import (
     decimal_mark,
@@ -15,7 +16,7 @@ from distflow.formats.quantities import (
     looks_numeric,
     means_missing,
 )
-from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
+from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions, ambiguous
 from distflow.formats.rows import (
     CountLine,
     Row,
@@ -31,12 +32,13 @@ from distflow.formats.rows import (
     is_numbered,
     looks_like_header,
     rows_of,
+    stated_direction,
     table_width,
     width_of,
     without_counts,
 )
-from distflow.formats.text import Text, stated_direction
-from distflow.graph.network import Network, Spellings, lookalike_notes
+from distflow.formats.text import Text
+from distflow.graph.network import Network
 from distflow.support.errors import InputError, quoted, unknown
 from distflow.support.files import unguarded
 
@@ -141,8 +143,7 @@ class Layout:
     #: Rows up to this line are not data.
     last_skipped_line: int
     notes: list[str]
-    warnings: list[str]
-    counts: CountLine | None
+    counts: CountLine | None = None
     has_row_names: bool = False
 
     def __attrs_post_init__(self) -> None:
@@ -225,24 +226,19 @@ def _with_header(
             "Each row has one cell more than the header; its first was taken as a row name."
         )
     weight = _column(columns, options.weight, [], "--weight") if options.weight else None
-    warnings: list[str] = []
-    tail, head, capacity = _named_columns(columns, options, weight, notes, warnings)
+    tail, head, capacity = _named_columns(columns, options, weight, notes)
     last = header.line
     if below and describes_columns(cells := below[0].cells, (tail - named, head - named)):
         last = below[0].line
         said = ", ".join(quoted(cell.strip()) for cell in cells[:10] if cell.strip())
         notes.append(f"Line {last} gives the columns' types or units, and was skipped: {said}.")
     return Layout(
-        delimiter, columns, header, tail, head, capacity, weight, last, notes, warnings, None, named
+        delimiter, columns, header, tail, head, capacity, weight, last, notes, None, named
     )
 
 
 def _named_columns(
-    columns: list[str],
-    options: ReadOptions,
-    weight: int | None,
-    notes: list[str],
-    warnings: list[str],
+    columns: list[str], options: ReadOptions, weight: int | None, notes: list[str]
 ) -> tuple[int, int, int | None]:
     (tails, heads), capacities = endpoint_columns(columns), capacity_columns(columns)
     if (
@@ -257,11 +253,11 @@ def _named_columns(
         capacities = capacities[:1]
     if options.capacity or capacities:
         capacity = _column(columns, options.capacity, capacities, "--capacity")
-    is_open = not (tails and heads) and not (options.from_column or options.to_column)
+    # If just one end has a known name, the other's column may be missing, so the user must say.
+    is_open = not (tails or heads or options.from_column or options.to_column)
     if is_open and (ends := ends_by_elimination(columns, weight if capacity is None else capacity)):
         tail, head = ends
-        # If just one end has a known name, the other's column may be missing.
-        (warnings if tails or heads else notes).append(
+        notes.append(
             f"Edges were read from {quoted(columns[tail])} to {quoted(columns[head])}; "
             "--from-column and --to-column change that."
         )
@@ -277,8 +273,11 @@ def _without_header(
         int(given) - 1 if given and is_whole(given) and int(given) else usual
         for usual, given in enumerate((options.from_column, options.to_column))
     )
-    is_edge = options.header is False
+    is_edge = options.header is False or options.assumes("no-counts")
     counts = find_count_line(rows, rows_of(text, delimiter), (tail_at, head_at), is_edge)
+    if counts and counts.could_be_edge:
+        cause = f"line {counts.line}: this may be the numbers of vertices and edges, or an edge"
+        options.assumes("counts", cause)
     skipped = counts.line if counts else skipped
     rows = [row for row in rows if row.line > skipped]
     first, width = rows[0], table_width(rows)
@@ -299,17 +298,16 @@ def _without_header(
     places = {"from": tail, "to": head, "capacity": capacity, "weight": weight}
     roles = ", ".join(f"{at + 1} as {role}" for role, at in places.items() if at is not None)
     notes = [f"There is no header, so the columns were read: {roles}."]
-    warnings: list[str] = []
     if counts:
-        (warnings if counts.could_be_edge else notes).append(counts.remark)
+        notes.append(f"Line {counts.line} was read as counts, which fit the rest.")
     elif options.header is None and is_numbered(first.cells) and (width > 2 or delimiter == ","):
-        warnings.append(
-            f"Line {first.line} was read as an edge; if it is the header that pandas writes over "
-            "unnamed columns, give --header."
-        )
-    return Layout(
-        delimiter, columns, None, tail, head, capacity, weight, skipped, notes, warnings, counts
-    )
+        raise _header_or_edge(first.line, "the header that pandas writes over unnamed columns")
+    return Layout(delimiter, columns, None, tail, head, capacity, weight, skipped, notes, counts)
+
+
+def _header_or_edge(line: int, header: str = "a header") -> InputError:
+    cause = f"line {line}: this row may be {header}, or an edge"
+    return ambiguous(cause, "--header reads it as a header", "--no-header as an edge")
 
 
 def _column(columns: list[str], given: str | None, guesses: list[int], flag: str) -> int:
@@ -327,117 +325,68 @@ def _column(columns: list[str], given: str | None, guesses: list[int], flag: str
     return guesses[0]
 
 
-#: Our own files say each edge's direction, and so do Gephi's, under "Type".
-_DIRECTIONS = {
-    "directed": {"true": True, "1": True, "yes": True, "false": False, "0": False, "no": False},
-    "type": {"directed": True, "undirected": False},
-}
-
-
-def read_table(text: Text, options: ReadOptions) -> Network:
-    layout, edges = work_out_layout(text, options), EdgeCollector(options)
-    edges.notes += layout.notes
-    edges.warnings += layout.warnings
-    if options.unit_capacities:
-        layout = attrs.evolve(layout, capacity=None)
-    at = layout.capacity
-    numeric = {column for column in (layout.capacity, layout.weight) if column is not None}
-    edges.used |= {layout.columns[column] for column in numeric}
+def read_table(text: Text, edges: EdgeCollector) -> Network:
+    options, edges.listing.is_rows = edges.options, True
+    layout, directed = work_out_layout(text, options), stated_direction(text, options)
+    columns, edges.notes = layout.columns, layout.notes
+    at = None if options.unit_capacities else layout.capacity
+    edges.found, weight = (None if each is None else columns[each] for each in (at, layout.weight))
+    edges.take_amounts_from(edges.found, weight)
+    if {"Source", "Target", "Type"} <= {*columns}:
+        # These are Gephi's columns, and it writes the directions in its user's language.
+        edges.statements.assign("Type", "direction")
+    amounts = [each for each in (at, layout.weight) if each is not None]
+    amounts += [i for i, name in enumerate(columns) if edges.statements.role(name) == "reverse"]
+    ends = layout.tail, layout.head
+    # The amounts come last, so that they win over another column of the same name.
+    others = [i for i in range(layout.has_row_names, len(columns)) if i not in ends] + amounts
 
     def rows() -> Iterator[Row]:
-        return (
-            row for row in rows_of(text, layout.delimiter) if row.line > layout.last_skipped_line
-        )
+        return (r for r in rows_of(text, layout.delimiter) if r.line > layout.last_skipped_line)
 
-    if numeric:
-        cells = (
-            (line, cell.strip())
-            for line, row, comment in rows()
-            if not comment
-            for column, cell in enumerate(row)
-            if column in numeric
-        )
+    if amounts:
+        data = (row for row in rows() if not row.is_comment)
+        cells = ((r.line, r.cells[i].strip()) for r in data for i in amounts if i < len(r.cells))
         mark = decimal_mark(cells, layout.delimiter, options.decimal)
         edges.capacities.mark = edges.weights.mark = mark
-    directed = stated_direction(text, edges.warnings)
-    reader, commented_edges = _RowReader(layout, edges, directed), []
-    for row in rows():
+    commented_edges = []
+    for row in edges.each((row.line, row) for row in rows()):
         if not row.is_comment:
-            edges.place = row.line
-            try:
-                reader.take(row.cells)
-            except InputError as error:
-                raise InputError(f"line {row.line}: {error}") from None
-        elif len(row.cells) == len(layout.columns) and (at is None or looks_numeric(row.cells[at])):
+            _check_row(row.cells, layout)
+            tail, head = (edges.builder.vertex(unguarded(row.cells[i])) for i in ends)
+            edges.add(tail, head, {columns[i]: row.cells[i].strip() for i in others}, directed)
+        elif len(row.cells) == len(columns) and (at is None or looks_numeric(row.cells[at])):
             commented_edges.append(row)
     if not edges.builder.tails:
         raise InputError("there is a header but no edges")
     _mind_comments(commented_edges, edges)
     if options.header is None and layout.counts is None:
         _mind_first_row(layout, edges)
-    edges.notes += lookalike_notes(edges.builder.indices)
     if _fits_a_matrix(text, layout, options):
-        edges.warnings.append(
-            "This was read as a list of edges; if it is a matrix, give --format matrix."
-        )
-    network = edges.finish("csv", None if at is None else layout.columns[at])
+        cause = f"{edges.listing.place(0)}: these rows may be a matrix, or a list of edges"
+        raise ambiguous(cause, "--format matrix reads the first", "--format csv the second")
+    network = edges.finish("csv")
     return layout.counts.applied_to(network) if layout.counts else network
 
 
 def _fits_a_matrix(text: Text, layout: Layout, options: ReadOptions) -> bool:
-    if options.format not in (None, "xlsx") or (
-        layout.header and layout.capacity is not None and not options.capacity
-    ):
+    """Whether it may be one, and neither a flag nor a header says that it is a table."""
+    has_capacity_header = layout.header and layout.capacity is not None and not options.capacity
+    if options.format not in (None, "xlsx") or has_capacity_header or options.header:
         return False
     return could_be_matrix(text, options, layout.counts.line if layout.counts else 0)
 
 
-class _RowReader:
-    def __init__(self, layout: Layout, edges: EdgeCollector, directed: bool | None) -> None:
-        self._layout, self._edges = layout, edges
-        self._spelling, self._directed = Spellings(), directed
-        self._others = [
-            at
-            for at in range(layout.has_row_names, len(layout.columns))
-            if at not in (layout.tail, layout.head)
-        ]
-        self._direction_columns = [
-            (at, _DIRECTIONS[name.lower()])
-            for at, name in enumerate(layout.columns)
-            if name.lower() in _DIRECTIONS
-        ]
-        edges.used |= {layout.columns[at] for at, _ in self._direction_columns}
-
-    def take(self, cells: list[str]) -> None:
-        layout, edges, width = self._layout, self._edges, len(self._layout.columns)
-        if len(cells) < width:
-            raise InputError(f"{len(cells)} of {width} columns; the file may be cut off")
-        if width_of(cells) > width:
-            raise InputError(f"more than {width} columns; quote a cell that holds the delimiter")
-        if layout.header and [cell.strip() for cell in cells[:width]] == layout.columns:
-            raise InputError("the header is repeated")
-        tail, head = (self._spelling(unguarded(cells[at])) for at in (layout.tail, layout.head))
-        if not cells[layout.tail].strip() or not cells[layout.head].strip():
-            raise InputError(
-                f"an end of the edge is empty in {quoted(layout.delimiter.join(cells))}"
-            )
-        weight = None if layout.weight is None else edges.weight_in(cells[layout.weight].strip())
-        if layout.capacity is None:
-            capacity = None
-        elif layout.capacity == layout.weight:
-            capacity = as_capacity(weight)
-        else:
-            capacity = edges.capacity_in(cells[layout.capacity].strip())
-        edges.notice({layout.columns[at]: cells[at] for at in self._others})
-        stated = self._directed
-        for at, words in self._direction_columns:
-            if (word := cells[at].strip().lower()) in words:
-                stated = words[word]
-            elif word:
-                edges.used.discard(layout.columns[at])
-        undirected = edges.is_undirected(stated, otherwise_directed=True)
-        vertex = edges.builder.vertex
-        edges.add(vertex(tail), vertex(head), capacity, undirected, weight)
+def _check_row(cells: list[str], layout: Layout) -> None:
+    width = len(layout.columns)
+    if len(cells) < width:
+        raise InputError(f"{len(cells)} of {width} columns; the file may be cut off")
+    if width_of(cells) > width:
+        raise InputError(f"more than {width} columns; quote a cell that holds the delimiter")
+    if layout.header and [cell.strip() for cell in cells[:width]] == layout.columns:
+        raise InputError("the header is repeated")
+    if not cells[layout.tail].strip() or not cells[layout.head].strip():
+        raise InputError(f"an end of the edge is empty in {quoted(layout.delimiter.join(cells))}")
 
 
 def _mind_comments(rows: list[Row], edges: EdgeCollector) -> None:
@@ -454,21 +403,15 @@ def _mind_comments(rows: list[Row], edges: EdgeCollector) -> None:
 
 def _mind_first_row(layout: Layout, edges: EdgeCollector) -> None:
     """Without a column of numbers, only the other rows can tell a header from an edge."""
-    builder = edges.builder
+    builder, header = edges.builder, layout.header
     if len(layout.columns) > 2:
         return
-    if layout.header is not None:
-        doubtful = not layout.header.is_comment and any(
-            name in builder.indices for name in layout.columns
-        )
-    else:
-        later = {*builder.tails[1:], *builder.heads[1:]}
-        names = [
-            name
-            for name, index in builder.indices.items()
-            if index in (builder.tails[0], builder.heads[0])
-        ]
-        alone = later and not later & {builder.tails[0], builder.heads[0]}
-        doubtful = bool(alone) and not any(map(looks_numeric, names))
-    if doubtful:
-        raise InputError("the first row may be a header or an edge; give --header or --no-header")
+    if header is not None:
+        if not header.is_comment and any(name in builder.indices for name in layout.columns):
+            raise _header_or_edge(header.line)
+        return
+    # The first row's vertices are the first to be numbered.
+    first, later = {builder.tails[0], builder.heads[0]}, {*builder.tails[1:], *builder.heads[1:]}
+    are_words = not any(map(looks_numeric, islice(builder.indices, len(first))))
+    if later and not later & first and are_words:
+        raise _header_or_edge(cast(int, edges.listing.places[0]))

@@ -13,7 +13,7 @@ import attrs
 import openpyxl
 from openpyxl.cell.read_only import EMPTY_CELL
 
-from distflow.formats.advice import with_advice
+from distflow.formats.advice import read_with_advice
 from distflow.formats.matrix import is_matrix, read_matrix
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.table import read_table
@@ -195,8 +195,6 @@ def _too_large() -> InputError:
 
 
 def read_workbook(text: Text, options: ReadOptions) -> Network:
-    if not text.is_workbook:
-        raise InputError("this is text, not an xlsx workbook")
     if options.delimiter is not None:
         raise InputError("a workbook has no delimiter")
     sheet = read_sheet(text.data, options.sheet)
@@ -237,5 +235,5 @@ def _read_cells(content: str, options: ReadOptions) -> Network:
     cells = cells if options.lines is None else cells.part(options.lines)
     chosen = (options.format or "xlsx").lower()
     as_matrix = chosen == "matrix" or (chosen == "xlsx" and is_matrix(cells, options))
-    network = with_advice(read_matrix if as_matrix else read_table)(cells, options)
-    return network.with_origin(notes=cells.notes + network.origin.notes)
+    network = read_with_advice(read_matrix if as_matrix else read_table, cells, options)
+    return network.noting(*cells.notes)

@@ -14,12 +14,11 @@ from xml.parsers import expat
 import attrs
 
 from distflow.formats.edges import EdgeCollector
-from distflow.formats.read_options import ReadOptions
+from distflow.formats.statements import MIXED_TIMES
 from distflow.formats.text import Text, check_depth
 from distflow.formats.vertex_values import value_of_type
 from distflow.graph.network import Network
-from distflow.support.amounts import Amount
-from distflow.support.errors import InputError, located, quoted
+from distflow.support.errors import InputError, quoted
 
 #: The graph attributes in which distflow's own files keep their terminals.
 TERMINAL_KEYS = {"source": "flow_source", "sink": "flow_sink"}
@@ -86,16 +85,17 @@ class _Element:
 
 
 class _XmlReader(ABC):
-    def __init__(self, options: ReadOptions) -> None:
-        self._edges = EdgeCollector(options)
+    def __init__(self, edges: EdgeCollector) -> None:
+        self._edges, edges.directed_by_custom = edges, False
         self._parser = guarded_parser(self._start, self._end, namespace_separator=" ")
         self._parser.CharacterDataHandler, self._parser.buffer_text = self._characters, True
-        #: Line, ends, direction, capacity and weight. An edge may come before its nodes.
-        self._pending: list[tuple[int, str, str, bool | None, Amount | None, Amount | None]] = []
+        self._open: list[_Element] = []
+        #: From the first edge that comes before its nodes, all wait here with their directions.
+        self._pending: list[tuple[_Element, bool | None]] = []
         self._edge_defaults: dict[str, str] = {}
         self._input_default: dict[str, str] = {}
         self._input_type: str | None = None
-        self._has_graph = False
+        self._has_graph = self._has_edges = False
 
     @abstractmethod
     def _start(self, name: str, given: dict[str, str]) -> None: ...
@@ -111,8 +111,9 @@ class _XmlReader(ABC):
         for is_final, part in [(False, whole), (True, whole[:0])]:
             try:
                 self._parser.Parse(part, is_final)
-            except InputError as error:
-                raise InputError(f"line {self._parser.CurrentLineNumber}: {error}") from None
+            except InputError:
+                self._edges.place = self._edges.place or self._parser.CurrentLineNumber
+                raise
             except (LookupError, ValueError) as error:
                 raise InputError(f"line 1: {error}; give --encoding") from None
             except expat.ExpatError as error:
@@ -124,43 +125,49 @@ class _XmlReader(ABC):
                 raise InputError(f"line {max(line, 1)}: not valid XML: {cause}") from None
         if not self._has_graph:
             raise InputError("there is no <graph>")
-        edges = self._edges
-        for edges.place, tail, head, directed, capacity, weight in self._pending:
-            with located(f"line {edges.place}"):
-                ends = edges.builder.declared(tail), edges.builder.declared(head)
-                edges.add(*ends, capacity, edges.is_undirected(directed, False), weight)
+        for edge, directed in self._pending:
+            self._add(edge, directed)
 
     def _begin_graph(self) -> None:
         if self._has_graph:
             raise InputError("a second graph; keep one in a file")
         self._has_graph = True
 
-    def _take_edge_default(self, name: str, value: str) -> None:
+    def _take_default(self, name: str, value: str, is_of_edges: bool) -> None:
+        if not is_of_edges:
+            self._edges.statements.about_vertex({name: value})
+            return
         self._edges.notice({name: value})
-        if self._edges.matters(name):
+        if self._edges.matters(name, value):
             self._edge_defaults[name] = value
 
     def _take_vertex(self, vertex: int, values: dict[str, str]) -> None:
         typed = partial(value_of_type, declared=self._input_type)
-        self._edges.take_input(vertex, self._input_default | values, typed)
+        self._edges.describe_vertex(vertex, self._input_default | values, typed)
 
-    def _take_edge(self, edge: _Element, directed: bool | None, direction_key: str) -> None:
+    def _take_edge(self, edge: _Element, directed: bool | None) -> None:
+        ends, self._has_edges = {edge.required("source"), edge.required("target")}, True
+        if self._pending or not ends <= self._edges.builder.indices.keys():
+            self._pending.append((edge, directed))
+        else:
+            self._add(edge, directed)
+
+    def _add(self, edge: _Element, directed: bool | None) -> None:
         """An edge's values are its data, or else its other XML attributes, or else defaults."""
-        structure = ("id", "source", "target", direction_key)
-        inline = {key: value for key, value in edge.attributes.items() if key not in structure}
-        edges, values = self._edges, self._edge_defaults | inline | edge.data
-        edges.place, ends = edge.line, (edge.required("source"), edge.required("target"))
-        self._pending.append((edge.line, *ends, directed, *edges.amounts_among(values)))
+        edges, inline = self._edges, edge.attributes
+        edges.place, edge_id = edge.line, inline.pop("id", None)
+        tail, head = (edges.builder.declared(inline.pop(end)) for end in ("source", "target"))
+        edges.add(tail, head, self._edge_defaults | inline | edge.data, directed, edge_id)
+        edges.place = None
 
 
-def read_graphml(text: Text, options: ReadOptions) -> Network:
-    return _GraphML(options).read(text)
+def read_graphml(text: Text, edges: EdgeCollector) -> Network:
+    return _GraphML(edges).read(text)
 
 
 class _GraphML(_XmlReader):
-    def __init__(self, options: ReadOptions) -> None:
-        super().__init__(options)
-        self._open: list[_Element] = []
+    def __init__(self, edges: EdgeCollector) -> None:
+        super().__init__(edges)
         self._key_names: dict[str, str] = {}
         self._graph_data: dict[str, str] = {}
 
@@ -234,12 +241,13 @@ class _GraphML(_XmlReader):
 
     def _end_key(self, key: _Element) -> None:
         identifier = key.required("id")
-        if identifier in self._key_names or self._pending:
+        if identifier in self._key_names or self._has_edges:
             raise InputError(f"the key {quoted(identifier)} is repeated, or comes after an edge")
         name = self._key_names[identifier] = key.attributes.get("attr.name", identifier)
-        if "default" in key.data and key.attributes.get("for", "all") in ("edge", "all"):
-            self._take_edge_default(name, key.data["default"])
-        if name == self._edges.options.input and key.attributes.get("for") in ("node", "all", None):
+        owner = key.attributes.get("for", "all")
+        if "default" in key.data and owner in ("node", "edge", "all"):
+            self._take_default(name, key.data["default"], is_of_edges=owner != "node")
+        if name == self._edges.options.input and owner in ("node", "all"):
             self._input_type = key.attributes.get("attr.type")
             self._input_default = {name: key.data["default"]} if "default" in key.data else {}
 
@@ -253,19 +261,18 @@ class _GraphML(_XmlReader):
             directed = self._open[-1].direction("edgedefault", _DIRECTED)
         if edge.drawn and not edge.data.get("label", "").strip():
             edge.data["label"] = "; ".join(edge.drawn)
-        self._take_edge(edge, directed, key)
+        edge.attributes.pop(key, None)
+        self._take_edge(edge, directed)
 
 
-def read_gexf(text: Text, options: ReadOptions) -> Network:
-    return _Gexf(options).read(text)
+def read_gexf(text: Text, edges: EdgeCollector) -> Network:
+    return _Gexf(edges).read(text)
 
 
 class _Gexf(_XmlReader):
-    def __init__(self, options: ReadOptions) -> None:
-        super().__init__(options)
-        #: One of another namespace has the tag "".
-        self._open: list[_Element] = []
-        self._has_times = self._declares_for_edges = False
+    def __init__(self, edges: EdgeCollector) -> None:
+        super().__init__(edges)
+        self._declares_for_edges = False
         self._directed: bool | None = None
         #: The attributes' titles by their ids, and the title that was declared last.
         self._edge_titles: dict[str, str] = {}
@@ -274,19 +281,19 @@ class _Gexf(_XmlReader):
 
     def read(self, text: Text) -> Network:
         self._parse(text)
-        if self._has_times:
-            self._edges.warnings.append("Times are ignored, so every vertex and edge is present.")
         return self._edges.finish("gexf")
 
     def _start(self, name: str, given: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
         if not self._open and tag != "gexf":
             raise InputError(f"this XML is not GEXF; it begins with {quoted(tag)}")
+        # An element of another namespace gets the tag "".
         if self._open and not (self._open[-1].tag and namespace in (self._open[0].namespace, "")):
             tag = ""
         element = _Element(tag, given, self._parser.CurrentLineNumber, namespace)
         if tag:
-            self._has_times |= not _TIMES.isdisjoint(given)
+            if tag != "graph" and not _TIMES.isdisjoint(given):
+                self._edges.options.waive("times", MIXED_TIMES)
             self._begin(element)
         self._open.append(element)
 
@@ -297,7 +304,7 @@ class _Gexf(_XmlReader):
             self._directed = element.direction("defaultedgetype", _GEXF_DIRECTED)
         elif tag == "attributes":
             self._declares_for_edges = given.get("class", "").lower() == "edge"
-        elif tag == "attribute" and (self._declares_for_edges or self._edges.options.input):
+        elif tag == "attribute":
             self._declare(element.required("id"), given)
         elif tag == "node":
             self._edges.builder.declare(element.required("id"), given.get("label") or None)
@@ -312,14 +319,14 @@ class _Gexf(_XmlReader):
             self._vertex_titles[key] = self._title
             if self._title == self._edges.options.input:
                 self._input_type = given.get("type")
-        elif self._pending:
+        elif self._has_edges:
             raise InputError("an attribute of edges is declared after an edge")
         elif self._edge_titles.setdefault(key, self._title) != self._title:
             raise InputError(f"the attribute {quoted(key)} is declared twice")
 
     def _take_value(self, attvalue: _Element) -> None:
         edge = self._innermost("edge")
-        owner = edge or (self._innermost("node") if self._edges.options.input else None)
+        owner = edge or self._innermost("node")
         if owner is None:
             return
         # GEXF 1.0 has id where later versions have for.
@@ -328,7 +335,7 @@ class _Gexf(_XmlReader):
         title = (self._edge_titles if edge else self._vertex_titles).get(key, key)
         if edge is None:
             owner.data[title] = value
-        elif edge.data.setdefault(title, value) != value and self._edges.matters(title):
+        elif edge.data.setdefault(title, value) != value and self._edges.is_amount(title):
             raise InputError(f"the edge has more than one value of {quoted(title)}")
 
     def _innermost(self, tag: str) -> _Element | None:
@@ -343,10 +350,10 @@ class _Gexf(_XmlReader):
         given = element.attributes
         if element.tag == "edge":
             own = element.direction("type", _GEXF_DIRECTED)
-            self._take_edge(element, own if "type" in given else self._directed, "type")
+            self._take_edge(element, own if given.pop("type", None) else self._directed)
         elif element.tag == "node":
             self._take_vertex(self._edges.builder.declared(given["id"]), given | element.data)
-        elif element.text and self._declares_for_edges:
-            self._take_edge_default(self._title, "".join(element.text))
-        elif element.text and self._title == self._edges.options.input:
-            self._input_default = {self._title: "".join(element.text)}
+        elif element.text:
+            self._take_default(self._title, "".join(element.text), self._declares_for_edges)
+            if not self._declares_for_edges and self._title == self._edges.options.input:
+                self._input_default = {self._title: "".join(element.text)}

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from array import array
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, compress
 from typing import Any, overload
 
 import attrs
@@ -15,42 +15,13 @@ from distflow.support.errors import InputError, quoted, unknown
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 _ODD_SPACE = re.compile("[\u00a0\u2007\u202f]")
-_WHOLE_NUMBER = re.compile(r"0*+([0-9]*+)(?:\.0++)?")
 
 
 def as_seen(name: str) -> str:
+    """The name without the differences that no reader can see."""
     if name.isascii():
         return name
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", name)))
-
-
-def _loosely(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
-
-
-class Spellings(dict[str, str]):
-    """Unicode has two ways to write an accent. A name keeps the way in which it first came."""
-
-    def __call__(self, name: str) -> str:
-        return name if name.isascii() else self.setdefault(unicodedata.normalize("NFC", name), name)
-
-
-def lookalike_notes(names: Iterable[str]) -> list[str]:
-    """Refuse two names that look the same. Warn of two that differ only in case or the like."""
-    seen: dict[str, str] = {}
-    loose: dict[str, str] = {}
-    notes: list[str] = []
-    for name in names:
-        if (twin := seen.setdefault(as_seen(name), name)) != name:
-            raise InputError(
-                f"the vertices {quoted(twin)} and {quoted(name)} look the same but differ in "
-                f"invisible ways ({twin[:40]!a} and {name[:40]!a}); spell them alike"
-            )
-        number = _WHOLE_NUMBER.fullmatch(name)
-        key = number[1] if number else _loosely(name)
-        if (twin := loose.setdefault(key, name)) != name and not notes:
-            notes.append(f"{quoted(twin)} and {quoted(name)} were read as two vertices.")
-    return notes
 
 
 _WAYS = ("id", "label")
@@ -85,48 +56,40 @@ def with_label(name: str, label: str | None) -> str:
 
 
 @attrs.frozen
-class Lookup:
-    #: Each role's vertex.
-    found: dict[str, int]
-    #: What to tell the user, if a name could also have meant another vertex.
-    remark: str | None = None
-    #: Whether every name also fits the other way of looking up.
-    is_doubtful: bool = False
-
-
-@attrs.frozen
 class Directory:
     names: Sequence[str]
     labels: Mapping[int, str]
 
-    def look_up(self, wanted: Mapping[str, str]) -> Lookup:
-        """Find each role's vertex: all by id if that fits, or else all by label, or else mixed."""
-        found, bare, ways = {}, {}, [*_WAYS]
+    def look_up(self, wanted: Mapping[str, str], prefer_ids: bool = False) -> dict[str, int]:
+        """Find each role's vertex: all by id if that fits, or else all by label, or else mixed.
+
+        Names that fit both ways, with different results, are refused unless ids are preferred.
+        """
+        found, bare = {}, {}
         for role, name in wanted.items():
             way, colon, rest = name.partition(":")
             fits = {each: self._bearers(each, name) for each in _WAYS}
             # A vertex may really be called "id:7".
             if colon and way in _WAYS and not any(fits.values()):
                 found[role] = self._only(self._bearers(way, rest), role, rest, way)
-                ways.sort(key=lambda each: each != way)
             else:
                 bare[role] = fits
-        shared = [way for way in ways if all(len(fits[way]) == 1 for fits in bare.values())]
-        remarks = []
+        shared = [way for way in _WAYS if all(len(fits[way]) == 1 for fits in bare.values())]
+        fits_both = not prefer_ids and all(all(fits.values()) for fits in bare.values())
         for role, fits in bare.items():
             name, way = wanted[role], shared[0] if shared else "id" if fits["id"] else "label"
             found[role] = self._only(fits[way], role, name)
-            other = "label" if way == "id" else "id"
-            if rivals := [index for index in fits[other] if index != found[role]]:
-                remarks.append(
-                    f"The {role} {quoted(name)} was read as {way}:{name}, vertex "
-                    f"{self._shown(found[role])}; {other}:{name} is {self._shown(rivals[0])}."
+            if fits_both and fits["id"] != fits["label"]:
+                by_id, by_label = fits["id"][0], max(fits["label"], key=fits["id"][0].__ne__)
+                raise InputError(
+                    f"the {role} {quoted(name)} is both an id and another vertex's label; "
+                    f"--{role} id:{name} is vertex {self._shown(by_id)}, and "
+                    f"--{role} label:{name} is vertex {self._shown(by_label)}"
                 )
-        fits_both = all(all(fits.values()) for fits in bare.values())
-        return Lookup(found, " ".join(remarks) or None, bool(remarks) and fits_both)
+        return found
 
     def reference(self, index: int) -> str:
-        """A name that `look_up` takes for this vertex, with no remark where that is possible."""
+        """A name that `look_up` takes for this vertex, even if it is another vertex's label."""
         name = self.names[index]
         is_contested = any(other != index for other in self._bearers("label", name))
         if is_contested and not any(self._bearers(way, f"id:{name}") for way in _WAYS):
@@ -189,10 +152,6 @@ class Origin:
     #: Where in the file the first edge without a capacity is, such as "line 7".
     first_missing: str | None = None
     notes: tuple[str, ...] = ()
-    #: Those of the notes which say that the input fits another reading too.
-    warnings: tuple[str, ...] = ()
-    #: The note on how the terminals were looked up, which goes when they are replaced.
-    terminal_note: str | None = None
     #: None for a network that only Python can give.
     recipe: Recipe | None = None
 
@@ -252,7 +211,7 @@ class Network:
 
     def find(self, vertex: Hashable, role: str = "vertex") -> int:
         """The index of the vertex with this id, or else with this label if it is unique."""
-        return self._look_up({role: vertex}).found[role]
+        return self._look_up({role: vertex}, prefer_ids=True)[role]
 
     def reference(self, index: int) -> str:
         """What to give `--source` or `--sink` for this vertex."""
@@ -262,30 +221,52 @@ class Network:
         """A copy with the given terminals in place of its own. Both are looked up the same way."""
         given = {"source": source, "sink": sink}
         wanted = {role: vertex for role, vertex in given.items() if vertex is not None}
-        lookup, origin = self._look_up(wanted), self.origin
-        stale = origin.terminal_note if len(wanted) == 2 else None
-        fresh = (lookup.remark,) if lookup.remark else ()
-        doubts = fresh if lookup.is_doubtful else ()
-        return attrs.evolve(
-            self,
-            source=lookup.found.get("source", self.source),
-            sink=lookup.found.get("sink", self.sink),
-        ).with_origin(
-            notes=(*(note for note in origin.notes if note != stale), *fresh),
-            warnings=(*(w for w in origin.warnings if w != stale), *doubts),
-            terminal_note=lookup.remark or origin.terminal_note,
-        )
+        found = {"source": self.source, "sink": self.sink} | self._look_up(wanted)
+        return attrs.evolve(self, source=found["source"], sink=found["sink"])
 
-    def _look_up(self, wanted: Mapping[str, Hashable]) -> Lookup:
+    def _look_up(self, wanted: Mapping[str, Hashable], prefer_ids: bool = False) -> dict[str, int]:
         nodes = self.nodes or ()
         names = {
             role: self.names[nodes.index(vertex)] if vertex in nodes else str(vertex)
             for role, vertex in wanted.items()
         }
-        return Directory(self.names, self.labels).look_up(names)
+        return Directory(self.names, self.labels).look_up(names, prefer_ids)
 
     def with_origin(self, **changes: object) -> "Network":
         return attrs.evolve(self, origin=attrs.evolve(self.origin, **changes))  # type: ignore[arg-type]
+
+    def noting(self, *notes: str) -> "Network":
+        return self.with_origin(notes=(*self.origin.notes, *notes))
+
+    def renumbered(self, order: Sequence[int], merged: Mapping[int, int] = {}) -> "Network":
+        """A copy with these vertices in this order. Each key of `merged` becomes its value."""
+        place = {old: new for new, old in enumerate(order)}
+        place |= {old: place[kept] for old, kept in merged.items()}
+        return attrs.evolve(
+            self,
+            names=tuple(self.names[old] for old in order),
+            nodes=self.nodes and tuple(self.nodes[old] for old in order),
+            tails=array("q", (place[tail] for tail in self.tails)),
+            heads=array("q", (place[head] for head in self.heads)),
+            source=None if self.source is None else place[self.source],
+            sink=None if self.sink is None else place[self.sink],
+            labels={place[old]: label for old, label in self.labels.items()},
+            zones=frozenset(place[zone] for zone in self.zones),
+            inputs={place[old]: value for old, value in self.inputs.items()},
+            coordinates={place[old]: point for old, point in self.coordinates.items()},
+            uids={place[old]: uid for old, uid in self.uids.items()},
+        )
+
+    def without_arcs(self, dropped: Container[int]) -> "Network":
+        kept = [arc not in dropped for arc in range(len(self.tails))]
+        return attrs.evolve(
+            self,
+            tails=array("q", compress(self.tails, kept)),
+            heads=array("q", compress(self.heads, kept)),
+            capacities=tuple(compress(self.capacities, kept)),
+            undirected=bytes(compress(self.undirected, kept)),
+            weights=self.weights and tuple(compress(self.weights, kept)),
+        )
 
 
 class NetworkBuilder:
@@ -314,9 +295,12 @@ class NetworkBuilder:
 
     def declared(self, name: str) -> int:
         """The index of a vertex that must have been declared."""
-        if name not in self.indices:
-            raise unknown("vertex", name, self.indices)
-        return self.indices[name]
+        if name in self.indices:
+            return self.indices[name]
+        for spelling in (unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)):
+            if spelling in self.indices:
+                return self.indices[spelling]
+        raise unknown("vertex", name, self.indices)
 
     def add(self, tail: int, head: int, capacity: Amount | None, undirected: bool = False) -> None:
         self.tails.append(tail)

@@ -50,22 +50,8 @@ def sample_pairs(size: int, count: int) -> list[tuple[int, int]]:
 def shuffled(network: Network, number: int) -> Network:
     """The same network with its vertices in the `number`th random order."""
     order = Dice(f"shuffle {number}").shuffled(len(network.names))
-    place = {old: new for new, old in enumerate(order)}
-    return attrs.evolve(
-        network,
-        names=tuple(network.names[old] for old in order),
-        nodes=network.nodes and tuple(network.nodes[old] for old in order),
-        tails=array("q", (place[tail] for tail in network.tails)),
-        heads=array("q", (place[head] for head in network.heads)),
-        source=None if network.source is None else place[network.source],
-        sink=None if network.sink is None else place[network.sink],
-        labels={place[old]: label for old, label in network.labels.items()},
-        zones=frozenset(place[zone] for zone in network.zones),
-        inputs={place[old]: value for old, value in network.inputs.items()},
-        coordinates={place[old]: point for old, point in network.coordinates.items()},
-        uids={place[old]: uid for old, uid in network.uids.items()},
-        places=array("q", (network.places[old] for old in order) if network.places else order),
-    )
+    places = array("q", (network.places[old] for old in order) if network.places else order)
+    return attrs.evolve(network.renumbered(order), places=places)
 
 
 def describe(network: Network) -> dict[str, Any]:

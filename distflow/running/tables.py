@@ -56,8 +56,9 @@ def check_table(table: Mapping[str, Any], schema: Schema) -> None:
     for key, value in table.items():
         if key not in schema:
             raise unknown("key", key, schema)
-        if (str if isinstance(value, str) else type(value)) not in schema[key]:
-            wanted = " or ".join(_DESCRIPTIONS[kind] for kind in schema[key])
+        kind = str if isinstance(value, str) else list if type(value) is tuple else type(value)
+        if kind not in schema[key]:
+            wanted = " or ".join(_DESCRIPTIONS[each] for each in schema[key])
             raise InputError(f"{key} must be {wanted}, not {quoted(value)}")
 
 

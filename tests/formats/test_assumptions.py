@@ -12,10 +12,6 @@ import distflow
 TWO_TABLES = "nodes 3\nname s\n\nfrom,to,capacity\ns,a,4\na,t,3\ns,t,2\nTotal,,9\n"
 
 
-def warnings_of(network):
-    return " ".join(network.origin.warnings)
-
-
 @pytest.mark.parametrize(
     ("content", "unused"),
     [
@@ -29,35 +25,7 @@ def warnings_of(network):
 def test_unused_columns_and_attributes_are_named(read, content, unused):
     network = read(content)
     notes = [note.partition("not used: ")[2] for note in network.origin.notes if "not used" in note]
-    assert (notes, network.origin.warnings) == ([unused] if unused else [], ())
-
-
-@pytest.mark.parametrize(
-    ("column", "value", "warning"),
-    [
-        ("one_way", "1", "direction"),
-        ("Bidirectional", "x", "direction"),
-        ("kind", "two-way", "direction"),
-        ("directed", "Y", "direction"),
-        ("Capacity_BA", "1", "way back"),
-        ("revCap", "1", "way back"),
-        ("backup_capacity", "1", None),
-        ("revenue", "1", None),
-        ("directory", "direct", None),
-    ],
-)
-def test_a_column_that_may_change_the_flow_earns_a_warning(read, column, value, warning):
-    found = warnings_of(read(f"from,to,capacity,{column}\ns,t,4,{value}\n"))
-    assert warning in found if warning else found == ""
-
-
-@pytest.mark.parametrize(
-    "both_ways", ["1,2,4\n2,1,4\n2,3,1\n3,2,1\n3,3,1\n", "p max 2 2\na 1 2 4\na 2 1 4\n"]
-)
-def test_undirected_links_that_are_all_listed_twice_earn_a_warning(read, both_ways):
-    assert "both ends" in warnings_of(read(both_ways, undirected=True))
-    assert warnings_of(read(both_ways)) == ""
-    assert warnings_of(read("a,b,4\nb,a,4\nb,c,1\nc,d,2\n", undirected=True)) == ""
+    assert notes == ([unused] if unused else [])
 
 
 @pytest.mark.parametrize(
@@ -137,10 +105,6 @@ def test_both_options_are_scenario_keys_and_are_replayed(cli):
     assert {*flags.split()} <= {*shlex.split(replay)}
 
 
-def test_a_matrix_with_totals_on_both_sides_earns_a_warning(read):
-    assert "totals" in warnings_of(read(",s,t,Total\ns,0,4,4\nt,0,0,0\nTotal,0,4,4\n"))
-
-
 @pytest.mark.parametrize(
     "rows", ["from,to\nu1,u2\nu2,u3\n", "from,to,kind\nu1,u2,kin\nu2,u3,kin\n"]
 )
@@ -153,5 +117,6 @@ def test_two_pairs_of_columns_leave_the_ends_open(read):
         read("n1,n2,capacity,x1,x2\ns,t,4,0,0\n")
 
 
-def test_a_header_that_names_only_one_end_earns_a_warning(read):
-    assert "from 'from' to 'length'" in warnings_of(read("from,capacity,length\ns,4,1\nt,3,2\n"))
+def test_a_header_that_names_only_one_end_is_refused(read):
+    with pytest.raises(distflow.InputError, match="--to-column"):
+        read("from,capacity,length\ns,4,1\nt,3,2\n")

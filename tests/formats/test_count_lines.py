@@ -16,7 +16,7 @@ def test_counts_that_fit_are_no_edge(read, top, delimiter):
     for counts in (top, top.replace(" ", delimiter)):
         network = read(f"{counts}\n{ROWS.replace(' ', delimiter)}")
         assert arcs_of(network) == [("2", "3", 4), ("1", "2", 3)]
-        assert (list(network.names), network.origin.warnings) == (["1", "2", "3", "4"], ())
+        assert list(network.names) == ["1", "2", "3", "4"]
 
 
 def test_the_line_may_name_the_terminals(cli):
@@ -33,20 +33,25 @@ def test_vertices_may_have_names_and_a_lone_count_may_be_of_edges(read):
 
 def test_counts_that_could_be_an_edge_name_the_flag(read):
     content = "3 2\n1 2\n1 3\n"
-    assert (len(read(content).tails), len(read(content, header=False).tails)) == (2, 3)
-    assert "--no-header" in read(content).origin.warnings[0]
+    with pytest.raises(distflow.InputError, match=r"line 1: .*--assume counts"):
+        read(content)
+    assert len(read(content, assume="counts").tails) == 2
+    assert (
+        len(read(content, assume="no-counts").tails) == len(read(content, header=False).tails) == 3
+    )
 
 
 def test_a_first_edge_with_an_empty_capacity_stays_an_edge(read):
     assert arcs_of(read("1,2,\n2,3,4\n")) == [("1", "2", None), ("2", "3", 4)]
-    assert "--no-header" in read("3,1,\n2,3,4\n").origin.warnings[0]
+    with pytest.raises(distflow.InputError, match="--assume no-counts"):
+        read("3,1,\n2,3,4\n")
 
 
 @pytest.mark.parametrize(
     "content", ["3 1\n1 2\n1 3\n", "3 2\n1 2\n1 4\n", "3 2\n0 2\n1 3\n", "4 1\n1 2\n5\t4\n"]
 )
 def test_an_edge_whose_numbers_do_not_fit_stays_an_edge(read, content):
-    assert (len(read(content).tails), read(content).origin.warnings) == (3, ())
+    assert len(read(content).tails) == 3
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,8 @@ def test_a_comment_may_state_the_direction(read, rows, comment, directed):
 def test_konect(read):
     assert not any(read("% asym posweighted\n1 2 4\n").undirected)
     assert all(read("% asym posweighted\n1 2 4\n", undirected=True).undirected)
-    assert "bipartite" in read("% bip unweighted\n1 1\n1 2\n").origin.warnings[0]
+    with pytest.raises(distflow.InputError, match=r"line 1: .* bipartite"):
+        read("% bip unweighted\n1 1\n1 2\n")
     with pytest.raises(distflow.InputError, match="drop --directed"):
         read("% sym unweighted\n1 2\n", directed=True)
 
@@ -34,10 +35,10 @@ def test_konect(read):
 def test_an_edge_may_have_its_own_direction(read):
     gml = SAMPLES["gml"].replace("0.5", "0.5 directed 0")
     assert list(read(gml).undirected) == [0, 0, 0, 0, 1, 0]
-    assert "directed" not in read(gml).origin.attributes
+    assert "not used" not in " ".join(read(gml).origin.notes)
     reverse = SAMPLES["gml"].replace("directed 1", "").replace("0.5", "0.5 directed 1")
     assert list(read(reverse).undirected) == [1, 1, 1, 1, 0, 1]
     json = SAMPLES["node-link-json"].replace("0.5", '0.5, "directed": false')
     assert list(read(json).undirected) == [0, 0, 0, 0, 1, 0]
-    with pytest.raises(distflow.InputError, match="line 11: directed must be 0 or 1"):
+    with pytest.raises(distflow.InputError, match=r"line 11: 'directed' .* '2' is no word"):
         read(gml.replace("directed 0", "directed 2"))

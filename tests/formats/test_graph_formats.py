@@ -157,6 +157,8 @@ def test_a_missing_capacity_is_never_guessed(load, content):
             ["b>c 2", "a>d None", "b>d None", "c>d None"],
         ),
         ("strict graph{a--b[capacity=1] b--a[capacity=2] edge[capacity=3] a--b}", ["a-b 2"]),
+        ("digraph{edge[dir=back] a->b b->c[dir=none]}", ["b>a None", "b-c None"]),
+        ("graph{a--b[dir=forward] b--c[dir=both]}", ["a>b None", "b-c None"]),
         ("graph{a--b[key=0] a--b[key=1] a--b[key=0,capacity=2]}", ["a-b 2", "a-b None"]),
         ('/* x */ DiGraph {\n# 1\n"a" + "\\"":p:n -> <b> [capacity="1/3"] // }\n}', ['a">b 1/3']),
         ("digraph { graph [x=1]; rankdir=LR; u; v; u, v -> -1.5 }", ["u>-1.5 None", "v>-1.5 None"]),
@@ -224,24 +226,29 @@ def test_files_that_libraries_write(load, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("content", "name", "options", "note"),
+    ("content", "name", "flag", "settles"),
     [
-        (MIN.replace("1 3 0", "1 3 1"), "x", {}, "1 of 4 arcs have a lower bound"),
-        ("p edge 3 3\ne 1 2\ne 2 1\ne 2 3\n", "x", {}, "count twice"),
-        ("digraph{a->b[dir=both]}", "x", {}, "1 edges set dir"),
-        ('digraph{a->b[label="3/4"]}', "x", {"capacity": "label"}, "not as flow/capacity"),
-        (PAJEK, "x", {}, "values were read as their capacities"),
-        ("*Vertices 2\n*Arcs :1\n1 2 1\n*Arcs :2\n1 2 1\n", "x", {}, "2 relations"),
-        ("*Vertices 2\n*Arcs\n1 2 1 [1-3]\n", "x", {}, "Times are ignored"),
-        (GEXF.replace("<edge ", '<edge start="1" '), "x", {}, "Times are ignored"),
-        ("*Vertices 2\n*Arcs\n1 2 1.0\n", "x", {}, "Every edge's value is 1"),
-        (RING, "x.txt", {}, "--format metis"),
-        ("1 2 4\n2 3 5\n", "x.graph", {}, "not valid METIS"),
-        ("1 2 4\n2 3 5\n", "x.mtx", {}, "read as a table"),
+        (MIN.replace("1 3 0", "1 3 1"), "x", "--ignore lower", {"ignore": "lower"}),
+        ("*Vertices 2\n*Arcs\n1: 1 2 4\n2: 1 2 3\n", "x", "relations", {"ignore": "relations"}),
+        ("*Vertices 2\n*Arcs\n1 2 1 [1-3]\n", "x", "--ignore times", {"ignore": "times"}),
+        (GEXF.replace("<edge ", '<edge start="1" '), "x", "--ignore times", {"ignore": "times"}),
+        (RING, "x.txt", "--format metis", {"format": "metis"}),
+        ("1 2 4\n2 3 5\n", "x.graph", "not valid METIS .* --format csv", {"format": "csv"}),
+        ("1 2 4\n2 3 5\n", "x.mtx", "--format csv", {"format": "csv"}),
     ],
 )
-def test_what_is_assumed_is_noted(load, content, name, options, note):
-    assert note in notes_of(load(content, name, **options))
+def test_what_may_change_the_flow_is_refused_until_a_flag_settles_it(
+    load, content, name, flag, settles
+):
+    with pytest.raises(distflow.InputError, match=flag):
+        load(content, name)
+    assert load(content, name, **settles).tails
+
+
+def test_pajek_values_are_capacities_unless_all_are_the_1_that_networkx_writes(load):
+    assert "values were read as their capacities" in notes_of(load(PAJEK))
+    ones = "*Vertices 2\n*Arcs\n1 2 1.0\n"
+    assert (load(ones).capacities, load(ones, capacity="weight").capacities) == ((None,), (1,))
 
 
 def test_the_extension_settles_a_file_that_is_both_metis_and_a_table(load):
@@ -276,7 +283,10 @@ MANY = " ".join(map(str, range(400)))
         (MTX.replace("4 4 4", "4 5 4"), "line 3: .* must be square"),
         (MTX + "1 4 1\n", "line 8: more entries"),
         (MTX.replace("2.5", "-2.5"), "line 4: capacity -2.5 is negative"),
-        (MTX.replace("general", "symmetric").replace("1 3 2", "2 1 2"), "line 5: .* its mirror"),
+        (
+            MTX.replace("general", "symmetric").replace("1 3 2", "2 1 2"),
+            "line 5: .* from its other end",
+        ),
         (MTX.replace("4 4 4", "100000001 100000001 4"), "the limit is"),
         (DOT.replace("1 -> 3", "1 -- 3"), "line 5: edges in a digraph are written with ->"),
         (DOT.replace("=2]", "=2k]"), "line 5: '2k];' is not valid DOT"),

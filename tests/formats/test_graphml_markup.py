@@ -40,6 +40,7 @@ def test_yed_edge_labels(read):
         return read(with_data(f"<y:Edge>{drawn}</y:Edge>"), capacity="label")
 
     assert capacities("", " 7 ").capacities[3:] == (None, 7, None)
-    assert "flow/capacity" in capacities("3/5").origin.warnings[0]
+    with pytest.raises(distflow.InputError, match="--assume flow/capacity"):
+        capacities("3/5")
     with pytest.raises(distflow.InputError, match="'3; 5' is not a number"):
         capacities("3", "5")

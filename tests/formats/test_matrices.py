@@ -32,7 +32,7 @@ def beside(names):
 def test_a_matrix_goes_from_row_to_column(read, content, names):
     network = read(content)
     assert sorted(arcs_of(network)) == sorted((names[u], names[v], c) for u, v, c in ARCS)
-    assert (network.origin.format, network.origin.warnings) == ("matrix", ())
+    assert network.origin.format == "matrix"
 
 
 @pytest.mark.parametrize(
@@ -45,18 +45,17 @@ def test_a_matrix_goes_from_row_to_column(read, content, names):
         ("s u v t\n" + BARE, {}),
     ],
 )
-def test_what_also_fits_a_table_is_one_with_a_warning(read, content, options):
-    table = read(content, **options)
-    assert table.origin.format == "csv"
-    assert "--format matrix" in " ".join(table.origin.warnings)
-    assert read(content, format="csv", **options).origin.warnings == ()
+def test_what_fits_both_a_table_and_a_matrix_needs_a_format(read, content, options):
+    with pytest.raises(distflow.InputError, match=r"--format matrix .* --format csv"):
+        read(content, **options)
+    assert read(content, format="csv", assume="parallel", **options).origin.format == "csv"
     assert read(content, format="matrix").origin.format == "matrix"
 
 
 def test_four_edges_of_four_columns_are_not_taken_for_a_matrix(read):
     with pytest.raises(distflow.InputError, match=r"--format matrix .* --capacity"):
         read("1 2 4 1\n1 3 3 1\n2 4 1 1\n3 4 6 1\n")
-    assert read("s,1,2\n1,0,5\n2,3,0\n").origin.format == "csv"
+    assert read("s,1,2\n1,0,5\n2,3,4\n").origin.format == "csv"
 
 
 @pytest.mark.parametrize("content", ["0 4\n4 0\n", "0 4\n0 0\n", "0 0\n4 0\n", "0,\n4,0\n"])

@@ -13,20 +13,33 @@ def document(nodes, source, target):
 
 
 @pytest.mark.parametrize(
-    ("nodes", "link", "places", "warns"),
+    ("nodes", "link", "places"),
     [
-        (["x", "y"], ("y", "x"), (1, 0), False),
-        ([1, 2], (2, 1), (1, 0), False),
-        ([{"id": 7, "name": "x"}, {"id": 8, "name": "y"}], ("y", "x"), (1, 0), False),
-        ([{"id": 1, "name": 2}, {"id": 2, "name": 1}], (2, 1), (1, 0), False),
-        ([0, 2, 1], (0, 1), (0, 2), True),
-        (["1", "2", "3"], ("1", "2"), (0, 1), True),
-        (["1", "2", "3"], (1, 2), (1, 2), True),
+        (["x", "y"], ("y", "x"), (1, 0)),
+        ([1, 2], (2, 1), (1, 0)),
+        ([{"id": 7, "name": "x"}, {"id": 8, "name": "y"}], ("y", "x"), (1, 0)),
+        ([{"id": 1, "name": 2}, {"id": 2, "name": 1}], (2, 1), (1, 0)),
     ],
 )
-def test_links_find_their_nodes(read, nodes, link, places, warns):
+def test_links_find_their_nodes(read, nodes, link, places):
     network = read(document(nodes, *link))
-    assert ((*network.tails, *network.heads), bool(network.origin.warnings)) == (places, warns)
+    assert (*network.tails, *network.heads) == places
+
+
+@pytest.mark.parametrize(
+    ("nodes", "link", "by_name", "by_place"),
+    [
+        ([0, 2, 1], (0, 1), (0, 2), (0, 1)),
+        (["1", "2", "3"], ("1", "2"), (0, 1), (1, 2)),
+        (["1", "2", "3"], (1, 2), (0, 1), (1, 2)),
+    ],
+)
+def test_links_that_fit_names_and_places_need_a_choice(read, nodes, link, by_name, by_place):
+    with pytest.raises(distflow.InputError, match=r"--assume by-name .* --assume by-place"):
+        read(document(nodes, *link))
+    for reading, places in {"by-name": by_name, "by-place": by_place}.items():
+        network = read(document(nodes, *link), assume=reading)
+        assert (*network.tails, *network.heads) == places
 
 
 def test_a_wrong_or_repeated_name_is_refused(read):

@@ -18,7 +18,6 @@ import distflow
         (",x,y,capacity\n0,s,a,4\n1,a,t,1\n", "from 'x' to 'y'"),
         ("to_city,fromCity,capacity\na,s,4\nt,a,1\n", "from 'fromCity' to 'to_city'"),
         ("node2,node1,capacity\na,s,4\nt,a,1\n", "from 'node1' to 'node2'"),
-        ("other,source,capacity\na,s,4\nt,a,1\n", "from 'source' to 'other'"),
     ],
 )
 def test_the_obvious_table_is_read_with_a_note(read, content, note):
@@ -34,12 +33,10 @@ def test_decimal_commas_are_not_taken_for_row_names(read):
 
 def test_the_header_that_pandas_writes_over_unnamed_columns(read):
     plain, indexed = "0,1,2\n0,1,1\n1,2,6\n", ",0,1,2\n0,0,1,1\n1,1,2,6\n"
-    assert len(read(plain).tails) == 3
-    assert "--header" in read(plain).origin.warnings[0]
-    assert read(plain, header=False).origin.warnings == ()
-    with pytest.raises(distflow.InputError, match="--header"):
-        read(indexed)
+    assert len(read(plain, header=False).tails) == 3
     for content in (plain, indexed):
+        with pytest.raises(distflow.InputError, match="--header"):
+            read(content)
         assert arcs_of(read(content, header=True)) == [("0", "1", 1), ("1", "2", 6)]
 
 

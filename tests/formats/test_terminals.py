@@ -17,21 +17,19 @@ NUMBERED = "\n".join(nx.generate_gml(GRAPH))
 
 
 @pytest.mark.parametrize(
-    ("source", "sink", "ids", "warns"),
+    ("source", "sink", "ids"),
     [
-        ("1", "4", (0, 3), False),
-        ("0", "3", (0, 3), False),
-        ("0", "4", (0, 3), False),
-        ("1", "3", (1, 3), True),
-        ("id:1", "id:3", (1, 3), False),
-        ("label:1", "label:3", (0, 2), False),
-        ("id:1", "label:3", (1, 2), False),
-        ("label:1", "3", (0, 2), True),
+        ("1", "4", (0, 3)),
+        ("0", "3", (0, 3)),
+        ("0", "4", (0, 3)),
+        ("id:1", "id:3", (1, 3)),
+        ("label:1", "label:3", (0, 2)),
+        ("id:1", "label:3", (1, 2)),
     ],
 )
-def test_both_terminals_are_looked_up_the_same_way(read, source, sink, ids, warns):
+def test_both_terminals_are_looked_up_the_same_way(read, source, sink, ids):
     network = read(NUMBERED, source=source, sink=sink)
-    assert ((network.source, network.sink), bool(network.origin.warnings)) == (ids, warns)
+    assert (network.source, network.sink) == ids
 
 
 def test_a_prefix_is_strict_unless_it_is_part_of_a_name(read):
@@ -42,9 +40,10 @@ def test_a_prefix_is_strict_unless_it_is_part_of_a_name(read):
     assert read("from,to\n7,id:7\n", source="id:7").source == 1
 
 
-def test_a_warning_goes_with_the_terminals_that_it_was_about(read):
-    network = read(NUMBERED, source=1, sink=3).with_terminals("id:0", "id:3")
-    assert network.origin.notes == network.origin.warnings == ()
+@pytest.mark.parametrize("source", ["1", "label:1"])
+def test_a_terminal_that_fits_both_ways_is_refused(read, source):
+    with pytest.raises(distflow.InputError, match=r"id:\d is vertex .* label:\d is vertex"):
+        read(NUMBERED, source=source, sink=3)
 
 
 def test_reports_show_a_label_beside_its_id(cli):
@@ -65,4 +64,4 @@ def test_a_sweep_and_a_flow_file_name_the_same_vertices_again(cli):
         assert (found["source"], found["sink"], found["notes"]) == (*map(str, ends), [])
     cli("run x.gml --source id:1 --sink id:3 --mode sync --flow-out flow.graphml")
     again = distflow.load("flow.graphml")
-    assert (again.source, again.sink, again.origin.warnings) == (1, 3, ())
+    assert (again.source, again.sink) == (1, 3)

@@ -74,7 +74,9 @@ def test_attributes_as_networkx_writes_them(write):
 )
 def test_zero_and_negative_weights_in_each_format(name, content, weight):
     Path(name).write_text(content)
-    assert distflow.load(name, weight=weight).weights == WEIGHTS
+    # Three rows of three numbers with a 0 among them may also be a matrix.
+    form = "csv" if content == ROWS else None
+    assert distflow.load(name, weight=weight, format=form).weights == WEIGHTS
 
 
 def test_a_zero_in_a_matrix_is_still_no_edge():
