@@ -3,7 +3,8 @@
 A console turns what a report prints into HTML, so each report is written only once.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
+from functools import partial
 from html import escape
 from io import StringIO
 from pathlib import Path
@@ -19,10 +20,10 @@ from distflow.reports.comparison import print_comparison
 from distflow.reports.searches import equivalence_lines, exploration_lines, lines_of
 from distflow.reports.summary import print_summary
 from distflow.reports.sweep import print_sweep, shown_ratios
-from distflow.reports.text import number, print_facts
 from distflow.reports.worst import worst_lines
 from distflow.running.result import Result
 from distflow.running.runner import prepare
+from distflow.running.verdict import Judged
 from distflow.studies.claims.verdicts import Claims
 from distflow.studies.compare import Comparison
 from distflow.studies.exhaustive.driver import Verification
@@ -30,7 +31,6 @@ from distflow.studies.exhaustive.equivalence import Equivalence
 from distflow.studies.explore import Exploration
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.worst.search import WorstCase
-from distflow.support.amounts import Amount
 from distflow.support.errors import InputError, unknown
 from distflow.support.files import printable
 from distflow.support.limits import MOST_DRAWN_VERTICES
@@ -94,58 +94,18 @@ def plot_sweep(sweep: Sweep, kind: str, family: str | None) -> "Figure":
     return made
 
 
-def print_exploration(found: Exploration, out: Console) -> None:
-    _print_lines(exploration_lines(found), found, out)
-    counts = {
-        "Runs": found.runs,
-        "Orders of delivery": found.orders,
-        "Runs stopped at the limit": found.cut_off or None,
-    }
-    _print_counts(counts, out)
-
-
-def print_equivalence(found: Equivalence, out: Console) -> None:
-    _print_lines(equivalence_lines(found), found, out)
-
-
-def print_verification(found: Verification, out: Console) -> None:
-    _print_lines(lines_of(found), found, out)
-    so_far = "" if found.ok else " so far"
-    counts = {
-        f"States{so_far}": found.states,
-        f"Transitions{so_far}": found.transitions,
-        f"Outcomes{so_far}": found.outcomes,
-        "Fewest messages": found.least_messages,
-        "Most messages": found.most_messages,
-    }
-    _print_counts(counts, out)
-
-
-def print_worst(found: WorstCase, out: Console) -> None:
-    replay = [f"Replay: {found.replay}"] * bool(found.replay)
-    _print_lines([*worst_lines(found), *replay], found, out)
-    counts = {
-        found.maximize.capitalize() + " so far" * found.interrupted: found.count,
-        "Bound": found.bound,
-        "Runs made": found.runs,
-        "Runs allowed": found.budget,
-    }
-    _print_counts(counts, out)
-
-
-def _print_lines(
-    lines: Iterable[str], found: Exploration | Verification | Equivalence | WorstCase, out: Console
-) -> None:
-    """The first line is the verdict. A search that fell short is marked on every line."""
+def _print_lines(report: Callable[[Any], Iterable[str]], found: Judged, out: Console) -> None:
+    """Print a search's report, whose first line is the verdict, in the verdict's colour."""
     colour = "red" if found.verdict.fails else "green" if found.ok else "yellow"
-    first, *rest = map(printable, lines)
+    first, *rest = map(printable, report(found))
     out.print(first, style=f"bold {colour}")
     if rest:
+        # A search that fell short is marked on every line.
         out.print("\n".join(rest), style=colour if colour == "yellow" else None)
 
 
-def _print_counts(counts: Mapping[str, Amount | None], out: Console) -> None:
-    print_facts(((name, number(count)) for name, count in counts.items() if count is not None), out)
+def _worst_lines(found: WorstCase) -> list[str]:
+    return [*worst_lines(found), *[f"Replay: {found.replay}"] * bool(found.replay)]
 
 
 # Translucent, so that the theme's own text stays readable on light and dark pages.
@@ -204,8 +164,8 @@ _REPORTS: dict[type, Callable[[Any, Console], None]] = {
     Comparison: print_comparison,
     Sweep: print_sweep,
     Claims: print_claims,
-    Exploration: print_exploration,
-    Verification: print_verification,
-    Equivalence: print_equivalence,
-    WorstCase: print_worst,
+    Exploration: partial(_print_lines, exploration_lines),
+    Verification: partial(_print_lines, lines_of),
+    Equivalence: partial(_print_lines, equivalence_lines),
+    WorstCase: partial(_print_lines, _worst_lines),
 }
