@@ -1,10 +1,7 @@
-"""Lets a record show itself in a notebook, although reports lie in a layer above it.
+"""Lets a record show itself in a notebook, although reports lie in a layer above it."""
 
-The package's `__init__` says where the views are, so no record imports them.
-"""
-
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Protocol
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,15 +14,8 @@ class Views(Protocol):
     def plot_sweep(self, sweep: Any, kind: str, family: str | None) -> "Figure": ...
 
 
-_loaders: list[Callable[[], Views]] = []
-
-
-def provide_views(load: Callable[[], Views]) -> None:
-    _loaders[:] = [load]
-
-
 def views() -> Views:
-    return _loaders[0]()
+    return cast(Views, import_module("distflow.reports.notebook"))
 
 
 class Displayed:
