@@ -130,8 +130,11 @@ class Synchronizer:
         """All that this vertex sent in its round is acknowledged, or needs no ack."""
         raise NotImplementedError("a synchronizer must define on_safe")
 
-    def on_signal(self, port: int, name: str, round_number: int) -> bool:
-        """A neighbour's synchronizer has sent a signal, perhaps about the next round."""
+    def on_signal(self, port: int, name: str, round_number: int, *values: Any, **_: Any) -> bool:
+        """A neighbour's synchronizer has sent a signal, perhaps about the next round.
+
+        An override names the values that it expects. This open signature lets type checkers agree.
+        """
         raise NotImplementedError("a synchronizer that sends signals must define on_signal")
 
     def on_timer(self) -> bool:
