@@ -62,7 +62,7 @@ class Routine:
         """`run` and the sub-routines that it is in, from the outside in."""
         call = self.coroutine
         while type(call) is CoroutineType and call.cr_frame:
-            if call.cr_frame.f_globals is not globals():
+            if not is_own_wait(call.cr_frame):
                 yield call
             call = call.cr_await
 
@@ -112,6 +112,11 @@ class Routine:
             if any(home.partition(".")[0] in _EVENT_LOOPS for home in homes):
                 raise SimulationError(_FOREIGN_AWAIT).with_traceback(error.__traceback__) from None
             raise
+
+
+def is_own_wait(frame: FrameType) -> bool:
+    """Say whether a frame is that of `receive`, `sleep` or `next_round`, and so not the user's."""
+    return frame.f_globals is globals()
 
 
 def _variables_of(frame: FrameType) -> dict[str, Any]:

@@ -6,14 +6,14 @@ import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from enum import Enum, Flag
 from fractions import Fraction
-from itertools import chain
-from types import FunctionType, GeneratorType, MappingProxyType, MethodType, ModuleType
+from itertools import chain, islice
+from types import AsyncGeneratorType, CoroutineType, FunctionType, GeneratorType, MappingProxyType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
 import attrs
 
 from distflow.protocol.base import Effects, Timer
-from distflow.protocol.coroutines import Message, Routine
+from distflow.protocol.coroutines import Message, Routine, is_own_wait
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
 
@@ -29,7 +29,10 @@ _ONE_WORD = (
     Effects,
     Timer,
 )
-_LIST_ITERATOR: type = type(iter([]))
+#: What suspends a function, each with the attribute that gives its frame.
+_FRAMES = {GeneratorType: "gi_frame", CoroutineType: "cr_frame", AsyncGeneratorType: "ag_frame"}
+#: These iterators refer first to what they loop over, and then to a tuple that they only reuse.
+_REUSE_A_TUPLE = enumerate, type(iter({}.items()))
 _COLLECTIONS = tuple, frozenset
 _PLAIN = frozenset({int, float, bool, type(None)})
 #: From this length on, it pays to ask whether all of a container's parts are alike.
@@ -91,8 +94,9 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
     extra, openers = 0, _OPENERS
     seen: set[int] = set()
     pending: list[Any] = list(roots)
+    unnamed: list[object] = []
     # The list grows as it is walked. Each item in it is one word, and `extra` corrects that.
-    for item in pending:
+    for item in chain(pending, _not_yet_counted(unnamed, pending, seen)):
         kind = type(item)
         if kind is int:
             if item.bit_length() > word_bits:
@@ -121,11 +125,14 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
         if kind is Vertex:
             # Its id, degree and three flags, and its capacities, by which a word's width is set.
             extra += 5 + len(item.capacity_out) + len(item.capacity_in)
+            seen.update((id(item.capacity_out), id(item.capacity_in)))
             if item.params:
                 pending.append(item.params)
             if asked := item._briefing.asked:  # noqa: SLF001
                 pending += asked.values()
             continue
+        if opener is _variables_of:
+            unnamed += _held_by_statements(item)
         parts = item if opener is iter else opener(item)
         if type(parts) is int:
             extra += -(-8 * parts // word_bits)
@@ -134,6 +141,18 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
         else:
             pending += parts
     return len(pending) + extra
+
+
+def _not_yet_counted(unnamed: list[object], pending: list[Any], seen: set[int]) -> Iterator[object]:
+    """Carry on a walk of `pending` with each of the `unnamed` objects that it has not met.
+
+    A loop may run over a tuple or a string that is a variable too, and that must count only once.
+    """
+    while unnamed:
+        met, start = {*map(id, pending), *seen}, len(pending)
+        pending += {id(item): item for item in unnamed if id(item) not in met}.values()
+        unnamed.clear()
+        yield from islice(pending, start, None)
 
 
 def _words_if_small(parts: Collection[Any], word_bits: int) -> int | None:
@@ -163,15 +182,15 @@ def _opener(kind: type) -> _Opener:
     if kind in (dict, MappingProxyType):
         return _entries
     if kind is Routine:
-        return lambda item: [*_routines_parts(item)]
+        return _parts_of_routine
     if kind is Message:
-        return lambda item: [item.port, None, *item.values]
+        return lambda item: [item.port, None, item.values]
     if hasattr(kind, "itemsize"):
         return _buffer
     if issubclass(kind, Mapping):
         return lambda item: [*item.keys(), *item.values()]
-    if kind is GeneratorType:
-        return _generators_parts
+    if kind in _FRAMES:
+        return _variables_of
     if kind is FunctionType:
         return lambda item: [None, *(item.__closure__ or ()), *(item.__defaults__ or ())]
     return _referents if kind.__dictoffset__ else _slots
@@ -190,21 +209,42 @@ def _buffer(item: Any) -> Iterable[object] | int:
     return int(item.nbytes if hasattr(item, "nbytes") else item.itemsize * len(item))
 
 
-def _generators_parts(item: Any) -> Iterable[object]:
-    return [*item.gi_frame.f_locals.values(), item.gi_yieldfrom] if item.gi_frame else []
+def _parts_of_routine(routine: Routine) -> list[object]:
+    """List a `run` method's messages and its coroutine or last variables. Its output is free."""
+    held = routine.mailbox, routine.arrivals or (), routine.coroutine or ()
+    return [*held, *routine.last_locals.values()]
 
 
-def _routines_parts(routine: Routine) -> Iterator[object]:
-    """Its messages and variables, and a word for its place in each call. Its output is free."""
-    yield from (routine.mailbox, routine.arrivals or (), *routine.last_locals.values())
-    for call in routine.calls():
-        variables = call.cr_frame.f_locals
-        yield from (None, *(value for name, value in variables.items() if name.isidentifier()))
-        # A list that is being built or looped over may have no name.
-        for held in gc.get_referents(call):
-            for part in gc.get_referents(held) if type(held) is _LIST_ITERATOR else [held]:
-                if type(part) in (list, set, dict) and part is not variables:
-                    yield part
+def _variables_of(call: Any) -> list[object]:
+    """List the variables of a generator or coroutine, and a word for its place in the code."""
+    frame = getattr(call, _FRAMES[type(call)])
+    if frame is None or is_own_wait(frame):
+        return []
+    if type(call) is GeneratorType:
+        return [*frame.f_locals.values(), call.gi_yieldfrom]
+    return [None, *(value for name, value in frame.f_locals.items() if name.isidentifier())]
+
+
+def _held_by_statements(call: Any) -> Iterator[object]:
+    """Yield what a suspended call is looping over, building or awaiting, which may have no name."""
+    frame = getattr(call, _FRAMES[type(call)])
+    if frame is None or is_own_wait(frame):
+        return
+    # A literal such as ("yes", "no") is a part of the code.
+    free = {id(frame.f_locals), *map(id, frame.f_code.co_consts)}
+    stack = [part for part in gc.get_referents(call) if type(part) is not str]
+    for part in stack:
+        kind = type(part)
+        if id(part) in free:
+            continue
+        if kind is zip:
+            stack += gc.get_referents(part)[0]
+        elif kind in _REUSE_A_TUPLE:
+            stack += gc.get_referents(part)[:1]
+        elif kind not in _FRAMES and hasattr(kind, "__next__") and not kind.__dictoffset__:
+            stack += gc.get_referents(part)
+        elif kind in _FRAMES or hasattr(kind, "__iter__") or hasattr(kind, "__aiter__"):
+            yield part
 
 
 def _slots(item: Any) -> Iterable[object]:
