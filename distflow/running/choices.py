@@ -23,6 +23,7 @@ from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import of_kind
 from distflow.usercode.blame import users_code
 from distflow.usercode.loading import OwnCode, module_of, own_code, read_source
+from distflow.usercode.slips import hooks_of, refuse_misspelt_hooks
 
 if TYPE_CHECKING:
     from distflow.protocol.base import Protocol
@@ -144,6 +145,7 @@ def _vetted(candidate: type) -> "type[Protocol]":
                 f"{name}.{attribute} is one {type(value).__name__} that all vertices would share; "
                 "set it in on_start, or name it in capitals if it is a constant"
             )
+    refuse_misspelt_hooks(candidate, hooks_of(candidate))
     return candidate
 
 
@@ -231,15 +233,20 @@ def _vet(own: OwnCode) -> None:
         raise InputError(f"{own} must derive from distflow.Synchronizer")
     if candidate.layout not in LAYOUTS:
         raise InputError(f"{own}: layout must be one of {LAYOUTS}, not {quoted(candidate.layout)}")
+    refuse_misspelt_hooks(candidate, hooks_of(candidate))
 
 
 def choose_checks(wanted: object) -> OwnCode | None:
+    from distflow.protocol.base import Protocol
+
     if wanted == "none":
         return None
     own = own_code(wanted)
     if own is None or not isinstance(candidate := own.load(), type):
         raise InputError(f"checks must be a class, or path/to/file.py:Class, not {quoted(wanted)}")
-    methods = [name for name in ("checks", "invariant") if hasattr(candidate, name)]
+    hooks = {name: vars(Protocol)[name] for name in ("checks", "invariant")}
+    refuse_misspelt_hooks(candidate, hooks)
+    methods = [name for name in hooks if hasattr(candidate, name)]
     if not methods:
         raise InputError(f"{own} checks nothing; give it checks(run), invariant(now) or both")
     for name in methods:

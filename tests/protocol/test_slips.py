@@ -1,0 +1,60 @@
+"""A slip in a class gets advice, and a class that only resembles one runs."""
+
+import textwrap
+from pathlib import Path
+
+import pytest
+
+RUN = "run --family path --n 2 --protocol mine.py:Mine"
+HALT = "def on_start(self): self.halt()\n"
+
+
+def write(body, base="distflow.RoundProtocol"):
+    Path("mine.py").write_text(
+        f"import distflow\nclass Mine({base}):\n{textwrap.indent(body, '    ')}\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("body", "meant"),
+    [
+        ("@classmethod\ndef invariants(cls, now): pass", "invariant"),
+        ("@staticmethod\ndef check(run): pass", "checks"),
+        ("def on_init(self): pass", "on_start or on_round"),
+        ("def onStart(self): pass", "on_start"),
+        ("def outputs(self): pass", "output"),
+        ("halt_together = True", "halts_together"),
+        ("initial_knowlege = ('n',)", "initial_knowledge"),
+    ],
+)
+def test_a_name_near_a_hooks_is_refused(cli, body, meant):
+    write(body)
+    outcome = cli(RUN)
+    assert (outcome.exit_code, f"did you mean {meant}?" in outcome.output) == (2, True)
+
+
+def test_so_is_one_near_a_method_of_goldbergs(cli):
+    write("def push_rounds(self): pass", "distflow.Goldberg")
+    assert "did you mean push_round?" in cli(RUN).output
+
+
+def test_so_is_one_in_a_class_of_checks(cli):
+    write("def checks(self, run): return []\ndef invariants(self, now): pass", "")
+    outcome = cli("run example:echo --checks mine.py:Mine")
+    assert (outcome.exit_code, "did you mean invariant?" in outcome.output) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "def on_start(self): self.check(1)\ndef check(self, port): self.halt()",
+        "def on_start(self): self.on_init()\ndef on_init(self): self.halt()",
+        "def on_start(self): getattr(self, f'output{1}')()\ndef output1(self): self.halt()",
+        HALT + "def on_init(self, port): pass",
+        HALT + "def check(self): pass",
+        HALT + "counter = stages = 0\noutputs = states = None\ndefault = 'red'",
+    ],
+)
+def test_a_name_that_is_used_or_only_looks_alike_is_kept(cli, body):
+    write(body)
+    assert cli(RUN).exit_code == 0
