@@ -12,7 +12,7 @@ from typing import Any
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import Event, Packet, Send
-from distflow.protocol.base import Protocol, RoundProtocol, Screen, state_of
+from distflow.protocol.base import Protocol, RoundProtocol, Screen, view_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.errors import SimulationError
@@ -113,11 +113,11 @@ class InvariantWatch(Observer):
         self.window_closed()
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
-        self._steps.append((time, vertex, round_number, SimpleNamespace(**state_of(protocol))))
+        self._steps.append((time, vertex, round_number, view_of(protocol)))
 
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
         if issubclass(self._protocol, RoundProtocol):
-            self._crashed[vertex] = SimpleNamespace(**state_of(protocol))
+            self._crashed[vertex] = view_of(protocol)
         else:
             self.stepped(time, vertex, _CRASH, protocol)
 

@@ -8,8 +8,9 @@ import copy
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from operator import index
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
 
 from distflow.protocol import coroutines
@@ -133,6 +134,8 @@ class Protocol:
         *("vertex", "ports", "round", "halts_together", "ends_when_quiet"),
     )
     _has_rounds: ClassVar[bool] = False
+    #: Whether the class has its own `send`, through which `send_all` must go.
+    _layers_send: ClassVar[bool] = False
     #: This vertex's own generator. It takes no words until it is used.
     random = _OwnCoins()
 
@@ -141,6 +144,9 @@ class Protocol:
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
+        # Only where it must, since a stored sweep knows a class by a digest of its members.
+        if _layers_send(cls) != cls._layers_send:
+            cls._layers_send = not cls._layers_send
         if coroutines.has_run(cls):
             coroutines.equip(cls, RoundProtocol.on_round)
 
@@ -170,7 +176,10 @@ class Protocol:
 
     def send_all(self, kind: str, *values: Any) -> None:
         ports = self.ports
-        if not ports or (type(ports) is range and ports.step == 1):
+        if self._layers_send:
+            for port in ports:
+                self.send(port, kind, *values)
+        elif not ports or (type(ports) is range and ports.step == 1):
             self._outlet.send(ports, kind, values)
         else:
             # A protocol may narrow its `ports`, and engines take a send's to be consecutive.
@@ -198,12 +207,16 @@ class Protocol:
         """A copy of what invariants and traces see. By default, the public variables."""
         protocol: type = type(self)
         values = _class_defaults(protocol) | vars(self)
+        for name in self._not_state:
+            values.pop(name, None)
         if routine := coroutines.routine_of(self):
-            values = routine.shown_beside(values, self)
+            for name, value in routine.variables(self).items():
+                if name not in values or _is_built_in_attribute(self, name):
+                    values[name] = value
         return {
             name: value if type(value) in _PLAIN else copied(value, self)
             for name, value in values.items()
-            if name[:1] != "_" and name not in self._not_state and not isinstance(value, Coins)
+            if name[:1] != "_" and not isinstance(value, Coins)
         }
 
     @classmethod
@@ -248,6 +261,21 @@ class Protocol:
     def word_limit(cls, degree: int) -> int | None:
         """The most words that a vertex and its synchronizer may hold."""
         return None
+
+
+def _layers_send(protocol: type[Protocol]) -> bool:
+    """Say whether a class overrides `send`, and leaves it to `send_all` to call that.
+
+    It does not if it overrides both, or if its `send` is a helper that itself uses `send_all`.
+    """
+    owner = next(each for each in protocol.__mro__ if "send" in vars(each))
+    if owner is Protocol or "send_all" in vars(owner):
+        return False
+    try:
+        inspect.signature(protocol.send).bind("self", "port", "kind")
+        return "send_all" not in inspect.unwrap(protocol.send).__code__.co_names
+    except (AttributeError, TypeError, ValueError):
+        return False
 
 
 class RoundProtocol(Protocol):
@@ -309,6 +337,49 @@ def state_of(protocol: Protocol) -> dict[str, Any]:
     return {name: copied(value, protocol) for name, value in method(protocol).items()}
 
 
+class VertexView(SimpleNamespace):
+    """A vertex's state as an invariant reads it, with an attribute for each variable."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("_ambiguous", ()):
+            raise SimulationError(
+                f"{name!r} is both self.{name} and a variable of run, and the two differ; "
+                "rename one of them"
+            )
+        raise AttributeError(f"a vertex's state has no attribute {name!r}")
+
+
+def view_of(protocol: Protocol) -> VertexView:
+    """Copy a vertex's state for an invariant. Reading a name with two meanings is an error."""
+    state = state_of(protocol)
+    routine = coroutines.routine_of(protocol)
+    if routine is not None and type(protocol).state is Protocol.state:
+        for name, value in routine.variables_of_run().items():
+            if name in state and _differs_from_attribute(protocol, name, value):
+                del state[name]
+                state["_ambiguous"] = (*state.get("_ambiguous", ()), name)
+    return VertexView(**state)
+
+
+def _differs_from_attribute(protocol: Protocol, name: str, value: object) -> bool:
+    if name in protocol._not_state or _is_built_in_attribute(protocol, name):
+        return False
+    protocol_class: type = type(protocol)
+    attribute = vars(protocol).get(name, _class_defaults(protocol_class).get(name, value))
+    try:
+        return attribute is not value and bool(attribute != value)
+    except ValueError:
+        # Such as two arrays.
+        return True
+
+
+def _is_built_in_attribute(protocol: Protocol, name: str) -> bool:
+    """Say whether a name in a vertex's state is distflow's, and was not set by the user."""
+    if name != "stage":
+        return name == "halted"
+    return name not in vars(protocol) and not overrides(type(protocol), name)
+
+
 def next_busy_round(protocol: RoundProtocol) -> float:
     """The first round in which a vertex may act if no neighbour sends to it, or else inf."""
     if protocol._outlet.to_self:
@@ -348,6 +419,12 @@ def overrides(protocol: type, method: str) -> bool:
     return inspect.getattr_static(protocol, method) is not vars(Protocol)[method]
 
 
+def sets_own_word_limit(protocol: type[Protocol]) -> bool:
+    """Say whether a user's class defines `word_limit`, and does not just inherit a built-in one."""
+    owner = next(each for each in protocol.__mro__ if "word_limit" in vars(each))
+    return not owner.__module__.startswith("distflow.")
+
+
 def is_initialized(protocol: Protocol) -> bool:
     return hasattr(protocol, "_outlet")
 
@@ -364,7 +441,7 @@ def connect(protocol: Protocol, effects: Effects) -> None:
     protocol._outlet = effects
 
 
-@cache
+@lru_cache(maxsize=64)
 def _class_defaults(protocol: type) -> dict[str, Any]:
     """Scalars such as `seen = False` in a class's body, which stand until a vertex sets its own."""
     members = {name: getattr(protocol, name) for name in dir(protocol) if not name.isupper()}

@@ -14,7 +14,7 @@ import traceback
 from collections import defaultdict
 from collections.abc import Callable, Coroutine, Generator, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from types import CoroutineType, FrameType, FunctionType, coroutine
 from typing import Any, NamedTuple
 
@@ -66,17 +66,26 @@ class Routine:
                 yield call
             call = call.cr_await
 
-    def shown_beside(self, attributes: dict[str, Any], protocol: Any) -> dict[str, Any]:
-        """The local variables too. One of `run` is None until it is set, as invariants need."""
+    def variables_of_run(self) -> dict[str, Any]:
+        """Return the local variables that `run` itself has set, without its sub-routines'."""
+        frame = self.coroutine and self.coroutine.cr_frame
+        return _variables_of(frame) if frame else self.last_locals
+
+    def variables(self, protocol: Any) -> dict[str, Any]:
+        """Return the local variables of `run`, and then of the sub-routines that it is in.
+
+        A variable of `run` is None until it is set, and hides a sub-routine's of the same name.
+        """
         code = inspect.unwrap(type(protocol).run).__code__
-        found = dict.fromkeys(code.co_varnames + code.co_cellvars) | self.last_locals
+        own = dict.fromkeys(code.co_varnames + code.co_cellvars) | self.last_locals
+        found = own.copy()
         for call in self.calls():
-            found |= _variables_of(call.cr_frame)
-        shown = attributes.copy()
-        for name, value in found.items():
-            if value is not protocol and value is not protocol.vertex:
-                shown.setdefault(name, value)
-        return shown
+            variables = _variables_of(call.cr_frame)
+            found |= variables
+            if call.cr_code is code:
+                own |= variables
+        free = id(protocol), id(protocol.vertex)
+        return {name: value for name, value in (found | own).items() if id(value) not in free}
 
     def take(self) -> Message | None:
         for place, message in enumerate(self.mailbox):
@@ -254,7 +263,7 @@ def equip(protocol: Any, plain_round: object) -> None:
         protocol.on_round, protocol._idle_until = on_round, _idle_until
 
 
-@cache
+@lru_cache(maxsize=64)
 def _calls_in(protocol: type) -> list[tuple[FunctionType, str, ast.Call, bool]]:
     """Each call on `self` whose source is found: who makes it, of what, and if it is awaited."""
     found = []
