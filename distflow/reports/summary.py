@@ -213,6 +213,8 @@ def _print_verdict(result: Result, out: Console) -> None:
     if result.stopped:
         warning = "INCOMPLETE: these counts are partial, and there is no answer and no check."
         out.print(warning, style="bold yellow")
+    elif not verdict.fails:
+        out.print("UNDECIDED: the run does not keep to the model.", style="bold yellow")
     else:
         failed = ", ".join(check.name for check in result.checks if not check.holds)
         out.print(printable(f"FAILED: {failed}."), style="bold red")

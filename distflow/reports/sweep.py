@@ -101,9 +101,10 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
             "The given networks are fitted as one family, which holds only if they are alike."
         )
     shown = {*view.y, *(fit.quantity for fit in fits)}
-    is_partial = any(row.get("engine") == "direct" and row["synchronizer"] for row in sweep)
+    of_direct = (row for row in sweep if row.get("engine") == "direct" and row["synchronizer"])
+    is_partial = any(row["version"] == "0.1.0" for row in of_direct)
     if is_partial and shown & {"most_words", "words_per_port"}:
-        out.print("Words are the protocol's own. --engine trio also measures the synchronizer's.")
+        out.print("Words that version 0.1.0 stored leave out the synchronizer's; sweep again.")
     print_notes(sweep.notes, out)
     if ratios:
         for title, (header, *rows) in _ratio_tables(ratios).values():

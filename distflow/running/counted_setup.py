@@ -18,7 +18,7 @@ from distflow.kernel.tally import Tally
 from distflow.protocol.checks import Check
 from distflow.protocol.vertex import Vertex
 from distflow.running.job import Job
-from distflow.running.measurement import Measurement, word_checks
+from distflow.running.measurement import Measurement, measured_word_checks
 from distflow.running.result import SetupCost
 from distflow.support.amounts import unscale
 from distflow.synchronizers.setup import BetaSetup, GammaSetup
@@ -53,7 +53,9 @@ def _simulation(job: Job) -> EventDriven:
         for vertex, degree in enumerate(topology.degrees.tolist())
     ]
     # A huge k must not count as many words.
-    rules = Rules.of(protocol, word_bits=max(64, job.settings.gamma_k.bit_length()))
+    word_bits = max(64, job.settings.gamma_k.bit_length())
+    every_step = job.settings.measures_every_step
+    rules = Rules.of(protocol, word_bits=word_bits, measures_every_step=every_step)
     return EventDriven(Setup(topology, job.names, protocols, rules), job.delays, fifo=False)
 
 
@@ -68,7 +70,7 @@ def _checks(job: Job, simulation: EventDriven, cost: SetupCost) -> Iterator[Chec
     yield Check.at_most("set-up: time", cost.time, protocol.time_limit(plan))
     bits, two_ids = tally.largest_value_bits, 2 * topology.n.bit_length()
     yield Check.at_most("set-up: bits of a message", HEADER_BITS + bits, HEADER_BITS + two_ids)
-    for check in word_checks(protocol, tally.words or (), topology.degrees.tolist()):
+    for check in measured_word_checks(job, protocol, tally):
         yield attrs.evolve(check, name=f"set-up: {check.name}")
 
 

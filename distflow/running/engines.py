@@ -185,6 +185,8 @@ def _needs_every_message(settings: Settings) -> str | None:
     synchronizer = settings.value_in_effect("synchronizer")
     if synchronizer and (isinstance(synchronizer, OwnCode) or synchronizer not in SYNCHRONIZERS):
         return f"run the synchronizer {synchronizer}"
+    if synchronizer and settings.measures_every_step:
+        return "measure a synchronizer's words"
     return None
 
 

@@ -33,6 +33,7 @@ from distflow.running.result import (
     Synchronization,
     Wait,
 )
+from distflow.running.watch import SharedDataWatch
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import quoted
 from distflow.support.json_lines import jsonable
@@ -40,6 +41,8 @@ from distflow.synchronizers.base import Plan
 from distflow.usercode.blame import class_of_judge, judging_code, users_code
 
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
+#: One bit of a header tells payload from overhead, and the others name the kind.
+_KINDS_IN_A_HEADER = 2 ** (HEADER_BITS - 1)
 
 
 @attrs.frozen(eq=False)
@@ -67,15 +70,24 @@ def without_running(job: Job) -> Measurement:
     return Measurement(tally)
 
 
-def conclude(job: Job, measurement: Measurement, unrepeatable: Sequence[str] = ()) -> Result:
+def conclude(job: Job, measurement: Measurement, watch: SharedDataWatch | None = None) -> Result:
     if measurement.engine:
         job = attrs.evolve(job, spec=job.spec.updated(engine=measurement.engine))
-    result = attrs.evolve(_checked(job, measurement), unrepeatable=tuple(unrepeatable))
+    result = _checked(job, measurement)
+    if watch is not None:
+        result = attrs.evolve(result, unrepeatable=watch.unrepeatable, breach=watch.breach)
     return with_expectations(job.spec, result)
 
 
 def _checked(job: Job, measurement: Measurement) -> Result:
     result = _counted(job, measurement.tally)
+    if measurement.only_timed and result.words is not None:
+        # No synchronizer ran, so the words lack its share. They can still break a limit.
+        measured = {name: x for name, x in result.measured.items() if name != "words_per_port"}
+        note = "Words were not measured; --engine trio or --measure-state every-round does so."
+        result = attrs.evolve(
+            result, words=None, measured=measured, remarks=(*result.remarks, note)
+        )
     result = attrs.evolve(
         result,
         setup=measurement.setup,
@@ -141,15 +153,16 @@ def _count_checks(
         if hasattr(judge, "checks"):
             yield "checks" if judge is job.protocol else None, _checks_by(judge, run)
     with users_code(job.protocol, "checking the words", "word_limit"):
-        words = (
-            list(word_checks(job.protocol, tally.words, topology.degrees.tolist()))
-            if tally.words
-            else []
-        )
+        words = [*measured_word_checks(job, job.protocol, tally)]
     if job.plan is not None and job.synchronizer is not None:
         yield None, [*synchronizer_checks(job.plan, job.synchronizer.acknowledges, tally)]
     yield "word_limit", words
     yield None, [*measurement.checks]
+    has_bit_limit = job.settings.congest or job.settings.max_message_bits
+    if has_bit_limit and (kinds := len(+tally.by_kind())) > _KINDS_IN_A_HEADER:
+        # The limits were enforced for a header that cannot tell so many kinds apart.
+        name = f"kinds of message in a header of {HEADER_BITS} bits"
+        yield None, [Check.at_most(name, kinds, _KINDS_IN_A_HEADER)]
 
 
 def _by_own_names(job: Job, tally: Tally, payload: dict[str, int]) -> dict[str, int]:
@@ -182,8 +195,9 @@ def _counted(job: Job, tally: Tally) -> Result:
     messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
     plan, bits = job.plan, None
     if job.settings.passes_messages:
-        largest = HEADER_BITS + tally.largest_value_bits if total else 0
-        bits = Bits(largest, HEADER_BITS * total + tally.value_bits)
+        header = HEADER_BITS + (max(0, len(+by_kind) - 1) // _KINDS_IN_A_HEADER).bit_length()
+        largest = header + tally.largest_value_bits if total else 0
+        bits = Bits(largest, header * total + tally.value_bits)
     else:
         messages |= dict.fromkeys([CONTROL, "ack", "sync", "total"])
         kinds.remove(CONTROL)
@@ -287,8 +301,6 @@ def _notes(job: Job) -> tuple[str, ...]:
     if job.layout != "links" and not job.settings.count_setup:
         trees = f"{job.settings.synchronizer}'s trees"
         notes.append(f"Setting up {trees} is not counted; --count-setup counts it.")
-    if job.plan is not None and job.settings.engine == "direct":
-        notes.append("The direct engine measures a protocol's own words, not the synchronizer's.")
     if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
         notes.append("The cost of detecting termination is not counted.")
     return tuple(notes)
@@ -315,6 +327,17 @@ def synchronizer_checks(plan: Plan, acknowledges: bool, tally: Tally) -> Iterato
     ]:
         assert ticks is not None
         yield Check.at_most(name, unscale(ticks, TICKS_PER_UNIT), plan.time_per_round * rounds)
+
+
+def measured_word_checks(job: Job, protocol: type[Protocol], tally: Tally) -> Iterator[Check]:
+    """Check a run's words against the protocol's limit.
+
+    A sample can miss the peak, so it gives a check only if that check fails.
+    """
+    if tally.words:
+        for check in word_checks(protocol, tally.words, job.topology.degrees.tolist()):
+            if job.settings.measures_every_step or not check.holds:
+                yield check
 
 
 def word_checks(

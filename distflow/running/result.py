@@ -159,6 +159,8 @@ class Result(Displayed, Judged):
     remarks: tuple[str, ...] = ()
     #: What its code does that may give another result another time.
     unrepeatable: tuple[str, ...] = ()
+    #: Why the run is outside the model, if its vertices wrote to data that they share.
+    breach: str | None = None
     #: For a run that reached its limit: what had not ended, and the command that runs it again.
     still_active: str | None = None
     replay: str | None = None
@@ -200,7 +202,7 @@ class Result(Displayed, Judged):
 
     @property
     def verdict(self) -> Verdict:
-        """It holds if the run is complete and every check holds."""
+        """It holds if the run is complete, keeps to the model, and every check holds."""
         if self.stopped == "interrupted":
             return Verdict(INTERRUPTED, INTERRUPTED, "the run was interrupted", self.spec)
         if self.stopped:
@@ -208,6 +210,8 @@ class Result(Displayed, Judged):
         if failed := [check for check in self.checks if not check.holds]:
             reason = "\n".join(map(failure_of, failed))
             return Verdict(FAILED_CHECK, failed[0].name, reason, self.spec)
+        if self.breach:
+            return Verdict(UNPROVED, "shared state", self.breach, self.spec)
         return Verdict(spec=self.spec)
 
     @property
@@ -237,6 +241,8 @@ class Result(Displayed, Judged):
             yield f"The run had not ended: {self.still_active}"
         if self.stopped == "max-rounds" and self.settings.max_rounds is None:
             yield RAISE_THE_LIMIT
+        if self.breach:
+            yield f"The run is outside the model: {self.breach}."
 
     @property
     def pulses(self) -> int | None:

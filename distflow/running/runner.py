@@ -8,6 +8,7 @@ from functools import partial
 import attrs
 
 from distflow.kernel.observer import Monitor, Observer
+from distflow.protocol.base import sets_own_word_limit
 from distflow.running.callers import in_a_worker_thread, interruptible, is_inside_trio
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import resolve_params
@@ -19,7 +20,7 @@ from distflow.running.result import Result
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
-from distflow.running.watch import watching_shared_state
+from distflow.running.watch import SharedDataWatch
 from distflow.support.errors import InputError, SimulationError, located
 from distflow.usercode.blame import users_code_within
 
@@ -36,7 +37,10 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
         problem = problem_of(protocol).of(network, "weights" in protocol.initial_knowledge)
         # What `auto` stands for depends on the size, which is known only now.
         engine = choose_engine(spec.settings, watched, problem.topology.links)
-        job = Job(spec.under(attrs.evolve(settings, engine=engine)), protocol, problem)
+        settings = attrs.evolve(settings, engine=engine)
+        if engine in ("trio", "direct") and sets_own_word_limit(protocol):
+            settings = settings.updated(measure_state="every-round")
+        job = Job(spec.under(settings), protocol, problem)
         if not job.has_nothing_to_run:
             refuse_unsuited(settings.protocol, job.local_inputs)
     # A vertex or link that does not exist is bad input, to be found before any output is opened.
@@ -72,11 +76,11 @@ def advice_on(job: Job, watched: bool) -> str | None:
 def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None = None) -> Result:
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
-    monitor, causes = monitor or Monitor(), list[str]()
+    monitor = monitor or Monitor()
     with interruptible(), _with_a_replay(job), collecting_seldom():
-        with watching_shared_state(job, monitor, causes) as watch:
+        with SharedDataWatch(job, monitor) as watch:
             measurement = engine_named(job.settings.engine).run(job, watch, observer)
-        return conclude(job, with_setup(job, measurement, monitor), causes)
+        return conclude(job, with_setup(job, measurement, monitor), watch)
 
 
 def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, Verdict]:
@@ -91,13 +95,12 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
 async def execute_async(job: Job) -> Result:
     if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
         return await in_a_worker_thread(partial(execute, job))
-    causes: list[str] = []
     with _with_a_replay(job):
-        with watching_shared_state(job, Monitor(), causes) as monitor:
-            measurement = await Trio.run_async(job, monitor, None)
+        with SharedDataWatch(job, Monitor()) as watch:
+            measurement = await Trio.run_async(job, watch, None)
         if job.settings.count_setup:
             measurement = await in_a_worker_thread(partial(with_setup, job, measurement))
-        return conclude(job, measurement, causes)
+        return conclude(job, measurement, watch)
 
 
 @contextmanager

@@ -1,10 +1,8 @@
 """Watching, through a run, the state that a user's code shares among the vertices."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from inspect import isclass, isfunction
-from typing import Any
+from typing import Any, Self
 
 from distflow.kernel.nodes import measured_after
 from distflow.kernel.observer import InvariantWatch, Monitor
@@ -28,36 +26,44 @@ class UnrepeatableWarning(UserWarning):
     """A user's code depends on something that is no part of its run."""
 
 
-@contextmanager
-def watching_shared_state(job: Job, monitor: Monitor, causes: list[str]) -> Iterator[Monitor]:
-    """A class attribute that changes is an error. Anything else is a warning, and in `causes`."""
-    if not job.settings.own_code():
-        yield monitor
-        return
-    shared = shared_state_of(job)
-    try:
-        yield _Watch(shared, monitor, job.settings.measures_every_step)
-        shared.check_class_attributes()
-    finally:
+class SharedDataWatch(Monitor):
+    """Look for writes to data outside the vertices, each time that an engine reports progress.
+
+    Use it as a context manager round a run. A class attribute that changes raises
+    `SimulationError`. Whatever else could make another run differ is issued as a warning.
+    """
+
+    def __init__(self, job: Job, monitor: Monitor) -> None:
+        self._shared = shared_state_of(job) if job.settings.own_code() else None
+        self._monitor = monitor
+        self._calls, self._next_full_check = 0, 1
+        #: What the user's code did that may give another result in another run.
+        self.unrepeatable: tuple[str, ...] = ()
+        #: A sentence on the shared data that the vertices wrote to, if they did.
+        self.breach: str | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        if self._shared is None:
+            return
         # A failure that cannot be repeated needs the warning most.
-        causes += shared.causes_of_change()
-        for cause in causes:
+        self.unrepeatable = (*self._shared.causes_of_change(),)
+        self.breach = self._shared.breach()
+        for cause in self.unrepeatable:
             text = f"another run may give another result, because the code {cause}"
             warnings.warn(text, UnrepeatableWarning, stacklevel=1)
-
-
-class _Watch(Monitor):
-    """It looks at the classes now and then, as the engine reports to the monitor that it wraps."""
-
-    def __init__(self, shared: SharedState, monitor: Monitor, every_step: bool) -> None:
-        self._shared, self._monitor, self._every_step = shared, monitor, every_step
-        self._calls, self._look_at = 0, 1
+        if error is None:
+            self._shared.check_class_attributes()
 
     def keep_going(self, rounds: int, messages: int) -> bool:
-        self._calls += 1
-        if self._every_step or self._calls == self._look_at:
-            self._look_at = measured_after(self._calls)
-            self._shared.check_class_attributes()
+        if self._shared is not None:
+            self._calls += 1
+            self._shared.check_small_variables()
+            if self._calls == self._next_full_check:
+                self._next_full_check = measured_after(self._calls)
+                self._shared.check_class_attributes()
         return self._monitor.keep_going(rounds, messages)
 
 

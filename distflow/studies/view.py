@@ -172,7 +172,7 @@ def refuse_unmeasured(view: View, rows: Sequence[Row]) -> None:
     for name in view.y if passed else ():
         if not any(quantity.column in measured for quantity in _named(name, measured)):
             if name in ("most_words", "words_per_port"):
-                raise InputError(f"these runs did not measure {name}; give --engine direct or trio")
+                raise InputError(f"these runs did not measure {name}; give --engine trio")
             known = [
                 c.name for c in map(Column.read, measured) if c.stage or c.kind or c.name in COMMON
             ]

@@ -7,21 +7,30 @@ that the user's code names are followed, such as `random.choice`, which holds th
 
 import builtins
 import dis
+import gc
 import inspect
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from enum import Enum
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
+from operator import is_
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+from distflow.protocol.base import Protocol
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.sources import Sources, codes_in, global_names, imports_in
-from distflow.usercode.walk import BOOKKEEPING, Fingerprinter, is_immutable, is_numeric
+from distflow.usercode.walk import (
+    BOOKKEEPING,
+    Fingerprinter,
+    cache_entries,
+    is_immutable,
+    is_numeric,
+)
 
 #: These modules and functions read the clock or the machine, so no walk can see their state.
 _UNREPEATABLE_MODULES = {"time", "secrets", "uuid"}
@@ -35,6 +44,13 @@ _ON_ATTRIBUTES = ("_ATTR", "_METHOD", "IMPORT_FROM")
 #: What writes a dataclass's methods, whose use of `hash` and `id` is not the user's.
 _OF_A_DATACLASS = ("__create_fn__.", "_recursive_repr.", "recursive_repr.")
 _ABSENT = type("Absent", (), {})
+#: A `Flag` also remembers the combinations of its members that have been used.
+_UNWATCHED = BOOKKEEPING | {"_value2member_map_", "_inverted_"}
+_CachedFunction: Any = type(lru_cache(print))
+#: The methods that judge a run, and that no vertex runs.
+_JUDGES = ("checks", "invariant")
+#: A variable whose fingerprint is longer than this is too slow to compare after every step.
+_MOST_SMALL_TEXT = 3000
 
 #: What earlier runs changed. Another run may write the same again, and so change nothing.
 _left_behind: WeakKeyDictionary[type, dict[str, str]] = WeakKeyDictionary()
@@ -48,10 +64,12 @@ class _Variable(NamedTuple):
     text: str
     #: A quick test that the value holds the same as it did. None if it cannot change.
     is_as_before: Callable[[], bool] | None
+    #: The objects in it that can change.
+    mutable_parts: list[object]
 
 
 class _StopsAtCode(Fingerprinter):
-    by_identity = (*Fingerprinter.by_identity, FunctionType)
+    by_identity = (*Fingerprinter.by_identity, FunctionType, _CachedFunction)
 
 
 class SharedState:
@@ -73,14 +91,81 @@ class SharedState:
             self._watch_attributes(each)
         self._of_classes = [*self._variables.values()], [*self._owners.values()]
         self._walk.of((*self._classes,))
+        self._opened: set[int] = set()
+        self._open_all(without=_JUDGES)
+        self._of_vertices = [*self._variables.values()], [*self._owners.values()]
         for name in others:
             self._watch(name, others, name)
-        opened = 0
-        while found := [*self._walk.constants.values()][opened:]:
-            opened += len(found)
+        self._open_all(without=())
+        self._left = _left_behind.setdefault(self._classes[0], {}) if self._classes else {}
+        #: By label, the variables that the vertices reach and that were seen to change.
+        self._written: set[str] = set()
+        self._is_unwritten = self._test_for_writes()
+
+    def _open_all(self, without: tuple[str, ...]) -> None:
+        """Open all the code that has been met, and that it leads to, but for some methods."""
+        while found := [
+            code
+            for address, code in self._walk.constants.items()
+            if address not in self._opened
+            if not (isinstance(code, FunctionType) and code.__name__ in without)
+        ]:
+            self._opened.update(map(id, found))
             for code in found:
                 self._open(code)
-        self._left = _left_behind.setdefault(self._classes[0], {}) if self._classes else {}
+
+    def _test_for_writes(self) -> Callable[[], bool]:
+        """Build a test, quick enough for every step, that no small variable has been written."""
+        variables, owners = self._of_vertices
+        watched = [each for each in variables if each.label not in self._written]
+        small = [each for each in watched if len(each.text) <= _MOST_SMALL_TEXT]
+        parts = {id(part): part for each in small for part in each.mutable_parts}
+        held, dicts = [*parts.values()], [each for each in parts.values() if isinstance(each, dict)]
+        lookups = [(each.space.get, each.name) for each in watched]
+        spaces = [space for _, space, _ in owners]
+
+        def contents() -> list[object]:
+            found = [get(name) for get, name in lookups]
+            # The collector may leave out a dict's keys.
+            return [*found, *gc.get_referents(*held), *chain(*dicts)]
+
+        before, members = contents(), sum(map(len, spaces))
+        return lambda: (
+            len(now := contents()) == len(before)
+            and all(map(is_, now, before))
+            and sum(map(len, spaces)) == members
+        )
+
+    def check_small_variables(self) -> None:
+        """Note a write that may be undone before the run ends. To a class attribute, it raises."""
+        if not self._is_unwritten():
+            self.check_class_attributes()
+            self._written.update(self._changes(self._of_vertices))
+            self._is_unwritten = self._test_for_writes()
+
+    def breach(self) -> str | None:
+        """After a run, name the shared data that the vertices wrote to, and say what to do."""
+        written = {*self._written, *self._changes(self._of_vertices), *self._altered_caches()}
+        if not written:
+            return None
+        generators = {each.label for each in self._variables.values() if _draws(each.value)}
+        if drawn := written & generators:
+            return f"its vertices share the generator behind {min(drawn)}; use self.random"
+        return (
+            f"its vertices share {', '.join(sorted(written))}, and write to it. Keep a vertex's "
+            "state on self, and a function's results in functools.cache"
+        )
+
+    def _altered_caches(self) -> list[str]:
+        """Name the cached functions that hold a result which a caller has changed."""
+        walk, altered = Fingerprinter(self._sources), []
+        for function in self._walk.constants.values():
+            if isinstance(function, _CachedFunction) and not self._is_library(function.__wrapped__):
+                for key, result in cache_entries(function):
+                    if not (is_immutable(result) or _is_as_computed(function, key, result, walk)):
+                        altered.append(f"the cache of {function.__name__}")
+                        break
+        return altered
 
     def may_depend_on_hashes(self, states: Fingerprinter, sent: Iterable[object]) -> bool:
         """`states` has seen the vertices. A set that none of them keeps may hold what is `sent`."""
@@ -92,14 +177,14 @@ class SharedState:
 
     def causes_of_change(self) -> list[str]:
         """Why a run that has ended may give another result when it is repeated."""
-        others = {*self._changes()} - {*self._changes(only_class_attributes=True)}
+        others = {*self._changes(), *self._altered_caches()} - {*self._changes(self._of_classes)}
         return [
             *(f"uses {name}" for name in sorted(self.unrepeatable)),
             *(f"changes the state of {name}, outside the vertices" for name in sorted(others)),
         ]
 
     def check_class_attributes(self) -> None:
-        if not (changed := self._changes(only_class_attributes=True)):
+        if not (changed := self._changes(self._of_classes)):
             return
         name = changed[0].rpartition(".")[2]
         owner = next((each for each in self._classes if hasattr(each, name)), self._classes[0])
@@ -114,7 +199,7 @@ class SharedState:
 
     def check_all(self) -> None:
         """A search follows only the vertices, so it must know that nothing else changes."""
-        if changed := self._changes():
+        if changed := self._changes() + self._altered_caches():
             self.check_class_attributes()
             raise InputError(
                 f"the variable {changed[0]!r} changes during a run. It lies outside the vertices, "
@@ -126,11 +211,10 @@ class SharedState:
                 f"the protocol uses {hidden[0]}, whose state a search of all orders cannot follow"
             )
 
-    def _changes(self, only_class_attributes: bool = False) -> list[str]:
-        everything = self._variables.values(), self._owners.values()
-        variables, owners = self._of_classes if only_class_attributes else everything
+    def _changes(self, among: Any = None) -> list[str]:
+        variables, owners = among or (self._variables.values(), self._owners.values())
         changed = {}
-        for label, space, name, before, text, is_as_before in variables:
+        for label, space, name, before, text, is_as_before, _ in variables:
             value = space.get(name, _ABSENT)
             if value is not before or (is_as_before and not is_as_before()) or label in self._left:
                 now = self._walk.of(value)
@@ -138,7 +222,7 @@ class SharedState:
                     changed[label] = now
         for owner, space, known in owners:
             for name in () if known.issuperset(space) else sorted(space.keys() - known):
-                if _is_data(name, space[name]) or not only_class_attributes:
+                if _is_data(name, space[name]) or among is not self._of_classes:
                     changed[f"{owner}.{name}"] = self._walk.of(space[name])
         self._left |= changed
         return [*changed]
@@ -149,12 +233,12 @@ class SharedState:
             for name, value in list(vars(owner).items()):
                 if inspect.isclass(value) and value.__qualname__ == f"{owner.__qualname__}.{name}":
                     self._watch_attributes(value)
-                elif _is_data(name, value) and name not in BOOKKEEPING:
+                elif _is_data(name, value) and name not in _UNWATCHED:
                     self._watch(f"{owner.__name__}.{name}", vars(owner), name, owner)
 
     def _expect_no_new_members(self, owner: Any) -> None:
         name = owner.name if isinstance(owner, Enum) else owner.__name__
-        self._owners.setdefault(id(owner), (name, vars(owner), {*vars(owner), *BOOKKEEPING}))
+        self._owners.setdefault(id(owner), (name, vars(owner), {*vars(owner), *_UNWATCHED}))
 
     def _watch(self, label: str, space: Mapping[str, Any], name: str, owner: object = None) -> None:
         """A class gives a new view of its members each time, so it is given as their `owner`."""
@@ -164,7 +248,9 @@ class SharedState:
         text = self._walk.of(value)
         is_constant = is_immutable(value) or isinstance(value, self._walk.by_identity)
         test = None if is_constant else self._walk.quick_test()
-        self._variables[key] = _Variable(label, space, name, value, text, test)
+        parts = [*self._walk.mutable_parts().values()]
+        parts += [vars(part) for part in parts if type(part).__dictoffset__]
+        self._variables[key] = _Variable(label, space, name, value, text, test, parts)
         if self._walk.unreadable and not name.startswith("__"):
             self.unreadable.add(label)
         if callable(value) and self._is_unrepeatable(value):
@@ -188,6 +274,9 @@ class SharedState:
     def _open(self, code: Any) -> None:
         if isinstance(code, CodeType):
             return
+        if isinstance(code, _CachedFunction):
+            self._walk.of(code.__wrapped__)
+            return
         if self._is_library(code):
             if isinstance(code, FunctionType):
                 # A library's decorator keeps the user's function in a closure or a dispatch table.
@@ -195,7 +284,7 @@ class SharedState:
             return
         self._expect_no_new_members(code)
         owner, members, _ = self._owners[id(code)]
-        for name in sorted(members.keys() - BOOKKEEPING):
+        for name in sorted(members.keys() - _UNWATCHED):
             self._watch(f"{owner}.{name}", members, name, code)
             if isinstance(code, type) and hasattr(type(members[name]), "cache_info"):
                 # It keeps a part of each instance's state, which the instance does not show.
@@ -209,7 +298,7 @@ class SharedState:
         code, space = function.__code__, function.__globals__
         named, attributes, unseeded = _names_in(code)
         names = {*named, *attributes}
-        if function.__name__ not in ("checks", "invariant"):
+        if function.__name__ not in _JUDGES:
             self._names |= names
             constants = (each for part in codes_in(code) for each in part.co_consts)
             self._walk.of(tuple(each for each in constants if type(each) is frozenset))
@@ -252,10 +341,32 @@ class SharedState:
                 # It loads some attributes on their first use, which must not look like a change.
                 for name in names.intersection(dir(owner)):
                     getattr(owner, name, None)
-            for name in sorted(names - BOOKKEEPING):
+            for name in sorted(names - _UNWATCHED):
                 if name in vars(owner) or isinstance(owner, ModuleType):
                     self._watch(f"{label}.{name}", vars(owner), name, owner)
                     pending.append((f"{label}.{name}", vars(owner).get(name)))
+
+
+def _draws(value: object) -> bool:
+    """Say whether a value is a generator of random numbers, or a method of one."""
+    owner = type(getattr(value, "__self__", value))
+    return "random" in owner.__module__.split(".")
+
+
+def _is_as_computed(function: Any, key: Any, result: object, walk: Fingerprinter) -> bool:
+    """Say whether a cached result still equals what the function gives for the same arguments."""
+    # A key is one argument, or all of them, with a plain object before the names and values of
+    # any that were passed by keyword.
+    parts = [*key] if isinstance(key, tuple) else [key]
+    mark = next((at for at, part in enumerate(parts) if type(part) is object), len(parts))
+    if any(isinstance(part, Protocol) for part in parts):
+        # Only one vertex gets this result, and that vertex has moved on.
+        return True
+    try:
+        keywords = dict(zip(parts[mark + 1 :: 2], parts[mark + 2 :: 2], strict=True))
+        return walk.of(function.__wrapped__(*parts[:mark], **keywords)) == walk.of(result)
+    except Exception:
+        return False
 
 
 def _is_data(name: str, value: object) -> bool:

@@ -7,7 +7,15 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from enum import Enum, Flag
 from fractions import Fraction
 from itertools import chain, islice
-from types import AsyncGeneratorType, CoroutineType, FunctionType, GeneratorType, MappingProxyType, MethodType, ModuleType
+from types import (
+    AsyncGeneratorType,
+    CoroutineType,
+    FunctionType,
+    GeneratorType,
+    MappingProxyType,
+    MethodType,
+    ModuleType,
+)
 from typing import Any, TypeAlias
 
 import attrs

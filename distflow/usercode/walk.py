@@ -246,9 +246,16 @@ def _mutable_results(function: Any) -> list[object]:
     """What a cached function hands to all its callers, where one of them could change it."""
     if not hasattr(type(function), "cache_info"):
         return []
+    return [result for _, result in cache_entries(function) if not is_immutable(result)]
+
+
+def cache_entries(function: Any) -> list[tuple[object, object]]:
+    """List the keys and results that a function with `functools.cache` or `lru_cache` holds."""
     _, *held = gc.get_referents(function)
-    *entries, cache = held[: [*map(id, held)].index(id(function.__wrapped__))]
-    return [each for each in entries or cache.values() if not is_immutable(each)]
+    *links, cache = held[: [*map(id, held)].index(id(function.__wrapped__))]
+    # A bounded cache shows each entry as its key, its result and the type of its link.
+    links = [each for each in links if getattr(each, "__name__", "") != "_lru_list_elem"]
+    return [*zip(links[::2], links[1::2], strict=True)] or [*cache.items()]
 
 
 def is_immutable(value: Any) -> bool:

@@ -35,7 +35,7 @@ def without_words(result):
     printed["notes"] = [
         note.replace(" --engine direct", "").replace(", engine='direct'", "")
         for note in printed["notes"]
-        if "own words" not in note
+        if "Words were not measured" not in note
     ]
     return printed
 
@@ -43,11 +43,7 @@ def without_words(result):
 def assert_direct_equals_trio(network, protocol, **options):
     live, direct = (run_with(network, protocol, engine=e, **options) for e in ("trio", "direct"))
     assert without_words(direct) == without_words(live)
-    if live.synchronization is None:
-        assert direct.words == live.words
-    else:
-        assert all(0 < direct.words[name] < words for name, words in live.words.items())
-        assert any("own words" in note for note in direct.notes)
+    assert direct.words == (None if direct.only_timed else live.words)
 
 
 @pytest.mark.parametrize("protocol", BUILT_IN)

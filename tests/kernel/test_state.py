@@ -59,11 +59,87 @@ class SpikeWithoutRounds(distflow.EventProtocol):
 )
 def test_every_round_finds_the_peak_that_sampling_misses(protocol, engine):
     sampled, every = (
-        run_with(generate("path", 2), protocol, engine=engine, measure_state=when)
+        run_with(generate("path", 2), protocol, engine=engine, mode="sync", measure_state=when)
         for when in ("sampled", "every-round")
     )
     assert max(sampled.words.values()) < 100 < 10_000 < min(every.words.values())
     assert (every.messages, every.time) == (sampled.messages, sampled.time)
+
+
+def limited_to(words, protocol):
+    return type("Limited", (protocol,), {"word_limit": classmethod(lambda cls, degree: words)})
+
+
+@pytest.mark.parametrize("engine", ["trio", "direct", "auto"])
+@pytest.mark.parametrize("protocol", [Spike, SpikeBetweenHandlers, SpikeWithoutRounds])
+def test_a_users_own_limit_is_measured_at_every_step(protocol, engine):
+    result = run_with(generate("path", 2), limited_to(100, protocol), engine=engine)
+    assert (result.verdict.fails, result.verdict.kind) == (True, "words of a vertex")
+
+
+def test_a_sample_can_fail_a_limit_but_is_no_check_that_holds():
+    class Hoarding(distflow.Goldberg):
+        def on_start(self):
+            self.hoard = [0] * 1000
+
+    def word_checks(protocol, **options):
+        checks = run_with(generate("path", 3), protocol, engine="direct", **options).checks
+        return [check.holds for check in checks if check.name == "words of a vertex"]
+
+    assert word_checks("goldberg") == []
+    assert word_checks("goldberg", measure_state="every-round") == [True]
+    assert word_checks(Hoarding) == [False]
+
+
+def test_words_take_in_the_synchronizer_on_every_engine_or_are_not_measured():
+    def words(engine, when):
+        options = {"synchronizer": "gamma", "engine": engine, "measure_state": when}
+        return run_with(generate("ring", 5), Spike, **options).words
+
+    assert words("direct", "every-round") == words("trio", "every-round")
+    assert words("direct", "sampled") is None
+
+
+async def over_a_table(self):
+    table = [*range(500)]
+    yield table[0], await self.sleep(1)
+
+
+async def in_a_generator(self):
+    async for _ in over_a_table(self):
+        pass
+
+
+def looping_over(make):
+    async def run(self):
+        for _ in make(self):
+            await self.sleep(1)
+            return
+
+    return run
+
+
+def keep_a_tuple(self):
+    self.kept = (7,) * 500
+    return enumerate(self.kept)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        in_a_generator,
+        looping_over(lambda self: enumerate([7] * 500)),
+        looping_over(lambda self: zip(range(9), reversed((7,) * 500), strict=False)),
+        looping_over(lambda self: dict.fromkeys(range(250)).items()),
+        looping_over(lambda self: itertools.chain(map(abs, {*range(500)}))),
+        looping_over(lambda self: (x for _ in "a" for x in [7] * 500)),
+        looping_over(lambda self: "eight by" * 500),
+        looping_over(keep_a_tuple),
+    ],
+)
+def test_what_a_loop_or_a_generator_holds_counts_once(run):
+    protocol = type("Looping", (distflow.EventProtocol,), {"run": run})
+    assert 500 < max(run_with(generate("path", 2), protocol).words.values()) < 540
 
 
 def test_the_compiled_engine_cannot_measure_state_so_auto_takes_direct():
@@ -128,7 +204,7 @@ def test_shared_state_that_is_gone_by_the_end_is_found_too():
             self.halted = self.round == 6
 
     with pytest.raises(distflow.SimulationError, match=r"(?s)Mailbox.BOX.*def on_round"):
-        run_with(generate("path", 3), Mailbox, mode="sync", measure_state="every-round")
+        run_with(generate("path", 3), Mailbox, mode="sync")
 
 
 def test_constants_pass_and_may_be_changed_between_runs():

@@ -18,6 +18,17 @@ CORRECTED = {
         "665ac0d the paper/runs/*/time_bound",
         "665ac0d the paper/runs/*/messages_bound",
     ],
+    "A sample of a vertex's words can miss the peak, so it is no longer a check that holds.": [
+        "*/checks/words of a vertex",
+        "*/checks/set-up: words of a vertex",
+        "665ac0d sweep-graphs/*/checks",
+    ],
+    "The direct engine left a synchronizer's words out. It now counts them, or gives none.": [
+        "665ac0d sweep-files/*/most_words",
+        "665ac0d sweep-files/*/words_per_port",
+        "049547d sweep/*/most_words",
+        "049547d sweep/*/words_per_port",
+    ],
     "A sweep now chooses the direct engine, which does not measure a synchronizer's words.": [
         "979ea36 sweep/*/engine",
         "979ea36 sweep/*/most_words",

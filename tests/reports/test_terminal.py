@@ -11,7 +11,7 @@ def test_a_run_fits_on_a_screen_and_verbose_gives_the_rest(cli):
     lines = [" ".join(line.split()) for line in short.splitlines()]
     assert (lines[0].endswith("checks hold."), len(lines) <= 20) == (True, True)
     assert "Bottleneck a -> c (5)\nb -> d (7)\nPulses 6 + 2" in "\n".join(lines)
-    for detail in ("Busiest link", "stage 2", "words of a vertex"):
+    for detail in ("Busiest link", "stage 2", "time of one round"):
         assert (detail in short, detail in long) == (False, True)
 
 

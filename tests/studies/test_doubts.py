@@ -42,7 +42,7 @@ def files(cli, monkeypatch):
 def test_a_protocol_that_cannot_be_repeated_is_undecided(cli, command):
     assert cli(f"{command} s.toml --protocol mine.py:Quiet").exit_code == 0
     outcome = cli(f"{command} s.toml --protocol mine.py:Drawing")
-    assert (outcome.exit_code, "cannot be repeated" in outcome.stdout) == (3, True)
+    assert (outcome.exit_code, "use self.random" in outcome.stdout) == (3, True)
 
 
 @pytest.mark.parametrize(

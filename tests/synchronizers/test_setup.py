@@ -39,7 +39,7 @@ def setup_checks(result):
 def test_it_builds_the_plan_within_its_bounds(delay, network, k, seed):
     for synchronizer in ("beta", "gamma"):
         result = counted(network, synchronizer=synchronizer, gamma_k=k, delay=delay, seed=seed)
-        assert [*setup_checks(result).values()] == [True] * 5
+        assert [*setup_checks(result).values()] == [True] * 4
 
 
 def test_the_counts_on_one_link_are_those_worked_out_by_hand():
@@ -136,3 +136,8 @@ def test_a_sweep_fits_its_growth(monkeypatch):
     rows = distflow.sweep(family="path", n=[8, 16, 32], synchronizer=["alpha", "beta"], **options)
     fits = [fit for fit in rows.fits if fit.quantity == "time_of_setup" and fit.exponent]
     assert [round(fit.exponent) for fit in fits] == [2]
+
+
+def test_its_words_are_a_check_where_they_are_measured_at_every_step():
+    result = counted(generate("grid", 11), synchronizer="gamma", measure_state="every-round")
+    assert [*setup_checks(result).values()] == [True] * 5

@@ -15,7 +15,7 @@ import attrs
 from distflow.graph.network import Network
 from distflow.running.result import METRICS
 from distflow.running.settings import Settings
-from distflow.running.verdict import AT_LIMIT, BLOCKED, ERROR, FAILED_CHECK, OK
+from distflow.running.verdict import AT_LIMIT, BLOCKED, ERROR, FAILED_CHECK, OK, UNPROVED
 from distflow.studies.journal import Record, parse_json
 from distflow.studies.sweeps.axes import SWEPT, identity_of
 from distflow.studies.sweeps.rows import SweepRun, fingerprint
@@ -109,7 +109,7 @@ def _can_be(column: str, cell: Any) -> bool:
     if cell is None:
         return column not in _NEVER_EMPTY
     if column == "status":
-        return cell in (OK, FAILED_CHECK, AT_LIMIT, BLOCKED, ERROR)
+        return cell in (OK, UNPROVED, FAILED_CHECK, AT_LIMIT, BLOCKED, ERROR)
     if column in _TEXTS:
         return isinstance(cell, str)
     is_number = type(cell) in ((int,) if column in _WHOLE else (int, float))

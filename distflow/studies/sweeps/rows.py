@@ -182,7 +182,7 @@ def _problem(result: Result, status: str) -> str | None:
         if result.settings.max_rounds is None:
             parts.insert(1, RAISE_THE_LIMIT)
         return "; ".join(parts)
-    return "; ".join(check.name for check in result.checks if not check.holds) or None
+    return "; ".join(check.name for check in result.checks if not check.holds) or result.breach
 
 
 def counts_of(result: Result) -> dict[str, Any]:
