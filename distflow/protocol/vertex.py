@@ -290,6 +290,15 @@ class LocalInputs:
                     "capacity is 0; give --weight capacity, or declare initial_knowledge = "
                     '("weights",); for a flow protocol, remove it or give it a capacity'
                 )
+        # Only a flow problem gives the vertices capacities, which it adds up for each port.
+        by_slot: dict[int, Amount | None] = {}
+        for slot, arc in self._arcs_by_slot() if hasattr(self._problem, "capacities") else ():
+            if by_slot.setdefault(slot, weights[arc]) != weights[arc]:
+                return (
+                    f"the edge {self._shown(arc)} is parallel to one of another weight, and a port "
+                    "would show the sum of their capacities with the least weight; put a new "
+                    "vertex in the middle of one of them"
+                )
         return None
 
     @cached_property

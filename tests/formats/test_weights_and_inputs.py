@@ -126,3 +126,25 @@ def test_inputs_are_immutable():
 def test_an_input_survives_as_a_flag(value):
     network = with_vertex_values(distflow.load([("a", "b")]), as_pairs({"a": value}), None)
     assert repr(network.inputs[0]) == repr(value)
+
+
+class ReadsCosts(distflow.Goldberg):
+    def on_start(self):
+        self.costs = self.vertex.weights_out
+        super().on_start()
+
+
+class DeclaresCosts(ReadsCosts):
+    initial_knowledge = (*distflow.Goldberg.initial_knowledge, "weights")
+
+
+@pytest.mark.parametrize("protocol", [ReadsCosts, DeclaresCosts])
+def test_a_flow_protocol_cannot_read_the_weights_of_unlike_parallel_arcs(protocol):
+    def run(cost, protocol):
+        arcs = [("s", "t", {"capacity": 1, "w": 1}), ("s", "t", {"capacity": 5, "w": cost})]
+        return distflow.run(arcs, source="s", sink="t", weight="w", protocol=protocol)
+
+    with pytest.raises(distflow.DistflowError, match="parallel to one of another weight"):
+        run(100, protocol)
+    assert run(1, protocol).value == run(100, "goldberg").value == 6
+    assert run(100, "bellman-ford").outputs["t"] == 1
