@@ -247,10 +247,11 @@ class LocalInputs:
             return tuple(range(self.topology.n))
         if self.ids == "given":
             return self._given_uids()
-        if self.ids == "random":
+        if self.ids in ("random", "sparse"):
             # By name, so that two vertices keep their order through a shuffle or a shrinking.
             texts = (ascii((self._coin_seed, name)).encode() for name in self.names)
-            return _ranks([hashlib.blake2b(text, digest_size=16).digest() for text in texts])
+            draws = [hashlib.blake2b(text, digest_size=16).digest() for text in texts]
+            return _ranks(draws) if self.ids == "random" else _spread(draws)
         places, sign = self.network.places, 1 if self.ids == "ascending" else -1
         return _ranks([sign * (places[index] if places else index) for index in self._members])
 
@@ -356,6 +357,14 @@ class LocalInputs:
         network = self.network
         tail, head = network.names[network.tails[arc]], network.names[network.heads[arc]]
         return f"from {quoted(tail)} to {quoted(head)}"
+
+
+def _spread(draws: Sequence[bytes]) -> tuple[int, ...]:
+    """Turn random bytes into distinct numbers of 31 bits, in the same order."""
+    uids, uid = {}, 0
+    for draw in sorted(draws):
+        uids[draw] = uid = max(uid + 1, 2**30 + (int.from_bytes(draw[:4]) >> 2))
+    return tuple(uids[draw] for draw in draws)
 
 
 def _ranks(keys: Sequence[Any]) -> tuple[int, ...]:

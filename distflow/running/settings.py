@@ -97,7 +97,7 @@ class Settings:
             str,
             "ORDER",
             "How the vertices get their unique ids: {choices}.",
-            choices=("index", "ascending", "descending", "random", "given"),
+            choices=("index", "ascending", "descending", "random", "sparse", "given"),
         ),
     ] = "index"
     mode: Annotated[

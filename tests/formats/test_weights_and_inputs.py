@@ -148,3 +148,25 @@ def test_a_flow_protocol_cannot_read_the_weights_of_unlike_parallel_arcs(protoco
         run(100, protocol)
     assert run(1, protocol).value == run(100, "goldberg").value == 6
     assert run(100, "bellman-ford").outputs["t"] == 1
+
+
+class TellsUid(distflow.RoundProtocol):
+    initial_knowledge = ("uid",)
+
+    def on_round(self):
+        self.halt()
+
+    def output(self):
+        return self.vertex.uid
+
+
+def test_sparse_uids_are_far_apart_and_follow_the_coins_but_not_a_shuffle():
+    def uids(ids="sparse", **options):
+        options |= {"family": "ring", "n": 12, "protocol": TellsUid, "mode": "sync"}
+        return distflow.run(ids=ids, **options).outputs
+
+    sparse, dense = uids(), uids("random")
+    assert {uid.bit_length() for uid in sparse.values()} == {31}
+    assert min(np.diff(sorted(sparse.values()))) > 1000
+    assert sorted(sparse, key=sparse.get) == sorted(dense, key=dense.get)
+    assert uids(shuffle=1) == sparse != uids(coin_seed=1)
