@@ -163,7 +163,7 @@ class TellsUid(distflow.RoundProtocol):
 def test_sparse_uids_are_far_apart_and_follow_the_coins_but_not_a_shuffle():
     def uids(ids="sparse", **options):
         options |= {"family": "ring", "n": 12, "protocol": TellsUid, "mode": "sync"}
-        return distflow.run(ids=ids, **options).outputs
+        return distflow.run(None, ids=ids, **options).outputs
 
     sparse, dense = uids(), uids("random")
     assert {uid.bit_length() for uid in sparse.values()} == {31}
