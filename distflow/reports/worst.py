@@ -42,7 +42,9 @@ def worst_lines(found: WorstCase) -> Iterator[str]:
 
 
 def headline(found: WorstCase) -> str:
-    what = "Longest time" if found.maximize == "time" else f"Most {found.maximize}"
+    """Return the count in words, such as "Most pulses found: 179"."""
+    name = found.maximize.removeprefix("most_")
+    what = "Longest time" if name == "time" else f"Most {name}"
     return f"{what}{'' if found.exact else ' found'}: {number(found.count)}"
 
 
@@ -62,7 +64,8 @@ def _standing(found: WorstCase) -> str:
     ):
         return (
             "Nothing was searched, and this is exact: under a synchronizer the payload does not "
-            "depend on the schedule, and constant:1 gives the worst time."
+            "depend on the schedule, and constant:1 gives the worst time. Any coins are fixed by "
+            f"coin seed {settings.coin_seed}."
         )
     return "Nothing was searched: your adversary picks every delay."
 
@@ -104,11 +107,13 @@ def write_worst(found: WorstCase, path: Path) -> WorstCase:
 
 
 def _expected(found: WorstCase) -> dict[str, Any]:
-    """There is no key for time, but in a run with rounds their number comes nearest."""
+    """Return an `[expect]` table for the count, or for the rounds if it has no key for that."""
     result = found.result
     assert result is not None
     if found.maximize == "pulses":
         return {"pulses": [stage.pulses for stage in result.stages]}
     if found.maximize == "messages":
         return {"messages": {"total": found.count}}
+    if (kind := found.maximize.removesuffix("_messages")) in result.payload_by_kind:
+        return {"messages": {kind: result.messages[kind]}}
     return {"rounds": result.rounds} if result.rounds else {}

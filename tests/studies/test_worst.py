@@ -160,6 +160,28 @@ def test_every_network_is_connected_and_has_n_vertices(n, for_flow):
         assert (len(graph), nx.is_connected(graph), nx.number_of_selfloops(graph)) == (n, True, 0)
 
 
+@pytest.mark.parametrize("count", ["answers", "stage1_answers", "record", "record_messages"])
+def test_the_protocols_own_count_or_kind_of_message_can_be_maximized(cli, count):
+    counting = OWN.replace("    record = 0\n", '    counters = ("answers",)\n    lowest = 0\n')
+    counting = counting.replace("self.record", "self.lowest")
+    Path("own.py").write_text(counting.replace("= other\n", '= other; self.record("answers")\n'))
+    flags = "--family star --n 4 --protocol own.py:Records --runs 100 --workers 1 --json"
+    found = json.loads(cli(f"worst {flags} --maximize {count}").stdout)
+    assert (found["count"], found["exact"]) == (3, False)
+    replayed = json.loads(cli(found["replay"].removeprefix("distflow ") + " --json").stdout)
+    assert replayed["messages"]["record"] == 3
+
+
+@pytest.mark.parametrize(
+    ("count", "is_exact"),
+    [("rounds", True), ("bits", True), ("most_words", False), ("time_of_setup", False)],
+)
+def test_only_a_count_that_no_schedule_changes_is_exact_under_a_synchronizer(count, is_exact):
+    options = {"protocol": "bfs", "synchronizer": "beta", "runs": 4, "workers": 1}
+    found = distflow.worst(distflow.generate("path", 3), maximize=count, **options)
+    assert (found.ok, found.exact, found.count > 0) == (True, is_exact, True)
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -170,7 +192,8 @@ def test_every_network_is_connected_and_has_n_vertices(n, for_flow):
         ("--n 4 --maximize time --runs 0", "at least 1"),
         ("--n 4 --maximize time --source 1", "--source describes a given network"),
         ("--n 4 --maximize time --out a.txt", "must end with"),
-        ("--n 4 --maximize pulses --protocol echo", "counts no pulses"),
+        ("--n 4 --maximize pulses --protocol echo", "does not count pulses"),
+        ("--n 4 --maximize relabels --invariants", "stage1_relabels"),
         ("--n 4 --maximize time --mode sequential", "does not count time"),
     ],
 )

@@ -23,7 +23,7 @@ from distflow.studies.claims.tables import Claim, numbers_in
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.exhaustive.judge import reads_counts
 from distflow.studies.journal import Record, as_stored
-from distflow.studies.sweeps.rows import counts_of, error_row, row_of
+from distflow.studies.sweeps.rows import error_row, exact_counts, row_of
 from distflow.support.amounts import with_commas
 from distflow.support.errors import DistflowError, InputError
 
@@ -127,12 +127,9 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
 
 def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
     topology = job.topology
-    # A counter goes by its bare name only where no stage needs to be named.
-    counters = result.stages[0].counters if len(result.stages) == 1 else {}
-    values = {**counters, **result.messages, **counts_of(result), **dict(numbers_in(job.settings))}
-    return values | {
-        "value": result.value,
-        "time": result.time,
+    return {
+        **exact_counts(result),
+        **dict(numbers_in(job.settings)),
         "m": topology.links,
         "h": topology.tree.height,
         "degree": int(topology.degrees.max()),

@@ -206,3 +206,11 @@ def counts_of(result: Result) -> dict[str, Any]:
         counts = {**stage.counters, **{f"{k}_messages": v for k, v in stage.messages.items()}}
         row |= {str(Column(name, number)): count for name, count in counts.items()}
     return row
+
+
+def exact_counts(result: Result) -> dict[str, Any]:
+    """Return a run's counts, unrounded, under every name that a claim or `worst` may use."""
+    # A counter goes by its bare name only where no stage needs to be named.
+    counters = result.stages[0].counters if len(result.stages) == 1 else {}
+    unrounded = {"value": result.value, "time": result.time}
+    return {**counters, **result.messages, **counts_of(result), **unrounded}

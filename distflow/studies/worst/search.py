@@ -24,14 +24,13 @@ from distflow.running.spec import RunSpec
 from distflow.running.verdict import ERROR, INTERRUPTED, Judged, Verdict
 from distflow.studies.bounds import bound_on, checks_on
 from distflow.studies.limits import at_most
-from distflow.studies.worst.space import GOALS, Scheduling, Space, Trial, count_in, space_of
+from distflow.studies.worst.space import Scheduling, Space, Trial, count_in, space_of
 from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.display import Displayed
 from distflow.support.errors import (
-    InputError,
-    unknown,
     whole_number,
 )
+from distflow.support.options import of_kind
 
 _CHAINS = 16
 _REPLACED = 4
@@ -89,10 +88,7 @@ def search(
     progress: Callable[[int, int], None],
 ) -> WorstCase:
     """`fixed` are the options that the caller gave, which are not to be varied."""
-    if goal == "rounds":
-        raise InputError("to maximize rounds, maximize time in sync mode, where the two are equal")
-    if goal not in GOALS:
-        raise unknown("count to maximize", goal, GOALS)
+    of_kind("maximize", goal, str)
     if not isinstance(network_or_n, Network):
         network_or_n = at_most(_MOST_VERTICES, "vertices", whole_number("n", network_or_n, 2))
     workers = None if workers is None else whole_number("workers", workers, 1)
@@ -173,7 +169,7 @@ def _walk(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
         if trial.failure:
             return made, trial, trial
         tolerance = -stretch.temperature * math.log(1 - random.random())
-        if current is None or trial.count >= current.count * (1 - tolerance):
+        if current is None or trial.count >= current.count - abs(current.count) * tolerance:
             current = trial
         if best is None or trial.count > best.count:
             best = trial

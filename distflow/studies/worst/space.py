@@ -19,19 +19,25 @@ from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
 from distflow.running.catalogue import problem_of
-from distflow.running.result import METRICS, Result
+from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
 from distflow.studies.compare import with_fixed_coins
 from distflow.studies.explore import ADVERSARIAL_DELAYS, STARVING_DELAYS
+from distflow.studies.sweeps.rows import exact_counts
+from distflow.studies.view import Column
 from distflow.support.amounts import Exact
-from distflow.support.errors import InputError
+from distflow.support.errors import InputError, unknown
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.loading import OwnCode
 
-GOALS = ("pulses", "messages", "time")
+_WORDS = ("most_words", "words_per_port")
+_OF_SETUP = ("messages_of_setup", "time_of_setup")
+#: These depend on the schedule even under a synchronizer, and no one schedule is known to be worst.
+_OF_THE_SCHEDULE = ("drift", *_WORDS, *_OF_SETUP)
+_NOT_COUNTS = ("engine", "source", "sink", "exact_value")
 #: How schedules are varied: not at all, by the seed of a delay model, or message by message.
 Scheduling: TypeAlias = Literal["fixed", "seeds", "messages"]
 #: A sender and a receiver.
@@ -291,8 +297,10 @@ def space_of(
     network_or_n: Network | int, settings: Settings, goal: str, fixed: Collection[str]
 ) -> Space:
     """A delay model is kept if "delay" is in `fixed`, and an adversary always."""
-    settings = with_fixed_coins(settings).updated(engine="auto", schedule=(), count_setup=False)
-    settings = attrs.evolve(settings, max_rounds=None)
+    settings = with_fixed_coins(settings).updated(engine="auto", schedule=(), max_rounds=None)
+    settings = settings.updated(count_setup=goal in _OF_SETUP)
+    if goal in _WORDS and settings.passes_messages:
+        settings = settings.updated(measure_state="every-round")
     keeps_delay = "delay" in fixed or isinstance(settings.delay, OwnCode)
     scheduling = _scheduling(settings, goal, keeps_delay)
     if scheduling != "seeds" and not keeps_delay:
@@ -307,11 +315,24 @@ def space_of(
 
 
 def count_in(result: Result, goal: str) -> Exact:
-    count = next(metric for metric in METRICS if metric.name == goal).of(result)
-    if count is None and goal == "pulses":
-        raise InputError(f"{result.settings.protocol} counts no pulses; maximize messages or time")
-    if count is None:
-        raise InputError(f"{result.settings.mode} mode does not count {goal}; use sync or async")
+    """Return the count of this name in a run, or raise InputError if the run has no such count."""
+    counts = {
+        name: count for name, count in exact_counts(result).items() if name not in _NOT_COUNTS
+    }
+    column, run = Column.read(goal), result.settings
+    if goal not in counts and str(Column(column.name, 1)) in counts:
+        if column.stage:
+            # A stage that the run never had counted nothing.
+            return 0
+        raise InputError(
+            f"{goal} is counted by stage; write stage1_{goal}, stage2_{goal} and so on"
+        )
+    if goal not in counts:
+        error = unknown("count to maximize", goal, counts)
+        raise InputError(f"{error} ({run.protocol} must list its own in `counters`)")
+    if counts[goal] is None:
+        raise InputError(f"{run.protocol} in {run.mode} mode does not count {goal}")
+    count: Exact = counts[goal]
     return count
 
 
@@ -330,7 +351,7 @@ def _scheduling(settings: Settings, goal: str, keeps_delay: bool) -> Scheduling:
     if isinstance(settings.delay, OwnCode):
         return "fixed"
     if is_as_in_lock_step(settings):
-        return "seeds" if goal == "time" and keeps_delay else "fixed"
+        return "seeds" if goal in _OF_THE_SCHEDULE or (goal == "time" and keeps_delay) else "fixed"
     # A written schedule cannot go with outages or the link layer.
     needs_a_model = settings.has_rounds or keeps_delay or settings.down or settings.resend
     return "seeds" if needs_a_model else "messages"
