@@ -4,20 +4,16 @@ A claim is a sweep with a question. Its own keys state the question, and all oth
 scenario's `[network]`, `[run]` and `[sweep]`.
 """
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from functools import cache, lru_cache
-from itertools import permutations, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 from distflow.formats.text import read_text
-from distflow.formats.vertex_values import immutable
-from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
 from distflow.kernel.packets import OWN_ACK, reported_as
 from distflow.protocol.base import handlers_of
 from distflow.running.catalogue import problem_of
@@ -29,6 +25,13 @@ from distflow.running.settings import ORIGINS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.running.spec import RunSpec
 from distflow.running.tables import Schema, check_table
+from distflow.studies.claims.cases import (
+    EVERY_GRAPH,
+    LARGEST_IN_THE_ATLAS,
+    network_of,
+    on_every_graph,
+    with_all_values,
+)
 from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
@@ -38,7 +41,7 @@ from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import SEEDS, SERIES, Column, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 
-PAPER, EVERY_GRAPH, RIVAL = "example:paper", "every-graph", "rival"
+PAPER, RIVAL = "example:paper", "rival"
 SIZES = ("n", "m", "h", "diameter", "degree", "links", "height")
 _FORMULAS = ("count", "at_most", "equals", "order", "instead")
 _WORDS = {"most_words", "words_per_port"}
@@ -63,7 +66,6 @@ _EXCLUSIVE = [
     ("check", "count"),
     ("every_graph_up_to", "order"),
 ]
-_LARGEST_IN_THE_ATLAS = 7
 
 
 @attrs.frozen(kw_only=True, eq=False)
@@ -214,7 +216,7 @@ def _with_runs(
     if every_graph := sweep.get("family") == EVERY_GRAPH:
         del sweep["family"]
         sweep.pop("n", None)
-        graphs = [_network_of(((0, 1),), 2, 0, 1)]
+        graphs = [network_of(((0, 1),), 2, 0, 1)]
     elif more:
         sweep["n"] = sizes
     plan = plan_of_tables(tables, path, options, graphs, {})
@@ -222,20 +224,20 @@ def _with_runs(
     refuse_bad_input([run for run in runs if run.own_family])
     is_enumerated = every_graph or every_order or "every_input" in table
     if every_graph:
-        runs = _on_every_graph(runs, sizes)
+        runs = on_every_graph(runs, sizes)
     if (seeds := len(plan.parameters["seeds"])) > 1:
         ranges.append(f"{seeds:,} seeds")
     elif claim.order and not is_enumerated:
         runs += _with_more_seeds(runs)
     names = dict.fromkeys(run.name for run in runs)
     if (largest := table.get("every_graph_up_to")) is not None:
-        if not 2 <= largest <= _LARGEST_IN_THE_ATLAS:
-            raise InputError(f"every_graph_up_to must be from 2 to {_LARGEST_IN_THE_ATLAS}")
+        if not 2 <= largest <= LARGEST_IN_THE_ATLAS:
+            raise InputError(f"every_graph_up_to must be from 2 to {LARGEST_IN_THE_ATLAS}")
         each_variant = [SweepRun(0, "", RunSpec({}, settings)) for settings in plan.variants]
-        runs += _on_every_graph(each_variant, range(2, largest + 1))
+        runs += on_every_graph(each_variant, range(2, largest + 1))
         ranges.append(f"and every graph with n ≤ {largest}")
     if every_order or "every_input" in table:
-        runs = _with_all_values(runs, every_order, table.get("every_input"))
+        runs = with_all_values(runs, every_order, table.get("every_input"))
     if every_order:
         ranges.append("every order of uids")
     if "every_input" in table:
@@ -323,65 +325,6 @@ def _with_more_seeds(runs: Sequence[SweepRun]) -> list[SweepRun]:
         spec = RunSpec(source, run.base.settings.updated(seed=seed + offset))
         more.append(attrs.evolve(run, base=spec))
     return more
-
-
-@cache
-def _connected_graphs() -> list[Any]:
-    import networkx as nx
-
-    return [graph for graph in nx.graph_atlas_g()[1:] if nx.is_connected(graph)]
-
-
-def _on_every_graph(runs: Sequence[SweepRun], sizes: Sequence[Any]) -> list[SweepRun]:
-    if not sizes or any(whole_number("n", n, 2) > _LARGEST_IN_THE_ATLAS for n in sizes):
-        raise InputError(f"{EVERY_GRAPH} needs n, from 2 to {_LARGEST_IN_THE_ATLAS}")
-    graphs = [graph for graph in _connected_graphs() if len(graph) in sizes]
-    made: list[SweepRun] = []
-    for graph, run in product(graphs, runs):
-        n, settings = len(graph), run.base.settings
-        ends: Any = [(root, None) for root in range(n)]
-        if "terminals" in problem_of(settings.protocol.load()).needs:
-            ends = permutations(range(n), 2)
-        specs = (RunSpec(_network_of((*graph.edges,), n, *pair), settings) for pair in ends)
-        made += (attrs.evolve(run, name=EVERY_GRAPH, base=spec) for spec in specs)
-        at_most(CLAIM_RUNS, "runs for a claim", len(made))
-    return made
-
-
-@lru_cache(maxsize=1 << 12)
-def _network_of(edges: Any, n: int, source: int, sink: int | None) -> Network:
-    """Cached, since claims share a run only if they have the same network object."""
-    builder = NetworkBuilder()
-    for tail, head in edges:
-        builder.add(tail, head, 1, undirected=True)
-    return builder.build(Origin(EVERY_GRAPH), NumberedNames(n), source, sink)
-
-
-def _with_all_values(
-    runs: Sequence[SweepRun], every_order: bool, inputs: Sequence[Any] | None
-) -> list[SweepRun]:
-    """Each run under every order of uids, every assignment of inputs, or both."""
-    if inputs == []:
-        raise InputError("every_input is an empty list")
-    choices = [*map(immutable, inputs or ())]
-    # The limit is far below the runs of 30 vertices, and the factorial of a million takes long.
-    sizes = [min(30, len(run.base.network.names)) for run in runs]
-    each = ((math.factorial(n) if every_order else 1) * (len(choices) or 1) ** n for n in sizes)
-    at_most(CLAIM_RUNS, "runs for a claim", sum(each))
-
-    def variants(run: SweepRun) -> Iterator[SweepRun]:
-        network = run.spec().network.with_origin(recipe=None)
-        n = len(network.names)
-        orders: Any = permutations(range(n)) if every_order else [()]
-        for uids, given in product(orders, product(choices, repeat=n) if choices else [()]):
-            source = attrs.evolve(
-                network,
-                uids=dict(enumerate(uids)) or network.uids,
-                inputs=dict(enumerate(given)) or network.inputs,
-            )
-            yield SweepRun(0, run.name, RunSpec(source, run.base.settings), run.varied)
-
-    return [variant for run in runs for variant in variants(run)]
 
 
 def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
