@@ -13,6 +13,7 @@ import distflow
 from distflow.pool.tasks import Pool
 from distflow.studies import batch
 from distflow.studies.claims.formulas import Formula
+from distflow.studies.claims.tables import read_claims
 
 RING = '[run]\nprotocol = "chang-roberts"\n[sweep]\nfamily = "directed-ring"\n'
 DESCENDING = 'n = [8, 16, 32, 64]\nids = "descending"\ncount = "messages"\n'
@@ -58,6 +59,15 @@ class Race(distflow.EventProtocol):
 
     def on_more(self, port):
         pass
+
+class LocalMinimum(distflow.RoundProtocol):
+    async def run(self):
+        self.send_all("id", self.vertex.id)
+        return all(message.values[0] > self.vertex.id for message in await self.next_round())
+
+    @classmethod
+    def checks(cls, run):
+        yield distflow.Check.equal("leaders", sum(run.outputs), 1)
 """
 COUNTER = '[run]\nprotocol = "mine.py:Counter"\nmode = "sync"\n[sweep]\nfamily = "star"\n'
 GROWTH = 'n = [8, 16, 32, 64]\ncount = "cost"\n'
@@ -243,10 +253,27 @@ def test_a_run_at_the_callers_limit_is_undecided():
 
 def test_every_graph_has_each_root_and_for_a_flow_each_pair():
     claim = 'family = "every-graph"\nn = [3, 4]\nmode = "sync"'
-    assert finding('[run]\nprotocol = "echo"\n', claim).covered.endswith(f" {2 * 3 + 6 * 4} runs")
-    assert finding("", claim.replace("[3, 4]", "3")).covered.endswith(f" {2 * 6} runs")
+    covered = finding('[run]\nprotocol = "echo"\n', claim).covered
+    assert covered.endswith(f"capacities of 1, in every numbering, {4 * 3 + 38 * 4} runs")
+    assert finding("", claim.replace("[3, 4]", "3")).covered.endswith(f" {4 * 6} runs")
     beside = finding(RING, 'protocol = "echo"\nn = 9\nevery_graph_up_to = 3')
-    assert beside.covered.endswith(f"every graph with n ≤ 3, {1 + 2 + 2 * 3} runs")
+    assert beside.covered.endswith(f"in every numbering, {1 + 2 + 4 * 3} runs")
+
+
+def test_a_fault_in_one_numbering_of_a_graph_is_found():
+    head = '[run]\nprotocol = "mine.py:LocalMinimum"\nmode = "sync"\n'
+    found = finding(head, 'family = "every-graph"\nn = [2, 3]')
+    network = found.judgement.network
+    assert (found.verdict, [*network.tails], [*network.heads]) == ("fails", [0, 1], [2, 2])
+
+
+def test_numberings_are_sampled_where_all_would_take_too_many_runs():
+    write("", 'family = "every-graph"\nn = [4, 5]')
+    (claim,) = read_claims("c.toml", {})
+    assert claim.ranges[0].endswith("every numbering below n = 5 and then a sample")
+    networks = [run.base.network for run in claim.batches[0]]
+    assert len(networks) == 38 * 12 + 21 * 20
+    assert len({(*each.tails, *each.heads) for each in networks}) > 38 + 10 * 21
 
 
 def test_a_rival_bounds_the_order_or_each_run():

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from itertools import product
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from distflow.running.tables import Schema, check_table
 from distflow.studies.claims.cases import (
     EVERY_GRAPH,
     LARGEST_IN_THE_ATLAS,
+    assignments,
     network_of,
     on_every_graph,
     with_all_values,
@@ -223,8 +225,10 @@ def _with_runs(
     runs, ranges = [*plan.runs], []
     refuse_bad_input([run for run in runs if run.own_family])
     is_enumerated = every_graph or every_order or "every_input" in table
+    copies = partial(assignments, every_order=every_order, inputs=table.get("every_input"))
     if every_graph:
-        runs = on_every_graph(runs, sizes)
+        runs, numberings = on_every_graph(runs, sizes, copies)
+        ranges.append(f"undirected with capacities of 1, {numberings}")
     if (seeds := len(plan.parameters["seeds"])) > 1:
         ranges.append(f"{seeds:,} seeds")
     elif claim.order and not is_enumerated:
@@ -234,8 +238,11 @@ def _with_runs(
         if not 2 <= largest <= LARGEST_IN_THE_ATLAS:
             raise InputError(f"every_graph_up_to must be from 2 to {LARGEST_IN_THE_ATLAS}")
         each_variant = [SweepRun(0, "", RunSpec({}, settings)) for settings in plan.variants]
-        runs += on_every_graph(each_variant, range(2, largest + 1))
-        ranges.append(f"and every graph with n ≤ {largest}")
+        small, numberings = on_every_graph(each_variant, range(2, largest + 1), copies)
+        runs += small
+        ranges.append(
+            f"and every undirected graph with n ≤ {largest} and capacities of 1, {numberings}"
+        )
     if every_order or "every_input" in table:
         runs = with_all_values(runs, every_order, table.get("every_input"))
     if every_order:
