@@ -60,6 +60,11 @@ class Race(distflow.EventProtocol):
     def on_more(self, port):
         pass
 
+class Lease(distflow.EventProtocol):
+    async def run(self):
+        await self.sleep(2000)
+        self.send_all("free")
+
 class LocalMinimum(distflow.RoundProtocol):
     async def run(self):
         self.send_all("id", self.vertex.id)
@@ -251,6 +256,13 @@ def test_a_run_at_the_callers_limit_is_undecided():
     assert finding(RING, f'{DESCENDING}order = "n**2"\nmax_rounds = 9').verdict == "undecided"
 
 
+def test_a_run_at_a_default_limit_is_undecided_and_its_row_names_the_key():
+    claim = 'protocol = "mine.py:Lease"\nn = 4\ncount = "messages"\nequals = "2 * m"\n'
+    found = finding(RING, claim)
+    assert (found.verdict, "raise max_rounds" in found.measured) == ("undecided", True)
+    assert finding(RING, claim + "max_rounds = 3000").verdict == "holds"
+
+
 def test_every_graph_has_each_root_and_for_a_flow_each_pair():
     claim = 'family = "every-graph"\nn = [3, 4]\nmode = "sync"'
     covered = finding('[run]\nprotocol = "echo"\n', claim).covered
@@ -396,6 +408,7 @@ def test_a_row_says_which_links_sizes_and_protocol_it_covered():
     head = '[run]\nprotocol = "mine.py:Race"\nlinks = "fifo"\n'
     found = finding(head, 'family = "star"\nn = [3, 5]\nexhaustive = true')
     assert found.covered.startswith("star, n = 3 and 5, every schedule on fifo links, ")
+    assert "with the coins fixed" in found.covered
     assert found.measured.endswith("but has no checks")
     write(RING, "n = 3", 'n = 3\nprotocol = "echo"')
     assert ["only echo" in each.covered for each in distflow.claims("c.toml", protocol="bfs")] == [

@@ -7,8 +7,8 @@ scenario's `[network]`, `[run]` and `[sweep]`.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from itertools import product
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -309,8 +309,9 @@ def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str,
     if all(mode in ("async", "sync") for mode in modes):
         if claim.count is None:
             run.setdefault("invariants", True)
-        if _WORDS.intersection(claim.names):
-            run.setdefault("measure_state", "every-round")
+        is_a_word_limit = claim.table.get("check", "").endswith("words of a vertex")
+        if is_a_word_limit or _WORDS.intersection(claim.names):
+            run["measure_state"] = "every-round"
     return {"network": network, "run": run, "sweep": sweep}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import attrs
 
 from distflow.running.verdict import (
+    AT_LIMIT,
     FAILED_CHECK,
     UNDECIDED,
     UNPROVED,
@@ -17,16 +18,20 @@ from distflow.running.verdict import (
     Verdict,
     gravest,
 )
+from distflow.studies.claims.cases import EVERY_GRAPH
 from distflow.studies.claims.findings import GROWTH, NOT_MEASURED, UNCONFIRMED, Finding
 from distflow.studies.claims.formulas import NoValueError
 from distflow.studies.claims.orders import confirming_runs, judge_order
 from distflow.studies.claims.runs import Outcome, Values, within_limits
-from distflow.studies.claims.tables import EVERY_GRAPH, RIVAL, Claim
+from distflow.studies.claims.tables import RIVAL, Claim
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
 from distflow.support.display import Displayed
 from distflow.support.errors import unknown
+
+#: The keys that raise a limit at which a run or a search may stop.
+_RAISABLE = ("max_rounds", "max_states", "max_memory")
 
 
 class Claims(Displayed, Judged, list[Finding]):
@@ -114,9 +119,12 @@ def _decided_by(found: Finding, verdict: Verdict, run: SweepRun, outcome: Outcom
     spec = run.spec()
     spec = spec.under(attrs.evolve(spec.settings, **outcome.options))
     reason = f"with n = {_size_of(run, outcome)[0]:,}, {verdict.reason}"
+    first = reason.partition("\n")[0]
+    if verdict.status == AT_LIMIT and (key := verdict.kind.replace("-", "_")) in _RAISABLE:
+        first += f"; raise {key} in the claim"
     return attrs.evolve(
         found,
-        measured=reason.partition("\n")[0],
+        measured=first,
         verdict=verdict.outcome,
         promised=True,
         judgement=attrs.evolve(verdict, reason=reason, spec=spec),
@@ -178,6 +186,7 @@ def _covered(claim: Claim, made: Sequence[Any]) -> str:
         return ", ".join([*parts, f"{len(made):,} run{'s' if len(made) > 1 else ''}"])
     timings = dict.fromkeys(filter(None, (outcome.timing for _, outcome in made)))
     parts.append(f"every schedule {' and '.join(timings)}".strip())
+    parts.append("with the coins fixed by the seed")
     budgets = (key for key in claim.search if key not in ("max_states", "max_memory"))
     parts += [f"{key} = {claim.search[key]:,}" for key in budgets]
     return ", ".join([*parts, f"{sum(outcome.states for _, outcome in made):,} states"])
