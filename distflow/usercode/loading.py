@@ -6,7 +6,8 @@ import linecache
 import re
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Self
@@ -15,6 +16,8 @@ from distflow.support.errors import InputError, located, quoted, unknown
 
 _IN_A_FILE = re.compile(r"(?!\s*slow:).*\.py(?::\w*)?", re.IGNORECASE | re.DOTALL)
 _modules: dict[tuple[str, str], ModuleType] = {}
+#: If set, it is given each file's path and code before that runs, and may raise InputError.
+before_import: ContextVar[Callable[[str, str], None] | None] = ContextVar("trial", default=None)
 
 
 class OwnCode(str):
@@ -84,6 +87,8 @@ def read_source(path: Path) -> str:
 def module_of(path: str, code: str) -> ModuleType:
     """Return the module that a file's code makes. It runs once, until `forget_modules`."""
     if (path, code) not in _modules:
+        if trial := before_import.get():
+            trial(path, code)
         _modules[path, code] = _executed(path, code)
     return _modules[path, code]
 
