@@ -11,19 +11,18 @@ import attrs
 from distflow.formats.text import Text, read_text
 from distflow.graph.network import Recipe
 from distflow.running.catalogue import problem_of
-from distflow.running.choices import choose_protocol, names_a_file
 from distflow.running.expectations import parse_expectations
+from distflow.running.layers import Tables, overridden, with_code_loaded
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings, checked_options
 from distflow.running.sources import (
     as_in_a_scenario,
     build_network,
     locate_file,
     network_of_object,
-    overridden,
 )
 from distflow.running.spec import SCENARIO_FORMAT, RunSpec
 from distflow.running.tables import Schema, check_table, parse_toml
-from distflow.support.errors import InputError, located, quoted, unknown
+from distflow.support.errors import InputError, located, unknown
 from distflow.support.files import naming
 from distflow.usercode.loading import is_in_a_file, own_code
 
@@ -36,18 +35,15 @@ _SCHEMA: Schema = {
     "sweep": (dict,),
     "claim": (list,),
 }
-#: The options that may name code. With these values as flags, a scenario's own is not loaded.
+#: With these values as options, none of a scenario's `[run]` code is loaded.
 WITHOUT_CODE = {
     "protocol": "goldberg",
     "synchronizer": "alpha",
     "delay": "uniform",
     "checks": "none",
 }
-#: The key of `[network]` for which each keyword stands.
-_NETWORK_KEYS = {"vertices": "vertices"} | {
-    option.flag or key: key for key, option in NETWORK_OPTIONS.items()
-}
-_KEYWORDS = (*_NETWORK_KEYS, *RUN_OPTIONS, "allow_code")
+_OF_A_NETWORK = ("vertices", *(option.flag or key for key, option in NETWORK_OPTIONS.items()))
+_KEYWORDS = (*_OF_A_NETWORK, *RUN_OPTIONS, "allow_code")
 _LINK_FAULTS = ("loss", "duplicate", "down")
 _ANSWERS = ("value", "sink_side")
 _SCENARIO_TABLE = re.compile(
@@ -63,9 +59,8 @@ def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
     for key in options:
         if key not in _KEYWORDS:
             raise unknown("option", key, _KEYWORDS)
-    table = {
-        _NETWORK_KEYS[k]: v for k, v in options.items() if k in _NETWORK_KEYS and v is not None
-    }
+    of_network = {k: v for k, v in options.items() if k in _OF_A_NETWORK and v is not None}
+    table = Tables.of({}).under(of_network).network
     # Checked before the file is opened, so that a bad flag is not blamed on it.
     flagged = checked_options({key: options[key] for key in options if key in RUN_OPTIONS})
     settings = Settings(**flagged)
@@ -109,10 +104,15 @@ def _from_tables(
         command = "claims" if "claim" in tables else "sweep" if "sweep" in tables else None
         hint = f"; use `distflow {command}` for this file" if command else ""
         raise InputError(f"there is no [network] table{hint}")
+    own = Tables.of(tables)
+    # The scenario's parameters belong to the scenario's protocol.
+    if "protocol" in flagged and own.run.pop("protocol", "goldberg") != flagged["protocol"].name:
+        own.run.pop("params", None)
     with located("[run]"):
-        written = _written_settings(tables.get("run", {}), flagged, path.parent, allow_code)
-    params = {**written.params, **flagged.get("params", {})}
-    settings = attrs.evolve(written, **{**flagged, "params": params})
+        kept = {k: v for k, v in own.run.items() if not (k in flagged and is_in_a_file(v))}
+        written = Settings().updated(**with_code_loaded(kept, path.parent, allow_code))
+    laid = own.under(flagged).run
+    settings = attrs.evolve(written, **{key: laid[key] for key in flagged})
     settings, fault_notes = _in_the_flagged_mode(settings, flagged)
     with located("[expect]"):
         expected = parse_expectations(tables.get("expect", {}))
@@ -120,8 +120,7 @@ def _from_tables(
     if "family" in table:
         network_options = {**network_options, "seed": table.setdefault("seed", settings.seed)}
     with located("[network]"):
-        if "family" in table and "family" not in network_options:
-            table["family"] = code_in_scenario("family", table["family"], path.parent, allow_code)
+        table = with_code_loaded(table, path.parent, allow_code)
         network = build_network(table, path.parent)
     expected, notes = _still_expected(expected, tables, table, settings, _changed(flagged, written))
     return RunSpec(
@@ -133,22 +132,6 @@ def _from_tables(
         notes=(*fault_notes, *notes),
         files=(path, locate_file(table.get("file", path.name), path.parent)),
     )
-
-
-def _written_settings(
-    table: Mapping[str, Any], flagged: Mapping[str, Any], folder: Path, allow_code: bool
-) -> Settings:
-    """A `[run]` table, less any code that a flag replaces, which must not run."""
-    table = dict(table)
-    # The table's parameters belong to the table's protocol.
-    if "protocol" in flagged and table.pop("protocol", "goldberg") != flagged["protocol"].name:
-        table.pop("params", None)
-    for key in WITHOUT_CODE.keys() & table.keys():
-        if key in flagged and is_in_a_file(table[key]):
-            del table[key]
-        else:
-            table[key] = code_in_scenario(key, table[key], folder, allow_code)
-    return Settings().updated(**table)
 
 
 def _in_the_flagged_mode(
@@ -194,17 +177,6 @@ def _still_expected(
         note = f"Flags change {changed}, so [expect] was not checked for {dropped}."
         return {key: value for key, value in expected.items() if key in kept}, [note]
     return expected, []
-
-
-def code_in_scenario(key: str, value: object, folder: Path, allow_code: bool) -> Any:
-    """An option's value as a scenario wrote it, with any Python file that it names loaded."""
-    is_code = names_a_file(value) if key == "protocol" else is_in_a_file(value)
-    is_code &= key in (*WITHOUT_CODE, "family")
-    if is_code and not allow_code:
-        raise InputError(f"the {key} {quoted(value)} is Python code; to run it, give --allow-code")
-    if key == "protocol":
-        return choose_protocol(value, folder)
-    return own_code(value, folder) if is_code else value
 
 
 def is_scenario(path: Path, text: Text) -> bool:

@@ -39,13 +39,6 @@ _ORIGINS_OF = {
 }
 
 
-def overridden(table: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """`table` with `options` on top. Either of two opposite keys replaces both."""
-    replaced = [NETWORK_OPTIONS[key] for key in options if key in NETWORK_OPTIONS]
-    dropped = {key for each in replaced if each.opposite for key in (each.key, each.opposite)}
-    return {key: value for key, value in table.items() if key not in dropped} | dict(options)
-
-
 def applies_to(origin: str, key: str, family: object = None) -> bool:
     """Whether a `[network]` key can stand beside "arcs", "file" or "family"."""
     if isinstance(family, OwnCode) and origin == "family":

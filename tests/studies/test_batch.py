@@ -156,3 +156,31 @@ def test_a_replay_command_keeps_large(cli, pool):
     for flag in ("", "--large"):
         replay = json.loads(cli(f"claims c.toml --json {flag}").stdout)["replay"]
         assert replay == f"distflow claims c.toml --only 1 {flag}".strip()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["sweep --family path --n 3 --time-limit 0.2", "claims c.toml"])
+def test_a_time_limit_covers_a_file_that_loops_as_it_is_imported(cli, monkeypatch, command):
+    monkeypatch.setattr("distflow.pool.imports._SPARE_SECONDS", 0)
+    Path("c.toml").write_text('[[claim]]\nfamily = "path"\nn = 3\ntime_limit = 0.2')
+    Path("p.py").write_text(
+        "import time\nwhile True:\n try: time.sleep(9)\n except BaseException: 0"
+    )
+    outcome = cli(f"{command} --protocol p.py:P --out out")
+    assert (outcome.exit_code, "p.py: importing it did not end" in outcome.stderr) == (2, True)
+
+
+def test_every_command_lays_a_parameter_over_those_of_the_scenario(cli, pool):
+    Path("p.py").write_text(
+        "import distflow\nclass P(distflow.RoundProtocol):\n defaults = {'a': 0, 'b': 0}\n"
+        " async def run(self): self.record('sum', self.params['a'] + self.params['b'])\n"
+        " counters = ('sum',)"
+    )
+    Path("s.toml").write_text(
+        '[network]\nfamily = "path"\nn = 2\n[run]\nprotocol = "p.py:P"\nparams = { a = 1, b = 2 }\n'
+        '[[claim]]\ncount = "sum"\nequals = 24'
+    )
+    options = {"params": {"a": 10}, "allow_code": True}
+    assert distflow.run("s.toml", **options).stages[0].counters["sum"] == 24
+    assert distflow.sweep("s.toml", **options)[0]["stage1_sum"] == 24
+    assert distflow.claims("s.toml", **options).ok

@@ -16,12 +16,14 @@ import attrs
 
 from distflow.formats.text import read_text
 from distflow.kernel.packets import OWN_ACK, reported_as
+from distflow.pool.imports import imports_within
 from distflow.protocol.base import handlers_of
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
+from distflow.running.layers import Tables, code_in_scenario
 from distflow.running.result import METRICS, OVERHEAD_KINDS
 from distflow.running.runner import prepare
-from distflow.running.scenario import code_in_scenario, parse_scenario, resolve
+from distflow.running.scenario import parse_scenario, resolve
 from distflow.running.settings import ORIGINS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.running.spec import RunSpec
@@ -38,7 +40,7 @@ from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
-from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input
+from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input, time_limit_in
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import SEEDS, SERIES, Column, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
@@ -144,7 +146,8 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
         for name, table in named.items():
             if name in only or not only:
                 given = {k: v for k, v in options.items() if k != "protocol" or k not in table}
-                with located(f"claim {name}"):
+                layers = scenario.get("sweep", {}), table, options
+                with located(f"claim {name}"), imports_within(time_limit_in(*layers)):
                     claim = _stated(Claim(file=file, table=table, name=name), path, given)
                     if "variant" in table:
                         with located("variant"):
@@ -286,24 +289,20 @@ def _varied_numbers(runs: Sequence[SweepRun]) -> dict[str, list[float]]:
 
 
 def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str, Any]]:
-    network, run, sweep = (dict(scenario.get(key, {})) for key in ("network", "run", "sweep"))
+    """Return the tables of the sweep that makes a claim's runs: its keys over the scenario's."""
+    network, run, sweep = Tables.of(scenario)
     if claim.table.keys() & {*ORIGINS, "files"}:
         # A claim's own networks replace the scenario's, with all that describes those.
         network = {}
         sweep = {key: sweep[key] for key in sweep if key not in ("family", "n", "files")}
     sweep = {key: network.pop(key) for key in ("family", "n") if key in network} | sweep
-    for key, value in claim.table.items():
-        if key in _OWN_KEYS:
-            continue
-        if key in RUN_OPTIONS and not (RUN_OPTIONS[key].crossed and isinstance(value, list)):
-            sweep.pop(key, None)
-            run[key] = value
-        elif key in SWEEP_KEYS:
-            sweep[key] = value
-        else:
-            network["seed" if key == "network_seed" else key] = value
-    if "protocol" in claim.table and "params" not in claim.table:
+    # Unlike a caller's, a claim's parameters replace all of the scenario's.
+    if claim.table.keys() & {"protocol", "params"}:
         run.pop("params", None)
+    if "params" in claim.table:
+        sweep.pop("params", None)
+    options = {key: value for key, value in claim.table.items() if key not in _OWN_KEYS}
+    network, run, sweep = Tables(network, run, sweep).under(options, SWEEP_KEYS)
     # Whatever a run leaves unchecked or only samples by default could make a false claim hold.
     modes = listed(sweep.get("mode", run.get("mode", "async")))
     if all(mode in ("async", "sync") for mode in modes):

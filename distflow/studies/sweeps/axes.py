@@ -15,12 +15,11 @@ from typing import Any
 
 import attrs
 
-from distflow.running.choices import choose_protocol
+from distflow.running.layers import Tables, code_in_scenario, overridden, with_code_loaded
 from distflow.running.result import METRICS
 from distflow.running.runner import settled
-from distflow.running.scenario import code_in_scenario
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
-from distflow.running.sources import SCHEMA, overridden
+from distflow.running.sources import SCHEMA
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import Option, WithCommas, as_words, in_words, of_kind, parsed, split
@@ -59,6 +58,7 @@ SWEEP_KEYS = (
     *("family", "n", "files", *SWEPT, "vary", "seeds", "pairs", "shuffles"),
     *("baseline", "x", "y", "time_limit", "allow_code"),
 )
+_OF_A_NETWORK = {*SCHEMA, "network_seed"} - {"shuffle"}
 _PROTOCOL = ("protocol", "run.protocol")
 
 
@@ -191,71 +191,56 @@ class Request:
     varied: tuple[Axis, ...]
 
 
-def merge(tables: Mapping[str, Any], folder: Path, options: Mapping[str, Any]) -> Request:
-    """A file that `tables` name is relative to `folder`."""
-    given, overrides = _split_options(options)
-    written, run = dict(tables.get("sweep", {})), {"engine": "auto", **tables.get("run", {})}
-    for key in (*written, *given):
+def merge(scenario: Tables, folder: Path, options: Mapping[str, Any]) -> Request:
+    """Lay a caller's options over a scenario, whose files are relative to `folder`."""
+    given = {key: value for key, value in options.items() if value is not None}
+    if "seed" in given:
+        raise InputError("a sweep takes seeds, a count or a list, and not seed")
+    written, allow_code = dict(scenario.sweep), bool(given.get("allow_code"))
+    for key in (*written, *(key for key in given if key not in _OF_A_NETWORK)):
         if key not in SWEEP_KEYS:
             raise unknown("sweep key", key, SWEEP_KEYS)
     written_vary, given_vary = (_take_vary(layer) for layer in (written, given))
-
-    def trusted(key: str, value: object) -> Any:
-        # Only code that the caller names is run without a word.
-        return code_in_scenario(key, value, folder, bool(given.get("allow_code")))
-
-    named = written.pop("protocol", run.pop("protocol", "goldberg"))
-    protocols = (
-        [choose_protocol(name) for name in listed(given["protocol"])]
-        if "protocol" in given
-        else [trusted("protocol", name) for name in listed(named)]
-    )
+    overrides = Tables.of({}).under(given, SWEEP_KEYS).network
+    laid = scenario._replace(sweep=written).under(_loaded(given), SWEEP_KEYS)
+    named = listed(laid.sweep.get("protocol", laid.run.get("protocol", "goldberg")))
+    protocols = code_in_scenario("protocol", named, folder, allow_code)
     params = dict.fromkeys(key for protocol in protocols for key in protocol.load().defaults)
     callers = _axes(given_vary, params, given, overrides)
     with located("[sweep.vary]"):
         scenarios = _axes(written_vary, params, written, {})
     kept = [a for a in scenarios if a not in callers and not _is_set(a, given, overrides)]
-    written |= {axis.key: axis.values for axis in kept if axis.is_always_crossed}
-    given |= {axis.key: axis.values for axis in callers if axis.is_always_crossed}
-    # What is overridden is never loaded, so its code does not run.
-    for key in (key for key in written if key in SWEPT and key not in given):
-        if SWEPT[key].crossed:
-            written[key] = [trusted(key, value) for value in listed(written[key])]
-        else:
-            written[key] = trusted(key, written[key])
-    sweep = written | given | {"protocol": protocols}
-    network = overridden(tables.get("network", {}), overrides)
-    if "family" in given:
-        sweep["family"] = [*_told_apart([own_code(f) or f for f in listed(given["family"])])]
-    elif "family" in written:
-        sweep["family"] = [trusted("family", each) for each in listed(written["family"])]
-    elif "family" in network:
-        network["family"] = trusted("family", network["family"])
+    lists = {axis.key: [*axis.values] for axis in kept if axis.is_always_crossed}
+    lists |= _loaded({axis.key: axis.values for axis in callers if axis.is_always_crossed})
+    network, run, sweep = laid.under(lists | {"protocol": protocols}, SWEEP_KEYS)
+
+    def in_effect(table: Mapping[str, Any]) -> dict[str, Any]:
+        unreplaced = {key: value for key, value in table.items() if key not in sweep}
+        return with_code_loaded(unreplaced, folder, allow_code)
+
     with located("[run]"):
-        in_effect = {
-            key: trusted(key, run[key]) for key in run if key not in sweep or key not in SWEPT
-        }
-        base = Settings().updated(**in_effect)
+        base = Settings(engine="auto").updated(**in_effect(run))
     return Request(
-        sweep,
+        with_code_loaded(sweep, folder, allow_code),
         base,
-        network,
+        in_effect(network),
         overrides,
         tuple(axis for axis in (*kept, *callers) if not axis.is_always_crossed),
         (*kept, *callers),
     )
 
 
-def _split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Those that stand for keys of `[sweep]`, and those that stand for keys of `[network]`."""
-    given = {key: value for key, value in options.items() if value is not None}
-    of_network = SCHEMA.keys() - {"family", "n", "seed", "shuffle"}
-    overrides = {key: given.pop(key) for key in list(given) if key in of_network}
-    if "network_seed" in given:
-        overrides["seed"] = given.pop("network_seed")
-    if "seed" in given:
-        raise InputError("a sweep takes seeds, a count or a list, and not seed")
-    return given, overrides
+def _loaded(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Check a caller's options and load their code. Each that a sweep crosses becomes a list."""
+    loaded = dict(options)
+    for key in (key for key in options if key in SWEPT):
+        check = SWEPT[key].checked
+        loaded[key] = (
+            [*map(check, listed(options[key]))] if SWEPT[key].crossed else check(options[key])
+        )
+    if "family" in options:
+        loaded["family"] = [*_told_apart([own_code(f) or f for f in listed(options["family"])])]
+    return loaded
 
 
 def _take_vary(layer: dict[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import attrs
 from distflow.formats.text import Text, read_text
 from distflow.graph.families import true_size
 from distflow.graph.network import Network, Origin, Recipe
+from distflow.running.layers import overridden
 from distflow.running.scenario import PREFIX, is_scenario, resolve
 from distflow.running.settings import NETWORK_OPTIONS, ORIGINS
 from distflow.running.sources import (
@@ -24,7 +25,6 @@ from distflow.running.sources import (
     build_network,
     locate_file,
     network_of_object,
-    overridden,
 )
 from distflow.running.tables import check_table
 from distflow.studies.limits import SWEEP_RUNS, at_most

@@ -15,9 +15,11 @@ from distflow.formats.text import Text, read_text
 from distflow.graph.families import true_size
 from distflow.graph.network import Network
 from distflow.graph.survey import largest_component, sample_pairs
+from distflow.pool.imports import imports_within
 from distflow.protocol.base import handlers_of
 from distflow.running.choices import ProtocolChoice, choose_protocol
 from distflow.running.job import checks_invariant
+from distflow.running.layers import Tables
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.running.runner import prepare
 from distflow.running.scenario import is_scenario, parse_scenario, resolve
@@ -90,14 +92,14 @@ def plan_of_tables(
     texts: Mapping[str, Text],
 ) -> SweepPlan:
     """`tables` are those of the scenario at `path`, and `texts` are files already read."""
-    request = merge(tables, path.parent, options)
+    with imports_within(time_limit := time_limit_in(Tables.of(tables).sweep, options)):
+        request = merge(Tables.of(tables), path.parent, options)
     sweep, axes = request.sweep, request.axes
     networks, parameters = networks_of(request, path, graphs, texts)
     variants = variants_of(request)
     seeds = _seeds(sweep.get("seeds", 1), request.base.seed)
     pairs, shuffles = (whole_number(key, sweep.get(key, 0), 0) for key in ("pairs", "shuffles"))
     baseline = _baseline(sweep.get("baseline"), sweep["protocol"])
-    time_limit = _time_limit(sweep.get("time_limit"))
     samples = (pairs or 1) * (shuffles or 1) * len(seeds)
     at_most(SWEEP_RUNS, "runs in a sweep", len(networks) * len(variants) * samples)
     hashes = {each.name: each.sha256 for each in networks if each.sha256}
@@ -202,7 +204,10 @@ def _seeds(seeds: Any, first: int) -> list[int]:
     return list(dict.fromkeys(chosen))
 
 
-def _time_limit(seconds: Any) -> float | None:
+def time_limit_in(*layers: Mapping[str, Any]) -> float | None:
+    """Return the limit on a run, in seconds, from the last of these tables that sets one."""
+    limits = (layer.get("time_limit") for layer in reversed(layers))
+    seconds = next((limit for limit in limits if limit is not None), None)
     if seconds is None:
         return None
     is_number = isinstance(seconds, Real | Decimal) and not isinstance(seconds, bool)
