@@ -23,12 +23,7 @@ def lay_out(n: int, links: Iterable[tuple[int, int]], left: int | None, right: i
         # Springs would knot it. On a ring, no link passes through a third vertex.
         angles = 2 * np.pi * (np.arange(n) - (left or 0)) / n
         return _to_unit(np.column_stack([-np.cos(angles), -np.sin(angles)]))
-    if n <= _MOST_FOR_STRESS:
-        places = nx.kamada_kawai_layout(graph, pos=nx.spring_layout(graph, seed=1))
-        points = np.array([places[vertex] for vertex in range(n)])
-    else:
-        points = _by_pivots(graph)
-    points -= points.mean(axis=0)
+    points = _with_hubs_outside(graph, {left, right})
     # The longest extent lies across the page, unless that would stack the terminals.
     across = np.linalg.svd(points, full_matrices=False)[2][0]
     if left is not None and right is not None and left != right:
@@ -64,6 +59,38 @@ def lay_out_as_given(
                 points[vertex] = points[list(others)].mean(axis=0)
     is_a_line = not np.ptp(points, axis=0).all()
     return points if is_a_line or len(given) > _MOST_FOR_STRESS else _spread(points)
+
+
+def _with_hubs_outside(graph: Any, terminals: set[int | None]) -> Array:
+    """Place the vertices around the origin, and any terminal with very many links beyond them.
+
+    Such a terminal is a short cut between all its neighbours, and would fold a grid over.
+    """
+    import networkx as nx
+
+    most = max((degree for v, degree in graph.degree if v not in terminals), default=len(graph))
+    hubs = [v for v in graph if v in terminals and graph.degree[v] > 1.5 * most]
+    rest = nx.restricted_view(graph, hubs, []).copy()
+    if not nx.is_connected(rest):
+        hubs, rest = [], graph
+    points = np.zeros((len(graph), 2))
+    points[list(rest)] = _by_distances(nx.convert_node_labels_to_integers(rest))
+    for hub in hubs:
+        points[hub] = 1.25 * points[list(graph[hub])].mean(axis=0)
+    return points
+
+
+def _by_distances(graph: Any) -> Array:
+    """Place the vertices around the origin, about as far apart as they are in hops."""
+    import networkx as nx
+
+    # Springs are the better start for a few vertices, but leave many in a tangle.
+    is_small = len(graph) <= _PIVOTS
+    places = nx.spring_layout(graph, seed=1) if is_small else dict(enumerate(_by_pivots(graph)))
+    if len(graph) <= _MOST_FOR_STRESS:
+        places = nx.kamada_kawai_layout(graph, pos=places)
+    points: Array = np.array([places[vertex] for vertex in graph])
+    return points - points.mean(axis=0)
 
 
 def _by_pivots(graph: Any) -> Array:
