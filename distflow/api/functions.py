@@ -15,7 +15,7 @@ from distflow.graph.network import Network
 from distflow.kernel.observer import Observer, Observers
 from distflow.reports.claims import add_replays, announcer, write_claims
 from distflow.reports.progress import counting_runs, showing_progress
-from distflow.reports.replay.data import PageData
+from distflow.reports.replay.data import PageData, check_size
 from distflow.reports.replay.page import Replay, build_page
 from distflow.reports.sweep import write_sweep_files
 from distflow.reports.worst import write_worst
@@ -96,11 +96,14 @@ def run_job(
     observer: Observer | None = None,
 ) -> Result:
     """Run it with its progress shown, and recorded for a trace, a page or both."""
+    if page is not None:
+        check_size(job.topology.n)
 
     def observed(recorder: Observer | None) -> Result:
         observers = [each for each in (recorder, observer) if each is not None]
         with showing_progress(advice_on(job, bool(observers))) as progress:
-            return execute(job, progress, Observers(observers) if observers else None)
+            both = Observers(observers) if len(observers) > 1 else None
+            return execute(job, progress, both or recorder or observer)
 
     return run_recorded(job, trace, page, observed)
 

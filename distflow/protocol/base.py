@@ -215,8 +215,8 @@ class Protocol:
                     values[name] = value
         return {
             name: value if type(value) in _PLAIN else copied(value, self)
-            for name, value in values.items()
-            if name[:1] != "_" and not isinstance(value, Coins)
+            for name in _public(tuple(values))
+            if type(value := values[name]) in _PLAIN or not isinstance(value, Coins)
         }
 
     @classmethod
@@ -439,6 +439,12 @@ def connect(protocol: Protocol, effects: Effects) -> None:
     """Put a protocol into a run."""
     effects.records += protocol._outlet.records
     protocol._outlet = effects
+
+
+@lru_cache(maxsize=256)
+def _public(names: tuple[str, ...]) -> list[str]:
+    """Pick the public names. A watched run asks about the same ones after every step."""
+    return [name for name in names if name[:1] != "_"]
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,7 @@
 """How a protocol says what the replay page shows of its vertices and messages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -37,6 +38,12 @@ class Drawing:
             elif part is not None:
                 drawn[name] = state[part]
         return drawn
+
+    @cached_property
+    def attributes(self) -> frozenset[str] | None:
+        """The attributes that it reads, or None if it has a function, which may read any."""
+        parts = [self.text, self.role, self.ports]
+        return None if any(map(callable, parts)) else frozenset(str(part) for part in parts if part)
 
 
 def drawing_of(protocol: type) -> Drawing:

@@ -90,7 +90,8 @@ def _by_distances(graph: Any) -> Array:
     if len(graph) <= _MOST_FOR_STRESS:
         places = nx.kamada_kawai_layout(graph, pos=places)
     points: Array = np.array([places[vertex] for vertex in graph])
-    return points - points.mean(axis=0)
+    points -= points.mean(axis=0)
+    return points
 
 
 def _by_pivots(graph: Any) -> Array:
@@ -126,9 +127,8 @@ def _spread(unit: Array) -> Array:
     # Twins can land on one spot, and need a direction in which to part.
     points += 1e-4 * np.sin(np.arange(points.size).reshape(points.shape))
     for _ in range(80):
-        gaps = points[:, None] - points
-        distances = np.maximum(np.linalg.norm(gaps, axis=2, keepdims=True), 1e-9)
-        points = np.clip(
-            points + 0.3 * (gaps / distances * np.maximum(room - distances, 0)).sum(axis=1), 0, size
-        )
+        across, down = (axis[:, None] - axis for axis in points.T)
+        push = np.maximum(room / np.sqrt(across**2 + down**2 + 1e-18) - 1, 0)
+        moves = np.column_stack([(across * push).sum(axis=1), (down * push).sum(axis=1)])
+        points = np.clip(points + 0.3 * moves, 0, size)
     return _to_unit(points)

@@ -1,17 +1,15 @@
 """The observer that turns a run into the records of a trace, in an order that no engine affects."""
 
-from bisect import insort
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from distflow._version import __version__
-from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
     NO_PORT,
@@ -26,27 +24,62 @@ from distflow.protocol.base import Protocol, is_done, state_of
 from distflow.protocol.drawing import drawing_of
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
-from distflow.running.traces import TRACE_FORMAT, Record, Sink, trace_writer
-from distflow.running.verdict import ERROR, INTERRUPTED, Verdict
-from distflow.support.amounts import unscale
-from distflow.support.errors import SimulationError
+from distflow.running.traces import (
+    OVERHEAD,
+    TRACE_FORMAT,
+    Record,
+    Sink,
+    TraceEvent,
+    Transmission,
+    in_units,
+    trace_writer,
+)
+from distflow.running.verdict import AT_LIMIT, ERROR, INTERRUPTED, Verdict
+from distflow.support.errors import SimulationError, is_undecided
 from distflow.support.json_lines import jsonable
 
 _ABSENT = object()
+_SCALARS = frozenset({int, float, str, bool, type(None)})
+#: An event as the engine reported it: its time, vertex and type; a message's other end, packet and
+#: arrival; and any further keys. It is a plain tuple, since a run may have millions.
+_Call: TypeAlias = tuple[int, int, str, int, Packet | None, int, Record | None]
+
+
+def _place(call: _Call) -> tuple[Any, ...]:
+    """At one time and vertex, arrivals come first, then steps and sends, and then a crash."""
+    time, vertex, type_, other, packet, _, _ = call
+    if packet is not None and type_ != "send":
+        return time, vertex, 0, other, packet[:5]
+    return time, vertex, 2 if type_ == "crash" else 1
+
+
+def _is_overhead(call: _Call) -> bool:
+    _, _, _, _, packet, _, _ = call
+    return packet is not None and kind_and_subject(packet)[0] in OVERHEAD
 
 
 class Recorder(Observer):
-    """It holds one window's events, the messages in flight, and each vertex's last state."""
+    """Gives a run's events to the sinks, one window of time after another.
+
+    For a file it keeps only one window's events, the messages in flight, and each vertex's state.
+    A page leaves out the overhead of a run with over `most_events`, which is most of that run. So
+    for a page alone, events are held as they came until it is known which are worth converting.
+    """
 
     def __init__(self, job: Job, sinks: Sequence[Sink]) -> None:
+        limits = [sink.most_events for sink in sinks]
+        self._most_held = None if None in limits or job.plan is None else limits[0]
         self._names, self._sinks = job.names, sinks
-        self._states: list[dict[str, Any]] = [{} for _ in job.names]
-        self._window: list[tuple[tuple[Any, ...], tuple[Any, ...] | None, Record]] = []
-        #: By identity, arrivals and ids in order. The acks of two copies share an identity.
-        self._in_flight: dict[tuple[Any, ...] | None, list[tuple[Any, int]]] = {}
+        #: Each vertex's last state, as it gave it and in JSON form.
+        self._states: list[Record] = [{} for _ in job.names]
+        self._written: list[Record] = [{} for _ in job.names]
+        self._held: list[_Call] = []
+        self._events = 0
+        #: By arrival and identity. The acks of two copies can share both, hence the lists.
+        self._in_flight: dict[tuple[Any, ...], list[Transmission]] = {}
         self._ids = count()
         self._topology, self._drawing = job.topology, drawing_of(job.protocol)
-        self._drawn: list[Record] = [{} for _ in job.names]
+        self._drawn: dict[int, Record] = {}
         #: Without rounds: what set off the current step, and each send that has yet to get out.
         self._cause: Record = {}
         self._causes: dict[tuple[int, int, str, int], Record] = {}
@@ -55,20 +88,23 @@ class Recorder(Observer):
         self._awake, self._last_send = set(range(len(job.names))), (0, 0)
         #: The failing vertex's state, and the message that it was given.
         self._failure: Record = {"state": None, "message": None}
-        self._emit(_header(job))
+        self._failing_arrival: object = None
+        header = _header(job)
+        for sink in sinks:
+            sink.begin(header)
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
-        record = self._message("send", time, sender, receiver, packet)
-        record |= {"arrives": unscale(arrival, TICKS_PER_UNIT), "values": jsonable(packet[5])}
-        record["ordinal"] = packet[4]
+        extras = None
         if packet[0] == PAYLOAD:
-            record |= self._causes.pop((sender, receiver, *packet[3:5]), {})
+            _, _, _, kind, ordinal, _ = packet
+            extras = self._causes.pop((sender, receiver, kind, ordinal), None)
             self._last_send = max(self._last_send, (time, -sender))
-        self._window.append(((time, sender, 1), (sender, receiver, packet[:5]), record))
+        self._held.append((time, sender, "send", receiver, packet, arrival, extras))
 
     def stands_for(self, original: Packet, is_receipt: bool) -> None:
-        (kind, _), (_, _, record) = kind_and_subject(original), self._window[-1]
-        record |= {"ordinal": original[4], "original": kind, "is_receipt": is_receipt}
+        (kind, _), (_, _, _, _, ordinal, _) = kind_and_subject(original), original
+        extras = {"ordinal": ordinal, "original": kind, "is_receipt": is_receipt}
+        self._held[-1] = *self._held[-1][:-1], extras
 
     def handled(self, event: Event, sends: list[Send]) -> None:
         _, vertex, port, (_, _, _, kind, ordinal, _) = event
@@ -80,67 +116,90 @@ class Recorder(Observer):
                 self._ordinals[key] += 1
 
     def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
-        self._end_of_a_message("deliver", time, sender, receiver, packet)
+        self._held.append((time, receiver, "deliver", sender, packet, time, None))
 
     def lost(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
-        self._end_of_a_message("lose", time, sender, receiver, packet)
+        self._held.append((time, receiver, "lose", sender, packet, time, None))
 
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
         self._awake.discard(vertex)
-        self._window.append(((time, vertex, 2), None, self._at_vertex("crash", time, vertex)))
+        self._add("crash", time, vertex, {})
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
         if is_done(protocol):
             self._awake.discard(vertex)
         else:
             self._awake.add(vertex)
-        values = state_of(protocol)
-        before, state = self._states[vertex], jsonable(values)
-        changes = {
-            name: value for name, value in state.items() if before.get(name, _ABSENT) != value
-        }
-        changes |= {name: None for name in before if name not in state}
+        state = state_of(protocol)
+        changes = _changes(self._states[vertex], state, self._written[vertex])
         self._states[vertex] = state
         if changes or round_number:
-            record = self._at_vertex("state", time, vertex)
-            record |= {"round": round_number or None, "changes": changes} | self._cause
-            if changes and (drawn := self._draw(values, protocol)) != self._drawn[vertex]:
-                record["drawn"] = self._drawn[vertex] = drawn
-            self._window.append(((time, vertex, 1), None, record))
+            details = {"round": round_number or None, "changes": changes} | self._cause
+            read = self._drawing.attributes if vertex in self._drawn else None
+            if changes and (read is None or not read.isdisjoint(changes)):
+                drawn = self._draw(state, protocol)
+                if drawn != self._drawn.get(vertex, {}):
+                    details["drawn"] = drawn
+                self._drawn[vertex] = drawn
+            self._add("state", time, vertex, details)
 
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
         _, _, _, kind, _, values = packet
-        record = self._at_vertex("timer", time, vertex) | {"kind": kind, "values": jsonable(values)}
-        self._window.append(((time, vertex, 1), None, record))
-
-    def _draw(self, state: dict[str, Any], protocol: Protocol) -> Any:
-        try:
-            return jsonable(self._drawing.of(state, protocol.vertex))
-        except Exception as error:
-            # Being watched must not break a protocol, so the page reports it.
-            return {"error": f"{type(error).__name__}: {error}"}
+        self._add("timer", time, vertex, {"kind": kind, "values": jsonable(values)})
 
     def failed(self, event: Event, protocol: Protocol) -> None:
-        _, vertex, port, packet = event
+        time, vertex, port, packet = event
         sender = None if port == NO_PORT else self._topology.neighbours_of(vertex)[port]
-        if in_flight := self._in_flight.get((sender, vertex, packet[:5])):
-            _, self._failure["message"] = in_flight[0]
+        self._failing_arrival = time, sender, vertex, packet[:5]
         # The error may be in `state` itself, and must not be hidden by a second one.
         with suppress(Exception, SystemExit):
             self._failure["state"] = jsonable(state_of(protocol))
 
     def window_closed(self) -> None:
-        window, self._window = self._window, []
+        if self._most_held is None or self._events + len(self._held) > self._most_held:
+            self.flush()
+
+    def flush(self) -> None:
+        """Give the sinks all the events that are held."""
+        held, self._held = self._held, []
+        self._events += len(held)
+        omitted = len(held)
+        if self._most_held is not None and self._events > self._most_held:
+            held = [call for call in held if not _is_overhead(call)]
+        omitted -= len(held)
         # The sort is stable, so a vertex's own steps and sends stay as they came.
-        for _, identity, record in sorted(window, key=lambda event: event[0]):
-            if record["type"] == "send":
-                record["id"] = next(self._ids)
-                insort(self._in_flight.setdefault(identity, []), (record["arrives"], record["id"]))
-            elif identity is not None:
-                _, record["id"] = self._in_flight[identity].pop(0)
-                if not self._in_flight[identity]:
-                    del self._in_flight[identity]
-            self._emit(record)
+        events = [self._event(*call) for call in sorted(held, key=_place)]
+        for sink in self._sinks:
+            sink.add(events, omitted)
+
+    def _event(
+        self,
+        time: int,
+        vertex: int,
+        type_: str,
+        other: int,
+        packet: Packet | None,
+        arrival: int,
+        keys: Record | None,
+    ) -> TraceEvent:
+        if packet is None:
+            return TraceEvent(type_, time, vertex, None, keys)
+        if type_ == "send":
+            _, round_number, _, _, ordinal, values = packet
+            ordinal = keys.pop("ordinal", ordinal) if keys else ordinal
+            facts = *kind_and_subject(packet), round_number or None, arrival, ordinal
+            message = Transmission(
+                next(self._ids), vertex, other, *facts, values and jsonable(values), keys
+            )
+            self._in_flight.setdefault((arrival, vertex, other, packet[:5]), []).append(message)
+            return TraceEvent(type_, time, vertex, message)
+        key = time, other, vertex, packet[:5]
+        message, *twins = self._in_flight.pop(key)
+        if twins:
+            self._in_flight[key] = twins
+        if key == self._failing_arrival:
+            self._failure["message"] = message.id
+        return TraceEvent(type_, time, vertex, message)
 
     def finish(self, result: Result) -> None:
         end: Record = {"result": result_record(result), "error": None, "remarks": result.remarks}
@@ -154,7 +213,7 @@ class Recorder(Observer):
             "kind": error.kind,
             "vertices": [self._names[vertex] for vertex in error.vertices],
             "named": [self._names[vertex] for vertex in error.named],
-            "time": None if error.time is None else unscale(error.time, TICKS_PER_UNIT),
+            "time": None if error.time is None else in_units(error.time),
             "round": error.round,
         }
         # An invariant can fail in the same window as a step, and is then the one that is told.
@@ -164,34 +223,42 @@ class Recorder(Observer):
 
     def _end(self, verdict: Verdict, end: Record) -> None:
         fields = {key: getattr(verdict, key) for key in ("status", "kind", "reason")}
-        self._emit({"type": "end", **end, "verdict": fields})
-
-    def _end_of_a_message(
-        self, event: str, time: int, sender: int, receiver: int, packet: Packet
-    ) -> None:
-        record = self._message(event, time, sender, receiver, packet)
-        identity = sender, receiver, packet[:5]
-        self._window.append(((time, receiver, 0, identity), identity, record))
-
-    def _at_vertex(self, event: str, time: int, vertex: int) -> Record:
-        return {"type": event, "time": unscale(time, TICKS_PER_UNIT), "vertex": self._names[vertex]}
-
-    def _message(self, event: str, time: int, sender: int, receiver: int, packet: Packet) -> Record:
-        (kind, about), (_, round_number, *_) = kind_and_subject(packet), packet
-        return {
-            "type": event,
-            "time": unscale(time, TICKS_PER_UNIT),
-            "id": None,
-            "from": self._names[sender],
-            "to": self._names[receiver],
-            "kind": kind,
-            "about": about,
-            "round": round_number or None,
-        }
-
-    def _emit(self, record: Record) -> None:
         for sink in self._sinks:
-            sink(record)
+            sink.end({"type": "end", **end, "verdict": fields})
+
+    def _add(self, type_: str, time: int, vertex: int, details: Record) -> None:
+        self._held.append((time, vertex, type_, vertex, None, time, details))
+
+    def _draw(self, state: dict[str, Any], protocol: Protocol) -> Any:
+        try:
+            return jsonable(self._drawing.of(state, protocol.vertex))
+        except Exception as error:
+            # Being watched must not break a protocol, so the page reports it.
+            return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _changes(before: Record, state: Record, written: Record) -> Record:
+    """Return what has changed in a vertex's state, and update its JSON form, which is `written`."""
+    changes = {}
+    for name, value in state.items():
+        old = before.get(name, _ABSENT)
+        # Most values are simple and unchanged, and converting them all would take most of a run.
+        if type(value) in _SCALARS:
+            if value is old:
+                continue
+        elif (
+            type(value) is type(old) is list
+            and _SCALARS.issuperset(map(type, value + old))
+            and value == old
+        ):
+            continue
+        if (converted := jsonable(value)) != written.get(name, _ABSENT):
+            changes[name] = written[name] = converted
+    if len(written) > len(state):
+        for name in [name for name in written if name not in state]:
+            del written[name]
+            changes[name] = None
+    return changes
 
 
 def _header(job: Job) -> Record:
@@ -272,21 +339,23 @@ def run_recorded(
 ) -> Result:
     """Call `run` with a recorder, if one is needed, and end the record with its result or fault."""
     with ExitStack() as stack:
-        sinks: list[Callable[..., None]] = [] if page is None else [page]
+        sinks = [] if page is None else [page]
         if trace is not None:
             sinks.append(stack.enter_context(trace_writer(trace)))
         if not sinks:
             return run(None)
         recorder = Recorder(job, sinks)
         try:
-            result = run(recorder)
+            try:
+                result = run(recorder)
+            finally:
+                recorder.flush()
         except SimulationError as error:
-            recorder.fail(ERROR, error)
+            recorder.fail(AT_LIMIT if is_undecided(error) else ERROR, error)
             raise
         except KeyboardInterrupt as interrupt:
             # Outside a step it may have struck the recorder itself, so that trace stays cut off.
             if place := getattr(interrupt, "place", None):
-                recorder.window_closed()
                 recorder.fail(INTERRUPTED, place)
             raise
         recorder.finish(result)

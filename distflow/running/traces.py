@@ -1,64 +1,199 @@
-"""Trace files, which hold every event of a run as JSON Lines.
+"""Traces: the events of a run, and the files that hold them as JSON Lines.
 
-A trace file is streamed, not replaced at the end, so a crash leaves what came before.
+A trace is a header, the events in order of time, and an end. In memory, a time is a number of ticks
+and a vertex is an index. In a file they are units of time and names. A file is written as the run
+goes on, so a process that is killed leaves the events up to that point.
 """
 
 import gzip
 import json
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from sys import intern
+from typing import Any, Protocol, TypeAlias
 
+import attrs
+
+from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.support import limits
+from distflow.support.amounts import Amount, unscale
 from distflow.support.errors import InputError, located
 from distflow.support.files import naming
 from distflow.support.json_lines import dumps
 
 TRACE_FORMAT = 1
 Record: TypeAlias = dict[str, Any]
-Sink: TypeAlias = Callable[[Record], None]
+
+#: The types of event that are not about a message, with the keys that each must have.
+VERTEX_EVENTS: dict[str, dict[str, type]] = {
+    "state": {"changes": dict},
+    "timer": {"kind": str, "values": list},
+    "crash": {},
+}
+#: The kinds of message that a synchronizer or the link layer adds.
+OVERHEAD = frozenset({"ack", "sync", "link receipt"})
 _NOT_A_TRACE = "this is not a distflow trace, or it is cut off within its first line"
+_DAMAGE = ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError
+
+
+@attrs.define(eq=False)
+class Transmission:
+    """One message's way over one link. Its send and its delivery or loss share this object."""
+
+    id: int
+    sender: int
+    receiver: int
+    kind: str
+    about: str | None
+    round: int | None
+    arrives: int
+    ordinal: int
+    values: Sequence[Any]
+    #: The keys that only some sends have, such as `cause`.
+    extras: Record | None = None
+
+
+@attrs.define(eq=False)
+class TraceEvent:
+    """Something that happens at a vertex. It has either a `message` or `details`."""
+
+    type: str
+    time: int
+    vertex: int
+    message: Transmission | None = None
+    details: Record | None = None
+
+
+class Sink(Protocol):
+    """Whatever takes a trace: a file, or the data of a replay page."""
+
+    #: In a run with more events than this, it has no use for the overhead.
+    most_events: int | None = None
+
+    def begin(self, header: Record) -> None: ...
+    def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
+        """Take the next events. `omitted` counts the events of overhead that were among them."""
+
+    def end(self, ending: Record) -> None: ...
+
+
+def in_units(ticks: int) -> Amount:
+    return unscale(ticks, TICKS_PER_UNIT)
+
+
+def in_ticks(time: Amount | str) -> int:
+    return round(float(time) * TICKS_PER_UNIT)
+
+
+class _Writer(Sink):
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        self._write = write
+        self._names: list[str] = []
+
+    def begin(self, header: Record) -> None:
+        self._names = [vertex["id"] for vertex in header["vertices"]]
+        self._write_line(header)
+
+    def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
+        for event in events:
+            self._write_line({"type": event.type, "time": in_units(event.time)} | self._keys(event))
+
+    def end(self, ending: Record) -> None:
+        self._write_line(ending)
+
+    def _keys(self, event: TraceEvent) -> Record:
+        names, message = self._names, event.message
+        if message is None:
+            return {"vertex": names[event.vertex], **(event.details or {})}
+        keys = {"id": message.id, "from": names[message.sender], "to": names[message.receiver]}
+        keys |= {"kind": message.kind, "about": message.about, "round": message.round}
+        if event.type == "send":
+            keys |= {"arrives": in_units(message.arrives), "values": message.values}
+            keys |= {"ordinal": message.ordinal, **(message.extras or {})}
+        return keys
+
+    def _write_line(self, record: Record) -> None:
+        self._write(dumps(record).encode() + b"\n")
 
 
 @contextmanager
 def trace_writer(path: Path) -> Iterator[Sink]:
+    """Open a trace file for writing, gzipped if its name ends in `.gz`."""
     with naming(path), ExitStack() as stack:
         file = stack.enter_context(path.open("wb"))
         write = file.write
         if path.suffix.lower() == ".gz":
             # With no name or time in it, the same run gives the same bytes.
             write = stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)).write
+        yield _Writer(write)
 
-        def sink(record: Record) -> None:
-            write(dumps(record).encode() + b"\n")
 
-        yield sink
+class _Reader:
+    """Gives a file's records to a sink. A damaged record raises one of Python's own errors."""
+
+    def __init__(self, sink: Sink) -> None:
+        self._sink = sink
+        self._indices: dict[str, int] = {}
+        self._in_flight: dict[int, Transmission] = {}
+        self._sends, self._has_ended = 0, False
+
+    def read(self, record: Record) -> None:
+        if self._has_ended:
+            raise ValueError("a record after the end")
+        if not self._indices:
+            _check_header(record)
+            self._indices = {vertex["id"]: at for at, vertex in enumerate(record["vertices"])}
+            self._sink.begin(record)
+        elif record["type"] == "end":
+            self._has_ended = True
+            self._sink.end(record)
+        else:
+            self._sink.add([self._event(record.pop("type"), in_ticks(record.pop("time")), record)])
+
+    def _event(self, type_: str, time: int, record: Record) -> TraceEvent:
+        if type_ in ("deliver", "lose"):
+            message = self._in_flight.pop(record["id"])
+            return TraceEvent(type_, time, message.receiver, message)
+        if type_ == "send":
+            message = self._transmission(record)
+            return TraceEvent(type_, time, message.sender, message)
+        for key, expected in VERTEX_EVENTS[type_].items():
+            if not isinstance(record[key], expected):
+                raise TypeError(f"its {key} is not a {expected.__name__}")
+        return TraceEvent(type_, time, self._indices[record.pop("vertex")], details=record)
+
+    def _transmission(self, send: Record) -> Transmission:
+        if send.pop("id") != self._sends:
+            raise ValueError("an earlier send is missing")
+        message = self._in_flight[self._sends] = Transmission(
+            id=self._sends,
+            sender=self._indices[send.pop("from")],
+            receiver=self._indices[send.pop("to")],
+            kind=intern(send.pop("kind")),
+            about=send.pop("about"),
+            round=send.pop("round"),
+            arrives=in_ticks(send.pop("arrives")),
+            ordinal=send.pop("ordinal", 0),
+            values=tuple(send.pop("values")),
+            extras=dict(send) or None,
+        )
+        self._sends += 1
+        return message
 
 
 def read_trace(path: Path, sink: Sink) -> None:
-    """Give `sink` every whole line. A trace that was cut off is one with no "end" record."""
+    """Give a trace file's whole lines to `sink`. One that was cut off has no end."""
     with located(str(path)):
-        number = 0
+        number, reader = 0, _Reader(sink)
         for number, line in enumerate(_lines(path), 1):
             try:
                 # Decimals stay text, with every digit.
-                record = json.loads(line, parse_float=str)
-                if number == 1:
-                    _check_header(record)
-                sink(record)
+                reader.read(json.loads(line, parse_float=str))
             except InputError:
                 raise
-            except (
-                ValueError,
-                KeyError,
-                TypeError,
-                IndexError,
-                AttributeError,
-                OverflowError,
-                RecursionError,
-            ) as error:
+            except _DAMAGE as error:
                 if number > 1 and not line.endswith(b"\n"):
                     return
                 cause = f"line {number}: damaged ({type(error).__name__}: {error})"
@@ -68,7 +203,7 @@ def read_trace(path: Path, sink: Sink) -> None:
 
 
 def _check_header(record: Record) -> None:
-    if record["type"] != "header":
+    if record["type"] != "header" or not record["vertices"]:
         raise InputError(_NOT_A_TRACE)
     if record["format"] != TRACE_FORMAT:
         raise InputError(

@@ -29,6 +29,8 @@ def plain(value: Any) -> Any:
 
 def jsonable(value: Any, within: tuple[int, ...] = ()) -> Any:
     """Any value of a protocol's, in a form that is the same from run to run."""
+    if type(value) is str or (type(value) is int and value.bit_length() <= _MOST_DECIMAL_BITS):
+        return value
     if isinstance(value, int) and value.bit_length() > _MOST_DECIMAL_BITS:
         return hex(value)
     if value is None or isinstance(value, int | float | str | Fraction):

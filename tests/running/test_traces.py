@@ -20,6 +20,7 @@ from distflow.running.recorder import Recorder
 from distflow.running.runner import execute, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
+from distflow.running.traces import Sink
 from distflow.textbook.bfs import BreadthFirstSearch
 
 
@@ -80,13 +81,14 @@ def test_the_same_seed_gives_the_same_bytes(tmp_path):
 def test_recording_keeps_no_history():
     sizes = []
 
-    def sink(event):
-        if event.get("id") in (5_000, 25_000) and event["type"] == "send":
-            gc.collect()
-            sizes.append(len(gc.get_objects()))
+    class Counting(Sink):
+        def add(self, events, omitted):
+            if any(e.type == "send" and e.message.id in (5_000, 25_000) for e in events):
+                gc.collect()
+                sizes.append(len(gc.get_objects()))
 
     job = prepare(RunSpec(distflow.generate("shuttle", 17), Settings().updated(max_rounds=160)))
-    execute(job, observer=Recorder(job, [sink]))
+    execute(job, observer=Recorder(job, [Counting()]))
     assert sizes[1] - sizes[0] < 2000
 
 
@@ -101,6 +103,17 @@ def test_a_trace_gives_the_runs_page_and_opens_when_cut_off(cli, name):
     assert outcome.exit_code == 0
     assert "cut off" in outcome.stderr
     assert '"cutOff":true' in Path("part.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("room", [150, 1000])
+def test_a_long_runs_page_is_the_same_whether_or_not_its_overhead_was_recorded(
+    tmp_path, monkeypatch, room
+):
+    monkeypatch.setattr(data, "MOST_EVENTS", room)
+    distflow.run("example:textbook", trace=tmp_path / "t")
+    live = distflow.replay("example:textbook").html
+    assert '"lacksOverhead":true' in live
+    assert live == distflow.replay(trace=tmp_path / "t").html
 
 
 @pytest.mark.parametrize(
@@ -123,12 +136,15 @@ def test_a_damaged_trace_is_refused(cli, damage, message):
     assert message in outcome.stderr
 
 
-def test_a_network_too_large_for_a_page_is_refused_with_advice_and_still_reported(cli, monkeypatch):
+def test_a_network_too_large_for_a_page_is_refused_before_the_run(cli, monkeypatch):
+    assert cli("run example:textbook --trace t.jsonl").exit_code == 0
+    kept = Path("t.jsonl").read_bytes()
     monkeypatch.setattr(data, "MOST_VERTICES", 5)
-    outcome = cli("run example:textbook --html x.html")
-    assert (outcome.exit_code, Path("x.html").exists()) == (2, False)
-    assert "--draw" in outcome.stderr
-    assert "12 from s to t" in outcome.stdout
+    for command in ("run example:textbook --trace t.jsonl", "replay t.jsonl"):
+        outcome = cli(f"{command} --html x.html")
+        assert (outcome.exit_code, outcome.stdout, Path("x.html").exists()) == (2, "", False)
+        assert "up to 5 vertices" in outcome.stderr
+        assert Path("t.jsonl").read_bytes() == kept
 
 
 @pytest.mark.parametrize("engine", ["trio", "direct"])

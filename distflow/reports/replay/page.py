@@ -10,6 +10,7 @@ from pathlib import Path
 import attrs
 
 from distflow.reports.replay.data import PageData
+from distflow.running.runner import collecting_seldom
 from distflow.support.files import writing
 
 #: In order of dependence. They are modules for the linter's sake, and one script in the page.
@@ -43,7 +44,8 @@ def build_page(data: PageData) -> Replay:
 
     script = _MODULE_SYNTAX.sub("", "\n".join(asset(f"{name}.js") for name in _SCRIPTS))
     # With no "<" in it, no name can close the element that holds the data.
-    packed = json.dumps(data.packed(), separators=(",", ":")).replace("<", "\\u003c")
+    with collecting_seldom():
+        packed = json.dumps(data.packed(), separators=(",", ":")).replace("<", "\\u003c")
     parts = {
         "style": f"<style>\n{asset('style.css')}</style>",
         "script": f'<script id="data" type="application/json">{packed}</script>\n'

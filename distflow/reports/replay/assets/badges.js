@@ -4,7 +4,7 @@ import { isAmount } from "./amounts.js";
 import { valueText } from "./format.js";
 import { DRAWN } from "./timeline.js";
 
-const BOOKKEEPING = [DRAWN, "stage", "halted", "cycle", "action"];
+const BOOKKEEPING = ["stage", "halted", "cycle", "action"];
 // Attributes are offered under their own names, and none begins with a space.
 const [OUTPUT, UID] = [" output", " uid"];
 const LONGEST_NAME = 48;
@@ -12,9 +12,9 @@ const LONGEST_NAME = 48;
 export class Badges {
   constructor(timeline) {
     Object.assign(this, { timeline, data: timeline.data });
-    const changes = [...new Set(this.data.states.text)].map((text) => this.data.texts[text]);
-    this.changes = changes.filter((each) => !Array.isArray(each));
-    this.drawings = this.changes.map((each) => each[DRAWN]).filter(Boolean);
+    const steps = [...new Set(this.data.states.text)].map((text) => this.data.texts[text]);
+    this.changes = steps.map(({ changes }) => changes).filter(Boolean);
+    this.drawings = steps.map(({ drawn }) => drawn).filter(Boolean);
     this.showsUids =
       this.data.told.includes("uid") &&
       this.data.vertices.some(({ uid, name }) => String(uid) !== name);

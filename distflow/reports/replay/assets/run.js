@@ -28,7 +28,7 @@ function statusOf({ verdict, error, result }) {
 }
 
 /** Where and why a run does not hold, or null. `vertices` are those to mark. */
-function faultOf({ end, messages }, places) {
+function faultOf({ end, failingMessage }, places) {
   if (!end || statusOf(end) === "ok") return null;
   const indices = (ids) => (ids ?? []).map((id) => places.get(id));
   const waits = (end.result?.faults?.waiting ?? []).map(({ vertex, waits_for, reason }) => ({
@@ -46,7 +46,7 @@ function faultOf({ end, messages }, places) {
     vertices: [...new Set(candidates.find((each) => each?.length) ?? indices(end.active))],
     named,
     waits,
-    message: messages.id.indexOf(end.fault?.message),
+    message: failingMessage,
   };
 }
 
@@ -56,6 +56,7 @@ export function readRun(packed) {
   return {
     ...packed,
     result,
+    states: { ...packed.states, type: packed.states.type.map((type) => packed.types[type]) },
     vertices: namedVertices(packed),
     fault: faultOf(packed, places),
     // γ may have one vertex in each cluster, and so no tree links.

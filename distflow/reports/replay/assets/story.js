@@ -16,8 +16,8 @@ export class Story {
     if (type === STATE) {
       const [round, { name }] = [states.round[index], vertices[vertex]];
       if (states.type[index] === CRASH) return `${name} crashes`;
-      if (states.type[index] === TIMER)
-        return `${name}'s timer ${callText(...texts[states.text[index]])} goes off`;
+      const { kind, values } = texts[states.text[index]];
+      if (states.type[index] === TIMER) return `${name}'s timer ${callText(kind, values)} goes off`;
       return `${name} ${round ? `runs round ${round}` : "changes"}`;
     }
     const [from, to] = [vertices[messages.from[index]].name, vertices[messages.to[index]].name];

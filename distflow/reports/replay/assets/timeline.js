@@ -3,8 +3,8 @@
 import { isOverhead } from "./format.js";
 
 export const [SEND, DELIVER, STATE, FAULT] = [0, 1, 2, 3];
-/** The types of event among the states. */
-export const [STEP, TIMER, CRASH] = [0, 1, 2];
+/** The types of event among the states, as a trace names them. */
+export const [STEP, TIMER, CRASH] = ["state", "timer", "crash"];
 /** The key, among a vertex's attributes, of what its protocol's drawing says of it. */
 export const DRAWN = "";
 
@@ -54,7 +54,9 @@ export class Timeline {
         history.at.push(at);
         history.times.push(states.time[index]);
         history.rounds.push(states.round[index]);
-        history.states.push({ ...history.states.at(-1), ...data.texts[states.text[index]] });
+        const before = history.states.at(-1);
+        const { changes, drawn = before?.[DRAWN] } = data.texts[states.text[index]];
+        history.states.push({ ...before, ...changes, [DRAWN]: drawn });
         if (states.round[index]) lastStarts[states.round[index] - 1] = states.time[index];
       }
     });
@@ -121,7 +123,7 @@ export class Timeline {
   /** For a copy or a receipt, `kind`, `about` and `values` are those of the message behind it. */
   message(index) {
     const { messages, kinds, texts } = this.data;
-    const [about, values, original, isReceipt = false] = texts[messages.text[index]];
+    const { about, values, original, is_receipt: isReceipt = false } = texts[messages.text[index]];
     const own = kinds[messages.kind[index]];
     const kind = original ?? own;
     return { own, kind, about, values, isReceipt, isPayload: !isOverhead(kind) };
