@@ -46,6 +46,18 @@ def ours(family, n, product="messages", **options):
     return work
 
 
+def with_a_page(family, n):
+    network = generate(family, n, SEED)
+    distflow.replay(generate(family, 20))
+    messages = distflow.run(network, engine="direct").messages["total"]
+
+    def work():
+        distflow.replay(network)
+        return messages
+
+    return work
+
+
 def networkx_preflow_push(family, n):
     import networkx as nx
 

@@ -278,6 +278,17 @@ def hubs(bench):
         bench.target("cost of each, large / small", small.rate / large.rate, at_most=2)
 
 
+def page(bench):
+    plain, with_page = bench.race(
+        "grid, n = 198, alpha",
+        {
+            "the run alone": partial(contenders.ours, "grid", 200),
+            "with a replay page": partial(contenders.with_a_page, "grid", 200),
+        },
+    )
+    bench.target("with a page / alone", with_page.cpu_seconds / plain.cpu_seconds, at_most=3)
+
+
 def startup(bench):
     def seconds(*arguments):
         began = time.perf_counter()
@@ -307,6 +318,7 @@ CONTESTS = {
         large,
         memory,
         hubs,
+        page,
         exhaustive,
         startup,
     )
