@@ -365,7 +365,7 @@ class Colours(distflow.EventProtocol):
 def test_a_command_warns_once_of_the_random_module(cli, command):
     Path("mine.py").write_text(UNREPEATABLE)
     outcome = cli(f"{command} --family path --n 2 --protocol mine.py:Draw")
-    assert (outcome.exit_code, outcome.stderr.count("random.randrange")) == (0, 1)
+    assert (outcome.exit_code, outcome.stderr.count("random.randrange")) == (3, 1)
 
 
 def test_the_order_of_a_set_of_strings_is_the_same_in_every_command_but_is_not_verified(cli):

@@ -24,6 +24,8 @@ CORRECTED = {
         "665ac0d sweep-graphs/*/checks",
     ],
     "The direct engine left a synchronizer's words out. It now counts them, or gives none.": [
+        "665ac0d sweep-class/*/most_words",
+        "665ac0d sweep-class/*/words_per_port",
         "665ac0d sweep-files/*/most_words",
         "665ac0d sweep-files/*/words_per_port",
         "049547d sweep/*/most_words",
