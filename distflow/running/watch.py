@@ -4,7 +4,6 @@ import warnings
 from inspect import isclass, isfunction
 from typing import Any, Self
 
-from distflow.kernel.nodes import measured_after
 from distflow.kernel.observer import InvariantWatch, Monitor
 from distflow.running.job import Job
 from distflow.support.errors import InputError
@@ -36,7 +35,6 @@ class SharedDataWatch(Monitor):
     def __init__(self, job: Job, monitor: Monitor) -> None:
         self._shared = shared_state_of(job) if job.settings.own_code() else None
         self._monitor = monitor
-        self._calls, self._next_full_check = 0, 1
         #: What the user's code did that may give another result in another run.
         self.unrepeatable: tuple[str, ...] = ()
         #: A sentence on the shared data that the vertices wrote to, if they did.
@@ -48,22 +46,19 @@ class SharedDataWatch(Monitor):
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._shared is None:
             return
+        self._shared.compare()
         # A failure that cannot be repeated needs the warning most.
-        self.unrepeatable = (*self._shared.causes_of_change(),)
+        self.unrepeatable = (*self._shared.causes_of_variation(),)
         self.breach = self._shared.breach()
         for cause in self.unrepeatable:
             text = f"another run may give another result, because the code {cause}"
             warnings.warn(text, UnrepeatableWarning, stacklevel=1)
         if error is None:
-            self._shared.check_class_attributes()
+            self._shared.refuse_changed_class_attributes()
 
     def keep_going(self, rounds: int, messages: int) -> bool:
-        if self._shared is not None:
-            self._calls += 1
-            self._shared.check_small_variables()
-            if self._calls == self._next_full_check:
-                self._next_full_check = measured_after(self._calls)
-                self._shared.check_class_attributes()
+        if self._shared is not None and self._shared.compare_quickly():
+            self._shared.refuse_changed_class_attributes()
         return self._monitor.keep_going(rounds, messages)
 
 
@@ -86,7 +81,8 @@ class UnorderedWatch(InvariantWatch):
                 self._refuse_state()
 
     def _refuse_state(self) -> None:
-        self._shared.check_all()
+        if self._shared.compare_quickly():
+            self._shared.check_all()
         if self._walk.of(self._added) != self._at_first or self._walk.unreadable:
             raise InputError(
                 f"the invariant of {type(self._added).__name__} keeps state, but a search of all "

@@ -7,7 +7,6 @@ module was imported. A pickle would not do, since it varies with the hash seed a
 
 import hashlib
 import sys
-from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from enum import Enum
 from types import CodeType, FunctionType, ModuleType
@@ -17,9 +16,7 @@ import attrs
 
 from distflow.usercode.loading import OwnCode
 from distflow.usercode.sources import Source, Sources, global_names
-from distflow.usercode.walk import BOOKKEEPING, UnreadableError, parts_of
-
-_PLAIN = (type(None), type(...), bool, float, complex, str, bytes)
+from distflow.usercode.walk import BOOKKEEPING, Walk
 
 
 @attrs.frozen
@@ -39,7 +36,7 @@ def identify(choice: OwnCode) -> UserCode:
         sources.add_imports_in_text(choice.code, "")
     else:
         try:
-            own = _Digest(sources, ChainMap()).digest(loaded)
+            own = _Digest(sources).visit(loaded)
         except RecursionError:
             sources.warnings.add("it uses data that is nested too deeply")
     texts = [f"{name} {_hash(each.content)}" for name, each in sorted(sources.found.items())]
@@ -60,71 +57,68 @@ def combined(parts: Sequence[UserCode]) -> UserCode | None:
 
 
 def digest_of(data: object) -> str:
-    return _Digest(Sources(), ChainMap()).digest(data)
+    return _Digest().visit(data)
 
 
 def _hash(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-class _Digest:
-    def __init__(self, sources: Sources, seen: ChainMap[int, tuple[str, object]]) -> None:
-        self._sources = sources
-        #: By address. It holds each object, so that no other can take that address.
-        self._seen = seen
+class _Digest(Walk):
+    """Gives each object a hash that is the same in every process, and follows the user's code.
 
-    def digest(self, value: object) -> str:
-        if type(value) is int:
-            return hex(value)
-        if type(value) in _PLAIN:
-            return ascii(value)
-        if id(value) in self._seen:
-            return self._seen[id(value)][0]
-        # Whether equal constants are one object is the compiler's choice, and must not count.
-        if type(value) not in (tuple, frozenset, CodeType):
-            self._seen[id(value)] = f"seen {sum(map(len, self._seen.maps))}", value
-        parts = [type(value).__name__, *map(self.digest, self._parts(value))]
-        return _hash(ascii(parts).encode())
+    Sweep folders store these hashes, so they must stay the same in every later version.
+    """
 
-    def _parts(self, value: Any) -> Iterator[object]:
-        if isinstance(value, set | frozenset):
-            yield type(value), getattr(value, "__dict__", None)
-            yield from sorted(value, key=self._place_in_a_set)
-        elif isinstance(value, CodeType):
-            yield value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
-            yield value.co_varnames, value.co_freevars, value.co_cellvars, value.co_flags
-            yield value.co_argcount, value.co_posonlyargcount, value.co_kwonlyargcount
-        elif isinstance(value, FunctionType):
-            yield from self._of_function(value)
-        elif isinstance(value, type):
-            yield from self._of_class(value)
-        elif isinstance(value, ModuleType):
-            yield value.__name__
-            if value.__name__ == "__main__":
-                self._sources.warnings.add("it uses the module __main__")
-            elif self._reaches_own(value.__name__):
-                yield _members(value)
-        elif isinstance(value, Enum):
-            yield type(value), value.name, value.value
+    scalars = frozenset({type(None), type(...), bool, float, complex, str, bytes})
+    by_value = (tuple, frozenset, CodeType)
+
+    def join(self, item: Any, texts: list[str]) -> str:
+        return _hash(ascii([type(item).__name__, *texts]).encode())
+
+    def parts_of_unreadable(self, item: Any) -> Iterator[object]:
+        yield type(item)
+        self.sources.warnings.add(f"it uses a {type(item).__name__}, whose contents cannot be read")
+
+    def parts_of(self, item: Any) -> Iterator[object]:
+        if isinstance(item, set | frozenset):
+            yield type(item), getattr(item, "__dict__", None)
+            yield from sorted(item, key=self._place_in_a_set)
+        elif isinstance(item, CodeType):
+            yield item.co_code, item.co_consts, item.co_names, item.co_exceptiontable
+            yield item.co_varnames, item.co_freevars, item.co_cellvars, item.co_flags
+            yield item.co_argcount, item.co_posonlyargcount, item.co_kwonlyargcount
+        elif isinstance(item, FunctionType):
+            yield from self._of_function(item)
+        elif isinstance(item, type):
+            yield from self._of_class(item)
+        elif isinstance(item, ModuleType):
+            yield item.__name__
+            if item.__name__ == "__main__":
+                self.sources.warnings.add("it uses the module __main__")
+            elif self._reaches_own(item.__name__):
+                yield _members(item)
+        elif isinstance(item, Enum):
+            yield type(item), item.name, item.value
         else:
-            try:
-                yield from parts_of(value, self._sources)
-            except UnreadableError:
-                yield type(value)
-                name = type(value).__name__
-                self._sources.warnings.add(f"it uses a {name}, whose contents cannot be read")
+            yield from super().parts_of(item)
 
     def _place_in_a_set(self, member: object) -> str:
-        return _Digest(self._sources, self._seen.new_child()).digest(member)
+        """Return a member's hash, to sort a set by, and forget the objects that it met."""
+        known = len(self.seen)
+        text = self.visit(member)
+        while len(self.seen) > known:
+            self.seen.popitem()
+        return text
 
     def _reaches_own(self, module: str) -> bool:
-        self._sources.add_module(module)
-        return not self._sources.is_library(module)
+        self.sources.add_module(module)
+        return not self.sources.is_library(module)
 
     def _of_class(self, value: type) -> Iterator[object]:
         yield value.__qualname__
-        self._sources.add_module(value.__module__)
-        if self._sources.is_own_class(value):
+        self.sources.add_module(value.__module__)
+        if self.sources.is_own_class(value):
             yield type(value), value.__bases__, _members(value)
         else:
             yield value.__module__.partition(".")[0]
@@ -138,10 +132,10 @@ class _Digest:
             return
         home = space.get("__name__") or "__main__"
         if self._reaches_own(home) or space is not getattr(sys.modules.get(home), "__dict__", None):
-            self._sources.add_imports(code, space.get("__package__") or "")
+            self.sources.add_imports(code, space.get("__package__") or "")
             names = global_names(code)
             if "globals" in names:
-                self._sources.warnings.add("it uses globals")
+                self.sources.warnings.add("it uses globals")
             yield code, value.__defaults__, value.__kwdefaults__, value.__closure__, vars(value)
             yield from ((name, space[name]) for name in names if name in space)
         else:

@@ -8,8 +8,6 @@ from enum import Enum, Flag
 from fractions import Fraction
 from itertools import chain, islice
 from types import (
-    AsyncGeneratorType,
-    CoroutineType,
     FunctionType,
     GeneratorType,
     MappingProxyType,
@@ -24,6 +22,7 @@ from distflow.protocol.base import Effects, Timer
 from distflow.protocol.coroutines import Message, Routine, is_own_wait
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
+from distflow.usercode.walk import CALLS, frame_of
 
 _ONE_WORD = (
     float,
@@ -37,10 +36,8 @@ _ONE_WORD = (
     Effects,
     Timer,
 )
-#: What suspends a function, each with the attribute that gives its frame.
-_FRAMES = {GeneratorType: "gi_frame", CoroutineType: "cr_frame", AsyncGeneratorType: "ag_frame"}
 #: These iterators refer first to what they loop over, and then to a tuple that they only reuse.
-_REUSE_A_TUPLE = enumerate, type(iter({}.items()))
+_REUSE_A_TUPLE: tuple[type, ...] = enumerate, type(iter({}.items()))
 _COLLECTIONS = tuple, frozenset
 _PLAIN = frozenset({int, float, bool, type(None)})
 #: From this length on, it pays to ask whether all of a container's parts are alike.
@@ -151,7 +148,7 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
     return len(pending) + extra
 
 
-def _not_yet_counted(unnamed: list[object], pending: list[Any], seen: set[int]) -> Iterator[object]:
+def _not_yet_counted(unnamed: list[object], pending: list[Any], seen: set[int]) -> Iterator[Any]:
     """Carry on a walk of `pending` with each of the `unnamed` objects that it has not met.
 
     A loop may run over a tuple or a string that is a variable too, and that must count only once.
@@ -197,7 +194,7 @@ def _opener(kind: type) -> _Opener:
         return _buffer
     if issubclass(kind, Mapping):
         return lambda item: [*item.keys(), *item.values()]
-    if kind in _FRAMES:
+    if kind in CALLS:
         return _variables_of
     if kind is FunctionType:
         return lambda item: [None, *(item.__closure__ or ()), *(item.__defaults__ or ())]
@@ -225,7 +222,7 @@ def _parts_of_routine(routine: Routine) -> list[object]:
 
 def _variables_of(call: Any) -> list[object]:
     """List the variables of a generator or coroutine, and a word for its place in the code."""
-    frame = getattr(call, _FRAMES[type(call)])
+    frame = frame_of(call)
     if frame is None or is_own_wait(frame):
         return []
     if type(call) is GeneratorType:
@@ -235,7 +232,7 @@ def _variables_of(call: Any) -> list[object]:
 
 def _held_by_statements(call: Any) -> Iterator[object]:
     """Yield what a suspended call is looping over, building or awaiting, which may have no name."""
-    frame = getattr(call, _FRAMES[type(call)])
+    frame = frame_of(call)
     if frame is None or is_own_wait(frame):
         return
     # A literal such as ("yes", "no") is a part of the code.
@@ -249,9 +246,9 @@ def _held_by_statements(call: Any) -> Iterator[object]:
             stack += gc.get_referents(part)[0]
         elif kind in _REUSE_A_TUPLE:
             stack += gc.get_referents(part)[:1]
-        elif kind not in _FRAMES and hasattr(kind, "__next__") and not kind.__dictoffset__:
+        elif kind not in CALLS and hasattr(kind, "__next__") and not kind.__dictoffset__:
             stack += gc.get_referents(part)
-        elif kind in _FRAMES or hasattr(kind, "__iter__") or hasattr(kind, "__aiter__"):
+        elif kind in CALLS or hasattr(kind, "__iter__") or hasattr(kind, "__aiter__"):
             yield part
 
 

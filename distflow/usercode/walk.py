@@ -1,23 +1,28 @@
-"""What an object holds, and all that it reaches as one text.
+"""The one walk over a user's objects, which turns all that an object reaches into a text.
 
-`parts_of` is the one place that opens a user's data. A sweep's digest, the guard on shared state
-and the search's comparison of states all walk with it.
+`Walk` knows how to open any object, and what to do when it meets one twice. A subclass is a
+visitor: it says where the walk stops, and how the texts of an object's parts are joined.
+
+- `Fingerprinter` tells whether two states in one process are equal, for a search.
+- `reach.Reach` finds the variables that a user's code can read outside its own vertex.
+- `identity` makes a digest that is equal in every process, for a sweep's folder.
+
+Counting words is no visitor. It runs after every step, so `sizes` has a loop without recursion.
 """
 
 import copyreg
 import ctypes
 import gc
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
-from functools import cached_property
-from itertools import chain
+from functools import cache, cached_property
 from numbers import Number
-from operator import is_
 from types import (
+    AsyncGeneratorType,
     CellType,
     CodeType,
     CoroutineType,
@@ -28,7 +33,7 @@ from types import (
     MethodType,
     ModuleType,
 )
-from typing import Any
+from typing import Any, ClassVar
 
 from distflow.protocol.base import Effects, Protocol, Timer, number_of
 from distflow.protocol.vertex import Vertex
@@ -42,50 +47,99 @@ BOOKKEEPING = {
     *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
     *("__warningregistry__", "__attrs_props__"),
 }
-BY_REPR = frozenset({bool, type(None), float, complex, str, bytes, range, Fraction, Decimal})
-#: One vertex always has the same, or its node accounts for what they hold.
-_FIXED = (Effects, Vertex)
-_OBJECT_STATE: Any = object.__getstate__
+SCALARS = frozenset({int, bool, type(None), float, complex, str, bytes, range, Fraction, Decimal})
+#: The types of a call that can be suspended, each with the attribute that gives its frame.
+CALLS = {GeneratorType: "gi_frame", CoroutineType: "cr_frame", AsyncGeneratorType: "ag_frame"}
 _PICKLE_PROTOCOL = 4
+_OBJECT_STATE: Any = object.__getstate__
 #: From this version a loop over a sequence keeps its position where the collector cannot see it.
 _HIDES_POSITIONS = sys.version_info >= (3, 15)
 
 
-class UnreadableError(Exception):
-    """An object does not show what it holds."""
+class Walk:
+    """Visits an object and all its parts, depth first, and gives a text for them."""
+
+    #: The types whose text is their `repr`.
+    scalars: ClassVar[frozenset[type]] = SCALARS
+    #: The types that are visited wherever they stand, since Python shares equal ones as it likes.
+    by_value: ClassVar[tuple[type, ...]] = (tuple,)
+
+    def __init__(self, sources: Sources | None = None) -> None:
+        self.sources = sources or Sources()
+        self._is_library = cache(self.sources.is_library)
+        #: By address, each object that was met and its text for the next meeting. Holding the
+        #: object keeps any other from taking its address.
+        self.seen: dict[int, tuple[str, object]] = {}
+
+    def visit(self, item: Any) -> str:
+        """Return an object's text. Two names for one list give another text than two lists do."""
+        kind = type(item)
+        if kind is int:
+            return hex(item)
+        if kind in self.scalars:
+            return ascii(item)
+        if id(item) in self.seen:
+            return self.seen[id(item)][0]
+        if kind not in self.by_value:
+            if text := self.stand_in(item):
+                return text
+            self.seen[id(item)] = f"seen {len(self.seen)}", item
+        # Most parts are scalars, and a call for each would double the time.
+        visit, scalars = self.visit, self.scalars
+        texts = [
+            hex(x) if type(x) is int else ascii(x) if type(x) in scalars else visit(x)
+            for x in self.parts_of(item)
+        ]
+        return self.join(item, texts)
+
+    def stand_in(self, item: Any) -> str | None:
+        """Return a text for an object that is not to be opened, or else None."""
+        return None
+
+    def join(self, item: Any, texts: list[str]) -> str:
+        """Combine the texts of an object's parts into the object's own."""
+        raise NotImplementedError
+
+    def parts_of_unreadable(self, item: Any) -> Iterable[object]:
+        """Return what stands for the parts of an object that cannot be pickled, such as a lock."""
+        raise NotImplementedError
+
+    def parts_of(self, item: Any) -> Iterable[object]:
+        """Return what an object holds. For most types, that is what `pickle` would save."""
+        kind = type(item)
+        if kind in (tuple, list, set, frozenset):
+            return list(item)
+        if kind in (dict, MappingProxyType):
+            return list(item.items())
+        if kind is CellType:
+            with suppress(ValueError):
+                return [item.cell_contents]
+            return []
+        if isinstance(item, property):
+            return [(item.fget, item.fset, item.fdel)]
+        if isinstance(item, cached_property):
+            return [item.func]
+        if isinstance(item, staticmethod | classmethod):
+            return [item.__func__]
+        if "__wrapped__" in getattr(item, "__dict__", ()) and self.is_of_a_library(item):
+            # Such as a cached or compiled function, whose cache is no part of the code.
+            return [kind, item.__wrapped__]
+        try:
+            reducer = copyreg.dispatch_table.get(kind)
+            recipe = reducer(item) if reducer else item.__reduce_ex__(_PICKLE_PROTOCOL)
+        except Exception:
+            return self.parts_of_unreadable(item)
+        if isinstance(recipe, str):
+            return [kind, recipe]
+        return [kind, *(tuple(part) if isinstance(part, Iterator) else part for part in recipe)]
+
+    def is_of_a_library(self, item: object) -> bool:
+        """Say whether an object's class comes from a library, and not from the user's own code."""
+        return self._is_library(type(item).__module__)
 
 
-def parts_of(value: Any, sources: Sources) -> Iterable[object]:
-    kind = type(value)
-    if kind in (tuple, list, set, frozenset):
-        return list(value)
-    if kind in (dict, MappingProxyType):
-        return list(value.items())
-    if kind is CellType:
-        with suppress(ValueError):
-            return [value.cell_contents]
-        return []
-    if isinstance(value, property):
-        return [(value.fget, value.fset, value.fdel)]
-    if isinstance(value, cached_property):
-        return [value.func]
-    if isinstance(value, staticmethod | classmethod):
-        return [value.__func__]
-    if "__wrapped__" in getattr(value, "__dict__", ()) and sources.is_library(kind.__module__):
-        # Such as a cached or compiled function, whose cache is no part of the code.
-        return [kind, value.__wrapped__]
-    try:
-        reducer = copyreg.dispatch_table.get(kind)
-        recipe = reducer(value) if reducer else value.__reduce_ex__(_PICKLE_PROTOCOL)
-    except Exception:
-        raise UnreadableError from None
-    if isinstance(recipe, str):
-        return [kind, recipe]
-    return [kind, *(tuple(part) if isinstance(part, Iterator) else part for part in recipe)]
-
-
-class Fingerprinter:
-    """Objects with equal texts hold the same, but for what `unreadable` lists. Nothing is hashed.
+class Fingerprinter(Walk):
+    """Gives texts that are equal only for objects that hold the same, apart from `unreadable`.
 
     Two sets with the same members in the same order may still have different hash tables, and so
     come to differ in order, or in what `pop` takes. The tables count only if `reads_tables`.
@@ -95,7 +149,8 @@ class Fingerprinter:
     by_identity: tuple[type, ...] = (type, ModuleType, CodeType, Enum)
 
     def __init__(self, sources: Sources | None = None, reads_tables: bool = False) -> None:
-        self._sources, self._reads_tables = sources or Sources(), reads_tables
+        super().__init__(sources)
+        self._reads_tables = reads_tables
         #: By address. They are held, so that no other object can come to have that address.
         self.constants: dict[int, object] = {}
         #: Whether two objects had the same text, though their sets' tables differ.
@@ -105,18 +160,20 @@ class Fingerprinter:
         self._tables_by_text: dict[str, list[bytes]] = {}
 
     def of(self, root: object, timers: Mapping[int, int] = MappingProxyType({})) -> str:
-        """`timers` gives each pending timer's place, which stands for its number."""
-        #: What the last text does not show in full.
+        """Return an object's fingerprint.
+
+        `timers` maps each pending timer's number to its place among them. The place is used, so
+        that states which differ only in how their timers are numbered have one fingerprint.
+        """
+        #: The objects that the last fingerprint does not show in full.
         self.unreadable: list[object] = []
-        self._texts: list[str] = []
         self._tables: list[bytes] = []
-        self._seen: dict[int, tuple[int, object]] = {}
-        self._timers = timers
+        self.seen, self._timers = {}, timers
         try:
-            self._walk(root)
+            text = self.visit(root)
         except RecursionError:
             self.unreadable.append(root)
-        text = " ".join(self._texts)
+            return ""
         if self._tables and self._reads_tables:
             return f"{text} {self._tables}"
         if self._tables and self._tables_by_text.setdefault(text, self._tables) != self._tables:
@@ -124,66 +181,37 @@ class Fingerprinter:
         return text
 
     def mutable_parts(self) -> dict[int, Any]:
-        """What the last text showed that may change, by address."""
-        return {at: item for at, (_, item) in self._seen.items() if not is_immutable(item)}
+        """Return, by address, the objects in the last fingerprint that can change."""
+        return {at: item for at, (_, item) in self.seen.items() if not is_immutable(item)}
 
-    def quick_test(self) -> Callable[[], bool]:
-        """It is true only if what the last text showed is unchanged, and is quick for tables."""
-        met = [*self.mutable_parts().values()]
-        if not {*map(type, met)} <= {list, dict, set, CellType}:
-            return lambda: False
-        sized = [item for item in met if type(item) is not CellType]
-        dicts = [item for item in met if type(item) is dict]
-
-        def contents() -> list[object]:
-            # The collector may leave out a dict's keys.
-            return [*gc.get_referents(*met), *chain(*dicts)]
-
-        before, sizes = contents(), [*map(len, sized)]
-        return lambda: (
-            sizes == [*map(len, sized)]
-            and len(now := contents()) == len(before)
-            and all(map(is_, now, before))
-        )
-
-    def _walk(self, item: Any) -> None:
-        kind, texts = type(item), self._texts
-        if kind is int:
-            texts.append(hex(item))
-        elif kind in BY_REPR:
-            texts.append(repr(item))
-        elif kind is tuple:
-            texts.append("(")
-            for each in item:
-                # Most of a state is these two, and a call for each would double the time.
-                if type(each) is int:
-                    texts.append(hex(each))
-                elif type(each) is str:
-                    texts.append(repr(each))
-                else:
-                    self._walk(each)
-            texts.append(")")
-        elif isinstance(item, _FIXED):
-            texts.append("own")
-        elif isinstance(item, self.by_identity):
+    def stand_in(self, item: Any) -> str | None:
+        if isinstance(item, self.by_identity):
             self.constants[id(item)] = item
-            texts.append(f"@{id(item):x}")
-        elif id(item) in self._seen:
-            # Two names for one list differ from two equal lists.
-            place, _ = self._seen[id(item)]
-            texts.append(f"#{place}")
-        else:
-            self._seen[id(item)] = len(self._seen), item
-            self._walk((kind, *self._state_of(item)))
+            return f"@{id(item):x}"
+        # A vertex's own inputs never change, and its node accounts for its effects.
+        return "own" if isinstance(item, (Effects, Vertex)) else None
 
-    def _state_of(self, item: Any) -> Iterable[object]:
+    def join(self, item: Any, texts: list[str]) -> str:
         kind = type(item)
-        if kind is list or kind is dict:
-            return parts_of(item, self._sources)
+        self.constants[id(kind)] = kind
+        return f"({'' if kind is tuple else id(kind)} {' '.join(texts)} )"
+
+    def parts_of_unreadable(self, item: Any) -> Iterable[object]:
+        self.unreadable.append(item)
+        # It may show a change, though it cannot show that there is none.
+        return [repr(item)]
+
+    def parts_of(self, item: Any) -> Iterable[object]:
+        kind = type(item)
+        if kind is tuple or kind is list:
+            parts: Iterable[object] = item
+            return parts
+        if kind is dict:
+            return [*item, *item.values()]
         if kind is Timer:
             return [self._timers.get(number_of(item))]
-        if isinstance(item, Protocol | Synchronizer):
-            return sorted(_attributes(item), key=lambda pair: pair[0])
+        if isinstance(item, (Protocol, Synchronizer)):
+            return _attributes(item)
         if kind is MethodType:
             function = item.__func__
             # Its class is shared by all, and so is the function, unless a vertex made it.
@@ -192,80 +220,82 @@ class Fingerprinter:
         if kind is FunctionType:
             defaults = item.__defaults__, item.__kwdefaults__
             return item.__code__, item.__closure__, *defaults, vars(item)
-        if kind is GeneratorType:
-            return self._frame_of(item, item.gi_frame)
-        if kind is CoroutineType:
-            return self._frame_of(item, item.cr_frame)
-        if isinstance(item, set | frozenset):
+        if kind is GeneratorType or kind is CoroutineType:
+            return self._parts_of_call(item)
+        if isinstance(item, (set, frozenset)):
             self._tables.append(_table_of(item))
             self.has_met_a_set = True
             self.has_met_a_set_by_address |= len(item) > 1 and not self._tables[-1]
             self.has_met_a_set_of_text |= len(item) > 1 and not is_numeric(item)
-        try:
-            parts = [*parts_of(item, self._sources), *_mutable_results(item)]
-        except UnreadableError:
-            self.unreadable.append(item)
-            # It may show a change, though it cannot show that there is none.
-            return [repr(item)]
+        parts = [*super().parts_of(item), *mutable_cache_entries(item)]
         # A user's class may leave some of its attributes out of what it pickles.
-        return parts if self._sources.is_library(kind.__module__) else [*parts, *_attributes(item)]
+        return parts if self.is_of_a_library(item) else [*parts, *_attributes(item)]
 
-    def _frame_of(self, generator: Any, frame: FrameType | None) -> list[object]:
-        """A coroutine's stack also holds the sub-routine that it awaits."""
-        if frame is None:
+    def _parts_of_call(self, call: Any) -> list[object]:
+        """Return a suspended call's code, its place there, its variables and its stack."""
+        if (frame := frame_of(call)) is None:
             return []
         variables, code = frame.f_locals, frame.f_code
-        # Only the collector sees the stack, which holds the iterator of a `for` loop.
-        held = [part for part in gc.get_referents(generator) if part is not variables]
+        # Only the collector sees the stack, with each loop's iterator and the awaited sub-routine.
+        held = [part for part in gc.get_referents(call) if part is not variables]
         held = [part for part in held if type(part) is not FrameType]
         if _HIDES_POSITIONS:
             plain = {*variables} - {*code.co_cellvars, *code.co_freevars}
-            named = [generator.__name__, generator.__qualname__, *(variables[n] for n in plain)]
-            if _sequences_among(held) > _sequences_among(named):
-                self.unreadable.append(generator)
+            named = [call.__name__, call.__qualname__, *(variables[name] for name in plain)]
+            if _count_sequences(held) > _count_sequences(named):
+                self.unreadable.append(call)
         return [code, frame.f_lasti, *variables, *held]
 
 
+def frame_of(call: object) -> Any:
+    """Return the frame of a generator or coroutine, or None if it has ended."""
+    return getattr(call, CALLS[type(call)])
+
+
+def is_immutable(value: Any) -> bool:
+    """Say whether a value is a scalar or a class, or a tuple or frozenset of such values."""
+    if isinstance(value, tuple | frozenset) and not hasattr(value, "__dict__"):
+        return all(map(is_immutable, value))
+    return type(value) in SCALARS or isinstance(value, type)
+
+
+def mutable_cache_entries(function: Any) -> list[tuple[object, object]]:
+    """List the keys and results of a `functools.cache` whose result a caller could change."""
+    if not hasattr(type(function), "cache_info"):
+        return []
+    _, *held = gc.get_referents(function)
+    *links, cache = held[: [*map(id, held)].index(id(function.__wrapped__))]
+    # A bounded cache shows each entry as its key, its result and the type of its link.
+    links = [each for each in links if getattr(each, "__name__", "") != "_lru_list_elem"]
+    entries = [*zip(links[::2], links[1::2], strict=True)] or cache.items()
+    return [(key, result) for key, result in entries if not is_immutable(result)]
+
+
 def is_numeric(value: object) -> bool:
+    """Say whether a value is made only of numbers, whose hashes are the same in every process."""
     if isinstance(value, tuple | set | frozenset):
         return all(map(is_numeric, value))
     return isinstance(value, Number)
 
 
-def _sequences_among(items: list[object]) -> int:
+def _count_sequences(items: list[object]) -> int:
     return sum(isinstance(item, Iterable) and not isinstance(item, Iterator) for item in items)
 
 
-def _attributes(item: object) -> list[tuple[str, object]]:
-    state = _OBJECT_STATE(item)
-    tables = state if isinstance(state, tuple) else [state]
-    return [pair for table in tables for pair in (table or {}).items()]
-
-
-def _mutable_results(function: Any) -> list[object]:
-    """What a cached function hands to all its callers, where one of them could change it."""
-    if not hasattr(type(function), "cache_info"):
-        return []
-    return [result for _, result in cache_entries(function) if not is_immutable(result)]
-
-
-def cache_entries(function: Any) -> list[tuple[object, object]]:
-    """List the keys and results that a function with `functools.cache` or `lru_cache` holds."""
-    _, *held = gc.get_referents(function)
-    *links, cache = held[: [*map(id, held)].index(id(function.__wrapped__))]
-    # A bounded cache shows each entry as its key, its result and the type of its link.
-    links = [each for each in links if getattr(each, "__name__", "") != "_lru_list_elem"]
-    return [*zip(links[::2], links[1::2], strict=True)] or [*cache.items()]
-
-
-def is_immutable(value: Any) -> bool:
-    if isinstance(value, tuple | frozenset) and not hasattr(value, "__dict__"):
-        return all(map(is_immutable, value))
-    return type(value) is int or type(value) in BY_REPR or isinstance(value, type)
+def _attributes(item: object) -> list[object]:
+    """List the names of an object's attributes and slots in order, and then their values."""
+    state = _OBJECT_STATE(item) or {}
+    if isinstance(state, tuple):
+        state = (state[0] or {}) | state[1]
+    names = sorted(state)
+    return [" ".join(names), *map(state.get, names)]
 
 
 def _table_of(members: Iterable[object]) -> bytes:
-    """Which slots of a set are used or were emptied, and where `pop` goes on. Python hides both."""
+    """Read which slots of a set are used or were emptied, and where `pop` will go on.
+
+    Python hides both, so this reads CPython's own structure.
+    """
     if any(type(each).__hash__ is object.__hash__ for each in members if each is not None):
         # Their places follow from their addresses, and so differ in every run.
         return b""
