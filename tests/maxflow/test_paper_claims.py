@@ -50,9 +50,8 @@ SMALLER = {
     "n = [6, 9, 12]\nseeds = 20": "n = 9\nseeds = 2",
     "n = [11, 18, 27, 38]\nseeds = 3": "n = 11\nseeds = 3",
     "n = [65, 129, 257, 513]": "n = [9, 17, 25, 37]",
-    "[run]\n": '[run]\nmeasure_state = "sampled"\n',
     "\nn = [11, 19, 35, 67]": "\nn = [7, 11, 19, 35]",
-    "{ n = [9, 17, 33, 65]": "{ n = [5, 9, 13, 21]",
+    "{ n = [9, 17, 33, 65]": "{ n = [5, 9, 17, 33]",
     "{ n = [11, 19, 35, 67]": "{ n = [7, 11, 15, 28]",
 }
 
@@ -68,7 +67,8 @@ def rows(cli, monkeypatch):
     Path("paper.toml").write_text(re.sub(r"more_n = \[.*\]", "more_n = []", text), "utf-8")
 
     def named(protocol, *names):
-        found = distflow.claims("paper.toml", only=names, protocol=protocol, allow_code=True)
+        options = {"protocol": protocol, "measure_state": "sampled", "allow_code": True}
+        found = distflow.claims("paper.toml", only=names, **options)
         return {finding.name: finding for finding in found}
 
     return named

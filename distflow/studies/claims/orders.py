@@ -18,14 +18,14 @@ from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.claims.runs import Values
 from distflow.studies.claims.tables import RIVAL, SIZES, Claim, point_of
 from distflow.studies.fits import last_slope
-from distflow.studies.growth import FEWEST_SIZES, Growth, growth_of
+from distflow.studies.growth import FEWEST_SIZES, Growth, are_enough, growth_of
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import as_number
 from distflow.support.errors import DistflowError
 
 Measured = Sequence[tuple[SweepRun, Values]]
 #: A family's sizes are often a power of two plus a few vertices, which still counts as doubling.
-_SPARE_VERTICES, _SPARE_SHARE = 4, 0.2
+_SPARE_VERTICES = range(-4, 5)
 
 
 @attrs.frozen
@@ -221,14 +221,15 @@ def _doubt_about_failure(curve: _Curve, order: Formula) -> tuple[str, str] | Non
 
 
 def _doubling_up_to(largest: float, tested: Collection[float]) -> list[float]:
-    """Return an eighth, a quarter, a half and all of `largest`, or tested values near them."""
-    doubling = []
-    for halvings in reversed(range(FEWEST_SIZES)):
-        wanted = largest / 2**halvings
-        distance, nearest = min((abs(x - wanted), x) for x in tested)
-        is_near = distance <= min(_SPARE_VERTICES, _SPARE_SHARE * wanted)
-        doubling.append(nearest if is_near else math.ceil(wanted))
-    return doubling
+    """Return an eighth, a quarter, a half and all of `largest`, or tested values that double so."""
+
+    def doubling(spare: int) -> list[float]:
+        return [math.ceil((largest - spare) / part) + spare for part in (8, 4, 2)] + [largest]
+
+    ladders = map(doubling, sorted(_SPARE_VERTICES, key=abs))
+    return next(
+        (each for each in ladders if are_enough(each) and {*each} <= {*tested}), doubling(0)
+    )
 
 
 def confirming_runs(made: Sequence[SweepRun]) -> list[SweepRun]:
