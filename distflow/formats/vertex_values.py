@@ -11,9 +11,11 @@ from typing import Any
 
 import attrs
 
+from distflow.graph.families import Dice
 from distflow.graph.network import Network
 from distflow.support import limits
-from distflow.support.errors import InputError, located, quoted, whole_number
+from distflow.support.errors import InputError, located, quoted, unknown, whole_number
+from distflow.support.options import split
 
 #: The network options that give a value for each vertex.
 VERTEX_TABLES = ("inputs", "uids")
@@ -75,6 +77,19 @@ def with_vertex_values(network: Network, inputs: object, uids: object) -> Networ
         with located("uids"):
             network = attrs.evolve(network, uids=_distinct(network, _by_index(network, uids)))
     return network
+
+
+def with_drawn_inputs(network: Network, draw: str, seed: int) -> Network:
+    """Give each vertex an input from the seed: "bits", "distinct", or values between commas."""
+    size, dice = len(network.names), Dice(f"inputs {seed}")
+    if draw == "distinct":
+        return attrs.evolve(network, inputs=dict(enumerate(dice.shuffled(size))))
+    words = split("0,1" if draw == "bits" else draw)
+    # A lone word is more likely a slip than one input for all.
+    if "" in words or (len(words) == 1 and isinstance(value_in(draw), str)):
+        raise unknown("draw_inputs", draw, ["bits", "distinct", "A,B,..."])
+    inputs = (value_in(words[dice.between(0, len(words) - 1)]) for _ in range(size))
+    return attrs.evolve(network, inputs=dict(enumerate(inputs)))
 
 
 def as_pairs(table: Any) -> list[str]:

@@ -148,7 +148,8 @@ def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:
     if "input" in protocol.initial_knowledge and None in local.inputs:
         raise InputError(
             f"{choice} needs inputs, but the vertex {quoted(local.names[local.inputs.index(None)])}"
-            " has none; give --input ATTR, --inputs V=X, or a scenario's [network.inputs]"
+            " has none; give --input ATTR, --inputs V=X, a scenario's [network.inputs], or for a "
+            "family --draw-inputs bits"
         )
     # Listing a million names for a method that does nothing would slow every run.
     if not overrides(protocol, "objection_to"):

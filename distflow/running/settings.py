@@ -444,6 +444,14 @@ _OWN = {
     "degree": NetworkOption(
         int, "D", f"Mean degree of the random family. Default: {DEFAULT_DEGREE}.", origins=_FAMILY
     ),
+    "draw_inputs": NetworkOption(
+        str,
+        "VALUES",
+        "Draw the inputs of a family's vertices from its seed: bits, distinct, or A,B,...",
+        also=(list,),
+        check=lambda given: given if isinstance(given, str) else ",".join(map(str, given)),
+        origins=_FAMILY,
+    ),
     "seed": NetworkOption(
         int,
         "N",

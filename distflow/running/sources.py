@@ -12,7 +12,12 @@ from distflow.formats.objects import network_from_arcs, network_from_objects
 from distflow.formats.read_options import READ_OPTIONS, UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.reading import read_network
 from distflow.formats.text import Text, read_text
-from distflow.formats.vertex_values import VERTEX_TABLES, as_pairs, with_vertex_values
+from distflow.formats.vertex_values import (
+    VERTEX_TABLES,
+    as_pairs,
+    with_drawn_inputs,
+    with_vertex_values,
+)
 from distflow.graph.families import generate
 from distflow.graph.network import Network, NetworkBuilder, Origin, Recipe
 from distflow.graph.survey import shuffled
@@ -65,6 +70,9 @@ def build_network(
         if "n" not in table:
             raise InputError("a family needs a size; give n")
         network = _own_member(table) if isinstance(table["family"], OwnCode) else _member(table)
+        if "draw_inputs" in table:
+            draw = as_in_a_scenario(table)["draw_inputs"]
+            network = with_drawn_inputs(network, draw, table.get("seed", 0))
         recipe = Recipe(None, {"family": table["family"], "n": table["n"], "seed": 0, **table})
         network = network.with_origin(recipe=recipe)
     elif text is not None:
@@ -118,6 +126,9 @@ def _own_member(table: Mapping[str, Any]) -> Network:
 def as_in_a_scenario(options: Mapping[str, Any]) -> dict[str, Any]:
     """As a scenario would say it. In Python a vertex is any object, and an amount any number."""
     free = ("source", "sink", "default_capacity")
+    if isinstance(values := options.get("draw_inputs"), list | tuple | range):
+        # As one word, it is also a flag's value in a replay command.
+        options = {**options, "draw_inputs": NETWORK_OPTIONS["draw_inputs"].checked(values)}
     return {
         key: str(value) if key in free and type(value) not in (*SCHEMA[key], bool) else value
         for key, value in options.items()
