@@ -57,9 +57,22 @@ def kernel_options() -> dict[str, bool]:
     return {"nogil": True} | ({"_nrt": False} if hasattr(known, "_nrt") else {})
 
 
+def compile_now(
+    function: Callable[..., Any], signature: Any, is_cached: bool, **options: object
+) -> Any:
+    """Compile a function for one signature, through Numba's cache on disk if `is_cached`."""
+    dispatcher = _numba().njit(**kernel_options() | options)(function)
+    if is_cached:
+        # Numba raises this where it finds no folder that it may write to.
+        with suppress(RuntimeError):
+            dispatcher.enable_caching()
+    dispatcher.compile(signature)
+    return dispatcher
+
+
 @cache
 class _Compiled:
-    """A kernel that is compiled on its first call. A cache that fails only costs the time."""
+    """A kernel that is compiled on its first call."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -67,24 +80,13 @@ class _Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._dispatcher is None:
+            register = _numba().extending.register_jitable(forceinline=True, **kernel_options())
+            while _unregistered:
+                register(_unregistered.pop())
+            signature = tuple(map(_numba().typeof, arguments))
             with interrupts_between_passes():
-                self._dispatcher = self._compile(tuple(map(_numba().typeof, arguments)))
+                self._dispatcher = compile_now(self._function, signature, is_cached=True)
         return self._dispatcher(*arguments)
-
-    def _compile(self, signature: tuple[Any, ...]) -> Any:
-        numba, options = _numba(), kernel_options()
-        while _unregistered:
-            numba.extending.register_jitable(forceinline=True, **options)(_unregistered.pop())
-        with suppress(Exception):
-            cached = numba.njit(cache=True, **options)(self._function)
-            try:
-                cached.compile(signature)
-            except Exception:
-                # This empties a damaged cache, so that later runs find a sound one.
-                cached.recompile()
-                cached.compile(signature)
-            return cached
-        return numba.njit(**options)(self._function)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Numba's cache and its private option are conveniences, and never a reason to fail."""
+"""Numba's cache and its private option are conveniences, which a machine may lack."""
 
 import sys
 
@@ -27,21 +27,13 @@ def double(tmp_path, monkeypatch):
     return call
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-@pytest.mark.parametrize("content", [b"", b"nonsense"])
-def test_a_damaged_cache_is_compiled_afresh_and_mended(double, tmp_path, pattern, content):
+def test_a_kernel_is_cached_for_the_next_process(double, tmp_path):
     assert double(1) == 2
-    (file,) = tmp_path.rglob(pattern)
-    file.write_bytes(content)
-    assert double(2) == 4
-    assert len(file.read_bytes()) > 100
+    assert [*tmp_path.rglob("*.nbi")]
 
 
-def test_a_cache_that_cannot_be_written_is_done_without(double, tmp_path):
-    assert double(1) == 2
-    for file in list(tmp_path.rglob("*.nb?")):
-        file.unlink()
-        file.mkdir()
+def test_kernels_compile_where_no_folder_can_hold_a_cache(double, monkeypatch):
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
     assert double(2) == 4
 
 

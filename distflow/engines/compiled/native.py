@@ -2,17 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from distflow.engines.jit import kernel_options
+from distflow.engines.jit import compile_now
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD, _TYPES = ir.IntType(64), {int: types.int64, bool: types.boolean, float: types.float64}
@@ -23,21 +21,20 @@ _EDITION = hashlib.blake2b(
 ).hexdigest()
 
 
-def compiled(function: Callable[..., Any], **options: bool) -> Any:
+def compiled(function: Callable[..., Any], is_cached: bool = False, **options: bool) -> Any:
     """Compile now, with the types of the annotations. A missing one is a word."""
     code, hints = function.__code__, function.__annotations__
     takes = [_TYPES[hints.get(name, int)] for name in code.co_varnames[: code.co_argcount]]
     signature = _TYPES.get(hints.get("return", int), types.none)(*takes)
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | kernel_options() | options
-    return numba.njit(signature, error_model="numpy", **options)(function)
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True} | options
+    dispatcher = compile_now(function, signature, is_cached, error_model="numpy", **options)
+    dispatcher.disable_compile()
+    return dispatcher
 
 
 def _cached(function: _Function, **options: bool) -> _Function:
     function.__qualname__ += f"_{_EDITION}"
-    # A cache that fails only costs the time.
-    with suppress(Exception):
-        return cast(_Function, compiled(function, cache=True, **options))
-    return cast(_Function, compiled(function, **options))
+    return cast(_Function, compiled(function, is_cached=True, **options))
 
 
 def native(function: _Function) -> _Function:
