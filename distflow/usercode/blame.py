@@ -1,8 +1,9 @@
-"""The guard around a protocol's code, and finding the user's own line behind a fault."""
+"""Turns an error in a user's code into a `SimulationError` that quotes the line to blame."""
 
 import dis
 import inspect
 import linecache
+import re
 import traceback
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -148,6 +149,22 @@ def site_in(owner: type, error: BaseException | None) -> Site | None:
     return site if site and came_through and not site[0].startswith(_PACKAGE) else None
 
 
+def _advice_on_arguments(error: TypeError) -> str:
+    """Say which arguments a protocol's method must take, if distflow's call did not fit it."""
+    call = re.search(r"(\w+)\(\) (takes .* positional|missing \d+ required)", str(error))
+    frames = traceback.extract_tb(error.__traceback__)
+    if call is None or not frames or "synchronizer" in f"{frames[-1].filename} {frames[-1].line}":
+        return ""
+    method, is_our_call = call[1], frames[-1].filename.startswith(_PACKAGE)
+    if method == "__init__" and (is_our_call or str(error).endswith("'vertex'")):
+        return "; write `def __init__(self, vertex)`, and call `super().__init__(vertex)` in it"
+    if not (is_our_call and method.startswith("on_")):
+        return ""
+    if method in ("on_start", "on_round"):
+        return f"; it is given no arguments, so write `def {method}(self)`"
+    return f"; a handler is given the port and then each value: `def {method}(self, port, ...)`"
+
+
 def describe_fault(where: str, cause: BaseException | str, site: Site | None) -> str:
     is_ours = isinstance(cause, SimulationError | str)
     text = (
@@ -155,6 +172,8 @@ def describe_fault(where: str, cause: BaseException | str, site: Site | None) ->
         if is_ours
         else f"{where}: {type(cause).__name__}: {cause}".removesuffix(": ")
     )
+    if isinstance(cause, TypeError):
+        text += _advice_on_arguments(cause)
     if site is None:
         return text
     return f"{text}\n  {site[0]}, line {site[1]}: {linecache.getline(*site).strip()}"

@@ -58,3 +58,29 @@ def test_so_is_one_in_a_class_of_checks(cli):
 def test_a_name_that_is_used_or_only_looks_alike_is_kept(cli, body):
     write(body)
     assert cli(RUN).exit_code == 0
+
+
+SENDING = "def on_start(self): self.send_all('hello', 1); self.halt()\n"
+
+
+@pytest.mark.parametrize("base", ["distflow.RoundProtocol", "distflow.EventProtocol"])
+@pytest.mark.parametrize(
+    ("body", "advice"),
+    [
+        (SENDING + "def on_hello(self, number): pass", "def on_hello(self, port, ...)"),
+        (SENDING + "def on_hello(self): pass", "def on_hello(self, port, ...)"),
+        (SENDING + "def on_hello(self, port, a, b): pass", "def on_hello(self, port, ...)"),
+        ("def on_start(self, port): pass", "def on_start(self)`"),
+        ("def __init__(self): pass", "def __init__(self, vertex)"),
+        ("def __init__(self, vertex): super().__init__()", "super().__init__(vertex)"),
+    ],
+)
+def test_a_method_with_the_wrong_arguments_gets_advice(cli, base, body, advice):
+    write(body, base)
+    outcome = cli(RUN)
+    assert (outcome.exit_code, advice in outcome.output) == (1, True)
+
+
+def test_a_wrong_call_of_the_users_own_gets_none(cli):
+    write("class Box:\n    def __init__(self): pass\ndef on_start(self): self.Box(1)")
+    assert "super()" not in cli(RUN).output
