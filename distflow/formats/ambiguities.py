@@ -12,26 +12,34 @@ from contextlib import suppress
 
 import attrs
 
+from distflow.formats.quantities import looks_numeric
 from distflow.formats.read_options import AmbiguityError, ReadOptions
 from distflow.graph.network import Network, NetworkBuilder, as_seen
-from distflow.support.amounts import Amount
+from distflow.support.amounts import Amount, to_weight
 from distflow.support.errors import InputError, quoted
 
-_WHOLE_NUMBER = re.compile(r"0*+([0-9]*+)(?:[.,]0++)?")
 _ACCENT = re.compile("[\u0300-\u036f]")
+#: Terminal colours, HTML, and the quotes or asterisks round a name.
+_MARKUP = re.compile(r"\x1b\[[\d;]*+m|</?(?:b|i|em|strong|br)>|&nbsp;|^[\"'*]++(.+?)[\"'*]++$")
+#: Between two digits a mark matters, and so do a sign and a prime.
+_BETWEEN_WORDS = re.compile(r"(?<=[^\W\d_])[ _.'\u2019-]++(?=\w)|(?<=\d)[ _.-]++(?=[^\W\d])")
 _TOTALS = ("total", "totals", "sum", "all", "grand total")
 
 
 def loosely(name: str) -> str:
-    """What is left of a name without its case, accents, extra spaces and idle zeros."""
+    """What is left of a name without case, accents and punctuation, or a number's value."""
+    if name.isdecimal():
+        return name.lstrip("0") or "0"
     if not name.isascii():
         # Rows in UTF-8 that were appended to a Windows file have two letters for each accent.
         with suppress(UnicodeError):
             name = name.encode("cp1252").decode()
         name = _ACCENT.sub("", unicodedata.normalize("NFKD", as_seen(name)))
-    name = " ".join(name.casefold().split()).rstrip(".")
-    number = _WHOLE_NUMBER.fullmatch(name)
-    return number[1] if number else name
+    name = " ".join(_MARKUP.sub(r"\1", name.casefold()).split()).rstrip(".")
+    if looks_numeric(name):
+        with suppress(InputError):
+            return str(to_weight(name.replace(",", ".")))
+    return _BETWEEN_WORDS.sub("", name)
 
 
 def is_listed_twice(arcs: Network | NetworkBuilder) -> bool:
@@ -74,7 +82,8 @@ class Listing:
         if not merged:
             return network
         kept = [vertex for vertex in range(len(names)) if vertex not in merged]
-        note = f"{len(merged):,} names were read as other spellings of earlier ones."
+        pairs = [f"{quoted(names[old])} as {quoted(names[new])}" for old, new in merged.items()]
+        note = f"{len(pairs):,} names were read as earlier ones, such as {', '.join(pairs[:12])}."
         return network.renumbered(kept, merged).noting(note)
 
     def _lookalikes(self, network: Network, first: int, second: int) -> str:

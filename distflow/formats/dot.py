@@ -180,7 +180,8 @@ class _Parser:
         for edge in self._found:
             values = _values(edge.attributes)
             edges.place = max((line for _, line in edge.attributes.values()), default=edge.line)
-            ends = (edge.head, edge.tail) if values.get("dir") == "back" else (edge.tail, edge.head)
+            is_back = values.get("dir") == "back" and not edges.options.ignores("dir")
+            ends = (edge.head, edge.tail) if is_back else (edge.tail, edge.head)
             if "dir" in values:
                 values["dir"] = _DIR_AS.get(values["dir"], values["dir"])
             edges.add(*ends, values, self._is_digraph, edge.key)

@@ -27,7 +27,8 @@ from distflow.support.errors import InputError, quoted, unknown
 
 DEFAULT_ATTRIBUTE = "capacity"
 _PAIRS = (("longitude", "latitude"), ("lon", "lat"), ("x", "y"))
-_NO_WAY_BACK = re.compile(r"\s*[-\u2013\u2014][0-9.,]*\s*")
+_NO_WAY_BACK = re.compile(r"\s*[-\u2013\u2014]")
+_SLASHED = re.compile(r"\s*([0-9.]{1,400}) ?/ ?([0-9.]{1,400})\s*")
 _MOST_NAMED = 12
 Item = TypeVar("Item")
 Reader: TypeAlias = Callable[[Text, "EdgeCollector"], Network]
@@ -137,11 +138,16 @@ class EdgeCollector:
         capacity = self._capacity_among(attributes, weight)
         directed = directed if stated.directed is None else stated.directed
         identity = (edge_id, *stated.identity) if edge_id else stated.identity
-        self.append(tail, head, capacity, weight, stated.reverse is not None or directed, identity)
+        if stated.reverse is None:
+            self.append(tail, head, capacity, weight, directed, identity)
+            return
+        # These two go without the id, which would hide a link that is listed from both ends.
+        self.append(tail, head, capacity, weight, directed=True)
         # pgRouting writes -1 where there is no way back.
-        has_reverse = stated.reverse is not None and not _NO_WAY_BACK.fullmatch(str(stated.reverse))
-        if has_reverse and (reverse := self.capacity_in(stated.reverse)):
-            self.append(head, tail, reverse, weight, True, identity)
+        if not _NO_WAY_BACK.match(str(stated.reverse)) and (
+            back := self.capacity_in(stated.reverse)
+        ):
+            self.append(head, tail, back, weight, directed=True)
 
     def _capacity_among(
         self, attributes: Mapping[str, Any], weight: Amount | None
@@ -152,10 +158,6 @@ class EdgeCollector:
         if not names or is_blank(value := attributes[names[0]]):
             return None
         self.found = names[0]
-        if self._is_file and self.found.lower() == "label" and re.search("/ *[0-9]", str(value)):
-            cause = f"the label {quoted(value)} may be a ratio, or a flow and a capacity"
-            if not self.options.assumes("ratio", cause):
-                return self.capacity_in(value.partition("/")[2].strip())
         return as_capacity(weight) if self.found == self._weight else self.capacity_in(value)
 
     def weight_in(self, value: object) -> Amount | None:
@@ -163,6 +165,12 @@ class EdgeCollector:
 
     def capacity_in(self, value: object) -> Amount | None:
         """None if a file's value says that there is none. A NaN from Python is an error."""
+        if self._is_file and isinstance(value, str) and (parts := _SLASHED.fullmatch(value)):
+            # Nobody writes a ratio as 2/4, and a drawing's labels are seldom ratios.
+            is_reduced = "." not in value and math.gcd(int(parts[1]), int(parts[2])) == 1
+            is_odd = not is_reduced or re.search("(?i)label|flow */", self.found or "")
+            cause = f"{quoted(value)} may be a flow and a capacity, or a ratio" if is_odd else None
+            value = parts[2] if self.options.assumes("flow/capacity", cause) else value
         if not self._is_file or not means_missing(value):
             return self.capacities.read(value)
         if self._first_missing_word is None and not is_blank(value):

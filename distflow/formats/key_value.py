@@ -147,6 +147,9 @@ def read_node_link(text: Text, edges: EdgeCollector) -> Network:
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
     if len(keys) != 1 or "nodes" not in document:
         raise InputError("expected a JSON object with 'nodes', and one of 'edges' and 'links'")
+    for inner in (document.get("graph"), document.get("options")):
+        if isinstance(inner, dict) and ("directed" in inner or inner.get("type") == "directed"):
+            document.setdefault("directed", inner.get("directed", True))
     if not isinstance(directed := document.get("directed"), bool | None):
         raise InputError(f"directed must be true or false, not {quoted(directed)}")
     links = _objects(document, keys[0])
@@ -158,6 +161,9 @@ def read_node_link(text: Text, edges: EdgeCollector) -> Network:
         ends = (_name(edge, end) for end in end_keys)
         tail, head = (index_of(ids.get(end, end)) for end in ends)
         del edge[end_keys[0]], edge[end_keys[1]]
+        # Libraries for drawing keep a user's own attributes one level down.
+        for key in [key for key in ("data", "attributes") if isinstance(edge.get(key), dict)]:
+            edge = edge.pop(key) | edge
         edges.add(tail, head, edge, directed)
     return edges.finish("node-link-json")
 

@@ -20,6 +20,7 @@ from distflow.formats.rows import (
     Row,
     capacity_columns,
     delimiters_to_try,
+    endpoint_columns,
     is_numbered,
     looks_like_header,
     rows_of,
@@ -207,10 +208,13 @@ def read_matrix(text: Text, edges: EdgeCollector) -> Network:
         cells, square.delimiter, options.decimal
     )
     numbering = "" if labels else ", with vertices from 0"
-    edges.notes.append(f"A {size} by {size} matrix was read from row to column{numbering}.")
+    # A corner such as "to \ from" says that the rows are the heads.
+    is_turned = endpoint_columns(re.split(r"[\\/]", square.corner or "")) == ([1], [0])
+    way = "column to row" if is_turned else "row to column"
+    edges.notes.append(f"A {size} by {size} matrix was read from {way}{numbering}.")
     tails = map(builder.declared, square.row_labels) if square.row_labels else range(size)
     given = {
-        (tail, head): (row.line, cell)
+        (head, tail) if is_turned else (tail, head): (row.line, cell)
         for tail, row in zip(tails, square.rows, strict=True)
         for head, cell in enumerate(map(str.strip, row.cells))
         if not (is_no_loop(cell) if head == tail else _NO_ARC.fullmatch(cell))

@@ -6,6 +6,7 @@ networkx's gives all edges one direction.
 
 import re
 from collections.abc import Callable
+from itertools import pairwise
 
 import attrs
 
@@ -201,6 +202,8 @@ class _Pajek:
             self._take_heading(line.lower().split())
         elif not self._in_other_object:
             self._rows += 1
+            if re.search(r"\s\[[-\d*, ]++\]$", line):
+                self._edges.options.waive("times", MIXED_TIMES)
             self._take_row([bare or in_quotes for in_quotes, bare in _FIELD.findall(line)])
 
     def shortfall(self) -> str | None:
@@ -266,6 +269,7 @@ class _Pajek:
             raise InputError(f"the vertex {vertex + 1} is declared twice")
         if fields[1:]:
             labels[vertex] = fields[1]
+        self._edges.statements.about_vertex(dict(pairwise(fields[2:])))
 
     def _take_edge(self, fields: list[str]) -> None:
         if fields[0].endswith(":"):
@@ -274,8 +278,6 @@ class _Pajek:
             raise InputError("an edge needs two vertices; the file may be cut off")
         tail, head = (parse_vertex(field, self.vertices) for field in fields[:2])
         rest, values = fields[2:], {}
-        if rest and rest[-1].endswith("]"):
-            self._edges.options.waive("times", MIXED_TIMES)
         # Parameters come in pairs after the value, and each one's name starts with a letter.
         if rest and (len(rest) % 2 or looks_numeric(rest[0])) and not rest[0].startswith("["):
             values[self._value_name] = rest.pop(0)

@@ -23,7 +23,7 @@ _WITH_UNIT = re.compile(
     r"([^\W\d_]++(?:[23]?/[^\W\d_]++)?)"
 )
 #: Only these are converted. Elsewhere m may be milli or mega, and K may be 1024.
-BITS_PER_SECOND = {
+_BITS_PER_SECOND = {
     prefix + rate: 1000**power
     for prefix, power in {"": 0, "k": 1, "K": 1, "M": 2, "G": 3, "T": 4}.items()
     for rate in ("bps", "b/s", "bit/s")
@@ -99,13 +99,13 @@ class Quantities:
         return plain.replace(mark, ".")
 
     def _converted(self, value: object, amount: Amount, unit: str) -> Amount:
-        if unit not in BITS_PER_SECOND or self._unit not in BITS_PER_SECOND:
+        if unit not in _BITS_PER_SECOND or self._unit not in _BITS_PER_SECOND:
             raise InputError(
                 f"{self._what} {quoted(value)} is not a number in the same unit as the first, "
                 f"{quoted(self._first)}; give them all one unit, or none"
             )
         self._has_converted = True
-        return simplest(Fraction(amount) * BITS_PER_SECOND[unit] / BITS_PER_SECOND[self._unit])
+        return simplest(Fraction(amount) * _BITS_PER_SECOND[unit] / _BITS_PER_SECOND[self._unit])
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, given: str | None) -> str:
@@ -116,8 +116,10 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, given: str | 
         return _MARKS[given]
     sure: dict[str, tuple[int, str]] = {}
     unsure: dict[str, tuple[int, str]] = {}
+    has_bare, idle_zero = False, None
     for line, cell in cells:
         if cell.isdigit():
+            has_bare |= cell != "0"
             continue
         cell = _split_unit(cell)[0].replace("\N{MINUS SIGN}", "-")
         last = max(cell.rfind("."), cell.rfind(","))
@@ -126,6 +128,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, given: str | 
         mark = cell[last]
         if _EITHER.fullmatch(cell):
             unsure.setdefault(mark, (line, cell))
+            idle_zero = idle_zero or ((line, cell) if cell.endswith("0") else None)
         else:
             # A mark that comes twice parts thousands, so the other one is decimal.
             sure.setdefault(mark if cell.count(mark) == 1 else ".,".replace(mark, ""), (line, cell))
@@ -138,7 +141,9 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str, given: str | 
             f"on line {line}; make them agree"
         )
     # Semicolons are how spreadsheets save where the decimal mark is a comma.
-    if doubt := unsure.get(",") or (unsure.get(".") if delimiter == ";" else None):
+    # And whoever writes 950 does not write 1.2 as 1.200.
+    point = unsure.get(".") if delimiter == ";" else idle_zero if has_bare else None
+    if doubt := unsure.get(",") or point:
         raise InputError(
             f"line {doubt[0]}: {quoted(doubt[1])} is ambiguous, as its mark may be decimal or part "
             "thousands; give --decimal comma or --decimal point"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import attrs
 
 from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric
-from distflow.formats.read_options import ReadOptions
+from distflow.formats.read_options import ReadOptions, ambiguous
 from distflow.formats.text import Text
 from distflow.graph.network import Network, NumberedNames
 from distflow.support import limits
@@ -79,14 +79,15 @@ _STATEMENT = re.compile(
     r"|%\s*+(asym|sym|bip)(?:\s++\w++)?\s*+$",
     re.IGNORECASE,
 )
+_TWO_WAY = re.compile(r"(?i)undirected|bi-?directional|(two|both)[ -]way|directed\W+(false|no)\b")
 
 
-def stated_direction(text: Text, options: ReadOptions) -> bool | None:
-    """Whether the comments above the first row say that the edges are directed."""
-    stated = None
+def stated_direction(text: Text, options: ReadOptions, header: Row | None = None) -> bool | None:
+    """Whether the comments or the title above the first row say that the edges are directed."""
+    stated = doubt = None
     for number, line in text.lines():
         line = line.strip()
-        if line and line[0] not in "#%":
+        if number >= header.line if header else line and line[0] not in "#%":
             break
         word = (match[1] or match[2]).lower() if (match := _STATEMENT.match(line)) else None
         if word == "bip":
@@ -97,6 +98,10 @@ def stated_direction(text: Text, options: ReadOptions) -> bool | None:
             if stated not in (None, directed):
                 raise InputError(f"line {number}: the comments say both directed and undirected")
             stated = directed
+        elif options.directed is None and (hint := _TWO_WAY.search(line)):
+            doubt = doubt or f"line {number}: {quoted(hint[0])} may mean that edges go both ways"
+    if doubt and stated is None:
+        raise ambiguous(doubt, "--undirected reads them so", "--directed as arcs")
     return stated
 
 

@@ -9,19 +9,21 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from distflow.formats.quantities import BITS_PER_SECOND, looks_like_quantity, means_missing
+from distflow.formats.quantities import looks_like_quantity, means_missing
 from distflow.formats.read_options import ReadOptions, ambiguous, ignore_flag
 from distflow.support.errors import quoted
 
 MIXED_TIMES = "this is present only at certain times, but the flow would use everything at once"
 #: By role, the names that have it, in lower case and without punctuation. The first match counts.
 _ROLES = {
-    "one-way": r"(is)?(directed|oneway|unidirectional)|isdirect",
-    "two-way": r"(is)?(undirected|bidi(rectional|rected|r)?|(two|both)ways?|duplex|reversible)",
-    "direction": r"dir|richtung|sens|sentido|.*(directed|direction|(one|two|both)way|duplex).*",
+    "one-way": r"(is)?(directed|oneway|unidirectional)|isdirect|einbahn\w*|sensunique",
+    "two-way": r"(is)?(undirected|bidi(r|rect\w+)?|(two|both)ways?|both|duplex|reversible)",
+    "direction": r"dir|arrows|richtung|sens|sentido|.*(directed|direction|(one|two)way|duplex).*",
     "lower bound": r"(cap|capacity|flow)?(low(er)?|lb|min(imum)?)(bound|limit|cap|capacity|flow)*",
-    "time": r"year|season|month|period|date|datetime|timestamp|scenario|valid(from|to|until)",
-    "unit": r"(cap|capacity)?(units?|uom)|einheit|unité|unidad",
+    "time": r"(fiscal|end)?(year|date)|season|quarter|month|week|day|hour|period|datetime|timestamp"
+    r"|scenario|valid(from|to|until)|jahr|année|año",
+    "unit": r"(cap|capacity)?(units?|uom)(ofmeasure)?|einheit|unité|unidad",
+    "vertex capacity": r".*(node|vertex)cap(acity)?",
     "open": r"(is)?(active|enabled|inservice|open|available)|status",
     "closed": r"(is)?(closed|disabled|outofservice)",
     "id": r"(edge|link|arc|pipe|line|road|cable|circuit)?(id|key|no|name)?",
@@ -31,15 +33,17 @@ _NO = {"false", "0", "no", "n", "f", "nein", "non", "falsch", "faux"}
 _OFF = {"closed", "off", "down", "inactive", "disabled", "outofservice"}
 _ONE_WAY = {"directed", "oneway", "unidirectional", "forward", "->"}
 _TWO_WAY = {"undirected", "twoway", "bidirectional", "both", "bothways", "mutual", "<->"}
-#: A value that shows its column to be about direction, whatever the column is called.
-_ABOUT_DIRECTION = re.compile(
-    r"(un)?(directed|gerichtet)|(one|two)way|bothways|(bi|uni)directional|(non?)?dirig(é|id.)e?"
+#: By role, the values that show a column to have it, whatever the column is called.
+_SHOWN = re.compile(
+    r"(?P<direction>(un)?(directed|gerichtet)|(one|two)way|bothways|(bi|uni)directional|forward"
+    r"|(non?)?dirig(é|id.)e?|<->?|->)|(?P<unit>[kmgt]?bps|(l|m3|m³|t|veh|[kmgt]?bit)/\w+|[kmg]w)"
 )
 _BACKWARD = {"rev", "reverse", "reversed", "back", "backward", "bwd", "return", "opposite"}
 _BACKWARD |= {"ba", "21", "ji", "vu"}
 _FORWARD = {"fwd", "forward", "ab", "12", "ij", "uv"}
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
-_REMARK = re.compile(r"[(\[].*", re.DOTALL)
+#: Brackets, unless they name a way.
+_REMARK = re.compile(r"[(\[](?!rev|back|return|forward).*", re.DOTALL | re.IGNORECASE)
 
 
 class Stated(NamedTuple):
@@ -63,22 +67,28 @@ class Statements:
     def role(self, name: str, value: object = None) -> str | None:
         """The role that the attribute's name gives it, or else that this value of it shows."""
         if name not in self._roles:
-            words, squeezed = _words(name), _squeezed(_REMARK.sub("", name))
-            roles = (role for role, names in _ROLES.items() if re.fullmatch(names, squeezed))
-            if words & _BACKWARD and words - _BACKWARD - {"direction"} == self._capacity:
-                self.assign(name, "reverse")
-            elif words ^ self._capacity in ({"unit"}, {"units"}):
-                self.assign(name, "unit")
-            else:
-                self.assign(name, next(roles, None) if squeezed else None)
-        if self._roles[name] is None and isinstance(value, str) and value[:1].isalpha():
+            self.assign(name, self._role_in(name))
+        if self._roles[name] in (None, "id") and isinstance(value, str) and value.strip():
             first = self._first_values.setdefault(name, value)
-            if value.strip() in BITS_PER_SECOND:
-                self.assign(name, "unit")
-            elif _ABOUT_DIRECTION.fullmatch(_squeezed(value)):
-                self.assign(name, "direction")
-                self._is_directed(name, "direction", first)
+            if not value[0].isdigit() and (shown := _SHOWN.fullmatch(_squeezed(value))):
+                self.assign(name, shown.lastgroup)
+                # The edges above were read without this column.
+                if shown["direction"] and first != value:
+                    self._refuse_direction(name, first)
         return self._roles[name]
+
+    def _role_in(self, name: str) -> str | None:
+        words, squeezed = _words(name), _squeezed(_REMARK.sub("", name))
+        rest = words - _BACKWARD - {"direction"}
+        if words & _BACKWARD and rest == self._capacity:
+            return "reverse"
+        is_backward = words & _BACKWARD or {"from", "to"} <= words & self._capacity
+        if is_backward and (rest & self._capacity or words <= {"rev", "reverse", "backward"}):
+            return "like reverse"
+        if words ^ self._capacity in ({"unit"}, {"units"}):
+            return "unit"
+        roles = (role for role, names in _ROLES.items() if re.fullmatch(names, squeezed))
+        return next(roles, None) if squeezed else None
 
     def assign(self, name: str, role: str | None) -> None:
         if self._options.ignores(name):
@@ -108,12 +118,12 @@ class Statements:
 
     def about_vertex(self, attributes: Mapping[Any, Any]) -> None:
         for name, value in attributes.items():
-            words = _words(name) - {"node", "vertex"}
-            is_capacity = words in ({"capacity"}, self._capacity) and words != {"label"}
-            is_limit = is_capacity and looks_like_quantity(value) and "inf" not in _squeezed(value)
-            if is_limit and name != self._options.input:
-                cause = f"a vertex has the capacity {quoted(value)} (attribute {quoted(name)})"
-                self._options.waive("vertex-capacity", f"{cause}, which the flow may exceed")
+            if name == self._options.input:
+                continue
+            if "capacity" in _words(name) or _words(name) == self._capacity != {"label"}:
+                self._check(name, "vertex capacity", value)
+            elif (role := self.role(name)) in ("open", "closed"):
+                self._check(name, role, value)
 
     def _is_directed(self, name: str, role: str, value: object) -> bool | None:
         word = _squeezed(value)
@@ -122,8 +132,13 @@ class Statements:
         if role != "direction" and (word in _YES or word in _NO):
             return (word in _YES) == (role == "one-way")
         # Where only the one-way edges are marked, a blank may mean both ways.
-        if (means_missing(value) and role != "one-way") or self._options.directed is not None:
-            return None
+        if role == "one-way" or not means_missing(value):
+            self._refuse_direction(name, value)
+        return None
+
+    def _refuse_direction(self, name: str, value: object) -> None:
+        if self._options.directed is not None:
+            return
         raise ambiguous(
             f"{quoted(name)} may give each edge's direction, but {quoted(value)} is no word for "
             "one, such as directed or undirected",
@@ -134,10 +149,17 @@ class Statements:
 
     def _check(self, name: str, role: str, value: object) -> None:
         word, said = _squeezed(value), f"{quoted(name)} is {quoted(value)}"
-        if role == "lower bound" and looks_like_quantity(value) and re.search("[1-9]", word):
+        is_number = looks_like_quantity(value)
+        if role == "lower bound" and is_number and re.search("[1-9]", word):
             self._options.waive(name, f"{said}, a lower bound that the flow may break")
+        elif role == "vertex capacity" and is_number and "inf" not in word:
+            cause = f"{said}, a capacity of a vertex that the flow may exceed"
+            self._options.waive("vertex-capacity", cause)
+        elif role == "like reverse":
+            advice = "if so, name it as the capacity is named, with 'reverse' in front"
+            self._options.waive(name, f"{said}, and may be the capacity of the way back; {advice}")
         elif word in {"open": _NO | _OFF, "closed": _YES}.get(role, ()):
-            self._options.waive(name, f"{said}, but the flow may use this edge")
+            self._options.waive(name, f"{said}, but the flow may pass here")
         elif role == "time" or (role == "unit" and not self._options.unit_capacities):
             first = self._first_values.setdefault(name, value)
             if str(first).strip() != str(value).strip():
@@ -153,6 +175,6 @@ def _squeezed(value: object) -> str:
 @lru_cache(256)
 def _words(name: str) -> frozenset[str]:
     """The words of a name such as revCap or reverse_capacity, less any unit in brackets."""
-    text = _REMARK.sub("", name[:80])
+    text = re.sub("(?i)capacity", " cap ", _REMARK.sub("", name[:80]))
     words = map(str.lower, _WORD.findall(text) or [text])
     return frozenset("capacity" if word == "cap" else word for word in words)

@@ -327,7 +327,8 @@ def _column(columns: list[str], given: str | None, guesses: list[int], flag: str
 
 def read_table(text: Text, edges: EdgeCollector) -> Network:
     options, edges.listing.is_rows = edges.options, True
-    layout, directed = work_out_layout(text, options), stated_direction(text, options)
+    layout = work_out_layout(text, options)
+    directed = stated_direction(text, options, layout.header)
     columns, edges.notes = layout.columns, layout.notes
     at = None if options.unit_capacities else layout.capacity
     edges.found, weight = (None if each is None else columns[each] for each in (at, layout.weight))

@@ -27,6 +27,10 @@ TWICE = "from,to,capacity,lb\ns,a,5,1\na,t,4,0\na,t,4,0\n"
         ("Bern", "\uff22ern"),
         ("Zürich", "Zurich"),
         ("Old Quay", "Old\u00a0Quay"),
+        ("St Louis", "St.-Louis"),
+        ("Node 1", "node_1"),
+        ("Bern", "**Bern**"),
+        ("100000", "1e+05"),
         ("7", "07"),
         ("1", "1.0"),
     ],
@@ -61,6 +65,7 @@ def test_an_edge_finds_a_vertex_that_was_declared_in_another_unicode_form(read):
         ("p edge 3 3\ne 1 2\ne 2 1\ne 2 3\n", {"unit_capacities": True}),
         ("graph { edge [capacity=4]; a -- b -- a; b -- c }", {}),
         ("u,v,capacity,oneway\na,b,4,no\nb,a,4,no\n", {}),
+        ("id,u,v,capacity,rev_cap\n1,a,b,4,3\n2,b,a,3,4\n", {"undirected": False}),
         ("u,v,capacity,km\na,b,4,1\na,b,4,2\n", {}),
         ("a b {'capacity': 4}\na b {'capacity': 4}\n", {}),
     ],
@@ -69,7 +74,8 @@ def test_a_repeat_needs_a_choice(read, content, options):
     with pytest.raises(distflow.InputError, match=r"line \d: .* --assume one-link .* parallel"):
         read(content, **options)
     once, added = (read(content, assume=word, **options) for word in ("one-link", "parallel"))
-    assert len(once.tails) == len({frozenset(arc[:2]) for arc in arcs_of(added)}) < len(added.tails)
+    ends = tuple if options.get("undirected") is False else frozenset
+    assert len(once.tails) == len({ends(arc[:2]) for arc in arcs_of(added)}) < len(added.tails)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +92,7 @@ def test_arcs_that_the_format_or_their_ids_set_apart_are_kept(read, content):
 
 
 def test_repeats_that_differ_cannot_be_one_link(read):
-    content = "Jahr,from,to,capacity\n2023,a,b,4\n2024,a,b,5\n"
+    content = "Stand,from,to,capacity\n2023,a,b,4\n2024,a,b,5\n"
     with pytest.raises(distflow.InputError, match=r"line 3: .* differ; --assume parallel"):
         read(content, assume="one-link")
     assert read(content, assume="parallel").capacities == (4, 5)
@@ -113,6 +119,13 @@ def test_the_sums_show_totals_under_any_name(read, content):
 )
 def test_equal_capacities_are_no_totals(read, content):
     assert len(read(content).names) == 3
+
+
+def test_a_ratio_that_is_not_in_lowest_terms_may_be_a_flow_and_a_capacity(read):
+    content = "from,to,capacity\ns,a,3/5\na,t,2/4\n"
+    with pytest.raises(distflow.InputError, match=r"line 3: .* --assume flow/capacity"):
+        read(content)
+    assert read(content, assume="flow/capacity").capacities == (5, 4)
 
 
 def test_readings_are_checked(read):

@@ -13,7 +13,6 @@ import distflow
         ("# Undirected graph: ring.txt", False),
         ("# From a survey\n# undirected", False),
         ("# Directed graph (each unordered pair of nodes is saved once): x.txt", True),
-        ("# Undirected edges are listed twice", None),
         ("# sym", None),
     ],
 )
@@ -21,6 +20,30 @@ def test_a_comment_may_state_the_direction(read, rows, comment, directed):
     network = read(f"{comment}\n{rows}")
     assert list(network.undirected) == [directed is False] * 2
     assert ("read as directed" in " ".join(network.origin.notes)) == (directed is None)
+
+
+@pytest.mark.parametrize(
+    "top", ["# Undirected edges are listed twice", "All pipes are two-way", "# directed: false"]
+)
+def test_a_remark_that_only_hints_at_the_direction_needs_a_flag(read, top):
+    content = f"{top}\nfrom,to,capacity\ns,t,4\n"
+    with pytest.raises(distflow.InputError, match=r"line 1: .* --undirected .* --directed"):
+        read(content)
+    assert read(content, directed=True).undirected == b"\0"
+
+
+@pytest.mark.parametrize(
+    "inner", ['"graph": {"directed": true}', '"options": {"type": "directed"}']
+)
+def test_json_may_state_its_direction_one_level_down(read, inner):
+    links = '[{"source": 1, "target": 1, "data": {"capacity": 4}}]'
+    network = read(f'{{{inner}, "nodes": [{{"id": 1}}], "links": {links}}}')
+    assert (network.undirected, network.capacities) == (b"\0", (4,))
+
+
+def test_dots_dir_can_be_ignored(read):
+    content = "digraph { a -> b [dir=back] }"
+    assert (*read(content).tails, *read(content, ignore="dir").tails) == (1, 0)
 
 
 def test_konect(read):

@@ -26,6 +26,7 @@ def beside(names):
         ("s u v t\n" + beside("suvt"), "suvt"),
         ((" s u v t\n" + beside("suvt")).replace(" ", ","), "suvt"),
         (("from/to 1 2 3 4\n" + beside("1234")).replace(" ", "\t"), "1234"),
+        ("to\\from,s,a,b,t\ns,0,0,0,0\na,4,0,0,0\nb,3,2,0,0\nt,0,1,6,0\n", "sabt"),
         (",t,b,a,s\ns,0,3,4,-\na,1,2,,0\nb,6,0,0,0\nt,0,0,0,0\n", "sabt"),
     ],
 )

@@ -48,6 +48,12 @@ def test_the_same_table_saved_in_many_ways(load, content):
     [
         ("from;to;capacity\na;b;1.500\n", "--decimal", {"decimal": "comma"}, [("a", "b", 1500)]),
         ("a\tb\t1,500\n", "--decimal", {"decimal": "comma"}, [("a", "b", 1.5)]),
+        (
+            "a\tb\t1.200\nb\tc\t950\n",
+            "--decimal",
+            {"decimal": "comma"},
+            [("a", "b", 1200), ("b", "c", 950)],
+        ),
         ("a,b,1,5\n", "--capacity", {"capacity": 4}, [("a", "b", 5)]),
         (
             "von,nach,max\na,b,1\n",
