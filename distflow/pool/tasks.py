@@ -8,7 +8,6 @@ code that was hashed, whatever its own disk holds.
 import importlib.abc
 import importlib.util
 import io
-import linecache
 import os
 import pickle
 import queue
@@ -25,6 +24,7 @@ import attrs
 import cloudpickle  # type: ignore[import-untyped]
 
 from distflow.support.errors import DistflowError, InputError
+from distflow.usercode.folders import run_in
 from distflow.usercode.identity import UserCode
 from distflow.usercode.loading import forget_modules
 from distflow.usercode.sources import Source
@@ -260,6 +260,4 @@ class TaskRunner(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def exec_module(self, module: ModuleType) -> None:
         source = self._sources[module.__name__]
         if source.path is not None:
-            text = importlib.util.decode_source(source.content)
-            linecache.cache[source.path] = (len(text), None, text.splitlines(True), source.path)
-            exec(compile(text, source.path, "exec"), vars(module))
+            run_in(module, source.path, importlib.util.decode_source(source.content))

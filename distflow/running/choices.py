@@ -22,7 +22,7 @@ from distflow.support.amounts import format_amount, parse_amount
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.options import of_kind
 from distflow.usercode.blame import users_code
-from distflow.usercode.loading import OwnCode, module_of, own_code, read_source
+from distflow.usercode.loading import OwnCode, module_of, own_code, read_file
 from distflow.usercode.slips import hooks_of, refuse_misspelt_hooks
 
 if TYPE_CHECKING:
@@ -42,6 +42,8 @@ class ProtocolChoice:
     given: "type[Protocol] | None" = None
     path: str | None = None
     code: str | None = attrs.field(default=None, repr=False)
+    #: The file's folder in full, which holds the modules that it may import.
+    folder: str = attrs.field(default="", repr=False)
 
     def __str__(self) -> str:
         return self.name
@@ -63,7 +65,7 @@ class ProtocolChoice:
     def load(self) -> "type[Protocol]":
         if self.path is None or self.code is None:
             return self.given or BUILT_IN[self.name].load()
-        return _class_in(module_of(self.path, self.code), self.name_in_file)
+        return _class_in(module_of(self.path, self.code, self.folder), self.name_in_file)
 
 
 def names_a_file(name: object) -> bool:
@@ -92,7 +94,7 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
         )
     path = folder / file_name
     with located(str(path)):
-        choice = ProtocolChoice(wanted, None, str(path), read_source(path))
+        choice = ProtocolChoice(wanted, None, str(path), *read_file(path))
         choice.load()
     return choice
 

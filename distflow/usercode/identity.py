@@ -14,8 +14,9 @@ from typing import Any
 
 import attrs
 
+from distflow.usercode.folders import package_for
 from distflow.usercode.loading import OwnCode
-from distflow.usercode.sources import Source, Sources, global_names
+from distflow.usercode.sources import Source, Sources, global_names, without_folders
 from distflow.usercode.walk import BOOKKEEPING, Walk
 
 
@@ -33,13 +34,15 @@ def identify(choice: OwnCode) -> UserCode:
     sources.adopt_homes_of(loaded)
     if choice.code is not None:
         own = _hash(choice.code.encode())
-        sources.add_imports_in_text(choice.code, "")
+        sources.add_imports_in_text(choice.code, package_for(choice.folder))
     else:
         try:
             own = _Digest(sources).visit(loaded)
         except RecursionError:
             sources.warnings.add("it uses data that is nested too deeply")
-    texts = [f"{name} {_hash(each.content)}" for name, each in sorted(sources.found.items())]
+    # Without the names of their folders, so that a project may be moved.
+    named = sorted((without_folders(name), each.content) for name, each in sources.found.items())
+    texts = [f"{name} {_hash(content)}" for name, content in named if name]
     # A file that stands alone is known by its plain SHA-256.
     whole = own if own and not texts else _hash("\n".join([own or "", *texts]).encode())
     return UserCode(whole, sources.found, tuple(sorted(sources.warnings)))

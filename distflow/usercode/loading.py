@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib.util
-import linecache
 import re
 import sys
 import traceback
@@ -13,9 +12,11 @@ from types import ModuleType
 from typing import Any, Self
 
 from distflow.support.errors import InputError, located, quoted, unknown
+from distflow.usercode.folders import forget_if_edited, package_for, run_in
+from distflow.usercode.sources import without_folders
 
 _IN_A_FILE = re.compile(r"(?!\s*slow:).*\.py(?::\w*)?", re.IGNORECASE | re.DOTALL)
-_modules: dict[tuple[str, str], ModuleType] = {}
+_modules: dict[tuple[str, str, str], ModuleType] = {}
 #: If set, it is given each file's path and code before that runs, and may raise InputError.
 before_import: ContextVar[Callable[[str, str], None] | None] = ContextVar("trial", default=None)
 
@@ -26,6 +27,8 @@ class OwnCode(str):
     given: Any = None
     path: str | None = None
     code: str | None = None
+    #: The file's folder in full, which holds the modules that it may import.
+    folder = ""
 
     @classmethod
     def of(cls, given: Any) -> Self:
@@ -42,7 +45,7 @@ class OwnCode(str):
         made = cls(wanted)
         made.path = str(folder / file_name)
         with located(made.path):
-            made.code = read_source(Path(made.path))
+            made.code, made.folder = read_file(Path(made.path))
             made.load()
         return made
 
@@ -54,7 +57,7 @@ class OwnCode(str):
         """Return the object. With `afresh` its file runs again, which resets its state."""
         if self.path is None or self.code is None:
             return self.given
-        members = vars((_executed if afresh else module_of)(self.path, self.code))
+        members = vars((_executed if afresh else module_of)(self.path, self.code, self.folder))
         if self.name_in_file not in members:
             raise unknown("name", self.name_in_file, (k for k in members if callable(members[k])))
         return members[self.name_in_file]
@@ -73,9 +76,12 @@ def is_in_a_file(value: object) -> bool:
     return isinstance(value, str) and bool(_IN_A_FILE.fullmatch(value))
 
 
-def read_source(path: Path) -> str:
+def read_file(path: Path) -> tuple[str, str]:
+    """Return a Python file's code and its folder. Edited modules there will be loaded again."""
     try:
-        return importlib.util.decode_source(path.read_bytes())
+        if forget_if_edited(folder := str(path.resolve().parent)):
+            _modules.clear()
+        return importlib.util.decode_source(path.read_bytes()), folder
     except FileNotFoundError:
         raise InputError("no such file") from None
     except OSError as error:
@@ -84,13 +90,13 @@ def read_source(path: Path) -> str:
         raise InputError(f"cannot be read as Python source: {error}") from None
 
 
-def module_of(path: str, code: str) -> ModuleType:
+def module_of(path: str, code: str, folder: str = "") -> ModuleType:
     """Return the module that a file's code makes. It runs once, until `forget_modules`."""
-    if (path, code) not in _modules:
+    if (key := (path, code, folder or str(Path(path).resolve().parent))) not in _modules:
         if trial := before_import.get():
             trial(path, code)
-        _modules[path, code] = _executed(path, code)
-    return _modules[path, code]
+        _modules[key] = _executed(*key)
+    return _modules[key]
 
 
 def forget_modules(imported: Iterable[str]) -> None:
@@ -100,18 +106,18 @@ def forget_modules(imported: Iterable[str]) -> None:
         sys.modules.pop(name, None)
 
 
-def _executed(path: str, code: str) -> ModuleType:
-    module = ModuleType(
-        f"_distflow_protocol_{hashlib.sha256((path + code).encode()).hexdigest()[:12]}"
-    )
-    module.__file__ = path
-    # Dataclasses look a class's module up, and a worker has no file from which to quote a line.
+def _executed(path: str, code: str, folder: str) -> ModuleType:
+    """Run a file's code as a new module. Any error in it becomes an `InputError` with its line."""
+    digest = hashlib.sha256((folder + path + code).encode(errors="replace")).hexdigest()
+    module = ModuleType(f"_distflow_protocol_{digest[:12]}")
+    module.__file__, module.__package__ = path, package_for(folder)
+    # Dataclasses look a class's module up.
     sys.modules[module.__name__] = module
-    linecache.cache[path] = (len(code), None, code.splitlines(keepends=True), path)
     try:
-        exec(compile(code, path, "exec"), vars(module))
+        run_in(module, path, code)
     except SyntaxError as error:
-        raise InputError(f"line {error.lineno}: {error.msg}") from None
+        place = "" if error.filename == path else f"{error.filename}, "
+        raise InputError(f"{place}line {error.lineno}: {error.msg}") from None
     except KeyboardInterrupt:
         raise
     except BaseException as error:
@@ -121,5 +127,5 @@ def _executed(path: str, code: str) -> ModuleType:
             if frame.filename == path
         ]
         place = f"line {lines[-1]}: " if lines else ""
-        raise InputError(f"{place}{type(error).__name__}: {error}") from None
+        raise InputError(without_folders(f"{place}{type(error).__name__}: {error}")) from None
     return module

@@ -16,7 +16,7 @@ from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from distflow.usercode.sources import codes_in, global_names, imports_in
+from distflow.usercode.sources import codes_in, global_names, imports_in, without_folders
 from distflow.usercode.walk import BOOKKEEPING, Fingerprinter
 
 #: These modules and functions read the clock or the machine, so no walk can see their state.
@@ -121,7 +121,7 @@ class Reach(Fingerprinter):
                     self._add(f"{owner.__name__}.{name}", vars(owner), name, owner)
 
     def _add_namespace(self, owner: Any) -> Namespace:
-        label = owner.name if isinstance(owner, Enum) else owner.__name__
+        label = owner.name if isinstance(owner, Enum) else without_folders(owner.__name__)
         namespace = Namespace(label, self._scope, vars(owner), {*vars(owner), *_UNWATCHED})
         return self.namespaces.setdefault(id(owner), namespace)
 

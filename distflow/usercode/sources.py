@@ -2,6 +2,7 @@
 
 import dis
 import importlib.util
+import re
 import site
 import sys
 import sysconfig
@@ -13,6 +14,8 @@ from types import CodeType
 
 import attrs
 
+#: How the name of a package that `folders` made begins.
+FOLDER_PREFIX = "_distflow_folder_"
 _RUNS_TEXT = {"eval", "exec", "__import__"}
 _LOADS_BY_NAME = {
     "import_module",
@@ -140,7 +143,36 @@ def imports_in(code: CodeType, package: str) -> Iterator[tuple[str, tuple[str, .
                     name = importlib.util.resolve_name("." * level.argval + step.argval, package)
                 except ImportError:
                     continue
-                yield name, members.argval or ()
+                yield name if level.argval else full_name(name, package), members.argval or ()
+
+
+def full_name(imported: str, package: str) -> str:
+    """Return the module that `import imported` means in a module of `package`.
+
+    In a user's folder, that is the module beside it. A library's name keeps its meaning, and a
+    file that Python finds anyway is not loaded a second time.
+    """
+    folder, first = package.partition(".")[0], imported.partition(".")[0]
+    if not folder.startswith(FOLDER_PREFIX) or folder not in sys.modules:
+        return imported
+    if f"{folder}.{first}" not in sys.modules:
+        if Sources().is_library(first) or not (
+            beside := importlib.util.find_spec(f"{folder}.{first}")
+        ):
+            return imported
+        # A folder without an `__init__.py` has no origin, and may hold only data.
+        if (usual := _spec_of(first)) and (not beside.origin or _is_same_file(beside, usual)):
+            return imported
+    return f"{folder}.{imported}"
+
+
+def without_folders(text: str) -> str:
+    """Remove the private names of the user's folders from a module's name or a message."""
+    return re.sub(rf"{FOLDER_PREFIX}\w+\.?", "", text)
+
+
+def _is_same_file(one: ModuleSpec, other: ModuleSpec) -> bool:
+    return Path(one.origin or "").resolve() == Path(other.origin or "").resolve()
 
 
 def _spec_of(name: str) -> ModuleSpec | None:
