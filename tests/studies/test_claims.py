@@ -12,8 +12,8 @@ from helpers import ROOT, SCENARIOS
 import distflow
 from distflow.pool.tasks import Pool
 from distflow.studies import batch
-from distflow.studies.claims.formulas import Formula
 from distflow.studies.claims.tables import read_claims
+from distflow.studies.formulas import Formula
 
 RING = '[run]\nprotocol = "chang-roberts"\n[sweep]\nfamily = "directed-ring"\n'
 DESCENDING = 'n = [8, 16, 32, 64]\nids = "descending"\ncount = "messages"\n'

@@ -14,10 +14,10 @@ from distflow.running.runner import prepare
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import FAILED_CHECK, HOLDS, UNDECIDED, UNPROVED, Verdict, gravest
 from distflow.studies.claims.findings import GROWTH, TIGHT, UNCONFIRMED, Finding
-from distflow.studies.claims.formulas import Formula, NoValueError
 from distflow.studies.claims.runs import Values
 from distflow.studies.claims.tables import RIVAL, SIZES, Claim, point_of
 from distflow.studies.fits import last_slope
+from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, Growth, are_enough, growth_of
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import as_number

@@ -18,10 +18,10 @@ from distflow.running.verdict import (
     gravest,
 )
 from distflow.studies.batch import Task
-from distflow.studies.claims.formulas import NoValueError, Number
 from distflow.studies.claims.tables import Claim, numbers_in
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.exhaustive.judge import reads_counts
+from distflow.studies.formulas import NoValueError, Number
 from distflow.studies.journal import Record, as_stored
 from distflow.studies.sweeps.rows import error_row, exact_counts, row_of
 from distflow.support.amounts import with_commas

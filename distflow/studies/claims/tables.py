@@ -36,7 +36,7 @@ from distflow.studies.claims.cases import (
     on_every_graph,
     with_all_values,
 )
-from distflow.studies.claims.formulas import Formula, NoValueError
+from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed

@@ -20,10 +20,10 @@ from distflow.running.verdict import (
 )
 from distflow.studies.claims.cases import EVERY_GRAPH
 from distflow.studies.claims.findings import GROWTH, NOT_MEASURED, UNCONFIRMED, Finding
-from distflow.studies.claims.formulas import NoValueError
 from distflow.studies.claims.orders import confirming_runs, judge_order
 from distflow.studies.claims.runs import Outcome, Values, within_limits
 from distflow.studies.claims.tables import RIVAL, Claim
+from distflow.studies.formulas import NoValueError
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
