@@ -208,6 +208,37 @@ def test_one_size_will_do_for_an_order_in_a_varied_key():
     assert (found.verdict, found.x, found.sizes) == ("fails", "k", (2, 4, 8, 16))
 
 
+def test_a_derived_parameter_follows_each_network_and_each_confirming_size():
+    derived = 'derived = { k = "(n - 1) // 3", logs = "min(k, m) - k" }\ncount = "k + logs"\n'
+    limit = 'family = "every-graph"\nn = [2, 3]\nequals = "(n - 1) // 3"'
+    assert finding(COUNTER, derived + limit).verdict == "holds"
+    assert finding(COUNTER, derived + 'n = [4, 10, 40, 97]\norder = "1"').verdict == "fails"
+
+
+def test_a_sweep_takes_derived_parameters_and_resumes_only_with_the_same():
+    options = {"protocol": "mine.py:Counter", "family": "ring", "n": [3, 9], "plots": False}
+    rows = distflow.sweep(derived={"power": "h // 2"}, out="out", **options)
+    assert [row["stage1_cost"] for row in rows] == [100, 100 * 9**2]
+    assert "power=2" in rows[1]["params"]
+    with pytest.raises(distflow.InputError, match="derived"):
+        distflow.sweep(derived={"power": "h"}, out="out", **options)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('derived = { kk = "n" }', "unknown parameter 'kk'"),
+        ('derived = { k = "k + 1" }', "unknown variable 'k'"),
+        ('derived = { k = "n / 2" }', "for star with n = 3: .* k "),
+        ('derived = { k = "1 / (n - 3)" }', "has no value"),
+        ('derived = { k = "n" }\nvary = { k = [1, 2] }', "both derived and varied"),
+    ],
+)
+def test_a_bad_derived_parameter_is_refused(keys, message):
+    with pytest.raises(distflow.InputError, match=message):
+        finding(COUNTER, f"n = 3\n{keys}")
+
+
 def test_another_protocol_takes_the_keys_of_variant():
     claim = 'n = 4\ncount = "messages"\nat_most = "n**3"\nvariant = { n = 3 }'
     assert "n = 4," in finding(RING, claim, protocol="chang-roberts").covered

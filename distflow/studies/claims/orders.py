@@ -19,6 +19,7 @@ from distflow.studies.claims.tables import RIVAL, SIZES, Claim, point_of
 from distflow.studies.fits import last_slope
 from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, Growth, are_enough, growth_of
+from distflow.studies.sweeps.derived import with_derived
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import as_number
 from distflow.support.errors import DistflowError
@@ -232,7 +233,7 @@ def _doubling_up_to(largest: float, tested: Collection[float]) -> list[float]:
     )
 
 
-def confirming_runs(made: Sequence[SweepRun]) -> list[SweepRun]:
+def confirming_runs(claim: Claim, made: Sequence[SweepRun]) -> list[SweepRun]:
     """Return the largest runs at the halved sizes that are missing, if their family has those."""
     sizes = {run.size for run in made}
     largest = max(sizes)
@@ -243,6 +244,7 @@ def confirming_runs(made: Sequence[SweepRun]) -> list[SweepRun]:
         if run.size == largest and isinstance(run.base.source, Mapping) and not run.terminals
     ]
     try:
+        runs = [with_derived(run, claim.derived) for run in runs]
         for run in {(run.name, run.size): run for run in runs}.values():
             prepare(run.spec())
     except DistflowError:

@@ -18,11 +18,12 @@ from distflow.running.verdict import (
     gravest,
 )
 from distflow.studies.batch import Task
-from distflow.studies.claims.tables import Claim, numbers_in
+from distflow.studies.claims.tables import Claim
 from distflow.studies.exhaustive.driver import verify
 from distflow.studies.exhaustive.judge import reads_counts
 from distflow.studies.formulas import NoValueError, Number
 from distflow.studies.journal import Record, as_stored
+from distflow.studies.sweeps.derived import variables_of
 from distflow.studies.sweeps.rows import error_row, exact_counts, row_of
 from distflow.support.amounts import with_commas
 from distflow.support.errors import DistflowError, InputError
@@ -126,16 +127,8 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
 
 
 def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
-    topology = job.topology
-    return {
-        **exact_counts(result),
-        **dict(numbers_in(job.settings)),
-        "m": topology.links,
-        "h": topology.tree.height,
-        "degree": int(topology.degrees.max()),
-        "diameter": topology.diameter if task.needs_diameter else None,
-        "stages": len(result.stages),
-    }
+    variables = variables_of(job, task.needs_diameter)
+    return {**exact_counts(result), **variables, "stages": len(result.stages)}
 
 
 def within_limits(claim: Claim, values: Values) -> Verdict:

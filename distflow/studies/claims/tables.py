@@ -4,7 +4,7 @@ A claim is a sweep with a question. Its own keys state the question, and all oth
 scenario's `[network]`, `[run]` and `[sweep]`.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
@@ -40,13 +40,14 @@ from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
+from distflow.studies.sweeps.derived import NETWORK_SIZES, numbers_in, with_derived
 from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input, time_limit_in
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import SEEDS, SERIES, Column, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 
 PAPER, RIVAL = "example:paper", "rival"
-SIZES = ("n", "m", "h", "diameter", "degree", "links", "height")
+SIZES = (*NETWORK_SIZES, "links", "height")
 _FORMULAS = ("count", "at_most", "equals", "order", "instead")
 _WORDS = {"most_words", "words_per_port"}
 _METRICS_OF_OWN = ("pulses", "sync_messages")
@@ -90,6 +91,7 @@ class Claim:
     #: The runs to make first, and then those of each further size. Empty if it does not apply.
     batches: Sequence[Sequence[SweepRun]] = ()
     time_limit: float | None = None
+    derived: Mapping[str, Formula] = attrs.field(factory=dict)
     #: What its runs range over, but for their sizes.
     family: str = ""
     ranges: tuple[str, ...] = ()
@@ -253,6 +255,8 @@ def _with_runs(
     if "every_input" in table:
         ranges.append(f"every input of {', '.join(map(str, table['every_input']))}")
     at_most(CLAIM_RUNS, "runs for a claim", len(runs))
+    runs = [with_derived(each, plan.derived) for each in runs]
+    ranges += (f"{key} = {formula}" for key, formula in plan.derived.items())
     first = [run for run in runs if run.size not in more]
     varied = _varied_numbers(runs)
     x = plan.view.x if "x" in table and plan.view.x in varied else "n"
@@ -270,6 +274,7 @@ def _with_runs(
         claim,
         batches=[first, *([run for run in runs if run.size == n] for n in more)],
         time_limit=plan.time_limit,
+        derived=plan.derived,
         family=", ".join(names) if len(names) <= 3 else f"{len(names):,} networks",
         ranges=tuple(ranges),
         families=plan.parameters["family"],
@@ -284,7 +289,7 @@ def _with_runs(
 def _varied_numbers(runs: Sequence[SweepRun]) -> dict[str, list[float]]:
     """Return the values of each key, n included, that takes several numbers in these runs."""
     points = [*map(point_of, runs)]
-    numbers = {key: {as_number(point[key]) for point in points} - {None} for key in points[0]}
+    numbers = {key: {as_number(point.get(key)) for point in points} - {None} for key in points[0]}
     return {key: sorted(values) for key, values in numbers.items() if len(values) > 1}
 
 
@@ -349,7 +354,7 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
     for key in _FORMULAS:
         with suppress(NoValueError):
             if formula := getattr(claim, key):
-                formula.of(dict.fromkeys(formula.names, largest) | dict(numbers_in(variants[0])))
+                formula.of(dict.fromkeys(formula.names, largest) | numbers_in(variants[0]))
 
 
 def _refuse_what_a_search_drops(
@@ -366,11 +371,6 @@ def _refuse_what_a_search_drops(
         raise InputError('exhaustive counts the runs of async mode here, so give mode = "async"')
 
 
-def numbers_in(settings: Settings) -> Iterator[tuple[str, Any]]:
-    """The parameters that a formula may use."""
-    return ((key, value) for key, value in settings.params.items() if type(value) in (int, float))
-
-
 def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str]) -> None:
     protocol = settings.protocol.load()
     if "ack" in names and "ack" in handlers_of(protocol):
@@ -382,7 +382,7 @@ def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str
     staged = ["pulses", *protocol.counters, *(f"{kind}_messages" for kind in kinds), "control"]
     common = [*SIZES, *more, "value", *(metric.name for metric in METRICS)]
     own = [name for name in dict.fromkeys([*kinds, *staged]) if name not in _METRICS_OF_OWN]
-    known = [*dict(numbers_in(settings)), *common, *own]
+    known = [*numbers_in(settings), *common, *own]
     for name in names:
         if known.count(name) > 1:
             raise InputError(

@@ -65,7 +65,7 @@ def next_runs(
     doubt = finding.judgement.kind if finding.judgement.outcome == UNDECIDED else None
     if waiting and (not made or (large and len(waiting) == len(claim.batches) - 1)):
         return waiting[0]
-    if doubt == UNCONFIRMED and finding.x == "n" and (confirming := confirming_runs(made)):
+    if doubt == UNCONFIRMED and finding.x == "n" and (confirming := confirming_runs(claim, made)):
         return confirming
     return waiting[0] if waiting and doubt in (GROWTH, UNCONFIRMED) else ()
 

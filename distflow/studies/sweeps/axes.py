@@ -55,7 +55,7 @@ _TAKEN_PATTERN = re.compile(r"(?:stage\d|wanted_|param_).*|.*_(?:messages|bound)
 #: A sweep takes `seeds` in place of `seed`.
 SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
 SWEEP_KEYS = (
-    *("family", "n", "files", *SWEPT, "vary", "seeds", "pairs", "shuffles"),
+    *("family", "n", "files", *SWEPT, "vary", "derived", "seeds", "pairs", "shuffles"),
     *("baseline", "x", "y", "time_limit", "allow_code"),
 )
 _OF_A_NETWORK = {*SCHEMA, "network_seed"} - {"shuffle"}

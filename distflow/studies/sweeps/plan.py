@@ -25,6 +25,7 @@ from distflow.running.runner import prepare
 from distflow.running.scenario import is_scenario, parse_scenario, resolve
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
+from distflow.studies.formulas import Formula
 from distflow.studies.limits import SWEEP_RUNS, at_most
 from distflow.studies.sweeps.axes import (
     NETWORK,
@@ -40,6 +41,7 @@ from distflow.studies.sweeps.axes import (
     variants_of,
     varied_cells,
 )
+from distflow.studies.sweeps.derived import read_derived, with_derived
 from distflow.studies.sweeps.networks import SweepNetwork, networks_of
 from distflow.studies.sweeps.rows import SweepRun, fingerprint
 from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, Column, View, as_number
@@ -63,10 +65,17 @@ class SweepPlan:
     notes: tuple[str, ...]
     #: In seconds, for each run.
     time_limit: float | None
+    #: By parameter. `plan_of_tables` does not apply them, since a claim may change the networks.
+    derived: Mapping[str, Formula]
 
 
 def plan_sweep(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan:
     """`networks` are graphs, and network files or one scenario. `options` override the scenario."""
+    plan = _plan_of_networks(networks, options)
+    return attrs.evolve(plan, runs=[with_derived(run, plan.derived) for run in plan.runs])
+
+
+def _plan_of_networks(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan:
     networks, files = list(networks), options.get("files")
     paths = [os.fspath(each) for each in networks if isinstance(each, str | os.PathLike)]
     graphs = [each for each in networks if not isinstance(each, str | os.PathLike)]
@@ -113,6 +122,8 @@ def plan_of_tables(
         "pairs": pairs,
         "shuffles": shuffles,
     }
+    if derived := read_derived(request):
+        parameters["derived"] = [[key, formula.text] for key, formula in derived.items()]
     runs: list[SweepRun] = []
     varied = [(settings, varied_cells(settings, axes)) for settings in variants]
     for network in networks:
@@ -126,7 +137,7 @@ def plan_of_tables(
                 SweepRun(len(runs) + 1, network.name, spec, cells, pair[0], pair[1], shuffle)
             )
     notes = tuple(dict.fromkeys(_notes(networks, variants, tables)))
-    return SweepPlan(runs, variants, parameters, hashes, view, baseline, notes, time_limit)
+    return SweepPlan(runs, variants, parameters, hashes, view, baseline, notes, time_limit, derived)
 
 
 def refuse_bad_input(runs: Sequence[SweepRun]) -> None:
