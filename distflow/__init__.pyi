@@ -12,6 +12,7 @@ from .api.functions import run_async as run_async
 from .api.functions import sweep as sweep
 from .api.functions import worst as worst
 from .api.networkx_flow import flow_func as flow_func
+from .checker.driver import Verification as Verification
 from .graph.network import Network as Network
 from .maxflow.protocols.flow import FlowProtocol as FlowProtocol
 from .maxflow.protocols.goldberg import Goldberg as Goldberg
@@ -33,8 +34,7 @@ from .running.result import Result as Result
 from .running.verdict import Verdict as Verdict
 from .studies.claims.verdicts import Claims as Claims
 from .studies.compare import Comparison as Comparison
-from .studies.exhaustive.driver import Verification as Verification
-from .studies.exhaustive.equivalence import Equivalence as Equivalence
+from .studies.equivalence import Equivalence as Equivalence
 from .studies.explore import Exploration as Exploration
 from .studies.sweeps.driver import Sweep as Sweep
 from .studies.worst.search import WorstCase as WorstCase

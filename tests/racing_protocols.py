@@ -10,14 +10,14 @@ from functools import cache
 from typing import NamedTuple
 
 import distflow
-from distflow.engines.exhaustive import reduction
-from distflow.engines.exhaustive.models import NOTHING, Budgets
-from distflow.engines.exhaustive.search import FAILURE, Limits
+from distflow.checker import reduction
+from distflow.checker.driver import Searches
+from distflow.checker.models import NOTHING, Budgets
+from distflow.checker.search import FAILURE, Limits
 from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.watch import shared_state_of
-from distflow.studies.exhaustive.driver import Searches
 
 NETWORKS = [
     [(0, 1)],

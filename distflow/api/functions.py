@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from distflow.checker.driver import verify
 from distflow.graph import families
 from distflow.graph.network import Network
 from distflow.kernel.observer import Observer, Observers
@@ -35,8 +36,7 @@ from distflow.studies.batch import Batch
 from distflow.studies.claims.settling import open_folder, settle_claims
 from distflow.studies.claims.tables import PAPER, claim_tables, read_claims
 from distflow.studies.claims.verdicts import Claims
-from distflow.studies.exhaustive.driver import verify
-from distflow.studies.exhaustive.equivalence import compare_all_orders
+from distflow.studies.equivalence import compare_all_orders
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.worst.search import WorstCase, search

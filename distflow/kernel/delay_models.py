@@ -58,6 +58,18 @@ _DISTRIBUTIONS = {
     STARVE: _Distribution({"links": "1", "fast": "0.001"}, _by_priority, per_link=True),
 }
 DELAY_MODELS = tuple(_DISTRIBUTIONS)
+# Seven, so that cycling them beside three synchronizers meets every combination.
+ADVERSARIAL_DELAYS = (
+    "bimodal",
+    "uniform:0.01,1",
+    "per-link:0.01,1",
+    "bimodal:0.01,0.1",
+    "pareto:0.01,0.5",
+    "slow",
+    "constant",
+)
+# Four, for the same reason. Most faults need only one late message.
+STARVING_DELAYS = ("starve:1", "starve:2", "starve:1", "starve:3")
 
 
 @attrs.frozen

@@ -15,6 +15,7 @@ from rich.style import Style
 from rich.table import Column, Table
 from rich.text import Text
 
+from distflow.checker.driver import Verification
 from distflow.reports.claims import print_claims
 from distflow.reports.comparison import print_comparison
 from distflow.reports.searches import equivalence_lines, exploration_lines, lines_of
@@ -26,8 +27,7 @@ from distflow.running.runner import prepare
 from distflow.running.verdict import Judged
 from distflow.studies.claims.verdicts import Claims
 from distflow.studies.compare import Comparison
-from distflow.studies.exhaustive.driver import Verification
-from distflow.studies.exhaustive.equivalence import Equivalence
+from distflow.studies.equivalence import Equivalence
 from distflow.studies.explore import Exploration
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.worst.search import WorstCase

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
+from distflow.checker.driver import Verification
+from distflow.checker.judge import MISSED
 from distflow.reports.text import counted, size_of
 from distflow.running.result import settings_record
 from distflow.running.verdict import FAILS, HOLDS, UNDECIDED
-from distflow.studies.exhaustive.driver import Verification
-from distflow.studies.exhaustive.equivalence import Equivalence
-from distflow.studies.exhaustive.judge import MISSED
+from distflow.studies.equivalence import Equivalence
 from distflow.studies.explore import Exploration
 from distflow.support.json_lines import dumps
 

@@ -8,33 +8,21 @@ from typing import Self
 import attrs
 
 from distflow.graph.network import Network
-from distflow.kernel.delay_models import parse_delay
+from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, parse_delay
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
+from distflow.running.agreement import agreement, reference_for, with_fixed_coins
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Judged, Verdict
-from distflow.studies.compare import agreement, reference_for, with_fixed_coins
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, whole_number
 from distflow.support.files import free_name
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.loading import OwnCode
 
-# Seven, so that cycling them beside three synchronizers meets every combination.
-ADVERSARIAL_DELAYS = (
-    "bimodal",
-    "uniform:0.01,1",
-    "per-link:0.01,1",
-    "bimodal:0.01,0.1",
-    "pareto:0.01,0.5",
-    "slow",
-    "constant",
-)
-# Four, for the same reason. Most faults need only one late message.
-STARVING_DELAYS = ("starve:1", "starve:2", "starve:1", "starve:3")
 _STARVE_EVERY = 4
 #: After this many repeats in a row, every combination has come round and none is new.
 _MOST_REPEATS = 100

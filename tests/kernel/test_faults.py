@@ -14,7 +14,7 @@ import distflow
 from distflow.graph.families import generate
 from distflow.kernel.packets import PAYLOAD
 from distflow.kernel.unreliable_links import LinkEnd
-from distflow.studies.compare import differences_between
+from distflow.running.agreement import differences_between
 
 BAD_LINKS = {"loss": 0.3, "duplicate": 0.2}
 PAIR = generate("path", 2)

@@ -17,7 +17,7 @@ from distflow.engines import jit
 from distflow.graph.families import FAMILIES, generate
 from distflow.kernel.observer import Monitor
 from distflow.maxflow.pram import Machine
-from distflow.studies.compare import differences_between
+from distflow.running.agreement import differences_between
 from distflow.studies.fits import fit_all
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.sweeps.rows import measured_row

@@ -20,7 +20,7 @@ import distflow
 from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.maxflow.certificate import certify
 from distflow.maxflow.problem import FlowProblem
-from distflow.studies.compare import differences_between
+from distflow.running.agreement import differences_between
 from distflow.synchronizers import SYNCHRONIZERS
 
 

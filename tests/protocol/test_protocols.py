@@ -18,7 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distflow
-from distflow.studies.compare import differences_between
+from distflow.running.agreement import differences_between
 
 FLOW_PROTOCOLS = ["goldberg", "goldberg-global", "goldberg-tarjan", "edmonds-karp"]
 SYNCHRONIZERS = st.sampled_from(["alpha", "beta", "gamma"])

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import distflow
-from distflow.studies.compare import differences_between
+from distflow.running.agreement import differences_between
 
 ALPHA = """
 import collections

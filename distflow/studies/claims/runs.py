@@ -5,6 +5,8 @@ from typing import Any
 
 import attrs
 
+from distflow.checker.driver import verify
+from distflow.checker.judge import reads_counts
 from distflow.protocol.checks import failure_of
 from distflow.running.job import Job
 from distflow.running.result import Result
@@ -19,8 +21,6 @@ from distflow.running.verdict import (
 )
 from distflow.studies.batch import Task
 from distflow.studies.claims.tables import Claim
-from distflow.studies.exhaustive.driver import verify
-from distflow.studies.exhaustive.judge import reads_counts
 from distflow.studies.formulas import NoValueError, Number
 from distflow.studies.journal import Record, as_stored
 from distflow.studies.sweeps.derived import variables_of

@@ -13,19 +13,18 @@ from typing import Literal, TypeAlias
 import attrs
 
 from distflow.graph.network import Network, NetworkBuilder, Origin
-from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, TICKS_PER_UNIT
 from distflow.kernel.delays import Message
 from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import Packet
+from distflow.running.agreement import with_fixed_coins
 from distflow.running.catalogue import problem_of
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
-from distflow.studies.compare import with_fixed_coins
-from distflow.studies.explore import ADVERSARIAL_DELAYS, STARVING_DELAYS
 from distflow.studies.sweeps.rows import exact_counts
 from distflow.studies.view import Column
 from distflow.support.amounts import Exact

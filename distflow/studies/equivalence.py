@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import attrs
 
+from distflow.checker.driver import Verification, verify
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Judged, Verdict, gravest
 from distflow.studies.compare import variant_name
-from distflow.studies.exhaustive.driver import Verification, verify
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError
 from distflow.support.files import free_name

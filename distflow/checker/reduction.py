@@ -54,9 +54,9 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator
 from itertools import combinations
 
-from distflow.engines.exhaustive.histories import Histories, NodeStep, members
-from distflow.engines.exhaustive.models import NOTHING, ProtocolError, State
-from distflow.engines.exhaustive.search import Judge, Limits, Search
+from distflow.checker.histories import Histories, NodeStep, members
+from distflow.checker.models import NOTHING, ProtocolError, State
+from distflow.checker.search import Judge, Limits, Search
 from distflow.support.errors import InputError, SimulationError
 
 _EVERYTHING = -1

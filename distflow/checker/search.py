@@ -14,7 +14,7 @@ from math import inf
 import attrs
 import numpy as np
 
-from distflow.engines.exhaustive.models import NOTHING, Model, ProtocolError, State, Successor
+from distflow.checker.models import NOTHING, Model, ProtocolError, State, Successor
 from distflow.support.errors import SimulationError
 
 #: A run as its steps: the number of each state that it leaves, and the move that it takes there.

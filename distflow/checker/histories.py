@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from distflow.engines.exhaustive.local_states import LocalStates
-from distflow.engines.exhaustive.models import AllOrders, Budgets, Counts, State, Successor
+from distflow.checker.local_states import LocalStates
+from distflow.checker.models import AllOrders, Budgets, Counts, State, Successor
 from distflow.graph.topology import Topology
 
 # What Python takes for a node without its sets of events, and for a step between two nodes.

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 import attrs
 
-from distflow.engines.exhaustive.local_states import START, Sent, Stimulus
-from distflow.engines.exhaustive.models import BEGIN, AllFaults, Message, Model, Move
-from distflow.engines.exhaustive.search import Path, StateGraph
+from distflow.checker.local_states import START, Sent, Stimulus
+from distflow.checker.models import BEGIN, AllFaults, Message, Model, Move
+from distflow.checker.search import Path, StateGraph
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.effects import TO_SELF
 from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP, Crash, ScheduledStep

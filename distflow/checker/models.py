@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 
 import attrs
 
-from distflow.engines.exhaustive.local_states import START, LocalStates, LocalStep, Sent, Stimulus
+from distflow.checker.local_states import START, LocalStates, LocalStep, Sent, Stimulus
 from distflow.graph.topology import Topology
 from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP
 from distflow.kernel.packets import PAYLOAD, Packet

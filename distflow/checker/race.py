@@ -6,10 +6,10 @@ same one wins on every machine.
 
 from collections.abc import Callable, Iterator
 
-from distflow.engines.exhaustive.histories import Histories
-from distflow.engines.exhaustive.models import ProtocolError, State
-from distflow.engines.exhaustive.reduction import Reduction
-from distflow.engines.exhaustive.search import (
+from distflow.checker.histories import Histories
+from distflow.checker.models import ProtocolError, State
+from distflow.checker.reduction import Reduction
+from distflow.checker.search import (
     MAX_MEMORY,
     MAX_STATES,
     Limits,

@@ -7,8 +7,9 @@ from typing import Any
 
 import attrs
 
-from distflow.engines.exhaustive.models import AllFaults, Budgets, Model, State
-from distflow.engines.exhaustive.search import Judge, Search, Violation
+from distflow.checker.models import AllFaults, Budgets, Model, State
+from distflow.checker.search import Judge, Search, Violation
+from distflow.kernel.delay_models import ADVERSARIAL_DELAYS
 from distflow.kernel.nodes import SynchronizedNode
 from distflow.kernel.tally import FaultTally, Tally
 from distflow.pool.processes import ProcessPool
@@ -16,6 +17,7 @@ from distflow.pool.tasks import Shared
 from distflow.protocol.base import is_done
 from distflow.protocol.checks import Check, failure_of
 from distflow.protocol.coroutines import deadlock_details, describe_waits
+from distflow.running.agreement import agreement
 from distflow.running.engines import answers_of
 from distflow.running.job import Job
 from distflow.running.measurement import conclude, word_checks
@@ -25,8 +27,6 @@ from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, ENDLESS, ERROR, Verdict
 from distflow.running.watch import UnorderedWatch
-from distflow.studies.compare import agreement
-from distflow.studies.explore import ADVERSARIAL_DELAYS
 from distflow.support.errors import SAFETY_LIMIT, DistflowError, SimulationError, quoted
 from distflow.support.json_lines import dumps, jsonable
 from distflow.usercode.blame import describe_fault, site_of

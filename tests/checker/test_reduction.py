@@ -9,9 +9,9 @@ import pytest
 from racing_protocols import WITHOUT, Rally, racing_protocol, searches_for, trials, without
 
 import distflow
-from distflow.engines.exhaustive import race
+from distflow.checker import race
 from distflow.running.runner import attempt, prepare
-from distflow.studies.exhaustive import equivalence
+from distflow.studies import equivalence
 from distflow.synchronizers.built_in import Alpha
 
 PAIR, PATH, STAR = [(0, 1)], [(0, 1), (1, 2)], [(0, 1), (0, 2)]
@@ -185,7 +185,7 @@ def test_a_search_that_does_not_pay_gives_way_in_about_twice_the_work(monkeypatc
         made.extend([make_reduction(), make_full()])
         return original(lambda: made[0], lambda: made[1], *others)
 
-    monkeypatch.setattr("distflow.studies.exhaustive.driver.race", watched)
+    monkeypatch.setattr("distflow.checker.driver.race", watched)
     found = search(PAIR, Rally)
     reduced, full = (each.model.local.work for each in made)
     assert (found.ok, found.why_not_reduced) == (True, "the full search ended first")

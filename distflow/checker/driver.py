@@ -8,13 +8,21 @@ from typing import Any, Self
 
 import attrs
 
-from distflow.engines.exhaustive.counterexample import Counterexample, counterexample
-from distflow.engines.exhaustive.histories import Histories
-from distflow.engines.exhaustive.local_states import LocalStates
-from distflow.engines.exhaustive.models import AllFaults, AllOrders, Budgets, Counts, Model
-from distflow.engines.exhaustive.race import race
-from distflow.engines.exhaustive.reduction import Reduction
-from distflow.engines.exhaustive.search import (
+from distflow.checker.counterexample import Counterexample, counterexample
+from distflow.checker.histories import Histories
+from distflow.checker.judge import (
+    INVARIANT_NEEDS_ALL,
+    RunJudge,
+    dependence_on_hashes,
+    missed_by,
+    reads_counts,
+    timed_runs,
+)
+from distflow.checker.local_states import LocalStates
+from distflow.checker.models import AllFaults, AllOrders, Budgets, Counts, Model
+from distflow.checker.race import race
+from distflow.checker.reduction import Reduction
+from distflow.checker.search import (
     CYCLE,
     FAILURE,
     MAX_IN_FLIGHT,
@@ -31,6 +39,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
 from distflow.protocol.base import RoundProtocol
 from distflow.protocol.vertex import briefed_anew
+from distflow.running.agreement import with_fixed_coins
 from distflow.running.engines import setup_of
 from distflow.running.job import Job
 from distflow.running.measurement import synchronizer_checks
@@ -40,15 +49,6 @@ from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, BLOCKED, DIFFERS, ERROR, UNPROVED, Judged, Verdict
 from distflow.running.watch import shared_state_of
-from distflow.studies.compare import with_fixed_coins
-from distflow.studies.exhaustive.judge import (
-    INVARIANT_NEEDS_ALL,
-    RunJudge,
-    dependence_on_hashes,
-    missed_by,
-    reads_counts,
-    timed_runs,
-)
 from distflow.support.display import Displayed
 from distflow.support.errors import SAFETY_LIMIT, InputError, quoted, whole_number
 from distflow.support.options import of_kind

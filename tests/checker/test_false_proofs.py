@@ -551,7 +551,7 @@ class Vote(distflow.EventProtocol):
 
 
 def test_a_passing_set_of_strings_is_tried_under_other_hash_seeds(monkeypatch):
-    monkeypatch.setattr("distflow.studies.exhaustive.driver.dependence_on_hashes", lambda _: "x")
+    monkeypatch.setattr("distflow.checker.driver.dependence_on_hashes", lambda _: "x")
     assert search(PAIR, Vote).stopped == "hash-seed"
 
 
@@ -630,7 +630,7 @@ def test_a_handler_that_loops_only_in_an_impossible_order_does_not_hold_up_the_s
         def output(self):
             return self.choice
 
-    monkeypatch.setattr("distflow.engines.exhaustive.local_states._MOST_LINES", 1000)
+    monkeypatch.setattr("distflow.checker.local_states._MOST_LINES", 1000)
     found = search(PAIR, Scan)
     assert (found.ok, found.reduced, found.outcomes) == (True, True, 2)
 
