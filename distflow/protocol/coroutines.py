@@ -16,8 +16,9 @@ from collections.abc import Callable, Coroutine, Generator, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, lru_cache
 from types import CoroutineType, FrameType, FunctionType, coroutine
-from typing import Any, NamedTuple
+from typing import Any
 
+from distflow.protocol.mailbox import Mailbox, Message
 from distflow.protocol.vertex import SELF
 from distflow.support.errors import SimulationError, quoted
 
@@ -33,13 +34,6 @@ _FOREIGN_AWAIT = (
 _MOST_NAMED = 5
 
 
-class Message(NamedTuple):
-    #: None for a timer.
-    port: int | None
-    kind: str
-    values: tuple[Any, ...]
-
-
 class Routine:
     """One vertex's `run`, what it waits for, and the messages that wait for it."""
 
@@ -48,7 +42,7 @@ class Routine:
     def __init__(self, run: Coroutine[Any, Any, Any]) -> None:
         #: None once it has returned.
         self.coroutine: Any = run
-        self.mailbox: list[Message] = []
+        self.mailbox = Mailbox()
         #: In `receive`: the kinds and the port, where None stands for any.
         self.wanted: tuple[tuple[str, ...] | None, int | None] | None = None
         #: What ends the wait if no message does: a round, or else a timer.
@@ -87,13 +81,6 @@ class Routine:
         free = id(protocol), id(protocol.vertex)
         return {name: value for name, value in (found | own).items() if id(value) not in free}
 
-    def take(self) -> Message | None:
-        for place, message in enumerate(self.mailbox):
-            if self.wants(message):
-                self.wanted = None
-                return self.mailbox.pop(place)
-        return None
-
     def wants(self, message: Message) -> bool:
         if self.wanted is None:
             return False
@@ -111,7 +98,7 @@ class Routine:
                 raise SimulationError(_FOREIGN_AWAIT)
         except StopIteration as end:
             self.coroutine, self.result, self.last_locals = None, end.value, _variables_of(frame)
-            self.mailbox.clear()
+            self.mailbox = Mailbox()
             protocol.halt()
         except Exception as error:
             self.last_locals = _variables_of(frame)
@@ -141,11 +128,12 @@ async def receive(
     self: Any, kind: Any = None, port: int | None = None, timeout: float | None = None
 ) -> Any:
     """The oldest message of this kind, or kinds, from this port. None if `timeout` passes first."""
-    self._routine.wanted = _checked_kinds(self, kind), port
+    kinds = _checked_kinds(self, kind)
     if not (port is None or port is SELF or (type(port) is int and port in self.ports)):
         raise SimulationError(f"there is no port {port!r} to receive from")
-    if message := self._routine.take():
+    if message := self._routine.mailbox.take(kinds, port):
         return message
+    self._routine.wanted = kinds, port
     if timeout is not None:
         _set_alarm(self, timeout)
     return await _suspension()
@@ -210,7 +198,7 @@ def handler_for(kind: str) -> Callable[..., None]:
         elif routine.arrivals is not None and routine.alarm == protocol.round:
             routine.arrivals.append(message)
         elif routine.coroutine is not None:
-            routine.mailbox.append(message)
+            routine.mailbox.add(message)
 
     return handle
 

@@ -3,7 +3,7 @@
 import dataclasses
 import gc
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterable, Callable, Collection, Iterable, Iterator, Mapping
 from enum import Enum, Flag
 from fractions import Fraction
 from itertools import chain, islice
@@ -19,7 +19,8 @@ from typing import Any, TypeAlias
 import attrs
 
 from distflow.protocol.base import Effects, Timer
-from distflow.protocol.coroutines import Message, Routine, is_own_wait
+from distflow.protocol.coroutines import Routine, is_own_wait
+from distflow.protocol.mailbox import Message
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
 from distflow.usercode.walk import CALLS, frame_of
@@ -216,14 +217,21 @@ def _buffer(item: Any) -> Iterable[object] | int:
 
 def _parts_of_routine(routine: Routine) -> list[object]:
     """List a `run` method's messages and its coroutine or last variables. Its output is free."""
-    held = routine.mailbox, routine.arrivals or (), routine.coroutine or ()
+    # By column, a long mailbox can be counted in bulk. A kind takes one word.
+    ports, kinds, values = [*zip(*routine.mailbox, strict=True)] or [()] * 3
+    held = ports, (None,) * len(kinds), values, routine.arrivals or (), routine.coroutine or ()
     return [*held, *routine.last_locals.values()]
+
+
+def _users_frame(call: object) -> Any:
+    """Return the frame of a suspended call, unless it has ended or is distflow's own wait."""
+    frame = frame_of(call)
+    return None if frame is None or is_own_wait(frame) else frame
 
 
 def _variables_of(call: Any) -> list[object]:
     """List the variables of a generator or coroutine, and a word for its place in the code."""
-    frame = frame_of(call)
-    if frame is None or is_own_wait(frame):
+    if not (frame := _users_frame(call)):
         return []
     if type(call) is GeneratorType:
         return [*frame.f_locals.values(), call.gi_yieldfrom]
@@ -232,11 +240,12 @@ def _variables_of(call: Any) -> list[object]:
 
 def _held_by_statements(call: Any) -> Iterator[object]:
     """Yield what a suspended call is looping over, building or awaiting, which may have no name."""
-    frame = frame_of(call)
-    if frame is None or is_own_wait(frame):
+    if not (frame := _users_frame(call)):
         return
-    # A literal such as ("yes", "no") is a part of the code.
-    free = {id(frame.f_locals), *map(id, frame.f_code.co_consts)}
+    # The variables are counted already, and a literal such as ("yes", "no") is a part of the code.
+    variables = frame.f_locals
+    named = (value for name, value in variables.items() if name.isidentifier())
+    free = {id(variables), *map(id, named), *map(id, frame.f_code.co_consts)}
     stack = [part for part in gc.get_referents(call) if type(part) is not str]
     for part in stack:
         kind = type(part)
@@ -248,7 +257,7 @@ def _held_by_statements(call: Any) -> Iterator[object]:
             stack += gc.get_referents(part)[:1]
         elif kind not in CALLS and hasattr(kind, "__next__") and not kind.__dictoffset__:
             stack += gc.get_referents(part)
-        elif kind in CALLS or hasattr(kind, "__iter__") or hasattr(kind, "__aiter__"):
+        elif _users_frame(part) if kind in CALLS else isinstance(part, Iterable | AsyncIterable):
             yield part
 
 
