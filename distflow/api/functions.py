@@ -6,11 +6,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias, Unpack, overload
 
 import attrs
 
-from distflow.checker.driver import verify
+from distflow.api.keywords import (
+    Code,
+    LimitKeywords,
+    PathLike,
+    RunKeywords,
+    SearchKeywords,
+    SweepKeywords,
+)
+from distflow.checker.driver import Verification, verify
 from distflow.graph import families
 from distflow.graph.network import Network
 from distflow.kernel.observer import Observer, Observers
@@ -27,6 +35,7 @@ from distflow.running.recorder import run_recorded
 from distflow.running.result import Result
 from distflow.running.runner import advice_on, execute, execute_async, prepare
 from distflow.running.scenario import WITHOUT_CODE, read_spec
+from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.traces import read_trace
@@ -36,7 +45,7 @@ from distflow.studies.batch import Batch
 from distflow.studies.claims.settling import open_folder, settle_claims
 from distflow.studies.claims.tables import PAPER, claim_tables, read_claims
 from distflow.studies.claims.verdicts import Claims
-from distflow.studies.equivalence import compare_all_orders
+from distflow.studies.equivalence import Equivalence, compare_all_orders
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.worst.search import WorstCase, search
@@ -49,16 +58,15 @@ from distflow.support.files import check_destination, warning_if_unwritten
 from distflow.support.options import of_kind
 from distflow.usercode.loading import own_code
 
-PathLike: TypeAlias = str | os.PathLike[str]
 #: Graphs and sparse matrices are iterable too.
 NetworkLike: TypeAlias = Network | RunSpec | PathLike | Iterable[Any]
 OnProgress: TypeAlias = Callable[[int, int], None]
 _PACKAGE = Path(__file__).parent.parent
 
 
-def load(network: NetworkLike, **options: Any) -> Network:
+def load(network: NetworkLike | None = None, **options: Unpack[RunKeywords]) -> Network:
     """Read a network once, to run it many times."""
-    return read_spec(network, options | WITHOUT_CODE).network
+    return read_spec(network, {**options, **WITHOUT_CODE}).network
 
 
 def generate(
@@ -70,8 +78,13 @@ def generate(
     return families.generate(str(family), n, seed, degree)
 
 
-def run(network: NetworkLike, *, trace: PathLike | None = None, **options: Any) -> Result:
-    """Run a file, a `Network`, a networkx graph, a sparse matrix or a list of arcs."""
+def run(
+    network: NetworkLike | None = None,
+    *,
+    trace: PathLike | None = None,
+    **options: Unpack[RunKeywords],
+) -> Result:
+    """Run a file, a `Network`, a networkx graph, a sparse matrix, arcs, or a `family`."""
     job = prepare(_spec(network, options), watched=trace is not None)
     if trace is not None:
         check_destination(Path(trace), (), job.spec.files)
@@ -81,7 +94,7 @@ def run(network: NetworkLike, *, trace: PathLike | None = None, **options: Any) 
         raise _without_the_engine(error) from error.__cause__
 
 
-async def run_async(network: NetworkLike, **options: Any) -> Result:
+async def run_async(network: NetworkLike | None = None, **options: Unpack[RunKeywords]) -> Result:
     """As `run`, for a caller that is already inside trio or asyncio. It can be cancelled."""
     try:
         return await execute_async(prepare(_spec(network, options)))
@@ -109,37 +122,56 @@ def run_job(
 
 
 def replay(
-    network: NetworkLike | None = None, *, trace: PathLike | None = None, **options: Any
+    network: NetworkLike | None = None,
+    *,
+    trace: PathLike | None = None,
+    **options: Unpack[RunKeywords],
 ) -> Replay:
     """A page that replays a new run of `network`, or else the run in the file `trace`."""
     data = PageData()
-    if network is not None and trace is None:
+    if trace is None:
         try:
             run_job(prepare(_spec(network, options), watched=True), page=data)
         except SimulationError as error:
             warnings.warn(
                 f"the page shows a run that failed: {error}", RuntimeWarning, stacklevel=2
             )
-    elif network is None and trace is not None and not options:
+    elif network is None and not options:
         read_trace(Path(trace), data)
     else:
         raise InputError("give either a network and its options, or a trace")
     return build_page(data)
 
 
+@overload
 def compare(
-    network: NetworkLike,
+    network: NetworkLike | None = None,
     *,
+    exhaustive: Literal[False] = False,
+    seeds: int = ...,
+    modes: Sequence[str] = ...,
+    synchronizers: Sequence[Code] | None = None,
+    **options: Unpack[RunKeywords],
+) -> comparing.Comparison: ...
+@overload
+def compare(
+    network: NetworkLike | None = None,
+    *,
+    exhaustive: Literal[True],
+    synchronizers: Sequence[Code] | None = None,
+    out: PathLike | None = None,
+    **options: Unpack[LimitKeywords],
+) -> Equivalence: ...
+def compare(
+    network: NetworkLike | None = None,
+    *,
+    exhaustive: bool = False,
     seeds: int = comparing.SEEDS,
     modes: Sequence[str] = ("async",),
-    synchronizers: Sequence[Any] | None = None,
-    exhaustive: bool = False,
-    reduce: bool | None = None,
-    max_states: int | None = None,
-    max_memory: int | None = None,
+    synchronizers: Sequence[Code] | None = None,
     out: PathLike | None = None,
     **options: Any,
-) -> Any:
+) -> comparing.Comparison | Equivalence:
     """Run sync mode once and each synchronizer with several seeds, and look for differences.
 
     With `exhaustive`, try every schedule in place of some seeds. With `out`, a schedule that fails
@@ -155,11 +187,10 @@ def compare(
         progress.advice = advice_on(job, watched=False)
         return execute(job, progress)
 
+    options["out"] = out
+    limits = _take_for_a_search(options, [*SEARCH_LIMITS, "out"], exhaustive)
     spec, named = _spec(network, options), options.get("synchronizer", synchronizers)
     modes, named = _several(options.get("mode", modes)), None if named is None else _several(named)
-    limits = _of_a_search(
-        exhaustive, reduce=reduce, max_states=max_states, max_memory=max_memory, out=out
-    )
     if exhaustive:
         if seeds != comparing.SEEDS or [*modes] != ["async"]:
             raise InputError(
@@ -177,37 +208,46 @@ def compare(
         raise _without_the_engine(error) from error.__cause__
 
 
+@overload
 def explore(
-    network: NetworkLike,
+    network: NetworkLike | None = None,
     *,
+    exhaustive: Literal[False] = False,
     runs: int | None = None,
     shrink: bool = True,
+    out: PathLike | None = None,
+    **options: Unpack[RunKeywords],
+) -> sampling.Exploration: ...
+@overload
+def explore(
+    network: NetworkLike | None = None,
+    *,
+    exhaustive: Literal[True],
+    out: PathLike | None = None,
+    **options: Unpack[SearchKeywords],
+) -> Verification: ...
+def explore(
+    network: NetworkLike | None = None,
+    *,
     exhaustive: bool = False,
-    losses: int | None = None,
-    duplicates: int | None = None,
-    crashes: int | None = None,
-    max_states: int | None = None,
-    max_memory: int | None = None,
-    max_in_flight: int | None = None,
-    reduce: bool | None = None,
+    runs: int | None = None,
+    shrink: bool = True,
     out: PathLike | None = None,
     **options: Any,
-) -> Any:
+) -> sampling.Exploration | Verification:
     """Sample `runs` adversarial schedules, 100 by default, and shrink any failure.
 
     With `exhaustive`, try every order of events instead, with up to so many faults. Orders that
     cannot matter are skipped unless `reduce` is False. With `out`, a failure is written there as a
     scenario.
     """
-    limits: dict[str, Any] = {"losses": losses, "duplicates": duplicates, "crashes": crashes}
-    limits |= {"max_states": max_states, "max_memory": max_memory, "max_in_flight": max_in_flight}
-    limits = _of_a_search(exhaustive, **limits, reduce=reduce)
+    limits = _take_for_a_search(options, SEARCH_OPTIONS, exhaustive)
     if exhaustive and runs is not None:
         raise InputError("runs is for sampling, so it does not go with exhaustive")
     spec = _spec(network, options)
     if out is not None:
         check_destination(Path(out), [".toml"], spec.files)
-    found: Any
+    found: sampling.Exploration | Verification
     with showing_progress() as progress:
         if exhaustive:
             found = verify(spec, progress.states, **limits)
@@ -223,7 +263,7 @@ def sweep(
     scheduler: PathLike | None = None,
     plots: bool = True,
     progress: OnProgress | None = None,
-    **options: Any,
+    **options: Unpack[SweepKeywords],
 ) -> Sweep:
     """Run a scenario's `[sweep]`, files, graphs as `run` takes them, or families.
 
@@ -238,7 +278,7 @@ def sweep(
 
 
 def claims(
-    *files: PathLike,
+    *scenarios: PathLike,
     out: PathLike | None = None,
     large: bool = False,
     only: str | Sequence[str] = (),
@@ -246,7 +286,7 @@ def claims(
     workers: int | None = None,
     scheduler: PathLike | None = None,
     progress: OnProgress | None = None,
-    **options: Any,
+    **options: Unpack[SweepKeywords],
 ) -> Claims:
     """Test the claims in these scenarios, by default the paper's. `options` override them.
 
@@ -254,24 +294,24 @@ def claims(
     figures are written to the folder `out`, and each failing case there or to `failures`. Each run
     is kept in `out` as it ends, and the same call goes on where it stopped.
     """
-    options = {key: value for key, value in options.items() if value is not None}
-    names, only = [os.fspath(file) for file in files] or [PAPER], _several(only)
-    if not files:
-        protocol = choose_protocol(options.get("protocol", "goldberg"))
+    given: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    names, only = [os.fspath(file) for file in scenarios] or [PAPER], _several(only)
+    if not scenarios:
+        protocol = choose_protocol(given.get("protocol", "goldberg"))
         if not issubclass(protocol.load(), BUILT_IN["goldberg"].load()):
             raise InputError(f"the claims are about Goldberg's algorithm, which {protocol} is not")
-        options["allow_code"] = True
+        given["allow_code"] = True
     known = [name for file in names for name in claim_tables(file)]
     if stray := [name for name in only if name not in known]:
         raise unknown("claim", stray[0], known)
-    stated = [claim for file in names for claim in read_claims(file, options, only)]
+    stated = [claim for file in names for claim in read_claims(file, given, only)]
     large = of_kind("large", large, bool)
     with nullcontext() if out is None else open_folder(Path(out)) as journal:
         with counting_runs(progress) as count:
             batch = Batch(count, workers, scheduler)
             found = settle_claims(stated, batch, journal, large, announcer(stated))
         for_failures = failures if out is None else out
-        add_replays(found, stated, options | {"large": large}, for_failures)
+        add_replays(found, stated, given | {"large": large}, for_failures)
         if out is not None:
             with warning_if_unwritten():
                 write_claims(found, Path(out))
@@ -282,14 +322,13 @@ def worst(
     network: NetworkLike | None = None,
     *,
     maximize: str,
-    n: int | None = None,
     runs: int | None = None,
     out: PathLike | None = None,
     workers: int | None = None,
     progress: OnProgress | None = None,
-    **options: Any,
+    **options: Unpack[RunKeywords],
 ) -> WorstCase:
-    """Search networks of `n` vertices, or the schedules on `network`, for the highest count.
+    """Search networks of `n` vertices, or the schedules on one network, for the highest count.
 
     `maximize` is "pulses", "messages" or "time". With `out`, the run is written as a scenario.
     Ctrl-C does not raise once there is a best run so far, but returns that one as `interrupted`.
@@ -297,10 +336,10 @@ def worst(
     if own := sorted(options.keys() & {"engine", "schedule", "max_rounds", "count_setup"}):
         raise InputError(f"{own[0]} does not apply to a search for the worst case")
     files: Sequence[Path] = ()
-    if network is not None and n is None:
+    if "family" in options or (network is not None and options.get("n") is None):
         spec = _spec(network, options)
         searching, files = partial(search, spec.network, spec.settings, spec.given), spec.files
-    elif network is None and n is not None:
+    elif network is None and (n := options.pop("n", None)) is not None:
         searching = partial(search, n, Settings().updated(**options), options)
     else:
         raise InputError("give either n, to search networks, or a network, to search its schedules")
@@ -311,14 +350,19 @@ def worst(
     return found if out is None else write_worst(found, Path(out))
 
 
-def _spec(network: NetworkLike, options: Mapping[str, Any]) -> RunSpec:
+def _spec(network: NetworkLike | None, options: Mapping[str, Any]) -> RunSpec:
+    if network is None and options.get("family") is None:
+        raise InputError("give a network, or family and n")
     if not isinstance(network, RunSpec):
         return read_spec(network, options)
     return attrs.evolve(network.updated(**options), given=network.given | {*options})
 
 
-def _of_a_search(exhaustive: bool, **options: Any) -> dict[str, Any]:
-    given = {key: value for key, value in options.items() if value is not None}
+def _take_for_a_search(
+    options: dict[str, Any], keys: Iterable[str], exhaustive: bool
+) -> dict[str, Any]:
+    """Remove these keys from `options`, and return those that were given."""
+    given = {key: value for key in keys if (value := options.pop(key, None)) is not None}
     if given and not exhaustive:
         raise InputError(f"{next(iter(given))} goes only with exhaustive")
     return given

@@ -10,10 +10,11 @@ from typer import Argument, Exit, Option
 import distflow
 from distflow.cli import options, status
 from distflow.graph import families
+from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS
 from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import DistflowError, InputError
 from distflow.support.files import check_destination, free_name
-from distflow.support.options import WithCommas, flag_for, in_words
+from distflow.support.options import WithCommas, flag_for, in_words, split
 
 
 def _file(text: str) -> Any:
@@ -24,20 +25,6 @@ def _count(text: str) -> Any:
     return Option(metavar="N", help=text)
 
 
-_MaxStates = Annotated[
-    int | None, _count("With --exhaustive: stop after N states. Default: 2000000.")
-]
-_MaxMemory = Annotated[
-    int | None, _count("With --exhaustive: stop at about N MB of memory. Default: 2000.")
-]
-_Reduce = Annotated[
-    bool | None,
-    Option(
-        "--reduce/--no-reduce",
-        help="With --exhaustive: skip orders that cannot matter. Default: wherever that is sound.",
-        show_default=False,
-    ),
-]
 _FailureFile = Annotated[
     Path | None, _file("Where to write a failing scenario. Default: failure.toml.")
 ]
@@ -107,7 +94,11 @@ def _expand_folders(names: list[str]) -> list[str]:
     return expanded
 
 
-@options.with_flags(options.run_flags("mode", "synchronizer"), options.network_flags())
+@options.with_flags(
+    options.flags_of(SEARCH_LIMITS),
+    options.run_flags("mode", "synchronizer"),
+    options.network_flags(),
+)
 def compare(
     file: options.OneFile = None,
     seeds: Annotated[int, Option(metavar="N", help="How many delay seeds to try.")] = 3,
@@ -131,9 +122,6 @@ def compare(
     exhaustive: Annotated[
         bool, Option("--exhaustive", help="Compare under every schedule, not only some seeds.")
     ] = False,
-    reduce: _Reduce = None,
-    max_states: _MaxStates = None,
-    max_memory: _MaxMemory = None,
     out: _FailureFile = None,
     json: options.Json = False,
     **flags: Any,
@@ -149,20 +137,12 @@ def compare(
 
     if table and exhaustive:
         raise InputError("--table holds the times of runs, so it does not go with --exhaustive")
-    spec = options.read(file, flags)
+    wanted = {key: flags.pop(key) for key in SEARCH_LIMITS}
+    wanted |= {"exhaustive": exhaustive, "seeds": seeds, "modes": split(modes), "out": out}
+    spec, named = options.read(file, flags), None if synchronizers is None else split(synchronizers)
     if table:
         check_destination(table, TABLE_EXTENSIONS, spec.files)
-    comparison = distflow.compare(
-        spec,
-        seeds=seeds,
-        modes=options.listed(modes),
-        synchronizers=None if synchronizers is None else options.listed(synchronizers),
-        exhaustive=exhaustive,
-        reduce=reduce,
-        max_states=max_states,
-        max_memory=max_memory,
-        out=out,
-    )
+    comparison: Any = distflow.compare(spec, synchronizers=named, **wanted)
     if exhaustive and out is None and comparison.verdict.fails:
         comparison = comparison.saved_to(free_name(Path("failure.toml")))
     if exhaustive and json:
@@ -308,24 +288,13 @@ def claims(
     raise Exit(status.status_of(found.verdict))
 
 
-@options.with_flags(options.run_flags(), options.network_flags())
+@options.with_flags(options.flags_of(SEARCH_OPTIONS), options.run_flags(), options.network_flags())
 def explore(
     file: options.OneFile = None,
     runs: Annotated[int | None, _count("How many schedules to sample. Default: 100.")] = None,
     exhaustive: Annotated[
         bool, Option("--exhaustive", help="Try every order of events, on a small network.")
     ] = False,
-    losses: Annotated[int | None, _count("With --exhaustive: lose up to N messages.")] = None,
-    duplicates: Annotated[
-        int | None, _count("With --exhaustive: duplicate up to N messages.")
-    ] = None,
-    crashes: Annotated[int | None, _count("With --exhaustive: crash up to N vertices.")] = None,
-    reduce: _Reduce = None,
-    max_states: _MaxStates = None,
-    max_memory: _MaxMemory = None,
-    max_in_flight: Annotated[
-        int | None, _count("With --exhaustive: search only runs with up to N messages on a link.")
-    ] = None,
     shrink: Annotated[bool, Option(help="Shrink a sampled failure to a small network.")] = True,
     json: Annotated[bool, Option("--json", help="With --exhaustive: print JSON.")] = False,
     out: _FailureFile = None,
@@ -344,23 +313,12 @@ def explore(
 
     if (json or flags["mode"]) and not exhaustive:
         raise InputError(f"--{'json' if json else 'mode'} goes with --exhaustive")
+    wanted = {key: flags.pop(key) for key in SEARCH_OPTIONS}
+    wanted |= {"exhaustive": exhaustive, "runs": runs, "shrink": shrink}
     spec = options.read(file, flags)
     if spec.expected:
         status.tell("Note: [expect] is not checked by explore.")
-    found = distflow.explore(
-        spec,
-        runs=runs,
-        exhaustive=exhaustive,
-        shrink=shrink,
-        losses=losses,
-        duplicates=duplicates,
-        crashes=crashes,
-        max_states=max_states,
-        max_memory=max_memory,
-        max_in_flight=max_in_flight,
-        reduce=reduce,
-        out=out,
-    )
+    found: Any = distflow.explore(spec, out=out, **wanted)
     if out is None and found.failure:
         found = found.saved_to(free_name(Path("failure.toml")))
     name = spec.network.origin.name

@@ -62,6 +62,10 @@ def run_flags(*without: str, crossing: bool = False, only: Collection[str] = RUN
     return flags | {"allow_code": Annotated[bool | None, allow]}
 
 
+def flags_of(declared: Mapping[str, Option]) -> Flags:
+    return {key: _flag(option, key) for key, option in declared.items()}
+
+
 def network_flags(*without: str) -> Flags:
     return {
         option.flag or key: _flag(option, option.flag or key, option.opposite and option.key)
@@ -127,7 +131,3 @@ def read(name: str | None, flags: Mapping[str, Any]) -> "RunSpec":
 
     others = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
     return read_spec(name, others | run_options(flags))
-
-
-def listed(text: str) -> list[str]:
-    return [part.strip() for part in text.split(",")]

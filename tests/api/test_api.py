@@ -45,6 +45,18 @@ def test_run_takes_a_list_of_arcs():
     assert [arc.flow for arc in result.flow] == [2, 2, 1]
 
 
+def test_a_family_stands_for_a_network():
+    grid, member = {"family": "grid", "n": 6, "seed": 2}, generate("grid", 6, seed=2)
+    assert distflow.run(**grid).flow == distflow.run(member).flow
+    assert distflow.load(**grid).capacities == member.capacities
+    assert distflow.compare(seeds=1, **grid).results[0].value == distflow.run(member).value
+    assert distflow.explore(protocol="echo", runs=2, **grid).ok
+    assert distflow.worst(maximize="pulses", workers=1, **grid).count == distflow.run(member).pulses
+    assert distflow.replay(protocol="echo", **grid).html
+    with pytest.raises(distflow.InputError, match="give a network, or family and n"):
+        distflow.run(n=6)
+
+
 def test_an_unknown_option_is_refused():
     with pytest.raises(distflow.InputError, match="did you mean 'seed'"):
         distflow.run(ARCS, source="s", sink="t", sed=1)
