@@ -105,6 +105,7 @@ class SweepKeywords(_CommonKeywords, total=False):
     seeds: int | Iterable[int]
     files: PathLike | Iterable[PathLike]
     vary: Mapping[str, Any]
+    derived: Mapping[str, str]
     pairs: int
     shuffles: int
     baseline: Code
