@@ -22,18 +22,14 @@ from distflow.formats.read_options import TABLE_ONLY, ReadOptions, ambiguous
 from distflow.formats.table import has_known_header, read_table
 from distflow.formats.text import CutOffError, Text
 from distflow.formats.tntp_sndlib import read_sndlib, read_tntp
-from distflow.formats.xml_graphs import read_gexf, read_graphml
+from distflow.formats.xml_graphs import Gexf, GraphML
 from distflow.graph.network import Network
 from distflow.support.errors import InputError, unknown
 
 _EXTENSIONS = {
     **dict.fromkeys([".max", ".dmf", ".dmx", ".inp", ".dimacs"], "dimacs"),
-    ".graphml": "graphml",
+    **{f".{name}": name for name in ("graphml", "gexf", "gml", "tntp", "json")},
     ".xml": "graphml",
-    ".gexf": "gexf",
-    ".gml": "gml",
-    ".tntp": "tntp",
-    ".json": "node-link-json",
 }
 #: Edge lists bear these too, so without the format's first line the user must say which it is.
 _WEAK_EXTENSIONS = {".mtx": "matrix-market", ".dot": "dot", ".gv": "dot", ".paj": "pajek"}
@@ -106,32 +102,24 @@ def detect_format(text: Text, file_name: str, options: ReadOptions) -> str:
 
 def _metis_or_table(text: Text, is_named_metis: bool) -> str:
     """METIS has no sign of its own, but other numbers seldom list every edge from both ends."""
-    fault = None
     try:
         read_with(read_metis, text, ReadOptions())
+        fault = None
     except InputError as error:
         fault = error
     is_sound_so_far = fault is None or isinstance(fault, CutOffError)
     if not is_sound_so_far and not is_named_metis:
         return "csv"
-    first_width, later_widths = _row_widths(text)
-    is_rectangular = later_widths <= {first_width}
+    rows = (line.partition("#")[0].split() for _, line in text.lines())
+    first_width, *later = (len(row) for row in rows if row and not row[0].startswith("%"))
+    is_rectangular, may_have_count_line = {*later} <= {first_width}, {*later} in ({2}, {3})
     if is_sound_so_far and (is_named_metis or not is_rectangular):
         return "metis"
     if fault is None:
         raise _table_or("metis", "line 1: this may be the counts of a METIS graph, or an edge")
-    if not is_named_metis:
-        return "csv"
-    may_have_count_line = later_widths in ({2}, {3})
-    if is_rectangular or may_have_count_line:
+    if is_named_metis and (is_rectangular or may_have_count_line):
         raise _table_or("metis", f"this is not valid METIS ({fault})")
-    return "metis"
-
-
-def _row_widths(text: Text) -> tuple[int, set[int]]:
-    rows = (line.partition("#")[0].split() for _, line in text.lines())
-    widths = (len(row) for row in rows if row and not row[0].startswith("%"))
-    return next(widths), set(widths)
+    return "metis" if is_named_metis else "csv"
 
 
 def _table_or(other: str, cause: str) -> InputError:
@@ -140,7 +128,7 @@ def _table_or(other: str, cause: str) -> InputError:
 
 READERS: dict[str, Reader] = {
     "dimacs": read_dimacs,
-    "graphml": read_graphml,
+    "graphml": lambda text, edges: GraphML(edges).read(text),
     "gml": read_gml,
     "node-link-json": read_node_link,
     "tntp": read_tntp,
@@ -150,16 +138,13 @@ READERS: dict[str, Reader] = {
     "matrix-market": read_matrix_market,
     "dot": read_dot,
     "pajek": read_pajek,
-    "gexf": read_gexf,
+    "gexf": lambda text, edges: Gexf(edges).read(text),
     "metis": read_metis,
     "sndlib": read_sndlib,
 }
 _ALIASES = {
-    "json": "node-link-json",
-    "node-link": "node-link-json",
-    "tsv": "csv",
-    "edgelist": "csv",
-    "edge-list": "csv",
+    **dict.fromkeys(["json", "node-link"], "node-link-json"),
+    **dict.fromkeys(["tsv", "edgelist", "edge-list"], "csv"),
     "mtx": "matrix-market",
     "gv": "dot",
 }

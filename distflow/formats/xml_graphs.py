@@ -6,9 +6,9 @@ floats.
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import NoReturn
+from typing import ClassVar, NoReturn
 from xml.parsers import expat
 
 import attrs
@@ -23,10 +23,9 @@ from distflow.support.errors import InputError, quoted
 #: The graph attributes in which distflow's own files keep their terminals.
 TERMINAL_KEYS = {"source": "flow_source", "sink": "flow_sink"}
 _DRAWN = {"NodeLabel": "node", "EdgeLabel": "edge"}
-_DIRECTED = {"true": True, "1": True, "directed": True}
-_DIRECTED |= {"false": False, "0": False, "undirected": False}
 #: Gephi once wrote "mixed" as the default, which leaves each edge to say.
-_GEXF_DIRECTED = {"directed": True, "undirected": False, "mutual": False, "mixed": None}
+_DIRECTED = {"true": True, "1": True, "directed": True, "mixed": None}
+_DIRECTED |= {"false": False, "0": False, "undirected": False, "mutual": False}
 _TIMES = frozenset({"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"})
 
 
@@ -64,7 +63,7 @@ class _Element:
     attributes: dict[str, str]
     line: int
     namespace: str
-    #: The <data> or <default> in which this is another vocabulary's markup, and not GraphML.
+    #: If this is another vocabulary's markup, the format's own element that holds it.
     holder: "_Element | None" = None
     data: dict[str, str] = attrs.Factory(dict)
     text: list[str] = attrs.Factory(list)
@@ -72,39 +71,51 @@ class _Element:
     #: The labels that yEd draws on a node or an edge.
     drawn: list[str] = attrs.Factory(list)
 
+    @property
+    def value(self) -> str:
+        text = "".join(self.text)
+        return text if text.strip() else " ".join(self.foreign_text) or text
+
     def required(self, name: str) -> str:
         if name not in self.attributes:
             raise InputError(f"<{self.tag}> has no {name}")
         return self.attributes[name]
 
-    def direction(self, name: str, words: Mapping[str, bool | None]) -> bool | None:
-        value = self.attributes.get(name)
-        if value is not None and value.strip().lower() not in words:
-            raise InputError(f"{name} cannot be {quoted(value)}")
-        return None if value is None else words[value.strip().lower()]
-
 
 class _XmlReader(ABC):
+    """What the two formats share: a graph of nodes and edges, whose attributes are declared."""
+
+    name: ClassVar[str]
+
     def __init__(self, edges: EdgeCollector) -> None:
         self._edges, edges.directed_by_custom = edges, False
         self._parser = guarded_parser(self._start, self._end, namespace_separator=" ")
         self._parser.CharacterDataHandler, self._parser.buffer_text = self._characters, True
         self._open: list[_Element] = []
+        self._graph: _Element | None = None
         #: From the first edge that comes before its nodes, all wait here with their directions.
         self._pending: list[tuple[_Element, bool | None]] = []
-        self._edge_defaults: dict[str, str] = {}
-        self._input_default: dict[str, str] = {}
+        #: The attributes' names by their keys, and the defaults that matter by their names.
+        self._names: dict[object, str] = {}
+        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self._input_type: str | None = None
-        self._has_graph = self._has_edges = False
+
+    def read(self, text: Text) -> Network:
+        graph, network = self._parse(text), self._edges.finish(self.name.lower())
+        source, sink = (
+            network.find(graph.data[key], role) if key in graph.data else None
+            for role, key in TERMINAL_KEYS.items()
+        )
+        return attrs.evolve(network, source=source, sink=sink)
 
     @abstractmethod
-    def _start(self, name: str, given: dict[str, str]) -> None: ...
+    def _is_foreign(self, namespace: str) -> bool: ...
     @abstractmethod
-    def _characters(self, text: str) -> None: ...
-    @abstractmethod
-    def _end(self, name: str) -> None: ...
+    def _take(self, element: _Element) -> None:
+        """Take an element that has just been closed."""
 
-    def _parse(self, text: Text) -> None:
+    def _parse(self, text: Text) -> _Element:
+        """Hand over the vertices and the edges, and return the <graph>."""
         # The parser decodes the bytes as the file declares, unless the user knows better.
         whole = text.content if text.encoding else text.data
         # What is found wrong only at the very end is a file that was cut off.
@@ -123,30 +134,79 @@ class _XmlReader(ABC):
                 elif not text.data.isascii() and re.search("token|encoding", cause):
                     cause += "; if its encoding is at fault, name it, as in --encoding cp1252"
                 raise InputError(f"line {max(line, 1)}: not valid XML: {cause}") from None
-        if not self._has_graph:
+        if self._graph is None:
             raise InputError("there is no <graph>")
         for edge, directed in self._pending:
             self._add(edge, directed)
+        return self._graph
 
-    def _begin_graph(self) -> None:
-        if self._has_graph:
-            raise InputError("a second graph; keep one in a file")
-        self._has_graph = True
+    def _start(self, name: str, given: dict[str, str]) -> None:
+        namespace, _, tag = name.rpartition(" ")
+        element = _Element(tag, given, self._parser.CurrentLineNumber, namespace)
+        if not self._open and tag != self.name.lower():
+            raise InputError(f"this XML is not {self.name}; it begins with {quoted(tag)}")
+        if self._open and (self._open[-1].holder or self._is_foreign(namespace)):
+            element.holder = self._open[-1].holder or self._open[-1]
+        elif tag == "hyperedge":
+            raise InputError("a hyperedge has no meaning in a flow network")
+        elif tag == "graph" and len(self._open) == 1:
+            if self._graph:
+                raise InputError("a second graph; keep one in a file")
+            self._graph = element
+        elif tag in ("node", "edge") and (self._within("edge") or not self._innermost("graph")):
+            raise InputError(f"<{tag}> is out of place")
+        elif tag == "node":
+            self._edges.builder.declare(element.required("id"))
+        self._open.append(element)
 
-    def _take_default(self, name: str, value: str, is_of_edges: bool) -> None:
-        if not is_of_edges:
-            self._edges.statements.about_vertex({name: value})
-            return
-        self._edges.notice({name: value})
-        if self._edges.matters(name, value):
-            self._edge_defaults[name] = value
+    def _characters(self, text: str) -> None:
+        if self._open[-1].holder or self._within("data", "default", *_DRAWN):
+            self._open[-1].text.append(text)
 
-    def _take_vertex(self, vertex: int, values: dict[str, str]) -> None:
+    def _end(self, name: str) -> None:
+        element = self._open.pop()
+        if element.tag == "default" and self._within("key", "attribute"):
+            self._open[-1].data["default"] = element.value
+        else:
+            self._edges.place = element.line
+            self._take(element)
+            self._edges.place = None
+
+    def _within(self, *tags: str) -> bool:
+        return bool(self._open) and self._open[-1].tag in tags and not self._open[-1].holder
+
+    def _innermost(self, *tags: str) -> _Element | None:
+        return next((each for each in reversed(self._open) if each.tag in tags), None)
+
+    def _declare(self, key: object, name: str, kind: str | None, owner: str, of: _Element) -> None:
+        """Take an attribute of the `owner`: node, edge or all. `of` may hold its default."""
+        edges, default = self._edges, of.data.get("default")
+        is_late = owner != "node" and bool(self._pending or edges.builder.tails)
+        if self._names.setdefault(key, name) != name or is_late:
+            raise InputError(f"the key of {quoted(name)} is repeated, or comes after an edge")
+        if name == edges.options.input and owner in ("node", "all"):
+            self._input_type = kind
+            self._defaults["node"] = {} if default is None else {name: default}
+        if default is not None and owner == "node":
+            edges.statements.about_vertex({name: default})
+        elif default is not None and owner in ("edge", "all"):
+            edges.notice({name: default})
+            self._defaults["edge"] |= {name: default} if edges.matters(name, default) else {}
+
+    def _take_vertex(self, node: _Element, *labels: str | None) -> None:
+        vertex = self._edges.builder.declared(node.attributes["id"])
+        if label := next(filter(None, labels), None):
+            self._edges.builder.labels[vertex] = label
         typed = partial(value_of_type, declared=self._input_type)
-        self._edges.describe_vertex(vertex, self._input_default | values, typed)
+        self._edges.describe_vertex(vertex, self._defaults["node"] | node.data, typed)
 
-    def _take_edge(self, edge: _Element, directed: bool | None) -> None:
-        ends, self._has_edges = {edge.required("source"), edge.required("target")}, True
+    def _take_edge(self, edge: _Element, own_key: str, graph_key: str) -> None:
+        """Take an edge, whose direction is under one key of its own or another of its graph's."""
+        default = (self._innermost("graph") or edge).attributes.get(graph_key, "mixed")
+        word = edge.attributes.pop(own_key, default).strip().lower()
+        if word not in _DIRECTED:
+            raise InputError(f"an edge's direction cannot be {quoted(word)}")
+        directed, ends = _DIRECTED[word], {edge.required("source"), edge.required("target")}
         if self._pending or not ends <= self._edges.builder.indices.keys():
             self._pending.append((edge, directed))
         else:
@@ -157,203 +217,62 @@ class _XmlReader(ABC):
         edges, inline = self._edges, edge.attributes
         edges.place, edge_id = edge.line, inline.pop("id", None)
         tail, head = (edges.builder.declared(inline.pop(end)) for end in ("source", "target"))
-        edges.add(tail, head, self._edge_defaults | inline | edge.data, directed, edge_id)
-        edges.place = None
+        edges.add(tail, head, self._defaults["edge"] | inline | edge.data, directed, edge_id)
 
 
-def read_graphml(text: Text, edges: EdgeCollector) -> Network:
-    return _GraphML(edges).read(text)
+class GraphML(_XmlReader):
+    name = "GraphML"
 
+    def _is_foreign(self, namespace: str) -> bool:
+        return self._within("data", "default") and namespace != self._open[-1].namespace
 
-class _GraphML(_XmlReader):
-    def __init__(self, edges: EdgeCollector) -> None:
-        super().__init__(edges)
-        self._key_names: dict[str, str] = {}
-        self._graph_data: dict[str, str] = {}
-
-    def read(self, text: Text) -> Network:
-        self._parse(text)
-        network, data = self._edges.finish("graphml"), self._graph_data
-        source, sink = (
-            network.find(data[key], role) if key in data else None
-            for role, key in TERMINAL_KEYS.items()
-        )
-        return attrs.evolve(network, source=source, sink=sink)
-
-    def _start(self, name: str, given: dict[str, str]) -> None:
-        namespace, _, tag = name.rpartition(" ")
-        element = _Element(tag, given, self._parser.CurrentLineNumber, namespace)
-        if not self._open and element.tag != "graphml":
-            raise InputError(f"this XML is not GraphML; it begins with {quoted(element.tag)}")
-        if self._open:
-            parent = self._open[-1]
-            is_foreign = self._within("data", "default") and namespace != parent.namespace
-            element.holder = parent if is_foreign else parent.holder
-        if element.holder is None:
-            self._begin(element)
-        self._open.append(element)
-
-    def _begin(self, element: _Element) -> None:
-        if element.tag == "hyperedge":
-            raise InputError("a hyperedge has no meaning in a flow network")
-        if element.tag == "graph" and len(self._open) == 1:
-            self._begin_graph()
-            self._graph_data = element.data
-        elif element.tag == "node" and self._within("graph"):
-            self._edges.builder.declare(element.required("id"))
-
-    def _characters(self, text: str) -> None:
-        if self._within("data", "default") or self._open[-1].holder or self._open[-1].tag in _DRAWN:
-            self._open[-1].text.append(text)
-
-    def _end(self, name: str) -> None:
-        element = self._open.pop()
-        value, builder = "".join(element.text), self._edges.builder
-        if not value.strip() and element.foreign_text:
-            value = " ".join(element.foreign_text)
-        if element.tag in _DRAWN and value.strip():
+    def _take(self, element: _Element) -> None:
+        tag, given, value = element.tag, element.attributes, element.value
+        if tag in _DRAWN and value.strip():
             # yEd keeps the visible text deep in its drawing data.
-            owners = [each for each in self._open if each.tag == _DRAWN[element.tag]]
-            for owner in owners[-1:]:
+            if owner := self._innermost(_DRAWN[tag]):
                 owner.drawn.append(value.strip())
-        elif element.holder is not None:
+        elif element.holder:
             if value.strip() and "yworks.com" not in element.namespace:
                 element.holder.foreign_text.append(value.strip())
-        elif element.tag == "key":
-            self._end_key(element)
-        elif element.tag == "default" and self._within("key"):
-            self._open[-1].data["default"] = value
-        elif element.tag == "data" and self._within("graph", "node", "edge"):
-            attribute = self._key_names.get(key := element.required("key"), key)
-            if self._open[-1].data.setdefault(attribute, value) != value:
-                raise InputError(f"{quoted(attribute)} is given twice")
-        elif element.tag == "node" and self._within("graph"):
-            vertex = builder.declared(element.required("id"))
-            labels = *map(element.data.get, ("label", "name")), *element.drawn
-            if label := next(filter(None, labels), None):
-                builder.labels[vertex] = label
-            self._take_vertex(vertex, element.data)
-        elif element.tag == "edge":
-            self._end_edge(element)
-
-    def _within(self, *tags: str) -> bool:
-        return bool(self._open) and self._open[-1].tag in tags and not self._open[-1].holder
-
-    def _end_key(self, key: _Element) -> None:
-        identifier = key.required("id")
-        if identifier in self._key_names or self._has_edges:
-            raise InputError(f"the key {quoted(identifier)} is repeated, or comes after an edge")
-        name = self._key_names[identifier] = key.attributes.get("attr.name", identifier)
-        owner = key.attributes.get("for", "all")
-        if "default" in key.data and owner in ("node", "edge", "all"):
-            self._take_default(name, key.data["default"], is_of_edges=owner != "node")
-        if name == self._edges.options.input and owner in ("node", "all"):
-            self._input_type = key.attributes.get("attr.type")
-            self._input_default = {name: key.data["default"]} if "default" in key.data else {}
-
-    def _end_edge(self, edge: _Element) -> None:
-        if not self._within("graph"):
-            raise InputError("an edge outside any graph")
-        # Graph Online, an editor, once wrote isDirect.
-        key = "directed" if "directed" in edge.attributes else "isDirect"
-        directed = edge.direction(key, _DIRECTED)
-        if directed is None:
-            directed = self._open[-1].direction("edgedefault", _DIRECTED)
-        if edge.drawn and not edge.data.get("label", "").strip():
-            edge.data["label"] = "; ".join(edge.drawn)
-        edge.attributes.pop(key, None)
-        self._take_edge(edge, directed)
-
-
-def read_gexf(text: Text, edges: EdgeCollector) -> Network:
-    return _Gexf(edges).read(text)
-
-
-class _Gexf(_XmlReader):
-    def __init__(self, edges: EdgeCollector) -> None:
-        super().__init__(edges)
-        self._declares_for_edges = False
-        self._directed: bool | None = None
-        #: The attributes' titles by their ids, and the title that was declared last.
-        self._edge_titles: dict[str, str] = {}
-        self._vertex_titles: dict[str, str] = {}
-        self._title = ""
-
-    def read(self, text: Text) -> Network:
-        self._parse(text)
-        return self._edges.finish("gexf")
-
-    def _start(self, name: str, given: dict[str, str]) -> None:
-        namespace, _, tag = name.rpartition(" ")
-        if not self._open and tag != "gexf":
-            raise InputError(f"this XML is not GEXF; it begins with {quoted(tag)}")
-        # An element of another namespace gets the tag "".
-        if self._open and not (self._open[-1].tag and namespace in (self._open[0].namespace, "")):
-            tag = ""
-        element = _Element(tag, given, self._parser.CurrentLineNumber, namespace)
-        if tag:
-            if tag != "graph" and not _TIMES.isdisjoint(given):
-                self._edges.options.waive("times", MIXED_TIMES)
-            self._begin(element)
-        self._open.append(element)
-
-    def _begin(self, element: _Element) -> None:
-        tag, given = element.tag, element.attributes
-        if tag == "graph":
-            self._begin_graph()
-            self._directed = element.direction("defaultedgetype", _GEXF_DIRECTED)
-        elif tag == "attributes":
-            self._declares_for_edges = given.get("class", "").lower() == "edge"
-        elif tag == "attribute":
-            self._declare(element.required("id"), given)
+        elif tag == "key":
+            name = given.get("attr.name", key := element.required("id"))
+            self._declare(key, name, given.get("attr.type"), given.get("for", "all"), element)
+        elif tag == "data" and self._within("graph", "node", "edge"):
+            name = self._names.get(key := element.required("key"), key)
+            if self._open[-1].data.setdefault(name, value) != value:
+                raise InputError(f"{quoted(name)} is given twice")
         elif tag == "node":
-            self._edges.builder.declare(element.required("id"), given.get("label") or None)
-        elif tag == "edge" and self._innermost("edge"):
-            raise InputError("an edge inside an edge")
-        elif tag == "attvalue":
-            self._take_value(element)
+            self._take_vertex(element, *map(element.data.get, ("label", "name")), *element.drawn)
+        elif tag == "edge":
+            if element.drawn and not element.data.get("label", "").strip():
+                element.data["label"] = "; ".join(element.drawn)
+            # Graph Online, an editor, once wrote isDirect.
+            key = "directed" if "directed" in given else "isDirect"
+            self._take_edge(element, key, "edgedefault")
 
-    def _declare(self, key: str, given: dict[str, str]) -> None:
-        self._title = given.get("title", key)
-        if not self._declares_for_edges:
-            self._vertex_titles[key] = self._title
-            if self._title == self._edges.options.input:
-                self._input_type = given.get("type")
-        elif self._has_edges:
-            raise InputError("an attribute of edges is declared after an edge")
-        elif self._edge_titles.setdefault(key, self._title) != self._title:
-            raise InputError(f"the attribute {quoted(key)} is declared twice")
 
-    def _take_value(self, attvalue: _Element) -> None:
-        edge = self._innermost("edge")
-        owner = edge or self._innermost("node")
-        if owner is None:
-            return
-        # GEXF 1.0 has id where later versions have for.
-        is_old = "id" in attvalue.attributes and "for" not in attvalue.attributes
-        key, value = attvalue.required("id" if is_old else "for"), attvalue.required("value")
-        title = (self._edge_titles if edge else self._vertex_titles).get(key, key)
-        if edge is None:
-            owner.data[title] = value
-        elif edge.data.setdefault(title, value) != value and self._edges.is_amount(title):
-            raise InputError(f"the edge has more than one value of {quoted(title)}")
+class Gexf(_XmlReader):
+    name = "GEXF"
 
-    def _innermost(self, tag: str) -> _Element | None:
-        return next((each for each in reversed(self._open) if each.tag == tag), None)
+    def _is_foreign(self, namespace: str) -> bool:
+        return namespace not in (self._open[0].namespace, "")
 
-    def _characters(self, text: str) -> None:
-        if [each.tag for each in self._open[-2:]] == ["attribute", "default"]:
-            self._open[-1].text.append(text)
-
-    def _end(self, name: str) -> None:
-        element = self._open.pop()
-        given = element.attributes
-        if element.tag == "edge":
-            own = element.direction("type", _GEXF_DIRECTED)
-            self._take_edge(element, own if given.pop("type", None) else self._directed)
-        elif element.tag == "node":
-            self._take_vertex(self._edges.builder.declared(given["id"]), given | element.data)
-        elif element.text:
-            self._take_default(self._title, "".join(element.text), self._declares_for_edges)
-            if not self._declares_for_edges and self._title == self._edges.options.input:
-                self._input_default = {self._title: "".join(element.text)}
+    def _take(self, element: _Element) -> None:
+        tag, given = "" if element.holder else element.tag, element.attributes
+        if tag not in ("", "graph") and not _TIMES.isdisjoint(given):
+            self._edges.options.waive("times", MIXED_TIMES)
+        if tag == "attribute":
+            of, key = self._open[-1].attributes.get("class", "node").lower(), element.required("id")
+            self._declare((of, key), given.get("title", key), given.get("type"), of, element)
+        elif tag == "attvalue" and (owner := self._innermost("node", "edge")):
+            # GEXF 1.0 has id where later versions have for.
+            key = element.required("id" if "id" in given and "for" not in given else "for")
+            name, value = self._names.get((owner.tag, key), key), element.required("value")
+            if owner.data.setdefault(name, value) != value and self._edges.is_amount(name):
+                raise InputError(f"the {owner.tag} has more than one value of {quoted(name)}")
+        elif tag == "node":
+            element.data = given | element.data
+            self._take_vertex(element, given.get("label"))
+        elif tag == "edge":
+            self._take_edge(element, "type", "defaultedgetype")
