@@ -27,10 +27,16 @@ _KEY = re.compile(r"[^\W\d]\w*")
 _REFERENCE = re.compile(r"&(?:#[0-9]{1,7}|#x[0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1,30});")
 
 
-class _Quoted(str):
-    """A string, which can still be told from a number."""
+class _Bare(str):
+    """A value that had no quotes, such as a number. It keeps every digit as it was written."""
 
     __slots__ = ()
+
+
+def _typed(value: object) -> object:
+    if isinstance(value, list):
+        return tuple(map(_typed, value))
+    return value_in(value) if isinstance(value, _Bare) else value
 
 
 def read_gml(text: Text, edges: EdgeCollector) -> Network:
@@ -51,17 +57,11 @@ def read_gml(text: Text, edges: EdgeCollector) -> Network:
     return edges.finish("gml")
 
 
-def _typed(value: str) -> object:
-    return str(value) if isinstance(value, _Quoted) else value_in(value)
-
-
 def _direction(entries: list[Entry]) -> bool | None:
     """What a graph says of its own direction."""
     values = [value for key, value, _ in entries if key.lower() == "directed"]
-    if len(values) > 1 or not all(isinstance(value, str) for value in values):
-        raise InputError("directed must have one plain value")
-    if values and values[0] not in ("0", "1"):
-        raise InputError(f"directed must be 0 or 1, not {quoted(values[0])}")
+    if values not in ([], ["0"], ["1"]):
+        raise InputError("directed must be 0 or 1, and be given once")
     return values[0] == "1" if values else None
 
 
@@ -124,19 +124,14 @@ def _value(token: str, key: str, line: int) -> str:
     if token == "]":
         raise InputError(f"line {line}: {quoted(key)} has no value")
     if token[0] != '"':
-        return token
+        return _Bare(token)
     if len(token) == 1 or token[-1] != '"':
         raise InputError(f"line {line}: a string is left open; the file may be cut off")
-    return _Quoted(_REFERENCE.sub(lambda reference: html.unescape(reference[0]), token[1:-1]))
+    return _REFERENCE.sub(lambda reference: html.unescape(reference[0]), token[1:-1])
 
 
+_Objects: TypeAlias = list[dict[str, Any]]
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
-
-
-class _Number(str):
-    """A JSON number as it was written, which can still be told from a string."""
-
-    __slots__ = ()
 
 
 def read_node_link(text: Text, edges: EdgeCollector) -> Network:
@@ -154,7 +149,8 @@ def read_node_link(text: Text, edges: EdgeCollector) -> Network:
         raise InputError(f"directed must be true or false, not {quoted(directed)}")
     links = _objects(document, keys[0])
     end_keys = _end_keys(links[0] if links else {})
-    ids = _declare_nodes(_objects(document, "nodes"), links, end_keys, edges)
+    nodes = _objects(document, "nodes")
+    ids = _declare_nodes(nodes, _go_by_name(links, end_keys, nodes, edges), edges)
     index_of = edges.builder.vertex if is_list else edges.builder.declared
     edges.listing.is_rows = document.get("multigraph") is not True
     for edge in edges.each((f"{keys[0]}[{at}]", link) for at, link in enumerate(links)):
@@ -168,23 +164,16 @@ def read_node_link(text: Text, edges: EdgeCollector) -> Network:
     return edges.finish("node-link-json")
 
 
-def _end_keys(edge: dict[str, Any]) -> tuple[str, str]:
+def _end_keys(edge: dict[str, Any]) -> list[str]:
     """The keys of an edge's ends, which may have any of the names that a table's columns may."""
     keys = list(edge)
     tails, heads = endpoint_columns(keys)
-    if len(tails) == len(heads) == 1:
-        return keys[tails[0]], keys[heads[0]]
-    return "source", "target"
+    is_clear = len(tails) == len(heads) == 1
+    return [keys[at] for at in tails + heads] if is_clear else ["source", "target"]
 
 
-def _declare_nodes(
-    nodes: list[dict[str, Any]],
-    links: list[dict[str, Any]],
-    end_keys: tuple[str, str],
-    edges: EdgeCollector,
-) -> dict[str, str]:
+def _declare_nodes(nodes: _Objects, by_name: bool, edges: EdgeCollector) -> dict[str, str]:
     """Declare the vertices. If the links go by name, return the id for each name."""
-    by_name = _links_give_names(nodes, links, end_keys, edges)
     has_ids = any("id" in node for node in nodes)
     id_key = "id" if has_ids else "name" if by_name else None
     ids: dict[str, str] = {}
@@ -192,28 +181,17 @@ def _declare_nodes(
         label = node.get("label", node.get("name"))
         name = _name(node, id_key) if id_key else str(place)
         edges.builder.declare(name, str(label) if isinstance(label, str) else None)
-        edges.describe_vertex(place, node, _typed_json)
+        edges.describe_vertex(place, node, _typed)
         if by_name and ids.setdefault(_name(node, "name"), name) != name:
             raise InputError(f"links go by name, but two nodes are named {quoted(node['name'])}")
     return ids
 
 
-def _typed_json(value: object) -> object:
-    if isinstance(value, list):
-        return tuple(map(_typed_json, value))
-    return value_in(value) if isinstance(value, _Number) else value
-
-
-def _links_give_names(
-    nodes: list[dict[str, Any]],
-    links: list[dict[str, Any]],
-    end_keys: tuple[str, str],
-    edges: EdgeCollector,
-) -> bool:
+def _go_by_name(links: _Objects, keys: list[str], nodes: _Objects, edges: EdgeCollector) -> bool:
     """Whether links go by `name`, and not by id or, as in D3's older files, by place."""
     try:
         names = [_name(node, "name") for node in nodes]
-        ends = {_name(link, end) for link in links for end in end_keys}
+        ends = {_name(link, end) for link in links for end in keys}
     except InputError:
         return False
     if any("id" in node for node in nodes):
@@ -233,15 +211,9 @@ def _parse_json(content: str) -> Any:
     for match in _STRING_OR_BRACKET.finditer(content):
         depth += (match[0] in "[{") - (match[0] in "]}")
         check_depth(depth, "lists or objects")
+    numbers: dict[str, Any] = dict.fromkeys(["parse_int", "parse_float", "parse_constant"], _Bare)
     try:
-        # Numbers stay as they were written, with every digit.
-        return json.loads(
-            content,
-            parse_int=_Number,
-            parse_float=_Number,
-            parse_constant=_Number,
-            object_pairs_hook=_unique,
-        )
+        return json.loads(content, object_pairs_hook=_unique, **numbers)
     except json.JSONDecodeError as error:
         at_end = error.pos >= len(content.rstrip()) or error.msg.startswith("Unterminated")
         there = "the file may be cut off" if at_end else f"found {content[error.pos :][:12]!r}"
@@ -257,7 +229,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _objects(document: dict[str, Any], key: str) -> list[dict[str, Any]]:
+def _objects(document: dict[str, Any], key: str) -> _Objects:
     found = document[key]
     if not isinstance(found, list) or not all(isinstance(each, dict) for each in found):
         raise InputError(f"{key} must be a list of objects")
