@@ -5,7 +5,6 @@ networkx's gives all edges one direction.
 """
 
 import re
-from collections.abc import Callable
 from itertools import pairwise
 
 import attrs
@@ -185,26 +184,32 @@ def read_pajek(text: Text, edges: EdgeCollector, value_name: str | None = None) 
 class _Pajek:
     def __init__(self, edges: EdgeCollector, value_name: str) -> None:
         self._edges, self._value_name = edges, value_name
-        self._take_row: Callable[[list[str]], None] = self._refuse_row
-        self.vertices = 0
+        self._heading, self.vertices = "", 0
         #: In a two-mode network, how many of the vertices are of the first mode.
         self._first_mode = 0
         self._directed: bool | None = None
         self._rows = self._declared_rows = 0
-        self.has_edge_section = self._in_other_object = False
+        self.has_edge_section = False
         self._relations: set[str] = set()
 
     def take(self, line: str) -> None:
-        line = line.strip()
-        if not line or line.startswith(("%", "#")):
-            return
-        if line.startswith("*"):
-            self._take_heading(line.lower().split())
-        elif not self._in_other_object:
-            self._rows += 1
+        heading = self._heading
+        if (line := line.strip()).startswith("*"):
+            self._take_heading(*line.lower().split())
+        elif line and line[0] not in "%#" and heading not in _OTHER_OBJECTS:
             if re.search(r"\s\[[-\d*, ]++\]$", line):
                 self._edges.options.waive("times", MIXED_TIMES)
-            self._take_row([bare or in_quotes for in_quotes, bare in _FIELD.findall(line)])
+            fields = [bare or in_quotes for in_quotes, bare in _FIELD.findall(line)]
+            self._rows += 1
+            if not self.vertices:
+                raise expected("'*Vertices N'", fields)
+            if heading.endswith("list"):
+                tail, *heads = (parse_vertex(field, self.vertices) for field in fields)
+                for head in heads:
+                    self._edges.add(tail, head, {}, self._directed)
+            else:
+                takers = {"*vertices": self._take_vertex, "*matrix": self._take_matrix_row}
+                takers.get(heading, self._take_edge)(fields)
 
     def shortfall(self) -> str | None:
         if self._rows >= self._declared_rows:
@@ -217,51 +222,36 @@ class _Pajek:
             cause = "a second relation begins, which may hold another quantity or another time"
             self._edges.options.waive("relations", cause)
 
-    def _take_heading(self, words: list[str]) -> None:
+    def _take_heading(self, heading: str, *rest: str) -> None:
         if shortfall := self.shortfall():
             raise InputError(shortfall)
-        heading, self._rows, self._declared_rows = words[0], 0, 0
-        if heading in _OTHER_OBJECTS:
-            self._in_other_object = True
-        elif heading == "*vertices" and self._in_other_object:
+        self._rows = self._declared_rows = 0
+        # Another object has a line *Vertices of its own.
+        if heading == "*vertices" and self._heading in _OTHER_OBJECTS:
             return
-        elif heading in ("*network", "*vertices"):
-            if self.vertices:
-                raise InputError("a second network; keep one in a file")
-            self._in_other_object = False
-            if heading == "*vertices":
-                self._start_vertices(words[1:])
+        self._heading = heading
+        if heading in ("*network", "*vertices") and self.vertices:
+            raise InputError("a second network; keep one in a file")
+        if heading == "*vertices":
+            self.vertices = parse_vertex_count(rest[0] if rest else "")
+            if rest[1:] and not rest[1].startswith("%"):
+                self._first_mode = parse_vertex(rest[1], self.vertices) + 1
         elif heading in ("*arcs", "*edges", "*arcslist", "*edgeslist", "*matrix"):
-            self._start_edges(heading, words[1:])
-        else:
+            self._start_edges(heading, rest)
+        elif heading not in ("*network", *_OTHER_OBJECTS):
             raise InputError(f"{quoted(heading)} is no section of a Pajek network")
 
-    def _start_vertices(self, counts: list[str]) -> None:
-        self.vertices = parse_vertex_count(counts[0] if counts else "")
-        if counts[1:] and not counts[1].startswith("%"):
-            self._first_mode = parse_vertex(counts[1], self.vertices) + 1
-        self._take_row = self._take_vertex
-
-    def _start_edges(self, heading: str, rest: list[str]) -> None:
+    def _start_edges(self, heading: str, rest: tuple[str, ...]) -> None:
         if not self.vertices:
             raise InputError(f"expected '*Vertices N' before {quoted(heading)}")
-        self.has_edge_section, self._in_other_object = True, False
-        self._directed = not heading.startswith("*edges")
+        self.has_edge_section, self._directed = True, not heading.startswith("*edges")
         if rest and rest[0].startswith(":"):
             self._take_relation("".join(rest[: 1 + (rest[0] == ":")]))
         if heading == "*matrix":
-            self._take_row = self._take_matrix_row
             self._declared_rows = self._first_mode or self.vertices
             self._directed = None if self._first_mode else True
-        elif heading.endswith("list"):
-            self._take_row = self._take_neighbours
-        else:
-            self._take_row = self._take_edge
-            if rest and rest[0].isdigit():
-                self._declared_rows = parse_count(rest[0], "the number of edges")
-
-    def _refuse_row(self, fields: list[str]) -> None:
-        raise expected("'*Vertices N'", fields)
+        elif rest and rest[0].isdigit() and not heading.endswith("list"):
+            self._declared_rows = parse_count(rest[0], "the number of edges")
 
     def _take_vertex(self, fields: list[str]) -> None:
         vertex, labels = parse_vertex(fields[0], self.vertices), self._edges.builder.labels
@@ -285,11 +275,6 @@ class _Pajek:
             raise InputError(f"an edge has one value, but {quoted(rest[0])} is a second")
         parameters = dict(zip(rest[::2], rest[1::2], strict=False))
         self._edges.add(tail, head, parameters | values, self._directed)
-
-    def _take_neighbours(self, fields: list[str]) -> None:
-        tail, *heads = (parse_vertex(field, self.vertices) for field in fields)
-        for head in heads:
-            self._edges.add(tail, head, {}, self._directed)
 
     def _take_matrix_row(self, fields: list[str]) -> None:
         columns = self.vertices - self._first_mode
