@@ -2,6 +2,7 @@
 
 import shlex
 from decimal import Decimal
+from functools import partial
 from typing import Annotated, Any
 
 import attrs
@@ -9,7 +10,7 @@ import attrs
 from distflow.formats.text import checked_encoding
 from distflow.support.amounts import Amount, to_amount
 from distflow.support.errors import InputError, unknown
-from distflow.support.options import Option, declared_in, of_kind
+from distflow.support.options import Option, declared_in, in_words, of_kind
 
 #: For each ambiguity, the two words that --assume takes, with what each does.
 _READINGS = (
@@ -59,67 +60,49 @@ class NetworkOption(Option):
     opposite: str | None = None
 
 
+#: An option that takes a name, for which a scenario may write a number.
+_naming = partial(NetworkOption, str, also=(int,), check=str)
+#: An option for edges in any form: in a file, in a scenario or in Python.
+_of_edges = partial(NetworkOption, origins=("arcs", "file"), for_objects=True)
+_repeated = partial(NetworkOption, list, also=(str,))
+_EVERY_ORIGIN = ("arcs", "file", "family")
+_FORMAT_HELP = (
+    "The format, if it should not be detected: dimacs, graphml, gml, gexf, dot, pajek, metis, "
+    "matrix-market, sndlib, node-link-json, networkx-edge-list, tntp, csv, matrix or xlsx."
+)
+_ASSUME_HELP = f"How to read what is ambiguous: {in_words([*_PAIR_OF])}. May be repeated."
+
+
 def _of_table(kind: type, metavar: str | None, text: str, *also: type) -> NetworkOption:
-    check = str if also else None
-    return NetworkOption(
-        kind, metavar, f"In a table: {text}.", also=also, check=check, table_only=True
-    )
+    check, text = str if also else None, f"In a table: {text}."
+    return NetworkOption(kind, metavar, text, also=also, check=check, table_only=True)
 
 
 @attrs.frozen(kw_only=True)
 class ReadOptions:
-    format: Annotated[
-        str | None,
-        NetworkOption(
-            str,
-            "NAME",
-            "The format, if it should not be detected: "
-            "dimacs, graphml, gml, gexf, dot, pajek, metis, matrix-market, sndlib, "
-            "node-link-json, networkx-edge-list, tntp, csv, matrix or xlsx.",
-        ),
-    ] = None
+    format: Annotated[str | None, NetworkOption(str, "NAME", _FORMAT_HELP)] = None
     capacity: Annotated[
-        str | None,
-        NetworkOption(
-            str,
-            "ATTR",
-            "The attribute or column that holds capacities.",
-            also=(int,),
-            check=str,
-            for_objects=True,
-        ),
+        str | None, _naming("ATTR", "The attribute or column of capacities.", for_objects=True)
     ] = None
     default_capacity: Annotated[
         Amount | None,
-        NetworkOption(
+        _of_edges(
             str,
             "X",
             "The capacity of edges that have none: 0, a number or inf.",
             also=(int, Decimal),
-            check=lambda value: to_amount(value, "the default capacity"),
-            origins=("arcs", "file"),
-            for_objects=True,
+            check=partial(to_amount, what="the default capacity"),
         ),
     ] = None
     unit_capacities: Annotated[
-        bool | None,
-        NetworkOption(
-            bool,
-            None,
-            "Give every edge the capacity 1, and ignore any other.",
-            origins=("arcs", "file"),
-            for_objects=True,
-        ),
+        bool | None, _of_edges(bool, None, "Give every edge the capacity 1, and ignore any other.")
     ] = None
     weight: Annotated[
         str | None,
-        NetworkOption(
-            str,
+        _naming(
             "ATTR",
-            "The attribute or column that holds weights. Default: the capacity.",
-            also=(int,),
-            check=str,
-            origins=("arcs", "file", "family"),
+            "The attribute or column of weights. Default: the capacity.",
+            origins=_EVERY_ORIGIN,
             for_objects=True,
         ),
     ] = None
@@ -129,14 +112,7 @@ class ReadOptions:
     ] = None
     directed: Annotated[
         bool | None,
-        NetworkOption(
-            bool,
-            None,
-            "Whether an edge carries flow both ways.",
-            opposite="undirected",
-            origins=("arcs", "file"),
-            for_objects=True,
-        ),
+        _of_edges(bool, None, "Whether an edge carries flow both ways.", opposite="undirected"),
     ] = None
     from_column: Annotated[
         str | None, _of_table(str, "NAME", "the tails' column, by name or number", int)
@@ -149,12 +125,7 @@ class ReadOptions:
     ] = None
     delimiter: Annotated[str | None, _of_table(str, "C", "a character, tab or space")] = None
     decimal: Annotated[str | None, _of_table(str, "MARK", "point or comma")] = None
-    sheet: Annotated[
-        str | None,
-        NetworkOption(
-            str, "NAME", "In a workbook: the sheet, by name or number.", also=(int,), check=str
-        ),
-    ] = None
+    sheet: Annotated[str | None, _naming("NAME", "A workbook's sheet, by name or number.")] = None
     lines: Annotated[
         str | None,
         NetworkOption(str, "FROM..TO", "Read only these lines of the file, counted from 1."),
@@ -166,30 +137,16 @@ class ReadOptions:
             "NAME",
             "The encoding of a file with no byte-order mark, such as cp1252. Default: UTF-8.",
             check=checked_encoding,
-            origins=("arcs", "file", "family"),
+            origins=_EVERY_ORIGIN,
         ),
     ] = None
     assume: Annotated[
         tuple[str, ...],
-        NetworkOption(
-            list,
-            "READING",
-            "How to read what is ambiguous: {choices}. May be repeated.",
-            choices=tuple(_PAIR_OF),
-            also=(str,),
-            check=_readings,
-            origins=("arcs", "file"),
-        ),
+        _repeated("READING", _ASSUME_HELP, check=_readings, origins=("arcs", "file")),
     ] = ()
     ignore: Annotated[
         tuple[str, ...],
-        NetworkOption(
-            list,
-            "NAME",
-            "Disregard a column or a statement, such as a lower bound. May be repeated.",
-            also=(str,),
-            check=_listed,
-        ),
+        _repeated("NAME", "Disregard this column or statement. May be repeated.", check=_listed),
     ] = ()
 
     def assumes(self, reading: str, cause: str | None = None) -> bool:
