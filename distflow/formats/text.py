@@ -22,6 +22,7 @@ STDIN = "-"
 
 _BINARY = re.compile(r"[\x00-\x08]")
 _SPAN = re.compile(r"([0-9]{0,18})\.\.([0-9]{0,18})")
+_LINE = re.compile(r"^(?!\Z).*", re.MULTILINE)
 _CHUNK = 1 << 20
 _TOP_BYTES = 1 << 16
 
@@ -79,12 +80,7 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Numbered lines, one at a time. Only a newline ends one, as in an editor."""
-        content, start, number = self.content, 0, 1
-        while start < len(content):
-            end = content.find("\n", start)
-            end = len(content) if end < 0 else end
-            yield number, content[start:end]
-            start, number = end + 1, number + 1
+        return enumerate((line[0] for line in _LINE.finditer(self.content)), 1)
 
     def part(self, span: str) -> "Text":
         """Only the lines FROM..TO. Blank lines stand for the earlier ones, to keep the numbers."""
