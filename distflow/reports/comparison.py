@@ -7,8 +7,9 @@ from pathlib import Path
 
 from rich.console import Console
 
+from distflow.reports import text
 from distflow.reports.summary import print_heading
-from distflow.reports.text import counted, latex_table, markdown_table, number, print_notes, table
+from distflow.reports.text import counted, number, print_notes, print_table
 from distflow.running.result import METRICS, Metric, Reader, Result
 from distflow.studies.compare import Comparison, variant_name
 from distflow.support.amounts import Exact, format_amount
@@ -19,12 +20,7 @@ TABLE_EXTENSIONS = (".md", ".csv", ".tex")
 
 def print_comparison(comparison: Comparison, out: Console) -> None:
     print_heading(comparison.results[0], out, _how(comparison))
-    header, *rows = _cells(comparison, lambda span: [_spread(span)])
-    made = table(*header)
-    for name, *cells in rows:
-        made.add_row(printable(name), *cells)
-    out.print(made)
-    out.print()
+    print_table(_cells(comparison, _spread), 1, out)
     print_notes((note for result in comparison.results for note in result.notes), out)
     for difference in comparison.differences:
         out.print(f"DIFFERENT: {difference}", style="bold red")
@@ -50,7 +46,7 @@ def write_table(comparison: Comparison, path: Path) -> None:
         )
         header = ["count", *(f"{name} {end}" for name in names for end in ("least", "most"))]
     else:
-        header, *rows = _cells(comparison, lambda span: [_spread(span)])
+        header, *rows = _cells(comparison, _spread)
     rows = [header, *([name.strip(), *cells] for name, *cells in rows)]
     if not verdict.holds:
         rows.append(["verdict", *[verdict.outcome] * (len(header) - 1)])
@@ -59,9 +55,9 @@ def write_table(comparison: Comparison, path: Path) -> None:
         if extension == ".csv":
             write_csv(stream, ([cell or None for cell in row] for row in rows))
         elif extension == ".md":
-            stream.write(markdown_table(rows, 1))
+            stream.write(text.markdown_table(rows, 1))
         else:
-            stream.write(latex_table(rows, "l" + "r" * (len(header) - 1), caption))
+            stream.write(text.latex_table(rows, "l" + "r" * (len(header) - 1), caption))
 
 
 def _how(comparison: Comparison) -> str:
@@ -135,5 +131,5 @@ def _rows(reference: Result, has_faults: bool) -> Iterator[tuple[str, Reader]]:
     yield "messages / sync's", over_syncs(lambda result: result.messages["total"])
 
 
-def _spread(span: list[Exact]) -> str:
-    return " to ".join(dict.fromkeys(map(number, span))) or "-"
+def _spread(span: list[Exact]) -> list[str]:
+    return [" to ".join(dict.fromkeys(map(number, span))) or "-"]

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import IO
 from xml.sax.saxutils import escape, quoteattr
@@ -48,18 +49,11 @@ def _truth(value: bool) -> str:
 
 def _write_csv(stream: IO[str], answer: _Answer) -> None:
     names = answer.network.names
-    write_csv(stream, [("from", "to", "capacity", "flow", "in_cut", "directed")])
     rows = (
-        (
-            names[tail],
-            names[head],
-            format_amount(capacity),
-            format_amount(flow),
-            *map(_truth, marks),
-        )
+        (names[tail], names[head], *map(format_amount, (capacity, flow)), *map(_truth, marks))
         for tail, head, capacity, flow, *marks in answer.arcs()
     )
-    write_csv(stream, rows)
+    write_csv(stream, chain([("from", "to", "capacity", "flow", "in_cut", "directed")], rows))
 
 
 def _write_graphml(stream: IO[str], answer: _Answer) -> None:
@@ -124,13 +118,7 @@ def _write_dimacs_solution(stream: IO[str], answer: _Answer) -> None:
         stream.write(f"f {ends} {format_amount(max(flow, -flow))}\n" + f"c cut {ends}\n" * in_cut)
 
 
-_WRITERS: dict[str, Callable[[IO[str], _Answer], None]] = {
-    ".csv": _write_csv,
-    ".graphml": _write_graphml,
-    ".sol": _write_dimacs_solution,
-    ".dimacs": _write_dimacs_solution,
-    ".flow": _write_dimacs_solution,
-}
+_WRITERS = {".csv": _write_csv, ".graphml": _write_graphml, ".sol": _write_dimacs_solution}
 FLOW_EXTENSIONS = tuple(_WRITERS)
 
 

@@ -2,13 +2,15 @@
 
 import statistics
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import attrs
 from rich.console import Console
 
+from distflow.reports import text
 from distflow.reports.curves import name_curves, protocols_in, short_name, x_text, x_title
-from distflow.reports.text import counted, latex_table, markdown_table, number, print_notes, table
+from distflow.reports.text import counted, number, print_notes, print_table
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.view import Row, View, grouped
@@ -34,6 +36,14 @@ def _ratio_tables(ratios: Sequence[Ratio]) -> dict[str, tuple[str, list[list[str
     return tables
 
 
+def _without_repeated_names(rows: Sequence[Sequence[str]], columns: int) -> list[list[str]]:
+    """Blank a row's first `columns` cells if the row above has the same ones."""
+    return [
+        [*([""] * columns if row[:columns] == above[:columns] else row[:columns]), *row[columns:]]
+        for above, row in pairwise([(), *rows])
+    ]
+
+
 def _rows_by_size(ratios: Sequence[Ratio]) -> list[list[str]]:
     protocols, counts = protocols_in(ratios), [*dict.fromkeys(each.quantity for each in ratios)]
     cells: dict[tuple[str, ...], dict[str, str]] = {}
@@ -46,12 +56,8 @@ def _rows_by_size(ratios: Sequence[Ratio]) -> list[list[str]]:
         )
         interval = "" if part.low is None else f" ({part.low:.3g} to {part.high:.3g})"
         cells.setdefault(key, {})[part.quantity] = f"{part.mean:.3g}{interval}"
-    rows, earlier = [["protocol", "timing", "family", "n", *counts]], None
-    for (*names, n), by_count in cells.items():
-        shown = ["", "", ""] if names == earlier else names
-        rows.append([*shown, n, *(by_count.get(count, "-") for count in counts)])
-        earlier = names
-    return rows
+    rows = [[*key, *(cells[key].get(count, "-") for count in counts)] for key in cells]
+    return [["protocol", "timing", "family", "n", *counts], *_without_repeated_names(rows, 3)]
 
 
 def _trends(ratios: Sequence[Ratio]) -> Iterator[str]:
@@ -68,17 +74,14 @@ def _trends(ratios: Sequence[Ratio]) -> Iterator[str]:
 def _pooled_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
     interval = f"{CONFIDENCE:.0%} interval"
     rows = [["protocol", "timing", "count", "ratio", interval, "wins", "losses", "ties"]]
-    protocols, earlier = protocols_in(ratios), None
     for ratio in ratios:
-        names = [short_name(ratio.protocol, protocols), ratio.timing_text]
+        names = short_name(ratio.protocol, protocols_in(ratios)), ratio.timing_text
         interval = "one instance" if ratio.low is None else f"{ratio.low:.3g} to {ratio.high:.3g}"
         if ratio.is_over_seeds:
             interval += " over seeds"
         tally = ratio.wins, ratio.losses, len(ratio.ratios) - ratio.wins - ratio.losses
-        shown = ["", ""] if names == earlier else names
-        rows.append([*shown, ratio.quantity, f"{ratio.mean:.3g}", interval, *map(str, tally)])
-        earlier = names
-    return rows
+        rows.append([*names, ratio.quantity, f"{ratio.mean:.3g}", interval, *map(str, tally)])
+    return _without_repeated_names(rows, 2)
 
 
 def print_sweep(sweep: Sweep, out: Console) -> None:
@@ -107,12 +110,8 @@ def print_sweep(sweep: Sweep, out: Console) -> None:
         out.print("Words that version 0.1.0 stored leave out the synchronizer's; sweep again.")
     print_notes(sweep.notes, out)
     if ratios:
-        for title, (header, *rows) in _ratio_tables(ratios).values():
-            out.print(printable(title), style="bold")
-            made = table(*header, text_columns=3)
-            for cells in rows:
-                made.add_row(*map(printable, cells))
-            out.print(made, "")
+        for title, rows in _ratio_tables(ratios).values():
+            print_table(rows, 3, out, title)
         for trend in _trends(ratios):
             out.print(printable(trend), soft_wrap=True)
     for disagreement in sweep.disagreements:
@@ -137,19 +136,20 @@ def _print_fits(sweep: Sweep, fits: Sequence[Fit], out: Console) -> None:
     for family in dict.fromkeys(fit.family for fit in fits):
         sizes = sorted({row["n"] for row in passed if (row["family"] or "networks") == family})
         against = "" if view.x == "n" else f", against {view.x}"
-        out.print(printable(f"{family}, n = {', '.join(map(str, sizes))}{against}"), style="bold")
-        headers = ["exponent", f"{CONFIDENCE:.0%} interval", "last slope"]
+        headers = ["", "", "exponent", f"{CONFIDENCE:.0%} interval", "last slope"]
         if has_limits := any(fit.limiting_slope is not None for fit in fits):
             headers.append("limiting slope")
         if any(fit.bound for fit in fits):
             headers += ["theory", ""]
-        made, earlier = table("", "", *headers, text_columns=2), None
-        for fit in (fit for fit in fits if fit.family == family):
-            name = curves.name(fit.series)
-            cells = "" if name == earlier else name, titles[fit.quantity], *_cells(fit, has_limits)
-            made.add_row(*map(printable, cells[: 2 + len(headers)]))
-            earlier = name
-        out.print(made, "")
+        rows = [
+            [curves.name(fit.series), titles[fit.quantity], *_cells(fit, has_limits)][
+                : len(headers)
+            ]
+            for fit in fits
+            if fit.family == family
+        ]
+        title = f"{family}, n = {', '.join(map(str, sizes))}{against}"
+        print_table([headers, *_without_repeated_names(rows, 1)], 2, out, title)
 
 
 def _print_means(sweep: Sweep, out: Console) -> None:
@@ -158,16 +158,14 @@ def _print_means(sweep: Sweep, out: Console) -> None:
     curves = name_curves(sweep, view.curve_columns(sweep))
     for (network,), rows in grouped(passed, "network").items():
         measured = [q for q in fitted_quantities(sweep, view) if view.points(rows, q.column)]
-        titles = (printable(quantity.title) for quantity in measured)
-        made = table("", printable(x_title(view.x)), *titles, text_columns=2)
+        table = [["", x_title(view.x), *(quantity.title for quantity in measured)]]
         for key, runs in grouped(rows, *curves.columns).items():
             columns = [view.points(runs, quantity.column) for quantity in measured]
             for place, x in enumerate(dict.fromkeys(x for points in columns for x in points)):
                 means = (_mean(points[x]) if x in points else "-" for points in columns)
                 labels = "" if place else curves.names[key], "-" if x is None else x_text(x)
-                made.add_row(*map(printable, labels), *means)
-        out.print(printable(f"{network}, means over runs"), style="bold")
-        out.print(made, "")
+                table.append([*labels, *means])
+        print_table(table, 2, out, f"{network}, means over runs")
 
 
 def _mean(values: Sequence[float]) -> str:
@@ -205,14 +203,14 @@ def _print_files(rows: Sequence[Row], view: View, out: Console) -> None:
         return
     settings = name_curves(rows, view.settings)
     quantities = view.quantities(rows, ("time", "payload", "messages"))
-    made = table("", "", "runs", *(printable(each.title) for each in quantities), text_columns=2)
+    table = [["", "", "runs", *(each.title for each in quantities)]]
     for (network, *_), runs in grouped(rows, "network", *view.settings).items():
         ranges = []
         for column in (quantity.column for quantity in quantities):
             values = sorted({round(row[column]) for row in runs if row[column] is not None})
             ranges.append(" to ".join(map(number, sorted({*values[:1], *values[-1:]}))) or "-")
-        made.add_row(printable(network), printable(settings.name(runs[0])), str(len(runs)), *ranges)
-    out.print(made, "")
+        table.append([network, settings.name(runs[0]), str(len(runs)), *ranges])
+    print_table(table, 2, out)
 
 
 def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
@@ -225,9 +223,9 @@ def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
         trends = "".join(f"\n{printable(trend)}\n" for trend in _trends(shown))
         for stem, (title, rows) in _ratio_tables(shown).items():
             with writing(folder / f"{stem}.md") as stream:
-                stream.write(f"{printable(title)}.\n\n{markdown_table(rows, 3)}{trends}")
+                stream.write(f"{printable(title)}.\n\n{text.markdown_table(rows, 3)}{trends}")
             with writing(folder / f"{stem}.tex") as stream:
-                stream.write(latex_table(rows, "lll".ljust(len(rows[0]), "r"), title))
+                stream.write(text.latex_table(rows, "lll".ljust(len(rows[0]), "r"), title))
     write_table(folder / "ratios.csv", [*map(_ratio_record, ratios)])
     parts = [part for ratio in ratios for part in ratio.by_size]
     records = [{"family": part.family, "n": part.n, **_ratio_record(part)} for part in parts]

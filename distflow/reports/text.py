@@ -67,6 +67,18 @@ def table(*headers: str, text_columns: int = 1) -> Table:
     return made
 
 
+def print_table(
+    rows: Sequence[Sequence[str]], text_columns: int, out: Console, title: str = ""
+) -> None:
+    """Print a table whose first row is its header, and then an empty line."""
+    if title:
+        out.print(printable(title), style="bold")
+    made = table(*rows[0], text_columns=text_columns)
+    for row in rows[1:]:
+        made.add_row(*map(printable, row))
+    out.print(made, "")
+
+
 def print_facts(facts: Iterable[tuple[str, str]], out: Console) -> None:
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold", no_wrap=True)

@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from distflow.reports.curves import Curves, x_text, x_title
 from distflow.reports.plots import style
@@ -24,7 +24,6 @@ from distflow.support.files import printable
 _SPAN_FOR_LOGARITHMS = 16
 #: Over a logarithmic x, a linear y would make a count in proportion to x look convex.
 _SPAN_OVER_LOGARITHMS = 6
-_MOST_TICKS = 8
 _LETTERS_ACROSS = 36
 
 
@@ -63,15 +62,7 @@ class Ruler:
             axes.set_xticks(range(len(names)), names, **(slant if is_crowded else {}))
             axes.set_xlim(-0.5, max(len(names), 1) - 0.5)
             return
-        axes.set_xscale("log" if self.is_logarithmic else "linear")
-        measure = math.log if self.is_logarithmic else float
-        least_gap = (measure(self.values[-1]) - measure(self.values[0])) / _MOST_TICKS
-        ticks = self.values[:1]
-        for value in self.values[1:]:
-            if measure(value) - measure(ticks[-1]) >= least_gap:
-                ticks.append(value)
-        axes.set_xticks(ticks, [x_text(value) for value in ticks])
-        axes.xaxis.set_minor_locator(NullLocator())
+        style.mark_values(axes, self.values, self.is_logarithmic)
 
 
 def mark_counts(axes: Axes, counts: Sequence[float], ruler: Ruler) -> None:
@@ -276,7 +267,5 @@ def _draw_curve(axes: Axes, curve: _Curve, ruler: Ruler, aside: float, view: Vie
         shown.add("worst-case bound")
     lows, highs = ([float(pick(ys)) for ys in curve.points.values()] for pick in (min, max))
     axes.vlines(places, lows, highs, color=colour, linewidth=1.2)
-    # Hollow and of different sizes, because curves often coincide.
-    marks: dict[str, Any] = {"fillstyle": "none", "markersize": 4.5 + 1.3 * (curve.place % 4)}
-    axes.plot(places, means, marker, color=colour, label=style.in_legend(name), **marks)
+    style.curve(axes, dict(zip(places, means, strict=True)), name, curve.place, line="")
     return shown | ({"range over runs"} if lows != highs else set())

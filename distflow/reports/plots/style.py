@@ -39,6 +39,7 @@ _STYLE: dict[Any, Any] = {
 }
 #: Matplotlib refuses a much larger image.
 _MOST_INCHES = 100
+_MOST_TICKS = 8
 _NO_DATE: dict[str, dict[str, Any]] = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 
@@ -91,23 +92,33 @@ def legend_below(axes: Axes) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.38 if is_slanted else -0.16))
 
 
-def curve(axes: Axes, points: Mapping[float, float], label: str, place: int) -> None:
+def curve(
+    axes: Axes, points: Mapping[float, float], label: str, place: int, line: str = "-"
+) -> None:
+    """Draw points in the look of the curve with this place, joined unless `line` is empty."""
     colour, marker = look(place)
     # Hollow and of different sizes, because curves often coincide.
-    marks: dict[str, Any] = {"marker": marker, "fillstyle": "none", "ms": 4.5 + 1.3 * (place % 4)}
+    marks: dict[str, Any] = {"fillstyle": "none", "markersize": 4.5 + 1.3 * (place % 4), "lw": 1.2}
     axes.plot(
-        list(points), list(points.values()), color=colour, lw=1.2, label=in_legend(label), **marks
+        [*points], [*points.values()], marker + line, c=colour, label=in_legend(label), **marks
     )
 
 
-def against_n(axes: Axes, title: str, sizes: Sequence[float]) -> None:
-    axes.set(xscale="log", yscale="log", xlabel="vertices, n", title=title)
-    ticks = [sizes[0]]
-    for n in sizes[1:]:
-        if math.log(n / ticks[-1]) > math.log(sizes[-1] / sizes[0]) / 8:
-            ticks.append(n)
-    axes.set_xticks(ticks, [f"{n:,}" for n in ticks])
+def mark_values(axes: Axes, values: Sequence[float], is_logarithmic: bool) -> None:
+    """Put ticks on the x axis at these sorted values, but for any that would crowd another."""
+    axes.set_xscale("log" if is_logarithmic else "linear")
+    measure = math.log if is_logarithmic else float
+    least_gap, ticks = (measure(values[-1]) - measure(values[0])) / _MOST_TICKS, [values[0]]
+    for value in values[1:]:
+        if measure(value) - measure(ticks[-1]) >= least_gap:
+            ticks.append(value)
+    axes.set_xticks(ticks, [f"{value:,.10g}" for value in ticks])
     axes.xaxis.set_minor_locator(NullLocator())
+
+
+def against_n(axes: Axes, title: str, sizes: Sequence[float]) -> None:
+    axes.set(yscale="log", xlabel="vertices, n", title=title)
+    mark_values(axes, sizes, is_logarithmic=True)
     low, high = axes.get_ylim()
     axes.set_ylim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
     axes.yaxis.set_major_formatter(FuncFormatter(power_of_ten))
