@@ -34,7 +34,7 @@ from distflow.running.job import Job
 from distflow.running.recorder import run_recorded
 from distflow.running.result import Result
 from distflow.running.runner import advice_on, execute, execute_async, prepare
-from distflow.running.scenario import WITHOUT_CODE, read_spec
+from distflow.running.scenario import NETWORK_KEYWORDS, WITHOUT_CODE, read_spec
 from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
@@ -330,7 +330,7 @@ def worst(
 ) -> WorstCase:
     """Search networks of `n` vertices, or the schedules on one network, for the highest count.
 
-    `maximize` is "pulses", "messages" or "time". With `out`, the run is written as a scenario.
+    `maximize` is any count, such as "messages". With `out`, the run is written as a scenario.
     Ctrl-C does not raise once there is a best run so far, but returns that one as `interrupted`.
     """
     if own := sorted(options.keys() & {"engine", "schedule", "max_rounds", "count_setup"}):
@@ -340,6 +340,9 @@ def worst(
         spec = _spec(network, options)
         searching, files = partial(search, spec.network, spec.settings, spec.given), spec.files
     elif network is None and (n := options.pop("n", None)) is not None:
+        options.pop("allow_code", None)
+        if stray := [key for key in options if key in NETWORK_KEYWORDS]:
+            raise InputError(f"{stray[0]} describes a given network, but n searches networks")
         searching = partial(search, n, Settings().updated(**options), options)
     else:
         raise InputError("give either n, to search networks, or a network, to search its schedules")

@@ -11,10 +11,9 @@ import distflow
 from distflow.cli import options, status
 from distflow.graph import families
 from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS
-from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import DistflowError, InputError
 from distflow.support.files import check_destination, free_name
-from distflow.support.options import WithCommas, flag_for, in_words, split
+from distflow.support.options import WithCommas, in_words, split
 
 
 def _file(text: str) -> Any:
@@ -149,8 +148,7 @@ def compare(
         for search in comparison.searches.values():
             print(as_json(search, spec.network.origin.name))
     elif exhaustive:
-        for line in equivalence_lines(comparison, spec.network.origin.name):
-            status.say(line)
+        status.say(*equivalence_lines(comparison, spec.network.origin.name))
     elif json:
         for result in comparison.results:
             print(result.to_json())
@@ -165,6 +163,7 @@ def compare(
 
 @options.with_flags(
     {"family": options.several("Families", "family"), "n": options.several("Sizes", "n")},
+    options.flags_of(options.OF_A_SWEEP),
     options.run_flags("seed", crossing=True),
     options.network_flags("family", "n", "shuffle"),
 )
@@ -174,47 +173,10 @@ def sweep(
         list[str] | None,
         Argument(metavar="[FILE]...", help="A scenario with a [sweep] table, or network files."),
     ] = None,
-    vary: Annotated[
-        list[str] | None,
-        Option(
-            metavar="KEY=A,B",
-            help="Try each value of a parameter, run option or network option. May be repeated.",
-        ),
-    ] = None,
-    x: Annotated[
-        str | None,
-        Option(
-            "--x",
-            metavar="KEY",
-            help="Plot and fit against n, links, height, diameter, degree or a varied key. "
-            "Default: n, or the varied number if there is only one and only one size.",
-        ),
-    ] = None,
-    y: Annotated[
-        list[str] | None,
-        Option(
-            "--y",
-            metavar="A,B",
-            help="What to plot and fit: counts, kinds of message, or the protocol's own metrics.",
-        ),
-    ] = None,
-    baseline: Annotated[
-        str | None,
-        Option(metavar="A", help="The protocol to compare the others with. Default: the first."),
-    ] = None,
-    seeds: Annotated[int | None, Option(metavar="N", help="How many seeds. Default: 1.")] = None,
-    pairs: Annotated[
-        int | None, Option(metavar="N", help="Sample N source and sink pairs.")
-    ] = None,
-    shuffles: Annotated[int | None, Option(metavar="N", help="Sample N vertex orders.")] = None,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
-    time_limit: Annotated[
-        float | None,
-        Option(metavar="SECONDS", help="Kill a run that takes longer. Default: no limit."),
-    ] = None,
     plots: Annotated[bool, Option(help="Draw the figures.")] = True,
-    **shared: Any,
+    **flags: Any,
 ) -> None:
     """Measure how time and messages grow.
 
@@ -222,24 +184,22 @@ def sweep(
 
     After an interruption, the same command goes on where it stopped.
     """
-    flags = {
-        key: value for key, value in locals().items() if key not in ("files", "shared")
-    } | shared
     from distflow.reports.sweep import print_sweep
     from distflow.reports.text import console
     from distflow.studies.sweeps.driver import UnverifiedResumeWarning
 
-    flags = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
-    flags |= options.run_options(shared, crossing=True)
+    given = options.keywords(flags, crossing=True)
     for key, kind in (("family", str), ("n", int), ("y", str)):
-        if flags[key]:
-            flags[key] = options.split_values(key, flags[key], kind)
-    lists = options.key_values("vary", vary or [])
-    flags["vary"] = {key.strip(): WithCommas(text) for key, text in lists.items()}
+        if key in given:
+            given[key] = options.split_values(key, given[key], kind)
+    lists = options.key_values("vary", given.get("vary", []))
+    given["vary"] = {key.strip(): WithCommas(text) for key, text in lists.items()}
     with warnings.catch_warnings(), status.resumable(out):
         # The summary has the same sentence among its notes.
         warnings.simplefilter("ignore", UnverifiedResumeWarning)
-        result = distflow.sweep(*files or (), **flags)
+        result = distflow.sweep(
+            *files or (), out=out, workers=workers, scheduler=scheduler, plots=plots, **given
+        )
     print_sweep(result, console())
     status.tell(f"Results are in {out / 'results.csv'}")
     raise Exit(status.status_of(result.verdict))
@@ -275,7 +235,7 @@ def claims(
     from distflow.reports.claims import json_lines, print_claims
     from distflow.reports.text import console
 
-    given = {"allow_code": flags["allow_code"], **options.run_options(flags)}
+    given = options.keywords(flags)
     given |= {"large": large, "only": only or (), "workers": workers, "scheduler": scheduler}
     with status.resumable(out):
         found = distflow.claims(*files or (), out=out, failures=".", **given)
@@ -325,8 +285,7 @@ def explore(
     if json:
         print(as_json(found, name))
     else:
-        for line in lines_of(found, name) if exhaustive else exploration_lines(found):
-            status.say(line)
+        status.say(*lines_of(found, name) if exhaustive else exploration_lines(found))
     raise Exit(status.status_of(found.verdict))
 
 
@@ -335,20 +294,17 @@ def explore(
     options.network_flags("n"),
 )
 def worst(
-    maximize: Annotated[str, Option(metavar="COUNT", help="The count: pulses, messages or time.")],
+    maximize: Annotated[str, Option(metavar="COUNT", help="Any count, such as messages or time.")],
     file: options.OneFile = None,
     n: Annotated[
         int | None, Option("--n", metavar="N", help="Search networks of N vertices.")
     ] = None,
     runs: Annotated[
-        int | None,
-        Option(metavar="N", help="How many runs. Default: 1,600 to 48,000, by engine."),
+        int | None, _count("How many runs. Default: 1,600 to 48,000, by engine.")
     ] = None,
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="The scenario to write. Default: worst.toml.")
-    ] = None,
+    out: Annotated[Path | None, _file("The scenario to write. Default: worst.toml.")] = None,
     workers: Annotated[
-        int | None, Option(metavar="N", help="How many processes. Default: all cores, up to 16.")
+        int | None, _count("How many processes. Default: all cores, up to 16.")
     ] = None,
     json: options.Json = False,
     **flags: Any,
@@ -360,23 +316,14 @@ def worst(
     """
     from distflow.reports.worst import worst_json, worst_lines, write_worst
 
-    where: dict[str, Any] = {"n": n, **options.run_options(flags)}
-    if file is not None and n is not None:
-        raise InputError("give either --n, to search networks, or a FILE, to search its schedules")
-    if file is not None or flags.get("family"):
-        where = {"network": options.read(file, flags | {"n": n})}
-    elif n is None:
-        raise InputError("give --n, to search networks, or a FILE, to search its schedules")
-    elif stray := [name for name in options.network_flags("n") if flags[name] is not None]:
-        raise InputError(f"{flag_for(stray[0])} describes a given network, and --n searches them")
-    found = distflow.worst(maximize=maximize, runs=runs, out=out, workers=workers, **where)
+    given = options.keywords(flags | {"n": n})
+    found = distflow.worst(file, maximize=maximize, runs=runs, out=out, workers=workers, **given)
     if out is None:
         found = write_worst(found, free_name(Path("worst.toml")))
     if json:
         print(worst_json(found))
     else:
-        for line in [*worst_lines(found), *([f"Replay: {found.replay}"] if found.replay else [])]:
-            status.say(line)
+        status.say(*worst_lines(found))
     raise Exit(status.status_of(found.verdict))
 
 
@@ -388,7 +335,6 @@ def replay(
     from distflow.reports.replay.data import PageData
     from distflow.reports.replay.page import build_page
     from distflow.running.traces import read_trace
-    from distflow.support.files import check_destination
 
     check_destination(html, (), [trace])
     data = PageData()
@@ -411,9 +357,7 @@ def info(file: options.OneFile = None, json: options.Json = False, **flags: Any)
 
     found = describe(options.read(file, flags | WITHOUT_CODE).network)
     if json:
-        print(
-            dumps({"format": RESULT_FORMAT} | {key: plain(value) for key, value in found.items()})
-        )
+        print(dumps({"format": RESULT_FORMAT} | {key: plain(found[key]) for key in found}))
     else:
         print_info(found, console())
 

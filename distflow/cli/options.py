@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, RunOption
+from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS
 from distflow.support.errors import InputError, quoted
 from distflow.support.options import Option, flag_for, parsed, split
 
@@ -33,6 +33,26 @@ Scheduler = Annotated[
     ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, one object on each line.")]
+#: The flags of `sweep` that are neither run options nor network options.
+OF_A_SWEEP = {
+    "vary": Option(
+        list,
+        "KEY=A,B",
+        "Try each value of a parameter, run option or network option. May be repeated.",
+    ),
+    "x": Option(
+        str,
+        "KEY",
+        "Plot and fit against n, links, height, diameter, degree or a varied key. "
+        "Default: n, or the varied number if there is only one and only one size.",
+    ),
+    "y": Option(list, "A,B", "What to plot and fit: counts, kinds of message, or own metrics."),
+    "baseline": Option(str, "A", "The protocol to compare the others with. Default: the first."),
+    "seeds": Option(int, "N", "How many seeds. Default: 1."),
+    "pairs": Option(int, "N", "Sample N source and sink pairs."),
+    "shuffles": Option(int, "N", "Sample N vertex orders."),
+    "time_limit": Option(float, "SECONDS", "Kill a run that takes longer. Default: no limit."),
+}
 
 
 def _flag(option: Option, name: str, negation: str | None = None) -> Any:
@@ -93,19 +113,16 @@ def with_flags(*groups: Flags) -> Callable[[Command], Command]:
     return decorate
 
 
-def run_options(flags: Mapping[str, Any], crossing: bool = False) -> dict[str, Any]:
-    return {
-        key: _value(option, flags[key], crossing)
-        for key, option in RUN_OPTIONS.items()
-        if flags.get(key) not in (None, [])
-    }
-
-
-def _value(option: RunOption, given: Any, crossing: bool) -> Any:
-    name = option.flag or option.key
-    if crossing and option.crossed:
-        return split_values(name, given, option.kind, option.separator)
-    return key_values(name, given) if option.kind is dict else given
+def keywords(flags: Mapping[str, Any], crossing: bool = False) -> dict[str, Any]:
+    """Turn the flags that were given into keywords. With `crossing`, split a sweep's lists."""
+    given = {key: value for key, value in flags.items() if value not in (None, [])}
+    for key, option in RUN_OPTIONS.items():
+        name = option.flag or key
+        if key in given and crossing and option.crossed:
+            given[key] = split_values(name, given[key], option.kind, option.separator)
+        elif key in given and option.kind is dict:
+            given[key] = key_values(name, given[key])
+    return given
 
 
 def key_values(name: str, given: list[str]) -> dict[str, str]:
@@ -129,5 +146,4 @@ def split_values(name: str, texts: list[str], kind: type = str, separator: str =
 def read(name: str | None, flags: Mapping[str, Any]) -> "RunSpec":
     from distflow.running.scenario import read_spec
 
-    others = {key: value for key, value in flags.items() if key not in RUN_OPTIONS}
-    return read_spec(name, others | run_options(flags))
+    return read_spec(name, keywords(flags))

@@ -31,13 +31,14 @@ def status_of(verdict: "Verdict") -> int:
     return DONE if verdict.holds else FAILED if verdict.fails else UNDECIDED
 
 
-def say(line: str) -> None:
-    """Print a line that holds a name from outside."""
-    print(printable(line))
+def say(*lines: str) -> None:
+    """Print lines on standard output, with any control characters in them spelt out."""
+    print(*map(printable, lines), sep="\n")
 
 
 def tell(message: str) -> None:
-    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    """Print a message of one or more lines in the same way, on standard error."""
+    print(*map(printable, message.split("\n")), sep="\n", file=sys.stderr)
 
 
 def complain(error: DistflowError) -> int:

@@ -104,10 +104,6 @@ def _print_lines(report: Callable[[Any], Iterable[str]], found: Judged, out: Con
         out.print("\n".join(rest), style=colour if colour == "yellow" else None)
 
 
-def _worst_lines(found: WorstCase) -> list[str]:
-    return [*worst_lines(found), *[f"Replay: {found.replay}"] * bool(found.replay)]
-
-
 # Translucent, so that the theme's own text stays readable on light and dark pages.
 _TINTS = {"red": "#e5393540", "yellow": "#f9a82550", "green": "#43a04730"}
 # Jupyter would take the text between two dollar signs in a name for mathematics.
@@ -167,5 +163,5 @@ _REPORTS: dict[type, Callable[[Any, Console], None]] = {
     Exploration: partial(_print_lines, exploration_lines),
     Verification: partial(_print_lines, lines_of),
     Equivalence: partial(_print_lines, equivalence_lines),
-    WorstCase: partial(_print_lines, _worst_lines),
+    WorstCase: partial(_print_lines, worst_lines),
 }

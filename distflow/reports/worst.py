@@ -20,7 +20,12 @@ _FORMAT = 1
 _VARIED = {"fixed": [], "seeds": ["seeds of the delays and faults"], "messages": ["schedules"]}
 
 
-def worst_lines(found: WorstCase) -> Iterator[str]:
+def worst_lines(found: WorstCase) -> list[str]:
+    """Return the report of a search, with the command that replays its run if one was written."""
+    return [*_findings(found), *([f"Replay: {found.replay}"] if found.replay else [])]
+
+
+def _findings(found: WorstCase) -> Iterator[str]:
     size, timing = size_of(found.network), found.settings.in_effect()
     how = [found.settings.protocol.name, timing["synchronizer"] or timing["mode"], timing["delay"]]
     run = f"{size}; {', '.join(filter(None, how))}"
@@ -85,7 +90,7 @@ def worst_json(found: WorstCase) -> str:
         "network": {"vertices": len(network.names), "arcs": len(network.tails)},
         "settings": settings_record(found.settings),
         "checks": [jsonable(attrs.asdict(check)) for check in found.checks],
-        "failure": failure and {"kind": failure.kind, "message": failure.message},
+        "failure": failure and {"kind": failure.kind, "message": failure.reason},
         "replay": found.replay,
     }
     return dumps(record)
@@ -97,7 +102,7 @@ def write_worst(found: WorstCase, path: Path) -> WorstCase:
         return attrs.evolve(found, replay=found.failure.saved_to(path).saved)
     title = f"{headline(found)} (search cut short)" if found.interrupted else headline(found)
     spec = RunSpec(found.network, found.settings, expected=_expected(found))
-    replay = spec.write(path, title, "\n".join(worst_lines(found)))
+    replay = spec.write(path, title, "\n".join(_findings(found)))
     # A class or a function that was given as an object has no file for a scenario to name.
     if replay and all(code.path for code in found.settings.own_code().values()):
         result = execute(prepare(read_spec(path, {"engine": "auto", "allow_code": True})))

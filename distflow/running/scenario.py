@@ -42,8 +42,8 @@ WITHOUT_CODE = {
     "delay": "uniform",
     "checks": "none",
 }
-_OF_A_NETWORK = ("vertices", *(option.flag or key for key, option in NETWORK_OPTIONS.items()))
-_KEYWORDS = (*_OF_A_NETWORK, *RUN_OPTIONS, "allow_code")
+NETWORK_KEYWORDS = ("vertices", *(option.flag or key for key, option in NETWORK_OPTIONS.items()))
+_KEYWORDS = (*NETWORK_KEYWORDS, *RUN_OPTIONS, "allow_code")
 _LINK_FAULTS = ("loss", "duplicate", "down")
 _ANSWERS = ("value", "sink_side")
 _SCENARIO_TABLE = re.compile(
@@ -59,7 +59,7 @@ def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
     for key in options:
         if key not in _KEYWORDS:
             raise unknown("option", key, _KEYWORDS)
-    of_network = {k: v for k, v in options.items() if k in _OF_A_NETWORK and v is not None}
+    of_network = {k: v for k, v in options.items() if k in NETWORK_KEYWORDS and v is not None}
     table = Tables.of({}).under(of_network).network
     # Checked before the file is opened, so that a bad flag is not blamed on it.
     flagged = checked_options({key: options[key] for key in options if key in RUN_OPTIONS})

@@ -9,11 +9,11 @@ from helpers import ROOT
 
 import distflow
 from distflow.api.keywords import LimitKeywords, RunKeywords, SearchKeywords, SweepKeywords
+from distflow.running.scenario import NETWORK_KEYWORDS
 from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS
+from distflow.running.settings import RUN_OPTIONS
 from distflow.studies.sweeps.axes import SWEEP_KEYS
 
-OF_A_NETWORK = {"vertices", *(option.flag or key for key, option in NETWORK_OPTIONS.items())}
 #: Each line that ends in a comment must be refused, and no other.
 TYPED_PROGRAM = """
 from collections.abc import Iterator
@@ -46,10 +46,10 @@ class Typed(distflow.EventProtocol):
 
 def test_the_typed_keywords_are_the_declared_options():
     """After adding an option, add its keyword and type to distflow/api/keywords.py."""
-    assert {*RunKeywords.__annotations__} == {*OF_A_NETWORK, *RUN_OPTIONS, "allow_code"}
+    assert {*RunKeywords.__annotations__} == {*NETWORK_KEYWORDS, *RUN_OPTIONS, "allow_code"}
     for typed, declared in (LimitKeywords, SEARCH_LIMITS), (SearchKeywords, SEARCH_OPTIONS):
         assert {*typed.__annotations__} == {*RunKeywords.__annotations__, *declared}
-    assert {*SweepKeywords.__annotations__} == {*OF_A_NETWORK, *SWEEP_KEYS} - {"shuffle"}
+    assert {*SweepKeywords.__annotations__} == {*NETWORK_KEYWORDS, *SWEEP_KEYS} - {"shuffle"}
 
 
 def test_the_reference_gives_the_real_signatures():

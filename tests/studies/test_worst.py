@@ -185,12 +185,12 @@ def test_only_a_count_that_no_schedule_changes_is_exact_under_a_synchronizer(cou
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--maximize time", "give --n"),
+        ("--maximize time", "give either n"),
         ("example:textbook --n 4 --maximize time", "give either"),
         ("--n 1 --maximize time", "at least 2"),
         ("--n 4 --maximize puls", "did you mean 'pulses'"),
         ("--n 4 --maximize time --runs 0", "at least 1"),
-        ("--n 4 --maximize time --source 1", "--source describes a given network"),
+        ("--n 4 --maximize time --source 1", "source describes a given network"),
         ("--n 4 --maximize time --out a.txt", "must end with"),
         ("--n 4 --maximize pulses --protocol echo", "does not count pulses"),
         ("--n 4 --maximize relabels --invariants", "stage1_relabels"),
