@@ -21,9 +21,15 @@ from distflow.support.errors import InputError, quoted
 _ACCENT = re.compile("[\u0300-\u036f]")
 #: Terminal colours, HTML, and the quotes or asterisks round a name.
 _MARKUP = re.compile(r"\x1b\[[\d;]*+m|</?(?:b|i|em|strong|br)>|&nbsp;|^[\"'*]++(.+?)[\"'*]++$")
+#: What Unicode does not decompose: struck letters, dashes, quotes, and Cyrillic look-alikes.
+_TWINS = str.maketrans(
+    "łøđ\u0131\u2010\u2013\u2014\u2018\u2019\u201c\u201d"
+    "\u0430\u0432\u0435\u043a\u043c\u043d\u043e\u0440\u0441\u0442\u0445",
+    "lodi---''\"\"abekmhopctx",
+)
 #: Between two digits a mark matters, and so do a sign and a prime.
-_BETWEEN_WORDS = re.compile(r"(?<=[^\W\d_])[ _.'\u2019-]++(?=\w)|(?<=\d)[ _.-]++(?=[^\W\d])")
-_TOTALS = ("total", "totals", "sum", "all", "grand total")
+_BETWEEN_WORDS = re.compile(r"(?<=[^\W\d_])[ _.,'/()-]++(?=\w)|(?<=\d)[ _.-]++(?=[^\W\d])")
+_TOTALS = ("total", "totals", "grand total", "sum", "average", "avg", "mean")
 
 
 def loosely(name: str) -> str:
@@ -34,8 +40,12 @@ def loosely(name: str) -> str:
         # Rows in UTF-8 that were appended to a Windows file have two letters for each accent.
         with suppress(UnicodeError):
             name = name.encode("cp1252").decode()
-        name = _ACCENT.sub("", unicodedata.normalize("NFKD", as_seen(name)))
-    name = " ".join(_MARKUP.sub(r"\1", name.casefold()).split()).rstrip(".")
+        name = (
+            _ACCENT.sub("", unicodedata.normalize("NFKD", as_seen(name)))
+            .casefold()
+            .translate(_TWINS)
+        )
+    name = " ".join(_MARKUP.sub(r"\1", name.casefold()).split()).lstrip("'").rstrip(".)")
     if looks_numeric(name):
         with suppress(InputError):
             return str(to_weight(name.replace(",", ".")))
@@ -58,8 +68,8 @@ class Listing:
     identities: list[tuple[str, ...]] = attrs.Factory(list)
     #: Whether the edges are mere rows, in which a repeat or a sum looks like any other edge.
     is_rows: bool = False
-    #: Whether the rows hold more than amounts, such as a year that explains why two differ.
-    has_other_columns: bool = False
+    #: Whether another column, or a comment between the rows, may explain why two of them differ.
+    may_hold_versions: bool = False
 
     def place(self, arc: int) -> str:
         place = self.places[arc]
@@ -129,7 +139,7 @@ class Listing:
             firsts.setdefault((link, capacities[first], weights[first]), first)
             is_equal = (twin := firsts.setdefault((link, *amounts), arc)) != arc
             first = twin if is_equal else first
-            is_doubtful = self.is_rows and (is_equal or self.has_other_columns)
+            is_doubtful = self.is_rows and (is_equal or self.may_hold_versions)
             is_doubtful |= bool(identity) and identity == self.identities[first]
             if options.assumes("parallel") or not (is_doubtful or network.tails[first] != tail):
                 continue
@@ -159,6 +169,10 @@ def _totals(network: Network) -> int | None:
     suspects = {head for head, count in Counter(network.heads).items() if count >= others}
     if not suspects or None in network.capacities:
         return None
+    # The word is enough, since a sum that was typed may be out of date.
+    for vertex in suspects & {*network.tails}:
+        if network.names[vertex].casefold() in _TOTALS:
+            return vertex
     for near, far in (arcs[:2], arcs[1::-1]):
         rows: dict[int, list[tuple[int, Amount]]] = {}
         for end, other, amount in zip(near, far, network.capacities, strict=True):
@@ -176,6 +190,6 @@ def _totals(network: Network) -> int | None:
     degree = max(max(Counter(ends).values()) for ends in arcs[:2])
     for vertex in sorted(suspects, reverse=True):
         has_loop = (vertex, vertex) in zip(network.tails, network.heads, strict=True)
-        if degree > 2 or has_loop or network.names[vertex].casefold() in _TOTALS:
+        if degree > 2 or has_loop or network.names[vertex].casefold() == "all":
             return vertex
     return None

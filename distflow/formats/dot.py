@@ -312,5 +312,7 @@ class _Parser:
 
     def _bearing_on_flow(self, given: _Attributes) -> _Attributes:
         """The few attributes that matter, since copying all to each edge would be quadratic."""
-        self._edges.notice(_values(given))
+        self._edges.notice(values := _values(given))
+        if self._is_digraph and values.get("arrowhead") == "none":
+            self._edges.statements.assign("arrowhead", "direction")
         return {name: each for name, each in given.items() if self._edges.matters(name, each[0])}

@@ -16,8 +16,8 @@ from distflow.formats.quantities import (
     looks_like_quantity,
     means_missing,
 )
-from distflow.formats.read_options import ReadOptions
-from distflow.formats.statements import Stated, Statements
+from distflow.formats.read_options import ReadOptions, ambiguous
+from distflow.formats.statements import TWO_WAY_HINT, Stated, Statements
 from distflow.formats.text import Text
 from distflow.formats.vertex_values import immutable
 from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
@@ -55,6 +55,8 @@ class EdgeCollector:
         self.place: int | str | None = None
         #: How the format reads an edge whose direction nothing states.
         self.directed_by_custom = True
+        #: What in the file speaks against that custom, and where.
+        self.direction_doubt: str | None = None
         self.capacities = Quantities("capacity", to_amount)
         self.weights = Quantities("weight", to_weight)
         #: The attribute that holds the capacities, once it is known.
@@ -105,6 +107,11 @@ class EdgeCollector:
         for name, value in attributes.items():
             if self._attributes.get(name, True) and not means_missing(value):
                 self._attributes[name] = looks_like_quantity(value)
+
+    def notice_remark(self, line: int, remark: str) -> None:
+        """Take a comment, a title or a heading, which may hint that the edges go both ways."""
+        if self.direction_doubt is None and (hint := TWO_WAY_HINT.search(remark)):
+            self.direction_doubt = f"line {line}: {quoted(hint[0])} hints at two-way edges"
 
     def describe_vertex(
         self,
@@ -217,6 +224,10 @@ class EdgeCollector:
         self.place = None
         if not self.builder.indices and not numbered:
             raise InputError("there are no vertices")
+        # Where the edges differ in direction, the file has said which is which.
+        if self.direction_doubt and self._assumed_direction and len({*self.builder.undirected}) < 2:
+            flags = "--undirected makes every edge two-way", "--directed one-way"
+            raise ambiguous(self.direction_doubt, *flags)
         numeric = tuple(name for name, is_numeric in self._attributes.items() if is_numeric)
         self._refuse_unknown_attributes(numeric)
         origin = Origin(
@@ -239,7 +250,7 @@ class EdgeCollector:
             # --flow-out wrote this file, from a network whose ambiguities were settled.
             self.presume("distinct-names", "no-totals", "parallel")
         network = network if numbered else self.listing.with_names_settled(network, self.options)
-        self.listing.has_other_columns = not all(map(self.is_amount, self._attributes))
+        self.listing.may_hold_versions |= not all(map(self.is_amount, self._attributes))
         return self.listing.with_edges_settled(network, self.options)
 
     def _refuse_unknown_attributes(self, numeric: tuple[str, ...]) -> None:

@@ -142,14 +142,11 @@ def read_node_link(text: Text, edges: EdgeCollector) -> Network:
     keys = [key for key in ("edges", "links") if isinstance(document, dict) and key in document]
     if len(keys) != 1 or "nodes" not in document:
         raise InputError("expected a JSON object with 'nodes', and one of 'edges' and 'links'")
-    for inner in (document.get("graph"), document.get("options")):
-        if isinstance(inner, dict) and ("directed" in inner or inner.get("type") == "directed"):
-            document.setdefault("directed", inner.get("directed", True))
-    if not isinstance(directed := document.get("directed"), bool | None):
-        raise InputError(f"directed must be true or false, not {quoted(directed)}")
-    links = _objects(document, keys[0])
+    directed = _direction_of_document(document)
+    links, nodes = _objects(document, keys[0]), _objects(document, "nodes")
     end_keys = _end_keys(links[0] if links else {})
-    nodes = _objects(document, "nodes")
+    if not is_list and end_keys[0].lower().startswith("from"):
+        edges.direction_doubt = f"{keys[0]}[0]: {quoted(end_keys[0])} hints at one-way edges"
     ids = _declare_nodes(nodes, _go_by_name(links, end_keys, nodes, edges), edges)
     index_of = edges.builder.vertex if is_list else edges.builder.declared
     edges.listing.is_rows = document.get("multigraph") is not True
@@ -157,11 +154,29 @@ def read_node_link(text: Text, edges: EdgeCollector) -> Network:
         ends = (_name(edge, end) for end in end_keys)
         tail, head = (index_of(ids.get(end, end)) for end in ends)
         del edge[end_keys[0]], edge[end_keys[1]]
-        # Libraries for drawing keep a user's own attributes one level down.
-        for key in [key for key in ("data", "attributes") if isinstance(edge.get(key), dict)]:
-            edge = edge.pop(key) | edge
-        edges.add(tail, head, edge, directed)
+        edges.add(tail, head, _flattened(edge), directed)
     return edges.finish("node-link-json")
+
+
+def _direction_of_document(document: dict[str, Any]) -> bool | None:
+    """What the document, or else an object in it such as `graph`, says of its direction."""
+    for holder in (document, *(each for each in document.values() if isinstance(each, dict))):
+        for key, value in holder.items():
+            if re.fullmatch("(?i)(is_?)?directed", key):
+                if not isinstance(value, bool | None):
+                    raise InputError(f"{key} must be true or false, not {quoted(value)}")
+                return value
+            if value == "directed" and re.search("(?i)type|default", key):
+                return True
+    return None
+
+
+def _flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """Libraries for drawing keep a user's own attributes one level down."""
+    for key in ("data", "attributes", "properties"):
+        if isinstance(record.get(key), dict):
+            record = record.pop(key) | record
+    return record
 
 
 def _end_keys(edge: dict[str, Any]) -> list[str]:
@@ -181,7 +196,7 @@ def _declare_nodes(nodes: _Objects, by_name: bool, edges: EdgeCollector) -> dict
         label = node.get("label", node.get("name"))
         name = _name(node, id_key) if id_key else str(place)
         edges.builder.declare(name, str(label) if isinstance(label, str) else None)
-        edges.describe_vertex(place, node, _typed)
+        edges.describe_vertex(place, _flattened(node), _typed)
         if by_name and ids.setdefault(_name(node, "name"), name) != name:
             raise InputError(f"links go by name, but two nodes are named {quoted(node['name'])}")
     return ids
@@ -259,7 +274,7 @@ _WRAPPER = re.compile(r"u?int\d*|float\d*|(?:long)?double|u?longlong|str_|Decima
 
 
 def read_networkx_edge_list(text: Text, edges: EdgeCollector) -> Network:
-    directed, edges.listing.is_rows = stated_direction(text, edges.options), True
+    directed, edges.listing.is_rows = stated_direction(text, edges), True
     # Python's parser warns of odd literals on standard error.
     with warnings.catch_warnings(action="ignore"):
         for line in edges.each(text.lines()):

@@ -29,7 +29,7 @@ from distflow.formats.rows import (
 )
 from distflow.formats.text import Text
 from distflow.graph.network import Network
-from distflow.support.errors import InputError
+from distflow.support.errors import InputError, quoted
 from distflow.support.options import flag_for
 
 #: A zero, with any decimals or unit, or a dash.
@@ -186,6 +186,17 @@ def _count_words(rows: list[Row]) -> int:
     return sum(not (looks_like_quantity(cell) or is_no_loop(cell) or "/" in cell) for cell in cells)
 
 
+def _rows_are_heads(square: Square, options: ReadOptions) -> bool:
+    """A corner such as "to/from" says so. A lone "to" may name the rows or the columns."""
+    corner = square.corner or ""
+    if endpoint_columns(re.split(r"[\\/]", corner)) == ([1], [0]):
+        return not options.assumes("from-rows")
+    tails, heads = endpoint_columns(corner.split())
+    is_doubtful = heads and not (tails and tails < heads) and options.directed is not False
+    cause = f"line {square.rows[0].line}: under {quoted(corner)}, a row may be its arcs' head"
+    return options.assumes("from-columns", cause if is_doubtful else None)
+
+
 def read_matrix(text: Text, edges: EdgeCollector) -> Network:
     options, edges.listing.is_rows = edges.options, True
     for key in ("capacity", "from_column", "to_column"):
@@ -199,7 +210,7 @@ def read_matrix(text: Text, edges: EdgeCollector) -> Network:
             "expected a square matrix: n rows of n cells, with the same labels above and beside "
             "them if there are any"
         )
-    size, directed = len(square.rows), stated_direction(text, options)
+    size, directed = len(square.rows), stated_direction(text, edges)
     builder, labels = edges.builder, square.column_labels or square.row_labels
     for name in labels or map(str, range(size)):
         builder.declare(name)
@@ -208,8 +219,7 @@ def read_matrix(text: Text, edges: EdgeCollector) -> Network:
         cells, square.delimiter, options.decimal
     )
     numbering = "" if labels else ", with vertices from 0"
-    # A corner such as "to \ from" says that the rows are the heads.
-    is_turned = endpoint_columns(re.split(r"[\\/]", square.corner or "")) == ([1], [0])
+    is_turned = _rows_are_heads(square, options)
     way = "column to row" if is_turned else "row to column"
     edges.notes.append(f"A {size} by {size} matrix was read from {way}{numbering}.")
     tails = map(builder.declared, square.row_labels) if square.row_labels else range(size)

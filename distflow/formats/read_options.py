@@ -20,6 +20,7 @@ _READINGS = (
     {"ratio": "divides", "flow/capacity": "takes the second number"},
     {"counts": "reads it as counts", "no-counts": "reads it as an edge"},
     {"by-name": "goes by the names", "by-place": "goes by the places"},
+    {"from-rows": "reads arcs from row to column", "from-columns": "from column to row"},
 )
 _PAIR_OF = {word: pair for pair in _READINGS for word in pair}
 

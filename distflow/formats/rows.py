@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import attrs
 
+from distflow.formats.edges import EdgeCollector
 from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric
-from distflow.formats.read_options import ReadOptions, ambiguous
+from distflow.formats.read_options import ReadOptions
 from distflow.formats.text import Text
 from distflow.graph.network import Network, NumberedNames
 from distflow.support import limits
@@ -19,6 +20,9 @@ from distflow.support.errors import InputError, quoted
 #: In the order in which they are tried. A comma may be a decimal one, so it comes late.
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t]*\n')
+#: What spreadsheets, databases and Python write for a name that is missing. NA is often a name.
+NO_NAME = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?)|N/A|NULL|null|NaN|nan|<NA>|None")
+_COMMENT = re.compile(rf"\s*+(?!{NO_NAME.pattern})(?:#|% )")
 _TAILS = {"from", "source", "src", "origin", "orig", "tail", "u", "start", "init"}
 _HEADS = {"to", "target", "dst", "dest", "destination", "head", "v", "end", "term", "sink"}
 _DECORATION = re.compile(r"(?:node|vertex)?(?:id)?$")
@@ -56,7 +60,7 @@ def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
         if delimiter == " ":
             line = line.replace("\t", " ").strip()
             line = line if '"' in line else line.partition(" # ")[0]
-        if is_comment := line.lstrip().startswith(("#", "% ")):
+        if is_comment := bool(_COMMENT.match(line)):
             cells = line.lstrip("#% \t").split(None if delimiter == " " else delimiter)
         elif '"' not in line:
             cells = line.split(None if delimiter == " " else delimiter)
@@ -79,29 +83,25 @@ _STATEMENT = re.compile(
     r"|%\s*+(asym|sym|bip)(?:\s++\w++)?\s*+$",
     re.IGNORECASE,
 )
-_TWO_WAY = re.compile(r"(?i)undirected|bi-?directional|(two|both)[ -]way|directed\W+(false|no)\b")
 
 
-def stated_direction(text: Text, options: ReadOptions, header: Row | None = None) -> bool | None:
+def stated_direction(text: Text, edges: EdgeCollector, header: Row | None = None) -> bool | None:
     """Whether the comments or the title above the first row say that the edges are directed."""
-    stated = doubt = None
+    stated = None
     for number, line in text.lines():
         line = line.strip()
         if number >= header.line if header else line and line[0] not in "#%":
             break
+        edges.notice_remark(number, line)
         word = (match[1] or match[2]).lower() if (match := _STATEMENT.match(line)) else None
         if word == "bip":
             cause = "each side of this bipartite graph is numbered from 1, so the two would merge"
-            options.waive("bip", f"line {number}: {cause}")
+            edges.options.waive("bip", f"line {number}: {cause}")
         elif word:
             directed = word in ("directed", "asym")
             if stated not in (None, directed):
                 raise InputError(f"line {number}: the comments say both directed and undirected")
             stated = directed
-        elif options.directed is None and (hint := _TWO_WAY.search(line)):
-            doubt = doubt or f"line {number}: {quoted(hint[0])} may mean that edges go both ways"
-    if doubt and stated is None:
-        raise ambiguous(doubt, "--undirected reads them so", "--directed as arcs")
     return stated
 
 

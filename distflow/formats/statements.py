@@ -14,32 +14,42 @@ from distflow.formats.read_options import ReadOptions, ambiguous, ignore_flag
 from distflow.support.errors import quoted
 
 MIXED_TIMES = "this is present only at certain times, but the flow would use everything at once"
+#: What a comment, a title or a remark may say of edges that go both ways.
+TWO_WAY_HINT = re.compile(
+    r"(?i)undirected|bi-?direc|duplex|(two|both|each)[ -](way|direction)|directed\W+(false|no)\b"
+)
+_EDGE = "(edge|link|arc|pipe|line|road|cable|circuit|branch|br)"
+_CLOSED = "closed|blocked|disabled|inactive|outofservice|decommissioned|planned|underconstruction"
 #: By role, the names that have it, in lower case and without punctuation. The first match counts.
 _ROLES = {
-    "one-way": r"(is)?(directed|oneway|unidirectional)|isdirect|einbahn\w*|sensunique",
-    "two-way": r"(is)?(undirected|bidi(r|rect\w+)?|(two|both)ways?|both|duplex|reversible)",
+    "one-way": r"(is)?(directed|(one|1-?)way|unidirectional)|isdirect|einbahn\w*|sensunique",
+    "two-way": r"(is)?(undirected|bidi(r|rect\w+)?|(two|2-?|both)ways?|both|duplex|reversible"
+    r"|symmetric(al)?|mutual)",
     "direction": r"dir|arrows|richtung|sens|sentido|.*(directed|direction|(one|two)way|duplex).*",
     "lower bound": r"(cap|capacity|flow)?(low(er)?|lb|min(imum)?)(bound|limit|cap|capacity|flow)*",
     "time": r"(fiscal|end)?(year|date)|season|quarter|month|week|day|hour|period|datetime|timestamp"
     r"|scenario|valid(from|to|until)|jahr|année|año",
     "unit": r"(cap|capacity)?(units?|uom)(ofmeasure)?|einheit|unité|unidad",
     "vertex capacity": r".*(node|vertex)cap(acity)?",
-    "open": r"(is)?(active|enabled|inservice|open|available)|status",
-    "closed": r"(is)?(closed|disabled|outofservice)",
-    "id": r"(edge|link|arc|pipe|line|road|cable|circuit)?(id|key|no|name)?",
+    "open": r"(is)?(active|enabled|inservice|open|available|operational)"
+    rf"|{_EDGE}?(status|state)",
+    "closed": rf"(is)?({_CLOSED}|failed)",
+    "id": rf"{_EDGE}?(id|key|no|name)?",
 }
 _YES = {"true", "1", "yes", "y", "t", "x", "ja", "oui", "si", "sí", "wahr", "vrai"}
 _NO = {"false", "0", "no", "n", "f", "nein", "non", "falsch", "faux"}
-_OFF = {"closed", "off", "down", "inactive", "disabled", "outofservice"}
-_ONE_WAY = {"directed", "oneway", "unidirectional", "forward", "->"}
-_TWO_WAY = {"undirected", "twoway", "bidirectional", "both", "bothways", "mutual", "<->"}
+_OFF = {*_CLOSED.split("|"), "off", "offline", "down", "failed", "proposed", "retired", "invis"}
+_ONE_WAY = {"directed", "oneway", "unidirectional", "forward", "->", "=>", "→"}
+_TWO_WAY = {"undirected", "twoway", "bidirectional", "both", "bothways", "bothdirections", "mutual"}
+_TWO_WAY |= {"<->", "<=>", "↔"}
 #: By role, the values that show a column to have it, whatever the column is called.
 _SHOWN = re.compile(
-    r"(?P<direction>(un)?(directed|gerichtet)|(one|two)way|bothways|(bi|uni)directional|forward"
-    r"|(non?)?dirig(é|id.)e?|<->?|->)|(?P<unit>[kmgt]?bps|(l|m3|m³|t|veh|[kmgt]?bit)/\w+|[kmg]w)"
+    r"(?P<direction>(un)?(directed|gerichtet)|oneway|unidirectional|forward|(non?)?dirig(é|id.)e?"
+    r"|<->?|->|<=>|[←→↔]|.*(twoway|bothways|bothdirections|bidirectional).*)"
+    rf"|(?P<open>{_CLOSED}|invis)|(?P<unit>[kmgt]?bps|(l|m3|m³|t|veh|[kmgt]?b(it)?)/\w+|[kmg]w)"
 )
 _BACKWARD = {"rev", "reverse", "reversed", "back", "backward", "bwd", "return", "opposite"}
-_BACKWARD |= {"ba", "21", "ji", "vu"}
+_BACKWARD |= {"counter", "inverse", "ba", "21", "ji", "vu"}
 _FORWARD = {"fwd", "forward", "ab", "12", "ij", "uv"}
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
 #: Brackets, unless they name a way.
@@ -82,11 +92,13 @@ class Statements:
         rest = words - _BACKWARD - {"direction"}
         if words & _BACKWARD and rest == self._capacity:
             return "reverse"
-        is_backward = words & _BACKWARD or {"from", "to"} <= words & self._capacity
+        is_backward = words & _BACKWARD or {"from", "to"} <= words
         if is_backward and (rest & self._capacity or words <= {"rev", "reverse", "backward"}):
             return "like reverse"
         if words ^ self._capacity in ({"unit"}, {"units"}):
             return "unit"
+        if "min" in words and words ^ self._capacity <= {"min", "max"}:
+            return "lower bound"
         roles = (role for role, names in _ROLES.items() if re.fullmatch(names, squeezed))
         return next(roles, None) if squeezed else None
 

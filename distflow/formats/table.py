@@ -18,6 +18,7 @@ from distflow.formats.quantities import (
 )
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions, ambiguous
 from distflow.formats.rows import (
+    NO_NAME,
     CountLine,
     Row,
     capacity_columns,
@@ -328,11 +329,13 @@ def _column(columns: list[str], given: str | None, guesses: list[int], flag: str
 def read_table(text: Text, edges: EdgeCollector) -> Network:
     options, edges.listing.is_rows = edges.options, True
     layout = work_out_layout(text, options)
-    directed = stated_direction(text, options, layout.header)
+    directed = stated_direction(text, edges, layout.header)
     columns, edges.notes = layout.columns, layout.notes
     at = None if options.unit_capacities else layout.capacity
     edges.found, weight = (None if each is None else columns[each] for each in (at, layout.weight))
     edges.take_amounts_from(edges.found, weight)
+    if layout.header and edges.found:
+        edges.notice_remark(layout.header.line, edges.found)
     if {"Source", "Target", "Type"} <= {*columns}:
         # These are Gephi's columns, and it writes the directions in its user's language.
         edges.statements.assign("Type", "direction")
@@ -353,11 +356,14 @@ def read_table(text: Text, edges: EdgeCollector) -> Network:
     commented_edges = []
     for row in edges.each((row.line, row) for row in rows()):
         if not row.is_comment:
-            _check_row(row.cells, layout)
+            _check_row(row.cells, layout, options)
             tail, head = (edges.builder.vertex(unguarded(row.cells[i])) for i in ends)
             edges.add(tail, head, {columns[i]: row.cells[i].strip() for i in others}, directed)
         elif len(row.cells) == len(columns) and (at is None or looks_numeric(row.cells[at])):
             commented_edges.append(row)
+        else:
+            edges.notice_remark(row.line, " ".join(row.cells))
+            edges.listing.may_hold_versions |= bool(edges.builder.tails)
     if not edges.builder.tails:
         raise InputError("there is a header but no edges")
     _mind_comments(commented_edges, edges)
@@ -378,7 +384,7 @@ def _fits_a_matrix(text: Text, layout: Layout, options: ReadOptions) -> bool:
     return could_be_matrix(text, options, layout.counts.line if layout.counts else 0)
 
 
-def _check_row(cells: list[str], layout: Layout) -> None:
+def _check_row(cells: list[str], layout: Layout, options: ReadOptions) -> None:
     width = len(layout.columns)
     if len(cells) < width:
         raise InputError(f"{len(cells)} of {width} columns; the file may be cut off")
@@ -386,8 +392,13 @@ def _check_row(cells: list[str], layout: Layout) -> None:
         raise InputError(f"more than {width} columns; quote a cell that holds the delimiter")
     if layout.header and [cell.strip() for cell in cells[:width]] == layout.columns:
         raise InputError("the header is repeated")
-    if not cells[layout.tail].strip() or not cells[layout.head].strip():
-        raise InputError(f"an end of the edge is empty in {quoted(layout.delimiter.join(cells))}")
+    for end in (cells[layout.tail].strip(), cells[layout.head].strip()):
+        if not end:
+            row = layout.delimiter.join(cells)
+            raise InputError(f"an end of the edge is empty in {quoted(row)}")
+        # In what --flow-out wrote, every name is a vertex.
+        if NO_NAME.fullmatch(end) and "in_cut" not in layout.columns:
+            options.waive(end, f"{quoted(end)} may mark a missing end, but would be a vertex")
 
 
 def _mind_comments(rows: list[Row], edges: EdgeCollector) -> None:
@@ -399,7 +410,7 @@ def _mind_comments(rows: list[Row], edges: EdgeCollector) -> None:
             f"{quoted(hashed)}; put such names in double quotes"
         )
     if rows:
-        edges.notes.append(f"{len(rows)} comments look like edges, from line {rows[0].line} on.")
+        edges.notes.append(f"Rows that are comments were skipped, from line {rows[0].line} on.")
 
 
 def _mind_first_row(layout: Layout, edges: EdgeCollector) -> None:

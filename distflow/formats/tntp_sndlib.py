@@ -43,6 +43,8 @@ def read_tntp(text: Text, edges: EdgeCollector) -> Network:
         raise InputError("there is no <END OF METADATA>; the file may be cut off")
     if rows < declared:
         raise InputError(f"{declared} links are declared but {rows} follow; it may be cut off")
+    # A row too many may be one that was pasted twice.
+    edges.listing.is_rows = rows > declared > 0
     for name, found in [("NUMBER OF LINKS", rows), ("NUMBER OF NODES", len(builder.indices))]:
         if counts.get(name, found) != found:
             edges.notes.append(f"<{name}> is {counts[name]}, but the rows have {found}.")

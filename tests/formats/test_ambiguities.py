@@ -28,6 +28,12 @@ TWICE = "from,to,capacity,lb\ns,a,5,1\na,t,4,0\na,t,4,0\n"
         ("Zürich", "Zurich"),
         ("Old Quay", "Old\u00a0Quay"),
         ("St Louis", "St.-Louis"),
+        ("Łódź", "Lodz"),
+        ("A", "\u0410"),
+        ("Paris, TX", "Paris TX"),
+        ("Halle (Saale)", "Halle/Saale"),
+        ("A\u2013B", "A-B"),
+        ("007", "'007"),
         ("Node 1", "node_1"),
         ("Bern", "**Bern**"),
         ("100000", "1e+05"),
@@ -67,6 +73,7 @@ def test_an_edge_finds_a_vertex_that_was_declared_in_another_unicode_form(read):
         ("u,v,capacity,oneway\na,b,4,no\nb,a,4,no\n", {}),
         ("id,u,v,capacity,rev_cap\n1,a,b,4,3\n2,b,a,3,4\n", {"undirected": False}),
         ("u,v,capacity,km\na,b,4,1\na,b,4,2\n", {}),
+        ("<NUMBER OF LINKS> 1\n<END OF METADATA>\n1 2 4 ;\n1 2 4 ;\n", {}),
         ("a b {'capacity': 4}\na b {'capacity': 4}\n", {}),
     ],
 )
@@ -91,8 +98,10 @@ def test_arcs_that_the_format_or_their_ids_set_apart_are_kept(read, content):
     assert read(content).capacities == read(content, assume="one-link").capacities == (4, 4)
 
 
-def test_repeats_that_differ_cannot_be_one_link(read):
-    content = "Stand,from,to,capacity\n2023,a,b,4\n2024,a,b,5\n"
+@pytest.mark.parametrize(
+    "content", ["Stand,from,to,capacity\n2023,a,b,4\n2024,a,b,5\n", "a,b,4\n# In 2030\na,b,5\n"]
+)
+def test_repeats_that_differ_cannot_be_one_link(read, content):
     with pytest.raises(distflow.InputError, match=r"line 3: .* differ; --assume parallel"):
         read(content, assume="one-link")
     assert read(content, assume="parallel").capacities == (4, 5)
@@ -103,6 +112,7 @@ def test_repeats_that_differ_cannot_be_one_link(read):
     [
         ",s,a,t,合計\ns,0,5,1,6\na,0,0,4,4\nt,0,0,0,0\n合計,0,5,5,\n",
         ",Σ,s,a,t\nΣ,10,0,5,5\ns,6,0,5,1\na,4,0,0,4\nt,0,0,0,0\n",
+        ",s,a,t,Total\ns,0,5,1,9\na,0,0,4,4\nt,0,0,0,0\nTotal,0,5,5,10\n",
         "from,to,capacity\ns,a,5\ns,t,1\ns,all,6\na,t,4\na,all,4\nall,a,5\nall,t,5\n",
     ],
 )

@@ -65,3 +65,43 @@ def test_an_edge_may_have_its_own_direction(read):
     assert list(read(json).undirected) == [0, 0, 0, 0, 1, 0]
     with pytest.raises(distflow.InputError, match=r"line 11: 'directed' .* '2' is no word"):
         read(gml.replace("directed 0", "directed 2"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "from,to,capacity\ns,t,4\n# All links are full duplex\n",
+        "from,to,capacity (each direction)\ns,t,4\n",
+        '{"nodes": [{"id": 1}, {"id": 2}], "edges": [{"from": 1, "to": 2, "capacity": 4}]}',
+        "digraph { edge [arrowhead=none]; s -> t [capacity=4] }",
+        "from,to,capacity,remark\ns,t,4,a two-way street\n",
+    ],
+)
+def test_a_hint_in_any_place_needs_a_flag(read, content):
+    with pytest.raises(distflow.InputError, match=r"(line |edges\[)\d.*--undirected"):
+        read(content)
+    assert read(content, directed=True).undirected == b"\0"
+    assert read(content, undirected=True).undirected == b"\1"
+
+
+def test_a_hint_is_idle_where_a_column_says_which_edges_it_means(read):
+    content = "Some pipes are two-way\nfrom,to,capacity,both\ns,a,4,\na,t,4,x\n"
+    assert list(read(content).undirected) == [0, 1]
+
+
+@pytest.mark.parametrize(
+    "said", ['"isDirected": true', '"type": "directed"', '"metadata": {"Directed": true}']
+)
+def test_json_may_state_its_direction_in_other_words(read, said):
+    content = f'{{{said}, "nodes": [{{"id": 1}}], "links": [{{"from": 1, "to": 1}}]}}'
+    assert read(content).undirected == b"\0"
+
+
+@pytest.mark.parametrize("corner", ["to", "destination", "To (rows) From (columns)"])
+def test_a_corner_that_names_the_heads_first_needs_a_choice(read, corner):
+    content = f"{corner},s,a,t\ns,0,0,0\na,5,0,0\nt,0,4,0\n"
+    with pytest.raises(distflow.InputError, match=r"line 2: .* from-rows .* from-columns"):
+        read(content)
+    assert list(read(content, assume="from-rows").tails) == [1, 2]
+    assert list(read(content, assume="from-columns").tails) == [0, 1]
+    assert list(read(content.replace(corner, "From \\ To")).tails) == [1, 2]

@@ -54,6 +54,9 @@ def flow(network):
         (("revCap", -1, 4), 4),
         (("reversecapacity", 0, 2), 2),
         (("way", "->", "<->"), 3),
+        (("symmetric", "no", "yes"), 3),
+        (("counter_capacity", 0, 2), 2),
+        (("state", "Ohio", "Utah"), 0),
         (("backup_capacity", 1, 1), 0),
         (("previous_capacity", 1, 1), 0),
         (("directory", "direct", "direct"), 0),
@@ -79,6 +82,10 @@ def test_a_direction_or_a_way_back_is_read(read, form, column, value):
         ("kind", "both", "one-way"),
         ("season", "dry", "wet"),
         ("status", "open", "Closed"),
+        ("link_status", "up", "down"),
+        ("valve", "open", "closed"),
+        ("style", "solid", "invis"),
+        ("capacity_to_from", 0, 2),
     ],
 )
 def test_what_the_flow_would_break_is_refused_unless_ignored(read, form, column):
@@ -94,6 +101,7 @@ def test_what_the_flow_would_break_is_refused_unless_ignored(read, form, column)
         "digraph { node [capacity=2]; s -> t [capacity=3] }",
         "digraph { s [node_capacity=2]; s -> t [capacity=3] }",
         '{"nodes": [{"id": "s", "Capacity": 2}], "links": []}',
+        '{"nodes": [{"id": "s", "data": {"capacity": 2}}], "links": []}',
         "graph [ node [ id 1 max_capacity 2 ] ]",
         "*Vertices 1\n1 s 0 0 box capacity 2\n*Arcs\n",
         "from,to,capacity,to_node_capacity\ns,t,3,2\n",
@@ -113,6 +121,19 @@ def test_the_way_back_belongs_to_the_chosen_capacity_and_shares_its_decimal_mark
     content = "from;to;capacity;cost;reverse_cost\ns;t;9;2;1,5\n"
     assert read(content).capacities == (9,)
     assert read(content, capacity="cost").capacities == (2, 1.5)
+
+
+def test_a_lower_bound_may_be_named_as_the_chosen_capacity_is(read):
+    with pytest.raises(distflow.InputError, match="line 2: 'p_min' is '2', a lower bound"):
+        read("from,to,p_max,p_min\ns,t,9,2\n", capacity="p_max")
+
+
+@pytest.mark.parametrize("word", ["NULL", "nan", "#N/A"])
+def test_missing_ends_do_not_join_as_one_vertex(read, word):
+    content = f"from,to,capacity\n{word},t,4\ns,{word},5\n"
+    with pytest.raises(distflow.InputError, match=r"line 2: .* missing end.* --ignore"):
+        read(content)
+    assert flow(read(content, ignore=word)) == 4
 
 
 def test_a_python_graph_is_taken_literally():
