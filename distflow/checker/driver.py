@@ -38,7 +38,7 @@ from distflow.graph.topology import Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.nodes import EventNode, Node, RoundNode, SynchronizedNode
 from distflow.protocol.base import RoundProtocol
-from distflow.protocol.vertex import briefed_anew
+from distflow.protocol.vertex import told_anew
 from distflow.running.agreement import with_fixed_coins
 from distflow.running.engines import setup_of
 from distflow.running.job import Job
@@ -373,7 +373,7 @@ class Searches:
 
         def make_node(vertex: int) -> Node:
             with users_code(protocol, "setting up", "__init__"):
-                made = protocol(briefed_anew(vertices[vertex]))
+                made = protocol(told_anew(vertices[vertex]))
             if job.synchronizer is not None:
                 return SynchronizedNode(made, rules, job.synchronizer, roles[vertex], last_round)
             return (RoundNode if job.settings.has_rounds else EventNode)(made, rules)

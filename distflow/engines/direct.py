@@ -140,9 +140,9 @@ class RoundLoop(System):
         #: The errors of this round, by vertex.
         self._failures: dict[int, BaseException] = {}
         watch = setup.observer
-        self._screen = watch.screen() if isinstance(watch, InvariantWatch) else None
+        self._precheck = watch.precheck() if isinstance(watch, InvariantWatch) else None
         #: It sees every vertex in every round.
-        self._observer = None if self._screen else watch
+        self._observer = None if self._precheck else watch
         #: The round that is running, or that ran last.
         self.round = 0
 
@@ -188,8 +188,8 @@ class RoundLoop(System):
         if failures:
             vertex = self._log.first_to_start(failures, now)
             raise self.error_at(vertex, failures[vertex]) from failures[vertex]
-        if self._screen and isinstance(watch := self.setup.observer, InvariantWatch):
-            watch.check_unless(self._screen, now, self._protocols)
+        if self._precheck and isinstance(watch := self.setup.observer, InvariantWatch):
+            watch.check_unless(self._precheck, now, self._protocols)
         if has_halted and self._must_halt_together and not all(p.halted for p in self._protocols):
             raise UnevenHaltError
         if now == 1:

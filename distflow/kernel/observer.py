@@ -12,7 +12,7 @@ from typing import Any
 
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.packets import Event, Packet, Send
-from distflow.protocol.base import Protocol, RoundProtocol, Screen, view_of
+from distflow.protocol.base import Precheck, Protocol, RoundProtocol, view_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.errors import SimulationError
@@ -97,16 +97,18 @@ class InvariantWatch(Observer):
         #: The state in which each crashed vertex stays.
         self._crashed: dict[int, SimpleNamespace] = {}
 
-    def screen(self) -> Screen | None:
+    def precheck(self) -> Precheck | None:
         """What can spare a run in lock-step most copies of its states."""
         if len(self._judges) > 1:
             return None
-        return self._protocol._invariant_screen(self._topology)  # noqa: SLF001
+        return self._protocol._invariant_precheck(self._topology)  # noqa: SLF001
 
-    def check_unless(self, screen: Screen, round_number: int, vertices: Sequence[Protocol]) -> None:
-        # Whatever the screen cannot read, the invariant itself will report.
+    def check_unless(
+        self, precheck: Precheck, round_number: int, vertices: Sequence[Protocol]
+    ) -> None:
+        # Whatever the precheck cannot read, the invariant itself will report.
         with suppress(Exception):
-            if screen(vertices):
+            if precheck(vertices):
                 return
         for vertex, protocol in enumerate(vertices):
             self.stepped(round_number, vertex, round_number, protocol)

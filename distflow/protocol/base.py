@@ -23,7 +23,7 @@ from distflow.support.errors import SimulationError, quoted
 Record: TypeAlias = tuple[int, str, int, bool]
 
 #: Given the live vertices after a round, it says True only if the invariant is sure to hold.
-Screen: TypeAlias = Callable[[Sequence[Any]], bool]
+Precheck: TypeAlias = Callable[[Sequence[Any]], bool]
 
 _NOT_HANDLERS = ("on_start", "on_round")
 _SCALARS = (int, float, str, type(None))
@@ -154,7 +154,7 @@ class Protocol:
         self.vertex = vertex
         self.ports: range = _ports(vertex.degree)
         self.halted = False
-        self._outlet = _NO_EFFECTS
+        self._node_effects = _NO_EFFECTS
 
     @property
     def params(self) -> Mapping[str, Any]:
@@ -165,10 +165,10 @@ class Protocol:
 
     def send(self, port: int, kind: str, *values: Any) -> None:
         if type(port) is int and port in self.ports:
-            self._outlet.send((port,), kind, values)
+            self._node_effects.send((port,), kind, values)
         elif port is SELF:
             in_round = self.round if isinstance(self, RoundProtocol) else None
-            self._outlet.send_to_self(kind, values, in_round)
+            self._node_effects.send_to_self(kind, values, in_round)
         else:
             raise SimulationError(
                 f"there is no port {port!r}; this vertex has 0 to {len(self.ports) - 1}"
@@ -180,11 +180,11 @@ class Protocol:
             for port in ports:
                 self.send(port, kind, *values)
         elif not ports or (type(ports) is range and ports.step == 1):
-            self._outlet.send(ports, kind, values)
+            self._node_effects.send(ports, kind, values)
         else:
             # A protocol may narrow its `ports`, and engines take a send's to be consecutive.
             for port in ports:
-                self._outlet.send((port,), kind, values)
+                self._node_effects.send((port,), kind, values)
 
     def halt(self) -> None:
         """Declare this vertex done. Messages that still come reach their handlers."""
@@ -225,7 +225,7 @@ class Protocol:
         return None
 
     @classmethod
-    def _invariant_screen(cls, topology: Any) -> Screen | None:
+    def _invariant_precheck(cls, topology: Any) -> Precheck | None:
         """A quicker test, if there is one. It may read nothing that changes in an idle round."""
         return None
 
@@ -303,7 +303,7 @@ class _Clock:
     """Unlike a property, it gives way to a protocol's own attribute of the same name."""
 
     def __get__(self, protocol: Protocol | None, owner: type) -> Any:
-        return self if protocol is None else protocol._outlet.time_at(protocol)
+        return self if protocol is None else protocol._node_effects.time_at(protocol)
 
 
 class EventProtocol(Protocol):
@@ -320,12 +320,12 @@ class EventProtocol(Protocol):
 
     def set_timer(self, delay: float, kind: str, *values: Any) -> object:
         """Have `on_KIND(None, *values)` called after `delay`. `cancel_timer` takes the result."""
-        return self._outlet.set_timer(delay, kind, values)
+        return self._node_effects.set_timer(delay, kind, values)
 
     def cancel_timer(self, timer: object) -> None:
         """It does nothing to a timer that has gone off or was cancelled, or to None."""
         if timer is not None:
-            self._outlet.cancel_timer(timer)
+            self._node_effects.cancel_timer(timer)
 
 
 def state_of(protocol: Protocol) -> dict[str, Any]:
@@ -382,7 +382,7 @@ def _is_built_in_attribute(protocol: Protocol, name: str) -> bool:
 
 def next_busy_round(protocol: RoundProtocol) -> float:
     """The first round in which a vertex may act if no neighbour sends to it, or else inf."""
-    if protocol._outlet.to_self:
+    if protocol._node_effects.to_self:
         return protocol.round + 1
     # It may have assigned itself `on_round`.
     if protocol.halted or getattr(protocol.on_round, "__func__", None) is RoundProtocol.on_round:
@@ -397,7 +397,7 @@ def has_own_round(protocol: Protocol) -> bool:
 def is_done(protocol: Protocol) -> bool:
     """Whether the run may end as far as this vertex goes, once no message or timer is pending."""
     if protocol.halted:
-        return not protocol._outlet.to_self
+        return not protocol._node_effects.to_self
     return protocol.ends_when_quiet is True and not has_own_round(protocol)
 
 
@@ -426,19 +426,19 @@ def sets_own_word_limit(protocol: type[Protocol]) -> bool:
 
 
 def is_initialized(protocol: Protocol) -> bool:
-    return hasattr(protocol, "_outlet")
+    return hasattr(protocol, "_node_effects")
 
 
 def add_record(protocol: Protocol, record: Record) -> None:
-    if protocol._outlet is _NO_EFFECTS:
-        protocol._outlet = Effects()
-    protocol._outlet.records.append(record)
+    if protocol._node_effects is _NO_EFFECTS:
+        protocol._node_effects = Effects()
+    protocol._node_effects.records.append(record)
 
 
 def connect(protocol: Protocol, effects: Effects) -> None:
     """Put a protocol into a run."""
-    effects.records += protocol._outlet.records
-    protocol._outlet = effects
+    effects.records += protocol._node_effects.records
+    protocol._node_effects = effects
 
 
 @lru_cache(maxsize=256)

@@ -167,7 +167,7 @@ def _checked_kinds(protocol: Any, given: Any) -> tuple[str, ...] | None:
 
 def _set_alarm(protocol: Any, delay: Any) -> None:
     if not protocol._has_rounds:
-        protocol._routine.alarm = protocol._outlet.set_timer(delay, WAKE_UP, ())
+        protocol._routine.alarm = protocol._node_effects.set_timer(delay, WAKE_UP, ())
     elif type(delay) is int and delay > 0:
         protocol._routine.alarm = protocol.round + delay
     else:
@@ -193,7 +193,7 @@ def handler_for(kind: str) -> Callable[..., None]:
             routine.resume(protocol, None)
         elif routine.wants(message):
             if routine.alarm is not None and not protocol._has_rounds:
-                protocol._outlet.cancel_timer(routine.alarm)
+                protocol._node_effects.cancel_timer(routine.alarm)
             routine.resume(protocol, message)
         elif routine.arrivals is not None and routine.alarm == protocol.round:
             routine.arrivals.append(message)

@@ -16,7 +16,7 @@ from distflow.graph.network import Network
 from distflow.graph.topology import Array, Topology, component_of
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check
-from distflow.protocol.vertex import Briefing, Vertex
+from distflow.protocol.vertex import OwnInputs, Vertex
 from distflow.support.json_lines import dumps, jsonable
 
 
@@ -144,7 +144,7 @@ class Problem:
                 index == source,
                 index == sink,
                 params=shared,
-                briefing=Briefing(sources),
+                own_inputs=OwnInputs(sources),
                 **own,
             )
             for vertex, (index, degree, own) in enumerate(zip(*columns, strict=True))

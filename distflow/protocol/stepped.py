@@ -173,7 +173,7 @@ class SteppedProtocol(RoundProtocol):
             else:
                 self.action = None
             # Control messages are only sent below, so these are the algorithm's own.
-            if self._outlet.sends:
+            if self._node_effects.sends:
                 self._last_active = done + 1
                 if step.counter:
                     self.record_max(step.counter, self.cycle)

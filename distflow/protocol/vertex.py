@@ -114,7 +114,7 @@ class Coins:
 _Answer = TypeVar("_Answer")
 
 
-class Briefing:
+class OwnInputs:
     """What one vertex may ask for. An answer counts among its words only once it has asked."""
 
     __slots__ = ("_sources", "asked")
@@ -129,7 +129,7 @@ class Briefing:
 
 
 class _Asked(Generic[_Answer]):
-    """An attribute of a vertex that comes from its briefing."""
+    """An attribute of a vertex that comes from its own inputs."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -137,12 +137,12 @@ class _Asked(Generic[_Answer]):
     def __get__(self, vertex: "Vertex | None", owner: type) -> _Answer:
         if vertex is None:
             return cast(_Answer, self)
-        briefing = vertex._briefing  # noqa: SLF001
-        asked = briefing.asked
+        inputs = vertex._own_inputs  # noqa: SLF001
+        asked = inputs.asked
         if asked is None:
-            asked = briefing.asked = {}
+            asked = inputs.asked = {}
         if self._name not in asked:
-            asked[self._name] = briefing.look_up(self._name, vertex.id)
+            asked[self._name] = inputs.look_up(self._name, vertex.id)
         answer: _Answer = asked[self._name]
         return answer
 
@@ -159,7 +159,7 @@ class Vertex:
     capacity_out: tuple[int, ...] = ()
     capacity_in: tuple[int, ...] = ()
     params: Mapping[str, Any] = attrs.field(factory=dict)
-    _briefing: Briefing = attrs.field(factory=lambda: Briefing({}), eq=False, repr=False)
+    _own_inputs: OwnInputs = attrs.field(factory=lambda: OwnInputs({}), eq=False, repr=False)
 
     coin_seed = _Asked[int]()
     uid = _Asked[int]()
@@ -178,16 +178,16 @@ class Vertex:
 
 
 def asked_by(vertex: Vertex) -> list[str]:
-    return sorted(vertex._briefing.asked or ())  # noqa: SLF001
+    return sorted(vertex._own_inputs.asked or ())  # noqa: SLF001
 
 
-def briefed_anew(vertex: Vertex) -> Vertex:
+def told_anew(vertex: Vertex) -> Vertex:
     """The same vertex, which has not yet asked for anything."""
-    return attrs.evolve(vertex, briefing=Briefing(vertex._briefing._sources))  # noqa: SLF001
+    return attrs.evolve(vertex, own_inputs=OwnInputs(vertex._own_inputs._sources))  # noqa: SLF001
 
 
 def coins_of(vertex: Vertex) -> Coins:
-    return Coins(vertex._briefing.look_up("coin_seed", vertex.id), vertex.id)  # noqa: SLF001
+    return Coins(vertex._own_inputs.look_up("coin_seed", vertex.id), vertex.id)  # noqa: SLF001
 
 
 #: What a protocol's `initial_knowledge` may name.
@@ -213,7 +213,7 @@ class LocalInputs:
         self._problem, self.ids, self._coin_seed = problem, ids, coin_seed
 
     def sources(self, declared: Collection[str]) -> dict[str, Callable[[int], Any]]:
-        """What the vertices' briefings draw on."""
+        """What the vertices' own inputs draw on."""
         beyond_itself: dict[str, Callable[[int], Any]] = {
             "n": lambda _: self.topology.n,
             "neighbour_uids": self._neighbour_uids,

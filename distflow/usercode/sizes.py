@@ -134,7 +134,7 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
             seen.update((id(item.capacity_out), id(item.capacity_in)))
             if item.params:
                 pending.append(item.params)
-            if asked := item._briefing.asked:  # noqa: SLF001
+            if asked := item._own_inputs.asked:  # noqa: SLF001
                 pending += asked.values()
             continue
         if opener is _variables_of:

@@ -159,7 +159,7 @@ class Machine:
     def keep_records_of_python(self) -> None:
         """Take over what `__init__` or `steps()` has recorded."""
         for vertex in self._setup.protocols:
-            if not (records := vertex._outlet.records):  # noqa: SLF001
+            if not (records := vertex._node_effects.records):  # noqa: SLF001
                 continue
             for stage, name, amount, keeps_greatest in records:
                 number = self.state.codec.encode(name) - at.TEXTS if type(name) is str else -1
@@ -255,7 +255,7 @@ class EventRun(_Run):
         self._hand_back()
         after = _AfterTheRun(machine.state.rows[:, at.LAST_EVENT].copy())
         for vertex in self._setup.protocols:
-            vertex._outlet = after  # noqa: SLF001
+            vertex._node_effects = after  # noqa: SLF001
 
     def _when(self, vertex: int) -> str:
         return f"time {int(self._machine.state.rows[vertex, at.LAST_EVENT]) / TICKS_PER_UNIT}"

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 from distflow.maxflow.protocols import goldberg_bounds
 from distflow.maxflow.protocols.flow import FlowProtocol
-from distflow.protocol.base import Screen
+from distflow.protocol.base import Precheck
 from distflow.protocol.checks import Check, FinishedRun, Snapshot
 from distflow.protocol.drawing import Drawing
 from distflow.protocol.stepped import Step, SteppedProtocol, Steps
@@ -131,7 +131,7 @@ class Goldberg(FlowProtocol, SteppedProtocol):
                     )
 
     @classmethod
-    def _invariant_screen(cls, topology: Any) -> Screen | None:
+    def _invariant_precheck(cls, topology: Any) -> Precheck | None:
         read = ("invariant", "steep_arcs", "state", "_not_state", "label", "residual", "action")
         if any(
             getattr_static(cls, at, None) is not getattr_static(Goldberg, at, None) for at in read
