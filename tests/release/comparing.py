@@ -66,6 +66,9 @@ def facts(value):
             kept |= {key: "(text)"} if each else {}
         elif key in ESTIMATES and each:
             kept[key] = [*map(_rounded, each)] if isinstance(each, list) else _rounded(each)
+        elif key == "words" and value.get("synchronizer") and value.get("engine") == "direct":
+            # Under a name of their own, so that a correction covers no other run's words.
+            kept["words under a synchronizer"] = each
         elif key != "version" and (each != [] or key != "checks"):
             kept[key] = facts(each)
     return kept

@@ -30,6 +30,12 @@ CORRECTED = {
         "665ac0d sweep-files/*/words_per_port",
         "049547d sweep/*/most_words",
         "049547d sweep/*/words_per_port",
+        "* --engine direct*/json/?/words under a synchronizer",
+        "* --engine direct*/json/?/words under a synchronizer/*",
+        "* --measure-state every-round *--engine direct*/checks/words of a vertex/measured",
+        "* --measure-state every-round *--engine direct*/only_timed",
+        # The note that said so.
+        "665ac0d * --engine direct*/json/?/notes",
     ],
     "A sweep now chooses the direct engine, which does not measure a synchronizer's words.": [
         "979ea36 sweep/*/engine",
