@@ -92,7 +92,7 @@ def test_in_a_kernel(tmp_path):
         assert re.search(pattern, "\n".join(cells[source].metadata.get("shown", []))), source
         line, answer = cells[source].outputs
         assert not any(line.data.values())
-        assert "<table" in answer.data["text/html"]
+        assert ("<table" in answer.data["text/html"]) == ("explore" not in source)
 
 
 def check_the_tour(cells):
@@ -113,7 +113,7 @@ def check_the_tour(cells):
         (explored, "No failure in sync mode and 5 schedules"),
         (paired, "WidestFirst"),
     ]:
-        assert "<table" in data["text/html"]
+        assert ("<table" in data["text/html"]) == (data is not explored)
         assert words in data["text/html"]
     assert "last slope" in growth["text/plain"]
     # The verdict that the notebook's text draws from these slopes.

@@ -7,9 +7,9 @@ import pytest
 
 import distflow
 from distflow.pool.tasks import Pool
+from distflow.reports.notebook import as_text
 from distflow.reports.plots import style
 from distflow.studies import batch
-from distflow.studies.sweeps import driver
 
 LINE = "sweep --family path --n 4 --protocol bfs --out out"
 
@@ -92,8 +92,10 @@ def test_the_diameter_or_the_greatest_degree_may_be_x_of_runs_that_are_stored(mo
         "plots": False,
     }
     assert "network_diameter" not in sweep(**options)[0]
-    monkeypatch.setattr(driver, "measured_row", lambda _: 1 / 0)
+    repeated, measure = [], batch.measured_row
+    monkeypatch.setattr(batch, "measured_row", lambda run: repeated.append(run) or measure(run))
     rows = sweep(**options, x="diameter")
+    assert [run.size for run in repeated] == [3]
     assert [row["network_diameter"] for row in rows] == [2, 4, 8, 2, 2, 2]
     assert [fit.exponent for fit in rows.fits] == [pytest.approx(1), None]
     assert [row["greatest_degree"] for row in sweep(**options, x="degree")] == [2, 2, 2, 2, 4, 8]
@@ -110,7 +112,7 @@ def test_a_folder_is_plotted_again_without_running(cli, monkeypatch):
     line = f"{LINE} --synchronizer alpha,gamma --gamma-k 2,3,4"
     assert "γ's k" in cli(f"{line} --y time").stdout
     assert "bfs on path, n = 4" in Path("out/path-by-gamma_k.svg").read_text("utf-8")
-    monkeypatch.setattr(driver, "measured_row", lambda _: 1 / 0)
+    monkeypatch.setattr(batch, "measured_row", lambda _: 1 / 0)
     assert cli(f"{line} --x synchronizer --y rounds,ack").exit_code == 0
     assert "Ack messages" in Path("out/path-by-synchronizer.svg").read_text("utf-8")
     assert ",rounds," in Path("out/fits.csv").read_text("utf-8")
@@ -199,12 +201,18 @@ def test_an_instance_with_a_blocked_seed_is_left_out_whole():
 
 
 def test_words_that_the_engine_does_not_measure_name_an_engine_that_does():
-    with pytest.warns(UserWarning, match="did not measure most_words; give --engine dir"):
+    with pytest.warns(UserWarning, match="did not measure most_words; give --engine trio"):
         distflow.sweep(family="path", n=4, y="most_words", seeds=1)
+    assert distflow.sweep(family="path", n=4, y="most_words", engine="trio")[0]["most_words"]
 
 
-def test_the_notes_name_pairs_without_a_flow_and_words_that_were_left_out(cli):
+def test_the_notes_name_pairs_without_a_flow():
     (note,) = distflow.sweep([("a", "b", 1), ("b", "c", 1)], pairs=6, seeds=1).notes
     assert note.startswith("In 3 of the 6 instances no path leads from the source to the sink")
-    assert "Words are the protocol's own" in cli(f"{LINE} --no-plots").stdout
-    assert "Words are" not in cli(f"{LINE}2 --no-plots --engine trio").stdout
+
+
+def test_words_that_were_stored_without_the_synchronizers_are_marked():
+    rows = distflow.sweep(family="path", n=4, protocol="bfs", y="most_words", engine="trio")
+    assert "leave out the synchronizer's" not in as_text(rows)
+    rows[0] |= {"version": "0.1.0", "engine": "direct"}
+    assert "leave out the synchronizer's" in as_text(rows)
