@@ -16,10 +16,10 @@ from distflow.graph.network import Network
 from distflow.graph.survey import shuffled
 from distflow.graph.topology import Topology
 from distflow.running.job import Job
-from distflow.running.result import METRICS, RAISE_THE_LIMIT, Result
+from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute, prepare
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import AT_LIMIT, BLOCKED, ERROR
+from distflow.running.verdict import AT_LIMIT, ERROR
 from distflow.studies.bounds import proved_limits
 from distflow.studies.sweeps.axes import SWEPT, describe
 from distflow.studies.view import Column
@@ -27,7 +27,6 @@ from distflow.support.amounts import format_amount
 from distflow.support.errors import DistflowError, is_undecided
 from distflow.usercode.loading import OwnCode
 
-_MOST_WAITS_NAMED = 3
 #: Sizes that no run measures, so that a sweep pays for one only where it is x.
 ON_DEMAND: dict[str, Callable[[Topology], int]] = {
     "network_diameter": lambda topology: topology.diameter,
@@ -126,10 +125,11 @@ def measured_row(run: SweepRun) -> dict[str, Any]:
 
 
 def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
+    verdict, replay = result.verdict, f"\n  Replay: {result.replay}" if result.replay else ""
     row = {
         **run.parameters(),
-        "status": (status := result.verdict.status),
-        "problem": _problem(result, status),
+        "status": verdict.status,
+        "problem": verdict.reason + replay or None,
         "instance": fingerprint(job.network),
         **counts_of(result),
         "checks": len(result.checks),
@@ -163,26 +163,6 @@ def fingerprint(network: Network) -> str:
         tables = [as_pairs(dict(sorted(each.items()))) for each in (network.inputs, network.uids)]
         digest.update(repr((network.weights, tables)).encode())
     return digest.hexdigest()[:12]
-
-
-def _problem(result: Result, status: str) -> str | None:
-    """The table's own wording of why a run did not pass, which stored rows have too."""
-    stopped = f"stopped at time {float(result.time or 0):g}"
-    if status == BLOCKED:
-        waits = result.faults.waiting if result.faults else ()
-        parts = [f"{stopped}.", *map(str, waits[:_MOST_WAITS_NAMED])]
-        if (more := len(waits) - _MOST_WAITS_NAMED) > 0:
-            parts.append(f"Other waits: {more:,}.")
-        return " ".join(parts)
-    if status == AT_LIMIT:
-        parts = [stopped]
-        if result.still_active:
-            parts += map(str.strip, f"The run had not ended: {result.still_active}".split("\n"))
-            parts += [f"Replay: {result.replay}"] if result.replay else []
-        if result.settings.max_rounds is None:
-            parts.insert(1, RAISE_THE_LIMIT)
-        return "; ".join(parts)
-    return "; ".join(check.name for check in result.checks if not check.holds) or result.breach
 
 
 def counts_of(result: Result) -> dict[str, Any]:
