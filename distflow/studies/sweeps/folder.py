@@ -14,10 +14,10 @@ from typing import Any
 from distflow._version import __version__
 from distflow.studies.batch import CodeOfRuns
 from distflow.studies.journal import Journal, Record, locked, parse_json
-from distflow.studies.sweeps.migrations import check_format_1_row, with_later_options
+from distflow.studies.sweeps.migrations import check_format_1_row, from_format_1, with_later_options
 from distflow.studies.sweeps.plan import SweepPlan
 from distflow.studies.sweeps.rows import SweepRun
-from distflow.support.errors import InputError, quoted
+from distflow.support.errors import InputError, located, quoted
 from distflow.support.files import make_folder, writing
 from distflow.usercode.identity import UserCode
 
@@ -90,10 +90,6 @@ def _resumed_manifest(
     folder: Path, wanted: dict[str, Any], plan: SweepPlan, code: Mapping[str, UserCode]
 ) -> dict[str, Any]:
     """Return a folder's manifest in today's format. Raise InputError if it is another sweep's."""
-
-    def refusal(reason: str) -> InputError:
-        return InputError(f"{folder}: {reason}; choose a new folder")
-
     stored = _read_manifest(folder / _MANIFEST)
     parameters = with_later_options(stored["parameters"], plan.variants)
     other = [key for key, value in plan.parameters.items() if parameters.get(key) != value]
@@ -101,24 +97,17 @@ def _resumed_manifest(
     if list(stored["inputs"]) != list(wanted["inputs"]):
         other.append("files")
     if other:
-        names = ("settings" if key == "variants" else key for key in other)
-        raise refusal(f"holds another sweep, with other {', '.join(names)}")
-    is_old, protocols = stored["format"] == 1, (each.protocol for each in plan.variants)
-    old_hashes = {p.name: p.sha256 for p in protocols if is_old and not p.is_built_in}
-    for name, digest in (wanted["inputs"] | old_hashes).items():
-        if stored["inputs"][name] is None:
-            kept = f"the version that began this sweep kept no hash of {name}"
-            raise refusal(f"{kept}, so its runs may be of other code")
+        names = ", ".join("settings" if key == "variants" else key for key in other)
+        raise InputError(f"{folder}: holds another sweep, with other {names}; choose a new folder")
+    with located(str(folder)):
+        stored, gaps = from_format_1(stored, wanted, plan.variants)
+    for name, digest in wanted["inputs"].items():
         if stored["inputs"][name] != digest:
-            raise refusal(f"{name} has changed since this sweep began")
-    if is_old:
-        stored = wanted | {"first_format": 1, "version": stored.get("version")}
+            changed = f"{name} has changed since this sweep began"
+            raise InputError(f"{folder}: {changed}; choose a new folder")
     unverified = [*map(str, stored["unverified"])]
     for name, each in code.items():
-        causes = list(each.warnings)
-        if is_old and old_hashes.get(name) != each.sha256:
-            causes.append("the version that began this sweep hashed only its own text")
-        if causes and (folder / _JOURNAL).exists():
+        if (causes := [*each.warnings, *gaps.get(name, ())]) and (folder / _JOURNAL).exists():
             unverified.append(
                 f"Stored runs of {name} were kept, but distflow cannot tell whether the code that "
                 f"it uses has changed: {'; '.join(causes)}. If it has, choose a new folder."

@@ -84,6 +84,28 @@ def with_later_options(stored: Mapping[str, Any], variants: Sequence[Settings]) 
     return {"vary": [], **stored, "variants": completed}
 
 
+def from_format_1(
+    stored: dict[str, Any], wanted: dict[str, Any], variants: Sequence[Settings]
+) -> tuple[dict[str, Any], dict[str, list[str]]]:
+    """Return a manifest in today's format, and by protocol what its stored hash left out.
+
+    A protocol whose own text is unchanged takes its hash from `wanted`, which is today's manifest.
+    """
+    if stored["format"] != 1:
+        return stored, {}
+    inputs, gaps = dict(stored["inputs"]), {}
+    for protocol in (each.protocol for each in variants if not each.protocol.is_built_in):
+        if inputs[name := protocol.name] is None:
+            raise InputError(
+                f"the version that began this sweep kept no hash of {name}, so its runs may be of "
+                "other code; choose a new folder"
+            )
+        if inputs[name] == protocol.sha256 != wanted["inputs"][name]:
+            inputs[name] = wanted["inputs"][name]
+            gaps[name] = ["the version that began this sweep hashed only its own text"]
+    return wanted | {"first_format": 1, "version": stored.get("version"), "inputs": inputs}, gaps
+
+
 def holds_released_claims(folder: Path) -> bool:
     """Say whether `claims` wrote into this folder at a time when it kept no journal there."""
     table = folder / "claims.jsonl"
