@@ -27,9 +27,7 @@ from distflow.studies.limits import at_most
 from distflow.studies.worst.space import Scheduling, Space, Trial, count_in, space_of
 from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.display import Displayed
-from distflow.support.errors import (
-    whole_number,
-)
+from distflow.support.errors import whole_number
 from distflow.support.options import of_kind
 
 _CHAINS = 16

@@ -11,6 +11,7 @@ from random import Random
 from typing import Literal, TypeAlias
 
 import attrs
+import networkx as nx
 
 from distflow.graph.network import Network, NetworkBuilder, Origin
 from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, TICKS_PER_UNIT
@@ -122,16 +123,9 @@ class Networks:
         return (tail, head) if self.for_flow or tail < head else (head, tail)
 
     def _is_connected(self, arcs: Arcs) -> bool:
-        neighbours: list[list[int]] = [[] for _ in range(self.n)]
-        for tail, head in arcs:
-            neighbours[tail].append(head)
-            neighbours[head].append(tail)
-        reached, waiting = {0}, [0]
-        while waiting:
-            fresh = {*neighbours[waiting.pop()]} - reached
-            reached |= fresh
-            waiting += fresh
-        return len(reached) == self.n
+        graph = nx.empty_graph(self.n)
+        graph.add_edges_from(arcs)
+        return bool(nx.is_connected(graph))
 
 
 def _capacity(random: Random) -> int:
