@@ -1,6 +1,7 @@
-"""A pool on a Dask cluster, whose scheduler and workers are first checked for their versions.
+"""A pool that runs its tasks on a Dask cluster.
 
-A Dask worker hands each task to a process of its own, so that a task cannot end the worker.
+It first checks that the scheduler and each worker have the same versions as this machine. A Dask
+worker hands each task to a child process, so that a task which crashes cannot end the worker.
 """
 
 import asyncio
@@ -24,13 +25,15 @@ from distflow.pool.tasks import WAKE_SECONDS, Lost, Outcomes, SerializedTask, Wo
 from distflow.support.errors import DistflowError, InputError
 
 _CONNECT_SECONDS = 10
-#: For a scheduler file to appear, a worker to join, or a question to be answered.
+#: How long to wait for a scheduler file to appear, a worker to join, or a reply to come.
 PATIENCE_SECONDS = 30
 
 
 class ClusterPool(WorkerPool):
+    """Runs one task in each thread of the cluster's workers, which may join or leave at will."""
+
     def __init__(self, scheduler: str) -> None:
-        """`scheduler` is an address or a scheduler file."""
+        """Connect to the scheduler, which is given by its address or by a scheduler file."""
         super().__init__()
         self._scheduler, self._id = scheduler, uuid.uuid4().hex
         #: How many threads each checked worker has, by its address.
@@ -38,16 +41,17 @@ class ClusterPool(WorkerPool):
         self._sent_parts: dict[int, Any] = {}
         self._has_started = False
         with ExitStack() as stack:
-            # A client logs several tracebacks when it loses its scheduler. One line says as much.
+            # A client that loses its scheduler logs several tracebacks. Our own error is enough.
             logger = logging.getLogger("distributed.client")
             logger.addFilter(_has_no_traceback)
             stack.callback(logger.removeFilter, _has_no_traceback)
             self._client = stack.enter_context(_connect(scheduler))
             _check_scheduler(self._client, scheduler)
             self._opened = stack.pop_all()
-        self._next_roll_call = self._last_had_workers = time.monotonic()
+        self._next_refresh = self._last_had_workers = time.monotonic()
 
     def map(self, *arguments: Any, **options: Any) -> Outcomes:
+        """Run tasks as `WorkerPool.map` does. Raise DistflowError if the scheduler is lost."""
         try:
             yield from super().map(*arguments, **options)
         except (OSError, CancelledError):
@@ -57,22 +61,27 @@ class ClusterPool(WorkerPool):
             ) from None
 
     def close(self) -> None:
+        """Stop this pool's idle processes on the workers, and disconnect."""
         with self._opened, suppress(Exception):
-            # After an interruption there is no waiting. Tasks end when their client has gone.
+            # After Ctrl-C, do not wait for the workers. Their tasks end when the client has gone.
             if self._threads and not self._running:
                 options = {"workers": list(self._threads), "on_error": "ignore"}
-                _ask(self._client, self._client.run, _stop_processes, self._id, **options)
+                _call_in_time(self._client, self._client.run, _stop_processes, self._id, **options)
 
     def _free_workers(self, is_retry: bool) -> list[str]:
-        if time.monotonic() >= self._next_roll_call and self._finished.empty():
-            self._call_the_roll()
-            self._next_roll_call = time.monotonic() + WAKE_SECONDS
+        if time.monotonic() >= self._next_refresh and self._finished.empty():
+            self._refresh_workers()
+            self._next_refresh = time.monotonic() + WAKE_SECONDS
         busy = Counter(address for _, address in self._running.values())
         return list((Counter(self._threads) - busy).elements())
 
-    def _call_the_roll(self) -> None:
+    def _refresh_workers(self) -> None:
+        """Find out which workers there are now, check any new one, and give up on lost tasks.
+
+        Raise an error if the cluster has had no workers for `PATIENCE_SECONDS`.
+        """
         self._require_scheduler()
-        present = _ask(self._client, self._client.nthreads)
+        present = _call_in_time(self._client, self._client.nthreads)
         usable = present.keys() & self._threads
         if joined := present.keys() - usable:
             usable |= _checked_workers(self._client, joined)
@@ -102,7 +111,7 @@ class ClusterPool(WorkerPool):
     def _outcome(self, future: Any, worker: str) -> Any:
         self._require_scheduler()
         try:
-            # If its worker has died, it is not done, or else its result never comes.
+            # The future of a dead worker is either not done, or never delivers its result.
             if future.done():
                 return future.result(timeout=PATIENCE_SECONDS)
         except (OSError, CancelledError):
@@ -115,6 +124,7 @@ class ClusterPool(WorkerPool):
         return Lost("2 Dask workers died while they ran it", died=True)
 
     def _require_scheduler(self) -> None:
+        """Raise ConnectionError if the client has lost its scheduler."""
         if self._client.status != "running":
             raise ConnectionError
 
@@ -129,29 +139,32 @@ _lock = threading.Lock()
 
 
 def _run_on_worker(pool: str, task: SerializedTask, *parts: bytes) -> bytes | Lost:
+    """Run a task in a child process of the Dask worker that calls this function."""
     import distributed
 
     worker = distributed.get_worker()
     state = worker.state.tasks[worker.get_current_task()]
-    if (process := _take(pool)) is None:
-        # Another pool's is ended and reused, so that a worker never has more than one a thread.
-        process = _take(None) or WorkerProcess()
+    if (process := _take_idle(pool)) is None:
+        # Restart another pool's idle process, so that there is at most one process for each thread.
+        process = _take_idle(None) or WorkerProcess()
         process.stop()
     numbered = dict(zip(task.parts, parts, strict=True))
     # Dask cannot stop a task's thread. It only marks the task when its client has gone.
     outcome = process.run(task, numbered, lambda: state.state != "cancelled")
     with _lock:
         _idle.append((pool, process))
-    # The Dask worker is alive, and here nothing could run alone, so a second try is no use.
+    # Ask for no second try: it would share the machine with other tasks, as the first did.
     return Lost(outcome.reason) if isinstance(outcome, Lost) else outcome
 
 
 def _stop_processes(pool: str) -> None:
-    while process := _take(pool):
+    """End the idle child processes that this Dask worker has kept for a pool."""
+    while process := _take_idle(pool):
         process.stop()
 
 
-def _take(pool: str | None) -> WorkerProcess | None:
+def _take_idle(pool: str | None) -> WorkerProcess | None:
+    """Remove and return an idle process that has served this pool, or any pool if None."""
     with _lock:
         for place, (served, _) in enumerate(_idle):
             if pool in (served, None):
@@ -160,7 +173,7 @@ def _take(pool: str | None) -> WorkerProcess | None:
 
 
 def _connect(scheduler: str) -> Any:
-    """A client of the scheduler at this address, or in this scheduler file."""
+    """Return a Dask client of the scheduler at this address, or in this scheduler file."""
     try:
         import distributed
     except ImportError:
@@ -188,6 +201,7 @@ def _connect(scheduler: str) -> Any:
 
 
 async def _versions_at(address: str) -> Any:
+    """Ask a scheduler for the versions of its packages, without making a client."""
     import distributed
 
     security = distributed.Security().get_connection_args("client")
@@ -196,34 +210,37 @@ async def _versions_at(address: str) -> Any:
 
 
 def _check_scheduler(client: Any, scheduler: str) -> None:
-    """It unpickles every task, so it needs distflow as a worker does."""
+    """Raise InputError unless the scheduler has this distflow, which it needs to unpickle tasks."""
     try:
-        answer = _ask(client, client.run_on_scheduler, _probe())
+        answer = _call_in_time(client, client.run_on_scheduler, _version_reporter())
     except Exception as error:
         raise _not_understood(scheduler, error) from None
     _compare_distflow(f"the scheduler at {scheduler}", answer)
 
 
 def _checked_workers(client: Any, addresses: Collection[str]) -> set[str]:
-    """Those of these workers that answer. One that cannot run the tasks is an error."""
+    """Return those of these workers that answer. Raise InputError if one has other versions."""
     question = {"msg": {"op": "versions"}, "workers": list(addresses), "on_error": "ignore"}
-    versions = _ask(client, client.scheduler.broadcast, **question)
+    versions = _call_in_time(client, client.scheduler.broadcast, **question)
     for address, found in versions.items():
         _compare_versions(f"the worker at {address}", found)
     if not versions:
         return set()
-    answers = _ask(client, client.run, _probe(), workers=list(versions), on_error="ignore")
+    answers = _call_in_time(
+        client, client.run, _version_reporter(), workers=list(versions), on_error="ignore"
+    )
     for address, answer in answers.items():
         _compare_distflow(f"the worker at {address}", answer)
     return set(answers)
 
 
-def _ask(client: Any, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Call a method of the client, which by itself would wait for ever for an answer."""
+def _call_in_time(client: Any, method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    """Call a method of the client with a timeout, without which it could wait for ever."""
     return client.sync(partial(method, *arguments, **options), callback_timeout=PATIENCE_SECONDS)
 
 
 def _address_in(path: Path) -> str:
+    """Read the address in a scheduler file, and wait for one that is not written yet."""
     deadline = time.monotonic() + PATIENCE_SECONDS
     while True:
         try:
@@ -237,6 +254,7 @@ def _address_in(path: Path) -> str:
 
 
 def _not_understood(address: str, error: Exception) -> InputError:
+    """Build the error for a scheduler whose answer could not be read."""
     return InputError(
         f"the scheduler at {address} does not answer as expected "
         f"({type(error).__name__}: {error}); install the same version of Dask there and here"
@@ -244,6 +262,7 @@ def _not_understood(address: str, error: Exception) -> InputError:
 
 
 def _compare_versions(who: str, found: Mapping[str, Any]) -> None:
+    """Raise InputError if a peer's versions of Python or Dask differ from this machine's."""
     from distributed.versions import get_versions
 
     for package in ("python", "distributed", "dask"):
@@ -258,6 +277,7 @@ def _compare_versions(who: str, found: Mapping[str, Any]) -> None:
 
 
 def _compare_distflow(who: str, answer: Mapping[str, str]) -> None:
+    """Raise InputError if a peer reports another version of distflow, or cannot import it."""
     if answer.get("version", __version__) != __version__:
         problem = f"has distflow {answer['version']}"
     elif "error" in answer:
@@ -267,7 +287,9 @@ def _compare_distflow(who: str, answer: Mapping[str, str]) -> None:
     raise InputError(f"{who} {problem}; install distflow {__version__} there, as it is here")
 
 
-def _probe() -> Callable[[], dict[str, str]]:
+def _version_reporter() -> Callable[[], dict[str, str]]:
+    """Return a function that tells which distflow is installed on the machine that runs it."""
+
     # A nested function is sent by value, so it runs where distflow is missing.
     def installed() -> dict[str, str]:
         import importlib

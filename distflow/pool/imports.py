@@ -15,7 +15,11 @@ _SPARE_SECONDS = 10
 
 @contextmanager
 def imports_within(seconds: float | None) -> Iterator[None]:
-    """Try each file that the block loads in a worker first, and refuse one that takes too long."""
+    """Refuse any user's file that the block loads if importing it takes too long.
+
+    Each file is first imported in a worker process, which can be killed. With None there is no
+    limit.
+    """
 
     def try_in_a_worker(path: str, code: str) -> None:
         limit = (seconds or 0) + _SPARE_SECONDS

@@ -1,6 +1,7 @@
-"""Worker processes on this machine. Each runs one task at a time, so a task harms no other.
+"""A pool of worker processes on this machine.
 
-Only killing its process stops a task for sure, since a user's code can swallow any exception.
+Each process runs one task at a time, so that it can be killed without harming another task. Killing
+is the only sure way to stop a task, since a user's code can catch any exception.
 """
 
 import math
@@ -27,14 +28,20 @@ _STARTING = threading.Lock()
 
 
 def cores() -> int:
+    """Return the number of cores that this process may use, within any container's limit."""
     import loky
 
     return int(loky.cpu_count())
 
 
 class ProcessPool(WorkerPool):
+    """Runs tasks in local processes, each of which is attended by a thread of this process."""
+
     def __init__(self, workers: int, hash_seeds: Sequence[int] = ()) -> None:
-        """`hash_seeds` gives each worker its own, in place of the one that all share."""
+        """Make a pool of `workers` processes, which start when they get their first task.
+
+        They share the caller's hash seed, unless `hash_seeds` gives each of them its own.
+        """
         super().__init__()
         self._workers = [*map(WorkerProcess, hash_seeds)] or [
             WorkerProcess() for _ in range(workers)
@@ -64,11 +71,11 @@ class ProcessPool(WorkerPool):
 
 
 class _StoppedError(Exception):
-    pass
+    """A worker's task was given up. The message says why."""
 
 
 class WorkerProcess:
-    """It starts when it is first needed, and again after a task has ended it."""
+    """One worker process. It starts when it is first needed, and again after it has died."""
 
     def __init__(self, hash_seed: int | None = None) -> None:
         self._hash_seed = hash_seed
@@ -78,7 +85,11 @@ class WorkerProcess:
     def run(
         self, task: SerializedTask, parts: Mapping[int, bytes], is_wanted: Callable[[], bool]
     ) -> bytes | Lost:
-        """Wait for the task's result, which comes pickled."""
+        """Send the process a task, and return its pickled result, or else why there is none.
+
+        `parts` holds the pool's shared parts, of which the process gets those that it lacks. The
+        task is killed if it exceeds its time limit, or once `is_wanted` returns false.
+        """
         try:
             if self._process is None:
                 self._start(str(self._hash_seed or task.hash_seed))
@@ -117,7 +128,7 @@ class WorkerProcess:
         environment = {"PYTHONHASHSEED": hash_seed}
         process = context.Process(target=_serve, args=(far_end,), daemon=True, env=environment)
         with _STARTING, far_end:
-            # A Dask worker is a daemon, barred from having children. This one follows its parent.
+            # A Dask worker is a daemon, which may not have children. Ours exits with its parent.
             was_daemon, own.daemon = own.daemon, False
             try:
                 process.start()
@@ -126,10 +137,11 @@ class WorkerProcess:
         self._process = process
 
     def _receive(self, seconds: float | None, is_wanted: Callable[[], bool]) -> bytes:
+        """Wait up to `seconds` for the process's next message. Raise EOFError if it has died."""
         deadline = time.monotonic() + (seconds or math.inf)
         while not self._pipe.poll(_POLL_SECONDS):
             if time.monotonic() > deadline:
-                raise _StoppedError(f"it passed the time limit of {seconds:g} s")
+                raise _StoppedError(f"it exceeded the time limit of {seconds:g} s")
             if not is_wanted():
                 raise _StoppedError("its pool was closed")
             if not self._process.is_alive():
@@ -139,6 +151,7 @@ class WorkerProcess:
 
 
 def _cause_of_death(code: int | None, error: Exception) -> str:
+    """Explain a process's exit code, which is None if the process never started."""
     if code is None:
         return f"could not start: {error}"
     if code < 0:
@@ -147,7 +160,8 @@ def _cause_of_death(code: int | None, error: Exception) -> str:
 
 
 def _serve(pipe: Connection) -> None:
-    # Ctrl-C is the parent's to handle.
+    """Run a worker's loop, which takes tasks from the pipe and sends back their results."""
+    # The parent handles Ctrl-C, and then kills its workers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_the_parent, daemon=True).start()
     sys.meta_path.insert(0, runner := TaskRunner())
@@ -167,7 +181,7 @@ def _serve(pipe: Connection) -> None:
 
 
 def _exit_with_the_parent() -> None:
-    """A parent that is killed cannot stop its workers."""
+    """End this worker when its parent has gone, since a killed parent cannot stop it."""
     parent = multiprocessing.parent_process()
     assert parent is not None
     if sys.platform == "win32":

@@ -1,8 +1,8 @@
-"""What every pool does, and how a task travels to another process.
+"""The interface of a pool, and how a task is sent to another process.
 
-A task is a function and one item. What many tasks have in common, such as a large network, is
-serialized once and travels apart from them. The user's modules travel too, so a worker runs the
-code that was hashed, whatever its own disk holds.
+A task is a function and one item to call it on. What many tasks have in common, such as a large
+network, is serialized once and sent apart from them. The text of the user's modules is sent too, so
+a worker runs the code that was hashed, whatever its own disk holds.
 """
 
 import importlib.abc
@@ -29,7 +29,7 @@ from distflow.usercode.identity import UserCode
 from distflow.usercode.loading import forget_modules
 from distflow.usercode.sources import Source
 
-#: No wait is longer, since on Windows Ctrl-C does not end one.
+#: The longest single wait. On Windows, Ctrl-C takes effect only between waits.
 WAKE_SECONDS = 0.5
 
 
@@ -37,7 +37,7 @@ WAKE_SECONDS = 0.5
 class Shared:
     """Objects that many tasks refer to. They are sent once, but each task gets a fresh copy."""
 
-    #: What an error calls them, and what it advises if they cannot be sent.
+    #: The name by which an error calls them if they cannot be sent. It then adds `advice`.
     name: str
     objects: tuple[object, ...]
     code: UserCode | None = None
@@ -46,12 +46,12 @@ class Shared:
 
 @attrs.frozen
 class Lost:
-    """Stands for the result of a task that gave none."""
+    """The outcome of a task that gave no result, because it raised an error or was killed."""
 
     reason: str
     #: What the function raised, if that was one of distflow's errors.
     error: DistflowError | None = None
-    #: Whether its worker died, which need not have been this task's doing.
+    #: Whether its worker died. Another task may have caused that, by using up the memory.
     died: bool = False
 
 
@@ -64,7 +64,7 @@ Outcomes: TypeAlias = Iterator[tuple[int, Any]]
 
 
 class Pool:
-    """The plainest pool, which calls the function in this process. Close a pool after use."""
+    """A pool that runs tasks in this process, and the base of the others. Close it after use."""
 
     def map(
         self,
@@ -73,14 +73,15 @@ class Pool:
         shared: Sharing,
         limits: Limits | None = None,
     ) -> Outcomes:
-        """Start the items in order, and yield each outcome as it comes.
+        """Call `function` on each item, and yield the item's index and outcome as each call ends.
 
-        The caller may append to `items` between two outcomes. Two maps cannot overlap.
+        `shared` gives the objects that an item has in common with others, and `limits` its time
+        limit. The caller may append to `items` between two outcomes. A pool runs one map at a time.
         """
         return enumerate(map(function, items))
 
     def results(self, function: Function, items: Sequence[Any], shared: Sharing) -> Iterator[Any]:
-        """As `map`, but in the order of the items, and a lost result is an error."""
+        """Yield each item's result in the order of the items. Raise an error for a lost one."""
         outcomes, early = self.map(function, items, shared), dict[int, Any]()
         for index in range(len(items)):
             while index not in early:
@@ -90,31 +91,33 @@ class Pool:
             yield result
 
     def in_progress(self) -> list[int]:
-        """The indices of the items that workers have now."""
+        """Return the indices of the items that are running now."""
         return []
 
     def close(self) -> None:
-        pass
+        """Stop the workers, and with them any task that is still running."""
 
 
 @attrs.frozen
 class SerializedTask:
+    """A task in the form in which it is sent to a worker."""
+
     call: bytes
     #: The numbers of its shared parts.
     parts: tuple[int, ...]
     #: In seconds.
     time_limit: float | None
-    #: The caller's, since a worker's own may be another: Dask's nanny sets it to 6640.
+    #: The caller's hash seed. A worker's may differ, since Dask's nanny sets it to 6640.
     hash_seed: str = attrs.Factory(lambda: os.environ.get("PYTHONHASHSEED") or "0")
 
 
 class WorkerPool(Pool):
-    """Gives each free worker one task at a time, so that it knows which are in progress."""
+    """A pool of other processes. It gives each one task at a time, so it knows what is running."""
 
     def __init__(self) -> None:
         #: Each shared part's bytes, by number.
         self._parts: dict[int, bytes] = {}
-        #: By the addresses of its objects. Holding them keeps those addresses theirs.
+        #: Each part's number, by the ids of its objects. Holding the part keeps the ids unique.
         self._numbers: dict[tuple[int, ...], tuple[int, Shared]] = {}
         #: The index of each future's item, and its worker.
         self._running: dict[Any, tuple[int, Any]] = {}
@@ -127,7 +130,7 @@ class WorkerPool(Pool):
         shared: Sharing,
         limits: Limits | None = None,
     ) -> Outcomes:
-        """A task whose worker dies gets a second try, after all the others."""
+        """Run the tasks on the workers. If a worker dies, try its task once more, at the end."""
         started, again, is_retry = 0, deque[int](), False
         while started < len(items) or again or self._running:
             if not self._running:
@@ -151,7 +154,7 @@ class WorkerPool(Pool):
             if isinstance(outcome, Lost) and outcome.died and not is_retry:
                 again.append(index)
             else:
-                yield index, _received(outcome) if isinstance(outcome, bytes) else outcome
+                yield index, _unpickled_result(outcome) if isinstance(outcome, bytes) else outcome
 
     def in_progress(self) -> list[int]:
         return [index for index, _ in self._running.values()]
@@ -159,6 +162,7 @@ class WorkerPool(Pool):
     def serialized(
         self, function: Function, item: Any, shared: Iterable[Shared], time_limit: float | None
     ) -> SerializedTask:
+        """Pickle a task, with references in place of its shared objects, which are pickled once."""
         numbers, places = [], dict[int, tuple[int, int]]()
         for part in shared:
             if (addresses := tuple(map(id, part.objects))) not in self._numbers:
@@ -172,17 +176,20 @@ class WorkerPool(Pool):
         return SerializedTask(stream.getvalue(), tuple(numbers), time_limit)
 
     def _free_workers(self, is_retry: bool) -> list[Any]:
+        """Return a worker for each task that could start now."""
         raise NotImplementedError
 
     def _submit(self, worker: Any, task: SerializedTask) -> Any:
-        """Return a future."""
+        """Start a task on a worker, and return its future."""
         raise NotImplementedError
 
     def _outcome(self, future: Any, worker: Any) -> bytes | Lost:
+        """Return the pickled result of a future that has finished, or why there is none."""
         raise NotImplementedError
 
 
-def _received(answer: bytes) -> Any:
+def _unpickled_result(answer: bytes) -> Any:
+    """Unpickle a worker's answer, and repeat in this process the warnings that it caught."""
     if isinstance(outcome := pickle.loads(answer), Lost):
         return outcome
     result, caught = outcome
@@ -192,7 +199,9 @@ def _received(answer: bytes) -> Any:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    #: By address, the part that holds each shared object, and its place there.
+    """Writes a reference in place of each shared object."""
+
+    #: For the id of each shared object, the number of its part and its index in that part.
     places: Mapping[int, tuple[int, int]]
 
     def persistent_id(self, value: object) -> tuple[int, int] | None:
@@ -200,6 +209,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 class _Unpickler(pickle.Unpickler):
+    """Resolves the references that `_Pickler` wrote."""
+
     objects: dict[int, Sequence[object]]
 
     def persistent_load(self, place: tuple[int, int]) -> object:
@@ -207,10 +218,11 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _serialized_part(part: Shared) -> bytes:
+    """Pickle shared objects, together with the text of the user's modules that they need."""
     sources = part.code.sources if part.code else {}
     if part.code and not part.code.warnings:
-        # By value, a class is the one that `run` would use. One that cannot be sent so,
-        # as when it uses `functools.singledispatch`, goes by its name in the modules that are sent.
+        # Pickling by value keeps any change that was made to a class after its import. A class
+        # that cannot be pickled so, as with `functools.singledispatch`, is sent by name instead.
         with suppress(Exception), ExitStack() as stack:
             registered = cloudpickle.list_registry_pickle_by_value()
             for name in (sources.keys() & sys.modules) - registered:
@@ -224,16 +236,20 @@ def _serialized_part(part: Shared) -> bytes:
 
 
 class TaskRunner(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """A worker's end. On `sys.meta_path`, it imports the user's modules from what was sent."""
+    """Runs tasks inside a worker.
+
+    It is also a finder on `sys.meta_path`, and imports the user's modules from the text that was
+    sent.
+    """
 
     def __init__(self) -> None:
         self._sources: dict[str, Source] = {}
         self._parts: Mapping[int, bytes] = {}
 
     def run(self, task: SerializedTask, new_parts: Mapping[int, bytes]) -> Any:
-        """`new_parts` are those that the task before this one did not have.
+        """Run a task, and return its result and its warnings, since a worker may have no terminal.
 
-        The task's warnings go back with its result, since a worker may have no terminal.
+        `new_parts` holds the shared parts that the previous task did not have.
         """
         # A user's module may keep state, which must not pass from one run to the next.
         forget_modules(self._sources)

@@ -134,7 +134,7 @@ def test_a_run_that_exits_costs_one_error_row(cli, place):
 
 def test_a_run_that_swallows_exceptions_is_stopped_by_the_time_limit(cli, place):
     assert cli(f"{LINE} --n 6 --time-limit 0.5 {place}").exit_code == 1
-    assert [row["problem"] for row in journal()] == ["it passed the time limit of 0.5 s"]
+    assert [row["problem"] for row in journal()] == ["it exceeded the time limit of 0.5 s"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
