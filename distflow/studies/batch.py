@@ -68,6 +68,7 @@ class CodeOfRuns:
             yield Shared(run.name, (run.base.source,))
 
     def _identified(self, choice: Any) -> UserCode:
+        """Return the hash and the modules of one piece of the user's code."""
         # Holding the choice keeps its object's address from being used again.
         if (key := (str(choice), choice.path, id(choice.given))) not in self._found:
             self._found[key] = identify(choice), choice
@@ -81,9 +82,9 @@ def open_pool(workers: int | None, scheduler: str | os.PathLike[str] | None) -> 
 
 @attrs.define(slots=False)
 class Batch:
-    """Where the runs of one command are made. Use it once."""
+    """Makes the runs of one command, in local processes or on a cluster. Use it only once."""
 
-    #: Is told the number of runs done, and of all that are known so far.
+    #: It is called with the number of runs that are done, and the number known so far.
     progress: Callable[[int, int], None]
     workers: int | None
     #: The address or the scheduler file of a Dask cluster.

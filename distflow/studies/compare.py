@@ -1,4 +1,4 @@
-"""One network in several modes, compared with sync mode."""
+"""Runs one network in several modes and under several synchronizers, and compares the results."""
 
 from collections.abc import Callable, Sequence
 
@@ -21,7 +21,7 @@ SEEDS = 3
 
 @attrs.frozen(repr=False)
 class Comparison(Displayed, Judged):
-    """The first result is sync mode's. `differences` is empty if all the others agree with it."""
+    """The runs of a comparison, of which the first is in sync mode, and how the others differ."""
 
     results: tuple[Result, ...]
     differences: tuple[str, ...]
@@ -32,6 +32,7 @@ class Comparison(Displayed, Judged):
 
     @property
     def verdict(self) -> Verdict:
+        """It holds if every run holds, can be repeated, and agrees with sync mode."""
         differing = [Verdict(FAILED_CHECK, DIFFERS, line) for line in self.differences]
         return gravest([*(result.as_evidence for result in self.results), *differing])
 
@@ -43,6 +44,10 @@ def compare(
     seeds: int,
     execute: Callable[[Job], Result],
 ) -> Comparison:
+    """Run sync mode once, each other mode once, and async mode once for each synchronizer and seed.
+
+    All runs flip the same coins. An interrupted run ends the comparison.
+    """
     seeds = at_most(COMPARED_SEEDS, "seeds", whole_number("seeds", seeds, 1))
     settings = with_fixed_coins(spec.settings)
     if synchronizers is None:
@@ -75,4 +80,5 @@ def compare(
 
 
 def variant_name(settings: Settings) -> str:
+    """Return the name of a run's column in a comparison: its synchronizer, or else its mode."""
     return str(settings.in_effect()["synchronizer"] or settings.mode)

@@ -35,6 +35,8 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 class Journal:
+    """The stored records of one batch. New ones are appended to its file as they come."""
+
     def __init__(
         self,
         path: Path,
@@ -124,6 +126,7 @@ def _number_as_json(number: Any) -> object:
 
 
 def _fraction_or_table(table: dict[str, Any]) -> object:
+    """Turn the JSON object that stands for a fraction back into one, and keep any other."""
     return Fraction(*table[_FRACTION]) if table.keys() == {_FRACTION} else table
 
 

@@ -1,4 +1,4 @@
-"""Limits on studies that keep every run in memory, past which they are refused at once."""
+"""Limits on the size of a study. A study keeps every run in memory, so a huge one is refused."""
 
 from distflow.support.errors import InputError, quoted
 
@@ -8,6 +8,7 @@ COMPARED_SEEDS = 10_000
 
 
 def at_most(limit: int, what: str, count: int) -> int:
+    """Return `count`, or raise InputError if it exceeds the limit."""
     if count > limit:
         raise InputError(f"the limit is {limit:,} {what}, and this asks for {quoted(count)}")
     return count

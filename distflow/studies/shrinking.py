@@ -1,7 +1,8 @@
-"""Making a failing network as small as it will go, while it stays the same kind of network.
+"""Shrinks a network on which a protocol fails, while keeping its shape.
 
-A protocol for rings fails on a path too, and that says nothing of the failure that was found. So a
-family's member gives way only to a smaller member, and any network only to one of the same shape.
+A protocol for rings fails on a path too, but that says nothing of the failure that was found. So a
+family's member is replaced only by a smaller member, and any other network only by one that keeps
+its properties, such as being a ring, a tree or bipartite.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -30,7 +31,11 @@ _SHAPES: tuple[Callable[[Any], bool], ...] = (
 
 
 def shrink(network: Network, still_fails: Callable[[Network], bool]) -> None:
-    """Take each simpler network that still fails, until none does or the attempts run out."""
+    """Offer ever simpler networks to `still_fails`, going on from each one that it accepts.
+
+    The caller keeps the last that failed. It ends when no simpler one fails, or the attempts run
+    out.
+    """
     edges, recipe = EdgeList.of(network), network.origin.recipe
     shapes = _shapes_of(edges)
     if recipe and "family" in (table := recipe.table or recipe.options):
@@ -48,6 +53,7 @@ def shrink(network: Network, still_fails: Callable[[Network], bool]) -> None:
 
 
 def _shapes_of(edges: EdgeList) -> set[object]:
+    """Return the properties that a network has, among those that shrinking must preserve."""
     arcs = nx.DiGraph(arc[:2] for arc in edges.arcs if arc[0] != arc[1])
     arcs.add_nodes_from(edges.vertices)
     links = arcs.to_undirected()
@@ -58,7 +64,7 @@ def _shapes_of(edges: EdgeList) -> set[object]:
 
 
 def _smaller_members(table: Mapping[str, Any], size: int) -> Iterator[Network]:
-    """The smallest first, and then each about a tenth larger than the last."""
+    """Yield a family's members below `size`, from the smallest up, each about a tenth larger."""
     wanted, last = 2, 0
     while wanted < size:
         # A terminal or an input may name a vertex that a smaller member lacks.
@@ -71,6 +77,7 @@ def _smaller_members(table: Mapping[str, Any], size: int) -> Iterator[Network]:
 
 
 def _simpler(edges: EdgeList) -> Iterator[EdgeList]:
+    """Yield networks one step simpler: with fewer arcs, a contracted arc, or a smaller amount."""
     arcs = list(edges.arcs)
     size = len(arcs) // 2
     while size:
@@ -93,6 +100,7 @@ def _simpler(edges: EdgeList) -> Iterator[EdgeList]:
 
 
 def _below(amount: Amount | None) -> list[Amount]:
+    """Return a few smaller whole amounts to try in place of a capacity or a weight."""
     if amount is None or not 1 < amount < float("inf"):
         return []
     return sorted({1, amount // 2, -(-amount // 1) - 1} - {0})

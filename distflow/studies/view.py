@@ -1,6 +1,6 @@
-"""How a sweep's table is read: its curves, and what is plotted and fitted against what.
+"""How a sweep's table is divided into curves, and which columns are plotted and fitted.
 
-A view decides no run, so it is free to change when a sweep is resumed.
+A view has no effect on the runs, so it may change when a sweep is resumed.
 """
 
 import math
@@ -24,6 +24,7 @@ _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ"}
 
 
 def grouped(rows: Sequence[Row], *columns: str) -> dict[tuple[Any, ...], list[Row]]:
+    """Group rows by their values in these columns, in order of first appearance."""
     groups: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         groups.setdefault(tuple(row[column] for column in columns), []).append(row)
@@ -31,12 +32,15 @@ def grouped(rows: Sequence[Row], *columns: str) -> dict[tuple[Any, ...], list[Ro
 
 
 def varying(rows: Sequence[Row], columns: Sequence[str] = SERIES) -> list[str]:
-    """Those columns that have several values."""
+    """Return those of the columns that have several values in these rows."""
     return [column for column in columns if len({row[column] for row in rows} - {None}) > 1]
 
 
 def timing_name(row: Row, varies: Collection[str], greek: bool = False) -> str:
-    """The synchronizer or else the mode, and whatever else varies, but for the protocol."""
+    """Name a row's curve by its synchronizer or mode, and its values in the varying columns.
+
+    The protocol is left out, since callers show it separately.
+    """
     timing: str = row.get("synchronizer") or row.get("mode") or ""
     others = [
         (_CROSSED[column].legend if column in _CROSSED else "{key} = {value}").format(
@@ -48,19 +52,19 @@ def timing_name(row: Row, varies: Collection[str], greek: bool = False) -> str:
     return ", ".join(filter(None, [_GREEK.get(timing, timing) if greek else timing, *others]))
 
 
-#: Those that x may be in any sweep.
+#: The measures of a network's size, any of which can be x.
 SIZES = ("n", "links", "height", "network_diameter", "greatest_degree")
 _TITLES = {metric.name: metric.title for metric in METRICS} | {"value": "flow value"}
-#: What y may be whatever the protocol.
+#: The columns that can be y for every protocol.
 COMMON = (*_TITLES, "n", "links", "height")
-#: Their numbers are only names.
+#: These columns hold numbers, but their order and distance mean nothing.
 SEEDS = ("coin_seed", "network_seed")
 Points = dict[Any, list[float]]
 
 
 @attrs.frozen
 class Column:
-    """A count's column in the stored table, where a stage and a kind are part of its name."""
+    """The name of a count's column, such as `stage1_push_messages`, split from its stage."""
 
     name: str
     stage: int | None = None
@@ -75,7 +79,7 @@ class Column:
 
     @property
     def kind(self) -> str | None:
-        """The kind of message that it counts over the whole run, if it does."""
+        """The kind of message that this column counts over the whole run, or else None."""
         kind = self.name.removesuffix("_messages")
         is_a_kind = kind in OVERHEAD_KINDS or self.name not in _TITLES
         return kind if is_a_kind and kind != self.name and not self.stage else None
@@ -83,6 +87,8 @@ class Column:
 
 @attrs.frozen
 class Quantity:
+    """Something to plot or fit: the name that a user gives it, its column, and its title."""
+
     name: str
     column: str
     title: str
@@ -90,12 +96,14 @@ class Quantity:
 
 @attrs.frozen
 class View:
+    """The choice of x and y, and of the columns that separate a sweep's curves."""
+
     #: The columns of the varied keys that are not in `SERIES`.
     varied: tuple[str, ...] = ()
     x: str = "n"
     #: Empty for the usual metrics.
     y: tuple[str, ...] = ()
-    #: Varied columns that change along a curve, since x measures their effect.
+    #: Varied network options that do not separate curves, since they are what changes x.
     along: tuple[str, ...] = ()
 
     @property
@@ -109,9 +117,11 @@ class View:
 
     @property
     def is_usual(self) -> bool:
+        """Whether it shows the default, which is the growth of the usual metrics with n."""
         return self.x == "n" and not self.y
 
     def curve_columns(self, rows: Sequence[Row]) -> tuple[str, ...]:
+        """Return the columns whose values are constant along a curve, and so identify it."""
         if self.is_by_size:
             return tuple(column for column in self.settings if column not in self.along)
         # Only γ has a k, and that must not break a curve over synchronizers in two.
@@ -122,10 +132,13 @@ class View:
         return ("network", "wanted_n", *(column for column in kept if column != self.x))
 
     def points(self, rows: Sequence[Row], column: str) -> Points:
-        """One curve's values by x, from runs that passed. The usual log scale has no mean of 0."""
+        """Return one curve's values in a column, grouped by x, from the runs that passed.
+
+        The default view has a logarithmic scale, so it leaves out a point whose values are all 0.
+        """
         usable = [row for row in rows if row["status"] == "ok" and row.get(column) is not None]
         points: Points = {}
-        for x, runs in self._places(usable):
+        for x, runs in self._runs_by_x(usable):
             if not self.is_usual or any(row[column] for row in runs):
                 points.setdefault(x, []).extend(row[column] for row in runs)
         numbers = {x: as_number(x) for x in points}
@@ -133,7 +146,8 @@ class View:
             return points
         return dict(sorted((numbers[x], values) for x, values in points.items()))
 
-    def _places(self, rows: Sequence[Row]) -> Iterator[tuple[Any, list[Row]]]:
+    def _runs_by_x(self, rows: Sequence[Row]) -> Iterator[tuple[Any, list[Row]]]:
+        """Yield each value of x, with the rows that belong to that point."""
         if self.x == "n" or not self.is_by_size:
             yield from ((x, runs) for (x,), runs in grouped(rows, self.x).items())
             return
@@ -142,18 +156,22 @@ class View:
             yield round(statistics.fmean(row[self.x] for row in runs), 1), runs
 
     def quantities(self, rows: Sequence[Row], usual: Sequence[str]) -> list[Quantity]:
+        """Return the quantities that y names, or the `usual` ones if y is empty."""
         columns = dict.fromkeys(column for row in rows for column in row)
         if not self.y:
             return [Quantity(name, name, _TITLES[name]) for name in usual]
-        return [quantity for name in self.y for quantity in _named(name, list(columns))]
+        return [quantity for name in self.y for quantity in _quantities_named(name, list(columns))]
 
 
 #: Growth with n, of the usual metrics.
 USUAL = View()
 
 
-def _named(name: str, columns: Sequence[str]) -> list[Quantity]:
-    """What a name of y stands for. Stages stay apart, since a sum of maxima would mislead."""
+def _quantities_named(name: str, columns: Sequence[str]) -> list[Quantity]:
+    """Return the quantities that one name in y stands for.
+
+    A counter gives one for each stage. They are not added up, since a sum of maxima would mislead.
+    """
     if name in COMMON:
         return [Quantity(name, name, _TITLES.get(name, name))]
     kind = name.removesuffix("_messages")
@@ -166,11 +184,14 @@ def _named(name: str, columns: Sequence[str]) -> list[Quantity]:
 
 
 def refuse_unmeasured(view: View, rows: Sequence[Row]) -> None:
-    """What a protocol records is known only once it has run."""
+    """Raise InputError if y names something that no run measured.
+
+    This cannot be checked in advance, since what a protocol records is known only after it has run.
+    """
     passed = [row for row in rows if row["status"] == "ok"]
     measured = [c for c in (passed[0] if passed else ()) if any(r[c] is not None for r in passed)]
     for name in view.y if passed else ():
-        if not any(quantity.column in measured for quantity in _named(name, measured)):
+        if not any(quantity.column in measured for quantity in _quantities_named(name, measured)):
             if name in ("most_words", "words_per_port"):
                 raise InputError(f"these runs did not measure {name}; give --engine trio")
             known = [
@@ -180,7 +201,7 @@ def refuse_unmeasured(view: View, rows: Sequence[Row]) -> None:
 
 
 def as_number(cell: Any) -> Any:
-    """None if it is no finite number. A parameter without a typed default is a string."""
+    """Return a cell as a finite number, or None. A parameter's cell may hold a number as text."""
     if isinstance(cell, str):
         try:
             cell = float(cell)

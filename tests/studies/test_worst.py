@@ -11,7 +11,7 @@ import pytest
 import distflow
 from distflow.pool.tasks import Pool
 from distflow.studies import batch
-from distflow.studies.worst.space import Networks
+from distflow.studies.worst.space import NetworkSpace
 
 OWN = """
 import distflow
@@ -152,7 +152,7 @@ def test_ctrl_c_keeps_the_best_so_far(tmp_path):
 @pytest.mark.parametrize("n", [2, 3, 9])
 @pytest.mark.parametrize("for_flow", [True, False])
 def test_every_network_is_connected_and_has_n_vertices(n, for_flow):
-    networks, random = Networks(n, for_flow), Random(0)
+    networks, random = NetworkSpace(n, for_flow), Random(0)
     arcs = networks.random(random)
     for _ in range(200):
         arcs = networks.near(arcs, random)

@@ -1,7 +1,8 @@
-"""The keys that a sweep crosses: what each names, its values, and its column in the table.
+"""The keys that a sweep varies: what each one means, its values, and its column in the table.
 
-A scenario's tables and a caller's options are merged into one request, in which the caller's win.
-Its run options and parameters then give the variants: each combination of settings, once.
+A scenario's tables and a caller's options are merged into one `Request`, in which the caller's
+options win. Its run options and parameters then give the *variants*, which are the distinct
+combinations of settings.
 """
 
 import math
@@ -26,16 +27,16 @@ from distflow.support.options import Option, WithCommas, as_words, in_words, of_
 from distflow.usercode.loading import OwnCode, own_code
 
 PARAM, RUN, NETWORK = "param", "run", "network"
-#: The value, and the cell, of a varied option that is left unset. An empty cell does not apply.
+#: How a varied option that is left unset is written. An empty cell means that it does not apply.
 NONE = "none"
 _OPTIONS: dict[str, Mapping[str, Option]] = {RUN: RUN_OPTIONS, NETWORK: NETWORK_OPTIONS}
-_SAID_OTHERWISE = {
+_CANNOT_BE_VARIED = {
     "seed": "give seeds, or vary coin_seed or network_seed",
     "shuffle": "give shuffles, a count",
     "checks": "give one class, whose checks then apply to every run",
     "params": "vary one parameter by its name",
 }
-# A crash has commas of its own, so a new value is known by its @.
+# One crash may contain commas, so a comma separates values only if an @ or "none" follows.
 _BETWEEN_FAULTS = rf",\s*(?=[^,]*@|{NONE}\s*(?:,|$))"
 #: A run fills these in with what it found, which need not be what was asked for.
 _FOUND_BY_A_RUN = ("engine", "source", "sink")
@@ -43,7 +44,7 @@ _OF_RESULTS = """run network wanted_n pair version status problem instance links
     exact_value defaulted_capacities checks sweep checksum network_diameter greatest_degree"""
 _OF_FITS = """x series quantity sizes theory bound exponent low high factor last_slope
     limiting_slope limiting_uncertainty"""
-_TAKEN = {
+_TAKEN_COLUMNS = {
     *f"{_OF_RESULTS} {_OF_FITS}".split(),
     *(metric.name for metric in METRICS),
     *(option.column or key for key, option in RUN_OPTIONS.items()),
@@ -63,7 +64,7 @@ _PROTOCOL = ("protocol", "run.protocol")
 
 
 def listed(value: Any) -> list[Any]:
-    """A single value stands for a list of one."""
+    """Return a value as a list. A string, a table or any other single value gives a list of one."""
     if not isinstance(value, Iterable) or isinstance(value, str | Mapping):
         return [value]
     if len(values := list(islice(value, SWEEP_RUNS + 1))) > SWEEP_RUNS:
@@ -73,6 +74,8 @@ def listed(value: Any) -> list[Any]:
 
 @attrs.frozen
 class Axis:
+    """One key that a sweep varies, with its values."""
+
     #: PARAM, RUN or NETWORK.
     scope: str
     key: str
@@ -80,13 +83,14 @@ class Axis:
 
     @property
     def name(self) -> str:
-        """What a user calls it."""
+        """The name by which a user refers to the key."""
         return "network_seed" if (self.scope, self.key) == (NETWORK, "seed") else self.key
 
     @property
     def column(self) -> str:
+        """The key's column in the table. It gets a prefix if the plain name has another use."""
         if self.scope == PARAM:
-            is_taken = self.key in _TAKEN or _TAKEN_PATTERN.fullmatch(self.key)
+            is_taken = self.key in _TAKEN_COLUMNS or _TAKEN_PATTERN.fullmatch(self.key)
             return f"param_{self.key}" if is_taken else self.key
         if self.key in _FOUND_BY_A_RUN:
             return f"wanted_{self.key}"
@@ -94,18 +98,20 @@ class Axis:
 
     @property
     def is_always_crossed(self) -> bool:
-        """Whether its own flag takes a list, so that varying it says nothing new."""
+        """Whether the key's own flag takes a list, which then means the same as varying it."""
         if self.scope == RUN:
             return bool(RUN_OPTIONS[self.key].crossed)
         return self.scope == NETWORK and self.key in ("family", "n")
 
-    def answers_to(self, name: str) -> bool:
+    def is_named(self, name: str) -> bool:
+        """Say whether `name` is one of the ways to write this key."""
         spellings = {self.name, f"{self.scope}.{self.key}"}
         spellings |= {self.column} if self.scope == RUN else set()
         return not spellings.isdisjoint({name, name.replace("-", "_")})
 
-    def taking(self, given: Any) -> "Axis":
-        values = self._read(given) if isinstance(given, WithCommas) else listed(given)
+    def with_values(self, given: Any) -> "Axis":
+        """Return this axis with the given values. "none" stands for an option's default."""
+        values = self._split_values(given) if isinstance(given, WithCommas) else listed(given)
         if not values:
             raise InputError(f"{self.name} is an empty list")
         if self.scope != PARAM:
@@ -113,7 +119,8 @@ class Axis:
             values = [option.default if _is_unset(option, each) else each for each in values]
         return attrs.evolve(self, values=tuple(values))
 
-    def _read(self, text: str) -> list[Any]:
+    def _split_values(self, text: str) -> list[Any]:
+        """Split and parse the text of a `--vary` flag, according to this key's type."""
         option = _OPTIONS.get(self.scope, {}).get(self.key)
         kind = option.kind if option else str
         parts = split(text, _BETWEEN_FAULTS if kind is list else getattr(option, "separator", ","))
@@ -130,12 +137,16 @@ class Axis:
 
 
 def _is_unset(option: Option, value: Any) -> bool:
+    """Say whether a varied value asks for an optional key to be left out."""
     is_optional = option.default in (None, ()) and option.key not in ("family", "n")
     return is_optional and (value is None or (isinstance(value, str) and value == NONE))
 
 
-def _entries(vary: Any) -> Iterator[tuple[str, Any]]:
-    """Each key with its values. TOML reads `param.every` as a table within the table."""
+def _varied_keys(vary: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each key of a `vary` table with its values.
+
+    TOML reads a key such as `param.every` as a nested table, which is flattened here.
+    """
     for key, values in of_kind("vary", vary, dict).items():
         if key in (PARAM, RUN, NETWORK) and isinstance(values, Mapping):
             yield from ((f"{key}.{inner}", each) for inner, each in values.items())
@@ -144,20 +155,21 @@ def _entries(vary: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _axis_named(name: str, params: Collection[str]) -> Axis:
-    """`params` are those of the sweep's protocols."""
+    """Return the axis that a key of `vary` names. `params` are the protocols' parameters."""
     known = [Axis(PARAM, key) for key in params]
     known += [Axis(scope, key) for scope, options in _OPTIONS.items() for key in options]
-    found = [axis for axis in known if axis.answers_to(name)]
+    found = [axis for axis in known if axis.is_named(name)]
     if not found:
-        names = (axis.name for axis in known if axis.name not in _SAID_OTHERWISE)
+        names = (axis.name for axis in known if axis.name not in _CANNOT_BE_VARIED)
         raise unknown("key to vary", name, names)
     axis = only_axis(f"the key {quoted(name)}", found)
-    if axis.scope != PARAM and axis.name in _SAID_OTHERWISE:
-        raise InputError(f"{axis.name} cannot be varied; {_SAID_OTHERWISE[axis.name]}")
+    if axis.scope != PARAM and axis.name in _CANNOT_BE_VARIED:
+        raise InputError(f"{axis.name} cannot be varied; {_CANNOT_BE_VARIED[axis.name]}")
     return axis
 
 
 def only_axis(what: str, meanings: Sequence[Axis]) -> Axis:
+    """Return the one axis that a name can mean, or raise InputError if there are several."""
     if len(meanings) > 1:
         names = in_words([f"{axis.scope}.{axis.key}" for axis in meanings])
         raise InputError(f"{what} is ambiguous; write {names}")
@@ -165,7 +177,7 @@ def only_axis(what: str, meanings: Sequence[Axis]) -> Axis:
 
 
 def as_cell(value: Any) -> Any:
-    """A value of a varied key, as JSON and CSV can hold it."""
+    """Convert a varied key's value to a type that JSON and CSV can hold."""
     if value is None:
         return NONE
     if isinstance(value, bool):
@@ -178,9 +190,11 @@ def as_cell(value: Any) -> Any:
 
 @attrs.frozen
 class Request:
-    #: By the keys of `[sweep]`. Its protocols are chosen, and any file of a scenario is loaded.
+    """What a sweep was asked to do, after the caller's options have replaced the scenario's."""
+
+    #: The `[sweep]` table, with its protocols and any other code loaded.
     sweep: Mapping[str, Any]
-    #: What `[run]` says.
+    #: The settings of `[run]`, from which every variant starts.
     base: Settings
     network: Mapping[str, Any]
     #: Those keys of `network` that the caller gave.
@@ -192,7 +206,7 @@ class Request:
 
 
 def merge(scenario: Tables, folder: Path, options: Mapping[str, Any]) -> Request:
-    """Lay a caller's options over a scenario, whose files are relative to `folder`."""
+    """Combine a scenario with the caller's options, which win. Its files are in `folder`."""
     given = {key: value for key, value in options.items() if value is not None}
     if "seed" in given:
         raise InputError("a sweep takes seeds, a count or a list, and not seed")
@@ -202,7 +216,7 @@ def merge(scenario: Tables, folder: Path, options: Mapping[str, Any]) -> Request
             raise unknown("sweep key", key, SWEEP_KEYS)
     written_vary, given_vary = (_take_vary(layer) for layer in (written, given))
     overrides = Tables.of({}).under(given, SWEEP_KEYS).network
-    laid = scenario._replace(sweep=written).under(_loaded(given), SWEEP_KEYS)
+    laid = scenario._replace(sweep=written).under(_checked_options(given), SWEEP_KEYS)
     named = listed(laid.sweep.get("protocol", laid.run.get("protocol", "goldberg")))
     protocols = code_in_scenario("protocol", named, folder, allow_code)
     params = dict.fromkeys(key for protocol in protocols for key in protocol.load().defaults)
@@ -211,7 +225,7 @@ def merge(scenario: Tables, folder: Path, options: Mapping[str, Any]) -> Request
         scenarios = _axes(written_vary, params, written, {})
     kept = [a for a in scenarios if a not in callers and not _is_set(a, given, overrides)]
     lists = {axis.key: [*axis.values] for axis in kept if axis.is_always_crossed}
-    lists |= _loaded({axis.key: axis.values for axis in callers if axis.is_always_crossed})
+    lists |= _checked_options({axis.key: axis.values for axis in callers if axis.is_always_crossed})
     network, run, sweep = laid.under(lists | {"protocol": protocols}, SWEEP_KEYS)
 
     def in_effect(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -230,8 +244,8 @@ def merge(scenario: Tables, folder: Path, options: Mapping[str, Any]) -> Request
     )
 
 
-def _loaded(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Check a caller's options and load their code. Each that a sweep crosses becomes a list."""
+def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Check a caller's options and load their code. Those that a sweep crosses become lists."""
     loaded = dict(options)
     for key in (key for key in options if key in SWEPT):
         check = SWEPT[key].checked
@@ -239,17 +253,23 @@ def _loaded(options: Mapping[str, Any]) -> dict[str, Any]:
             [*map(check, listed(options[key]))] if SWEPT[key].crossed else check(options[key])
         )
     if "family" in options:
-        loaded["family"] = [*_told_apart([own_code(f) or f for f in listed(options["family"])])]
+        loaded["family"] = [
+            *_with_distinct_names([own_code(f) or f for f in listed(options["family"])])
+        ]
     return loaded
 
 
 def _take_vary(layer: dict[str, Any]) -> dict[str, Any]:
-    """Varied protocols stay in the layer, since their parameters give other keys a meaning."""
-    vary = dict(_entries(layer.pop("vary", {})))
+    """Remove the `vary` table from a set of options, and return it.
+
+    Varied protocols become the option `protocol`, since they must be known before the other keys,
+    which may name their parameters.
+    """
+    vary = dict(_varied_keys(layer.pop("vary", {})))
     for name in (name for name in _PROTOCOL if name in vary):
         if "protocol" in layer:
             raise InputError("protocol is both set and varied")
-        layer["protocol"] = _axis_named(name, ()).taking(vary.pop(name)).values
+        layer["protocol"] = _axis_named(name, ()).with_values(vary.pop(name)).values
     return vary
 
 
@@ -259,6 +279,7 @@ def _axes(
     layer: Mapping[str, Any],
     network: Mapping[str, Any],
 ) -> list[Axis]:
+    """Return the axes of a `vary` table. Raise InputError for a key that is also set."""
     axes: list[Axis] = []
     for name, values in vary.items():
         axis = _axis_named(name, params)
@@ -266,11 +287,12 @@ def _axes(
             raise InputError(f"{axis.name} is varied twice")
         if _is_set(axis, layer, network):
             raise InputError(f"{axis.name} is both set and varied")
-        axes.append(axis.taking(values))
+        axes.append(axis.with_values(values))
     return axes
 
 
 def _is_set(axis: Axis, layer: Mapping[str, Any], network: Mapping[str, Any]) -> bool:
+    """Say whether an axis's key has a value among these options."""
     if axis.scope == PARAM:
         return isinstance(params := layer.get("params"), Mapping) and axis.key in params
     if axis.scope == NETWORK and not axis.is_always_crossed:
@@ -279,7 +301,7 @@ def _is_set(axis: Axis, layer: Mapping[str, Any], network: Mapping[str, Any]) ->
 
 
 def describe(settings: Settings) -> dict[str, Any]:
-    """The options in effect, but for the seed, each as one cell of a table."""
+    """Return the options that are in effect, except the seed, each as a cell of the table."""
     return {key: _option_cell(settings.value_in_effect(key)) for key in SWEPT}
 
 
@@ -290,12 +312,16 @@ def _option_cell(value: Any) -> Any:
 
 
 def identity_of(settings: Settings) -> dict[str, Any]:
-    """As `describe`, but coins that follow each seed differ from coins fixed at the first."""
+    """Return the cells that tell one variant from another.
+
+    They are those of `describe`, except that an unset coin seed stays unset. Coins that follow each
+    run's seed thus differ from coins that are fixed at the first seed.
+    """
     return describe(settings) | {"coin_seed": settings.coin_seed}
 
 
 def varied_cells(settings: Settings, axes: Sequence[Axis]) -> dict[str, Any]:
-    """By column. A cell is None where its key does not apply to these settings."""
+    """Return a variant's value for each varied key, by column, or None where it does not apply."""
     cells, described = {}, identity_of(settings)
     for axis in axes:
         if axis.scope == PARAM:
@@ -310,10 +336,13 @@ def varied_cells(settings: Settings, axes: Sequence[Axis]) -> dict[str, Any]:
 
 
 def variants_of(request: Request) -> list[Settings]:
+    """Return the settings for each distinct combination of run options and parameters."""
     sweep = request.sweep
     given = {key: sweep[key] for key in SWEPT if key in sweep}
-    crossed = [Axis(RUN, key).taking(given.pop(key)) for key in list(given) if SWEPT[key].crossed]
-    axes = [_checked(axis) for axis in (*crossed, *request.axes) if axis.scope in (RUN, PARAM)]
+    crossed = [
+        Axis(RUN, key).with_values(given.pop(key)) for key in list(given) if SWEPT[key].crossed
+    ]
+    axes = [_checked_axis(axis) for axis in (*crossed, *request.axes) if axis.scope in (RUN, PARAM)]
     at_most(SWEEP_RUNS, "runs in a sweep", math.prod(len(axis.values) for axis in axes))
     base, protocols = request.base.updated(**given), listed(sweep["protocol"])
     known = {key for protocol in protocols for key in protocol.load().defaults}
@@ -341,6 +370,7 @@ def variants_of(request: Request) -> list[Settings]:
 def _variant(
     base: Settings, chosen: Mapping[Axis, Any], known: Collection[str], any_event_driven: bool
 ) -> Settings:
+    """Return the settings for one value of each axis. `known` lists all protocols' parameters."""
     options, params = (
         {axis.key: value for axis, value in chosen.items() if axis.scope == scope}
         for scope in (RUN, PARAM)
@@ -354,15 +384,19 @@ def _variant(
     return settings.updated(params=settled(settings).params)
 
 
-def _checked(axis: Axis) -> Axis:
+def _checked_axis(axis: Axis) -> Axis:
+    """Return an axis whose values have passed their option's check, and have distinct names."""
     if axis.scope == PARAM:
         return axis
     values = [SWEPT[axis.key].checked(value) for value in axis.values]
-    return attrs.evolve(axis, values=tuple(_told_apart(values)))
+    return attrs.evolve(axis, values=tuple(_with_distinct_names(values)))
 
 
-def _told_apart(values: Sequence[Any]) -> Iterator[Any]:
-    """Objects go by their names, and two lambdas, or two closures of one function, share one."""
+def _with_distinct_names(values: Sequence[Any]) -> Iterator[Any]:
+    """Yield the values, adding a number to the name of any object that shares it with another.
+
+    A table shows an object by its name, which is the same for any two lambdas.
+    """
     meanings: dict[str, object] = {str(each): None for each in values if not _is_an_object(each)}
     for value in values:
         if _is_an_object(value):
@@ -378,4 +412,5 @@ def _told_apart(values: Sequence[Any]) -> Iterator[Any]:
 
 
 def _is_an_object(value: object) -> bool:
+    """Say whether a value is a user's class or function, given directly and not as a file."""
     return isinstance(value, OwnCode) and value.path is None

@@ -1,4 +1,4 @@
-"""A sweep from its plan to its table."""
+"""Runs a sweep's plan, and holds the resulting table."""
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class UnverifiedResumeWarning(UserWarning):
-    """Stored runs were kept although their protocol's code may have changed."""
+    """A sweep kept its stored runs, but could not tell whether their code has changed."""
 
 
 class Sweep(Displayed, Judged, list[dict[str, Any]]):
@@ -38,17 +38,18 @@ class Sweep(Displayed, Judged, list[dict[str, Any]]):
 
     @classmethod
     def of(cls, rows: Sequence[dict[str, Any]]) -> "Sweep":
-        """With the same columns in every row."""
+        """Make a sweep from rows, and fill in None wherever a row lacks a column."""
         columns = dict.fromkeys(c for row in sorted(rows, key=len, reverse=True) for c in row)
         return cls(columns | row for row in rows)
 
     @property
     def failures(self) -> list[dict[str, Any]]:
+        """The rows whose status is not "ok"."""
         return [row for row in self if row["status"] != OK]
 
     @property
     def verdict(self) -> Verdict:
-        """That of its gravest run. Paired runs that disagree are a failure too."""
+        """The worst verdict of any run. It also fails if paired runs find different flow values."""
         verdicts = [
             Verdict(row["status"], reason=f"run {row.get('run')}: {row.get('problem')}")
             for row in self.failures
@@ -57,19 +58,21 @@ class Sweep(Displayed, Judged, list[dict[str, Any]]):
 
     @property
     def disagreements(self) -> list[str]:
-        """Paired runs whose flows have different values."""
+        """A sentence for each pair of runs on one instance whose flows have different values."""
         return list(disagreements(self, self.baseline, self.view.varied)) if self.baseline else []
 
     @property
     def ratios(self) -> list[Ratio]:
+        """The other protocols' counts divided by the baseline's, on the same instances."""
         return list(ratios(self, self.baseline, self.view)) if self.baseline else []
 
     @property
     def fits(self) -> list[Fit]:
+        """The growth exponent of each quantity on each curve."""
         return list(fit_all(self, self.view))
 
     def to_pandas(self) -> "DataFrame":
-        """One row for each run. The `status` column tells which of them passed."""
+        """Return a data frame with one row for each run. Its `status` column says which passed."""
         try:
             import pandas
         except ImportError as error:
@@ -77,14 +80,17 @@ class Sweep(Displayed, Judged, list[dict[str, Any]]):
         return pandas.DataFrame(self)
 
     def plot(self, kind: str = "growth", *, family: str | None = None) -> "Figure":
-        """The figure "growth", "bounds", "kinds" or "ratios", by default of the first family."""
+        """Draw "growth", "bounds", "kinds" or "ratios" for one family, or the first."""
         return views().plot_sweep(self, kind, family)
 
 
 def run_sweep(
     plan: SweepPlan, batch: Batch, out: Path | None, report: Callable[[Path, Sweep], None]
 ) -> Sweep:
-    """Run what `out` does not hold yet. `report` is called while that folder is still locked."""
+    """Make the runs that the folder `out` does not hold yet, and return the whole table.
+
+    `report` writes the results into that folder, and is called while the folder is still locked.
+    """
     refuse_bad_input(plan.runs)
     code = CodeOfRuns()
     with nullcontext((None, ())) if out is None else open_folder(out, plan, code) as opened:
@@ -109,12 +115,13 @@ def run_sweep(
     except InputError as error:
         if out is not None:
             raise InputError(f"{error} (the runs are kept in {out})") from None
-        # An error would lose the runs.
+        # With no folder to keep the runs, raising the error would lose them.
         warnings.warn(str(error), stacklevel=3)
     return sweep
 
 
 def _notes_on(rows: Sweep) -> Iterator[str]:
+    """Yield notes on rows that could mislead: those of several versions, or with a flow of 0."""
     if len(versions := sorted({str(row["version"]) for row in rows})) > 1:
         yield f"These runs were made by several versions: {', '.join(versions)}."
     flows = {row["instance"]: row["exact_value"] for row in rows if row["status"] == OK}

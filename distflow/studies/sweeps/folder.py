@@ -73,6 +73,7 @@ def _run_of(runs: Sequence[SweepRun], row: Record) -> SweepRun:
 
 
 def _new_manifest(plan: SweepPlan, code: Mapping[str, UserCode]) -> dict[str, Any]:
+    """Build the manifest of a sweep that begins now. Its id is a hash of all that decides it."""
     inputs = {**plan.hashes, **{name: each.sha256 for name, each in code.items()}}
     identity = {"parameters": plan.parameters, "inputs": inputs}
     return {
@@ -116,6 +117,7 @@ def _resumed_manifest(
 
 
 def _read_manifest(path: Path) -> dict[str, Any]:
+    """Read a manifest of any known format. Raise InputError if it lacks a part."""
     found: dict[str, Any] = parse_json(path.read_bytes())
     with suppress(KeyError, TypeError):
         if found["format"] not in _PARTS:

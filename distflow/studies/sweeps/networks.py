@@ -1,4 +1,4 @@
-"""The networks of a sweep: members of families, files and graphs, under each varied option."""
+"""The networks of a sweep, which are members of families, files or Python graphs."""
 
 import hashlib
 import math
@@ -38,18 +38,20 @@ Table = Mapping[str, Any]
 
 @attrs.frozen
 class SweepNetwork:
+    """One network of a sweep, with one value of each varied network option."""
+
     name: str
-    #: As in a `RunSpec`. A family's table has a seed only if the user gave one.
+    #: The network, or a family's `[network]` table, which has a seed only if the user gave one.
     source: Network | Table
     #: By column, the value of each varied network option, or None if it does not apply.
     varied: Table
-    #: Of what it was read from. None for a family's member.
+    #: The hash of the file or graph that it was read from. A family's member has none.
     sha256: str | None = None
 
 
 @attrs.frozen
 class _Source:
-    """A family at one size, a file or a graph, and the `[network]` keys that it takes."""
+    """A family at one size, a file or a graph, from which networks are built."""
 
     name: str
     takes: Callable[[str], bool]
@@ -60,9 +62,9 @@ class _Source:
 def networks_of(
     request: Request, path: Path, graphs: Sequence[Any], texts: Mapping[str, Text]
 ) -> tuple[list[SweepNetwork], dict[str, Any]]:
-    """The networks, and what a manifest says of them.
+    """Return a sweep's networks, and the entries that describe them in its manifest.
 
-    `path` is the scenario's, and `texts` are the files that have been read already.
+    `path` is the scenario's path, and `texts` holds the files that have been read already.
     """
     sweep, table = request.sweep, request.network
     axes = [axis for axis in request.axes if axis.scope == NETWORK]
@@ -86,12 +88,13 @@ def networks_of(
         if not any(source.takes(key) for source in sources):
             raise InputError(f"the network option {key} applies to none of this sweep's networks")
     at_most(SWEEP_RUNS, "runs in a sweep", len(sources) * math.prod(len(a.values) for a in axes))
-    networks = [each for source in sources for each in _under_each_value(source, fixed, axes)]
+    networks = [each for source in sources for each in _networks_from(source, fixed, axes)]
     options = {key: str(value) for key, value in fixed.items()}
     return networks, {"family": families, "n": sizes, "network": options}
 
 
-def _under_each_value(source: _Source, fixed: Table, axes: Sequence[Axis]) -> list[SweepNetwork]:
+def _networks_from(source: _Source, fixed: Table, axes: Sequence[Axis]) -> list[SweepNetwork]:
+    """Build a source's network once for each combination of the varied options that it takes."""
     own, made = [axis for axis in axes if source.takes(axis.key)], {}
     for values in product(*(axis.values for axis in own)):
         chosen = dict(zip(own, values, strict=True))
@@ -112,6 +115,7 @@ def _cell(axis: Axis, value: Any) -> Any:
 
 
 def _check_values(axes: Sequence[Axis]) -> None:
+    """Raise InputError if a varied network option has a value of the wrong type."""
     for axis in axes:
         for value in (value for value in axis.values if value is not None):
             check_table(written := as_in_a_scenario({axis.key: value}), SCHEMA)
@@ -120,6 +124,7 @@ def _check_values(axes: Sequence[Axis]) -> None:
 
 
 def _families_and_sizes(sweep: Table, table: Table, has_files: bool) -> tuple[list[str], list[int]]:
+    """Return the distinct families and sizes, from `[sweep]` or else from `[network]`."""
     families = listed(sweep.get("family", () if has_files else table.get("family", ())))
     sizes = [whole_number("n", n, 2) for n in listed(sweep.get("n", table.get("n", ())))]
     if families and not sizes:
@@ -131,6 +136,8 @@ def _families_and_sizes(sweep: Table, table: Table, has_files: bool) -> tuple[li
 
 
 def _member(family: str, n: int) -> _Source:
+    """Return the source for a family at one size. Its network is built later, by a worker."""
+
     def takes(key: str) -> bool:
         return applies_to("family", key, family) and (key != "degree" or family == "random")
 
@@ -149,6 +156,7 @@ def _path(name: Any) -> str:
 
 
 def _file(name: str, folder: Path, texts: Mapping[str, Text]) -> _Source:
+    """Return the source for a network file, which is read here."""
     with located(name):
         path = resolve(name) if name.startswith(PREFIX) else locate_file(name, folder)
         text = texts.get(name) or read_text(path)
@@ -163,6 +171,7 @@ def _file(name: str, folder: Path, texts: Mapping[str, Text]) -> _Source:
 
 
 def _inline(table: Table, path: Path, overrides: Table) -> _Source:
+    """Return the source for the arcs that a scenario lists itself."""
     if "arcs" not in table:
         raise InputError("there is nothing to sweep; give a family and n, or network files")
 
@@ -178,10 +187,10 @@ def _inline(table: Table, path: Path, overrides: Table) -> _Source:
 
 
 def _graphs(graphs: Sequence[Any], taken: Collection[str]) -> Iterator[_Source]:
-    """Each goes by its own name if that tells it from the rest, and otherwise by its place."""
+    """Yield a source for each Python graph, under its own name if unique and otherwise a number."""
 
     def build(graph: Any, options: Table) -> Network:
-        # A table names its vertices, and the caller's own objects may not survive a journey.
+        # The table needs only names, and the caller's vertex objects may not be picklable.
         return attrs.evolve(network_of_object(graph, options), nodes=None)
 
     own, taken = [*map(_own_name, graphs)], {*taken}
@@ -197,5 +206,6 @@ def _graphs(graphs: Sequence[Any], taken: Collection[str]) -> Iterator[_Source]:
 
 
 def _own_name(graph: Any) -> str:
+    """Return the name that a graph carries, or "" if it has none."""
     name = graph.origin.name if isinstance(graph, Network) else getattr(graph, "name", "")
     return name if isinstance(name, str) and name != Origin().name else ""

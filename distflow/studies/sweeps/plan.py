@@ -1,4 +1,4 @@
-"""A sweep's plan: every run, and what is plotted, all checked before anything runs."""
+"""Plans a sweep: lists every run and chooses what to plot, so that bad input is found early."""
 
 import os
 import sys
@@ -54,8 +54,10 @@ _SIZE_COLUMNS = {"m": "links", "diameter": "network_diameter", "degree": "greate
 
 @attrs.frozen
 class SweepPlan:
+    """Every run of a sweep, with what its manifest and its report need."""
+
     runs: Sequence[SweepRun]
-    #: The runs' settings, but for their seeds.
+    #: The distinct settings of the runs, without their seeds.
     variants: Sequence[Settings]
     #: For a manifest: all that decides the table, and the hash of each network that was read.
     parameters: Mapping[str, Any]
@@ -70,12 +72,13 @@ class SweepPlan:
 
 
 def plan_sweep(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan:
-    """`networks` are graphs, and network files or one scenario. `options` override the scenario."""
+    """Plan a sweep over graphs, network files or one scenario, which `options` override."""
     plan = _plan_of_networks(networks, options)
     return attrs.evolve(plan, runs=[with_derived(run, plan.derived) for run in plan.runs])
 
 
 def _plan_of_networks(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan:
+    """Plan the sweep of a scenario if the one file given is such, and else of the networks."""
     networks, files = list(networks), options.get("files")
     paths = [os.fspath(each) for each in networks if isinstance(each, str | os.PathLike)]
     graphs = [each for each in networks if not isinstance(each, str | os.PathLike)]
@@ -100,7 +103,7 @@ def plan_of_tables(
     graphs: Sequence[Any],
     texts: Mapping[str, Text],
 ) -> SweepPlan:
-    """`tables` are those of the scenario at `path`, and `texts` are files already read."""
+    """Plan the sweep of a parsed scenario, which is at `path`. `texts` holds files already read."""
     with imports_within(time_limit := time_limit_in(Tables.of(tables).sweep, options)):
         request = merge(Tables.of(tables), path.parent, options)
     sweep, axes = request.sweep, request.axes
@@ -141,10 +144,10 @@ def plan_of_tables(
 
 
 def refuse_bad_input(runs: Sequence[SweepRun]) -> None:
-    """Prepare a few runs, so that a missing flag is one error and not a row for each run."""
+    """Prepare a few of the runs, so that a missing flag gives one error and not one in each row."""
     alike: dict[tuple[Any, ...], list[SweepRun]] = {}
     for run in runs:
-        # A varied text may name a vertex. A number has been checked already.
+        # A varied string may name a missing vertex. Varied numbers have been checked already.
         texts = tuple(cell for cell in run.varied.values() if isinstance(cell, str))
         if texts or run.own_family or isinstance(run.base.source, Network):
             alike.setdefault((run.name, run.base.settings.protocol.name, texts), []).append(run)
@@ -152,13 +155,14 @@ def refuse_bad_input(runs: Sequence[SweepRun]) -> None:
         try:
             job = prepare((run := min(group, key=lambda run: run.size)).spec())
         except InputError:
-            # A vertex that only a family's smaller members lack costs only their rows.
+            # If only small members lack a named vertex, their rows fail and the others still run.
             job = prepare((run := max(group, key=lambda run: run.size)).spec())
         if run.own_family and fingerprint(job.network) != fingerprint(run.spec().network):
             raise InputError(f"the family {run.name} gives two networks for one n and one seed")
 
 
 def _pairs(network: SweepNetwork, count: int) -> list[tuple[int, int]]:
+    """Sample `count` pairs of a source and a sink, as indices of vertices."""
     if not count:
         return []
     if not isinstance(source := network.source, Network):
@@ -176,6 +180,7 @@ def _pairs(network: SweepNetwork, count: int) -> list[tuple[int, int]]:
 def _notes(
     networks: Sequence[SweepNetwork], variants: Sequence[Settings], tables: Mapping[str, Any]
 ) -> Iterator[str]:
+    """Yield what the readers assumed, and what the sweep leaves unchecked or checks at a cost."""
     for network in networks:
         if isinstance(network.source, Network):
             yield from (f"{network.name}: {note}" for note in network.source.origin.notes)
@@ -190,7 +195,7 @@ def _notes(
 
 
 def _baseline(wanted: object, protocols: list[ProtocolChoice]) -> str | None:
-    """With several protocols the first is the baseline, unless another is named."""
+    """Return the name of the protocol that the others are compared with, by default the first."""
     names = [protocol.name for protocol in dict.fromkeys(protocols)]
     if len(set(names)) < len(names):
         raise InputError("two protocols have the same name")
@@ -207,6 +212,7 @@ def _baseline(wanted: object, protocols: list[ProtocolChoice]) -> str | None:
 
 
 def _seeds(seeds: Any, first: int) -> list[int]:
+    """Return the seeds, which are given as a list, or as a number to count up from `first`."""
     if not isinstance(seeds, Iterable) or isinstance(seeds, str):
         count = at_most(SWEEP_RUNS, "seeds in a sweep", whole_number("seeds", seeds, 1))
         return list(range(first, first + count))
@@ -233,7 +239,7 @@ def _view(
     variants: Sequence[Settings],
     has_one_size: bool,
 ) -> View:
-    """The x and y that were asked for, or that suit the sweep."""
+    """Choose x and y. Unless x is given, it is n, or the one varied key if there is one size."""
     crossed = [Axis(RUN, key) for key, option in SWEPT.items() if option.crossed]
     axes, x = [*crossed, *request.axes], request.sweep.get("x")
     rows = [*(each.varied for each in networks), *(varied_cells(each, axes) for each in variants)]
@@ -242,19 +248,20 @@ def _view(
     numeric = [c for c in several if c not in SEEDS and None not in map(as_number, values[c])]
     if x is not None:
         possible = [axis for axis in axes if axis.column in several or axis not in crossed]
-        x = _x(of_kind("x", x, str), possible)
+        x = _x_column(of_kind("x", x, str), possible)
     elif has_one_size and len(numeric) == 1:
         x = numeric[0]
     else:
         x = several[0] if has_one_size and len(several) == 1 and several[0] not in SERIES else "n"
     reshaping = tuple(axis.column for axis in axes if axis.scope == NETWORK)
     along = reshaping if has_one_size and x != "n" and x in SIZES else ()
-    y = _y(request.sweep.get("y", ()), [*dict.fromkeys(each.protocol for each in variants)])
+    y = _y_names(request.sweep.get("y", ()), [*dict.fromkeys(each.protocol for each in variants)])
     return View(tuple(axis.column for axis in request.axes), x, y, along)
 
 
-def _x(name: str, axes: Sequence[Axis]) -> str:
-    if found := [axis for axis in axes if name == axis.column or axis.answers_to(name)]:
+def _x_column(name: str, axes: Sequence[Axis]) -> str:
+    """Return the column that a user's x names, which must be a size or a varied key."""
+    if found := [axis for axis in axes if name == axis.column or axis.is_named(name)]:
         return only_axis(f"x = {quoted(name)}", found).column
     if (column := _SIZE_COLUMNS.get(name, name)) in SIZES:
         return column
@@ -264,7 +271,8 @@ def _x(name: str, axes: Sequence[Axis]) -> str:
     raise InputError(f"x must be a size or a key that is varied, not {quoted(name)}: {choices}")
 
 
-def _y(wanted: Any, choices: Sequence[ProtocolChoice]) -> tuple[str, ...]:
+def _y_names(wanted: Any, choices: Sequence[ProtocolChoice]) -> tuple[str, ...]:
+    """Return the names in y. For built-in protocols, refuse any that they cannot measure."""
     names = [of_kind("y", name, str) for name in listed(wanted)]
     # A user's protocol may record what it does not declare.
     if all(choice.is_built_in for choice in choices):

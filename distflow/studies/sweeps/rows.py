@@ -1,4 +1,4 @@
-"""One run of a sweep, and its row of plain numbers and strings."""
+"""One run of a sweep, and the row of numbers and strings that records it."""
 
 import hashlib
 import json
@@ -27,7 +27,7 @@ from distflow.support.amounts import format_amount
 from distflow.support.errors import DistflowError, is_undecided
 from distflow.usercode.loading import OwnCode
 
-#: Sizes that no run measures, so that a sweep pays for one only where it is x.
+#: Sizes that are computed only when they are x, since that can be slow.
 ON_DEMAND: dict[str, Callable[[Topology], int]] = {
     "network_diameter": lambda topology: topology.diameter,
     "greatest_degree": lambda topology: int(topology.degrees.max()),
@@ -36,12 +36,12 @@ ON_DEMAND: dict[str, Callable[[Topology], int]] = {
 
 @attrs.frozen
 class SweepRun:
-    """A spec with its place in the table. It holds all that a worker needs, files included."""
+    """One run of a sweep. It holds all that a worker needs, the text of files included."""
 
-    #: Its row, from 1.
+    #: The number of its row, counted from 1.
     number: int
     name: str
-    #: Without the pair and the shuffle, so that all runs on one network can share it.
+    #: The spec before terminals and shuffling are applied, so that runs can share its network.
     base: RunSpec
     #: The cell of each varied key, by column.
     varied: Mapping[str, Any] = attrs.field(factory=dict)
@@ -60,10 +60,12 @@ class SweepRun:
 
     @property
     def _table(self) -> Mapping[str, Any]:
+        """The `[network]` table of a family's member, which is empty for any other network."""
         return {} if isinstance(self.base.source, Network) else self.base.source
 
     @property
     def own_family(self) -> OwnCode | None:
+        """The user's own function that builds the network, if there is one."""
         return family if isinstance(family := self._table.get("family"), OwnCode) else None
 
     def own_code(self, even_if_unused: bool = False) -> dict[str, Any]:
@@ -78,11 +80,15 @@ class SweepRun:
 
     @property
     def size(self) -> int:
-        """The number of vertices, or for a family the number wanted."""
+        """The number of vertices, or for a family the number that was asked for."""
         return self._table.get("n") or len(self.base.network.names)
 
     def spec(self) -> RunSpec:
-        """What is run. It is built from a copy of `base`, which would keep the network."""
+        """Build the run's spec, with its terminals and its order of vertices.
+
+        It builds from a copy of `base`, since `base` would otherwise cache the network and keep it
+        alive.
+        """
         network = attrs.evolve(self.base).network
         if self.terminals is not None:
             network = attrs.evolve(network, source=self.terminals[0], sink=self.terminals[1])
@@ -95,6 +101,7 @@ class SweepRun:
         return attrs.evolve(self.base, source=network.with_origin(name=self.name, recipe=recipe))
 
     def parameters(self) -> dict[str, Any]:
+        """Return the cells of the run's row that are known before it runs."""
         table, settings = self._table, self.base.settings
         return {
             "run": self.number,
@@ -113,7 +120,7 @@ class SweepRun:
 
 
 def measured_row(run: SweepRun) -> dict[str, Any]:
-    """Make the run. Whatever goes wrong in it is an `error` row."""
+    """Make a run and return its row. An exception gives a row that reports it."""
     try:
         job = prepare(run.spec())
         result = execute(job)
@@ -125,6 +132,7 @@ def measured_row(run: SweepRun) -> dict[str, Any]:
 
 
 def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
+    """Return the row of a run that has a result."""
     verdict, replay = result.verdict, f"\n  Replay: {result.replay}" if result.replay else ""
     row = {
         **run.parameters(),
@@ -140,11 +148,15 @@ def row_of(run: SweepRun, job: Job, result: Result) -> dict[str, Any]:
 
 
 def error_row(run: SweepRun, problem: str, status: str = ERROR) -> dict[str, Any]:
+    """Return the row of a run that has no result, and so no counts."""
     return run.parameters() | {"status": status, "problem": problem}
 
 
 def add_size(column: str, runs: Sequence[SweepRun], rows: Sequence[dict[str, Any]]) -> None:
-    """Like n, it is of the component that took part, which can depend on the protocol."""
+    """Add a column of `ON_DEMAND` to the rows.
+
+    Like n, such a size is that of the component which took part, and so can depend on the protocol.
+    """
     sizes = {}
     for run, row in zip(runs, rows, strict=True):
         if "instance" in row:
@@ -154,11 +166,11 @@ def add_size(column: str, runs: Sequence[SweepRun], rows: Sequence[dict[str, Any
 
 
 def fingerprint(network: Network) -> str:
-    """Equal for runs on the same arcs, order, terminals and inputs, whatever seed built them."""
+    """Hash a network's arcs, their order, its terminals and its inputs, to identify an instance."""
     digest = hashlib.sha256(repr((network.source, network.sink, network.capacities)).encode())
     for column in (network.tails, network.heads):
         digest.update(np.asarray(column, "<i8").tobytes())
-    # Only where there are any, so that stored sweeps keep their fingerprints.
+    # These are hashed only if present, so that stored sweeps keep their fingerprints.
     if network.weights or network.inputs or network.uids:
         tables = [as_pairs(dict(sorted(each.items()))) for each in (network.inputs, network.uids)]
         digest.update(repr((network.weights, tables)).encode())
@@ -166,6 +178,7 @@ def fingerprint(network: Network) -> str:
 
 
 def counts_of(result: Result) -> dict[str, Any]:
+    """Return a result's cells in the table, by column."""
     network, value, messages = result.network, result.value, result.messages
     row: dict[str, Any] = {
         "engine": result.settings.engine,

@@ -1,8 +1,9 @@
-"""The search for the highest count, from its budget to its confirmed result.
+"""Searches for the run with the highest count, and confirms it by running it again.
 
-It is population annealing: chains anneal side by side, and now and then the worst copy the best. A
-chain's stretch between two such selections is a pure function of its start and its seed, so the
-result is the same however many processes share the stretches.
+The method is population annealing. Several chains of simulated annealing run side by side, and at
+intervals the worst chains are replaced by copies of the best. A *stretch* is one chain's work
+between two such selections. It depends only on its start and its seed, so the result does not
+depend on the number of processes.
 """
 
 import math
@@ -35,7 +36,7 @@ _REPLACED = 4
 _SELECTIONS = 40
 #: The fewest and the most runs of a stretch. Ctrl-C loses the stretches that are in progress.
 _SHORTEST, _LONGEST = 4, 100
-#: Temperatures are shares of the count, so that they suit any count.
+#: The first and the last temperature, as fractions of the count, so that they suit any count.
 _HOT, _COLD = 0.04, 0.004
 _MOST_VERTICES = 10_000
 #: Trio takes some seconds for this many, and a longer run is confirmed on the fastest engine.
@@ -67,6 +68,7 @@ class WorstCase(Displayed, Judged):
 
     @property
     def verdict(self) -> Verdict:
+        """It holds unless a run failed or the search was interrupted."""
         cut_short = Verdict(INTERRUPTED, reason="the search was cut short")
         return self.failure or (cut_short if self.interrupted else Verdict())
 
@@ -85,7 +87,10 @@ def search(
     workers: int | None,
     progress: Callable[[int, int], None],
 ) -> WorstCase:
-    """`fixed` are the options that the caller gave, which are not to be varied."""
+    """Search for the highest count `goal`, over networks of n vertices or one network's schedules.
+
+    `fixed` names the options that the caller set, which the search must not vary.
+    """
     of_kind("maximize", goal, str)
     if not isinstance(network_or_n, Network):
         network_or_n = at_most(_MOST_VERTICES, "vertices", whole_number("n", network_or_n, 2))
@@ -125,7 +130,7 @@ def search(
 
 
 def _default_runs(space: Space) -> int:
-    """About a minute of one core's time for 16 vertices."""
+    """Return the number of runs that take about a minute on one core, for 16 vertices."""
     if space.quickest.mode == "sequential":
         return 48_000
     return 16_000 if settled(space.quickest).engine == "compiled" else 1_600
@@ -152,15 +157,20 @@ def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Trial]]:
             for start, first in zip(chains, range(done, runs, length), strict=False)
         ]
         ends = []
-        for made, last, best in pool.results(partial(_walk, space), stretches, lambda _: shared):
+        for made, last, best in pool.results(
+            partial(_run_stretch, space), stretches, lambda _: shared
+        ):
             ends.append(last)
             yield made, best
         ends.sort(key=lambda trial: -trial.count)
         chains = [*ends[:-_REPLACED], *ends[:_REPLACED]]
 
 
-def _walk(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
-    """The runs made, the last trial and the best. A failure ends it, and is both."""
+def _run_stretch(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
+    """Anneal one chain for one stretch. Return the number of runs, the last trial and the best.
+
+    A failing run ends the stretch, and is returned as both the last and the best.
+    """
     random, current, best = Random(stretch.seed), stretch.start, stretch.start
     for made in range(1, stretch.runs + 1):
         trial = space.attempt(space.near(current, random) if current else space.start(random))
@@ -177,7 +187,11 @@ def _walk(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
 
 
 def _confirmed(found: WorstCase, best: Trial) -> WorstCase:
-    """Run it again as its scenario will: in the mode that was asked for, and on trio if short."""
+    """Repeat the best run as its scenario will, and add the result, or else the failure.
+
+    The search may have used a quicker mode or engine. This run uses the mode that was asked for,
+    and the trio engine if the run is short enough.
+    """
     spec = RunSpec(found.network, found.settings)
     result, verdict = attempt(job := prepare(spec))
     if result and result.ok and 0 < (result.messages["total"] or 0) <= _MOST_MESSAGES_ON_TRIO:

@@ -1,7 +1,7 @@
-"""What a search may vary, and the run that one choice of all that stands for.
+"""The space in which `worst` searches, and the small random moves that lead through it.
 
-It varies connected networks of n vertices, the seeds of delay models, or the delay of every
-message. Each has small random changes that lead from one choice to another.
+A search may vary a connected network of n vertices, the seed of a delay model, or the delay of each
+message.
 """
 
 from collections import Counter
@@ -43,7 +43,7 @@ Scheduling: TypeAlias = Literal["fixed", "seeds", "messages"]
 #: A sender and a receiver.
 Link: TypeAlias = tuple[str, str]
 #: A link, a kind of message, and its number among all messages on that link.
-Sent: TypeAlias = tuple[Link, str, int]
+SentMessage: TypeAlias = tuple[Link, str, int]
 _LEAST_TICKS = 100
 #: Capacities by tail and head.
 Arcs: TypeAlias = dict[tuple[int, int], int]
@@ -52,18 +52,22 @@ _CAPACITY_BITS = 16
 
 
 @attrs.frozen
-class Networks:
+class NetworkSpace:
+    """The connected networks of n vertices, each given by its arcs and their capacities."""
+
     n: int
-    #: For max flow arcs have a direction, the first vertex is the source and the last the sink.
+    #: Whether arcs are directed, with the first vertex as the source and the last as the sink.
     for_flow: bool
 
     def random(self, random: Random) -> Arcs:
+        """Return the arcs of a random spanning tree, and some more random arcs."""
         order = random.sample(range(self.n), self.n)
         tree = [(order[random.randrange(at)], order[at]) for at in range(1, self.n)]
         more = [self._pair(random) for _ in range(random.randrange(2 * self.n))]
         return {self._key(*ends): _capacity(random) for ends in tree + more}
 
     def near(self, arcs: Arcs, random: Random) -> Arcs:
+        """Return a connected network that differs from this one by one random move."""
         moves = self._add, self._remove, self._rewire, self._resize, self._swap, self._splice
         while True:
             changed = dict(arcs)
@@ -87,6 +91,7 @@ class Networks:
         del arcs[random.choice([*arcs])]
 
     def _rewire(self, arcs: Arcs, random: Random) -> None:
+        """Move one end of an arc to another vertex, or reverse the arc."""
         tail, head = arc = random.choice([*arcs])
         other = random.randrange(self.n)
         one, another = random.choice([(tail, other), (other, head), (head, tail)])
@@ -94,12 +99,13 @@ class Networks:
             arcs[self._key(one, another)] = arcs.pop(arc)
 
     def _resize(self, arcs: Arcs, random: Random) -> None:
+        """Give one arc a nearby capacity, or a fresh random one."""
         arc = random.choice([*arcs])
         nearby = min(max(1, round(arcs[arc] * 2 ** random.uniform(-2, 2))), 2**_CAPACITY_BITS)
         arcs[arc] = random.choice([nearby, _capacity(random)])
 
     def _swap(self, arcs: Arcs, random: Random) -> None:
-        """Ports are in the order of the indices, so the same shape can give another count."""
+        """Exchange two vertices' indices. That reorders ports, and so can change the counts."""
         one, other = self._pair(random)
         places, before = {one: other, other: one}, dict(arcs)
         arcs.clear()
@@ -107,7 +113,7 @@ class Networks:
             arcs[self._key(places.get(tail, tail), places.get(head, head))] = capacity
 
     def _splice(self, arcs: Arcs, random: Random) -> None:
-        """Move a vertex into an arc. Single changes seldom lengthen a path without breaking it."""
+        """Move a vertex into an arc. The other moves seldom lengthen a path without breaking it."""
         (tail, head), vertex = random.choice([*arcs]), random.randrange(self.n)
         if vertex not in (tail, head):
             capacity = arcs.pop((tail, head))
@@ -120,6 +126,7 @@ class Networks:
         return one, other
 
     def _key(self, tail: int, head: int) -> tuple[int, int]:
+        """Return an arc's key in `Arcs`. An undirected edge has its lesser end first."""
         return (tail, head) if self.for_flow or tail < head else (head, tail)
 
     def _is_connected(self, arcs: Arcs) -> bool:
@@ -134,7 +141,7 @@ def _capacity(random: Random) -> int:
 
 @attrs.frozen
 class DelayPlan:
-    """A delay in ticks for every message. The most specific entry counts.
+    """A delay in ticks for every message, set by its number, its kind or its link, in that order.
 
     One changed delay can change all the messages after it. So a link has a delay that all its
     messages take, and single messages are exceptions to that.
@@ -149,8 +156,8 @@ class DelayPlan:
         single = self.by_number.get((link, number)) or self.by_kind.get((link, kind))
         return single or self.by_link.get(link, self.usual)
 
-    def near(self, sent: Sequence[Sent], random: Random) -> "DelayPlan":
-        """Change the delay of one message that was `sent`, or of all that are like it."""
+    def near(self, sent: Sequence[SentMessage], random: Random) -> "DelayPlan":
+        """Change the delay of one sent message, of its kind, of its link, or the default delay."""
         link, kind, number = random.choice(sent)
         before, ticks = self.ticks(link, kind, number), _random_ticks(random)
         while ticks == before:
@@ -166,17 +173,17 @@ class DelayPlan:
 
 
 def _random_ticks(random: Random) -> int:
-    """The longest delay, a delay near it, or one of any order of magnitude."""
+    """Draw a delay: the longest, a uniform one, or one whose logarithm is uniform."""
     spread = _LEAST_TICKS * (TICKS_PER_UNIT / _LEAST_TICKS) ** random.random()
     return random.choice([TICKS_PER_UNIT, random.randint(1, TICKS_PER_UNIT), round(spread)])
 
 
-class Follower:
-    """The adversary of one run, which follows a plan and notes what was sent."""
+class PlanFollower:
+    """An adversary that takes each delay from a plan, and lists the messages that it saw."""
 
     def __init__(self, plan: DelayPlan) -> None:
         self._plan, self._numbers = plan, Counter[Link]()
-        self.sent: list[Sent] = []
+        self.sent: list[SentMessage] = []
 
     def __call__(self, message: Message) -> Fraction:
         link = message.sender, message.receiver
@@ -186,7 +193,7 @@ class Follower:
 
 
 class Transcript(Observer):
-    """Writes a run down as a schedule, which needs no code to replay."""
+    """An observer that writes a run down as a schedule, which can be replayed without code."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names, self._numbers = names, Counter[Link]()
@@ -207,6 +214,8 @@ class Transcript(Observer):
 
 @attrs.frozen
 class Candidate:
+    """One point of the search space. The fields that a search does not vary are ignored."""
+
     arcs: Arcs
     seed: int
     delay: str
@@ -215,36 +224,45 @@ class Candidate:
 
 @attrs.frozen
 class Trial:
+    """A candidate that has been run, with its count or its failure."""
+
     candidate: Candidate
     count: Exact = 0
-    sent: tuple[Sent, ...] = ()
-    #: Without its spec, which holds code of the search's.
+    sent: tuple[SentMessage, ...] = ()
+    #: The verdict of a failing run. Its spec is removed, since that holds a `PlanFollower`.
     failure: Verdict | None = None
 
 
 @attrs.frozen
 class Space:
-    networks: Networks | Network
+    """All that a search needs to make, change and run candidates."""
+
+    networks: NetworkSpace | Network
     settings: Settings
     goal: str
     scheduling: Scheduling
     #: The delay models that go with the seeds.
     delays: tuple[str, ...]
-    #: Settings that give the same count as `settings`, as soon as can be.
+    #: Settings that give the same count as `settings` in the least time.
     quickest: Settings
 
     @property
     def is_one_run(self) -> bool:
+        """Whether nothing can be varied, so that one run gives the worst case."""
         return isinstance(self.networks, Network) and self.scheduling == "fixed"
 
     def start(self, random: Random) -> Candidate:
-        arcs = self.networks.random(random) if isinstance(self.networks, Networks) else {}
+        """Return a random candidate with which to begin a chain."""
+        arcs = self.networks.random(random) if isinstance(self.networks, NetworkSpace) else {}
         candidate = Candidate(arcs, self.settings.seed, self.settings.delay)
         return self._reseeded(candidate, random) if self.scheduling == "seeds" else candidate
 
     def near(self, trial: Trial, random: Random) -> Candidate:
+        """Return a candidate that differs from a trial's in its network or in its schedule."""
         candidate, networks = trial.candidate, self.networks
-        if isinstance(networks, Networks) and (self.scheduling == "fixed" or random.random() < 0.6):
+        if isinstance(networks, NetworkSpace) and (
+            self.scheduling == "fixed" or random.random() < 0.6
+        ):
             return attrs.evolve(candidate, arcs=networks.near(candidate.arcs, random))
         if self.scheduling == "seeds":
             return self._reseeded(candidate, random)
@@ -252,7 +270,8 @@ class Space:
         return attrs.evolve(candidate, plan=plan)
 
     def attempt(self, candidate: Candidate) -> Trial:
-        follower = Follower(candidate.plan)
+        """Run a candidate in the quickest way that gives its count."""
+        follower = PlanFollower(candidate.plan)
         settings = self._timed(self.quickest, candidate, follower)
         result, verdict = attempt(prepare(RunSpec(self.network_of(candidate), settings)))
         if result is None or not verdict.holds:
@@ -261,11 +280,11 @@ class Space:
 
     def network_of(self, candidate: Candidate) -> Network:
         networks = self.networks
-        return networks.build(candidate.arcs) if isinstance(networks, Networks) else networks
+        return networks.build(candidate.arcs) if isinstance(networks, NetworkSpace) else networks
 
     def written(self, candidate: Candidate) -> Settings:
-        """Settings that make this run again with no code of the search's."""
-        settings = self._timed(self.settings, candidate, Follower(candidate.plan))
+        """Return settings that repeat a candidate's run, with its delays as a written schedule."""
+        settings = self._timed(self.settings, candidate, PlanFollower(candidate.plan))
         if self.scheduling != "messages":
             return settings
         job = prepare(RunSpec(self.network_of(candidate), settings))
@@ -273,7 +292,8 @@ class Space:
         attempt(job, transcript)
         return attrs.evolve(self.settings, schedule=transcript.schedule())
 
-    def _timed(self, settings: Settings, candidate: Candidate, follower: Follower) -> Settings:
+    def _timed(self, settings: Settings, candidate: Candidate, follower: PlanFollower) -> Settings:
+        """Return the settings with the candidate's delay plan or seed, whichever is varied."""
         if self.scheduling == "messages":
             return attrs.evolve(settings, delay=OwnCode.of(follower))
         if self.scheduling == "seeds":
@@ -289,7 +309,10 @@ class Space:
 def space_of(
     network_or_n: Network | int, settings: Settings, goal: str, fixed: Collection[str]
 ) -> Space:
-    """A delay model is kept if "delay" is in `fixed`, and an adversary always."""
+    """Decide what a search for this count must vary.
+
+    The delay model is left alone if "delay" is in `fixed`, or if it is the user's own adversary.
+    """
     settings = with_fixed_coins(settings).updated(engine="auto", schedule=(), max_rounds=None)
     settings = settings.updated(count_setup=goal in _OF_SETUP)
     if goal in _WORDS and settings.passes_messages:
@@ -299,7 +322,7 @@ def space_of(
     if scheduling != "seeds" and not keeps_delay:
         settings = settings.updated(delay="constant:1")
     networks = (
-        Networks(network_or_n, "terminals" in problem_of(settings.protocol.load()).needs)
+        NetworkSpace(network_or_n, "terminals" in problem_of(settings.protocol.load()).needs)
         if isinstance(network_or_n, int)
         else network_or_n
     )
@@ -330,13 +353,18 @@ def count_in(result: Result, goal: str) -> Exact:
 
 
 def is_as_in_lock_step(settings: Settings) -> bool:
-    """Whether no schedule can change the payload, and no shorter delay can add to the time."""
+    """Say whether a run must send what it sends in sync mode, whatever its schedule.
+
+    That is so under α, β or γ without faults, where a shorter delay can never add to the time
+    either.
+    """
     synchronizer = settings.synchronizer
     is_known = synchronizer in SYNCHRONIZERS and not isinstance(synchronizer, OwnCode)
     return settings.has_rounds and is_known and not settings.has_faults
 
 
 def _scheduling(settings: Settings, goal: str, keeps_delay: bool) -> Scheduling:
+    """Decide how to vary schedules, which is not at all if they cannot change the count."""
     if settings.loss or settings.duplicate:
         return "seeds"
     if settings.mode != "async":
@@ -351,7 +379,10 @@ def _scheduling(settings: Settings, goal: str, keeps_delay: bool) -> Scheduling:
 
 
 def _quickest(settings: Settings, goal: str) -> Settings:
-    """Pulses are the same in every mode, and sequential mode does not even lay out the rounds."""
+    """Return the settings that give the same count in the least time.
+
+    Only the count of pulses gains, since it is the same in every mode.
+    """
     engine = settled(settings).engine
     if goal != "pulses" or not is_as_in_lock_step(settings) or not settings.passes_messages:
         return settings
