@@ -1,4 +1,4 @@
-"""Running inside a caller's own event loop, so that Ctrl-C and cancellation still get through."""
+"""Lets a run start from inside a caller's event loop, and still be interrupted or cancelled."""
 
 import signal
 import sys
@@ -27,7 +27,10 @@ def is_inside_trio() -> bool:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """`asyncio.run` turns Ctrl-C into a cancellation, which a call that blocks would never see."""
+    """Make Ctrl-C raise KeyboardInterrupt within the block, even under `asyncio.run`.
+
+    That function turns Ctrl-C into a cancellation, which a blocking call would never see.
+    """
     handler = signal.getsignal(signal.SIGINT)
     owner = getattr(getattr(handler, "func", None), "__module__", None)
     if owner != "asyncio.runners" or threading.current_thread() is not threading.main_thread():
@@ -41,6 +44,7 @@ def interruptible() -> Iterator[None]:
 
 
 def in_own_trio_run(work: _Work[Awaitable[_Outcome]], monitor: Monitor) -> _Outcome:
+    """Run `work` to its end in a new trio run, whatever event loop the caller is in."""
     if is_inside_trio():
         # One thread cannot hold two trio runs, and a notebook may already be inside one.
         return _in_another_thread(lambda watch: trio.run(work, watch), monitor)
@@ -55,7 +59,7 @@ def in_own_trio_run(work: _Work[Awaitable[_Outcome]], monitor: Monitor) -> _Outc
 
 
 async def in_a_worker_thread(work: _Work[_Outcome]) -> _Outcome:
-    """It stops when the caller is cancelled, under trio or asyncio."""
+    """Run `work` in a thread, and stop it if the caller is cancelled under trio or asyncio."""
     with _UntilAbandoned(Monitor()) as monitor:
         if is_inside_trio():
             return await trio.to_thread.run_sync(work, monitor, abandon_on_cancel=True)
@@ -71,7 +75,7 @@ async def in_a_worker_thread(work: _Work[_Outcome]) -> _Outcome:
 
 
 class _UntilAbandoned(Monitor):
-    """Stops a run in another thread once its caller has left the `with` block."""
+    """A monitor that stops a run in another thread once the caller has left the `with` block."""
 
     def __init__(self, monitor: Monitor) -> None:
         self._monitor, self._abandoned = monitor, False
@@ -87,6 +91,7 @@ class _UntilAbandoned(Monitor):
 
 
 def _in_another_thread(work: _Work[_Outcome], monitor: Monitor) -> _Outcome:
+    """Run `work` in a new thread and wait for it. Ctrl-C ends both the wait and the work."""
     outcome: Future[_Outcome] = Future()
 
     def run(watch: Monitor) -> None:

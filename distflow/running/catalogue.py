@@ -11,9 +11,11 @@ if TYPE_CHECKING:
 
 
 class BuiltIn(NamedTuple):
+    """A built-in protocol's entry in the catalogue, which can be listed without importing it."""
+
     home: str
     summary: str
-    #: Beyond what its problem and its `initial_knowledge` need.
+    #: What it needs of a network, besides what its problem and its `initial_knowledge` say.
     needs: tuple[str, ...] = ()
     #: From about this many links the direct engine takes longer than compiling does.
     compiled_from: float = math.inf
@@ -90,11 +92,13 @@ PROBLEMS: dict[str, tuple[str, ...]] = {
 
 
 def problem_of(protocol: "type[Protocol]") -> "type[Problem]":
+    """Return the problem that a protocol solves, which sets up a run and checks its answer."""
     problems: Iterator[type[Problem]] = map(pkgutil.resolve_name, PROBLEMS)
     return next(problem for problem in problems if issubclass(protocol, problem.solved_by))
 
 
 def catalogue() -> Iterator[dict[str, Any]]:
+    """Yield the row that `distflow protocols` prints for each built-in protocol."""
     from distflow.protocol.base import RoundProtocol
 
     for name, entry in BUILT_IN.items():

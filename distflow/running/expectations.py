@@ -28,6 +28,7 @@ _SCHEMA: Schema = {
 
 
 def parse_expectations(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Check an `[expect]` table, and return it with each value in the form that is compared."""
     check_table(table, _SCHEMA)
     expected = dict(table)
     if "value" in table:
@@ -44,11 +45,12 @@ def parse_expectations(table: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _as_json(output: object) -> str:
-    """In this form a list equals a tuple, and a decimal the fraction or the float that it is."""
+    """Write an output as JSON, in which a list equals a tuple, and a decimal an equal fraction."""
     return dumps(jsonable(immutable(output, "an output")))
 
 
 def with_expectations(spec: RunSpec, result: Result) -> Result:
+    """Add a check to the result for each expectation, and a note for any that cannot be checked."""
     expected, notes = dict(spec.expected), spec.notes
     if spec.written_for and _has_other_overhead(result.settings, spec.written_for):
         counts = expected.get("messages", {})
@@ -68,6 +70,7 @@ def with_expectations(spec: RunSpec, result: Result) -> Result:
 
 
 def _has_other_overhead(settings: Settings, written: Settings) -> bool:
+    """Say whether the mode or the synchronizer differs from the one that the scenario names."""
     # Which of these are in effect depends on the protocol, so both are judged for the same one.
     ran, meant = settings.in_effect(), attrs.evolve(written, protocol=settings.protocol).in_effect()
     return any(ran[key] != meant[key] for key in ("mode", "synchronizer", "gamma_k"))
@@ -76,6 +79,7 @@ def _has_other_overhead(settings: Settings, written: Settings) -> bool:
 def _counts(
     expected: Mapping[str, Any], result: Result
 ) -> Iterator[tuple[str, Amount | str | None, Amount | str]]:
+    """Yield each expectation's name, the measured value or None, and the expected value."""
     if result.cut is None and ("value" in expected or "sink_side" in expected):
         raise InputError("value and sink_side need a max-flow protocol")
     if "value" in expected:

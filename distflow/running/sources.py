@@ -1,4 +1,4 @@
-"""Where a network comes from: a `[network]` table, the flags that stand for one, or an object."""
+"""Builds a network from a `[network]` table or a Python object, and writes one back as a table."""
 
 import math
 import os
@@ -45,7 +45,7 @@ _ORIGINS_OF = {
 
 
 def applies_to(origin: str, key: str, family: object = None) -> bool:
-    """Whether a `[network]` key can stand beside "arcs", "file" or "family"."""
+    """Say whether a `[network]` key can be used with the origin "arcs", "file" or "family"."""
     if isinstance(family, OwnCode) and origin == "family":
         return key != "degree" and (origin in _ORIGINS_OF[key] or applies_to_object(None, key))
     return origin in _ORIGINS_OF[key]
@@ -54,7 +54,10 @@ def applies_to(origin: str, key: str, family: object = None) -> bool:
 def build_network(
     table: Mapping[str, Any], folder: Path = Path(), text: Text | None = None
 ) -> Network:
-    """Build what `table` describes. `text` is its file's content, if that is already read."""
+    """Build the network that a `[network]` table describes.
+
+    A file is relative to `folder`, and `text` is its content if that has been read already.
+    """
     check_table(table, SCHEMA)
     origins = [origin for origin in ORIGINS if origin in table]
     if len(origins) != 1:
@@ -87,7 +90,7 @@ def build_network(
 
 
 def _in_own_order(network: Network, order: list[object]) -> Network:
-    """Mark the network as a shuffle of one whose vertices came in this order."""
+    """Record the order that a shuffled network's vertices had before they were shuffled."""
     places = {vertex_name(name): place for place, name in enumerate(order)}
     if len(places) != len(order) or places.keys() != {*network.names}:
         raise InputError("order must list every vertex once")
@@ -95,7 +98,7 @@ def _in_own_order(network: Network, order: list[object]) -> Network:
 
 
 def _member(table: Mapping[str, Any]) -> Network:
-    """A built-in family's weights are its capacities."""
+    """Generate a member of a built-in family. Its capacities also serve as its weights."""
     network = generate(table["family"], table["n"], table.get("seed", 0), table.get("degree"))
     if str(table.get("weight", "capacity")) not in UNNAMED_WEIGHT:
         raise unknown("weight attribute", str(table["weight"]), ["capacity"])
@@ -103,6 +106,7 @@ def _member(table: Mapping[str, Any]) -> Network:
 
 
 def _own_member(table: Mapping[str, Any]) -> Network:
+    """Call a user's family function, and read the graph, arcs or file that it returns."""
     family, n = table["family"], whole_number("n", table["n"], 2)
     seed = whole_number("the network's seed", table.get("seed", 0), 0)
     options = {k: table[k] for k in table if k in READ_OPTIONS or "family" not in _ORIGINS_OF[k]}
@@ -124,7 +128,10 @@ def _own_member(table: Mapping[str, Any]) -> Network:
 
 
 def as_in_a_scenario(options: Mapping[str, Any]) -> dict[str, Any]:
-    """As a scenario would say it. In Python a vertex is any object, and an amount any number."""
+    """Convert Python keywords to the types that a scenario's `[network]` table allows.
+
+    In Python a vertex may be any object, and an amount any kind of number.
+    """
     free = ("source", "sink", "default_capacity")
     if isinstance(values := options.get("draw_inputs"), list | tuple | range):
         # As one word, it is also a flag's value in a replay command.
@@ -136,7 +143,7 @@ def as_in_a_scenario(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def applies_to_object(given: object, key: str) -> bool:
-    """Whether a `[network]` key can be given with this graph, matrix, list or `Network`."""
+    """Say whether a `[network]` key can be given with this graph, matrix, list or `Network`."""
     if key in ("source", "sink", *VERTEX_TABLES):
         return True
     is_for_objects = key == "vertices" or getattr(NETWORK_OPTIONS.get(key), "for_objects", False)
@@ -144,6 +151,7 @@ def applies_to_object(given: object, key: str) -> bool:
 
 
 def network_of_object(given: Any, options: Mapping[str, Any]) -> Network:
+    """Build a network from a graph, a matrix, a list of arcs or a `Network`, with options."""
     for key in sorted(options):
         if not applies_to_object(given, key):
             raise InputError(f"{key} does not apply to a {type(given).__name__}")
@@ -155,6 +163,7 @@ def network_of_object(given: Any, options: Mapping[str, Any]) -> Network:
 
 
 def read_options(table: Mapping[str, Any]) -> ReadOptions:
+    """Return the options in a `[network]` table that tell a reader how to read its input."""
     given = {
         key: option.checked(table[key]) for key, option in READ_OPTIONS.items() if key in table
     }
@@ -167,7 +176,7 @@ def read_options(table: Mapping[str, Any]) -> ReadOptions:
 
 
 def locate_file(name: str, folder: Path) -> Path:
-    """A path in a scenario, which may have been written on Windows."""
+    """Resolve a path in a scenario, which has backslashes if it was written on Windows."""
     path = folder / name
     return folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
 
@@ -178,20 +187,21 @@ Arc: TypeAlias = tuple[str, str, Amount | None, Amount | None]
 
 @attrs.frozen
 class EdgeList:
-    """A network in the form that a scenario can hold."""
+    """A network as named vertices and arcs, which is easy to edit and to write in a scenario."""
 
     vertices: tuple[str, ...]
     arcs: tuple[Arc, ...]
     directed: bool
     source: str | None
     sink: str | None
-    #: These three are by name, and may still name vertices that are gone.
+    #: These three map a vertex's name to a value. They may include vertices that were removed.
     inputs: dict[str, Any] = attrs.field(factory=dict, eq=False)
     uids: dict[str, int] = attrs.field(factory=dict, eq=False)
     places: dict[str, int] = attrs.field(factory=dict, eq=False)
 
     @classmethod
     def of(cls, network: Network) -> "EdgeList":
+        """List a network's arcs, except those of closed zones. Mixed directions become directed."""
         names, closed = network.names, network.closed_zones
         directed, arcs = not all(network.undirected), []
         weights: Sequence[Amount | None] = network.weights or [None] * len(network.tails)
@@ -222,6 +232,7 @@ class EdgeList:
         return attrs.evolve(network, inputs=inputs, uids=uids, places=[*places.values()] or None)
 
     def table(self) -> dict[str, Any]:
+        """Return the `[network]` table that describes this network."""
         has_weights = any(weight is not None for *_, weight in self.arcs)
         is_plain = all(map(_fits_toml, self.inputs.values()))
         return {
@@ -237,6 +248,7 @@ class EdgeList:
         }
 
     def with_arcs(self, arcs: list[Arc]) -> "EdgeList":
+        """Return the network with these arcs, and without the vertices that they leave unused."""
         used = {self.source or self.sink or self.vertices[0], self.sink}
         used.update(end for arc in arcs for end in arc[:2])
         return attrs.evolve(
@@ -245,6 +257,7 @@ class EdgeList:
 
 
 def _attributes(capacity: Amount | None, weight: Amount | None) -> list[object]:
+    """Return what follows an arc's two ends in a scenario: nothing, one amount, or a table."""
     if weight is None:
         return [] if capacity is None else [_amount(capacity)]
     if capacity is None:
@@ -259,6 +272,7 @@ def _fits_toml(value: object) -> bool:
 
 
 def _amount(capacity: Amount) -> object:
+    """Return an amount as TOML can hold it exactly, which for a fraction is as text."""
     return (
         capacity if isinstance(capacity, int) or capacity == math.inf else format_amount(capacity)
     )

@@ -1,4 +1,4 @@
-"""A `RunSpec` says everything about one run, and prints itself as a command or as a scenario."""
+"""The spec of one run, which can be written as a command line or as a scenario."""
 
 import os
 import re
@@ -20,7 +20,7 @@ from distflow.support.options import as_words, flag_for
 from distflow.usercode.loading import OwnCode
 
 SCENARIO_FORMAT = 1
-# tomli-w gives every item a line, which hides an arc's shape.
+# tomli-w puts every item on a line of its own, but an arc is easier to read on one line.
 _INNER_LIST = re.compile(r"\[\n( {8}.*?),\n {4}\]", re.DOTALL)
 _NEGATIONS = {
     key: option.key if key == option.opposite else option.opposite
@@ -31,6 +31,8 @@ _NEGATIONS = {
 
 @attrs.frozen(eq=False, slots=False)
 class RunSpec:
+    """Everything that decides one run: its network, its settings, and what is expected of it."""
+
     #: A network, or the `[network]` table of a family's member, which is built where it runs.
     source: Network | Mapping[str, Any]
     settings: Settings = attrs.Factory(Settings)
@@ -41,7 +43,7 @@ class RunSpec:
     expected: Mapping[str, Any] = attrs.field(factory=dict, kw_only=True)
     written_for: Settings | None = attrs.field(default=None, kw_only=True)
     notes: tuple[str, ...] = attrs.field(default=(), kw_only=True)
-    #: What was read, and so must not be written over.
+    #: The files that were read, which no output may replace.
     files: tuple[Path, ...] = attrs.field(default=(), kw_only=True)
 
     @cached_property
@@ -50,14 +52,15 @@ class RunSpec:
         return source if isinstance(source, Network) else build_network(source)
 
     def under(self, settings: Settings) -> Self:
-        """The same network, which is not built again, with other settings."""
+        """Return a spec with other settings, which shares this one's network."""
         return attrs.evolve(self, source=self.network, settings=settings)
 
     def updated(self, **options: Any) -> Self:
+        """Return a spec in which these run options are checked and replaced."""
         return self.under(self.settings.updated(**options))
 
     def command(self) -> str:
-        """What runs it again: a command line, or a Python call if part of it has no file."""
+        """Return a command line that repeats the run, or a Python call if an input has no file."""
         settings, recipe = self.settings, self.network.origin.recipe
         options = {
             option.key: getattr(settings, option.key)
@@ -99,15 +102,15 @@ class RunSpec:
         document = {
             "format": SCENARIO_FORMAT,
             "title": title,
-            "network": _filled(EdgeList.of(self.network).table()),
-            "run": _filled(run | in_files),
+            "network": _without_empty(EdgeList.of(self.network).table()),
+            "run": _without_empty(run | in_files),
             "expect": self.expected,
             **tables,
         }
         with warning_if_unwritten():
             with writing(path) as stream:
                 stream.writelines(f"# {printable(line)}\n" for line in comment.split("\n"))
-                stream.write(_INNER_LIST.sub(_on_one_line, tomli_w.dumps(_filled(document))))
+                stream.write(_INNER_LIST.sub(_on_one_line, tomli_w.dumps(_without_empty(document))))
             return shlex.join(["distflow", verb, str(path), *flags])
         # The name may have been reserved by an empty file.
         if path.is_file() and not path.stat().st_size:
@@ -116,6 +119,7 @@ class RunSpec:
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
+    """Write options as the words of a command line."""
     flags = []
     for key, value in options.items():
         if isinstance(value, bool):
@@ -128,6 +132,7 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
 
 
 def network_arguments(recipe: Recipe) -> list[str]:
+    """Return the words of a command line that read or generate a network again."""
     options = {"network_seed" if k == "seed" else k: v for k, v in recipe.options.items()}
     options |= {key: as_pairs(options[key]) for key in VERTEX_TABLES if key in options}
     if isinstance(family := options.get("family"), OwnCode):
@@ -138,6 +143,7 @@ def network_arguments(recipe: Recipe) -> list[str]:
 
 
 def relative_to(scenario: Path, file: str) -> str:
+    """Return the path by which a scenario, wherever it is run from, can name a file."""
     file = os.path.abspath(file)
     # On Windows there is no relative path to another drive.
     with suppress(ValueError):
@@ -146,9 +152,10 @@ def relative_to(scenario: Path, file: str) -> str:
 
 
 def _on_one_line(match: re.Match[str]) -> str:
+    """Rewrite a TOML list that has one item on each line as a single line."""
     items = (line.strip() for line in match[1].split(",\n"))
     return f"[{', '.join(items)}]"
 
 
-def _filled(table: Mapping[str, Any]) -> dict[str, Any]:
+def _without_empty(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in table.items() if value not in (None, {}, ())}

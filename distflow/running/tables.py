@@ -1,4 +1,4 @@
-"""Checked access to the tables of a TOML file."""
+"""Parses TOML with helpful errors, and checks the keys and types of its tables."""
 
 import re
 import sys
@@ -25,6 +25,7 @@ Schema = Mapping[str, tuple[type, ...]]
 
 
 def parse_toml(content: str) -> dict[str, Any]:
+    """Parse TOML, with decimals kept exact. Raise InputError for anything that cannot be read."""
     if _LONG_DOTTED_KEY.search(content):
         raise InputError(f"a key is nested more than {limits.NESTING} deep")
     try:
@@ -40,6 +41,7 @@ def parse_toml(content: str) -> dict[str, Any]:
 
 
 def _hint(content: str, message: str) -> str:
+    """Suggest the cause of a TOML error, from the line at which the parser stopped."""
     place = re.search(r"at line (\d+), column (\d+)", message)
     if place is None:
         return "the file may be cut off"
@@ -53,6 +55,7 @@ def _hint(content: str, message: str) -> str:
 
 
 def check_table(table: Mapping[str, Any], schema: Schema) -> None:
+    """Raise InputError if a table has a key that the schema lacks, or a value of the wrong type."""
     for key, value in table.items():
         if key not in schema:
             raise unknown("key", key, schema)
@@ -63,6 +66,7 @@ def check_table(table: Mapping[str, Any], schema: Schema) -> None:
 
 
 def vertex_name(value: object) -> str:
+    """Return the name of a vertex that a scenario gives as a string or a whole number."""
     if type(value) not in (str, int) or value == "":
         raise InputError(f"a vertex is named by a string or a whole number, not {quoted(value)}")
     return str(value)

@@ -1,4 +1,4 @@
-"""Sync mode against every schedule under each synchronizer."""
+"""Compares sync mode with every schedule under each synchronizer, by exhaustive search."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -19,7 +19,10 @@ from distflow.synchronizers import SYNCHRONIZERS
 
 @attrs.frozen(repr=False)
 class Equivalence(Displayed, Judged):
-    """A search holds only if answer and payload equal sync mode's at the end of every run."""
+    """One search for each synchronizer.
+
+    A search holds only if every run ends with the same answer and payload as in sync mode.
+    """
 
     #: By the synchronizer's name.
     searches: dict[str, Verification]
@@ -35,7 +38,7 @@ class Equivalence(Displayed, Judged):
         return attrs.evolve(verdict, covered=covered) if verdict.holds else verdict
 
     def saved_to(self, path: Path) -> Self:
-        """The first failure is written there, and any other beside it."""
+        """Write the first failure to `path` as a scenario, and any others beside it."""
         searches = {**self.searches}
         for place, name in enumerate(name for name in self.searches if searches[name].failure):
             searches[name] = searches[name].saved_to(free_name(path) if place else path)
@@ -48,6 +51,7 @@ def compare_all_orders(
     progress: Callable[[str, int], None],
     **options: Any,
 ) -> Equivalence:
+    """Search every schedule under each synchronizer. `options` are the search's limits."""
     if not spec.settings.has_rounds:
         raise InputError(
             f"{spec.settings.protocol} has no rounds, so its answer may depend on the schedule and "
