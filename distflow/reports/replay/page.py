@@ -16,7 +16,7 @@ from distflow.support.files import writing
 #: In order of dependence. They are modules for the linter's sake, and one script in the page.
 _SCRIPTS = (
     *("format", "amounts", "run", "timeline", "story", "canvas", "labels", "links", "placing"),
-    *("badges", "network", "charts", "inspector", "messages", "heading", "panels", "main"),
+    *("badges", "zoom", "network", "charts", "inspector", "messages", "heading", "panels", "main"),
 )
 _MODULE_SYNTAX = re.compile(r"^(?:import [^;]*;\n|export )", re.MULTILINE)
 

@@ -75,7 +75,7 @@ export function describeRun(timeline, story, badges) {
   setText(byId("warning"), warnings);
   byId("warning").hidden = !warnings;
   const flowKey =
-    "Yellow: excess. Blue arrow: flow/capacity. Grey vertex: source side. Dashed orange: the cut so far. Orange number: on that cut or the final one. ";
+    "Yellow: excess (zoom in if its number is missing). Blue arrow: flow/capacity. Grey vertex: source side. Dashed orange: the cut so far. Orange number: on that cut or the final one. ";
   const clusterKey = data.hasClusters
     ? "Shaded: a tree. Large halo: its leader. Purple dots: a preferred link. "
     : "";
@@ -88,7 +88,7 @@ export function describeRun(timeline, story, badges) {
     (data.lost.length ? "Red cross: a message that never arrives. " : "") +
     (timeline.crashedAt.some((at) => at < timeline.length) ? "Red dashed vertex: crashed. " : "") +
     (fault?.vertices.length ? "Red ring: where the run fails or waits. " : "");
-  const keys = "Keys: space, ← → event, ↑ ↓ round, Home, End, + −, L.";
+  const keys = "Keys: space, ← → event, ↑ ↓ round, Home, End, + −, L, Z X zoom.";
   setText(byId("key"), (scale === null ? "" : flowKey) + linkKey + clusterKey + faultKey + keys);
   if (!timeline.hasRounds) setText(byId("space-time-caption"), "Space and time: a row is a vertex");
 }

@@ -37,6 +37,11 @@ export class Labels {
     return { across: this.pen.measureText(text).width + 0.4 * fontSize, down: 1.2 * fontSize };
   }
 
+  /** Whether a point is on the stage, or within `reach` of it. */
+  isNear([x, y], reach = 0) {
+    return Math.min(x, y, this.width - x, this.height - y) >= -reach;
+  }
+
   reserve(box) {
     for (const key of this.#keys(box)) {
       if (!this.#cells.has(key)) this.#cells.set(key, []);
@@ -72,7 +77,7 @@ export class Labels {
         .map(([x, y]) => ({ x, y, ...size }))
         .find((box) => this.#isFree(box) && !avoided.some((line) => crosses(line, box)));
     let box = firstFree(points, lines);
-    if (!box && anchor) {
+    if (!box && anchor && this.isNear(anchor)) {
       const further = Array.from({ length: 400 }, (_, turn) => {
         const reach = size.down * (1 + 0.6 * Math.sqrt(turn));
         return [anchor[0] + reach * Math.cos(2.4 * turn), anchor[1] + reach * Math.sin(2.4 * turn)];

@@ -106,8 +106,9 @@ export class Links {
   }
 
   /** The cut is always labelled. Of many other links, only the chosen vertex's are, if they fit. */
-  labelFlows(labels, points, arcs, selected, ofCut) {
+  labelFlows(labels, points, allArcs, selected, ofCut) {
     const isChosen = (arc) => arc.u === selected || arc.v === selected;
+    const arcs = allArcs.filter(({ u, v }) => labels.isNear(along(points[u], points[v], 0.5)));
     const wanted = arcs.filter((arc) =>
       ofCut ? arc.inCut : !arc.inCut && (arcs.length <= MOST_LABELLED_LINKS || isChosen(arc)),
     );

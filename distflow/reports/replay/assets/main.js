@@ -12,6 +12,7 @@ import { Panels } from "./panels.js";
 import { readRun } from "./run.js";
 import { Story } from "./story.js";
 import { FAULT, STATE, STEP, Timeline } from "./timeline.js";
+import { Zoom } from "./zoom.js";
 
 const SPEEDS = [0.1, 0.25, 0.5, 1, 2, 5, 10, 25, 100];
 
@@ -33,8 +34,10 @@ const view = {
     ),
   hiddenKinds: new Set(),
 };
+const zoom = new Zoom(render);
+const network = new NetworkView(timeline, looks, badges, zoom, select);
 const parts = [
-  new NetworkView(timeline, looks, badges, select),
+  network,
   new Charts(timeline, looks, seekTime),
   new Inspector(timeline),
   new MessageList(timeline, story, visit),
@@ -58,6 +61,7 @@ function select(vertex) {
   view.selected = vertex;
   byId("vertex").value = vertex;
   render();
+  zoom.reveal(network.points[vertex]);
 }
 
 function seekTime(time) {
@@ -153,7 +157,8 @@ const KEYS = {
   "=": () => changeSpeed(1),
   "-": () => changeSpeed(-1),
   l: switchLayout,
-  L: switchLayout,
+  z: () => zoom.by(2, network.pointInView(view.selected)),
+  x: () => zoom.by(0.5, network.pointInView(view.selected)),
 };
 const BUTTONS = {
   play: " ",
@@ -161,6 +166,8 @@ const BUTTONS = {
   "event-back": "ArrowLeft",
   "round-on": "ArrowDown",
   "round-back": "ArrowUp",
+  "zoom-in": "z",
+  "zoom-out": "x",
 };
 
 for (const [id, key] of Object.entries(BUTTONS)) byId(id).addEventListener("click", KEYS[key]);
@@ -168,9 +175,10 @@ document.addEventListener("keydown", (event) => {
   const isInAMenu = event.target.closest("select");
   const presses = event.key === " " && event.target.matches("button, summary, [type=checkbox]");
   const isTaken = presses || isInAMenu || event.ctrlKey || event.metaKey || event.altKey;
-  if (isTaken || !Object.hasOwn(KEYS, event.key)) return;
+  const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
+  if (isTaken || !Object.hasOwn(KEYS, key)) return;
   event.preventDefault();
-  KEYS[event.key]();
+  KEYS[key]();
 });
 fillSelect(
   byId("speed"),

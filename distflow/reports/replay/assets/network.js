@@ -12,9 +12,9 @@ const inPixels = (units, { left, top, right, bottom }) =>
   units.map(([x, y]) => [left + x * (right - left), top + y * (bottom - top)]);
 
 export class NetworkView {
-  constructor(timeline, looks, badges, onSelect) {
+  constructor(timeline, looks, badges, zoom, onSelect) {
     const { vertices, points } = timeline.data;
-    Object.assign(this, { timeline, badges, data: timeline.data });
+    Object.assign(this, { timeline, badges, zoom, data: timeline.data });
     this.links = new Links(timeline, looks);
     this.buttons = vertices.map(({ name }, at) => {
       const button = element("button", "", "vertex");
@@ -37,21 +37,24 @@ export class NetworkView {
     const values = states.map((state, vertex) => this.badges.value(vertex, state, view.shown));
     const room = 0.27 * Math.sqrt((width * height) / vertices.length);
     const column = view.layout === "height" ? (1.3 * width) / vertices.length : Infinity;
-    const size = Math.max(12, Math.min(2.7 * rem(), room, column));
-    const margin = Math.max(0.5 * size + 9, Math.min(4.5 * rem(), 0.06 * width));
+    const sizeAt = (factor) => Math.max(12, Math.min(2.7 * rem(), factor * Math.min(room, column)));
+    const [size, wholeSize] = [sizeAt(this.zoom.factor), sizeAt(1)];
+    const margin = Math.max(0.5 * wholeSize + 9, Math.min(4.5 * rem(), 0.06 * width));
     const labels = new Labels(pen, width, height);
     const box = {
       left: view.layout === "height" ? 4.5 * rem() : margin,
-      top: 0.6 * size + rem(),
+      top: 0.6 * wholeSize + rem(),
       right: width - margin,
-      bottom: height - 0.6 * size - 1.3 * rem(),
+      bottom: height - 0.6 * wholeSize - 1.3 * rem(),
     };
     if (view.layout === "height")
       labels.reserve({ x: 0, y: height / 2, across: 1.1 * box.left, down: height });
-    const points =
+    const onTheWholeMap =
       view.layout === "height"
         ? inPixels(this.#byHeight(pen, box, values), box)
-        : this.#map(box, size);
+        : this.#map(box, wholeSize);
+    const points = onTheWholeMap.map((point) => this.zoom.of(point));
+    this.points = points;
     const sourceSide = states.map((state, vertex) =>
       this.#isSourceSide(state, vertex, view.position),
     );
@@ -82,23 +85,32 @@ export class NetworkView {
       button.classList.toggle("at-fault", isSuspect);
       const [x, y] = points[vertex];
       button.style.transform = `translate(${x}px, ${y}px)`;
-      labels.reserveVertex({ x, y, across: size, down: size });
+      if (labels.isNear([x, y], size)) labels.reserveVertex({ x, y, across: size, down: size });
     });
 
     // What matters most is placed first, and so gets the best room.
     const isKey = (vertex) =>
       vertex === view.selected || this.buttons[vertex].matches(".terminal, [data-role=leader]");
-    const tags = { labels, points, size, few: vertices.length <= MOST_NAMED_VERTICES };
+    const inView = points.filter((point) => this.zoom.isInView(point)).length;
+    const tags = { labels, points, size, few: inView <= MOST_NAMED_VERTICES };
     const everyone = [...vertices.keys()];
+    const tagExcesses = () => {
+      for (const vertex of everyone) this.#placeTag(tags, vertex, "excess", tags.few);
+    };
     for (const vertex of everyone.filter(isKey)) this.#placeTag(tags, vertex, "name", true);
+    if (!tags.few) tagExcesses();
     this.links.labelFlows(labels, points, arcs, view.selected, true);
     for (const vertex of everyone) if (!isKey(vertex)) this.#placeTag(tags, vertex, "name", false);
-    for (const vertex of everyone) this.#placeTag(tags, vertex, "excess", tags.few);
+    if (tags.few) tagExcesses();
     this.links.labelFlows(labels, points, arcs, view.selected, false);
     for (const { text, spots, colour } of messages) {
       const point = labels.place(text, spots);
       if (point) drawText(pen, text, point, `color-mix(in srgb, ${colour} 70%, ${ink.text})`);
     }
+  }
+
+  pointInView(vertex) {
+    return this.zoom.isInView(this.points[vertex]) ? this.points[vertex] : undefined;
   }
 
   #map(box, size) {
@@ -117,10 +129,12 @@ export class NetworkView {
   #placeTag({ labels, points, size, few }, vertex, which, isNeeded) {
     const [tag, centre] = [this.buttons[vertex].children[which === "name" ? 1 : 2], points[vertex]];
     const text = tag.textContent;
-    const isWanted = text && (few || isNeeded || which === "excess");
+    const isWanted = text && this.zoom.isInView(centre) && (few || isNeeded || which === "excess");
     const spots = isWanted ? labels.around(centre, size, text, which === "name" ? 0 : 1) : [];
     const point = isWanted && labels.place(text, spots, { anchor: isNeeded ? centre : null });
     tag.hidden = !point;
+    if (which === "excess")
+      this.buttons[vertex].classList.toggle("untagged-excess", Boolean(text) && !point);
     if (point) tag.style.translate = `${point[0] - centre[0]}px ${point[1] - centre[1]}px`;
   }
 
@@ -145,7 +159,7 @@ export class NetworkView {
       (_, at) => low + at * step,
     );
     for (const value of [...marks, "inf"]) {
-      const y = box.top + level(value) * (box.bottom - box.top);
+      const [, y] = this.zoom.of([0, box.top + level(value) * (box.bottom - box.top)]);
       drawLine(pen, [0.7 * box.left, y], [box.right, y], ink.faint, 1);
       drawText(pen, valueText(value), [0.55 * box.left, y], ink.quiet, "right");
     }
