@@ -25,17 +25,13 @@ function faultText({ fault, vertices }, story) {
   return lines.join("\n");
 }
 
-function leftOut({ data, first, start, histories }) {
+function leftOut({ data, first, start, firstWholeRound }) {
   const { lacksOverhead, events } = data.window;
   if (!first && !lacksOverhead) return "";
-  const rounds = histories.map(
-    ({ at, rounds }) => rounds[at.findLastIndex((each) => each < first)],
-  );
-  const round = Math.max(0, ...rounds.filter(Boolean));
   const missing = [
     lacksOverhead && "all acks, synchronizer signals and link receipts",
     first &&
-      `everything before time ${(start / data.ticksPerUnit).toFixed(2)}${round ? `, so it is whole from round ${round + 1} on` : ""}`,
+      `everything before time ${(start / data.ticksPerUnit).toFixed(2)}${firstWholeRound > 1 ? `, so it is whole from round ${firstWholeRound} on` : ""}`,
   ];
   const advice = first ? " For an earlier part, stop the run sooner with --max-rounds." : "";
   return `The run has ${events.toLocaleString("en")} events, too many for a page. It leaves out ${missing.filter(Boolean).join(", and ")}.${advice}`;

@@ -66,6 +66,9 @@ export class Timeline {
     const units = Array.from({ length: Math.ceil(this.end / data.ticksPerUnit) + 1 }, (_, unit) =>
       Math.min(unit * data.ticksPerUnit, this.end),
     );
+    // Of the time before the page begins, only each vertex's last step is known.
+    const before = this.histories.map(({ at, rounds }) => rounds[countBelow(at, this.first) - 1]);
+    this.firstWholeRound = Math.max(0, ...before.filter(Boolean)) + 1;
     // Stepping by round stops when the last vertex has run it; without rounds, at whole times.
     this.stops = (this.hasRounds ? lastStarts : units)
       .map((time, at) => ({
@@ -73,7 +76,9 @@ export class Timeline {
         round: this.hasRounds ? at + 1 : null,
         position: Math.min(this.positionAt(time), order.length),
       }))
-      .filter(({ time }) => time >= this.start);
+      .filter(
+        ({ time, round }) => time >= this.start && (round ?? Infinity) >= this.firstWholeRound,
+      );
     this.#findCopies();
   }
 
