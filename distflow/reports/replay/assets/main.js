@@ -171,9 +171,21 @@ const BUTTONS = {
 };
 
 for (const [id, key] of Object.entries(BUTTONS)) byId(id).addEventListener("click", KEYS[key]);
+
+// Space presses a control that was reached with the keyboard. After a click it plays instead.
+let [usesPointer, wasClicked] = [false, false];
+document.addEventListener("pointerdown", () => {
+  [usesPointer, wasClicked] = [true, true];
+});
+document.addEventListener("focusin", () => {
+  wasClicked = usesPointer;
+});
 document.addEventListener("keydown", (event) => {
-  const isInAMenu = event.target.closest("select");
-  const presses = event.key === " " && event.target.matches("button, summary, [type=checkbox]");
+  usesPointer = false;
+  if (event.key === " " && wasClicked) document.activeElement.blur();
+  const isInAMenu = document.activeElement.closest("select");
+  const presses =
+    event.key === " " && document.activeElement.matches("button, summary, [type=checkbox]");
   const isTaken = presses || isInAMenu || event.ctrlKey || event.metaKey || event.altKey;
   const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
   if (isTaken || !Object.hasOwn(KEYS, key)) return;
