@@ -114,8 +114,7 @@ export class Links {
     );
     const avoided = arcs.length <= MOST_AVOIDED_LINKS ? arcs : [];
     for (const arc of wanted.reverse()) {
-      const capacity = arc.isInfinite ? "∞" : shortNumber(arc.capacity);
-      const text = arc.weight ?? `${shortNumber(Math.max(0, arc.flow))}/${capacity}`;
+      const text = arc.weight ?? this.#flowText(arc);
       const spots = (arc.weight ? WEIGHT_SHARES : SHARES).map((share) =>
         along(points[arc.u], points[arc.v], share),
       );
@@ -126,6 +125,16 @@ export class Links {
       const colour = ofCut ? ink["cut-text"] : arc.flow > 0 || arc.weight ? ink.text : ink.quiet;
       if (point) drawText(labels.pen, text, point, colour);
     }
+  }
+
+  /** An idle link with a different capacity each way has both, unless one way crosses the cut. */
+  #flowText(arc) {
+    const capacityOf = ({ isInfinite, capacity }) => (isInfinite ? "∞" : shortNumber(capacity));
+    const { flow, reverse, isOneWay, inCut } = arc;
+    if (flow > 0 || isOneWay || inCut || capacityOf(arc) === capacityOf(reverse))
+      return `${shortNumber(Math.max(0, flow))}/${capacityOf(arc)}`;
+    const towards = (each) => `0/${capacityOf(each)} to ${this.data.vertices[each.v].name}`;
+    return [arc, reverse].map(towards).join(", ");
   }
 
   /** Returns the text, places and colour of each message's values, if they are few enough. */
@@ -188,7 +197,10 @@ export class Links {
     return { ...first, flow: 0, weight: weight ?? "", isOneWay: isDirected && !second };
   }
 
-  /** The direction of a link that has flow, as its sender knows it, or else that has capacity. */
+  /**
+   * The direction of a link that has flow, as its sender knows it. An idle link takes a direction
+   * that has capacity, and of two the one that crosses the final cut.
+   */
   #arc(ends, states) {
     if (this.data.scale === null) return this.#plainArc(ends);
     const scale = Number(this.data.scale);
@@ -207,10 +219,14 @@ export class Links {
         isInfinite: vertex.infinite.includes(port),
       };
     });
-    const forward = one.flow > 0 || other.flow > 0 ? one.flow >= other.flow : one.capacity > 0;
-    const arc = forward ? one : other;
+    const backCrossesCut =
+      other.capacity > 0 && this.sinkSide.has(one.u) && !this.sinkSide.has(one.v);
+    const hasFlow = one.flow > 0 || other.flow > 0;
+    const forward = hasFlow ? one.flow >= other.flow : one.capacity > 0 && !backCrossesCut;
+    const [arc, reverse] = forward ? [one, other] : [other, one];
     return {
       ...arc,
+      reverse,
       isOneWay: !one.capacity !== !other.capacity,
       unit: arc.capacity * scale === 1,
     };
