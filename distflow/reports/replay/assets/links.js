@@ -143,18 +143,24 @@ export class Links {
     const shown = [...this.timeline.inFlight(view)].filter(
       (index) => !view.hiddenKinds.has(messages.kind[index]),
     );
+    // Acks and signals are drawn first, so that they hide no payload.
+    shown.sort((a, b) => isOverhead(kinds[messages.kind[b]]) - isOverhead(kinds[messages.kind[a]]));
     const labelled = [];
+    const drawnAt = new Map();
     for (const index of shown) {
       const [kind, sent] = [messages.kind[index], messages.sent[index]];
       const [from, to] = [points[messages.from[index]], points[messages.to[index]]];
       // A message keeps clear of both vertices, or it would be hidden just when it is sent.
-      const margin = Math.min(
-        0.4,
-        (0.8 * size) / (Math.hypot(to[0] - from[0], to[1] - from[1]) || 1),
-      );
+      const length = Math.hypot(to[0] - from[0], to[1] - from[1]) || 1;
+      const margin = Math.min(0.4, (0.8 * size) / length);
       const progress = view.round ? 0.2 : (view.time - sent) / (messages.arrives[index] - sent);
-      const share = margin + (1 - 2 * margin) * progress;
       const radius = size * (isOverhead(kinds[kind]) ? 0.08 : 0.17) + 1;
+      // Messages that travel together are drawn in file, towards the middle of their link.
+      const place = [from, to, progress, radius].join();
+      const ahead = drawnAt.get(place) ?? 0;
+      drawnAt.set(place, ahead + 1);
+      const gap = Math.min((3 * radius) / length, 0.2) * (progress < 0.5 ? 1 : -1);
+      const share = Math.max(0, Math.min(margin + (1 - 2 * margin) * progress + gap * ahead, 1));
       const point = along(from, to, share, 0.18 * size);
       drawMark(pen, point, radius, this.looks[kind].corners, this.looks[kind].colour);
       if (this.timeline.lost.has(index)) drawCross(pen, point, radius + 3);
