@@ -1,7 +1,7 @@
 // The two charts over time. A click on either goes to that time.
 
 import { along, clearCanvas, drawCross, drawLine, drawText, ink, rem, tint } from "./canvas.js";
-import { byId, isOverhead, shortNumber } from "./format.js";
+import { byId, isOverhead, setText, shortNumber } from "./format.js";
 import { countBelow } from "./timeline.js";
 
 const BANDS = [
@@ -14,15 +14,19 @@ const ROUNDS_IN_VIEW = 12;
 const MOST_LINES = 250;
 const BINS = 120;
 
+/** The least of 1, 2 and 5 times a power of ten that is at least the number. */
+function roundedUp(number) {
+  const power = 10 ** Math.floor(Math.log10(number));
+  return power * [1, 2, 5, 10].find((factor) => factor * power >= number);
+}
+
 /** A plot area for a span of time, with its axis. */
 class Frame {
   constructor(canvas, from, to, ticksPerUnit) {
     Object.assign(this, clearCanvas(canvas), { from, to, left: 3.6 * rem() });
     this.bottom = this.height - 1.2 * rem();
     const marks = Math.max(1, Math.min(7, (this.width - this.left) / (4 * rem())));
-    const rough = (to - from) / ticksPerUnit / marks;
-    const power = 10 ** Math.floor(Math.log10(rough));
-    const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough) * ticksPerUnit;
+    const step = roundedUp((to - from) / ticksPerUnit / marks) * ticksPerUnit;
     for (
       let time = Math.ceil(from / step) * step;
       this.x(time) < this.width - 1.5 * rem();
@@ -67,13 +71,15 @@ export class Charts {
     const unit = timeline.data.ticksPerUnit;
     this.binWidth =
       length < 20 * unit && !timeline.hasRounds
-        ? length / 40
+        ? roundedUp(length / 40)
         : unit * 2 * Math.ceil(length / unit / BINS / 2);
     this.bins = kinds.map(() => new Array(Math.floor(length / this.binWidth) + 1).fill(0));
     messages.sent.forEach((time, index) => {
       const bin = Math.floor((time - this.start) / this.binWidth);
-      if (bin >= 0) this.bins[messages.kind[index]][bin] += unit / this.binWidth;
+      if (bin >= 0) this.bins[messages.kind[index]][bin]++;
     });
+    const span = this.binWidth === unit ? "unit" : `${shortNumber(this.binWidth / unit)} units`;
+    setText(byId("traffic-caption"), `Messages sent in each ${span} of time`);
     for (const canvas of [byId("space-time"), byId("traffic")]) {
       canvas.addEventListener("click", (event) => onSeek(canvas.timeAt(event.offsetX)));
     }
