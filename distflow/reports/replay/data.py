@@ -145,7 +145,7 @@ class Window:
 MOST_EVENTS, MOST_VERTICES = 1_000_000, 1000
 _SETTINGS = (
     *("protocol", "mode", "synchronizer", "links", "delay", "seed", "coin_seed", "ids", "weight"),
-    *("loss", "duplicate", "crash", "down", "resend"),
+    *("loss", "duplicate", "crash", "down", "resend", "params"),
 )
 _LISTS_OF_A_VERTEX = ("roles", "capacity_out", "infinite_out")
 _RESULT = ("stopped", "value", "cut", "outputs", "faults", "checks", "notes")

@@ -41,8 +41,11 @@ export function describeRun(timeline, story, badges) {
   const { data } = timeline;
   const { title, settings, result, fault, cutOff, vertices, scale } = data;
   const { protocol, mode, synchronizer, links, delay, seed } = settings;
+  const params = Object.entries(settings.params ?? {}).map(
+    ([key, value]) => `${key}=${valueText(value)}`,
+  );
   const how = [
-    protocol,
+    [protocol, ...params].join(" "),
     Object.hasOwn(GREEK, synchronizer) ? GREEK[synchronizer] : (synchronizer ?? mode),
     links && `${links} links`,
     delay && `delay ${delay}, seed ${seed ?? 0}`,
