@@ -1,5 +1,6 @@
 """The observer that turns a run into the records of a trace, in an order that no engine affects."""
 
+import traceback
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
@@ -37,6 +38,7 @@ from distflow.running.traces import (
 from distflow.running.verdict import AT_LIMIT, ERROR, INTERRUPTED, Verdict
 from distflow.support.errors import SimulationError, is_undecided
 from distflow.support.json_lines import jsonable
+from distflow.usercode.blame import site_of
 
 _ABSENT = object()
 _SCALARS = frozenset({int, float, str, bool, type(None)})
@@ -86,9 +88,10 @@ class Recorder(Observer):
         self._ordinals = Counter[tuple[int, int, str]]()
         #: Who keeps a run from ending: the vertices that have not halted, or else the last to send.
         self._awake, self._last_send = set(range(len(job.names))), (0, 0)
-        #: The failing vertex's state, and the message that it was given.
-        self._failure: Record = {"state": None, "message": None}
+        #: The vertex whose step failed, and the key and the id of the message that it was given.
+        self._failing: Protocol | None = None
         self._failing_arrival: object = None
+        self._failing_message: int | None = None
         header = _header(job)
         for sink in sinks:
             sink.begin(header)
@@ -150,10 +153,7 @@ class Recorder(Observer):
     def failed(self, event: Event, protocol: Protocol) -> None:
         time, vertex, port, packet = event
         sender = None if port == NO_PORT else self._topology.neighbours_of(vertex)[port]
-        self._failing_arrival = time, sender, vertex, packet[:5]
-        # The error may be in `state` itself, and must not be hidden by a second one.
-        with suppress(Exception, SystemExit):
-            self._failure["state"] = jsonable(state_of(protocol))
+        self._failing, self._failing_arrival = protocol, (time, sender, vertex, packet[:5])
 
     def window_closed(self) -> None:
         if self._most_held is None or self._events + len(self._held) > self._most_held:
@@ -198,7 +198,7 @@ class Recorder(Observer):
         if twins:
             self._in_flight[key] = twins
         if key == self._failing_arrival:
-            self._failure["message"] = message.id
+            self._failing_message = message.id
         return TraceEvent(type_, time, vertex, message)
 
     def finish(self, result: Result) -> None:
@@ -208,16 +208,28 @@ class Recorder(Observer):
             end["active"] = [self._names[vertex] for vertex in active]
         self._end(result.verdict, end)
 
-    def fail(self, status: str, error: SimulationError) -> None:
+    def fail(self, status: str, error: SimulationError, cause: BaseException | None) -> None:
+        """End the trace with an error. `cause` is what the protocol's own code raised."""
         fault: Record = {
             "kind": error.kind,
             "vertices": [self._names[vertex] for vertex in error.vertices],
             "named": [self._names[vertex] for vertex in error.named],
             "time": None if error.time is None else in_units(error.time),
             "round": error.round,
+            "state": None,
+            "message": None,
         }
         # An invariant can fail in the same window as a step, and is then the one that is told.
-        fault |= dict.fromkeys(self._failure) if error.kind == "invariant" else self._failure
+        if (protocol := self._failing) is not None and error.kind != "invariant":
+            fault["message"] = self._failing_message
+            # The error may be in `state` itself, and must not be hidden by a second one.
+            with suppress(Exception, SystemExit):
+                fault |= _failing_function(protocol, cause)
+                state = state_of(protocol)
+                fault["drawn"] = self._draw(state, protocol)
+                # A local variable of `run` must not pass for the failing function's of that name.
+                hidden = {name for name in fault["variables"] if not hasattr(protocol, name)}
+                fault["state"] = jsonable({k: v for k, v in state.items() if k not in hidden})
         verdict = Verdict(status, error.kind, error.description)
         self._end(verdict, {"result": None, "error": str(error), "fault": fault})
 
@@ -235,6 +247,21 @@ class Recorder(Observer):
         except Exception as error:
             # Being watched must not break a protocol, so the page reports it.
             return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _failing_function(protocol: Protocol, error: BaseException | None) -> Record:
+    """Return the name and the local variables of the protocol's function that raised an error."""
+    file, _ = site_of(type(protocol), error) or (None, None)
+    function, variables = None, {}
+    for frame, _ in traceback.walk_tb(error.__traceback__ if error else None):
+        if frame.f_code.co_filename == file:
+            # A lambda or a comprehension counts as a part of the function that holds it.
+            if not frame.f_code.co_name.startswith("<"):
+                function, variables = frame.f_code.co_name, {}
+            variables |= frame.f_locals
+    given = id(protocol), id(protocol.vertex)
+    own = {k: v for k, v in variables.items() if k.isidentifier() and id(v) not in given}
+    return {"function": function, "variables": jsonable(own)}
 
 
 def _changes(before: Record, state: Record, written: Record) -> Record:
@@ -351,12 +378,12 @@ def run_recorded(
             finally:
                 recorder.flush()
         except SimulationError as error:
-            recorder.fail(AT_LIMIT if is_undecided(error) else ERROR, error)
+            recorder.fail(AT_LIMIT if is_undecided(error) else ERROR, error, error.__cause__)
             raise
         except KeyboardInterrupt as interrupt:
             # Outside a step it may have struck the recorder itself, so that trace stays cut off.
             if place := getattr(interrupt, "place", None):
-                recorder.fail(INTERRUPTED, place)
+                recorder.fail(INTERRUPTED, place, interrupt)
             raise
         recorder.finish(result)
         return result

@@ -24,9 +24,11 @@ export class Inspector {
   draw(view) {
     const { selected } = view;
     const { round, state } = this.timeline.vertexAt(selected, view);
+    const { data } = this;
+    const isFailing = this.timeline.isAtFault(view.position) && selected === data.fault.vertices[0];
+    this.#listVariables(isFailing ? data.fault : {});
     if (this.shown === state) return;
     this.shown = state;
-    const { data } = this;
     const vertex = data.vertices[selected];
     const given = [
       ["id in the input", vertex.id === vertex.name ? null : vertex.id],
@@ -60,6 +62,13 @@ export class Inspector {
         ...columns.map(([, texts]) => texts[port]),
       ]),
     );
+  }
+
+  /** The local variables of the function that failed. */
+  #listVariables({ function: name, variables = {} }) {
+    const rows = Object.entries(variables).map(([key, value]) => [key, valueText(value)]);
+    byId("variables").hidden = !rows.length;
+    if (rows.length) fillTable(byId("variables"), [`in ${name}, which failed`, ""], rows);
   }
 
   #columns({ capacity, infinite, weights }, lists) {

@@ -105,7 +105,7 @@ export class Timeline {
     if (this.isAtFault(position)) {
       const { fault } = this.data;
       if (fault.state && vertex === fault.vertices[0]) {
-        const drawn = history.states[last]?.[DRAWN];
+        const drawn = fault.drawn ?? history.states[last]?.[DRAWN];
         return { round: fault.round ?? 0, state: { ...fault.state, [DRAWN]: drawn } };
       }
       if (fault.kind === "invariant") lastRound = fault.round;
