@@ -1,6 +1,7 @@
 """How a protocol says what the replay page shows of its vertices and messages."""
 
 from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
 from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, TypeAlias
@@ -37,7 +38,7 @@ class Drawing:
                 drawn[name] = part(SimpleNamespace(**copies | {"vertex": vertex}))
             elif part is not None:
                 drawn[name] = state[part]
-        return drawn
+        return {name: x.name if isinstance(x, Enum) else x for name, x in drawn.items()}
 
     @cached_property
     def attributes(self) -> frozenset[str] | None:

@@ -39,7 +39,8 @@ export const attributeText = (data, name, value) =>
 export const callText = (kind, values) => `${kind}(${values.map(valueText).join(", ")})`;
 
 function wordsFor({ words }, kind, values) {
-  const template = Object.hasOwn(words, kind) ? words[kind][values[0]] : null;
+  const place = typeof values[0] === "boolean" ? Number(values[0]) : values[0];
+  const template = Object.hasOwn(words, kind) ? words[kind][place] : null;
   if (typeof template !== "string") return null;
   // A clause about a value that is missing is left out.
   const clauses = template.split(", ").filter((clause) => {

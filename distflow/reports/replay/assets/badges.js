@@ -52,7 +52,9 @@ export class Badges {
 
   value(vertex, state, shown) {
     const { data } = this;
-    if (shown === DRAWN) return state[DRAWN]?.text;
+    // The drawing has a member of an enumeration by its name, which the attribute may lack.
+    const drawn = state[DRAWN]?.text;
+    if (shown === DRAWN || (shown === data.text && typeof drawn === "string")) return drawn;
     if (shown === UID) return data.vertices[vertex].uid;
     if (shown === OUTPUT)
       return state === this.timeline.histories[vertex].states.at(-1) ? data.outputs[vertex] : null;

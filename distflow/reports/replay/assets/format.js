@@ -54,14 +54,15 @@ export function shortNumber(number) {
 
 export const toBigInt = (value) => (/^-?\d+$/.test(value) ? BigInt(value) : null);
 
-/** What fits inside a vertex. Whatever is left out is marked. */
+const LONGEST_WORD = 12;
+
+/** What fits inside a vertex, which widens for a word. Whatever is left out is marked. */
 export function badgeText(value) {
   if (typeof value === "boolean" || value === undefined || value === null) return value ? "✓" : "";
   const text = valueText(value);
   if (text.length <= 4) return text;
-  return Number.isFinite(Number(text))
-    ? `≈${inSiUnits(ROUGH.format(Number(text)))}`
-    : `${text.slice(0, 3)}…`;
+  if (Number.isFinite(Number(text))) return `≈${inSiUnits(ROUGH.format(Number(text)))}`;
+  return text.length <= LONGEST_WORD ? text : `${text.slice(0, LONGEST_WORD - 1)}…`;
 }
 
 export function element(tag, text = "", className = "") {

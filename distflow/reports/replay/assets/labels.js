@@ -55,11 +55,11 @@ export class Labels {
   }
 
   /** Points around a vertex for a text's centre, beginning at one of the eight sides. */
-  around([x, y], size, text, first = 0) {
+  around([x, y], [width, height], text, first = 0) {
     const { across, down } = this.measure(text);
     return SIDES.map((_, side) => {
       const [dx, dy] = SIDES[(first + side) % SIDES.length];
-      const [reachX, reachY] = [(size + across) / 2 + 3, (size + down) / 2 + 3];
+      const [reachX, reachY] = [(width + across) / 2 + 3, (height + down) / 2 + 3];
       // Text above or below can slide along the edge and still be plainly this vertex's.
       const within = Math.max(across / 2, Math.min(x, this.width - across / 2));
       return [dx ? x + dx * reachX : within, y + dy * reachY];

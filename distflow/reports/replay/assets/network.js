@@ -11,6 +11,18 @@ const MOST_NAMED_VERTICES = 70;
 const inPixels = (units, { left, top, right, bottom }) =>
   units.map(([x, y]) => [left + x * (right - left), top + y * (bottom - top)]);
 
+/** The size of a vertex's text, as a share of the size of a short one. */
+const fontShare = (badge) =>
+  Math.min(1, Math.max(2.5 / (badge.length || 1), badge[0] === "≈" ? 0 : 0.62));
+
+/** A vertex is round, unless it has to hold a word. */
+function widthFor(pen, badge, size) {
+  if (badge.length <= 4 || badge[0] === "≈") return size;
+  const inEms = pen.measureText(badge).width / Number.parseFloat(pen.font);
+  // The style sheet's font for a vertex is 0.48 of its size, and bold.
+  return Math.max(size, size * (0.4 + 0.48 * 1.16 * fontShare(badge) * inEms));
+}
+
 export class NetworkView {
   constructor(timeline, looks, badges, zoom, onSelect) {
     const { vertices, points } = timeline.data;
@@ -53,7 +65,12 @@ export class NetworkView {
       view.layout === "height"
         ? inPixels(this.#byHeight(pen, box, values), box)
         : this.#map(box, wholeSize);
-    const points = onTheWholeMap.map((point) => this.zoom.of(point));
+    const badges = values.map(badgeText);
+    const widths = badges.map((badge) => widthFor(pen, badge, size));
+    const points = onTheWholeMap.map(([x, y], vertex) => {
+      const half = widthFor(pen, badges[vertex], wholeSize) / 2 + 4;
+      return this.zoom.of([Math.max(half, Math.min(x, width - half)), y]);
+    });
     this.points = points;
     const sourceSide = states.map((state, vertex) =>
       this.#isSourceSide(state, vertex, view.position),
@@ -70,13 +87,14 @@ export class NetworkView {
       // The source's excess is unlimited, so its figure would mean nothing.
       const hasExcess =
         scale !== null && Number(excess) && !vertices[vertex].roles.includes("source");
-      const badge = badgeText(values[vertex]);
+      const badge = badges[vertex];
       const { given, drawn } = this.badges.role(vertex, states[vertex]);
       setText(button.children[1], this.badges.caption(vertex, states[vertex]));
       button.classList.toggle("terminal", Boolean(given) || drawn === "root");
-      button.dataset.role = drawn ?? "";
+      button.dataset.role = String(drawn ?? "").toLowerCase();
       setText(button.firstChild, badge);
-      button.firstChild.style.fontSize = `${Math.min(1, 2.5 / (badge.length || 1))}em`;
+      button.firstChild.style.fontSize = `${fontShare(badge)}em`;
+      button.style.setProperty("--width", `${widths[vertex]}px`);
       setText(button.lastChild, hasExcess ? `+${shortNumber(Number(excess) / Number(scale))}` : "");
       button.classList.toggle("source-side", sourceSide[vertex]);
       button.classList.toggle("crashed", this.timeline.crashedAt[vertex] < view.position);
@@ -85,14 +103,15 @@ export class NetworkView {
       button.classList.toggle("at-fault", isSuspect);
       const [x, y] = points[vertex];
       button.style.transform = `translate(${x}px, ${y}px)`;
-      if (labels.isNear([x, y], size)) labels.reserveVertex({ x, y, across: size, down: size });
+      if (labels.isNear([x, y], size))
+        labels.reserveVertex({ x, y, across: widths[vertex], down: size });
     });
 
     // What matters most is placed first, and so gets the best room.
     const isKey = (vertex) =>
       vertex === view.selected || this.buttons[vertex].matches(".terminal, [data-role=leader]");
     const inView = points.filter((point) => this.zoom.isInView(point)).length;
-    const tags = { labels, points, size, few: inView <= MOST_NAMED_VERTICES };
+    const tags = { labels, points, size, widths, few: inView <= MOST_NAMED_VERTICES };
     const everyone = [...vertices.keys()];
     const tagExcesses = () => {
       for (const vertex of everyone) this.#placeTag(tags, vertex, "excess", tags.few);
@@ -126,11 +145,13 @@ export class NetworkView {
   }
 
   /** A tag with no room is left out, as a part of a number would read as another number. */
-  #placeTag({ labels, points, size, few }, vertex, which, isNeeded) {
+  #placeTag({ labels, points, size, widths, few }, vertex, which, isNeeded) {
     const [tag, centre] = [this.buttons[vertex].children[which === "name" ? 1 : 2], points[vertex]];
     const text = tag.textContent;
     const isWanted = text && this.zoom.isInView(centre) && (few || isNeeded || which === "excess");
-    const spots = isWanted ? labels.around(centre, size, text, which === "name" ? 0 : 1) : [];
+    const spots = isWanted
+      ? labels.around(centre, [widths[vertex], size], text, which === "name" ? 0 : 1)
+      : [];
     const point = isWanted && labels.place(text, spots, { anchor: isNeeded ? centre : null });
     tag.hidden = !point;
     if (which === "excess")
