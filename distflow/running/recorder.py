@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from distflow._version import __version__
+from distflow.kernel.fault_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
     NO_PORT,
@@ -320,6 +321,11 @@ def _header(job: Job) -> Record:
                 **_local_inputs(job, vertex.id),
             }
             for vertex, infinite in zip(job.vertices(), _infinite_ports(job), strict=True)
+        ],
+        "outages": [
+            [*ends([slot])[0], in_units(start), None if end >= NEVER else in_units(end)]
+            for slot, spans in (job.faults.outages.items() if job.faults else ())
+            for start, end in spans
         ],
         "tree_links": ends(plan.upward) if plan else [],
         "preferred_links": ends(plan.across[plan.across < topology.opposite[plan.across]])

@@ -252,6 +252,10 @@ class PageData(Sink):
                 }
                 for vertex in vertices
             ],
+            "outages": [
+                [places[u], places[v], in_ticks(start), None if end is None else in_ticks(end)]
+                for u, v, start, end in header.get("outages", ())
+            ],
             "treeLinks": [[places[u], places[v]] for u, v in header["tree_links"]],
             "preferredLinks": [[places[u], places[v]] for u, v in header["preferred_links"]],
         }

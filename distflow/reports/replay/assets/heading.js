@@ -85,6 +85,7 @@ export function describeRun(timeline, story, badges) {
       : "");
   const faultKey =
     (data.lost.length ? "Red cross: a message that never arrives. " : "") +
+    (data.outages.length ? "Red dotted link: down. " : "") +
     (timeline.crashedAt.some((at) => at < timeline.length) ? "Red dashed vertex: crashed. " : "") +
     (fault?.vertices.length ? "Red ring: where the run fails or waits. " : "");
   const keys = "Keys: space, ← → event, ↑ ↓ round, Home, End, + −, L, Z X zoom.";

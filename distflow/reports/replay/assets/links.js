@@ -84,6 +84,21 @@ export class Links {
     }
   }
 
+  /** Draw the links that are down, and return the text and places of each one's label. */
+  drawOutages(pen, points, size, time) {
+    if (!this.data.outages.length) return [];
+    return this.links.flatMap((ends) => {
+      const down = ends.filter(({ u, v }) => this.timeline.isDown(u, v, time));
+      if (!down.length) return [];
+      const [from, to] = [points[down[0].u], points[down[0].v]];
+      drawLine(pen, from, to, ink.paper, 0.16 * size);
+      drawLine(pen, from, to, ink.alarm, 2, [3, 5]);
+      if (down.length === 1) drawArrowhead(pen, from, to, size, 0.16 * size, ink.alarm);
+      const text = down.length === 1 ? `down to ${this.data.vertices[down[0].v].name}` : "down";
+      return [{ text, spots: WEIGHT_SHARES.map((share) => along(from, to, share)) }];
+    });
+  }
+
   /** Returns the arcs that have a label. */
   drawFlows(pen, points, size, { states, sourceSide }) {
     const arcs = this.links.map((ends) => this.#arc(ends, states));

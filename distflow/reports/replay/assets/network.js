@@ -80,6 +80,7 @@ export class NetworkView {
     this.links.drawMarked(pen, points, size, states);
     const arcs = this.links.drawFlows(pen, points, size, { states, sourceSide });
     if (view.showClusters) this.links.drawPreferred(pen, points, size);
+    const outages = this.links.drawOutages(pen, points, size, view.time);
     const messages = this.links.drawMessages(pen, points, size, view);
     byId("stage").style.setProperty("--size", `${size}px`);
     this.buttons.forEach((button, vertex) => {
@@ -117,6 +118,10 @@ export class NetworkView {
       for (const vertex of everyone) this.#placeTag(tags, vertex, "excess", tags.few);
     };
     for (const vertex of everyone.filter(isKey)) this.#placeTag(tags, vertex, "name", true);
+    for (const { text, spots } of outages) {
+      const point = labels.place(text, spots);
+      if (point) drawText(pen, text, point, ink.alarm);
+    }
     if (!tags.few) tagExcesses();
     this.links.labelFlows(labels, points, arcs, view.selected, true);
     for (const vertex of everyone) if (!isKey(vertex)) this.#placeTag(tags, vertex, "name", false);

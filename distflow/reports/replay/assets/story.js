@@ -23,7 +23,10 @@ export class Story {
     const [from, to] = [vertices[messages.from[index]].name, vertices[messages.to[index]].name];
     const message = messageText(this.data, timeline.message(index));
     if (type === SEND) return `${from} sends ${message} to ${to}`;
-    if (timeline.lost.has(index)) return `${message} from ${from} never reaches ${to}`;
+    if (timeline.lost.has(index)) {
+      const wasDown = timeline.isDown(messages.from[index], vertex, messages.sent[index]);
+      return `${message} from ${from} never reaches ${to}${wasDown ? ", as the link was down" : ""}`;
+    }
     return `${to} gets ${message} from ${from}${timeline.isRead(index) ? "" : ", and has it already"}`;
   }
 

@@ -114,6 +114,17 @@ export class Timeline {
     return { round: history.rounds[last] ?? 0, state: history.states[last] ?? {} };
   }
 
+  /** Whether what is sent from one vertex to another at this time is lost to an outage. */
+  isDown(from, to, time) {
+    const { outages, settings, ticksPerUnit } = this.data;
+    // In lock-step a link is down for whole rounds.
+    const isInRounds = settings.mode === "sync" && this.hasRounds;
+    const now = isInRounds ? time - (time % ticksPerUnit) : time;
+    return outages.some(
+      ([u, v, start, end]) => u === from && v === to && start <= now && now <= (end ?? now),
+    );
+  }
+
   /** What is in flight. After a step by round, it is what that round sent. */
   *inFlight({ position, time, round }) {
     const { messages, kinds, ticksPerUnit } = this.data;
