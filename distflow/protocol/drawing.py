@@ -25,6 +25,8 @@ class Drawing:
     role: _Part = None
     #: The port, or the ports, whose links are marked.
     ports: _Part = None
+    #: Whether `output()` gives a port, or several. They are then shown as the neighbours' names.
+    output_is_ports: bool = False
     #: The attributes that hold amounts of flow, and the kinds whose first value is one.
     amounts: Sequence[str] = ()
     #: By kind, the words for each first value from 0. "{1}" stands for the next value, and so on.
@@ -48,17 +50,22 @@ class Drawing:
 
 
 def drawing_of(protocol: type) -> Drawing:
-    """It is found by its type, so that it takes no name away from a protocol."""
+    """Combine the drawings of a class and its bases. They are found by type, not by name."""
     whole = Drawing()
-    for member in (each for owner in protocol.__mro__ for each in vars(owner).values()):
-        if isinstance(member, Drawing):
-            whole = Drawing(
-                text=whole.text or member.text,
-                role=whole.role or member.role,
-                ports=whole.ports or member.ports,
-                amounts=[*whole.amounts, *member.amounts],
-                words={**member.words, **whole.words},
-            )
+    for owner in reversed(protocol.__mro__):
+        if "output" in vars(owner):
+            # What a base class says of its own output does not hold for this one.
+            whole = attrs.evolve(whole, output_is_ports=False)
+        for member in reversed(vars(owner).values()):
+            if isinstance(member, Drawing):
+                whole = Drawing(
+                    text=member.text or whole.text,
+                    role=member.role or whole.role,
+                    ports=member.ports or whole.ports,
+                    output_is_ports=member.output_is_ports or whole.output_is_ports,
+                    amounts=[*member.amounts, *whole.amounts],
+                    words={**whole.words, **member.words},
+                )
     return whole
 
 

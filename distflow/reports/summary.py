@@ -1,16 +1,20 @@
 """One result, for a person to read at a glance."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import islice
 from textwrap import shorten
+from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from distflow.graph.network import with_label
+from distflow.protocol.drawing import drawing_of
 from distflow.reports.text import NOT_MEASURED, counted, number, print_facts, print_notes, table
+from distflow.running.job import Job
 from distflow.running.result import METRICS, OVERHEAD_KINDS, Result
+from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import as_flags
 from distflow.studies.bounds import bounds_of, timing_of
@@ -18,7 +22,7 @@ from distflow.support.amounts import Exact
 from distflow.support.files import printable
 from distflow.support.json_lines import dumps, jsonable
 
-_MOST_OUTPUTS = 10
+_MOST_LISTED = 10
 
 
 def print_summary(result: Result, out: Console, verbose: bool = True) -> None:
@@ -85,13 +89,53 @@ def _how(result: Result) -> str:
 
 def _answer(result: Result) -> Iterator[tuple[str, str]]:
     if result.outputs:
-        first = islice(result.outputs.items(), _MOST_OUTPUTS)
-        outputs = [
-            f"{_shown(result, vertex)}: {shorten(dumps(jsonable(value)), 40)}"
-            for vertex, value in first
-        ]
-        yield "Outputs", ", ".join(outputs + ["..."] * (len(result.outputs) > len(outputs)))
+        yield from _outputs(result, result.outputs)
     yield from result.certificate.lines(lambda vertex: _shown(result, vertex))
+
+
+def _outputs(result: Result, outputs: Mapping[Hashable, Any]) -> Iterator[tuple[str, str]]:
+    """List the first outputs. Where they are ports, also list the links that they choose."""
+    protocol, vertices = result.settings.protocol.load(), list(outputs)
+    texts: Iterable[str] = (dumps(jsonable(output)) for output in outputs.values())
+    tree: Iterable[tuple[str, str]] = ()
+    if result.spec and drawing_of(protocol).output_is_ports:
+        job, names = prepare(result.spec), [_shown(result, vertex) for vertex in vertices]
+        given = [jsonable(output) for output in outputs.values()]
+        ports = [x if isinstance(x, list) else [] if x is None else [x] for x in given]
+        ends = [dict(enumerate(job.topology.neighbours_of(v))) for v in range(len(names))]
+        # A faulty protocol's outputs are shown as they are.
+        if all(type(p) is int and p in ends[v] for v, own in enumerate(ports) for p in own):
+            lists = (", ".join(names[ends[v][p]] for p in own) for v, own in enumerate(ports))
+            texts = (
+                f"[{text}]" if isinstance(x, list) else text or "none"
+                for x, text in zip(given, lists, strict=True)
+            )
+            tree = _chosen_links(job, names, ports)
+    pairs = zip(vertices, texts, strict=True)
+    yield "Outputs", _first_few(f"{_shown(result, v)}: {shorten(text, 40)}" for v, text in pairs)
+    yield from tree
+
+
+def _chosen_links(job: Job, names: list[str], ports: list[list[int]]) -> Iterator[tuple[str, str]]:
+    """List the links at each vertex's ports, with their weight if the vertices are told weights."""
+    import networkx as nx
+
+    is_weighted = "weights" in job.protocol.initial_knowledge
+    graph = nx.empty_graph(len(names))
+    for v, own in enumerate(ports):
+        others = job.topology.neighbours_of(v)
+        weights = job.local_inputs.weights(v) if is_weighted else [None] * len(others)
+        graph.add_weighted_edges_from((v, others[port], weights[port]) for port in own)
+    links = graph.edges(data="weight")
+    texts = (f"{names[u]} - {names[v]}" + f" ({number(w)})" * is_weighted for u, v, w in links)
+    yield "Tree" if nx.is_tree(graph) else "Links", _first_few(texts) or "none"
+    if is_weighted:
+        yield "Weight", number(sum(weight for _, _, weight in links))
+
+
+def _first_few(texts: Iterable[str], separator: str = ", ") -> str:
+    first = list(islice(texts, _MOST_LISTED + 1))
+    return separator.join(first[:_MOST_LISTED] + ["..."] * (len(first) > _MOST_LISTED))
 
 
 def _costs(result: Result) -> Iterator[tuple[str, str]]:

@@ -337,7 +337,8 @@ def _header(job: Job) -> Record:
 def wording_of(protocol: type[Protocol]) -> Record:
     drawing = drawing_of(protocol)
     text = drawing.text if isinstance(drawing.text, str) else None
-    return {"text": text, "amounts": jsonable(drawing.amounts), "words": jsonable(drawing.words)}
+    keys = "amounts", "words", "output_is_ports"
+    return {"text": text, **{key: jsonable(getattr(drawing, key)) for key in keys}}
 
 
 def _per_port(protocol: type[Protocol]) -> list[str]:

@@ -27,7 +27,9 @@ class GallagerHumbletSpira(EventProtocol):
     links = "fifo"
     per_port = ("edges", "status")
     _drawing = Drawing(
-        text="level", ports=lambda v: [p for p, s in enumerate(v.status) if s == BRANCH]
+        text="level",
+        ports=lambda v: [p for p, s in enumerate(v.status) if s == BRANCH],
+        output_is_ports=True,
     )
 
     def on_start(self) -> None:

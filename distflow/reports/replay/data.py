@@ -241,7 +241,7 @@ class PageData(Sink):
             "scale": _for_script(header["scale"]),
             "ticksPerUnit": TICKS_PER_UNIT,
             **{key: list(header.get(key, ())) for key in ("per_port", "told", "amounts")},
-            "text": header.get("text"),
+            **{key: header.get(key) for key in ("text", "output_is_ports")},
             "words": dict(header.get("words", {})),
             "vertices": [
                 {

@@ -50,19 +50,27 @@ function faultOf({ end, failingMessage }, places) {
   };
 }
 
+/** A vertex's output, with the neighbours' names in place of any ports. */
+function outputOf({ id, neighbours }, vertices, { end, output_is_ports: isPorts }) {
+  const named = (value) =>
+    Array.isArray(value) ? value.map(named) : (vertices[neighbours[value]]?.name ?? value);
+  return isPorts ? named(end.result.outputs[id]) : end.result.outputs[id];
+}
+
 export function readRun(packed) {
+  const vertices = namedVertices(packed);
   const places = new Map(packed.vertices.map(({ id }, at) => [id, at]));
   const result = packed.end?.result ?? null;
   return {
     ...packed,
     result,
     states: { ...packed.states, type: packed.states.type.map((type) => packed.types[type]) },
-    vertices: namedVertices(packed),
+    vertices,
     fault: faultOf(packed, places),
     // γ may have one vertex in each cluster, and so no tree links.
     hasClusters: packed.treeLinks.length > 0 || packed.settings.synchronizer === "gamma",
     notes: packed.end?.remarks ?? result?.notes ?? [],
     sinkSide: result?.cut ? new Set(result.cut.sink_side.map((id) => places.get(id))) : null,
-    outputs: result?.outputs ? packed.vertices.map(({ id }) => result.outputs[id]) : null,
+    outputs: result?.outputs ? vertices.map((vertex) => outputOf(vertex, vertices, packed)) : null,
   };
 }
