@@ -64,6 +64,29 @@ def centres(page):
     return dict(page.locator(".vertex").evaluate_all(script))
 
 
+def marks(page):
+    """Draw the page again, and return the colour and the centre of each shape on the map."""
+    return page.evaluate(f"() => ({MARKS})()")
+
+
+MARKS = """() => {
+  const found = [], pen = CanvasRenderingContext2D.prototype;
+  const { arc, lineTo, fill, beginPath } = pen;
+  let points = [];
+  pen.beginPath = function () { points = []; beginPath.call(this) };
+  pen.arc = function (x, y, ...rest) { points.push([x, y]); arc.call(this, x, y, ...rest) };
+  pen.lineTo = function (x, y) { points.push([x, y]); lineTo.call(this, x, y) };
+  pen.fill = function () {
+    const mean = (axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length;
+    if (this.canvas.id === "network") found.push([this.fillStyle, mean(0), mean(1)]);
+    fill.call(this);
+  };
+  document.getElementById("layout").dispatchEvent(new Event("change"));
+  Object.assign(pen, { arc, lineTo, fill, beginPath });
+  return found;
+}"""
+
+
 def drawn(page):
     """Draw the page again, and return the map's texts, its lines' colours, and every flaw."""
     return page.evaluate(_DRAWN)
@@ -97,6 +120,8 @@ _DRAWN = """() => {
 
   const frame = document.getElementById("stage").getBoundingClientRect();
   for (const tag of document.querySelectorAll(".vertex > *")) {
+    if (tag.matches(".value") && tag.offsetWidth > tag.parentElement.offsetWidth)
+      flaws.push(`${tag.textContent} is wider than its vertex`);
     const box = tag.getBoundingClientRect().toJSON();
     if (box.width) texts.push({ ...box, frame, text: tag.textContent, on: "network" });
   }

@@ -235,6 +235,10 @@ def test_a_long_run_keeps_its_payload_or_its_end(show, tmp_path, monkeypatch, ro
     page.keyboard.press("End")
     payload = sum(event.get("kind") not in ("ack", "sync") for event in events)
     assert position(page) == min(payload, room)
+    press(page, "Home")
+    for step in press(page, "ArrowDown", 2):
+        assert re.search(r"· after round \d+", step["clock"])
+        assert all(step["values"])
 
 
 class Pings(distflow.EventProtocol):
@@ -306,6 +310,30 @@ def test_an_error_in_output_names_its_vertex(show):
     page = show(failed(PATH, protocol=Mute))
     assert (event_line(page), marked(page)) == ("b fails", ["b"])
     assert "vertex 'b', while reading the vertices' answers" in page.text_content("#warning")
+
+
+class InASubroutine(distflow.EventProtocol):
+    async def run(self):
+        for port in self.ports:
+            self.send(port, "value", port)
+        rounds = 3
+        await self.average(0, rounds)
+
+    async def average(self, port, _rounds):
+        got = [(await self.receive("value", port)).values[0]]
+        count = len(got) - 1
+        return sum(value / count for value in got)
+
+
+def test_an_error_shows_the_variables_of_the_function_that_failed(show):
+    page = show(failed(nx.cycle_graph(4), protocol=InASubroutine))
+    (title, _), *variables = rows(page, "#variables")
+    assert title == "in average, which failed"
+    assert dict(variables).items() >= {"port": "0", "got": "[0]", "count": "0"}.items()
+    state = dict(rows(page, "#state"))
+    assert ("port" in state, state["rounds"]) == (False, "3")
+    press(page, "ArrowLeft")
+    assert not page.is_visible("#variables")
 
 
 def test_a_blocked_counterexample_blames_the_vertex_that_its_page_marks(show):

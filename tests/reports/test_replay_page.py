@@ -172,6 +172,8 @@ def test_a_spanning_tree_is_shown_with_its_weights_and_every_kind_has_its_own_lo
     assert end["names"][:2] == ["a (uid 0)", "b (uid 1)"]
     looks = "all => all.map((glyph) => glyph.textContent + glyph.style.color)"
     assert len(set(page.locator("#kinds span").evaluate_all(looks))) == 8
+    page.select_option("#shown", label="output")
+    assert page.locator(".vertex .value").all_text_contents()[:2] == ["[b]", "[a, c]"]
 
 
 def test_a_leader_an_independent_set_and_parents_are_shown(show):

@@ -3,6 +3,8 @@
 import csv
 from pathlib import Path
 
+import pytest
+
 import distflow
 
 
@@ -28,6 +30,45 @@ def test_a_run_that_does_not_hold_begins_with_the_reason_and_the_replay(cli):
         *("INCOMPLETE:", "Reason:", "Vertex", "Replay:")
     ]
     assert blocked.count("waits for") == 1
+
+
+def facts(outcome):
+    rows = (line.split("  ", 1) for line in outcome.stdout.splitlines() if "  " in line)
+    return {name: text.strip() for name, text in rows}
+
+
+def test_a_spanning_tree_is_printed_by_name_with_its_weight(cli):
+    shown = facts(cli("run example:ghs"))
+    assert shown["Outputs"].startswith("a: [b], b: [a, c], ")
+    assert shown["Tree"] == "a - b (1), b - c (2.5), c - f (4), d - e (0), e - f (-1)"
+    assert shown["Weight"] == "6.5"
+
+
+PORTS = """import distflow
+class Parent(distflow.EventProtocol):
+    look = distflow.Drawing(output_is_ports=True)
+    def on_start(self): self.halt()
+    def output(self): return None if self.vertex.is_root else 0
+class Stray(Parent):
+    look = distflow.Drawing(output_is_ports=True)
+    def output(self): return [0, self.vertex.degree]
+class Count(Parent):
+    def output(self): return 0
+"""
+
+
+@pytest.mark.parametrize(
+    ("protocol", "outputs", "tree"),
+    [
+        ("Parent", "s: none, a: s, t: s", "s - a, s - t"),
+        ("Stray", "s: [0, 2], a: [0, 2], t: [0, 2]", None),
+        ("Count", "s: 0, a: 0, t: 0", None),
+    ],
+)
+def test_only_outputs_that_are_ports_are_shown_as_names(cli, protocol, outputs, tree):
+    Path("p.py").write_text(PORTS)
+    shown = facts(cli(f"run example:two-routes --protocol p.py:{protocol}"))
+    assert (shown["Outputs"], shown.get("Tree"), shown.get("Weight")) == (outputs, tree, None)
 
 
 def test_a_comparison_is_written_in_three_formats(cli):
