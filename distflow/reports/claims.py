@@ -21,7 +21,7 @@ from distflow.running.spec import as_flags, relative_to
 from distflow.running.verdict import FAILS, UNDECIDED
 from distflow.studies.claims.findings import Finding
 from distflow.studies.claims.runs import LIMIT
-from distflow.studies.claims.tables import Claim
+from distflow.studies.claims.tables import LIMITS, Claim
 from distflow.studies.claims.verdicts import Claims
 from distflow.support.files import free_name, make_folder, printable, warning_if_unwritten, writing
 from distflow.support.json_lines import dumps
@@ -30,10 +30,14 @@ CLAIMS_FORMAT = 1
 #: Each column's share of a line in LaTeX.
 _COLUMNS = {"claim": 20, "section": 6, "covered": 18, "engine": 9, "measured": 20, "verdict": 12}
 _STYLES = {FAILS: "bold red", UNDECIDED: "bold yellow"}
-_METHOD = (
+_OF_ORDERS = (
     "A slope is that of the count divided by the bound, on log-log axes, extrapolated past terms "
     "in 1/n. A factor of log n would add about 1/ln n to it, and a claim fails above half of that. "
-    "It cannot hold while that ratio keeps rising by as much at each doubling of n"
+    "It cannot hold while that ratio keeps rising by as much at each doubling of n."
+)
+_OF_SAMPLES = (
+    "A range in brackets is a confidence interval. That of a mean assumes that runs which are too "
+    "rare to be in the sample cost about as much as those that are."
 )
 
 
@@ -82,7 +86,7 @@ def _saved(finding: Finding, claim: Claim, path: Path) -> str | None:
     if verdict.kind != LIMIT or verdict.spec is None:
         return verdict.saved_to(path).saved
     # The run itself passes, so its scenario must state the limit too.
-    kept = ("text", "count", "at_most", "equals")
+    kept = ("text", "count", *LIMITS)
     stated, flags = {key: str(claim.table[key]) for key in kept if key in claim.table}, []
     if rival := claim.rival:
         stated["against"] = rival.name
@@ -107,7 +111,7 @@ def json_lines(claims: Claims) -> str:
     for finding in claims:
         record = attrs.asdict(finding, recurse=False)
         verdict = record.pop("judgement")
-        record |= {"reason": None, "replay": None}
+        record |= {"limits": [*map(attrs.asdict, finding.limits)], "reason": None, "replay": None}
         if not verdict.holds:
             record |= {"reason": verdict.reason, "replay": verdict.replay}
         lines.append(dumps({"format": CLAIMS_FORMAT, "protocol": claims.protocol, **record}) + "\n")
@@ -130,8 +134,15 @@ def print_claims(claims: Claims, out: Console) -> None:
         *cells, last = map(printable, row)
         made.add_row(*cells, Text(last, _STYLES.get(outcome, "")))
     out.print("", made, sep="\n")
-    if any(finding.limiting_slope is not None for finding in claims):
-        out.print(f"\n{_METHOD}.")
+    if method := _method(claims):
+        out.print(f"\n{method}")
+
+
+def _method(claims: Claims) -> str:
+    """Explain the kinds of figure that these rows give."""
+    has_slopes = any(finding.limiting_slope is not None for finding in claims)
+    has_samples = any(each.interval for finding in claims for each in finding.limits)
+    return " ".join([_OF_ORDERS] * has_slopes + [_OF_SAMPLES] * has_samples)
 
 
 def write_claims(claims: Claims, folder: Path) -> None:
@@ -140,8 +151,8 @@ def write_claims(claims: Claims, folder: Path) -> None:
     rows = _rows(claims)
     widths = "".join(rf"p{{{_COLUMNS[name] / 100}\linewidth}}" for name in rows[0])
     for name, text in {
-        "claims.md": f"{markdown_table(rows, len(rows[0]))}\n{_METHOD}.\n",
-        "claims.tex": latex_table(rows, widths, _METHOD),
+        "claims.md": f"{markdown_table(rows, len(rows[0]))}\n{_method(claims)}\n",
+        "claims.tex": latex_table(rows, widths, _method(claims).rstrip(".")),
         "claims.jsonl": json_lines(claims),
     }.items():
         with writing(folder / name) as stream:

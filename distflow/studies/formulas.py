@@ -10,6 +10,7 @@ from fractions import Fraction
 from itertools import islice, product
 from typing import Any
 
+from distflow.support.amounts import with_commas
 from distflow.support.errors import InputError, quoted, unknown
 
 Number = Fraction | float
@@ -20,6 +21,13 @@ _ROUNDING = 1e-14
 
 class NoValueError(ArithmeticError):
     """A formula has no value for one run, as where it divides by 0."""
+
+
+def shown(number: Number) -> str:
+    """Write a number in full if it is whole or a short decimal, and otherwise to six digits."""
+    if isinstance(number, float) or 10**6 % number.denominator:
+        return f"{float(number):,.6g}"
+    return with_commas(number)
 
 
 def _power(base: Number, exponent: Number) -> Any:

@@ -261,7 +261,7 @@ def test_a_claim_may_be_about_one_check(wrong, check, verdict):
 def test_a_broken_limit_gives_the_smallest_case_as_a_scenario(cli):
     write(RING, 'n = [5, 4, 3]\nids = "every"\ncount = "elect"\nat_most = "2 * n"')
     outcome = cli("claims c.toml")
-    assert "with n = 4, elect is 9, but 2·n is 8" in outcome.stdout
+    assert "with n = 4, elect is 9, but the claim says at most 2·n = 8" in outcome.stdout
     assert len(distflow.load("failure-1.toml").names) == 4
     again = replay(cli, outcome)
     assert (again.exit_code, "elect is 9" in again.stdout) == (1, True)

@@ -1,22 +1,25 @@
-"""The claims' figures: the paper's headline, and a small panel for every claim about growth."""
+"""The claims' figures: the paper's headline, and each claim's counts beside its formulas."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 from textwrap import fill
 
+from matplotlib.figure import SubFigure
+
 from distflow.reports.plots import style
-from distflow.running.verdict import FAILS
-from distflow.studies.claims.findings import Finding
+from distflow.studies.claims.findings import Comparison, Finding
 from distflow.studies.claims.tables import PAPER
 
 _TIMINGS = {"sync": "sync", "alpha": "α", "beta": "β", "gamma": "γ"}
-_COLUMNS = 4
+_COLUMNS, _MOST_TICKS = 4, 6
+#: Values that span a greater factor get a logarithmic axis.
+_LOGARITHMIC_SPAN = 20
 
 
 def draw_claims(findings: Sequence[Finding], folder: Path) -> None:
-    measured = [finding for finding in findings if finding.counts]
-    if of_the_paper := {each.name: each for each in measured if each.file == PAPER}:
+    measured = [finding for finding in findings if finding.counts or finding.limits]
+    if of_the_paper := {each.name: each for each in measured if each.file == PAPER and each.counts}:
         _draw_headline(of_the_paper, folder)
     if measured:
         _draw_each(measured, folder)
@@ -59,14 +62,43 @@ def _draw_headline(findings: dict[str, Finding], folder: Path) -> None:
 
 def _draw_each(findings: Sequence[Finding], folder: Path) -> None:
     rows, columns = math.ceil(len(findings) / _COLUMNS), min(len(findings), _COLUMNS)
-    with style.figure(
-        style.in_all_formats(folder, "each-claim"), 3.2 * columns, 3.1 * rows
-    ) as made:
-        for place, finding in enumerate(findings, 1):
-            axes = made.add_subplot(rows, columns, place)
-            style.curve(axes, _shares(finding), "", int(finding.verdict == FAILS))
-            title = (
-                f"{fill(finding.claim, 30, break_on_hyphens=False)}:\n{fill(finding.in_words, 30)}"
-            )
-            style.against_n(axes, title, list(finding.sizes))
-            axes.set_ylabel("count / bound")
+    paths = style.in_all_formats(folder, "each-claim")
+    with style.figure(paths, 4 * columns, 5.5 * rows) as made:
+        panels = made.subfigures(rows, columns, squeeze=False).flat
+        for panel, finding in zip(panels, findings, strict=False):
+            _draw_one(panel, finding)
+
+
+def _draw_one(panel: SubFigure, finding: Finding) -> None:
+    """Draw a claim's values beside its formulas, and below that their ratios."""
+    curves: dict[str, list[Comparison]] = {}
+    if finding.counts:
+        # An order has no constant factor, so it gets the one that meets the last count.
+        factor = finding.counts[-1] / finding.bounds[-1] or 1
+        curves[f"{factor:.3g} × ({finding.bound})"] = [
+            Comparison("", True, count, factor * bound, x=x)
+            for x, count, bound in zip(finding.sizes, finding.counts, finding.bounds, strict=True)
+        ]
+    for each in finding.limits:
+        curves.setdefault(f"{'≤' if each.is_upper else '≥'} {each.bound}", []).append(each)
+    values, ratios = panel.subplots(2, sharex=True, height_ratios=[3, 2])
+    for place, (label, points) in enumerate(curves.items(), 1):
+        colour, limits = style.look(place)[0], {each.x: float(each.limit) for each in points}
+        values.plot([*limits], [*limits.values()], "_--", color=colour, label=fill(label, 40))
+        style.curve(values, {each.x: float(each.value) for each in points}, "", place)
+        shares = {each.x: float(each.value / each.limit) for each in points if each.limit}
+        style.curve(ratios, shares, "", place)
+        for each in (each for each in points if each.interval and each.limit):
+            values.vlines(each.x, *each.interval, colour)
+            ratios.vlines(each.x, *(end / limits[each.x] for end in each.interval or ()), colour)
+    ratios.axhline(1, color="grey", linestyle="--", linewidth=1)
+    xs = sorted({each.x for points in curves.values() for each in points})
+    ratios.set_xticks(xs[:: math.ceil(len(xs) / _MOST_TICKS)])
+    if xs[0] > 0 and 0 < _LOGARITHMIC_SPAN * values.dataLim.ymin < values.dataLim.ymax:
+        style.against_n(values, "", xs)
+    ratios.set(xlabel=finding.x, ylabel="ratio to the formula")
+    # A ratio that is level but for rounding must not fill the height with its noise.
+    ratios.set_ylim(min(ratios.get_ylim()[0], 0.9), max(ratios.get_ylim()[1], 1.1))
+    values.set(xlabel="", ylabel=fill(finding.count or "", 30))
+    values.legend()
+    panel.suptitle(fill(f"{finding.claim}: {finding.in_words}", 42), fontsize=11)

@@ -65,9 +65,7 @@ def on_every_graph(
         for edges, (run, ends) in product(graphs, cases):
             numbers: Sequence[int] = range(n)
             if is_sampled:
-                numbers = random.Random(repr((edges, ends, run.base.settings.seed))).sample(
-                    numbers, n
-                )
+                numbers = random.Random(repr((edges, ends))).sample(numbers, n)
             source, sink = (None if end is None else numbers[end] for end in ends)
             spec = RunSpec(
                 network_of(_renumbered(edges, numbers), n, source, sink), run.base.settings

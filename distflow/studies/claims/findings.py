@@ -1,12 +1,61 @@
-"""The row that a claim gets in the table of verdicts."""
+"""The row that a claim gets in the table of verdicts, and the evidence that it is made from."""
 
 import attrs
 
-from distflow.running.verdict import Verdict
+from distflow.running.verdict import FAILS, HOLDS, UNDECIDED, UNPROVED, Verdict
+from distflow.studies.claims.runs import Outcome, Values
+from distflow.studies.formulas import Number
+from distflow.studies.sweeps.rows import SweepRun
 
 TIGHT, NOT_MEASURED = "holds and is tight", "not measured"
 #: The kinds of a verdict on an order, and of a failure that still awaits sizes that double.
 GROWTH, UNCONFIRMED = "the claimed order", "an unconfirmed failure"
+
+
+@attrs.frozen
+class Trial:
+    """One run or search, and what it says of a claim."""
+
+    run: SweepRun
+    outcome: Outcome
+    verdict: Verdict
+    #: What the claim's formulas may use. It is empty unless each of them has a value.
+    values: Values = attrs.field(factory=dict)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The number of vertices and of links."""
+        return self.outcome.row.get("n") or self.run.size, self.outcome.row.get("links") or 0
+
+
+@attrs.frozen
+class Comparison:
+    """A count, a mean or a probability beside its upper or lower limit."""
+
+    #: The limit's formula.
+    bound: str
+    is_upper: bool
+    value: Number
+    limit: Number
+    #: The confidence interval of a value that was sampled.
+    interval: tuple[float, float] | None = None
+    #: The value of n, or of the claim's own variable, and all that tells this case from the others.
+    x: float = 0
+    case: str = ""
+
+    @property
+    def verdict(self) -> str:
+        excesses = [*map(self._excess, self.interval or [self.value])]
+        return HOLDS if max(excesses) <= 0 else FAILS if min(excesses) > 0 else UNDECIDED
+
+    @property
+    def gravity(self) -> tuple[int, Number]:
+        """A key that sorts by the verdict, and then by how near the value is to its limit."""
+        nearness = self._excess(self.value) / (abs(self.limit) or 1)
+        return (HOLDS, UNDECIDED, FAILS).index(self.verdict), nearness
+
+    def _excess(self, value: Number) -> Number:
+        return value - self.limit if self.is_upper else self.limit - value
 
 
 @attrs.frozen(kw_only=True)
@@ -36,6 +85,8 @@ class Finding:
     #: Of the count divided by the bound.
     limiting_slope: float | None = None
     uncertainty: float | None = None
+    #: For each limit, at each value of x, the case that comes nearest to it.
+    limits: tuple[Comparison, ...] = ()
     file: str = ""
     covered: str = ""
     engine: str = ""
@@ -53,3 +104,8 @@ class Finding:
     @property
     def is_broken(self) -> bool:
         return self.judgement.fails
+
+    def undecided(self, reason: str, kind: str = "") -> "Finding":
+        """Return this row as undecided, for the given reason."""
+        judgement = Verdict(UNPROVED, kind)
+        return attrs.evolve(self, measured=reason, verdict=UNDECIDED, judgement=judgement)

@@ -13,7 +13,7 @@ import attrs
 from distflow.running.runner import prepare
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import FAILED_CHECK, HOLDS, UNDECIDED, UNPROVED, Verdict, gravest
-from distflow.studies.claims.findings import GROWTH, TIGHT, UNCONFIRMED, Finding
+from distflow.studies.claims.findings import GROWTH, TIGHT, UNCONFIRMED, Finding, Trial
 from distflow.studies.claims.runs import Values
 from distflow.studies.claims.tables import RIVAL, SIZES, Claim, point_of
 from distflow.studies.fits import last_slope
@@ -24,7 +24,6 @@ from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import as_number
 from distflow.support.errors import DistflowError
 
-Measured = Sequence[tuple[SweepRun, Values]]
 #: A family's sizes are often a power of two plus a few vertices, which still counts as doubling.
 _SPARE_VERTICES = range(-4, 5)
 
@@ -72,11 +71,11 @@ class _Curve:
         return growth_of(ratios, places) if places else None
 
 
-def judge_order(blank: Finding, claim: Claim, order: Formula, measured: Measured) -> Finding:
+def judge_order(blank: Finding, claim: Claim, order: Formula, trials: Sequence[Trial]) -> Finding:
     """Fill in a row with the verdict on this order, along n and along every varied key."""
     main: list[Finding] = []
     others: list[Finding] = []
-    for curve in _curves(claim, measured):
+    for curve in _curves(claim, trials):
         if curve.axis == claim.axes[0]:
             main.append(_along(blank, curve, order))
         elif curve.is_named_by(order):
@@ -94,18 +93,19 @@ def judge_order(blank: Finding, claim: Claim, order: Formula, measured: Measured
     return found
 
 
-def _curves(claim: Claim, measured: Measured) -> Iterable[_Curve]:
+def _curves(claim: Claim, trials: Sequence[Trial]) -> Iterable[_Curve]:
     curves: dict[object, _Curve] = {}
-    for run, values in measured:
+    for trial in trials:
+        run = trial.run
         point, family = point_of(run), run.name if run.name in claim.families else None
         for axis in claim.axes:
             # A size that only confirms a failure along n has no curves of its own.
-            if (x := as_number(point[axis])) is None or (
+            if (x := as_number(point.get(axis))) is None or (
                 axis != "n" and run.size not in claim.sizes
             ):
                 continue
             curve = curves.setdefault((family, repr(point | {axis: ...})), _Curve(claim, axis))
-            curve.runs.setdefault(x, []).append(values)
+            curve.runs.setdefault(x, []).append(trial.values)
     return curves.values()
 
 
@@ -120,13 +120,7 @@ def _dependence_left_out(blank: Finding, curve: _Curve, order: Formula) -> Itera
             f"count/bound {'grows' if growth.grows else 'may grow'} with {curve.variable}, which "
             f'the order leaves out; give x = "n" if {curve.variable} is meant as a constant'
         )
-        yield _undecided(blank, reason)
-
-
-def _undecided(blank: Finding, reason: str, kind: str = "") -> Finding:
-    return attrs.evolve(
-        blank, measured=reason, verdict=UNDECIDED, judgement=Verdict(UNPROVED, kind)
-    )
+        yield blank.undecided(reason)
 
 
 def _along(blank: Finding, curve: _Curve, order: Formula) -> Finding:
@@ -165,7 +159,7 @@ def _against(blank: Finding, curve: _Curve, order: Formula) -> Finding:
     )
     if (growth := curve.growth(order, curve.stated)) is None:
         needed = f"{FEWEST_SIZES} values of {variable}, well apart"
-        return _undecided(found, f"an order needs {needed}, with a count and a bound above 0")
+        return found.undecided(f"an order needs {needed}, with a count and a bound above 0")
     last = [*counts][-2:]
     slope, bound_slope = (last_slope({x: [each[x]] for x in last}) for each in (counts, bounds))
     found = attrs.evolve(
@@ -177,9 +171,9 @@ def _against(blank: Finding, curve: _Curve, order: Formula) -> Finding:
     )
     text, judgement = _in_words(growth, variable), _judgement(curve, growth)
     if judgement.outcome == UNDECIDED:
-        return _undecided(found, f"{text}; {growth.advice(variable)}", GROWTH)
+        return found.undecided(f"{text}; {growth.advice(variable)}", GROWTH)
     if judgement.fails and (doubt := _doubt_about_failure(curve, order)):
-        return _undecided(found, f"{text}, but {doubt[0]}", doubt[1])
+        return found.undecided(f"{text}, but {doubt[0]}", doubt[1])
     if judgement.holds and growth.long_rise.scatter:
         text += f"; a rise of under {growth.long_rise.scatter:.1%} a doubling would not show"
     verdict = TIGHT if judgement.holds and growth.falls is False else judgement.outcome

@@ -1,6 +1,7 @@
 """One run of a claim, or one search, and what comes back from the worker that makes it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
 from typing import Any
 
 import attrs
@@ -21,11 +22,10 @@ from distflow.running.verdict import (
 )
 from distflow.studies.batch import Task
 from distflow.studies.claims.tables import Claim
-from distflow.studies.formulas import NoValueError, Number
+from distflow.studies.formulas import NoValueError, Number, shown
 from distflow.studies.journal import Record, as_stored
 from distflow.studies.sweeps.derived import variables_of
 from distflow.studies.sweeps.rows import error_row, exact_counts, row_of
-from distflow.support.amounts import with_commas
 from distflow.support.errors import DistflowError, InputError
 
 #: The kind of failure of a run that passes a claim's exact limit.
@@ -49,6 +49,8 @@ class Outcome:
     has_checks: bool = False
     #: By name, each check of a complete run, with how it fails if it does.
     checks: Mapping[str, str | None] = attrs.field(factory=dict)
+    #: Of a search: for each of the claim's limits, the value that comes nearest, and the limit.
+    nearest: Sequence[Sequence[Number]] = ()
 
     def as_record(self) -> Record:
         """Return it in the form that a journal keeps: its row, with the rest in one more cell."""
@@ -100,14 +102,19 @@ def _outcome_of(task: ClaimTask) -> Outcome:
 
 
 def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
-    worst: list[tuple[Number, Values]] = []
+    highest: list[tuple[Number, Values]] = []
+    #: For each limit, every pair of a count and that limit at some end.
+    ends: list[set[tuple[Number, Number]]] = [set() for _ in claim.limits]
     doubts: list[Verdict] = []
 
     def at_an_end(result: Result) -> Verdict:
         assert claim.count is not None
         values = _values_of(task, job, result) | dict.fromkeys(_UNMEASURED_IN_A_SEARCH)
         try:
-            worst[:] = [max([*worst, (claim.count.of(values), values)], key=lambda pair: pair[0])]
+            count = claim.count.of(values)
+            highest[:] = [max([*highest, (count, values)], key=itemgetter(0))]
+            for pairs, (formula, _) in zip(ends, claim.limits, strict=True):
+                pairs.add((count, formula.of(values)))
             return within_limits(claim, values)
         except NoValueError as error:
             doubts[:] = [Verdict(UNPROVED, reason=f"{error} in a search of all orders")]
@@ -121,9 +128,16 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
         options = {key: value for key, value in chosen.items() if value != getattr(given, key)}
     row = {**task.run.parameters(), "status": verdict.status, "problem": verdict.reason or None}
     row |= {"engine": "search", "n": job.topology.n, "messages": found.most_messages}
-    values = worst[0][1] if worst and verdict.holds else None
+    values = highest[0][1] if highest and verdict.holds else None
+    nearest = [
+        (max if is_upper else min)(pairs, key=lambda pair: pair[0] - pair[1])
+        for pairs, (_, is_upper) in zip(ends, claim.limits, strict=True)
+        if pairs
+    ]
     verdict, has_checks = attrs.evolve(verdict, spec=None), reads_counts(job)
-    return Outcome(row, verdict, values, options, found.states, found.timing, has_checks)
+    return Outcome(
+        row, verdict, values, options, found.states, found.timing, has_checks, {}, nearest
+    )
 
 
 def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
@@ -132,14 +146,14 @@ def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
 
 
 def within_limits(claim: Claim, values: Values) -> Verdict:
+    """Check one run's count against the claim's limits."""
     assert claim.count is not None
     count = claim.count.of(values)
-    for formula, is_upper in [(claim.at_most, True), (claim.equals, False)]:
-        if formula and (count > (limit := formula.of(values)) or (count < limit and not is_upper)):
-            reason = f"{claim.count} is {_shown(count)}, but {formula} is {_shown(limit)}"
+    for formula, is_upper in claim.limits:
+        limit = formula.of(values)
+        if count > limit if is_upper else count < limit:
+            reason = f"{claim.count} is {shown(count)}, but the claim says "
+            reason += "" if formula is claim.equals else "at most " if is_upper else "at least "
+            reason += f"{formula} = {shown(limit)}" if formula.names else shown(limit)
             return Verdict(FAILED_CHECK, LIMIT, reason)
     return Verdict()
-
-
-def _shown(number: Number) -> str:
-    return f"{number:,.6g}" if isinstance(number, float) else with_commas(number)

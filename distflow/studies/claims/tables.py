@@ -48,14 +48,17 @@ from distflow.support.errors import InputError, located, quoted, unknown, whole_
 
 PAPER, RIVAL = "example:paper", "rival"
 SIZES = (*NETWORK_SIZES, "links", "height")
-_FORMULAS = ("count", "at_most", "equals", "order", "instead")
+#: The chance that all the intervals of a sampled claim contain their true values.
+CONFIDENCE = 0.95
+LIMITS = ("at_most", "at_least", "equals")
+_FORMULAS = ("count", *LIMITS, "order", "instead", "probability")
 _WORDS = {"most_words", "words_per_port"}
 _METRICS_OF_OWN = ("pulses", "sync_messages")
 _SEARCH_KEYS = ("losses", "duplicates", "crashes", "max_states", "max_memory", "max_in_flight")
 _BUDGETS = {"loss": "losses", "down": "losses", "duplicate": "duplicates", "crash": "crashes"}
 _OWN_KEYS: Schema = {
     **dict.fromkeys(["text", "name", "section", "note", "against", "check"], (str,)),
-    **dict.fromkeys(["count_name", "bound_name"], (str,)),
+    **dict.fromkeys(["count_name", "bound_name", "statistic"], (str,)),
     **dict.fromkeys(_FORMULAS, (str, int, Decimal)),
     **dict.fromkeys(["exhaustive", "tight", "strictly"], (bool,)),
     **dict.fromkeys([*_SEARCH_KEYS, "every_graph_up_to"], (int,)),
@@ -69,6 +72,8 @@ _EXCLUSIVE = [
     ("against", "exhaustive"),
     ("check", "exhaustive"),
     ("check", "count"),
+    ("probability", "order"),
+    ("probability", "statistic"),
     ("every_graph_up_to", "order"),
 ]
 
@@ -81,7 +86,10 @@ class Claim:
     name: str
     count: Formula | None = None
     at_most: Formula | None = None
+    at_least: Formula | None = None
     equals: Formula | None = None
+    #: The least probability with which a run keeps the limits, or passes its checks.
+    probability: Formula | None = None
     order: Formula | None = None
     #: The order that must hold where `order` is not expected to.
     instead: Formula | None = None
@@ -100,14 +108,35 @@ class Claim:
     is_enumerated: bool = False
     #: "n", and the column of each varied number. The first is the variable of its order.
     axes: Sequence[str] = ("n",)
+    #: The columns in which its runs differ, apart from n.
+    varied: Sequence[str] = ()
     #: The sizes of all its batches.
     sizes: frozenset[int] = frozenset()
 
     @property
+    def formulas(self) -> list[Formula]:
+        return [formula for key in _FORMULAS if (formula := getattr(self, key))]
+
+    @property
     def names(self) -> list[str]:
-        """Those that its formulas use."""
-        formulas = filter(None, (getattr(self, key) for key in _FORMULAS))
-        return [name for formula in formulas for name in formula.names]
+        """The counts and variables that its formulas use."""
+        return [name for formula in self.formulas for name in formula.names]
+
+    @property
+    def limits(self) -> list[tuple[Formula, bool]]:
+        """Each limit on its count, and whether it is an upper one. An equality is both."""
+        upper = [(formula, True) for formula in (self.at_most, self.equals) if formula]
+        return upper + [(formula, False) for formula in (self.at_least, self.equals) if formula]
+
+    @property
+    def is_statistical(self) -> bool:
+        """Whether it limits a mean or a probability, which no single run can refute."""
+        return bool(self.probability or (self.limits and "statistic" in self.table))
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether that mean or probability is estimated from seeds, and not found by a search."""
+        return self.is_statistical and self.search is None
 
     def rivals_run(self, run: SweepRun) -> SweepRun:
         own = run.base.settings
@@ -182,18 +211,22 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
     for key in (key for key in _FORMULAS if key in table):
         with located(key):
             formulas[key] = Formula(table[key])
-    if "against" in table and not formulas.keys() - {"count"}:
+    if "against" in table and formulas.keys() <= {"count"}:
         formulas["order"] = Formula(RIVAL)
     needs = {
-        **dict.fromkeys(["at_most", "equals", "order", "against", "count_name"], "count"),
+        **dict.fromkeys([*LIMITS, "order", "against", "count_name", "statistic"], "count"),
         **dict.fromkeys(["instead", "tight", "strictly", "more_n", "bound_name"], "order"),
         **dict.fromkeys(_SEARCH_KEYS, "exhaustive"),
     }
     for key, needed in needs.items():
         if key in table and not (needed in formulas or table.get(needed)):
             raise InputError(f"{key} needs {needed} too")
-    if formulas.keys() == {"count"}:
-        raise InputError("count needs a bound: at_most, equals, order or against")
+    if formulas.keys() - {"probability"} == {"count"}:
+        raise InputError("count needs a bound: at_most, at_least, equals, order or against")
+    if table.get("statistic", "mean") != "mean":
+        raise InputError('statistic must be "mean"; leave it out for a limit on every run')
+    if not isinstance(chance := table.get("probability", 1), str) and not 0 < chance <= 1:
+        raise InputError(f"probability must be above 0 and at most 1, not {chance}")
     for one, other in _EXCLUSIVE:
         if all(table.get(key, False) is not False for key in (one, other)):
             raise InputError(f"{one} cannot go with {other}")
@@ -238,6 +271,10 @@ def _with_runs(
         ranges.append(f"{seeds:,} seeds")
     elif claim.order and not is_enumerated:
         runs += _with_more_seeds(runs)
+    if claim.is_sampled:
+        ranges.append(f"{CONFIDENCE:.0%} confidence")
+    if any(each.coin_seed is not None for each in plan.variants):
+        ranges.append("with the coins fixed by coin_seed")
     names = dict.fromkeys(run.name for run in runs)
     if (largest := table.get("every_graph_up_to")) is not None:
         if not 2 <= largest <= LARGEST_IN_THE_ATLAS:
@@ -258,7 +295,9 @@ def _with_runs(
     runs = [with_derived(each, plan.derived) for each in runs]
     ranges += (f"{key} = {formula}" for key, formula in plan.derived.items())
     first = [run for run in runs if run.size not in more]
-    varied = _varied_numbers(runs)
+    columns = _varied_values(runs)
+    numbers = {key: {*map(as_number, values)} - {None} for key, values in columns.items()}
+    varied = {key: sorted(values) for key, values in numbers.items() if len(values) > 1}
     x = plan.view.x if "x" in table and plan.view.x in varied else "n"
     for key in (key for key in varied if key != "n"):
         listing = ", ".join(f"{value:,.10g}" for value in varied[key])
@@ -280,17 +319,18 @@ def _with_runs(
         families=plan.parameters["family"],
         is_enumerated=is_enumerated,
         axes=[*dict.fromkeys([x, *varied])],
+        varied=[key for key in columns if key != "n"] + ["seed"] * (seeds > 1),
         sizes=frozenset(run.size for run in runs),
     )
     _refuse_bad_input(claim, plan.variants)
     return claim
 
 
-def _varied_numbers(runs: Sequence[SweepRun]) -> dict[str, list[float]]:
-    """Return the values of each key, n included, that takes several numbers in these runs."""
+def _varied_values(runs: Sequence[SweepRun]) -> dict[str, set[Any]]:
+    """Return the values of each key, n included, that differs between these runs."""
     points = [*map(point_of, runs)]
-    numbers = {key: {as_number(point.get(key)) for point in points} - {None} for key in points[0]}
-    return {key: sorted(values) for key, values in numbers.items() if len(values) > 1}
+    values = {key: {point.get(key) for point in points} - {None} for key in points[0]}
+    return {key: values[key] for key in values if len(values[key]) > 1}
 
 
 def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str, Any]]:
@@ -351,10 +391,9 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
         rivals = claim.rivals_run(smallest).spec()
         _refuse_unknown(claim.count.names, prepare(rivals).settings, [])
     largest = max(run.size for batch in claim.batches for run in batch)
-    for key in _FORMULAS:
+    for formula in claim.formulas:
         with suppress(NoValueError):
-            if formula := getattr(claim, key):
-                formula.of(dict.fromkeys(formula.names, largest) | numbers_in(variants[0]))
+            formula.of(dict.fromkeys(formula.names, largest) | numbers_in(variants[0]))
 
 
 def _refuse_what_a_search_drops(

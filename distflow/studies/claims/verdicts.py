@@ -12,6 +12,7 @@ import attrs
 from distflow.running.verdict import (
     AT_LIMIT,
     FAILED_CHECK,
+    HOLDS,
     UNDECIDED,
     UNPROVED,
     Judged,
@@ -19,11 +20,12 @@ from distflow.running.verdict import (
     gravest,
 )
 from distflow.studies.claims.cases import EVERY_GRAPH
-from distflow.studies.claims.findings import GROWTH, NOT_MEASURED, UNCONFIRMED, Finding
+from distflow.studies.claims.findings import GROWTH, NOT_MEASURED, UNCONFIRMED, Finding, Trial
+from distflow.studies.claims.limits import judge_limits
 from distflow.studies.claims.orders import confirming_runs, judge_order
 from distflow.studies.claims.runs import Outcome, Values, within_limits
 from distflow.studies.claims.tables import RIVAL, Claim
-from distflow.studies.formulas import NoValueError
+from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.sweeps import driver
 from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
@@ -85,40 +87,40 @@ def judge(claim: Claim, made: Sequence[Any]) -> Finding:
     )
     if not made:
         return blank
-    doubts, measured = [], []
-    for run, *outcomes in sorted(made, key=lambda each: _size_of(each[0], each[1])):
-        verdict, values = _judged(claim, *outcomes)
-        if not verdict.holds:
-            doubts.append((verdict, run, outcomes[0]))
-        if values:
-            measured.append((run, values))
+    trials = sorted((_trial(claim, *each) for each in made), key=lambda trial: trial.size)
+    # Where a claim allows for bad luck, a run that misses it is one sample and no refutation.
+    excused = FAILED_CHECK if claim.probability and claim.is_sampled else None
+    doubts = [each for each in trials if not each.verdict.holds]
+    doubts = [each for each in doubts if each.verdict.status != excused or not each.values]
+    stages = [trial.values["stages"] for trial in trials if trial.values]
     stage = max((Column.read(name).stage or 0 for name in claim.names), default=0)
-    if measured and all(values["stages"] < stage for _, values in measured):
-        run, outcome, *_ = made[0]
-        doubts.append((Verdict(UNPROVED, reason=f"no run had a stage {stage}"), run, outcome))
-    engines = dict.fromkeys(filter(None, (each[1].row.get("engine") for each in made)))
+    if stages and max(stages) < stage:
+        unmeasured = Verdict(UNPROVED, reason=f"no run had a stage {stage}")
+        doubts.append(attrs.evolve(trials[0], verdict=unmeasured))
+    engines = dict.fromkeys(filter(None, (trial.outcome.row.get("engine") for trial in trials)))
     found = attrs.evolve(
         blank,
-        covered=_covered(claim, made),
+        covered=_covered(claim, trials),
         engine=", ".join(engines),
         count=table.get("count_name", str(claim.count)) if claim.count else None,
     )
     # Counts can refute an order even where their runs fail some other check.
-    if not doubts or len(measured) == len(made):
-        found = _holding(found, claim, made, measured)
-    if failures := [doubt for doubt in doubts if doubt[0].fails]:
-        found = _decided_by(found, *failures[0])
+    if not doubts or (claim.count and all(trial.values for trial in trials)):
+        found = _judged_together(found, claim, trials)
+    if failures := [doubt for doubt in doubts if doubt.verdict.fails]:
+        found = _decided_by(found, failures[0])
     elif doubts and not found.is_broken:
-        found = _decided_by(found, *doubts[0])
+        found = _decided_by(found, doubts[0])
     reason = f"{found.claim}: {found.judgement.reason or found.measured}"
     judgement = attrs.evolve(found.judgement, reason=reason, covered=found.covered)
     return attrs.evolve(found, judgement=judgement)
 
 
-def _decided_by(found: Finding, verdict: Verdict, run: SweepRun, outcome: Outcome) -> Finding:
-    spec = run.spec()
-    spec = spec.under(attrs.evolve(spec.settings, **outcome.options))
-    reason = f"with n = {_size_of(run, outcome)[0]:,}, {verdict.reason}"
+def _decided_by(found: Finding, trial: Trial) -> Finding:
+    """Give a row the verdict of one run, and keep that run for a replay."""
+    spec, verdict = trial.run.spec(), trial.verdict
+    spec = spec.under(attrs.evolve(spec.settings, **trial.outcome.options))
+    reason = f"with n = {trial.size[0]:,}, {verdict.reason}"
     first = reason.partition("\n")[0]
     if verdict.status == AT_LIMIT and (key := verdict.kind.replace("-", "_")) in _RAISABLE:
         first += f"; raise {key} in the claim"
@@ -131,37 +133,39 @@ def _decided_by(found: Finding, verdict: Verdict, run: SweepRun, outcome: Outcom
     )
 
 
-def _size_of(run: SweepRun, outcome: Outcome) -> tuple[int, int]:
-    return outcome.row.get("n") or run.size, outcome.row.get("links") or 0
-
-
-def _judged(
-    claim: Claim, own: Outcome, rivals: Outcome | None = None
-) -> tuple[Verdict, Values | None]:
-    """What one run says of the claim, and its values if every formula has one."""
-    if own.values is not None and (name := claim.table.get("check")):
-        if name not in own.checks:
-            return Verdict(UNPROVED, reason=str(unknown("check", name, own.checks))), None
-        if failure := own.checks[name]:
-            return Verdict(FAILED_CHECK, name, failure), None
-        return Verdict() if own.verdict.fails else own.verdict, None
-    if own.values is None or claim.count is None:
-        return own.verdict, None
+def _trial(claim: Claim, run: SweepRun, own: Outcome, rivals: Outcome | None = None) -> Trial:
+    """Work out what one run says of the claim, and the values of the claim's variables."""
+    if own.values is None:
+        return Trial(run, own, own.verdict)
     if rivals and (rivals.values is None or not rivals.verdict.holds):
-        return Verdict(UNPROVED, reason=f"the rival's run: {rivals.verdict.reason}"), None
+        return Trial(
+            run, own, Verdict(UNPROVED, reason=f"the rival's run: {rivals.verdict.reason}")
+        )
     try:
         values = _with_idle_stages(claim, own.values)
-        if rivals and rivals.values:
+        if rivals and rivals.values and claim.count:
             values[RIVAL] = claim.count.of(_with_idle_stages(claim, rivals.values))
-        for formula in filter(None, [claim.order, claim.instead]):
+        for formula in claim.formulas:
             formula.of(values)
-        verdict = within_limits(claim, values)
     except NoValueError as error:
-        return Verdict(UNPROVED, reason=str(error)), None
-    if verdict.holds and not own.verdict.holds:
-        # A wrong answer does not refute a count, but it is no evidence for one either.
-        verdict = attrs.evolve(own.verdict, status=UNPROVED)
-    return verdict, values
+        return Trial(run, own, Verdict(UNPROVED, reason=str(error)))
+    return Trial(run, own, _verdict_on_a_run(claim, own, values), values)
+
+
+def _verdict_on_a_run(claim: Claim, own: Outcome, values: Values) -> Verdict:
+    if name := claim.table.get("check"):
+        if name not in own.checks:
+            return Verdict(UNPROVED, reason=str(unknown("check", name, own.checks)))
+        if failure := own.checks[name]:
+            return Verdict(FAILED_CHECK, name, failure)
+        return Verdict() if own.verdict.fails else own.verdict
+    if claim.count is None:
+        return own.verdict
+    is_of_each_run = "statistic" not in claim.table and claim.search is None
+    if is_of_each_run and not (verdict := within_limits(claim, values)).holds:
+        return verdict
+    # A wrong answer does not refute a count, but it is no evidence for one either.
+    return own.verdict if own.verdict.holds else attrs.evolve(own.verdict, status=UNPROVED)
 
 
 def _with_idle_stages(claim: Claim, values: Values) -> dict[str, Any]:
@@ -170,9 +174,10 @@ def _with_idle_stages(claim: Claim, values: Values) -> dict[str, Any]:
     return {**dict.fromkeys(idle, 0), **values}
 
 
-def _covered(claim: Claim, made: Sequence[Any]) -> str:
-    own = [each for each in made if each[0].name != EVERY_GRAPH] or made
-    sizes = sorted({_size_of(run, outcome)[0] for run, outcome, *_ in own})
+def _covered(claim: Claim, trials: Sequence[Trial]) -> str:
+    """Say what the runs of a claim ranged over."""
+    own = [trial for trial in trials if trial.run.name != EVERY_GRAPH] or trials
+    sizes = sorted({trial.size[0] for trial in own})
     span = f"{sizes[0]:,} to {sizes[-1]:,}"
     # "Every" must not seem to cover the sizes between.
     says_every, has_gaps = (
@@ -183,42 +188,49 @@ def _covered(claim: Claim, made: Sequence[Any]) -> str:
         span = " and ".join(f"{size:,}" for size in sizes)
     parts = [claim.family, f"n = {span}", *claim.ranges]
     if claim.search is None:
-        return ", ".join([*parts, f"{len(made):,} run{'s' if len(made) > 1 else ''}"])
-    timings = dict.fromkeys(filter(None, (outcome.timing for _, outcome in made)))
+        return ", ".join([*parts, f"{len(trials):,} run{'s' if len(trials) > 1 else ''}"])
+    timings = dict.fromkeys(filter(None, (trial.outcome.timing for trial in trials)))
     parts.append(f"every schedule {' and '.join(timings)}".strip())
     parts.append("with the coins fixed by the seed")
     budgets = (key for key in claim.search if key not in ("max_states", "max_memory"))
     parts += [f"{key} = {claim.search[key]:,}" for key in budgets]
-    return ", ".join([*parts, f"{sum(outcome.states for _, outcome in made):,} states"])
+    return ", ".join([*parts, f"{sum(trial.outcome.states for trial in trials):,} states"])
 
 
-def _holding(
-    blank: Finding, claim: Claim, made: Sequence[Any], measured: Sequence[tuple[SweepRun, Values]]
-) -> Finding:
-    """The row of a claim that no single run refutes."""
-    found = attrs.evolve(blank, verdict="holds")
+def _judged_together(blank: Finding, claim: Claim, trials: Sequence[Trial]) -> Finding:
+    """Fill in a row with what the runs show as a whole."""
+    found = attrs.evolve(blank, verdict=HOLDS)
+    parts = [_with_order(found, claim, claim.order, trials)] if claim.order else []
+    if claim.limits or claim.probability:
+        parts.append(judge_limits(found, claim, trials))
+    if parts:
+        decisive = max(parts, key=lambda part: (part.is_broken, not part.judgement.holds))
+        return attrs.evolve(
+            parts[0],
+            measured="; ".join(part.measured for part in parts),
+            limits=parts[-1].limits,
+            verdict=decisive.verdict,
+            promised=decisive.promised,
+            judgement=decisive.judgement,
+        )
     if "check" in claim.table:
-        sizes = tuple(sorted({_size_of(run, outcome)[0] for run, outcome in made}))
+        sizes = tuple(sorted({trial.size[0] for trial in trials}))
         return attrs.evolve(found, measured="its check holds in every run", sizes=sizes)
-    if claim.count is None:
-        has_checks = any(each[1].has_checks or each[1].checks for each in made)
-        passes = "and passes its checks" if has_checks else "but has no checks"
-        return attrs.evolve(found, measured=f"every run is complete, {passes}")
-    texts = []
-    if claim.order:
-        found = judge_order(found, claim, claim.order, measured)
-        texts.append(found.measured)
-        if found.judgement.fails and claim.instead:
-            weaker = judge_order(blank, claim, claim.instead, measured)
-            texts.append(f"O({claim.instead}) {weaker.in_words}")
-            promised = not weaker.judgement.holds
-            found = attrs.evolve(found, promised=promised, judgement=weaker.judgement)
-            if weaker.verdict == UNDECIDED:
-                found = attrs.evolve(found, verdict=UNDECIDED)
-    if claim.at_most:
-        pairs = ((claim.count.of(values), claim.at_most.of(values)) for _, values in measured)
-        share = max((count / limit for count, limit in pairs if limit > 0), default=0)
-        texts.append(f"at most {float(share):.2f} of the limit")
-    if claim.equals:
-        texts.append("equal in every run")
-    return attrs.evolve(found, measured="; ".join(texts))
+    has_checks = any(trial.outcome.has_checks or trial.outcome.checks for trial in trials)
+    passes = "and passes its checks" if has_checks else "but has no checks"
+    return attrs.evolve(found, measured=f"every run is complete, {passes}")
+
+
+def _with_order(blank: Finding, claim: Claim, order: Formula, trials: Sequence[Trial]) -> Finding:
+    """Judge the order, and if the count exceeds it, any weaker one that must hold instead."""
+    found = judge_order(blank, claim, order, trials)
+    if not (found.judgement.fails and claim.instead):
+        return found
+    weaker = judge_order(blank, claim, claim.instead, trials)
+    return attrs.evolve(
+        found,
+        measured=f"{found.measured}; O({claim.instead}) {weaker.in_words}",
+        verdict=UNDECIDED if weaker.verdict == UNDECIDED else found.verdict,
+        promised=not weaker.judgement.holds,
+        judgement=weaker.judgement,
+    )
