@@ -101,6 +101,7 @@ class Verdict:
 
     def __repr__(self) -> str:
         lines = [f"{self.outcome}: {self.reason}" if self.reason else self.outcome]
+        lines += (f"{place:4}. {step}" for place, step in enumerate(self.steps, 1))
         if self.covered:
             lines.append(f"Covered: {self.covered}")
         if not self.holds and self.replay:

@@ -1,6 +1,7 @@
 """Claims in scenario files, on networks small enough for a test."""
 
 import json
+import re
 import shutil
 from fractions import Fraction
 from pathlib import Path
@@ -275,6 +276,7 @@ def test_a_limit_under_every_schedule_finds_the_worst_one_and_replays_it(cli):
     write(head, claim + "exhaustive = true")
     outcome = cli("claims c.toml --allow-code")
     assert (outcome.exit_code, "messages is 5" in replay(cli, outcome).stdout) == (1, True)
+    assert re.search(r"\n   1\. .*ask.*\n   2\. ", outcome.stdout)
     assert "does not show" not in repr(distflow.claims("c.toml", allow_code=True))
 
 
@@ -423,6 +425,7 @@ def test_the_lab_gives_its_marks_as_junit_xml(pytester, submission, lost):
     failures = {name: case.find("failure") for name, case in cases.items() if len(case)}
     assert ([*cases], [*failures]) == (["leader", "limit", "best-case"], lost)
     assert all("\nReplay: distflow " in failure.text for failure in failures.values())
+    assert submission != "Hasty" or "\n   1. " in failures["leader"].text
 
 
 def test_an_expectation_is_a_test_too(pytester):
