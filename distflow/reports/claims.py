@@ -13,23 +13,28 @@ import attrs
 from rich.console import Console
 from rich.text import Text
 
+from distflow.reports.latex import latex_table
 from distflow.reports.progress import is_a_command
 from distflow.reports.sweep import write_table
-from distflow.reports.text import counted, latex_table, markdown_table, table
+from distflow.reports.text import counted, markdown_table, table
 from distflow.running.settings import RUN_OPTIONS
 from distflow.running.spec import as_flags, relative_to
 from distflow.running.verdict import FAILS, UNDECIDED
 from distflow.studies.claims.findings import Finding
 from distflow.studies.claims.runs import LIMIT
-from distflow.studies.claims.tables import LIMITS, Claim
+from distflow.studies.claims.tables import LIMITS, PAPER, Claim
 from distflow.studies.claims.verdicts import Claims
 from distflow.support.files import free_name, make_folder, printable, warning_if_unwritten, writing
 from distflow.support.json_lines import dumps
 
 CLAIMS_FORMAT = 1
 #: Each column's share of a line in LaTeX.
-_COLUMNS = {"claim": 20, "section": 6, "covered": 18, "engine": 9, "measured": 20, "verdict": 12}
+_COLUMNS = {"claim": 20, "section": 11, "covered": 19, "engine": 13, "measured": 22, "verdict": 14}
 _STYLES = {FAILS: "bold red", UNDECIDED: "bold yellow"}
+_OF_THE_PAPER = (
+    "The protocol goldberg is the paper's Figure 1 with distflow's repairs. Reading the paper's "
+    "synchronizer as Awerbuch's γ is our choice, and Shiloach-Vishkin is our implementation."
+)
 _OF_ORDERS = (
     "A slope is that of the count divided by the bound, on log-log axes, extrapolated past terms "
     "in 1/n. A factor of log n would add about 1/ln n to it, and a claim fails above half of that. "
@@ -139,20 +144,26 @@ def print_claims(claims: Claims, out: Console) -> None:
 
 
 def _method(claims: Claims) -> str:
-    """Explain the kinds of figure that these rows give."""
+    """Explain what these rows concern, and the kinds of figure that they give."""
+    is_of_the_paper = any(finding.file == PAPER for finding in claims)
     has_slopes = any(finding.limiting_slope is not None for finding in claims)
     has_samples = any(each.interval for finding in claims for each in finding.limits)
-    return " ".join([_OF_ORDERS] * has_slopes + [_OF_SAMPLES] * has_samples)
+    return " ".join(
+        [_OF_THE_PAPER] * is_of_the_paper + [_OF_ORDERS] * has_slopes + [_OF_SAMPLES] * has_samples
+    )
 
 
 def write_claims(claims: Claims, folder: Path) -> None:
     from distflow.reports.plots.claims import draw_claims
 
     rows = _rows(claims)
-    widths = "".join(rf"p{{{_COLUMNS[name] / 100}\linewidth}}" for name in rows[0])
+    # The gaps between the columns come out of their shares, so that the table fits the line.
+    column = r"p{{\dimexpr{:.3f}\linewidth-2\tabcolsep}}"
+    total = sum(_COLUMNS[name] for name in rows[0])
+    widths = "".join(column.format(_COLUMNS[name] / total - 0.001) for name in rows[0])
     for name, text in {
         "claims.md": f"{markdown_table(rows, len(rows[0]))}\n{_method(claims)}\n",
-        "claims.tex": latex_table(rows, widths, _method(claims).rstrip(".")),
+        "claims.tex": latex_table(rows, widths, f"Verdicts. {_method(claims)}".rstrip(". ")),
         "claims.jsonl": json_lines(claims),
     }.items():
         with writing(folder / name) as stream:

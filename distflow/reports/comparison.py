@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.console import Console
 
 from distflow.reports import text
+from distflow.reports.latex import latex_table
 from distflow.reports.summary import print_heading
 from distflow.reports.text import counted, number, print_notes, print_table
 from distflow.running.result import METRICS, Metric, Reader, Result
@@ -57,7 +58,7 @@ def write_table(comparison: Comparison, path: Path) -> None:
         elif extension == ".md":
             stream.write(text.markdown_table(rows, 1))
         else:
-            stream.write(text.latex_table(rows, "l" + "r" * (len(header) - 1), caption))
+            stream.write(latex_table(rows, "l" + "r" * (len(header) - 1), caption))
 
 
 def _how(comparison: Comparison) -> str:

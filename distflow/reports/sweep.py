@@ -10,6 +10,7 @@ from rich.console import Console
 
 from distflow.reports import text
 from distflow.reports.curves import name_curves, protocols_in, short_name, x_text, x_title
+from distflow.reports.latex import latex_table
 from distflow.reports.text import counted, number, print_notes, print_table
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
@@ -225,7 +226,7 @@ def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
             with writing(folder / f"{stem}.md") as stream:
                 stream.write(f"{printable(title)}.\n\n{text.markdown_table(rows, 3)}{trends}")
             with writing(folder / f"{stem}.tex") as stream:
-                stream.write(text.latex_table(rows, "lll".ljust(len(rows[0]), "r"), title))
+                stream.write(latex_table(rows, "lll".ljust(len(rows[0]), "r"), title))
     write_table(folder / "ratios.csv", [*map(_ratio_record, ratios)])
     parts = [part for ratio in ratios for part in ratio.by_size]
     records = [{"family": part.family, "n": part.n, **_ratio_record(part)} for part in parts]

@@ -1,4 +1,4 @@
-"""Numbers, names and tables: for the terminal, in Markdown, and in LaTeX with no packages."""
+"""Numbers, names and tables, for the terminal and in Markdown."""
 
 import re
 import sys
@@ -98,39 +98,3 @@ def markdown_table(rows: Sequence[Sequence[str]], text_columns: int) -> str:
     lines = [[_MARKDOWN_SPECIAL.sub(r"\\\g<0>", printable(cell)) for cell in row] for row in rows]
     lines.insert(1, ["---" if place < text_columns else "---:" for place in range(len(rows[0]))])
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
-
-
-_NAMED = {"\\": "backslash", "~": "asciitilde", "^": "asciicircum", "<": "less", ">": "greater"}
-_MATHEMATICS = {
-    "α": r"\alpha",
-    "β": r"\beta",
-    "γ": r"\gamma",
-    "²": "^2",
-    "³": "^3",
-    "⁴": "^4",
-    "±": r"\pm",
-    "−": "-",
-    "≤": r"\leq",
-    "∞": r"\infty",
-    "Θ": r"\Theta",
-    "Ω": r"\Omega",
-    "·": r"{\cdot}",
-}
-_ESCAPES = str.maketrans(
-    {special: f"\\{special}" for special in "&%$#_{}"}
-    | {special: f"\\text{name}{{}}" for special, name in (_NAMED | {"|": "bar"}).items()}
-    | {symbol: f"\\ensuremath{{{code}}}" for symbol, code in _MATHEMATICS.items()}
-    # At the start of a row, the line break before would take these for its own argument.
-    | {"[": "{[}", "*": "{*}"}
-)
-
-
-def latex_table(rows: Sequence[Sequence[str]], columns: str, caption: str) -> str:
-    """The first row is the header, and the caption becomes a comment."""
-    header, *body = (
-        " & ".join(printable(cell).translate(_ESCAPES) for cell in row) + " \\\\\n" for row in rows
-    )
-    return (
-        f"% {printable(caption)}.\n\\begin{{tabular}}{{{columns}}}\n\\hline\n"
-        f"{header}\\hline\n{''.join(body)}\\hline\n\\end{{tabular}}\n"
-    )

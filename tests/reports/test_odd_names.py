@@ -1,9 +1,9 @@
 """Names that mean something to Matplotlib or LaTeX stay names."""
 
 import distflow
+from distflow.reports.latex import latex_table
 from distflow.reports.plots import style
 from distflow.reports.plots.sweep import draw_sweep
-from distflow.reports.text import latex_table
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.sweeps.rows import measured_row
 
