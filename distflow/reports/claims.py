@@ -161,9 +161,10 @@ def write_claims(claims: Claims, folder: Path) -> None:
     column = r"p{{\dimexpr{:.3f}\linewidth-2\tabcolsep}}"
     total = sum(_COLUMNS[name] for name in rows[0])
     widths = "".join(column.format(_COLUMNS[name] / total - 0.001) for name in rows[0])
+    latex = latex_table(rows, widths, f"Verdicts. {_method(claims)}".rstrip(". "))
     for name, text in {
         "claims.md": f"{markdown_table(rows, len(rows[0]))}\n{_method(claims)}\n",
-        "claims.tex": latex_table(rows, widths, f"Verdicts. {_method(claims)}".rstrip(". ")),
+        "claims.tex": f"{{\\par\\footnotesize\n{latex}\\par}}\n",
         "claims.jsonl": json_lines(claims),
     }.items():
         with writing(folder / name) as stream:

@@ -22,7 +22,7 @@ COSTS = {
     "1 or 16, by a fair coin": (lambda dice: dice.choice([1, 16]), 8.5),
     "1, or 100 in one run of 25": (lambda dice: 100 if dice.random() < 0.04 else 1, 4.96),
     "exponential": (lambda dice: dice.expovariate(1), 1),
-    "log-normal, with σ = 1": (lambda dice: dice.lognormvariate(0, 1), math.sqrt(math.e)),
+    "standard log-normal": (lambda dice: dice.lognormvariate(0, 1), math.sqrt(math.e)),
     "Pareto, with index 2": (lambda dice: dice.paretovariate(2), 2),
 }
 DIE = """

@@ -73,9 +73,9 @@ def _draw_one(panel: SubFigure, finding: Finding) -> None:
     """Draw a claim's values beside its formulas, and below that their ratios."""
     curves: dict[str, list[Comparison]] = {}
     if finding.counts:
-        # An order has no constant factor, so it gets the one that meets the last count.
-        factor = finding.counts[-1] / finding.bounds[-1] or 1
-        curves[f"{factor:.3g} × ({finding.bound})"] = [
+        # An order has no constant factor, so it gets the one that meets the first count.
+        factor = finding.counts[0] / finding.bounds[0] or 1
+        curves[f"{finding.bound}, times {factor:.3g}"] = [
             Comparison("", True, count, factor * bound, x=x)
             for x, count, bound in zip(finding.sizes, finding.counts, finding.bounds, strict=True)
         ]
