@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping, Set
+from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
@@ -23,12 +24,15 @@ def dumps(record: Any) -> str:
 
 
 def plain(value: Any) -> Any:
-    """Infinity has no JSON number."""
+    """Write infinity and NaN as text, since JSON has no number for them."""
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def jsonable(value: Any, within: tuple[int, ...] = ()) -> Any:
-    """Any value of a protocol's, in a form that is the same from run to run."""
+    """Convert any value to a readable form that JSON can hold, and that is the same in every run.
+
+    Different values may share a form, so compare them by `usercode.values.text_of_value`.
+    """
     if type(value) is str or (type(value) is int and value.bit_length() <= _MOST_DECIMAL_BITS):
         return value
     if isinstance(value, int) and value.bit_length() > _MOST_DECIMAL_BITS:
@@ -56,13 +60,29 @@ def jsonable(value: Any, within: tuple[int, ...] = ()) -> Any:
     if callable(value):
         return f"<{getattr(value, '__name__', type(value).__name__)}>"
     names = getattr(value, "__match_args__", ()) or getattr(value, "__dict__", ())
-    # Not its repr, which may hold an address or a set in the order of its hashes.
-    fields = {name: inner(getattr(value, name, None)) for name in names if name[0] != "_"}
+    fields: Any = {name: inner(getattr(value, name, None)) for name in names if name[0] != "_"}
+    if not (fields or type(value).__module__.startswith("distflow.")):
+        fields = _own_text(value) or inner(_attributes_of(value))
     return fields or f"<{type(value).__name__}>"
 
 
+def _own_text(value: object) -> str | None:
+    """Return what `str` gives for an object, unless that shows its address, which varies."""
+    # A trace may meet an object that is not yet complete.
+    with suppress(Exception):
+        if " at 0x" not in (text := str(value)):
+            return text
+    return None
+
+
+def _attributes_of(value: object) -> dict[str, object]:
+    """Return an object's attributes and slots by name, whatever its class would pickle."""
+    state: Any = object.__getstate__(value) or {}
+    return dict((state[0] or {}) | state[1] if isinstance(state, tuple) else state)
+
+
 def _holds_plain_integers(items: list[Any]) -> bool:
-    """A trace reads each list of a vertex at each step, so this makes no call for each item."""
+    """Say whether a list needs no converting. A trace asks at each step, so this has no loop."""
     return {*map(type, items)} <= {int, bool, type(None)} and (
         max(map(int.bit_length, filter(None, items)), default=0) <= _MOST_DECIMAL_BITS
     )
