@@ -92,7 +92,8 @@ def test_in_a_kernel(tmp_path):
         assert re.search(pattern, "\n".join(cells[source].metadata.get("shown", []))), source
         line, answer = cells[source].outputs
         assert not any(line.data.values())
-        assert ("<table" in answer.data["text/html"]) == ("explore" not in source)
+        is_a_search = source.startswith(("distflow.explore", "distflow.worst"))
+        assert ("<table" in answer.data["text/html"]) != is_a_search
 
 
 def check_the_tour(cells):
