@@ -20,7 +20,7 @@ from distflow.pool.processes import ProcessPool, cores
 from distflow.pool.tasks import Lost, Pool, Shared
 from distflow.running.verdict import ERROR, OK
 from distflow.studies.journal import Journal, Record
-from distflow.studies.sweeps.rows import SweepRun, error_row, measured_row
+from distflow.studies.rows import SweepRun, error_row, measured_row
 from distflow.support.errors import InputError, quoted, whole_number
 from distflow.usercode.identity import UserCode, combined, identify
 

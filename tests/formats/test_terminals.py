@@ -8,7 +8,7 @@ from helpers import record
 
 import distflow
 from distflow.running.spec import RunSpec, network_arguments
-from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.rows import SweepRun
 
 GRAPH = nx.DiGraph()
 GRAPH.add_weighted_edges_from([(1, 2, 4), (1, 3, 3), (2, 3, 2), (2, 4, 1), (3, 4, 6)], "capacity")

@@ -12,8 +12,8 @@ from helpers import run_with
 import distflow
 from distflow.graph.families import generate
 from distflow.studies.fits import fit_all
+from distflow.studies.rows import measured_row
 from distflow.studies.sweeps.plan import plan_sweep
-from distflow.studies.sweeps.rows import measured_row
 
 ENGINES = pytest.mark.parametrize("engine", ["trio", "direct"])
 

@@ -19,8 +19,8 @@ from distflow.kernel.observer import Monitor
 from distflow.maxflow.pram import Machine
 from distflow.running.agreement import differences_between
 from distflow.studies.fits import fit_all
+from distflow.studies.rows import measured_row
 from distflow.studies.sweeps.plan import plan_sweep
-from distflow.studies.sweeps.rows import measured_row
 from distflow.support.errors import InputError
 
 

@@ -10,7 +10,7 @@ from helpers import record
 import distflow
 from distflow.pool.tasks import Pool
 from distflow.studies import batch
-from distflow.studies.sweeps.rows import fingerprint
+from distflow.studies.rows import fingerprint
 
 pytestmark = pytest.mark.usefixtures("cli")
 ARCS = [("a", "b", 5), ("a", "b", 3), ("b", "a", -0.5), ("c", "b", 0), ("c", "c", -9)]

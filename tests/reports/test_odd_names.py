@@ -4,8 +4,8 @@ import distflow
 from distflow.reports.latex import latex_table
 from distflow.reports.plots import style
 from distflow.reports.plots.sweep import draw_sweep
+from distflow.studies.rows import measured_row
 from distflow.studies.sweeps.plan import plan_sweep
-from distflow.studies.sweeps.rows import measured_row
 
 
 class _x(distflow.RoundProtocol):

@@ -14,7 +14,7 @@ from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origi
 from distflow.running.catalogue import problem_of
 from distflow.running.spec import RunSpec
 from distflow.studies.limits import CLAIM_RUNS, at_most
-from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.rows import SweepRun
 from distflow.support.errors import InputError, whole_number
 
 EVERY_GRAPH = "every-graph"

@@ -5,7 +5,7 @@ import attrs
 from distflow.running.verdict import FAILS, HOLDS, UNDECIDED, UNPROVED, Verdict
 from distflow.studies.claims.runs import Outcome, Values
 from distflow.studies.formulas import Number
-from distflow.studies.sweeps.rows import SweepRun
+from distflow.studies.rows import SweepRun
 
 TIGHT, NOT_MEASURED = "holds and is tight", "not measured"
 #: The kinds of a verdict on an order, and of a failure that still awaits sizes that double.

@@ -19,8 +19,8 @@ from distflow.studies.claims.tables import RIVAL, SIZES, Claim, point_of
 from distflow.studies.fits import last_slope
 from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, Growth, are_enough, growth_of
+from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps.derived import with_derived
-from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import as_number
 from distflow.support.errors import DistflowError
 

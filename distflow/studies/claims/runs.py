@@ -24,8 +24,8 @@ from distflow.studies.batch import Task
 from distflow.studies.claims.tables import Claim
 from distflow.studies.formulas import NoValueError, Number, shown
 from distflow.studies.journal import Record, as_stored
+from distflow.studies.rows import error_row, exact_counts, row_of
 from distflow.studies.sweeps.derived import variables_of
-from distflow.studies.sweeps.rows import error_row, exact_counts, row_of
 from distflow.support.errors import DistflowError, InputError
 
 #: The kind of failure of a run that passes a claim's exact limit.

@@ -22,9 +22,9 @@ from distflow.studies.claims.runs import ClaimTask, Outcome
 from distflow.studies.claims.tables import Claim
 from distflow.studies.claims.verdicts import Claims, judge, next_runs
 from distflow.studies.journal import Journal, locked
+from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.sweeps.migrations import holds_released_claims
-from distflow.studies.sweeps.rows import SweepRun
 from distflow.support.errors import InputError
 from distflow.support.files import make_folder
 from distflow.usercode.identity import digest_of

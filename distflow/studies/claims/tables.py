@@ -39,10 +39,10 @@ from distflow.studies.claims.cases import (
 from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
+from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
 from distflow.studies.sweeps.derived import NETWORK_SIZES, numbers_in, with_derived
 from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input, time_limit_in
-from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import SEEDS, SERIES, Column, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 

@@ -26,8 +26,8 @@ from distflow.studies.claims.orders import confirming_runs, judge_order
 from distflow.studies.claims.runs import Outcome, Values, within_limits
 from distflow.studies.claims.tables import RIVAL, Claim
 from distflow.studies.formulas import Formula, NoValueError
+from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps import driver
-from distflow.studies.sweeps.rows import SweepRun
 from distflow.studies.view import Column
 from distflow.support.display import Displayed
 from distflow.support.errors import unknown

@@ -22,8 +22,9 @@ from distflow.running.runner import settled
 from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.studies.limits import SWEEP_RUNS, at_most
+from distflow.studies.rows import SWEPT, describe, option_cell
 from distflow.support.errors import InputError, located, quoted, unknown
-from distflow.support.options import Option, WithCommas, as_words, in_words, of_kind, parsed, split
+from distflow.support.options import Option, WithCommas, in_words, of_kind, parsed, split
 from distflow.usercode.loading import OwnCode, own_code
 
 PARAM, RUN, NETWORK = "param", "run", "network"
@@ -53,8 +54,6 @@ _TAKEN_COLUMNS = {
 _TAKEN_PATTERN = re.compile(r"(?:stage\d|wanted_|param_).*|.*_(?:messages|bound)")
 
 
-#: A sweep takes `seeds` in place of `seed`.
-SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
 SWEEP_KEYS = (
     *("family", "n", "files", *SWEPT, "vary", "derived", "seeds", "pairs", "shuffles"),
     *("baseline", "x", "y", "time_limit", "allow_code"),
@@ -300,17 +299,6 @@ def _is_set(axis: Axis, layer: Mapping[str, Any], network: Mapping[str, Any]) ->
     return axis.key in layer
 
 
-def describe(settings: Settings) -> dict[str, Any]:
-    """Return the options that are in effect, except the seed, each as a cell of the table."""
-    return {key: _option_cell(settings.value_in_effect(key)) for key in SWEPT}
-
-
-def _option_cell(value: Any) -> Any:
-    if isinstance(value, Mapping | tuple):
-        return " ".join(as_words(value)) or None
-    return str(value) if isinstance(value, OwnCode) else value
-
-
 def identity_of(settings: Settings) -> dict[str, Any]:
     """Return the cells that tell one variant from another.
 
@@ -353,9 +341,7 @@ def variants_of(request: Request) -> list[Settings]:
         try:
             settings = _variant(base, chosen, known, any_event_driven)
         except InputError as error:
-            place = [
-                f"{a.name} = {_option_cell(v)}" for a, v in chosen.items() if len(a.values) > 1
-            ]
+            place = [f"{a.name} = {option_cell(v)}" for a, v in chosen.items() if len(a.values) > 1]
             if not place:
                 raise
             raise InputError(f"with {', '.join(place)}: {error}") from None

@@ -9,8 +9,8 @@ from distflow.running.job import Job
 from distflow.running.runner import prepare, settled
 from distflow.running.settings import Settings
 from distflow.studies.formulas import Formula, NoValueError
+from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps.axes import PARAM, Axis, Request
-from distflow.studies.sweeps.rows import SweepRun
 from distflow.support.errors import InputError, located, unknown
 from distflow.support.options import of_kind
 

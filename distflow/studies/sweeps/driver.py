@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from distflow.running.verdict import FAILED_CHECK, OK, Judged, Verdict, gravest
 from distflow.studies.batch import Batch, CodeOfRuns, Task
 from distflow.studies.fits import Fit, Ratio, disagreements, fit_all, ratios
+from distflow.studies.rows import ON_DEMAND, add_size
 from distflow.studies.sweeps.folder import open_folder
 from distflow.studies.sweeps.plan import SweepPlan, refuse_bad_input
-from distflow.studies.sweeps.rows import ON_DEMAND, add_size
 from distflow.studies.view import USUAL, View, refuse_unmeasured
 from distflow.support.display import Displayed, views
 from distflow.support.errors import InputError

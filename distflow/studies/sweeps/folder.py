@@ -14,9 +14,9 @@ from typing import Any
 from distflow._version import __version__
 from distflow.studies.batch import CodeOfRuns
 from distflow.studies.journal import Journal, Record, locked, parse_json
+from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps.migrations import check_format_1_row, from_format_1, with_later_options
 from distflow.studies.sweeps.plan import SweepPlan
-from distflow.studies.sweeps.rows import SweepRun
 from distflow.support.errors import InputError, located, quoted
 from distflow.support.files import make_folder, writing
 from distflow.usercode.identity import UserCode

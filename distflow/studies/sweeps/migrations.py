@@ -17,8 +17,8 @@ from distflow.running.result import METRICS
 from distflow.running.settings import Settings
 from distflow.running.verdict import AT_LIMIT, BLOCKED, ERROR, FAILED_CHECK, OK, UNPROVED
 from distflow.studies.journal import Record, parse_json
-from distflow.studies.sweeps.axes import SWEPT, identity_of
-from distflow.studies.sweeps.rows import SweepRun, fingerprint
+from distflow.studies.rows import SWEPT, SweepRun, fingerprint
+from distflow.studies.sweeps.axes import identity_of
 from distflow.studies.view import Column
 from distflow.support.errors import InputError, quoted
 from distflow.usercode.identity import digest_of

@@ -27,10 +27,10 @@ from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.studies.formulas import Formula
 from distflow.studies.limits import SWEEP_RUNS, at_most
+from distflow.studies.rows import SWEPT, SweepRun, fingerprint
 from distflow.studies.sweeps.axes import (
     NETWORK,
     RUN,
-    SWEPT,
     Axis,
     Request,
     as_cell,
@@ -43,7 +43,6 @@ from distflow.studies.sweeps.axes import (
 )
 from distflow.studies.sweeps.derived import read_derived, with_derived
 from distflow.studies.sweeps.networks import SweepNetwork, networks_of
-from distflow.studies.sweeps.rows import SweepRun, fingerprint
 from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, Column, View, as_number
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 from distflow.support.options import in_words, of_kind

@@ -26,7 +26,7 @@ from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
-from distflow.studies.sweeps.rows import exact_counts
+from distflow.studies.rows import exact_counts
 from distflow.studies.view import Column
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, unknown

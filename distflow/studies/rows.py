@@ -1,4 +1,4 @@
-"""One run of a sweep, and the row of numbers and strings that records it."""
+"""One run of a sweep or of a claim, and the row of numbers and strings that records it."""
 
 import hashlib
 import json
@@ -18,15 +18,18 @@ from distflow.graph.topology import Topology
 from distflow.running.job import Job
 from distflow.running.result import METRICS, Result
 from distflow.running.runner import execute, prepare
+from distflow.running.settings import RUN_OPTIONS, Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import AT_LIMIT, ERROR
 from distflow.studies.bounds import proved_limits
-from distflow.studies.sweeps.axes import SWEPT, describe
 from distflow.studies.view import Column
 from distflow.support.amounts import format_amount
 from distflow.support.errors import DistflowError, is_undecided
+from distflow.support.options import as_words
 from distflow.usercode.loading import OwnCode
 
+#: The run options that have a column and can be swept. A sweep takes `seeds` in place of `seed`.
+SWEPT = {key: option for key, option in RUN_OPTIONS.items() if key != "seed"}
 #: Sizes that are computed only when they are x, since that can be slow.
 ON_DEMAND: dict[str, Callable[[Topology], int]] = {
     "network_diameter": lambda topology: topology.diameter,
@@ -117,6 +120,18 @@ class SweepRun:
             "seed": settings.seed,
             "version": __version__,
         }
+
+
+def describe(settings: Settings) -> dict[str, Any]:
+    """Return the options that are in effect, except the seed, each as a cell of the table."""
+    return {key: option_cell(settings.value_in_effect(key)) for key in SWEPT}
+
+
+def option_cell(value: Any) -> Any:
+    """Return an option's value as one cell, in which a list or a table becomes text."""
+    if isinstance(value, Mapping | tuple):
+        return " ".join(as_words(value)) or None
+    return str(value) if isinstance(value, OwnCode) else value
 
 
 def measured_row(run: SweepRun) -> dict[str, Any]:
