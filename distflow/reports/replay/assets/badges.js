@@ -70,9 +70,10 @@ export class Badges {
   }
 
   caption(vertex, state) {
-    const { name, uid, input } = this.data.vertices[vertex];
+    const { name, uid, input, lies } = this.data.vertices[vertex];
     const { told } = this.data;
     const facts = [
+      lies && (state.twin ? "twins" : "liar"),
       this.showsUids && `uid ${uid}`,
       told.includes("input") && `input ${valueText(input).slice(0, LONGEST_NAME)}`,
       ...Object.values(this.role(vertex, state)).filter((role) => role !== name),

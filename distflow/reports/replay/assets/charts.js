@@ -1,8 +1,19 @@
 // The two charts over time. A click on either goes to that time.
 
-import { along, clearCanvas, drawCross, drawLine, drawText, ink, rem, tint } from "./canvas.js";
-import { byId, isOverhead, setText, shortNumber } from "./format.js";
-import { countBelow } from "./timeline.js";
+import { callText } from "./amounts.js";
+import {
+  along,
+  clearCanvas,
+  drawCross,
+  drawLine,
+  drawMark,
+  drawText,
+  ink,
+  rem,
+  tint,
+} from "./canvas.js";
+import { byId, isOverhead, setText, shortNumber, valueText } from "./format.js";
+import { countBelow, INDICATION, REQUEST } from "./timeline.js";
 
 const BANDS = [
   ["link", 10],
@@ -99,21 +110,26 @@ export class Charts {
     const row = frame.bottom / histories.length;
     const bands = BANDS.map(([name, percent]) => tint(ink[name], percent));
     histories.forEach(({ times, rounds }, vertex) => {
-      const crash = this.timeline.times[this.timeline.crashedAt[vertex]];
       for (let at = Math.max(0, countBelow(times, from) - 1); times[at] < frame.to; at++) {
         const left = frame.x(Math.max(from, times[at]));
         pen.fillStyle = bands[rounds[at] % bands.length];
         pen.fillRect(
           left,
           vertex * row,
-          frame.x(Math.max(from, times[at + 1] ?? crash ?? this.end)) - left,
+          frame.x(Math.max(from, times[at + 1] ?? this.end)) - left,
           row + 0.5,
         );
       }
-      if (crash <= frame.to) {
-        const [x, y] = [frame.x(Math.max(from, crash)), (vertex + 0.5) * row];
-        drawLine(pen, [x, y], [frame.width, y], ink.alarm, 1, [2, 4]);
-        if (crash >= from) drawCross(pen, [x, y], 6);
+      for (const span of this.timeline.downtimes[vertex]) {
+        const [left, right] = this.#extentOf(span, frame);
+        const y = (vertex + 0.5) * row;
+        if (left > right) continue;
+        pen.fillStyle = ink.paper;
+        pen.fillRect(left, vertex * row, right - left, row);
+        drawLine(pen, [left, y], [right, y], ink.alarm, 1, [2, 4]);
+        if (this.timeline.times[span.from] >= from) drawCross(pen, [left, y], 6);
+        if (this.timeline.times[span.to] <= frame.to)
+          drawMark(pen, [right, y], 5, 3, ink.marked, 0);
       }
       if (row > 0.85 * rem() || vertex === selected) {
         frame.labelRow(
@@ -147,9 +163,72 @@ export class Charts {
         drawLine(pen, start, end, colour, 1.2);
       }
     }
+    this.#drawOwnActions(frame, row, selected);
     if (tooMany)
       drawText(pen, "chosen vertex only", [frame.width - 4, 0.6 * rem()], ink.text, "right");
     frame.markNow(time);
+  }
+
+  /** The pixels that a span of events takes within a frame. Left is beyond right if it has none. */
+  #extentOf({ from, to }, frame) {
+    const { times } = this.timeline;
+    return [Math.max(frame.from, times[from]), Math.min(frame.to, times[to] ?? this.end)].map(
+      (time) => frame.x(time),
+    );
+  }
+
+  /** Draw what crosses no link: operations, messages to oneself, indications and decisions. */
+  #drawOwnActions(frame, row, selected) {
+    const { timeline } = this;
+    const { pen } = frame;
+    const height = Math.max(2, Math.min(0.8 * row, 1.3 * rem()));
+    for (const span of timeline.ownMessages) {
+      const [left, right] = this.#extentOf(span, frame);
+      if (left > right || span.to === undefined) continue;
+      pen.beginPath();
+      pen.ellipse(
+        (left + right) / 2,
+        (span.vertex + 0.5) * row,
+        (right - left) / 2,
+        0.4 * height,
+        0,
+        Math.PI,
+        0,
+      );
+      Object.assign(pen, { strokeStyle: ink.preferred, lineWidth: 1 });
+      pen.stroke();
+    }
+    for (const span of timeline.operations) {
+      const [left, right] = this.#extentOf(span, frame);
+      if (left > right) continue;
+      const { vertex, kind, values, answer } = span;
+      const y = (vertex + 0.5) * row;
+      pen.fillStyle = tint(answer ? ink.preferred : ink.alarm, 30);
+      pen.fillRect(left, y - height / 2, Math.max(2, right - left - 1), height);
+      const result = (answer?.[0] ?? null) === null ? "" : ` → ${valueText(answer[0])}`;
+      const call = callText(kind, values);
+      const fitting = [call + (answer ? result : ", no answer"), call + result, kind].find(
+        (text) => pen.measureText(text).width < right - left - 6,
+      );
+      Object.assign(pen, { fillStyle: ink.text, textAlign: "center" });
+      if (fitting && height > 0.8 * rem()) pen.fillText(fitting, (left + right) / 2, y);
+    }
+    const [first, last] = [frame.from - 1, frame.to].map((time) =>
+      countBelow(timeline.moments, timeline.positionAt(time)),
+    );
+    for (const at of timeline.moments.slice(first, last)) {
+      const { type, vertex, kind } = timeline.actionAt(at);
+      const isOfABar = type === REQUEST || (type === INDICATION && kind === "done");
+      if (isOfABar || (last - first > MOST_LINES && vertex !== selected)) continue;
+      const point = [frame.x(timeline.times[at]), (vertex + 0.5) * row];
+      drawMark(
+        pen,
+        point,
+        4,
+        type === INDICATION ? 3 : 4,
+        type === INDICATION ? ink.preferred : ink.text,
+      );
+    }
   }
 
   #drawTraffic({ time, hiddenKinds }) {

@@ -2,6 +2,7 @@
 
 import { amountText } from "./amounts.js";
 import { buttonFor, byId, fillTable, setText, valueText } from "./format.js";
+import { CHOOSE, DRAW, INDICATION, REQUEST } from "./timeline.js";
 
 const GREEK = { alpha: "α", beta: "β", gamma: "γ" };
 
@@ -49,7 +50,7 @@ export function describeRun(timeline, story, badges) {
     Object.hasOwn(GREEK, synchronizer) ? GREEK[synchronizer] : (synchronizer ?? mode),
     links && `${links} links`,
     delay && `delay ${delay}, seed ${seed ?? 0}`,
-    ...["loss", "duplicate", "crash", "down"].map(
+    ...["loss", "duplicate", "crash", "down", "byzantine"].map(
       (key) => settings[key] && `${key} ${[settings[key]].flat().join(", ")}`,
     ),
     settings.resend && "resend",
@@ -60,6 +61,7 @@ export function describeRun(timeline, story, badges) {
   const facts = [
     vertices.length === 1 ? "1 vertex" : `${vertices.length} vertices`,
     ...how,
+    result?.ended_by === "goal" && "ends at its goal",
     value !== null && `maximum flow ${value.toLocaleString("en")}`,
   ];
   document.title = title;
@@ -86,11 +88,22 @@ export function describeRun(timeline, story, badges) {
   const faultKey =
     (data.lost.length ? "Red cross: a message that never arrives. " : "") +
     (data.outages.length ? "Red dotted link: down. " : "") +
-    (timeline.crashedAt.some((at) => at < timeline.length) ? "Red dashed vertex: crashed. " : "") +
+    (timeline.downtimes.flat().length ? "Red dashed vertex: crashed. " : "") +
+    (vertices.some(({ lies }) => lies) ? "Double red border: a liar. " : "") +
+    (timeline.operations.length ? "▶: the request being served. " : "") +
+    (timeline.ownMessages.length ? "↻: a message to itself. " : "") +
     (fault?.vertices.length ? "Red ring: where the run fails or waits. " : "");
   const keys = "Keys: space, ← → event, ↑ ↓ round, Home, End, + −, L, Z X zoom.";
   setText(byId("key"), (scale === null ? "" : flowKey) + linkKey + clusterKey + faultKey + keys);
-  if (!timeline.hasRounds) setText(byId("space-time-caption"), "Space and time: a row is a vertex");
+  const types = new Set(timeline.moments.map((at) => timeline.actionAt(at).type));
+  const parts = [
+    "a row is a vertex",
+    timeline.hasRounds && "a band is a round",
+    types.has(REQUEST) && "a bar is an operation",
+    types.has(INDICATION) && "▲ an indication",
+    (types.has(DRAW) || types.has(CHOOSE)) && "◆ a draw or a choice",
+  ];
+  setText(byId("space-time-caption"), `Space and time: ${parts.filter(Boolean).join(", ")}`);
 }
 
 /** The arcs from the source's side of the final cut to the sink's, which are all full. */

@@ -47,12 +47,22 @@ export class Inspector {
     );
     const isByPort = ([name, value]) =>
       this.perPort.has(name) && Array.isArray(value) && value.length === vertex.neighbours.length;
-    const entries = Object.entries(state).filter(([name]) => name !== DRAWN);
+    // A pair of twins has the first one's state, with the second one's under `twin`.
+    const { twin, talks_with: talksWith, ...first } = state;
+    const copies = vertex.lies && twin ? [first, twin] : [state];
+    const entries = Object.entries(Object.assign({}, ...copies.toReversed())).filter(
+      ([name]) => name !== DRAWN,
+    );
+    const isPair = copies.length > 1;
     const rows = entries
-      .filter((entry) => !isByPort(entry))
-      .map(([name, value]) => [name, attributeText(data, name, value)]);
-    fillTable(byId("state"), null, [...(round ? [["round", String(round)]] : []), ...rows]);
-    const columns = this.#columns(vertex, entries.filter(isByPort));
+      .filter((entry) => isPair || !isByPort(entry))
+      .map(([name]) => [name, ...copies.map((copy) => attributeText(data, name, copy[name]))]);
+    if (round) rows.unshift(["round", ...copies.map(() => String(round))]);
+    fillTable(byId("state"), isPair ? ["", "twin 1", "twin 2"] : null, rows);
+    const columns = this.#columns(
+      vertex,
+      isPair ? [["talks_with", talksWith]] : entries.filter(isByPort),
+    );
     fillTable(
       byId("ports"),
       ["port", "to", ...columns.map(([name]) => name.replaceAll("_", " "))],

@@ -99,6 +99,18 @@ export class Links {
     });
   }
 
+  /** The text and places of a label on each link of a pair of twins, for the one that it reaches. */
+  twinLabels(points, states) {
+    return this.data.vertices.flatMap(({ lies, neighbours }, u) =>
+      ((lies && states[u].twin && states[u].talks_with) || []).map((twin, port) => ({
+        text: twin ?? "no twin",
+        spots: [0.3, 0.4, 0.2, 0.5].map((share) =>
+          along(points[u], points[neighbours[port]], share),
+        ),
+      })),
+    );
+  }
+
   /** Returns the arcs that have a label. */
   drawFlows(pen, points, size, { states, sourceSide }) {
     const arcs = this.links.map((ends) => this.#arc(ends, states));

@@ -1,7 +1,7 @@
-// The chosen vertex's messages, and the causes of the current event. Each leads to its event.
+// The lists of events: the chosen vertex's, the clients' history, and the causes of the current one.
 
 import { buttonFor, byId, element, fillTable, isOverhead, setText } from "./format.js";
-import { countBelow, STATE } from "./timeline.js";
+import { countBelow, INDICATION, REQUEST, STATE, STEP } from "./timeline.js";
 
 const [PAST, COMING, MOST_CAUSES] = [6, 2, 12];
 
@@ -20,6 +20,10 @@ export class MessageList {
       });
     }
     byId("overhead-option").hidden = !this.data.kinds.some(isOverhead);
+    this.history = timeline.moments.filter((at) =>
+      [REQUEST, INDICATION].includes(timeline.actionAt(at).type),
+    );
+    byId("history-part").hidden = !this.history.length;
   }
 
   draw(view) {
@@ -28,6 +32,7 @@ export class MessageList {
     if (filter !== this.filter) this.events = this.#listed(view);
     if (filter !== this.filter || position !== this.position) this.#turned = 0;
     if (position !== this.position) this.#listCauses(position);
+    this.#listHistory(countBelow(this.history, position));
     const past = countBelow(this.events, position);
     const last = Math.max(0, this.events.length - PAST - COMING);
     const first = Math.max(0, Math.min(past - PAST, last) + this.#turned);
@@ -39,10 +44,11 @@ export class MessageList {
   }
 
   #listed({ selected, hiddenKinds, listsOverhead }) {
-    const { messages } = this.data;
+    const { messages, states } = this.data;
     return this.timeline.eventsAt[selected].filter((at) => {
       const { type, index } = this.timeline.eventAt(at);
-      if (type === STATE || at < this.timeline.first) return false;
+      if (at < this.timeline.first) return false;
+      if (type === STATE) return states.type[index] !== STEP;
       const { isPayload, isReceipt } = this.timeline.message(index);
       const matters = (isPayload && !isReceipt) || this.timeline.lost.has(index);
       return !hiddenKinds.has(messages.kind[index]) && (matters || listsOverhead);
@@ -57,7 +63,7 @@ export class MessageList {
       const [text, target] =
         causes.length > 1 ? [`${causes.length}\u00a0causes`, at] : ["cause", causes[0]];
       return [
-        (this.timeline.times[at] / this.data.ticksPerUnit).toFixed(2),
+        this.#timeOf(at),
         this.#linkTo(at),
         causes.length ? buttonFor(text, () => this.onVisit(target)) : "",
       ];
@@ -73,12 +79,38 @@ export class MessageList {
     setText(byId("message-range"), shown.length ? range : "none");
   }
 
+  /** List the part of the history round its first `past` entries, which have happened. */
+  #listHistory(past) {
+    if (past === this.pastHistory) return;
+    this.pastHistory = past;
+    const first = Math.max(0, Math.min(past - PAST, this.history.length - PAST - COMING));
+    const shown = this.history.slice(first, first + PAST + COMING);
+    fillTable(
+      byId("history"),
+      null,
+      shown.map((at) => [this.#timeOf(at), this.#linkTo(at)]),
+    );
+    for (const row of byId("history").rows)
+      row.classList.toggle("coming", first + row.rowIndex >= past);
+    const range =
+      shown.length < this.history.length
+        ? `, ${first + 1}–${first + shown.length} of ${this.history.length}`
+        : "";
+    setText(byId("history-part").firstElementChild, `Requests and indications${range}`);
+  }
+
+  #timeOf(at) {
+    return (this.timeline.times[at] / this.data.ticksPerUnit).toFixed(2);
+  }
+
   #listCauses(position) {
     const causes = position > this.timeline.first ? this.story.causesOf(position - 1) : [];
     const links = causes.slice(0, MOST_CAUSES).map((at) => this.#linkTo(at));
     if (causes.length > MOST_CAUSES)
       links.push(element("span", `and ${causes.length - MOST_CAUSES} more`));
-    byId("causes").replaceChildren(...(links.length ? links : ["No message led directly to it."]));
+    byId("causes").replaceChildren(
+      ...(links.length ? links : ["No earlier event led directly to it."]),
+    );
   }
 
   #linkTo(at) {

@@ -1,10 +1,12 @@
 // The network view. Vertices are buttons over a canvas, so they can be clicked and focused.
 
+import { callText } from "./amounts.js";
 import { clearCanvas, drawLine, drawText, ink, rem } from "./canvas.js";
 import { badgeText, byId, element, setText, shortNumber, valueText } from "./format.js";
 import { Labels } from "./labels.js";
 import { Links } from "./links.js";
 import { clearOfLinks } from "./placing.js";
+import { isUnderWay } from "./timeline.js";
 
 const MOST_NAMED_VERTICES = 70;
 
@@ -65,7 +67,13 @@ export class NetworkView {
       view.layout === "height"
         ? inPixels(this.#byHeight(pen, box, values), box)
         : this.#map(box, wholeSize);
-    const badges = values.map(badgeText);
+    const badges = values.map((value, vertex) => {
+      const { twin } = states[vertex];
+      const isPair = vertices[vertex].lies && twin && Object.hasOwn(twin, view.shown);
+      return (isPair ? [value, twin[view.shown]] : [value])
+        .map((each) => badgeText(each) || (isPair ? "–" : ""))
+        .join("|");
+    });
     const widths = badges.map((badge) => widthFor(pen, badge, size));
     const points = onTheWholeMap.map(([x, y], vertex) => {
       const half = widthFor(pen, badges[vertex], wholeSize) / 2 + 4;
@@ -80,7 +88,10 @@ export class NetworkView {
     this.links.drawMarked(pen, points, size, states);
     const arcs = this.links.drawFlows(pen, points, size, { states, sourceSide });
     if (view.showClusters) this.links.drawPreferred(pen, points, size);
-    const outages = this.links.drawOutages(pen, points, size, view.time);
+    const notices = [
+      ...this.links.drawOutages(pen, points, size, view.time),
+      ...this.links.twinLabels(points, states),
+    ];
     const messages = this.links.drawMessages(pen, points, size, view);
     byId("stage").style.setProperty("--size", `${size}px`);
     this.buttons.forEach((button, vertex) => {
@@ -98,7 +109,8 @@ export class NetworkView {
       button.style.setProperty("--width", `${widths[vertex]}px`);
       setText(button.lastChild, hasExcess ? `+${shortNumber(Number(excess) / Number(scale))}` : "");
       button.classList.toggle("source-side", sourceSide[vertex]);
-      button.classList.toggle("crashed", this.timeline.crashedAt[vertex] < view.position);
+      button.classList.toggle("crashed", this.timeline.isCrashed(vertex, view.position));
+      button.classList.toggle("liar", vertices[vertex].lies);
       button.classList.toggle("selected", vertex === view.selected);
       const isSuspect = this.suspects.has(vertex) && this.timeline.isAtFault(view.position);
       button.classList.toggle("at-fault", isSuspect);
@@ -118,7 +130,7 @@ export class NetworkView {
       for (const vertex of everyone) this.#placeTag(tags, vertex, "excess", tags.few);
     };
     for (const vertex of everyone.filter(isKey)) this.#placeTag(tags, vertex, "name", true);
-    for (const { text, spots } of outages) {
+    for (const { text, spots } of notices) {
       const point = labels.place(text, spots);
       if (point) drawText(pen, text, point, ink.alarm);
     }
@@ -127,9 +139,34 @@ export class NetworkView {
     for (const vertex of everyone) if (!isKey(vertex)) this.#placeTag(tags, vertex, "name", false);
     if (tags.few) tagExcesses();
     this.links.labelFlows(labels, points, arcs, view.selected, false);
+    for (const [vertex, text] of this.#ownAffairs(view)) {
+      const point = labels.place(
+        text,
+        labels.around(points[vertex], [widths[vertex], size], text, 1),
+      );
+      if (point) drawText(pen, text, point, ink.preferred);
+    }
     for (const { text, spots, colour } of messages) {
       const point = labels.place(text, spots);
       if (point) drawText(pen, text, point, `color-mix(in srgb, ${colour} 70%, ${ink.text})`);
+    }
+  }
+
+  /** Vertices with a text for each request that they serve, and each message to themselves. */
+  *#ownAffairs({ position }) {
+    const { operations, ownMessages } = this.timeline;
+    for (const [spans, sign] of [
+      [operations, "▶"],
+      [ownMessages, "↻"],
+    ]) {
+      for (const span of spans) {
+        const { vertex, from, kind, values } = span;
+        const isLost = this.timeline.downtimes[vertex].some(
+          (crash) => from < crash.from && crash.from < position,
+        );
+        if (isUnderWay(span, position) && !isLost)
+          yield [vertex, `${sign} ${callText(kind, values)}`];
+      }
     }
   }
 

@@ -26,7 +26,7 @@ export class Panels {
   draw(view) {
     const { position, time } = view;
     const everyone = [...this.data.vertices.keys()];
-    const alive = everyone.filter((vertex) => this.timeline.crashedAt[vertex] >= position);
+    const alive = everyone.filter((vertex) => !this.timeline.isCrashed(vertex, position));
     const all = (alive.length ? alive : everyone).map((vertex) =>
       this.timeline.vertexAt(vertex, view),
     );

@@ -7,7 +7,7 @@ const STATUS_OF_A_STOP = {
 };
 
 /** A vertex goes by its label, with its id too where the label alone could mean another. */
-function namedVertices({ vertices, scale }) {
+function namedVertices({ vertices, scale, settings }) {
   const uses = new Map();
   for (const { id, label } of vertices) uses.set(label || id, (uses.get(label || id) ?? 0) + 1);
   return vertices.map(({ capacity_out: capacity, infinite_out: infinite, ...vertex }) => {
@@ -16,7 +16,8 @@ function namedVertices({ vertices, scale }) {
     const name = label && uses.get(label) === 1 ? label : withLabel;
     // Only a flow has a source and a sink.
     const roles = vertex.roles.filter((role) => scale !== null || role === "root");
-    return { uid: null, input: null, ...vertex, name, roles, capacity, infinite };
+    const lies = settings.byzantine?.includes(id) ?? false;
+    return { uid: null, input: null, ...vertex, name, roles, lies, capacity, infinite };
   });
 }
 
@@ -64,6 +65,7 @@ export function readRun(packed) {
   return {
     ...packed,
     result,
+    places,
     states: { ...packed.states, type: packed.states.type.map((type) => packed.types[type]) },
     vertices,
     fault: faultOf(packed, places),

@@ -1,7 +1,30 @@
 // What an event was, in words, and which earlier events led to it.
 
 import { callText, messageText } from "./amounts.js";
-import { CRASH, countBelow, DELIVER, FAULT, SEND, STATE, STEP, TIMER } from "./timeline.js";
+import { valueText } from "./format.js";
+import {
+  CHOOSE,
+  CRASH,
+  countBelow,
+  DELIVER,
+  DELIVER_SELF,
+  DRAW,
+  FAULT,
+  INDICATION,
+  REQUEST,
+  RESTART,
+  SEND,
+  SEND_SELF,
+  SET_TIMER,
+  STATE,
+  STEP,
+  TIMER,
+  UNSENT,
+} from "./timeline.js";
+
+/** The events, other than a message's arrival over a link, that set off a step. */
+const TRIGGERS = [TIMER, DELIVER_SELF, REQUEST, RESTART];
+const MOST_LISTED = 5;
 
 export class Story {
   constructor(timeline) {
@@ -10,16 +33,10 @@ export class Story {
 
   describe(at) {
     const { timeline } = this;
-    const { vertices, messages, states, texts } = this.data;
+    const { vertices, messages } = this.data;
     const { type, index, vertex } = timeline.eventAt(at);
     if (type === FAULT) return this.describeFault();
-    if (type === STATE) {
-      const [round, { name }] = [states.round[index], vertices[vertex]];
-      if (states.type[index] === CRASH) return `${name} crashes`;
-      const { kind, values } = texts[states.text[index]];
-      if (states.type[index] === TIMER) return `${name}'s timer ${callText(kind, values)} goes off`;
-      return `${name} ${round ? `runs round ${round}` : "changes"}`;
-    }
+    if (type === STATE) return this.#describeAction(at);
     const [from, to] = [vertices[messages.from[index]].name, vertices[messages.to[index]].name];
     const message = messageText(this.data, timeline.message(index));
     if (type === SEND) return `${from} sends ${message} to ${to}`;
@@ -28,6 +45,52 @@ export class Story {
       return `${message} from ${from} never reaches ${to}${wasDown ? ", as the link was down" : ""}`;
     }
     return `${to} gets ${message} from ${from}${timeline.isRead(index) ? "" : ", and has it already"}`;
+  }
+
+  #describeAction(at) {
+    const { vertices, states, places } = this.data;
+    const { type, vertex, kind, values = [], outcome, to } = this.timeline.actionAt(at);
+    const { name } = vertices[vertex];
+    const round = states.round[this.timeline.eventAt(at).index];
+    const call = callText(kind, values);
+    const message = () => messageText(this.data, { own: kind, kind, values, isPayload: true });
+    const answer = values.length && values[0] !== null ? ` with ${valueText(values[0])}` : "";
+    const texts = {
+      [STEP]: () => `${name} ${round ? `runs round ${round}` : "changes"}`,
+      [CRASH]: () => `${name} crashes${this.#lastMessages(vertex, at)}`,
+      [UNSENT]: () =>
+        `${name} fails to send ${message()} to ${vertices[places.get(to)].name}, as it crashes`,
+      [RESTART]: () => `${name} restarts`,
+      [SET_TIMER]: () => `${name} sets the timer ${call}`,
+      [TIMER]: () => `${name}'s timer ${call} goes off`,
+      [SEND_SELF]: () => `${name} sends ${message()} to itself`,
+      [DELIVER_SELF]: () => `${name} gets ${message()} from itself`,
+      [DRAW]: () => `${name} draws ${outcome}`,
+      [CHOOSE]: () => `${name} chooses ${outcome}`,
+      [REQUEST]: () => `${name} gets the request ${call}`,
+      [INDICATION]: () =>
+        kind === "done" ? `${name} answers its request${answer}` : `${name} indicates ${call}`,
+    };
+    return texts[type]();
+  }
+
+  /** For a crash within a step, a clause on which of that step's messages got out. */
+  #lastMessages(vertex, crash) {
+    const { timeline } = this;
+    const { vertices, messages, places } = this.data;
+    const [sent, unsent] = [[], []];
+    for (const at of this.#atThatMoment(vertex, crash)) {
+      const [{ type, index }, action] = [timeline.eventAt(at), timeline.actionAt(at)];
+      if (type === SEND && timeline.message(index).own === timeline.message(index).kind)
+        sent.push(`${timeline.message(index).kind} to ${vertices[messages.to[index]].name}`);
+      if (action.type === UNSENT)
+        unsent.push(`${action.kind} to ${vertices[places.get(action.to)].name}`);
+    }
+    if (!sent.length && !unsent.length) return "";
+    const listed = (all) =>
+      all.slice(0, MOST_LISTED).join(", ") +
+      (all.length > MOST_LISTED ? ` and ${all.length - MOST_LISTED} more` : "");
+    return `, having sent ${listed(sent) || "nothing"}${unsent.length ? `, but not ${listed(unsent)}` : ""}`;
   }
 
   describeFault() {
@@ -55,8 +118,8 @@ export class Story {
   }
 
   /**
-   * A delivery's cause is its send, and a copy's is its original's send. A step's, and its sends',
-   * is what the vertex read in it.
+   * A delivery's cause is its send, a copy's is its original's send, and a timer's is its setting.
+   * The cause of a step, and of all that the vertex does in it, is what the vertex read in it.
    */
   causesOf(at) {
     const { timeline } = this;
@@ -64,7 +127,10 @@ export class Story {
     const { type, index, vertex } = timeline.eventAt(at);
     if (type === DELIVER) return [timeline.sentAt[index]];
     if (type === FAULT) return this.#causesOfFault(at, vertex, fault);
-    if (type === STATE && states.type[index] !== STEP) return [];
+    if (timeline.origins.has(at)) return [timeline.origins.get(at)];
+    if (type === STATE && states.type[index] === RESTART)
+      return timeline.downtimes[vertex].filter(({ to }) => to === at).map(({ from }) => from);
+    if (type === STATE && [...TRIGGERS, CRASH].includes(states.type[index])) return [];
     if (type === SEND) {
       const { own, kind, isReceipt, isPayload } = timeline.message(index);
       if (isReceipt) return this.#answeredBy(index, vertex, at);
@@ -86,7 +152,7 @@ export class Story {
       const { from, to } = this.data.messages;
       const touches = (index) => from[index] === vertex || to[index] === vertex;
       const losses = this.data.lost.filter(touches).map((index) => timeline.deliveredAt[index]);
-      const crashes = timeline.crashedAt.filter((crash) => crash < at);
+      const crashes = timeline.downtimes.flat().map(({ from }) => from);
       return [...losses, ...crashes].sort((one, other) => one - other);
     }
     if (vertex === undefined || kind === "deadlock") return [];
@@ -95,15 +161,14 @@ export class Story {
     const inRound = kind === "invariant" || round > (timeline.histories[vertex].rounds.at(-1) ?? 0);
     if (round && inRound) return this.#readIn(vertex, round, at);
     const taken = timeline.deliveredAt[message];
-    return taken < at ? [taken] : this.#atTheSameTime(vertex, at);
+    if (taken < at) return [taken];
+    const triggers = this.#triggers(vertex, at);
+    return triggers.length ? triggers.slice(-1) : this.#atTheSameTime(vertex, at);
   }
 
-  /** Without rounds, a step handles one message or one timer. */
+  /** Without rounds, a step handles one message, timer or request. */
   #handled(vertex, before, [port, kind, ordinal]) {
-    if (port === null)
-      return this.#atTheSameTime(vertex, before)
-        .filter((at) => this.timeline.eventAt(at).type === STATE)
-        .slice(-1);
+    if (port === null) return this.#triggers(vertex, before).slice(-1);
     const sender = this.data.vertices[vertex].neighbours[port];
     const wanted = [sender, vertex, 0, kind, kind, ordinal].join();
     const found = this.#eventsBetween(vertex, 0, before).findLast(
@@ -129,16 +194,25 @@ export class Story {
     const since = at[countBelow(rounds, round - 2) - 1] ?? 0;
     return this.#eventsBetween(vertex, since, before).filter((each) => {
       const { index } = timeline.eventAt(each);
+      if (timeline.actionAt(each).type === DELIVER_SELF)
+        return this.data.states.round[index] === round - 1;
       if (!this.#isRead(each)) return false;
       return this.data.messages.round[index] === round - 1 && timeline.message(index).isPayload;
     });
   }
 
   #atTheSameTime(vertex, before) {
-    return this.#atThatMoment(vertex, before).filter((at) => {
-      const { type, index } = this.timeline.eventAt(at);
-      return this.#isRead(at) || (type === STATE && this.data.states.type[index] === TIMER);
-    });
+    return this.#atThatMoment(vertex, before).filter(
+      (at) => this.#isRead(at) || this.#isTrigger(at),
+    );
+  }
+
+  #triggers(vertex, before) {
+    return this.#atThatMoment(vertex, before).filter((at) => this.#isTrigger(at));
+  }
+
+  #isTrigger(at) {
+    return TRIGGERS.includes(this.timeline.actionAt(at).type);
   }
 
   /** Whether an event is a delivery that gets past the link layer to the vertex. */

@@ -4,7 +4,10 @@ import { isOverhead } from "./format.js";
 
 export const [SEND, DELIVER, STATE, FAULT] = [0, 1, 2, 3];
 /** The types of event among the states, as a trace names them. */
-export const [STEP, TIMER, CRASH] = ["state", "timer", "crash"];
+export const [STEP, CRASH, RESTART, UNSENT] = ["state", "crash", "restart", "unsent"];
+export const [SET_TIMER, TIMER] = ["set-timer", "timer"];
+export const [SEND_SELF, DELIVER_SELF] = ["send-self", "deliver-self"];
+export const [DRAW, CHOOSE, REQUEST, INDICATION] = ["draw", "choose", "request", "indication"];
 /** The key, among a vertex's attributes, of what its protocol's drawing says of it. */
 export const DRAWN = "";
 
@@ -20,7 +23,13 @@ export function countBelow(sorted, limit) {
   return low;
 }
 
+/** Whether a span of events has begun, and not ended, at a position. */
+export const isUnderWay = ({ from, to = Infinity }, position) => from < position && position <= to;
+
 export class Timeline {
+  /** While the events are read: the spans that have begun and not ended, by what names them. */
+  #open = new Map();
+
   constructor(data) {
     const { order, messages, states } = data;
     this.data = data;
@@ -36,7 +45,16 @@ export class Timeline {
     this.sendsByKind = data.kinds.map(() => []);
     this.histories = data.vertices.map(() => ({ at: [], times: [], rounds: [], states: [] }));
     this.lost = new Set(data.lost);
-    this.crashedAt = data.vertices.map(() => this.length);
+    // Spans of events, each with its `vertex`, where it begins, `from`, and where it ends, `to`.
+    // `to` is undefined if it never does. They are by vertex the time from a crash to a restart,
+    // and for all vertices the operations and the messages to oneself.
+    this.downtimes = data.vertices.map(() => []);
+    this.operations = [];
+    this.ownMessages = [];
+    /** By the event at which a timer goes off or one's own message comes, the one that began it. */
+    this.origins = new Map();
+    /** The draws, choices, requests and indications. */
+    this.moments = [];
     const lastStarts = [];
     order.forEach((_, at) => {
       const { type, index, vertex } = this.eventAt(at);
@@ -47,17 +65,18 @@ export class Timeline {
         this.sendsByKind[messages.kind[index]].push(at);
       } else if (type === DELIVER) {
         this.deliveredAt[index] = at;
-      } else if (states.type[index] === CRASH) {
-        this.crashedAt[vertex] = at;
       } else if (states.type[index] === STEP) {
         const history = this.histories[vertex];
         history.at.push(at);
         history.times.push(states.time[index]);
         history.rounds.push(states.round[index]);
-        const before = history.states.at(-1);
+        const isReborn = this.downtimes[vertex].at(-1)?.to > history.at.at(-2);
+        const before = isReborn ? undefined : history.states.at(-1);
         const { changes, drawn = before?.[DRAWN] } = data.texts[states.text[index]];
         history.states.push({ ...before, ...changes, [DRAWN]: drawn });
         if (states.round[index]) lastStarts[states.round[index] - 1] = states.time[index];
+      } else {
+        this.#addToSpans(at, this.actionAt(at));
       }
     });
     if (data.fault) this.times[order.length] = data.fault.time ?? this.times.at(-2) ?? 0;
@@ -80,6 +99,40 @@ export class Timeline {
         ({ time, round }) => time >= this.start && (round ?? Infinity) >= this.firstWholeRound,
       );
     this.#findCopies();
+  }
+
+  #addToSpans(at, { type, vertex, kind, values, number }) {
+    const span = { vertex, from: at, kind, values };
+    const serving = this.#open.get(vertex);
+    if ([DRAW, CHOOSE, REQUEST, INDICATION].includes(type)) this.moments.push(at);
+    if (type === CRASH) this.downtimes[vertex].push(span);
+    if (type === RESTART) Object.assign(this.downtimes[vertex].at(-1) ?? {}, { to: at });
+    if (type === REQUEST) {
+      this.operations.push(span);
+      this.#open.set(vertex, span);
+    } else if (serving && (type === CRASH || (type === INDICATION && kind === "done"))) {
+      Object.assign(serving, { to: at, answer: values });
+      this.#open.delete(vertex);
+    }
+    const key = `${vertex} ${number}`;
+    if (type === SEND_SELF) this.ownMessages.push(span);
+    if (type === SEND_SELF || type === SET_TIMER) this.#open.set(key, span);
+    if ((type === DELIVER_SELF || type === TIMER) && this.#open.has(key)) {
+      this.#open.get(key).to = at;
+      this.origins.set(at, this.#open.get(key).from);
+      this.#open.delete(key);
+    }
+  }
+
+  /** The trace's keys of an event that is about no message on a link, or else an empty object. */
+  actionAt(at) {
+    const { states, texts } = this.data;
+    const { type, index, vertex } = this.eventAt(at);
+    return type === STATE ? { ...texts[states.text[index]], type: states.type[index], vertex } : {};
+  }
+
+  isCrashed(vertex, position) {
+    return this.downtimes[vertex].some((span) => isUnderWay(span, position));
   }
 
   positionAt(time) {
