@@ -13,6 +13,7 @@ _ASPECT = 1.9
 
 
 def lay_out(n: int, links: Iterable[tuple[int, int]], left: int | None, right: int | None) -> Array:
+    """Place n vertices by their links alone, with the vertex `left` to the left of `right`."""
     import networkx as nx
 
     if n == 1:
@@ -20,7 +21,8 @@ def lay_out(n: int, links: Iterable[tuple[int, int]], left: int | None, right: i
     graph = nx.empty_graph(n)
     graph.add_edges_from(links)
     if n > _MOST_WITHOUT_A_RING and nx.density(graph) > _DENSE:
-        # Springs would knot it. On a ring, no link passes through a third vertex.
+        # A spring layout would tangle so dense a network. On a ring, no link passes through a
+        # third vertex.
         angles = 2 * np.pi * (np.arange(n) - (left or 0)) / n
         return _to_unit(np.column_stack([-np.cos(angles), -np.sin(angles)]))
     points = _with_hubs_outside(graph, {left, right})
@@ -43,7 +45,10 @@ def lay_out(n: int, links: Iterable[tuple[int, int]], left: int | None, right: i
 def lay_out_as_given(
     given: Sequence[Sequence[float] | None], neighbours: Sequence[Sequence[int]]
 ) -> Array | None:
-    """A file's own coordinates, north up, if it has them for most vertices."""
+    """Place the vertices at a file's coordinates, north up, or return None if most have none.
+
+    A vertex without coordinates goes in the middle of its neighbours.
+    """
     known = {vertex: point for vertex, point in enumerate(given) if point is not None}
     if 2 * len({tuple(point) for point in known.values()}) <= max(2, len(given)):
         return None
@@ -95,7 +100,7 @@ def _by_distances(graph: Any) -> Array:
 
 
 def _by_pivots(graph: Any) -> Array:
-    """Brandes and Pich's pivot scaling, whose time grows only with the links."""
+    """Place the vertices by Brandes and Pich's pivot scaling, in time linear in the links."""
     import networkx as nx
 
     nearest, columns = np.full(len(graph), np.inf), []
@@ -124,7 +129,7 @@ def _spread(unit: Array) -> Array:
     """Push apart vertices that would overlap on a wide page."""
     size = np.array([_ASPECT, 1])
     points, room = unit * size, min(0.3, 0.8 * np.sqrt(_ASPECT / len(unit)))
-    # Twins can land on one spot, and need a direction in which to part.
+    # Vertices with the same neighbours can land on one spot, and need a direction to part in.
     points += 1e-4 * np.sin(np.arange(points.size).reshape(points.shape))
     for _ in range(80):
         across, down = (axis[:, None] - axis for axis in points.T)

@@ -27,7 +27,7 @@ _IRREGULAR = (
 
 @attrs.define
 class Pulse:
-    """By vertex, the state after a pulse, or after a labelling."""
+    """The pushes of one pulse, and each vertex's state after it. A labelling has no pushes."""
 
     labels: dict[int, float] = attrs.Factory(dict)
     excesses: dict[int, Exact] = attrs.Factory(dict)
@@ -36,7 +36,10 @@ class Pulse:
 
 
 class PulseLog(Observer):
-    """Pulses are known by stage, number, and whether they stand for the labelling after it."""
+    """Collects the pulses of a run of Goldberg's protocol, or `only` one stage and pulse.
+
+    A pulse's key is its stage, its number, and whether it is the labelling that follows that pulse.
+    """
 
     def __init__(self, job: Job, only: tuple[int, int] | None = None) -> None:
         if not issubclass(job.protocol, Goldberg) or job.problem.scale is None:
@@ -52,7 +55,7 @@ class PulseLog(Observer):
         stage, cycle, action = protocol.stage, protocol.cycle, protocol.action
         before = self._latest.get(vertex)
         now = self._latest[vertex] = stage, cycle, action, protocol.excess, list(protocol.residual)
-        # A label round, and no push round, follows a push round. A step's idle end may cut one off.
+        # In a regular pulse, a label round comes after a push round and at no other time.
         follows_a_push = before is not None and before[2] == "push_round"
         if action == ("push_round" if follows_a_push else "label_round"):
             self._is_irregular = True
@@ -63,8 +66,9 @@ class PulseLog(Observer):
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
         stage, cycle, *_ = self._latest[sender]
-        if packet[0] == PAYLOAD and packet[3] == "push" and self._only in (None, (stage, cycle)):
-            amount = unscale(packet[5][0], self._scale)
+        role, _, _, kind, _, values = packet
+        if role == PAYLOAD and kind == "push" and self._only in (None, (stage, cycle)):
+            amount = unscale(values[0], self._scale)
             self._pulses[stage, cycle, False].pushes.append((sender, receiver, amount))
 
     def window_closed(self) -> None:
@@ -72,7 +76,7 @@ class PulseLog(Observer):
             raise InputError(f"the table would pass {MOST_CELLS:,} cells; give --max-rounds")
 
     def pulses(self, result: Result) -> dict[tuple[int, int, bool], Pulse]:
-        """Those that every vertex finished, without the idle ones after a stage's quiet pulse."""
+        """Return the pulses that all vertices finished, but not the idle ones that end a stage."""
         counted = {number: stage.pulses or 0 for number, stage in enumerate(result.stages, 1)}
         uncounted = counted and (0 in counted.values() or not self._saw_a_pulse)
         if self._is_irregular or (result.complete and uncounted):

@@ -1,9 +1,8 @@
-"""One result, for a person to read at a glance."""
+"""The summary of one run that the terminal and a notebook show."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator
 from itertools import islice
 from textwrap import shorten
-from typing import Any
 
 from rich.console import Console
 from rich.table import Table
@@ -26,9 +25,11 @@ _MOST_LISTED = 10
 
 
 def print_summary(result: Result, out: Console, verbose: bool = True) -> None:
+    """Print the verdict, the answer and the counts. `verbose` adds the stages and the checks."""
     _print_verdict(result, out)
     print_heading(result, out, _how(result))
-    facts = [*_answer(result), *_costs(result), *_faults(result), *_other_metrics(result)]
+    facts = [*_outputs(result), *result.certificate.lines(lambda vertex: _shown(result, vertex))]
+    facts += [*_costs(result), *_faults(result), *_other_metrics(result)]
     print_facts([*facts, *_details(result)] if verbose else facts, out)
     if verbose:
         if (promised := guarantee(result.settings)) and result.network.links:
@@ -65,6 +66,7 @@ def _shown(result: Result, vertex: Hashable) -> str:
 
 
 def _how(result: Result) -> str:
+    """Describe the protocol, the timing, the faults and the engine of a run in one line."""
     settings, timing = result.settings, result.settings.in_effect()
     params = "".join(f" {key}={value}" for key, value in settings.params.items())
     parts = [f"{settings.mode} mode"]
@@ -87,45 +89,34 @@ def _how(result: Result) -> str:
     return f"{settings.protocol}{params}; {', '.join(parts)}; {settings.engine} engine"
 
 
-def _answer(result: Result) -> Iterator[tuple[str, str]]:
-    if result.outputs:
-        yield from _outputs(result, result.outputs)
-    yield from result.certificate.lines(lambda vertex: _shown(result, vertex))
-
-
-def _outputs(result: Result, outputs: Mapping[Hashable, Any]) -> Iterator[tuple[str, str]]:
-    """List the first outputs. Where they are ports, also list the links that they choose."""
-    protocol, vertices = result.settings.protocol.load(), list(outputs)
-    texts: Iterable[str] = (dumps(jsonable(output)) for output in outputs.values())
-    tree: Iterable[tuple[str, str]] = ()
-    if result.spec and drawing_of(protocol).output_is_ports:
-        job, names = prepare(result.spec), [_shown(result, vertex) for vertex in vertices]
-        given = [jsonable(output) for output in outputs.values()]
+def _outputs(result: Result) -> Iterator[tuple[str, str]]:
+    """List the first outputs. Where they are ports, name the neighbours and list their links."""
+    if not (outputs := result.outputs):
+        return
+    if result.spec and drawing_of(result.settings.protocol.load()).output_is_ports:
+        job, given = prepare(result.spec), map(jsonable, outputs.values())
         ports = [x if isinstance(x, list) else [] if x is None else [x] for x in given]
-        ends = [dict(enumerate(job.topology.neighbours_of(v))) for v in range(len(names))]
+        degrees = job.topology.degrees
         # A faulty protocol's outputs are shown as they are.
-        if all(type(p) is int and p in ends[v] for v, own in enumerate(ports) for p in own):
-            lists = (", ".join(names[ends[v][p]] for p in own) for v, own in enumerate(ports))
-            texts = (
-                f"[{text}]" if isinstance(x, list) else text or "none"
-                for x, text in zip(given, lists, strict=True)
-            )
-            tree = _chosen_links(job, names, ports)
-    pairs = zip(vertices, texts, strict=True)
-    yield "Outputs", _first_few(f"{_shown(result, v)}: {shorten(text, 40)}" for v, text in pairs)
-    yield from tree
+        if all(type(p) is int and 0 <= p < degrees[v] for v, own in enumerate(ports) for p in own):
+            yield from _chosen_links(job, [_shown(result, vertex) for vertex in outputs], ports)
+            return
+    texts = (f"{_shown(result, v)}: {shorten(dumps(jsonable(x)), 40)}" for v, x in outputs.items())
+    yield "Outputs", _first_few(texts)
 
 
 def _chosen_links(job: Job, names: list[str], ports: list[list[int]]) -> Iterator[tuple[str, str]]:
-    """List the links at each vertex's ports, with their weight if the vertices are told weights."""
+    """List each vertex's chosen neighbours, the links to them, and any weight that these have."""
     import networkx as nx
 
     is_weighted = "weights" in job.protocol.initial_knowledge
-    graph = nx.empty_graph(len(names))
+    graph, outputs = nx.empty_graph(len(names)), []
     for v, own in enumerate(ports):
         others = job.topology.neighbours_of(v)
         weights = job.local_inputs.weights(v) if is_weighted else [None] * len(others)
         graph.add_weighted_edges_from((v, others[port], weights[port]) for port in own)
+        outputs.append(f"{names[v]}: [{_first_few(names[others[port]] for port in own)}]")
+    yield "Outputs", _first_few(outputs)
     links = graph.edges(data="weight")
     texts = (f"{names[u]} - {names[v]}" + f" ({number(w)})" * is_weighted for u, v, w in links)
     yield "Tree" if nx.is_tree(graph) else "Links", _first_few(texts) or "none"
@@ -133,9 +124,9 @@ def _chosen_links(job: Job, names: list[str], ports: list[list[int]]) -> Iterato
         yield "Weight", number(sum(weight for _, _, weight in links))
 
 
-def _first_few(texts: Iterable[str], separator: str = ", ") -> str:
+def _first_few(texts: Iterable[str]) -> str:
     first = list(islice(texts, _MOST_LISTED + 1))
-    return separator.join(first[:_MOST_LISTED] + ["..."] * (len(first) > _MOST_LISTED))
+    return ", ".join(first[:_MOST_LISTED] + ["..."] * (len(first) > _MOST_LISTED))
 
 
 def _costs(result: Result) -> Iterator[tuple[str, str]]:
@@ -278,6 +269,7 @@ _FOR_A_ROUND = {
 
 
 def guarantee(settings: Settings) -> str | None:
+    """Return a sentence on the bounds that theory gives for a run with these settings, if any."""
     timing = timing_of(settings)
     if _voids_bounds(settings):
         return None
@@ -291,7 +283,7 @@ def guarantee(settings: Settings) -> str | None:
 
 
 def ratio_to_bound(result: Result, metric: str, count: Exact) -> str:
-    """Such as "; time/n² = 0.4", where the protocol has an order to be compared with."""
+    """Return a clause such as "; time/n² = 0.4", if the protocol has an order for this metric."""
     network, settings = result.network, result.settings
     order = bounds_of(settings.protocol.load(), timing_of(settings)).compared_with.get(metric)
     if order is None or not network.links or _voids_bounds(settings):
@@ -301,5 +293,5 @@ def ratio_to_bound(result: Result, metric: str, count: Exact) -> str:
 
 
 def _voids_bounds(settings: Settings) -> bool:
-    """The link layer hides a loss, but not the time that it takes."""
+    """Say whether a run has faults that break the bounds. Even a resent message takes longer."""
     return bool(settings.exposes_faults or settings.loss or settings.down)

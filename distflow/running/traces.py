@@ -67,9 +67,9 @@ class TraceEvent:
 
 
 class Sink(Protocol):
-    """Whatever takes a trace: a file, or the data of a replay page."""
+    """Something that takes a trace as it is made or read, such as a file or a page's data."""
 
-    #: In a run with more events than this, it has no use for the overhead.
+    #: If a run has more events than this, its acks, signals and receipts may be left out.
     most_events: int | None = None
 
     def begin(self, header: Record) -> None: ...
@@ -184,7 +184,7 @@ class _Reader:
 
 
 def read_trace(path: Path, sink: Sink) -> None:
-    """Give a trace file's whole lines to `sink`. One that was cut off has no end."""
+    """Give a trace file's records to `sink`. If the file was cut off, `sink.end` is not called."""
     with located(str(path)):
         number, reader = 0, _Reader(sink)
         for number, line in enumerate(_lines(path), 1):

@@ -60,7 +60,7 @@ class Count(Parent):
 @pytest.mark.parametrize(
     ("protocol", "outputs", "tree"),
     [
-        ("Parent", "s: none, a: s, t: s", "s - a, s - t"),
+        ("Parent", "s: [], a: [s], t: [s]", "s - a, s - t"),
         ("Stray", "s: [0, 2], a: [0, 2], t: [0, 2]", None),
         ("Count", "s: 0, a: 0, t: 0", None),
     ],

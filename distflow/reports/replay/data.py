@@ -29,7 +29,7 @@ _MOST_SHARED = 1 << 14
 
 
 class _Table(dict[str, int]):
-    """Numbers each distinct value, since most repeat many times."""
+    """Gives each distinct value a number, so that the page holds a repeated value only once."""
 
     def __init__(self, values: Iterable[object] = ()) -> None:
         self.distinct: list[Any] = []
@@ -47,7 +47,11 @@ class _Table(dict[str, int]):
 def _in_columns(
     events: Iterable[TraceEvent], earlier_kinds: Iterable[str], failing: int | None
 ) -> dict[str, Any]:
-    """Crashes and timers are among the states, as steps of another type."""
+    """Pack events as columns of integers, which take far less room in a page than records do.
+
+    `messages` has a row for each send, `states` has one for every event that has no message, and
+    `order` lists all events. `failing` is the id of the message whose step failed.
+    """
     kinds, texts = _Table(earlier_kinds), _Table()
     order, lost, messages, states = [], [], list[tuple[Any, ...]](), list[tuple[Any, ...]]()
     places: dict[Transmission, int] = {}
@@ -100,7 +104,10 @@ def _without_overhead(events: Iterable[TraceEvent]) -> list[TraceEvent]:
 
 
 class Window:
-    """It keeps the end of a run, which is where the answer or the fault is."""
+    """Keeps at most `size` events of a run. It drops the overhead first, and then the beginning.
+
+    The end is kept because the answer or the fault is there.
+    """
 
     def __init__(self, size: int) -> None:
         self._size = size
@@ -122,7 +129,7 @@ class Window:
             self._drop_first()
 
     def close(self) -> list[TraceEvent]:
-        """Begin at a whole moment, and return the events that set the scene for it."""
+        """Drop the rest of a partly dropped moment, and return the dropped events that matter."""
         while self.events and self.events[0].time == self.dropped_until != self.events[-1].time:
             self._drop_first()
         return sorted(self._lasting.values(), key=lambda event: event.time)
@@ -188,6 +195,7 @@ class PageData(Sink):
         self._window.add(events)
 
     def packed(self) -> dict[str, Any]:
+        """Return all that the page's script reads, in a form that JSON can hold."""
         window = self._window
         scene, events = window.close(), self._until_the_fault()
         start = events[0].time if scene and events else window.dropped_until or 0
@@ -207,7 +215,7 @@ class PageData(Sink):
         }
 
     def _until_the_fault(self) -> list[TraceEvent]:
-        """An engine may go a little past a fault before it stops, and how far is its own affair."""
+        """Return the events up to any fault. Engines differ in how far they go beyond it."""
         fault, events = self._end and self._end["fault"], list(self._window.events)
         if not fault or fault["time"] is None:
             return events
@@ -253,7 +261,7 @@ class PageData(Sink):
                 for vertex in vertices
             ],
             "outages": [
-                [places[u], places[v], in_ticks(start), None if end is None else in_ticks(end)]
+                [places[u], places[v], in_ticks(start), end and in_ticks(end)]
                 for u, v, start, end in header.get("outages", ())
             ],
             "treeLinks": [[places[u], places[v]] for u, v in header["tree_links"]],
@@ -274,12 +282,12 @@ class PageData(Sink):
 
 
 def _if_set(setting: object) -> object:
-    """A trace's decimals are read as text."""
+    """Return None for a setting that is off. A file's decimal 0.0 has been read as text."""
     return None if setting in (None, 0, "0.0", []) else setting
 
 
 def _for_script(value: Any) -> Any:
-    """Numbers that JavaScript would round become text."""
+    """Copy a value, with text in place of each number that JavaScript would round."""
     if isinstance(value, dict):
         return {key: _for_script(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

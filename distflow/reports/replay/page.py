@@ -1,4 +1,4 @@
-"""One self-contained HTML file from a trace's data and the assets."""
+"""Builds the replay page, one self-contained HTML file, from a trace's data and the assets."""
 
 import html
 import json
@@ -13,7 +13,7 @@ from distflow.reports.replay.data import PageData
 from distflow.running.runner import collecting_seldom
 from distflow.support.files import writing
 
-#: In order of dependence. They are modules for the linter's sake, and one script in the page.
+#: Each script comes after those that it imports. The page joins these modules into one script.
 _SCRIPTS = (
     *("format", "amounts", "run", "timeline", "story", "canvas", "labels", "links", "placing"),
     *("badges", "zoom", "network", "charts", "inspector", "messages", "heading", "panels", "main"),
