@@ -1,4 +1,4 @@
-"""What a run, a search or a claim comes to. Every `ok`, status and exit status is read off this."""
+"""The verdict of a run, a search or a claim, from which `ok` and the exit status follow."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -30,6 +30,8 @@ ENDLESS, DIFFERS = "endless", "differs from sync mode"
 
 @attrs.frozen(repr=False)
 class Verdict:
+    """Whether something holds, fails or is undecided, with the reason and the run that shows it."""
+
     status: str = OK
     #: What sort of thing went wrong, such as a check's name. It stays while a failure is shrunk.
     kind: str = ""
@@ -45,7 +47,10 @@ class Verdict:
 
     @classmethod
     def of_error(cls, error: SimulationError, spec: RunSpec | None = None) -> Self:
-        """An error in a check says nothing of the protocol, so it is raised as bad input."""
+        """Return the verdict of a run that raised an error.
+
+        An error in a check says nothing about the protocol, so that one is raised as an InputError.
+        """
         if error.broken_method:
             raise InputError(str(error)) from error
         status = AT_LIMIT if is_undecided(error) else ERROR
@@ -66,6 +71,7 @@ class Verdict:
 
     @property
     def replay(self) -> str | None:
+        """The command that repeats the run, from its saved scenario if there is one."""
         return self.saved or (self.spec.command() if self.spec else None)
 
     @property
@@ -91,7 +97,7 @@ class Verdict:
         return attrs.evolve(self, status=ERROR) if cannot_end else self
 
     def saved_to(self, path: Path) -> Self:
-        """Write its run as a scenario, which `replay` then names."""
+        """Write the run as a scenario, and return a verdict whose `replay` names that file."""
         assert self.spec is not None
         command = ["run"]
         if self.kind == DIFFERS:
@@ -110,12 +116,12 @@ class Verdict:
 
 
 def gravest(verdicts: Iterable[Verdict]) -> Verdict:
-    """The first of the gravest."""
+    """Return the first verdict with the most serious status. With no verdicts, it holds."""
     return max(verdicts, key=lambda verdict: [*_OUTCOMES].index(verdict.status), default=Verdict())
 
 
 class Judged:
-    """A record with a verdict."""
+    """The base of results that have a `verdict`. It gives them `ok` and a readable `repr`."""
 
     __slots__ = ()
 
@@ -128,10 +134,11 @@ class Judged:
         return self.verdict.holds
 
     def __repr__(self) -> str:
-        """A failed `assert found.ok` shows this, so the verdict comes first."""
+        """Put any bad verdict first, since a failed `assert found.ok` shows this text."""
         return self._outline() if self.ok else f"{self.verdict}\n{self._outline()}"
 
     def _outline(self) -> str:
+        """Show the record's fields, as attrs would."""
         kind: type = type(self)
         if not attrs.has(kind):
             return super().__repr__()
