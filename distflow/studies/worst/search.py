@@ -177,7 +177,7 @@ def _run_stretch(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
         if trial.failure:
             return made, trial, trial
         tolerance = -stretch.temperature * math.log(1 - random.random())
-        if current is None or trial.count >= current.count - abs(current.count) * tolerance:
+        if current is None or trial.count >= current.count - abs(float(current.count)) * tolerance:
             current = trial
         if best is None or trial.count > best.count:
             best = trial
