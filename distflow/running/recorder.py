@@ -49,7 +49,7 @@ _Call: TypeAlias = tuple[int, int, str, int, Packet | None, int, Record | None]
 
 
 def _place(call: _Call) -> tuple[Any, ...]:
-    """At one time and vertex, arrivals come first, then steps and sends, and then a crash."""
+    """Return an event's sort key. At one time and vertex, arrivals come first and a crash last."""
     time, vertex, type_, other, packet, _, _ = call
     if packet is not None and type_ != "send":
         return time, vertex, 0, other, packet[:5]
@@ -111,6 +111,7 @@ class Recorder(Observer):
         self._held[-1] = *self._held[-1][:-1], extras
 
     def handled(self, event: Event, sends: list[Send]) -> None:
+        """Note the event that a vertex is handling, as the cause of its sends and its new state."""
         _, vertex, port, (_, _, _, kind, ordinal, _) = event
         self._cause = {"cause": [None if port == NO_PORT else port, reported_as(kind), ordinal]}
         neighbours = self._topology.neighbours_of(vertex)
@@ -130,6 +131,7 @@ class Recorder(Observer):
         self._add("crash", time, vertex, {})
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
+        """Record what has changed in a vertex's state, and how the vertex is now drawn."""
         if is_done(protocol):
             self._awake.discard(vertex)
         else:
@@ -183,6 +185,7 @@ class Recorder(Observer):
         arrival: int,
         keys: Record | None,
     ) -> TraceEvent:
+        """Convert a held event for the sinks, and match each arrival with its send."""
         if packet is None:
             return TraceEvent(type_, time, vertex, None, keys)
         if type_ == "send":
@@ -290,6 +293,7 @@ def _changes(before: Record, state: Record, written: Record) -> Record:
 
 
 def _header(job: Job) -> Record:
+    """Build a trace's first record, which describes the network and the settings."""
     topology, network, names, plan = job.topology, job.network, job.names, job.plan
 
     def ends(slots: Any) -> list[list[str]]:
@@ -342,12 +346,16 @@ def wording_of(protocol: type[Protocol]) -> Record:
 
 
 def _per_port(protocol: type[Protocol]) -> list[str]:
-    """A class adds to those of its bases. One that uses the name for something else adds none."""
+    """Return the names of the protocol's lists that have an entry for each port.
+
+    A class adds to the names of its bases, unless its own `per_port` is something else.
+    """
     declared = (vars(owner).get("per_port") for owner in reversed(protocol.__mro__))
     return [str(name) for names in declared if isinstance(names, tuple | list) for name in names]
 
 
 def _local_inputs(job: Job, vertex: int) -> Record:
+    """Return what a vertex knows of itself and of its ports, for the header."""
     local = job.local_inputs
     return {
         "uid": local.uids[vertex],
@@ -359,7 +367,10 @@ def _local_inputs(job: Job, vertex: int) -> Record:
 
 
 def _infinite_ports(job: Job) -> list[list[int]]:
-    """A vertex sees a large number there, which a reader should not take for the capacity."""
+    """Return each vertex's ports of infinite capacity.
+
+    The vertex itself sees a large number there, which must not be shown as the capacity.
+    """
     topology = job.topology
     marked = job.problem.infinite_slots()
     return [np.flatnonzero(marked[topology.slots_of(v)]).tolist() for v in range(topology.n)]
