@@ -20,7 +20,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.support import limits
 from distflow.support.amounts import Amount, unscale
 from distflow.support.errors import InputError, located
-from distflow.support.files import naming
+from distflow.support.files import streaming
 from distflow.support.json_lines import dumps
 
 TRACE_FORMAT = 1
@@ -121,8 +121,7 @@ class _Writer(Sink):
 @contextmanager
 def trace_writer(path: Path) -> Iterator[Sink]:
     """Open a trace file for writing, gzipped if its name ends in `.gz`."""
-    with naming(path), ExitStack() as stack:
-        file = stack.enter_context(path.open("wb"))
+    with streaming(path) as file, ExitStack() as stack:
         write = file.write
         if path.suffix.lower() == ".gz":
             # With no name or time in it, the same run gives the same bytes.

@@ -7,7 +7,7 @@ import secrets
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain, count
 from pathlib import Path
 from typing import IO
@@ -69,6 +69,23 @@ def writing(path: Path) -> Iterator[IO[str]]:
         scratch.open("w", encoding="utf-8", errors="backslashreplace", newline="") as stream,
     ):
         yield stream
+
+
+@contextmanager
+def streaming(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that is worth keeping even if the block raises an error, such as a trace.
+
+    An earlier file of that name is replaced only at the end, and stays if a write has failed.
+    """
+    with ExitStack() as stack:
+        target = stack.enter_context(replacing(path)) if path.exists() else path
+        try:
+            with naming(path), target.open("wb") as stream:
+                yield stream
+        except BaseException as error:
+            if not isinstance(error, OSError):
+                stack.close()
+            raise
 
 
 def make_folder(path: Path) -> Path:

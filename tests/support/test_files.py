@@ -57,6 +57,21 @@ def test_a_full_disk_names_the_file_and_not_its_scratch_copy(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize("name", ["trace.jsonl", "trace.jsonl.gz"])
+def test_an_earlier_trace_is_replaced_by_a_failed_run_but_not_on_a_full_disk(
+    cli, monkeypatch, name
+):
+    Path(name).write_bytes(b"earlier")
+    with monkeypatch.context() as full:
+        full.setattr("distflow.running.traces._Writer.end", no_space)
+        outcome = cli("run example:two-routes --trace", name)
+    assert (outcome.exit_code, outcome.stderr) == (2, f"error: {name}: No space left on device\n")
+    assert [path.read_bytes() for path in Path().iterdir()] == [b"earlier"]
+    assert cli("run example:two-routes --max-message-bits 9 --trace", name).exit_code == 1
+    outcome = cli("replay --html page.html", name)
+    assert (outcome.exit_code, outcome.stderr) == (0, "")
+
+
 def test_a_full_disk_names_the_example_that_was_being_copied(cli, monkeypatch):
     monkeypatch.setattr(Path, "write_bytes", no_space)
     assert cli("examples --copy-to here").stderr.startswith("error: here")
