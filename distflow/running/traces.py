@@ -88,6 +88,8 @@ def in_ticks(time: Amount | str) -> int:
 
 
 class _Writer(Sink):
+    """Writes a trace as JSON Lines, with names for vertices and units of time for ticks."""
+
     def __init__(self, write: Callable[[bytes], object]) -> None:
         self._write = write
         self._names: list[str] = []
@@ -152,6 +154,7 @@ class _Reader:
             self._sink.add([self._event(record.pop("type"), in_ticks(record.pop("time")), record)])
 
     def _event(self, type_: str, time: int, record: Record) -> TraceEvent:
+        """Rebuild an event from its record, and match an arrival with its send."""
         if type_ in ("deliver", "lose"):
             message = self._in_flight.pop(record["id"])
             return TraceEvent(type_, time, message.receiver, message)
@@ -164,6 +167,7 @@ class _Reader:
         return TraceEvent(type_, time, self._indices[record.pop("vertex")], details=record)
 
     def _transmission(self, send: Record) -> Transmission:
+        """Rebuild a message from the record of its send, and keep it until it arrives."""
         if send.pop("id") != self._sends:
             raise ValueError("an earlier send is missing")
         message = self._in_flight[self._sends] = Transmission(
@@ -211,6 +215,7 @@ def _check_header(record: Record) -> None:
 
 
 def _lines(path: Path) -> Iterator[bytes]:
+    """Yield a trace file's lines, gzipped or not, as far as they can be read."""
     try:
         with path.open("rb") as file, suppress(EOFError):
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
