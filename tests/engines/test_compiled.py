@@ -241,3 +241,21 @@ def test_auto_compiles_only_built_in_protocols_on_large_inputs():
 
 def test_a_network_so_large_that_its_state_is_prefetched_gives_the_same_counts():
     assert engine_that_agrees(generate("random", 10_100, degree=2), "echo") == "compiled"
+
+
+class Sorter(distflow.EventProtocol):
+    def on_start(self):
+        self.halt()
+        self.lists = []
+        for length in range(40):
+            keys = [self.random.randrange(8) for _ in range(length)]
+            self.lists.append(sorted(range(length), key=lambda place: keys[place]))
+            self.lists.append(sorted(sorted(keys) + keys))
+
+    def output(self):
+        return self.lists
+
+
+@pytest.mark.slow
+def test_sorting_is_pythons_at_every_length_and_keeps_the_order_of_ties():
+    assert engine_that_agrees(PAIR, Sorter) == "compiled"

@@ -108,29 +108,38 @@ def occurrences(a: int, value: int) -> int:
 
 
 @native
+def _merge(keys: int, indices: int, middle: int, end: int, spare: int) -> None:
+    """Merge the indices before `middle` with those from there on, by their keys and in place."""
+    for place in range(middle):
+        store(spare, place, load(indices, place))
+    left, right = 0, middle
+    while left < middle:
+        index, place = load(spare, left), left + right - middle
+        if right < end and less(load(keys, load(indices, right)), load(keys, index)):
+            index, right = load(indices, right), right + 1
+        else:
+            left += 1
+        store(indices, place, index)
+
+
+@native
 def in_order(items: int, keys: int) -> int:
-    """A new list, by a stable merge sort of the items' indices."""
-    me, count, width = header(items), length(items), 1
-    order, merged = allocate(me, count), allocate(me, count)
+    """Return a new list of the items, by a stable merge sort of their indices."""
+    me, count, width = header(checked(items, at.LIST, at.TUPLE)), length(items), 1
+    order, spare, words = filled(me, 0, count), allocate(me, count), load(header(keys), at.ITEMS)
+    indices = load(header(order), at.ITEMS)
     for index in range(count):
-        store(order, index, index)
+        store(indices, index, index)
     while width < count:
         spend(me, count // 4)
-        for low in range(0, count, 2 * width):
-            middle, high = min(low + width, count), min(low + 2 * width, count)
-            left, right = low, middle
-            for place in range(low, high):
-                from_right = left == middle or (
-                    right < high
-                    and less(item(keys, load(order, right)), item(keys, load(order, left)))
-                )
-                store(merged, place, load(order, right if from_right else left))
-                left, right = left + (not from_right), right + from_right
-        order, merged, width = merged, order, 2 * width
-    result = empty(me, count, at.LIST)
+        for middle in range(width, count, 2 * width):
+            if less(load(words, load(indices, middle)), load(words, load(indices, middle - 1))):
+                first = indices + at.WORD * (middle - width)
+                _merge(words, first, width, min(2 * width, count - middle + width), spare)
+        width *= 2
     for place in range(count):
-        with_item(result, item(items, load(order, place)))
-    return result
+        store(indices, place, item(items, load(indices, place)))
+    return order
 
 
 @native

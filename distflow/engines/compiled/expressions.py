@@ -416,7 +416,8 @@ class Expressions(Scope):
     def collected(self, node: ast.expr) -> str:
         """A new list of what can be iterated over."""
         with self.function_of_its_own() as call:
-            result = self.keep(f"empty(me, 4, {at.LIST})")
+            room = f"load(me, {at.DEGREE})" if self.is_part(node, "ports") else 4
+            result = self.keep(f"empty(me, {room}, {at.LIST})")
             with self._each(node, builds=True) as item:
                 self.emit(f"append({result}, {item})")
             self.emit(f"return {result}")
@@ -456,7 +457,8 @@ class Expressions(Scope):
             if key is not None:
                 # A copy, since the key may change the list.
                 self.emit(f"{items} = call(converted, ({items}, {at.LIST}))")
-                advance, keys = self._over_list(items), self.keep(f"empty(me, 4, {at.LIST})")
+                advance = self._over_list(items)
+                keys = self.keep(f"empty(me, length({items}), {at.LIST})")
                 with self.block("while True:"), self.turn():
                     self.emit(f"append({keys}, {self.applied(key, str(advance()))})")
             self.emit(f"return call(in_order, ({items}, {keys}))")
