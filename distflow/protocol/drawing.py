@@ -17,9 +17,9 @@ _Part: TypeAlias = str | Callable[[Any], object] | None
 
 @attrs.frozen(kw_only=True)
 class Drawing:
-    """Says how the replay page draws a protocol's vertices and words its messages.
+    """What the replay page shows of a protocol's vertices and messages.
 
-    Put one in the protocol's class, under any name. It adds to those of the class's bases.
+    Put one in a protocol's class, under any name. It adds to those of the class's bases.
     """
 
     #: What is written in the vertex.
@@ -36,7 +36,7 @@ class Drawing:
     words: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
 
     def of(self, state: Mapping[str, Any], vertex: Vertex) -> dict[str, object]:
-        """Return the text, the role and the ports of a vertex in this state."""
+        """Return the text, role and ports to draw for a vertex in this state."""
         drawn = {}
         for name, part in (("text", self.text), ("role", self.role), ("ports", self.ports)):
             if callable(part):
@@ -74,5 +74,5 @@ def drawing_of(protocol: type) -> Drawing:
 
 
 def root_role(state: Any) -> str | None:
-    """Give the root the role "root", in a drawing of a protocol that starts there."""
+    """Give the root the role "root", and every other vertex none."""
     return "root" if state.vertex.is_root else None

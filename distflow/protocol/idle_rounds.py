@@ -17,7 +17,7 @@ from distflow.protocol.stepped import SteppedProtocol
 
 
 def keep_to_their_steps(protocols: Sequence[Any]) -> bool:
-    """Whether these vertices, which have started, will run the rounds of `SteppedProtocol`."""
+    """Say whether all these started vertices use `SteppedProtocol.on_round` unchanged."""
     rounds = (getattr(protocol.on_round, "__func__", None) for protocol in protocols)
     return all(each is SteppedProtocol.on_round for each in rounds) and not any(
         "on_round" in (*method.__code__.co_names, *method.__code__.co_consts)
@@ -26,7 +26,10 @@ def keep_to_their_steps(protocols: Sequence[Any]) -> bool:
 
 
 def next_control_round(protocol: Any) -> float:
-    """The next round in which `on_round` does more than count and act, unless a message comes."""
+    """Return the next round in which a vertex must pass a wave, build the tree or begin a step.
+
+    A message may bring that round forward.
+    """
     now, step_due, wave_due = protocol.round, protocol._next_step, protocol._next_wave
     if step_due <= now:
         is_building = not step_due and protocol.tree.depth >= 0
@@ -36,20 +39,23 @@ def next_control_round(protocol: Any) -> float:
 
 
 def is_resting(protocol: Any) -> bool:
-    """Whether it has run no action in this round, and will run none in this step."""
+    """Say whether a vertex ran no action in this round, and will run none in this step."""
     step = protocol._step
     if step is None or not step.actions:
         return protocol.action is None
-    return step.limit is not None and protocol.action is None and _done(protocol) >= step.limit
+    return (
+        step.limit is not None and protocol.action is None and _cycles_done(protocol) >= step.limit
+    )
 
 
 def catch_up(protocol: Any, round_number: int) -> None:
-    """Keep count as if the rounds up to this one had run."""
+    """Set a vertex's round and cycle as if it had run all the rounds that were skipped."""
     protocol.round = round_number
     if protocol._step is not None and not protocol.halted:
-        protocol.cycle = protocol._cycles_before + _done(protocol) + 1
+        protocol.cycle = protocol._cycles_before + _cycles_done(protocol) + 1
 
 
-def _done(protocol: Any) -> int:
+def _cycles_done(protocol: Any) -> int:
+    """Return the number of whole cycles since the current step began."""
     cycles: int = (protocol.round - protocol._step_began) // (len(protocol._step.actions) or 1)
     return cycles

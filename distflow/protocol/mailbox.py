@@ -43,6 +43,7 @@ class Mailbox:
         return Mailbox, ((*self,),)
 
     def add(self, message: Message) -> None:
+        """Keep a message until `take` asks for it."""
         self._messages[self._arrivals] = message
         for query, index in self._indexes.items():
             index[_key(query, message)][self._arrivals] = None
@@ -72,4 +73,5 @@ class Mailbox:
 
 
 def _key(query: _Query, message: Message) -> tuple[str | None, int | None]:
+    """Return a message's key in the index for one form of query."""
     return message.kind if query[0] else None, message.port if query[1] else None

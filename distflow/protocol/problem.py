@@ -22,6 +22,8 @@ from distflow.support.json_lines import dumps, jsonable
 
 @attrs.frozen
 class Certificate:
+    """A problem's findings on a complete run, such as a flow's value, and its checks of them."""
+
     #: What `findings["value"]` is called. No schedule may change that finding.
     value_name: ClassVar[str] = "value"
     #: Each becomes an attribute of the result.
@@ -30,11 +32,11 @@ class Certificate:
     notes: tuple[str, ...] = ()
 
     def record(self, name_of: Callable[[Hashable], str]) -> dict[str, Any]:
-        """Its part of the result's JSON."""
+        """Return the findings as they appear in the result's JSON."""
         return {key: jsonable(finding) for key, finding in self.findings.items()}
 
     def lines(self, name_of: Callable[[Hashable], str]) -> Iterable[tuple[str, str]]:
-        """Its part of the summary, as titles and texts."""
+        """Return the findings as they appear in the summary, each with a title."""
         return [(key.capitalize(), dumps(each)) for key, each in self.record(name_of).items()]
 
 
@@ -52,6 +54,7 @@ class Order:
 
     @property
     def as_divisor(self) -> str:
+        """The order's text as it stands after a slash, in brackets if it needs them."""
         return f"({self.text})" if len(self.text) > 2 else self.text
 
 
@@ -88,9 +91,10 @@ class Problem:
 
     @classmethod
     def of(cls, network: Network, weighted: bool = False) -> Self:
-        """The component of the source, or else of the sink, or else of the first vertex.
+        """Build the problem on one connected component of a network.
 
-        An arc of capacity 0 makes no link, unless the run is about weights.
+        That is the source's, or else the sink's, or else the first vertex's. An arc of capacity 0
+        makes no link, unless the run is about weights.
         """
         root = next(index for index in (network.source, network.sink, 0) if index is not None)
         tails, heads = np.asarray(network.tails, np.int64), np.asarray(network.heads, np.int64)
@@ -102,27 +106,31 @@ class Problem:
 
     @classmethod
     def own_engine(cls, protocol: type[Protocol], mode: str) -> str | None:
-        """The engine under whose name `run_without_nodes` runs this protocol, if it can."""
+        """Name the engine for which `run_without_nodes` runs this protocol, or return None."""
         return None
 
     def run_without_nodes(
         self, mode: str, synchrony: Any, max_rounds: int | None, monitor: Any
     ) -> tuple[Any, Any, tuple[Check, ...]]:
-        """The tally, what `certify` needs, and any checks of the mode's own."""
+        """Run the problem's own form of its protocol, such as an array kernel.
+
+        Return the tally, the answer for `certify`, and any checks that belong to the mode.
+        """
         raise NotImplementedError
 
     @classmethod
     def bounds(cls, protocol: type[Protocol], timing: str) -> Bounds:
-        """`timing` is the synchronizer, or else the mode."""
+        """Return what theory says of a protocol. `timing` names a synchronizer or a mode."""
         return Bounds()
 
     @property
     def has_nothing_to_run(self) -> bool:
+        """Whether the answer is known without a run, as when no links lead to the sink."""
         return False
 
     @property
     def largest_amount(self) -> int:
-        """No number in a vertex's input, nor any sum of them, is above this."""
+        """An upper limit on every number in a vertex's input, and on every sum of them."""
         return 0
 
     def infinite_slots(self) -> Array:
@@ -132,7 +140,10 @@ class Problem:
     def vertices(
         self, params: Mapping[str, Any], sources: Mapping[str, Callable[[int], Any]]
     ) -> list[Vertex]:
-        """`sources` give what a vertex may ask for, by name."""
+        """Build each vertex's local view of the network.
+
+        `sources` has a function for each input that a vertex may ask for, such as its uid.
+        """
         topology, network, shared = self.topology, self.network, MappingProxyType(dict(params))
         columns = topology.members.tolist(), topology.degrees.tolist(), self._local_inputs()
         root, source, sink = topology.root, network.source, network.sink
@@ -151,11 +162,13 @@ class Problem:
         ]
 
     def answer_of(self, protocols: Sequence[Protocol]) -> Any:
-        """What `certify` needs from the vertices of a complete run."""
+        """Read what `certify` needs from the vertices of a complete run."""
         return None
 
     def certify(self, answer: Any) -> Certificate:
+        """Check an answer without trusting the protocol, and give its findings."""
         return Certificate()
 
     def _local_inputs(self) -> Iterable[Mapping[str, Any]]:
+        """Give each vertex's further fields that this problem adds, such as its capacities."""
         return repeat({}, self.topology.n)

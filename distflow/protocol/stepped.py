@@ -36,6 +36,7 @@ OPEN_STEPS = "(open steps)"
 
 
 def holds_a_gathered_value(kind: str, values: tuple[Any, ...]) -> bool:
+    """Say whether a message is a WAVE or a DONE that carries a value of the user's."""
     return (
         kind == CONTROL and len(values) == 3 and values[0] in (WAVE, DONE) and values[2] is not None
     )
@@ -135,9 +136,11 @@ class SteppedProtocol(RoundProtocol):
 
     @property
     def n(self) -> int:
+        """The number of vertices, which every vertex has learnt when the first step begins."""
         return self.tree.size
 
     def on_control(self, port: int, signal: int, first: Any = None, second: Any = None) -> None:
+        """Handle a message that builds the tree, or that detects the end of a step."""
         tree = self.tree
         if signal == WAVE:
             self._last_active = max(self._last_active, first)
@@ -157,6 +160,7 @@ class SteppedProtocol(RoundProtocol):
             self._pass_down(READY, first, second)
 
     def on_round(self) -> None:
+        """Run the step's action for this round, and then send any control messages that are due."""
         now = self.round
         if now == self._next_step:
             self._begin_next_step()
@@ -187,6 +191,7 @@ class SteppedProtocol(RoundProtocol):
             self._to_children = None
 
     def _build_tree(self) -> None:
+        """Send the EXPLORE, JOIN, SIZE or READY messages that are due in this round."""
         tree = self.tree
         if tree.depth < 0:
             return
@@ -201,18 +206,21 @@ class SteppedProtocol(RoundProtocol):
                 self.send(tree.parent, CONTROL, SIZE, tree.size, tree.height)
 
     def _pass_down(self, signal: int, first: int, second: Any) -> None:
+        """Queue the root's READY or DONE for the children, and note when the next step begins."""
         self._to_children = (signal, first, second)
         self._verdict = (first, second)
         # A lone vertex has nobody to wait for, but has already used this round.
         self._next_step = self.round + (self.tree.height or 1) - self.tree.depth
 
     def _gather(self, value: Any) -> None:
+        """Combine a value into the total for the next wave, if the step gathers one."""
         if self._step is not None and self._step.gather is not None:
             self._gathered = [
                 self._step.combine(self._gathered[0], value) if self._gathered else value
             ]
 
     def _pass_wave(self, step: Step) -> None:
+        """Send the wave on to the parent. The root ends the step if a whole cycle was silent."""
         if step.gather is not None:
             self._gather(step.gather())
         total = self._gathered.pop() if self._gathered else None
@@ -225,6 +233,7 @@ class SteppedProtocol(RoundProtocol):
             self._pass_down(DONE, self._last_active, total)
 
     def _begin_next_step(self) -> None:
+        """Resume `steps()` with the last step's outcome, and begin the next step or halt."""
         stage = self.stage
         try:
             step = self._script.send(self._close(self._step)) if self._step else next(self._script)
@@ -247,6 +256,7 @@ class SteppedProtocol(RoundProtocol):
                 self._pass_down(DONE, 0, step.gather())
 
     def _close(self, step: Step) -> Outcome:
+        """Record the counts of a step that has ended, and return its outcome."""
         last_active, total = self._verdict
         if self._last_active > last_active:
             raise SimulationError(
@@ -266,5 +276,6 @@ class SteppedProtocol(RoundProtocol):
 
 
 def _report(protocol: SteppedProtocol, name: str, amount: int) -> None:
+    """Add to a count of the whole network's. Only the root does so, to count it once."""
     if protocol.vertex.is_root:
         add_record(protocol, (0, name, amount, False))

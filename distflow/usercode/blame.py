@@ -21,7 +21,11 @@ _PACKAGE = str(Path(__file__).parent.parent)
 
 @contextmanager
 def users_code(protocol: type, doing: str, *methods: str) -> Iterator[None]:
-    """Whatever a protocol raises outside a vertex's step, `sys.exit` too, becomes a fault."""
+    """Turn any exception, `sys.exit` too, into a `SimulationError` with the user's line.
+
+    Use it round a call of a protocol outside a vertex's step. `doing` completes "while ..." in the
+    message, and `methods` are to blame if the traceback shows no line of the user's.
+    """
     try:
         yield
     except KeyboardInterrupt:
@@ -32,7 +36,10 @@ def users_code(protocol: type, doing: str, *methods: str) -> Iterator[None]:
 
 @contextmanager
 def users_code_within(protocol: type) -> Iterator[None]:
-    """The same for our own code, which may reach theirs through a property or a special method."""
+    """Turn an exception into a `SimulationError`, but only if it came from the user's code.
+
+    Use it round distflow's own code, which may reach a user's property or special method.
+    """
     try:
         yield
     except (KeyboardInterrupt, DistflowError):
@@ -45,7 +52,11 @@ def users_code_within(protocol: type) -> Iterator[None]:
 
 @contextmanager
 def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Iterator[None]:
-    """A method that judges a run may reject it by `assert` or `raise`. Other errors are its own."""
+    """Turn an exception from a user's `invariant` or `checks` into a `SimulationError`.
+
+    An `assert` or a `raise` in the method rejects the run. Any other exception is a bug in the
+    method, and the error then says that the run was not judged.
+    """
     try:
         yield
     except KeyboardInterrupt:
@@ -66,13 +77,17 @@ def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Ite
 
 
 def class_of_judge(judge: object, where: str) -> tuple[type, str]:
-    """A judge is a protocol's class, or an instance of a checks class, which `where` then names."""
+    """Return a judge's class, and `where` with that class's name if it is not the protocol.
+
+    A *judge* is a protocol's class, or an instance of a class of checks.
+    """
     if isinstance(judge, type):
         return judge, where
     return type(judge), f"{where}, in {type(judge).__name__}"
 
 
 def _is_raised_at(site: Site | None, error: BaseException) -> bool:
+    """Say whether an error came from a `raise` statement on this line."""
     last = error.__traceback__
     while last and last.tb_next:
         last = last.tb_next
@@ -83,6 +98,7 @@ def _is_raised_at(site: Site | None, error: BaseException) -> bool:
 
 @contextmanager
 def adversarys_code() -> Iterator[None]:
+    """Turn any exception from a user's adversary into a `SimulationError` with its line."""
     try:
         yield
     except KeyboardInterrupt:
@@ -98,6 +114,7 @@ def adversarys_code() -> Iterator[None]:
 def _as_fault(
     protocol: type, where: str, error: BaseException, methods: Collection[str]
 ) -> SimulationError:
+    """Build a `SimulationError` that describes an exception and quotes the user's line."""
     site = site_of(protocol, error, methods=methods)
     return SimulationError(describe_fault(where, error, site), type(error).__name__)
 
@@ -109,9 +126,10 @@ def site_of(
     methods: Collection[str] = (),
     mentioning: str | None = None,
 ) -> Site | None:
-    """Where the error left the protocol's code; else its last send; else where it is defined.
+    """Return the line of a protocol to blame for an error.
 
-    Among definitions, those of `methods` come first, or that use the name `mentioning`.
+    That is its innermost line in the traceback, or else `last_send`, or else a method's definition.
+    One of `methods` is preferred, or one that uses the name `mentioning`.
     """
     members = [
         (name, getattr(member, "__func__", member))
@@ -132,7 +150,7 @@ def site_of(
 
 
 def _definition(code: CodeType) -> Site:
-    """The line with its name, and not that of a decorator."""
+    """Return the line of a function's `def`, which comes after any decorators."""
     file, line = code.co_filename, code.co_firstlineno
     while linecache.getline(file, line).lstrip().startswith("@"):
         line += 1
@@ -140,7 +158,7 @@ def _definition(code: CodeType) -> Site:
 
 
 def site_in(owner: type, error: BaseException | None) -> Site | None:
-    """Where an error left a user's class, if it came through there at all."""
+    """Return the innermost line of a user's class in an error's traceback, if it has one."""
     site, frames = (
         site_of(owner, error),
         traceback.extract_tb(getattr(error, "__traceback__", None)),
@@ -166,6 +184,7 @@ def _advice_on_arguments(error: TypeError) -> str:
 
 
 def describe_fault(where: str, cause: BaseException | str, site: Site | None) -> str:
+    """Write an error's message: where it happened, its cause, and the user's line if known."""
     is_ours = isinstance(cause, SimulationError | str)
     text = (
         f"{where}: {cause}"

@@ -70,6 +70,8 @@ def _import(
 
 
 class _Loader(SourceFileLoader):
+    """Runs a module of a user's folder with `run_in`, so that it can import its neighbours."""
+
     def exec_module(self, module: ModuleType) -> None:
         run_in(module, self.path, decode_source(self.get_data(self.path)))
 

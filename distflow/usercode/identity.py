@@ -22,6 +22,8 @@ from distflow.usercode.walk import BOOKKEEPING, Walk
 
 @attrs.frozen
 class UserCode:
+    """The hash of some of a user's code, and the modules that it covers."""
+
     sha256: str
     #: The user's modules, with the text that was hashed.
     sources: Mapping[str, Source]
@@ -30,6 +32,7 @@ class UserCode:
 
 
 def identify(choice: OwnCode) -> UserCode:
+    """Hash a user's class or function, with every module of the user's that it imports."""
     sources, loaded, own = Sources(), choice.load(), getattr(choice, "sha256", None)
     sources.adopt_homes_of(loaded)
     if choice.code is not None:
@@ -49,7 +52,7 @@ def identify(choice: OwnCode) -> UserCode:
 
 
 def combined(parts: Sequence[UserCode]) -> UserCode | None:
-    """All the code of one run, or None if it is all built in."""
+    """Merge the hashes of all the user's code in one run. Return None if there is none."""
     if len(parts) < 2:
         return parts[0] if parts else None
     return UserCode(
@@ -60,6 +63,7 @@ def combined(parts: Sequence[UserCode]) -> UserCode | None:
 
 
 def digest_of(data: object) -> str:
+    """Return a hash of any data that is the same in every process and release."""
     return _Digest().visit(data)
 
 
@@ -115,10 +119,12 @@ class _Digest(Walk):
         return text
 
     def _reaches_own(self, module: str) -> bool:
+        """Add a module to the sources, and say whether it is the user's own."""
         self.sources.add_module(module)
         return not self.sources.is_library(module)
 
     def _of_class(self, value: type) -> Iterator[object]:
+        """Yield a class's name, with its bases and members if it is the user's own."""
         yield value.__qualname__
         self.sources.add_module(value.__module__)
         if self.sources.is_own_class(value):
@@ -127,6 +133,7 @@ class _Digest(Walk):
             yield value.__module__.partition(".")[0]
 
     def _of_function(self, value: FunctionType) -> Iterator[object]:
+        """Yield a function's name, with its code and all that it reads if it is the user's own."""
         code, space = value.__code__, value.__globals__
         # attrs gives each class the same `__replace__`, and renames it after the latest.
         yield code.co_name if value is attrs.evolve else value.__qualname__
@@ -147,5 +154,6 @@ class _Digest(Walk):
 
 
 def _members(owner: object) -> tuple[tuple[str, object], ...]:
+    """Return the members of a class or module in order of name, without Python's own."""
     members = vars(owner)
     return tuple((name, members[name]) for name in sorted(members.keys() - BOOKKEEPING))

@@ -1,4 +1,4 @@
-"""A user's own code as the value of an option: an object, or a name in a Python file."""
+"""Loads the user's code that an option names, which is an object or a name in a Python file."""
 
 import hashlib
 import importlib.util
@@ -22,7 +22,10 @@ before_import: ContextVar[Callable[[str, str], None] | None] = ContextVar("trial
 
 
 class OwnCode(str):
-    """Its text is its name. It carries a file's code, so that another machine can run it."""
+    """A user's class or function as an option's value. As a string, it is that code's name.
+
+    It carries the text of its file, if it has one, so that another machine can run it.
+    """
 
     given: Any = None
     path: str | None = None
@@ -32,13 +35,14 @@ class OwnCode(str):
 
     @classmethod
     def of(cls, given: Any) -> Self:
+        """Wrap a class or function that was given as an object."""
         made = cls(getattr(given, "__name__", type(given).__name__))
         made.given = given
         return made
 
     @classmethod
     def in_file(cls, wanted: str, folder: Path = Path()) -> Self:
-        """The file's code runs here, to find its faults early."""
+        """Read `file.py:NAME`, relative to `folder`, and run it to find any error early."""
         file_name, _, name = wanted.rpartition(":")
         if not file_name or not name.isidentifier():
             raise InputError(f"name it as path/to/file.py:NAME, not {quoted(wanted)}")
@@ -51,6 +55,7 @@ class OwnCode(str):
 
     @property
     def name_in_file(self) -> str:
+        """The NAME of `file.py:NAME`."""
         return self.rpartition(":")[2]
 
     def load(self, afresh: bool = False) -> Any:
@@ -64,7 +69,7 @@ class OwnCode(str):
 
 
 def own_code(value: object, folder: Path = Path()) -> OwnCode | None:
-    """None if the value is only a name."""
+    """Turn an option's value into `OwnCode`, or return None if it names something built in."""
     if isinstance(value, OwnCode):
         return value
     if is_in_a_file(value):
@@ -73,6 +78,7 @@ def own_code(value: object, folder: Path = Path()) -> OwnCode | None:
 
 
 def is_in_a_file(value: object) -> bool:
+    """Say whether an option's value has the form `file.py` or `file.py:NAME`."""
     return isinstance(value, str) and bool(_IN_A_FILE.fullmatch(value))
 
 

@@ -126,6 +126,7 @@ class SharedState:
         return has_text or makes_unseen_sets or "hash" in names
 
     def _changed_in(self, *scopes: Scope) -> list[str]:
+        """List the variables in these scopes that have been seen to change."""
         return sorted(label for label, scope in self._changed.items() if scope in scopes)
 
     def _renew_quick_test(self) -> None:

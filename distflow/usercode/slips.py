@@ -55,6 +55,7 @@ def _is_distflows(owner: type) -> bool:
 
 
 def _function_in(member: Any) -> FunctionType | None:
+    """Return the plain function behind a method, property or decorated member, if any."""
     function = getattr(member, "fget", None) or getattr(member, "func", member)
     function = inspect.unwrap(function) if hasattr(function, "__wrapped__") else function
     return function if isinstance(function, FunctionType) else None
@@ -83,6 +84,7 @@ def _is_used(name: str, owners: list[type]) -> bool:
 
 
 def _codes_around(owners: list[type]) -> Iterator[CodeType]:
+    """Yield the code of some classes, and of every function and class in their modules."""
     members = [member for owner in owners for member in vars(owner).values()]
     modules = {id(f.__globals__): f.__globals__ for f in filter(None, map(_function_in, members))}
     for module in modules.values():

@@ -31,6 +31,8 @@ _HEAP_TYPE = 1 << 9
 
 @attrs.frozen
 class Source:
+    """The file and the text of one of the user's modules."""
+
     #: None for a package without an `__init__.py`.
     path: str | None
     content: bytes = attrs.field(repr=False)
@@ -43,7 +45,10 @@ class Source:
 
 
 class Sources:
-    """Collects modules without importing them, since an import may be late on purpose."""
+    """Collects the user's modules that some code imports, directly or through each other.
+
+    It imports none of them, since an import may be late on purpose.
+    """
 
     def __init__(self) -> None:
         self.found: dict[str, Source] = {}
@@ -52,19 +57,23 @@ class Sources:
         self._adopted: set[str] = set()
 
     def adopt_homes_of(self, code: object) -> None:
-        """Count the packages that define it as the user's, even if they are installed."""
+        """Count the packages that define a class or function as the user's, even if installed."""
         for definition in (code, *(code if isinstance(code, type) else type(code)).__mro__):
             home = getattr(definition, "__module__", None) or "builtins"
             if (package := home.partition(".")[0]) not in sys.stdlib_module_names:
                 self._adopted.add(package)
 
     def is_own_class(self, kind: type) -> bool:
-        """One that `exec` or `type()` made may name a library as its home, which lacks it."""
+        """Say whether a class is the user's, and not a library's.
+
+        One that `exec` or `type()` made may name a library as its module, and is still the user's.
+        """
         home, outermost = sys.modules.get(kind.__module__), kind.__qualname__.split(".")[0]
         is_made = bool(kind.__flags__ & _HEAP_TYPE) and not hasattr(home, outermost)
         return is_made or not self.is_library(kind.__module__)
 
     def is_library(self, module: str) -> bool:
+        """Say whether a module is Python's, distflow's or an installed package's."""
         package = module.partition(".")[0]
         if package == "__main__":
             return False
@@ -77,6 +86,7 @@ class Sources:
         return bool(places) and all(map(_is_installed, places))
 
     def add_module(self, name: str) -> None:
+        """Add a module of the user's, its parent packages and all that it imports."""
         if name in self.found or name == "__main__" or self.is_library(name):
             return
         if (spec := _spec_of(name)) is None:
@@ -95,6 +105,7 @@ class Sources:
             self.add_imports_in_text(content, name if folders is not None else parent)
 
     def add_imports_in_text(self, text: str | bytes, package: str) -> None:
+        """Add the modules that some source text imports, as a module of `package`."""
         try:
             code = compile(text, "<source>", "exec", dont_inherit=True)
         except (SyntaxError, ValueError):
@@ -103,6 +114,7 @@ class Sources:
         self.add_imports(code, package)
 
     def add_imports(self, code: CodeType, package: str) -> None:
+        """Add the modules that compiled code imports, and warn of any that it may load unseen."""
         names = {name for part in codes_in(code) for name in part.co_names}
         for name in (_RUNS_TEXT & set(global_names(code))) | (_LOADS_BY_NAME & names):
             self.warnings.add(f"it uses {name}")
@@ -121,12 +133,14 @@ class Sources:
 
 
 def global_names(code: CodeType) -> list[str]:
+    """List the global variables that some code reads, in its nested functions too."""
     loads = ("LOAD_GLOBAL", "LOAD_NAME", "LOAD_FROM_DICT_OR_GLOBALS")
     steps = (step for part in codes_in(code) for step in dis.get_instructions(part))
     return sorted({step.argval for step in steps if step.opname in loads})
 
 
 def codes_in(code: CodeType) -> Iterator[CodeType]:
+    """Yield a code object and all that are nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -134,7 +148,7 @@ def codes_in(code: CodeType) -> Iterator[CodeType]:
 
 
 def imports_in(code: CodeType, package: str) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Each imported module's full name, and the names taken from it."""
+    """Yield the full name of each module that code imports, with the names taken from it."""
     for part in codes_in(code):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
@@ -176,6 +190,7 @@ def _is_same_file(one: ModuleSpec, other: ModuleSpec) -> bool:
 
 
 def _spec_of(name: str) -> ModuleSpec | None:
+    """Find where a module is, without importing it or its parents."""
     if name in sys.modules:
         return getattr(sys.modules[name], "__spec__", None)
     parent, _, last = name.rpartition(".")
@@ -188,6 +203,7 @@ def _spec_of(name: str) -> ModuleSpec | None:
 
 @cache
 def _is_installed(path: str) -> bool:
+    """Say whether a file lies in the standard library or among the installed packages."""
     homes = [sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")]
     homes.append(str(Path(sys.base_prefix, "DLLs")))
     place = Path(path).resolve()
