@@ -21,7 +21,7 @@ from distflow.support.errors import InputError, quoted
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[ \t]*\n')
 #: What spreadsheets, databases and Python write for a name that is missing. NA is often a name.
-NO_NAME = re.compile(r"#(?:N/A|REF!|VALUE!|NAME\?)|N/A|NULL|null|NaN|nan|<NA>|None")
+NO_NAME = re.compile(r"#(?:(?:REF|VALUE|DIV/0|NUM)!|NAME\?)|#?N/A|NULL|null|NaN|nan|<NA>|None")
 _COMMENT = re.compile(rf"\s*+(?!{NO_NAME.pattern})(?:#|% )")
 _TAILS = {"from", "source", "src", "origin", "orig", "tail", "u", "start", "init"}
 _HEADS = {"to", "target", "dst", "dest", "destination", "head", "v", "end", "term", "sink"}

@@ -128,7 +128,7 @@ def test_a_lower_bound_may_be_named_as_the_chosen_capacity_is(read):
         read("from,to,p_max,p_min\ns,t,9,2\n", capacity="p_max")
 
 
-@pytest.mark.parametrize("word", ["NULL", "nan", "#N/A"])
+@pytest.mark.parametrize("word", ["NULL", "nan", "#N/A", "#DIV/0!"])
 def test_missing_ends_do_not_join_as_one_vertex(read, word):
     content = f"from,to,capacity\n{word},t,4\ns,{word},5\n"
     with pytest.raises(distflow.InputError, match=r"line 2: .* missing end.* --ignore"):
