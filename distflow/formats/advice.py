@@ -13,7 +13,7 @@ from distflow.formats.edges import Reader, read_with
 from distflow.formats.matrix import is_matrix
 from distflow.formats.quantities import looks_like_quantity
 from distflow.formats.read_options import AmbiguityError, ReadOptions
-from distflow.formats.rows import DELIMITERS, Row, delimiters_to_try, rows_of, width_of
+from distflow.formats.rows import DELIMITERS, Row, data_rows, delimiters_to_try, width_of
 from distflow.formats.text import Text
 from distflow.graph.network import Network
 from distflow.support.errors import InputError
@@ -61,8 +61,7 @@ def _advice(text: Text, options: ReadOptions, read: Reader) -> str | None:
 
 
 def _blocks(text: Text, delimiter: str) -> Iterator[_Block]:
-    rows = (row for row in rows_of(text, delimiter) if not row.is_comment)
-    runs = [(shape, list(run)) for shape, run in groupby(rows, _shape)]
+    runs = [(shape, list(run)) for shape, run in groupby(data_rows(text, delimiter), _shape)]
     counts = Counter(shape for shape, _ in runs)
     for at, (shape, run) in enumerate(runs):
         # Where like rows go on after a break, the break is an error and not the table's end.

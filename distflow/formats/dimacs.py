@@ -33,8 +33,7 @@ def read_dimacs(text: Text, edges: EdgeCollector) -> Network:
     problem, vertices, declared = _problem_line(next(rows_in_use, []))
     form, names, options = _ARC_LINES[problem], _names_of_numbers(problem, edges), edges.options
     is_graph, width = form[0] == "e", len(form.split())
-    is_plain = problem == "max" and options.directed is not False
-    is_plain &= not (options.weight or options.capacity or options.unit_capacities)
+    is_plain = problem == "max" and options.directed is not False and not options.names_the_numbers
     # Many colouring benchmarks list each edge from both ends, and count either lines or edges.
     arcs, most = 0, declared * (1 + is_graph)
     too_many = InputError(f"more arcs than the {declared} that the 'p' line declares")

@@ -187,10 +187,6 @@ class _Parser:
             edges.add(*ends, values, self._is_digraph, edge.key)
         return edges.finish("dot")
 
-    @property
-    def _operator(self) -> str:
-        return "->" if self._is_digraph else "--"
-
     def _parse_body(self, scope: _Scope) -> None:
         self._tokens.expect("{")
         while not self._tokens.accept("}"):
@@ -238,9 +234,9 @@ class _Parser:
     def _parse_edges(self, scope: _Scope, first: Collection[int]) -> None:
         tokens, groups, line = self._tokens, [first], self._tokens.line
         while tokens.kind in ("->", "--"):
-            if not tokens.accept(self._operator):
-                kind = "digraph" if self._is_digraph else "graph"
-                raise InputError(f"edges in a {kind} are written with {self._operator}")
+            kind, operator = ("digraph", "->") if self._is_digraph else ("graph", "--")
+            if not tokens.accept(operator):
+                raise InputError(f"edges in a {kind} are written with {operator}")
             if tokens.kind in ("subgraph", "{"):
                 groups.append(self._parse_subgraph(scope))
             else:

@@ -19,11 +19,11 @@ from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.rows import (
     Row,
     capacity_columns,
+    data_rows,
     delimiters_to_try,
     endpoint_columns,
     is_numbered,
     looks_like_header,
-    rows_of,
     stated_direction,
     width_of,
 )
@@ -47,11 +47,6 @@ class Square:
     corner: str | None = None
     has_count: bool = False
 
-    def diagonal(self) -> Iterator[str]:
-        places = {label: at for at, label in enumerate(self.column_labels or ())}
-        for at, row in enumerate(self.rows):
-            yield row.cells[places[self.row_labels[at]] if places and self.row_labels else at]
-
     @property
     def holds_numbers(self) -> bool:
         """One slip is allowed where no edge list is as wide, so that it is reported as a slip."""
@@ -59,7 +54,9 @@ class Square:
 
     @property
     def has_no_loops(self) -> bool:
-        return all(map(is_no_loop, self.diagonal()))
+        places = {label: at for at, label in enumerate(self.column_labels or ())}
+        diagonal = [places[k] for k in self.row_labels or () if places] or range(len(self.rows))
+        return all(is_no_loop(row.cells[at]) for row, at in zip(self.rows, diagonal, strict=True))
 
 
 def is_no_loop(cell: str) -> bool:
@@ -113,11 +110,7 @@ def find_square(text: Text, options: ReadOptions, after: int = 0) -> Square | No
     delimiters, skipped = delimiters_to_try(text, options)
     for delimiter in delimiters:
         with suppress(InputError):
-            rows = (
-                row
-                for row in rows_of(text, delimiter)
-                if row.line > max(after, skipped) and not row.is_comment
-            )
+            rows = data_rows(text, delimiter, max(after, skipped))
             if square := _square(rows, delimiter, options.header):
                 return square
     return None

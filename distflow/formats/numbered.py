@@ -132,7 +132,7 @@ def read_metis(text: Text, edges: EdgeCollector) -> Network:
         raise cut_off(text, f"{vertices} vertices are declared but only {listed} follow")
     if found < declared:
         raise InputError(f"{declared} edges are declared but only {found} are listed")
-    if has_weights and not (options.capacity or options.weight or options.unit_capacities):
+    if has_weights and not options.names_the_numbers:
         edges.notes.append("The edges' weights were read as their capacities.")
     return edges.finish("metis", vertices)
 

@@ -150,6 +150,11 @@ class ReadOptions:
         _repeated("NAME", "Disregard this column or statement. May be repeated.", check=_listed),
     ] = ()
 
+    @property
+    def names_the_numbers(self) -> bool:
+        """Whether the user has said what an edge's numbers are for."""
+        return bool(self.capacity or self.weight or self.unit_capacities)
+
     def assumes(self, reading: str, cause: str | None = None) -> bool:
         """Whether this reading is chosen, and not its rival. With a `cause`, one must be."""
         chosen = next((word for word in self.assume if word in _PAIR_OF[reading]), None)

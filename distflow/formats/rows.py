@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.edges import EdgeCollector
+from distflow.formats.edges import EdgeCollector, parse_vertex_count
 from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric
 from distflow.formats.read_options import ReadOptions
+from distflow.formats.statements import WORD
 from distflow.formats.text import Text
 from distflow.graph.network import Network, NumberedNames
 from distflow.support import limits
-from distflow.support.errors import InputError, quoted
+from distflow.support.errors import InputError, located, quoted
 
 #: In the order in which they are tried. A comma may be a decimal one, so it comes late.
 DELIMITERS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}
@@ -37,15 +38,11 @@ class Row(NamedTuple):
 def delimiters_to_try(text: Text, options: ReadOptions) -> tuple[list[str], int]:
     """The delimiters that the text may have, and how many lines Excel's hint of it takes."""
     hint = _EXCEL_HINT.match(text.content)
-    given = _delimiter(options.delimiter) if options.delimiter else hint and hint[1]
-    return [given] if given else [*DELIMITERS.values()], 1 if hint else 0
-
-
-def _delimiter(name: str) -> str:
-    delimiter = DELIMITERS.get(name, "\t" if name == "\\t" else name)
-    if len(delimiter) != 1 or delimiter in '"\r\n':
+    name = options.delimiter or (hint[1] if hint else "")
+    given = DELIMITERS.get(name, "\t" if name == "\\t" else name)
+    if len(given) > 1 or given in ('"', "\r", "\n"):
         raise InputError(f"the delimiter must be one character, tab or space, not {quoted(name)}")
-    return delimiter
+    return [given] if given else [*DELIMITERS.values()], 1 if hint else 0
 
 
 def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
@@ -76,6 +73,11 @@ def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
                 ) from None
         if any(cell.strip() for cell in cells):
             yield Row(number, cells, is_comment)
+
+
+def data_rows(text: Text, delimiter: str, after: int = 0) -> Iterator[Row]:
+    """The rows below a line, less the comments."""
+    return (row for row in rows_of(text, delimiter) if row.line > after and not row.is_comment)
 
 
 _STATEMENT = re.compile(
@@ -141,7 +143,6 @@ _TYPE = re.compile(
 )
 _TYPE_CODE = re.compile(r"<?[iuf]\d+", re.IGNORECASE)
 _FIRST_OF_PAIR = re.compile(r"(?<![A-Za-z])a(?![a-z])|(?<![A-Z])A(?![A-Za-z])|1")
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
 def find_header(rows: list[Row], options: ReadOptions) -> Row | None:
@@ -189,7 +190,7 @@ def ends_by_elimination(columns: list[str], capacity: int | None) -> list[int] |
     if columns[left[0]].replace("2", "1") == columns[left[1]]:
         return left[::-1]
     (first_tail, first_head), (second_tail, second_head) = (
-        map(bool, endpoint_columns(_WORD.findall(columns[at][:80]))) for at in left
+        map(bool, endpoint_columns(WORD.findall(columns[at][:80]))) for at in left
     )
     return left[::-1] if first_head + second_tail > first_tail + second_head else left
 
@@ -293,7 +294,7 @@ def find_count_line(
         return None
     names, edges = set[str](), 0
     for row in rows:
-        if row.line > line and not row.is_comment:
+        if row.line > line:
             edges += 1
             names.update(row.cells[at].strip() for at in ends if at < len(row.cells))
             # A large list whose first edge is no count is not read to its end for nothing.
@@ -320,11 +321,8 @@ def find_count_line(
         return None
     if numbers == [edges]:
         return CountLine(line, None, None, (), False)
-    if vertices > limits.DECLARED_VERTICES:
-        raise InputError(
-            f"line {line}: {vertices:,} vertices are declared; "
-            f"the limit is {limits.DECLARED_VERTICES:,}"
-        )
+    with located(f"line {line}"):
+        parse_vertex_count(str(vertices))
     raise InputError(
         f"line {line}: as counts, this declares {vertices} vertices, but the ids that follow do "
         "not fit that; the file may be in no known format"

@@ -51,7 +51,8 @@ _SHOWN = re.compile(
 _BACKWARD = {"rev", "reverse", "reversed", "back", "backward", "bwd", "return", "opposite"}
 _BACKWARD |= {"counter", "inverse", "ba", "21", "ji", "vu"}
 _FORWARD = {"fwd", "forward", "ab", "12", "ij", "uv"}
-_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
+#: A word or a number in a name such as revCap2.
+WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])|[0-9]+")
 #: Brackets, unless they name a way.
 _REMARK = re.compile(r"[(\[](?!rev|back|return|forward).*", re.DOTALL | re.IGNORECASE)
 
@@ -188,5 +189,5 @@ def _squeezed(value: object) -> str:
 def _words(name: str) -> frozenset[str]:
     """The words of a name such as revCap or reverse_capacity, less any unit in brackets."""
     text = re.sub("(?i)capacity", " cap ", _REMARK.sub("", name[:80]))
-    words = map(str.lower, _WORD.findall(text) or [text])
+    words = map(str.lower, WORD.findall(text) or [text])
     return frozenset("capacity" if word == "cap" else word for word in words)

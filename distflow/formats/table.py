@@ -22,6 +22,7 @@ from distflow.formats.rows import (
     CountLine,
     Row,
     capacity_columns,
+    data_rows,
     delimiters_to_try,
     describes_columns,
     endpoint_columns,
@@ -62,20 +63,16 @@ def refuse_other_text(
             raise no_known_format(row.line, reason, options)
     if len(rows) < 3:
         try:
-            list(islice((row for row in rows_of(text, delimiter) if not row.is_comment), 3))
+            list(islice(data_rows(text, delimiter), 3))
         except InputError:
             raise no_known_format(rows[0].line, "nor rows of columns", options) from None
     cells = [cell for row in rows for cell in row.cells]
     has_values = any(looks_like_quantity(c) or "/" in c or means_missing(c) for c in cells)
     has_sentences = any(len(cell.split()) >= _WORDS_IN_A_SENTENCE for cell in cells)
-    if (
-        has_sentences
-        and not has_values
-        and options.header is None
-        and len({*cells}) == len(cells) > 2
-    ):
+    is_prose = has_sentences and not has_values and len({*cells}) == len(cells) > 2
+    if is_prose and options.header is None:
         raise no_known_format(rows[0].line, "but looks like prose", options)
-    is_settled = options.header is False and _knows_its_numbers(options)
+    is_settled = options.header is False and options.names_the_numbers
     if width > 2 and not has_values and not is_settled and (delimiter == " " or len(rows) == 1):
         raise no_known_format(rows[0].line, "nor a table with numbers", options)
 
@@ -88,7 +85,7 @@ def refuse_unknown_columns(text: Text, rows: list[Row], width: int, options: Rea
     if options.header is None and (wordy or named):
         problem = f"no known columns among {', '.join(map(quoted, first.cells[:8]))}"
         advice = "name them with --from-column, --to-column and --capacity, or give --no-header"
-    elif width > 3 and not _knows_its_numbers(options):
+    elif width > 3 and not options.names_the_numbers:
         problem = f"{width} columns and no header, so the capacity is ambiguous"
         advice = "give its column's number with --capacity"
         if is_numbered(first.cells):
@@ -103,10 +100,6 @@ def refuse_unknown_columns(text: Text, rows: list[Row], width: int, options: Rea
         if len(rows) > width:
             first, advice = rows[width], "it has more rows than columns from here on"
     raise InputError(f"line {first.line}: {problem}; {advice}")
-
-
-def _knows_its_numbers(options: ReadOptions) -> bool:
-    return bool(options.capacity or options.weight or options.unit_capacities)
 
 
 def _has_labels_twice(rows: list[Row]) -> bool:
@@ -178,13 +171,12 @@ def work_out_layout(text: Text, options: ReadOptions) -> Layout:
                 header = next(row for row in rows if width_of(row.cells) > 1)
                 return _with_header(text, delimiter, header, rows, options)
             return _without_header(text, delimiter, rows, options, skipped)
-    try:
-        first = next((row for row in rows_of(text, delimiters[0]) if not row.is_comment), None)
-    except InputError:
-        raise no_known_format(None, "nor rows of two or more columns", options) from None
-    if first is None:
+    line = None
+    with suppress(InputError):
+        line = next((row.line for row in data_rows(text, delimiters[0])), 0)
+    if line == 0:
         raise InputError("there are no edges")
-    raise no_known_format(first.line, "nor rows of two or more columns", options)
+    raise no_known_format(line, "nor rows of two or more columns", options)
 
 
 def _sample(text: Text, delimiter: str, skipped: int) -> Iterator[Row]:
@@ -206,11 +198,8 @@ def _with_header(
     above = [row for row in rows if row.line < header.line and not row.is_comment]
     for row in above:
         width = width_of(row.cells)
-        if (
-            width >= len(columns)
-            and (width == 2 or any(map(looks_numeric, row.cells[2:])))
-            and width <= len(header.cells)
-        ):
+        is_like_an_edge = width == 2 or any(map(looks_numeric, row.cells[2:]))
+        if is_like_an_edge and len(columns) <= width <= len(header.cells):
             raise InputError(
                 f"line {header.line} looks like a header, but line {row.line} above it looks like "
                 "an edge; remove one, or give --no-header"
@@ -242,11 +231,8 @@ def _named_columns(
     columns: list[str], options: ReadOptions, weight: int | None, notes: list[str]
 ) -> tuple[int, int, int | None]:
     (tails, heads), capacities = endpoint_columns(columns), capacity_columns(columns)
-    if (
-        is_numbered(columns)
-        and columns[-1] == "2"
-        and not (options.from_column or options.to_column)
-    ):
+    has_named_end = options.from_column or options.to_column
+    if is_numbered(columns) and columns[-1] == "2" and not has_named_end:
         capacities = [len(columns) - 1]
     capacity = None
     if options.unit_capacities:
@@ -255,7 +241,7 @@ def _named_columns(
     if options.capacity or capacities:
         capacity = _column(columns, options.capacity, capacities, "--capacity")
     # If just one end has a known name, the other's column may be missing, so the user must say.
-    is_open = not (tails or heads or options.from_column or options.to_column)
+    is_open = not (tails or heads or has_named_end)
     if is_open and (ends := ends_by_elimination(columns, weight if capacity is None else capacity)):
         tail, head = ends
         notes.append(
@@ -275,7 +261,7 @@ def _without_header(
         for usual, given in enumerate((options.from_column, options.to_column))
     )
     is_edge = options.header is False or options.assumes("no-counts")
-    counts = find_count_line(rows, rows_of(text, delimiter), (tail_at, head_at), is_edge)
+    counts = find_count_line(rows, data_rows(text, delimiter), (tail_at, head_at), is_edge)
     if counts and counts.could_be_edge:
         cause = f"line {counts.line}: this may be the numbers of vertices and edges, or an edge"
         options.assumes("counts", cause)
@@ -292,9 +278,8 @@ def _without_header(
     if options.weight:
         is_a_word = options.weight in UNNAMED_WEIGHT and not is_whole(options.weight)
         weight = _column(columns, None if is_a_word else options.weight, rest, "--weight")
-    if not options.unit_capacities and (
-        options.capacity or (rest and (weight is None or len(rest) == 1))
-    ):
+    is_spare = rest and (weight is None or len(rest) == 1)
+    if not options.unit_capacities and (options.capacity or is_spare):
         capacity = _column(columns, options.capacity, rest, "--capacity")
     places = {"from": tail, "to": head, "capacity": capacity, "weight": weight}
     roles = ", ".join(f"{at + 1} as {role}" for role, at in places.items() if at is not None)
@@ -344,17 +329,13 @@ def read_table(text: Text, edges: EdgeCollector) -> Network:
     ends = layout.tail, layout.head
     # The amounts come last, so that they win over another column of the same name.
     others = [i for i in range(layout.has_row_names, len(columns)) if i not in ends] + amounts
-
-    def rows() -> Iterator[Row]:
-        return (r for r in rows_of(text, layout.delimiter) if r.line > layout.last_skipped_line)
-
     if amounts:
-        data = (row for row in rows() if not row.is_comment)
+        data = data_rows(text, layout.delimiter, layout.last_skipped_line)
         cells = ((r.line, r.cells[i].strip()) for r in data for i in amounts if i < len(r.cells))
         mark = decimal_mark(cells, layout.delimiter, options.decimal)
         edges.capacities.mark = edges.weights.mark = mark
-    commented_edges = []
-    for row in edges.each((row.line, row) for row in rows()):
+    commented_edges, rows = [], rows_of(text, layout.delimiter)
+    for row in edges.each((row.line, row) for row in rows if row.line > layout.last_skipped_line):
         if not row.is_comment:
             _check_row(row.cells, layout, options)
             tail, head = (edges.builder.vertex(unguarded(row.cells[i])) for i in ends)

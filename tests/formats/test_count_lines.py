@@ -61,7 +61,7 @@ def test_an_edge_whose_numbers_do_not_fit_stays_an_edge(read, content):
         ("4 5 1 4", "declares 5 edges, but 2 follow"),
         ("2 2", "declares 2 vertices"),
         ("4 2 1 5", "declares 4 vertices"),
-        ("100000001 2", "the limit is 100,000,000"),
+        ("100000001 2", "the limit is 1 to 100,000,000"),
     ],
 )
 def test_counts_that_do_not_fit_are_refused(read, top, message):
