@@ -80,10 +80,10 @@ export class Charts {
     const length = this.end - this.start;
     // In sync mode all is sent at whole times, so bins of any other width would beat against them.
     const unit = timeline.data.ticksPerUnit;
-    this.binWidth =
-      length < 20 * unit && !timeline.hasRounds
-        ? roundedUp(length / 40)
-        : unit * 2 * Math.ceil(length / unit / BINS / 2);
+    const isShort = length < 40 * unit;
+    this.binWidth = isShort
+      ? Math.max(roundedUp(length / 40), timeline.hasRounds ? unit : 0)
+      : unit * 2 * Math.ceil(length / unit / BINS / 2);
     this.bins = kinds.map(() => new Array(Math.floor(length / this.binWidth) + 1).fill(0));
     messages.sent.forEach((time, index) => {
       const bin = Math.floor((time - this.start) / this.binWidth);

@@ -42,7 +42,8 @@ export class Story {
     if (type === SEND) return `${from} sends ${message} to ${to}`;
     if (timeline.lost.has(index)) {
       const wasDown = timeline.isDown(messages.from[index], vertex, messages.sent[index]);
-      return `${message} from ${from} never reaches ${to}${wasDown ? ", as the link was down" : ""}`;
+      const crashed = timeline.isCrashed(vertex, at) ? ", which has crashed" : "";
+      return `${message} from ${from} never reaches ${to}${wasDown ? ", as the link was down" : crashed}`;
     }
     return `${to} gets ${message} from ${from}${timeline.isRead(index) ? "" : ", and has it already"}`;
   }
