@@ -43,7 +43,9 @@ def run(
         bool, Option("--verbose", help="Print every count and every check.")
     ] = False,
     paths: Annotated[bool, Option("--paths", help="Split the flow into paths.")] = False,
-    steps: Annotated[bool, Option("--steps", help="Print a table of every pulse.")] = False,
+    steps: Annotated[
+        bool, Option("--steps", help="Print a table of every pulse or action.")
+    ] = False,
     markdown: Annotated[
         bool, Option("--markdown", help="Print only the table of pulses, as Markdown.")
     ] = False,

@@ -11,10 +11,11 @@ from distflow.cli import status
 from distflow.reports.flow_files import FLOW_EXTENSIONS, finds_a_flow, write_flow
 from distflow.reports.replay.data import PageData
 from distflow.reports.replay.page import build_page
-from distflow.reports.steps import PulseLog, print_steps
+from distflow.reports.steps import ActionLog, PulseLog, has_pulses, print_steps
 from distflow.reports.summary import print_paths, print_summary
 from distflow.reports.text import console
 from distflow.running.job import Job
+from distflow.running.recorder import Recorder
 from distflow.running.result import Result
 from distflow.running.runner import prepare
 from distflow.running.spec import RunSpec
@@ -55,12 +56,17 @@ class Outputs:
         job = prepare(spec, watched)
         if self.draw and job.topology.n > MOST_DRAWN_VERTICES:
             raise InputError(f"--draw takes up to {MOST_DRAWN_VERTICES:,} vertices; try --flow-out")
-        log = PulseLog(job, None if self.steps else chosen) if self.steps or chosen else None
+        wants_pulses = chosen or (self.steps and has_pulses(job))
+        log = PulseLog(job, None if self.steps else chosen) if wants_pulses else None
+        actions = ActionLog(job) if self.steps and not wants_pulses else None
+        observer = Recorder(job, [actions]) if actions else log
         page = PageData() if self.html else None
         try:
-            result = run_job(job, trace=self.trace, page=page, observer=log)
+            result = run_job(job, trace=self.trace, page=page, observer=observer)
         except (SimulationError, KeyboardInterrupt):
             # The run up to a fault is just what its author wants to see.
+            if actions:
+                actions.print(console(), self.markdown)
             try:
                 self._write_page(page)
             except InputError as error:
@@ -70,7 +76,7 @@ class Outputs:
         with ExitStack() as last_first:
             last_first.callback(self._write_page, page)
             last_first.callback(self._write_flow_and_picture, job, result, log, chosen)
-            self._print(job, result, log)
+            self._print(job, result, actions or log)
         return result
 
     def _refuse_misuse(self, spec: RunSpec) -> None:
@@ -96,14 +102,17 @@ class Outputs:
             raise InputError(f"--pulse takes PULSE or STAGE:PULSE, not {quoted(self.pulse)}")
         return int(match[1] or 1), int(match[2])
 
-    def _print(self, job: Job, result: Result, log: PulseLog | None) -> None:
+    def _print(self, job: Job, result: Result, log: PulseLog | ActionLog | None) -> None:
         out = console()
         if self.json:
             print(result.to_json(paths=self.paths), flush=True)
         elif not self.markdown:
             print_summary(result, out, self.verbose)
         if self.steps and log is not None:
-            print_steps(job, log.pulses(result), out, self.markdown)
+            if isinstance(log, PulseLog):
+                print_steps(job, log.pulses(result), out, self.markdown)
+            else:
+                log.print(out, self.markdown)
             for note in result.notes if self.markdown else ():
                 status.tell(f"Note: {note}")
             if self.markdown and not result.ok:

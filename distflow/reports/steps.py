@@ -1,8 +1,8 @@
-"""Every pulse's pushes, labels and excesses, as a worked example of Goldberg's kind shows them."""
+"""The tables of `--steps`: the pulses of Goldberg's protocol, or any other protocol's actions."""
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import attrs
 from rich.console import Console
@@ -14,11 +14,15 @@ from distflow.protocol.base import Protocol
 from distflow.reports.text import markdown_table, table
 from distflow.running.job import Job
 from distflow.running.result import Result
+from distflow.running.traces import OVERHEAD, Sink, TraceEvent, in_units
 from distflow.support.amounts import Exact, format_amount, unscale
 from distflow.support.errors import InputError
 from distflow.support.files import printable
+from distflow.support.json_lines import dumps
 
-MOST_CELLS = 1_000_000
+MOST_CELLS, _MOST_COLUMNS = 1_000_000, 10
+#: The events that follow from a vertex's own code, and so are no actions of the environment.
+_OWN_DOINGS = ("state", "send", "send-self", "set-timer")
 _IRREGULAR = (
     "pulses can be shown only for Step(self.push_round, self.label_round, counter='pulses'); "
     "try --html"
@@ -35,6 +39,13 @@ class Pulse:
     pushes: list[tuple[int, int, Exact]] = attrs.Factory(list)
 
 
+_Pulses = Mapping[tuple[int, int, bool], Pulse]
+
+
+def has_pulses(job: Job) -> bool:
+    return issubclass(job.protocol, Goldberg)
+
+
 class PulseLog(Observer):
     """Collects the pulses of a run of Goldberg's protocol, or `only` one stage and pulse.
 
@@ -42,7 +53,7 @@ class PulseLog(Observer):
     """
 
     def __init__(self, job: Job, only: tuple[int, int] | None = None) -> None:
-        if not issubclass(job.protocol, Goldberg) or job.problem.scale is None:
+        if not has_pulses(job) or job.problem.scale is None:
             raise InputError(f"{job.settings.protocol} has no pulses to show; try --html")
         self._only, self._scale, self._n = only, job.problem.scale, job.topology.n
         self._pulses: defaultdict[tuple[int, int, bool], Pulse] = defaultdict(Pulse)
@@ -72,8 +83,7 @@ class PulseLog(Observer):
             self._pulses[stage, cycle, False].pushes.append((sender, receiver, amount))
 
     def window_closed(self) -> None:
-        if len(self._pulses) * self._n > MOST_CELLS:
-            raise InputError(f"the table would pass {MOST_CELLS:,} cells; give --max-rounds")
+        _check_size(len(self._pulses) * self._n)
 
     def pulses(self, result: Result) -> dict[tuple[int, int, bool], Pulse]:
         """Return the pulses that all vertices finished, but not the idle ones that end a stage."""
@@ -102,20 +112,53 @@ class PulseLog(Observer):
             pulse.excesses[vertex] = unscale(excess, self._scale)
 
 
-_MOST_COLUMNS = 10
-_Pulses = Mapping[tuple[int, int, bool], Pulse]
+class ActionLog(Sink):
+    """Lists what the environment does in a run, and what the vertices tell their clients."""
+
+    def __init__(self, job: Job) -> None:
+        self._names, self._rows = job.names, [["time", "vertex", "action", "what"]]
+
+    def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
+        for event in events:
+            message, keys = event.message, event.details or {}
+            if event.type in _OWN_DOINGS or (message and message.kind in OVERHEAD):
+                continue
+            if message:
+                keys = {"kind": message.kind, "values": [*message.values]}
+            what = keys.get("outcome", "")
+            if "kind" in keys:
+                what = f"{keys['kind']}({dumps(keys['values'])[1:-1]})"
+                what += f" from {self._names[message.sender]}" if message else ""
+                what += f" to {keys['to']}" if "to" in keys else ""
+            time = format_amount(in_units(event.time))
+            self._rows.append([time, self._names[event.vertex], event.type, what])
+        _check_size(len(self._rows) * len(self._rows[0]))
+
+    def print(self, out: Console, markdown: bool) -> None:
+        _print_table(
+            "Each row is one action at a vertex, in order of time.", self._rows, out, markdown
+        )
+
+
+def _check_size(cells: int) -> None:
+    if cells > MOST_CELLS:
+        raise InputError(f"the table would pass {MOST_CELLS:,} cells; give --max-rounds")
 
 
 def print_steps(job: Job, pulses: _Pulses, out: Console, markdown: bool) -> None:
     wide = job.topology.n <= _MOST_COLUMNS
-    header, *rows = _rows(job, pulses, wide)
     key = "Each vertex shows its label, and in brackets any excess, after the pulse"
     key += "." if wide else ", if either changed."
+    _print_table(key, _rows(job, pulses, wide), out, markdown)
+
+
+def _print_table(key: str, rows: list[list[str]], out: Console, markdown: bool) -> None:
+    """Print a sentence that explains a table, and then the table, whose first row is its header."""
     if markdown:
-        print(f"{key}\n\n{markdown_table([header, *rows], len(header))}", end="")
+        print(f"{key}\n\n{markdown_table(rows, len(rows[0]))}", end="")
         return
-    made = table(*header, text_columns=len(header))
-    for row in rows:
+    made = table(*rows[0], text_columns=len(rows[0]))
+    for row in rows[1:]:
         made.add_row(*map(printable, row))
     out.print(f"\n{key}", made)
 

@@ -209,6 +209,7 @@ def test_a_failed_run_keeps_its_trace_and_page(cli):
         cli("run example:textbook --protocol p.py:P --trace t.jsonl --html x.html").exit_code == 1
     )
     assert max(event.get("round") or 0 for event in events_of("t.jsonl")) == 2
+    assert "one action" in cli("run example:textbook --protocol p.py:P --steps").stdout
     with pytest.warns(RuntimeWarning, match="a run that failed"):
         assert "ZeroDivisionError" in distflow.replay("example:textbook", protocol="p.py:P").html
     assert "ZeroDivisionError" in events_of("t.jsonl")[-1]["error"]
@@ -303,6 +304,18 @@ def test_steps_show_every_pulse_and_push(cli, protocol):
     assert len(rows) == sum(stage["pulses"] for stage in printed["stages"])
 
 
+def test_the_steps_of_a_protocol_without_pulses_are_its_actions(cli):
+    line = "run example:two-routes --protocol echo --delay constant --crash a@0.5 --steps"
+    assert cli(f"{line} --markdown").stdout.splitlines()[2:8] == [
+        "| time | vertex | action | what |",
+        "| --- | --- | --- | --- |",
+        "| 0.5 | a | crash |  |",
+        "| 1 | a | lose | wave() from s |",
+        "| 1 | t | deliver | wave() from s |",
+        "| 2 | a | lose | wave() from t |",
+    ]
+
+
 def test_pictures(cli):
     assert cli("run example:exact-decimals --draw flow.pdf --engine compiled").exit_code == 0
     assert Path("flow.pdf").read_bytes().startswith(b"%PDF")
@@ -316,7 +329,7 @@ def test_pictures(cli):
     [
         ("--trace t --engine compiled", "cannot show single messages"),
         ("--html t --mode pram", "pram mode cannot"),
-        ("--steps --protocol bfs", "no pulses"),
+        ("--draw x.png --pulse 1 --protocol dinic", "no pulses"),
         ("--draw x.png --protocol echo", "finds no flow"),
         ("--draw x.gif", "must end with"),
         ("--draw x.png --pulse 1:99", "the stages have 6, 2"),
