@@ -88,9 +88,10 @@ def _draw_one(panel: SubFigure, finding: Finding) -> None:
         style.curve(values, {each.x: float(each.value) for each in points}, "", place)
         shares = {each.x: float(each.value / each.limit) for each in points if each.limit}
         style.curve(ratios, shares, "", place)
-        for each in (each for each in points if each.interval and each.limit):
-            values.vlines(each.x, *each.interval, colour)
-            ratios.vlines(each.x, *(end / limits[each.x] for end in each.interval or ()), colour)
+        for each in points:
+            if each.interval and each.limit:
+                values.vlines(each.x, *each.interval, colour)
+                ratios.vlines(each.x, *(end / limits[each.x] for end in each.interval), colour)
     ratios.axhline(1, color="grey", linestyle="--", linewidth=1)
     xs = sorted({each.x for points in curves.values() for each in points})
     ratios.set_xticks(xs[:: math.ceil(len(xs) / _MOST_TICKS)])

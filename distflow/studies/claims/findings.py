@@ -51,7 +51,7 @@ class Comparison:
     @property
     def gravity(self) -> tuple[int, Number]:
         """A key that sorts by the verdict, and then by how near the value is to its limit."""
-        nearness = self._excess(self.value) / (abs(self.limit) or 1)
+        nearness = self._excess(self.value) / (max(self.limit, -self.limit) or 1)
         return (HOLDS, UNDECIDED, FAILS).index(self.verdict), nearness
 
     def _excess(self, value: Number) -> Number:

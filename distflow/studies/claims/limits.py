@@ -73,7 +73,7 @@ def _compared(claim: Claim, case: Sequence[Trial], risk: float, seeds: int) -> I
                 yield Comparison(str(formula), is_upper, value, limit)
             continue
         limits = [formula.of(trial.values) for trial in case]
-        limit = statistics.mean(limits)
+        limit = sum(limits) / len(limits)
         if claim.count and not claim.probability:
             # A random family's limit varies with the seed too, which is no scatter of the count.
             pairs = zip(case, limits, strict=True)
@@ -103,7 +103,7 @@ def _in_words(claim: Claim, found: Comparison) -> str:
     if claim.is_statistical:
         what = "probability" if claim.probability else "mean"
         if found.interval:
-            value = "{:,.5g} ({:,.5g} to {:,.5g})".format(found.value, *found.interval)
+            value = "{:,.5g} ({:,.5g} to {:,.5g})".format(float(found.value), *found.interval)
         else:
             what = f"{'greatest' if found.is_upper else 'least'} {what}"
         side = "exactly" if is_equality and not claim.probability else side

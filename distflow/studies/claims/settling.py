@@ -74,7 +74,7 @@ def settle_claims(
         """Judge a claim whose runs are all done, and return any further tasks that it needs."""
         made = [(tasks[0].run, *map(outcome_of, tasks)) for tasks in asked[claim]]
         findings[claim] = judge(claim, made)
-        runs = next_runs(claim, findings[claim], [each[0] for each in made], large)
+        runs = next_runs(claim, findings[claim], [tasks[0].run for tasks in asked[claim]], large)
         if not runs:
             announce(findings[claim])
             return []
