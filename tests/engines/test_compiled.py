@@ -251,6 +251,13 @@ class Sorter(distflow.EventProtocol):
             keys = [self.random.randrange(8) for _ in range(length)]
             self.lists.append(sorted(range(length), key=lambda place: keys[place]))
             self.lists.append(sorted(sorted(keys) + keys))
+            # These keys are made on the heap, and kept.
+            self.lists.append([sorted(keys, key=lambda key: self.kept([-key])), sorted(keys), keys])
+            self.lists.append(sorted(self.ports, key=lambda port: -port))
+
+    def kept(self, key):
+        self.lists.append(key)
+        return key
 
     def output(self):
         return self.lists
@@ -258,4 +265,4 @@ class Sorter(distflow.EventProtocol):
 
 @pytest.mark.slow
 def test_sorting_is_pythons_at_every_length_and_keeps_the_order_of_ties():
-    assert engine_that_agrees(PAIR, Sorter) == "compiled"
+    assert engine_that_agrees(generate("star", 4), Sorter) == "compiled"

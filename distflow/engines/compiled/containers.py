@@ -124,10 +124,13 @@ def _merge(keys: int, indices: int, middle: int, end: int, spare: int) -> None:
 
 @native
 def in_order(items: int, keys: int) -> int:
-    """Return a new list of the items, by a stable merge sort of their indices."""
-    me, count, width = header(checked(items, at.LIST, at.TUPLE)), length(items), 1
-    order, spare, words = filled(me, 0, count), allocate(me, count), load(header(keys), at.ITEMS)
-    indices = load(header(order), at.ITEMS)
+    """Sort a new list in place, by a stable merge sort of its indices, and return it.
+
+    `keys` is that list or another new one, which is used up.
+    """
+    me, count, width = header(items), length(items), 1
+    machine, words = load(me, at.MACHINE), load(header(keys), at.ITEMS)
+    indices, spare = allocate(me, count), allocate(me, count)
     for index in range(count):
         store(indices, index, index)
     while width < count:
@@ -138,8 +141,14 @@ def in_order(items: int, keys: int) -> int:
                 _merge(words, first, width, min(2 * width, count - middle + width), spare)
         width *= 2
     for place in range(count):
-        store(indices, place, item(items, load(indices, place)))
-    return order
+        store(spare, place, item(items, load(indices, place)))
+    for place in range(count):
+        store(load(me, at.ITEMS), place, load(spare, place))
+    # Collecting garbage is slow, so give the used memory back unless something follows it.
+    if load(machine, at.HEAP) == spare + at.WORD * count:
+        are_keys_last = keys != items and header(keys) + at.WORD * (at.HEADER + count) == indices
+        store(machine, at.HEAP, header(keys) if are_keys_last else indices)
+    return items
 
 
 @native

@@ -454,9 +454,10 @@ class Expressions(Scope):
     def in_order(self, node: ast.expr, key: ast.expr | None) -> str:
         with self.function_of_its_own() as call:
             items = keys = self.keep(f"members({self.iterable(node)}, {key is None})")
-            if key is not None:
-                # A copy, since the key may change the list.
+            if not self.is_part(node, "ports"):
+                # A copy, since it is sorted in place. The ports are in a new list already.
                 self.emit(f"{items} = call(converted, ({items}, {at.LIST}))")
+            if key is not None:
                 advance = self._over_list(items)
                 keys = self.keep(f"empty(me, length({items}), {at.LIST})")
                 with self.block("while True:"), self.turn():
