@@ -77,6 +77,15 @@ def variant(bench):
     bench.target("30 seeds against goldberg, with compiling, CPU s", seconds, at_most=60)
 
 
+def claims(bench):
+    """The paper's table for a variant, which `auto` compiles, against that for Goldberg's own."""
+    own = _seconds_of("claims", "--workers", "1")
+    widest = f"{HERE / 'own_protocols.py'}:WidestFirst"
+    other = _seconds_of("claims", "--workers", "1", "--protocol", widest)
+    bench.out.print(f"\nThe paper's table takes {own:.0f} CPU s, and a variant's {other:.0f}.")
+    bench.target("a variant's table / the paper's", other / own, at_most=2)
+
+
 def luby(bench):
     work = partial(compiled_run, 1_000_002, "luby", synchronizer="gamma")
     (run,) = bench.race("grid, n = 1,000,002", {"luby under gamma, compiled": work}, repeats=1)

@@ -77,3 +77,35 @@ class RollCall(distflow.EventProtocol):
 
     def on_here(self, port):
         self.heard[port] = 1
+
+
+class PortByPort(distflow.EventProtocol):
+    """Each vertex receives from its ports in turn, while the other messages wait."""
+
+    async def run(self):
+        self.send_all("hello")
+        for port in self.ports:
+            await self.receive("hello", port=port)
+
+
+class Unread(distflow.RoundProtocol):
+    """In every round a vertex receives one message, and leaves another in its mailbox."""
+
+    defaults: ClassVar = {"rounds": 10}
+
+    async def run(self):
+        for number in range(self.params["rounds"]):
+            self.send_all("tick", number)
+            self.send_all("log", number)
+            await self.receive("tick")
+
+
+class WidestFirst(distflow.Goldberg):
+    """The manual's variant, which sorts its ports in every pulse."""
+
+    def push_round(self):
+        if self.is_stage_root or self.label == inf:
+            return
+        for port in sorted(self.ports, key=lambda port: -self.residual[port]):
+            if self.excess and self.residual[port] and self.neighbour_labels[port] < self.label:
+                self.push(port)

@@ -20,7 +20,7 @@ import attrs
 import contenders
 import everyday_protocols
 import own_compiled
-from own_protocols import AlphaStyleRounds, LastPortFirst, RollCall, Watchdogs
+from own_protocols import AlphaStyleRounds, LastPortFirst, PortByPort, RollCall, Unread, Watchdogs
 from rich.console import Console
 
 import distflow
@@ -278,6 +278,20 @@ def hubs(bench):
         bench.target("cost of each, large / small", small.rate / large.rate, at_most=2)
 
 
+def receive(bench):
+    """A message should cost `receive` as much, however many others wait."""
+    by_port = partial(contenders.at_a_hub, protocol=PortByPort)
+    unread = partial(contenders.at_a_hub, 1, protocol=Unread, max_rounds=10**6)
+    for title, entrants in {
+        "port by port": {f"degree {n:,}": partial(by_port, n) for n in (2000, 20_000)},
+        "past unread messages": {
+            f"{n:,} rounds": partial(unread, params={"rounds": n}) for n in (2000, 20_000)
+        },
+    }.items():
+        small, large = bench.race(f"receiving {title}", entrants)
+        bench.target("cost of each, large / small", small.rate / large.rate, at_most=2)
+
+
 def page(bench):
     plain, with_page = bench.race(
         "grid, n = 198, alpha",
@@ -312,12 +326,14 @@ CONTESTS = {
         compiled,
         own_compiled.ns3,
         own_compiled.variant,
+        own_compiled.claims,
         own_compiled.luby,
         sequential,
         quiet,
         large,
         memory,
         hubs,
+        receive,
         page,
         exhaustive,
         startup,
