@@ -12,7 +12,8 @@ from .api.functions import run_async as run_async
 from .api.functions import sweep as sweep
 from .api.functions import worst as worst
 from .api.networkx_flow import flow_func as flow_func
-from .checker.driver import Verification as Verification
+from .checker.ranges import CountRange as CountRange
+from .checker.verification import Verification as Verification
 from .graph.network import Network as Network
 from .maxflow.protocols.flow import FlowProtocol as FlowProtocol
 from .maxflow.protocols.goldberg import Goldberg as Goldberg
@@ -24,10 +25,14 @@ from .protocol.checks import Overview as Overview
 from .protocol.checks import Snapshot as Snapshot
 from .protocol.checks import Stage as Stage
 from .protocol.drawing import Drawing as Drawing
+from .protocol.history import HistoryEntry as HistoryEntry
+from .protocol.history import Operation as Operation
+from .protocol.history import linearizable as linearizable
 from .protocol.stepped import Broadcast as Broadcast
 from .protocol.stepped import Convergecast as Convergecast
 from .protocol.stepped import Step as Step
 from .protocol.stepped import SteppedProtocol as SteppedProtocol
+from .protocol.vertex import CLIENT as CLIENT
 from .protocol.vertex import SELF as SELF
 from .reports.replay.page import Replay as Replay
 from .running.result import Result as Result

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import distflow
 from distflow.checker import reduction
-from distflow.checker.driver import Searches
-from distflow.checker.models import NOTHING, Budgets
+from distflow.checker.counts import NOTHING
+from distflow.checker.judge import Standard
 from distflow.checker.search import FAILURE, Limits
-from distflow.running.runner import prepare
+from distflow.checker.searches import Searches
+from distflow.kernel.actions import Budgets
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.watch import shared_state_of
 
 NETWORKS = [
     [(0, 1)],
@@ -134,8 +134,7 @@ def _network(number):
 
 def searches_for(network, **options):
     spec = RunSpec(network, Settings().updated(**options))
-    job, in_sync = (prepare(spec.updated(mode=mode)) for mode in ("async", "sync"))
-    return Searches(job, in_sync, None, shared_state_of(job), Limits(MOST_STATES, 10**9, None))
+    return Searches.of(spec, Budgets(), Standard(), None)
 
 
 def findings(search):
@@ -149,13 +148,17 @@ def findings(search):
         if not graph.edges_of(state):
             tally = model.counts.tally(total)
             texts = tuple(model.local[at].fingerprint for at in graph.states[state][: model.n])
-            ends.add((texts, *tally.by_role, frozenset(tally.counters.items())))
+            history = model.histories[model.situation(graph.states[state]).history]
+            ends.add((texts, history, *tally.by_role, frozenset(tally.counters.items())))
         for edge in graph.edges_of(state):
-            visit = graph.targets[edge], model.counts.add(total, graph.changes[edge])
+            visit = (
+                graph.targets[edge],
+                model.counts.add(total, model.moves[graph.moves[edge]].change),
+            )
             if visit not in visits:
                 visits.add(visit)
                 pending.append(visit)
-    return ends, search.least_messages, search.most_messages
+    return ends
 
 
 class Trial(NamedTuple):
@@ -169,15 +172,15 @@ def trials(seed, methods=(reduction.Reduction,)):
     """The full search of one protocol, against each of these classes."""
     network, links = _network(seed // 2 % len(NETWORKS)), "fifo" if seed % 2 else "reordering"
     searches = searches_for(network, protocol=racing_protocol(seed), links=links)
-    full = searches.full(Budgets())
+    full = searches.full(Limits(MOST_STATES, 10**9))
     full.run(lambda states: None)
     expected, size = findings(full), len(full.graph.states)
     for method in methods:
         if full.stopped not in (None, FAILURE):
             yield Trial("too large", size)
             continue
-        made = searches.reduced()
-        reduced = method(made.model, made.search.judge, Limits(20 * MOST_STATES, 10**9, None))
+        made = searches.reduced(limits := Limits(20 * MOST_STATES, 10**9))
+        reduced = method(made.model, made.search.judge, limits)
         is_cut_off = any(itertools.islice((True for _ in reduced.turns()), 10**6, None))
         if is_cut_off or reduced.search.stopped not in (None, FAILURE):
             outcome = "too large"

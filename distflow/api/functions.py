@@ -17,8 +17,10 @@ from distflow.api.keywords import (
     RunKeywords,
     SearchKeywords,
     SweepKeywords,
+    WalkKeywords,
 )
-from distflow.checker.driver import Verification, verify
+from distflow.checker.driver import verify
+from distflow.checker.verification import Verification
 from distflow.graph import families
 from distflow.graph.network import Network
 from distflow.kernel.observer import Observer, Observers
@@ -35,7 +37,7 @@ from distflow.running.recorder import run_recorded
 from distflow.running.result import Result
 from distflow.running.runner import advice_on, execute, execute_async, prepare
 from distflow.running.scenario import NETWORK_KEYWORDS, WITHOUT_CODE, read_spec
-from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS
+from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS, WALK_OPTIONS
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.traces import read_trace
@@ -216,7 +218,7 @@ def explore(
     runs: int | None = None,
     shrink: bool = True,
     out: PathLike | None = None,
-    **options: Unpack[RunKeywords],
+    **options: Unpack[WalkKeywords],
 ) -> sampling.Exploration: ...
 @overload
 def explore(
@@ -241,7 +243,8 @@ def explore(
     cannot matter are skipped unless `reduce` is False. With `out`, a failure is written there as a
     scenario.
     """
-    limits = _take_for_a_search(options, SEARCH_OPTIONS, exhaustive)
+    limits = _take_for_a_search(options, WALK_OPTIONS, exhaustive=True)
+    limits |= _take_for_a_search(options, SEARCH_OPTIONS, exhaustive)
     if exhaustive and runs is not None:
         raise InputError("runs is for sampling, so it does not go with exhaustive")
     spec = _spec(network, options)
@@ -252,7 +255,8 @@ def explore(
         if exhaustive:
             found = verify(spec, progress.states, **limits)
         else:
-            found = sampling.explore(spec, 100 if runs is None else runs, progress.runs, shrink)
+            runs = 100 if runs is None else runs
+            found = sampling.explore(spec, runs, progress.runs, shrink, **limits)
     return found.saved_to(Path(out)) if out is not None and found.failure else found
 
 

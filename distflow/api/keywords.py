@@ -50,15 +50,21 @@ class _CommonKeywords(TypedDict, total=False):
     allow_code: bool
     params: Mapping[str, Any]
     ids: str
+    knows: Sequence[str] | None
+    requests: Sequence[Sequence[Sequence[Any]]]
     count_setup: bool
     links: str | None
     loss: float
     duplicate: float
     crash: Sequence[str]
     down: Sequence[str]
+    byzantine: Sequence[Hashable] | Mapping[Any, Code]
+    twin_input: Any
+    liar: Code | None
     resend: bool
     schedule: Sequence[str]
     engine: str
+    until: int | None
     max_rounds: int | None
     max_pending: int | None
     max_message_bits: int | None
@@ -85,12 +91,20 @@ class LimitKeywords(RunKeywords, total=False):
     reduce: bool | None
     max_states: int | None
     max_memory: int | None
+    unbounded_delays: bool | None
 
 
-class SearchKeywords(LimitKeywords, total=False):
+class WalkKeywords(RunKeywords, total=False):
     losses: int | None
     duplicates: int | None
     crashes: int | None
+    recoveries: int | None
+    liars: int | None
+    max_depth: int | None
+    unbounded_delays: bool | None
+
+
+class SearchKeywords(LimitKeywords, WalkKeywords, total=False):
     max_in_flight: int | None
 
 

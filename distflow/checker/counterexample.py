@@ -1,185 +1,282 @@
-"""A path through the states, in words and as the options that replay it."""
+"""A path through the states, in words and as the options that replay it.
+
+A state does not know which message is the Nth on its link, or what time it is. So the path is
+followed with fresh nodes, and its times are then found by solving its difference constraints.
+"""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from math import inf
+from typing import Any
 
 import attrs
 
-from distflow.checker.local_states import START, Sent, Stimulus
-from distflow.checker.models import BEGIN, AllFaults, Message, Model, Move
-from distflow.checker.search import Path, StateGraph
-from distflow.kernel.delay_models import TICKS_PER_UNIT
-from distflow.kernel.effects import TO_SELF
-from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP, Crash, ScheduledStep
+from distflow.checker.draws import AbandonedError, LazyReal
+from distflow.checker.graph import Path
+from distflow.checker.live_nodes import LiveNode, Start, Stop
+from distflow.checker.models import Message, Model, Move
+from distflow.kernel.actions import (
+    Action,
+    Choose,
+    Crash,
+    CrashForAWhile,
+    Decision,
+    Draw,
+    Duplicate,
+    Lie,
+    Lose,
+    OnALink,
+    Recover,
+    Request,
+    Timeout,
+)
+from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT
+from distflow.kernel.fault_models import WrittenCrash
 from distflow.kernel.packets import ACK, SIGNAL, Packet
+from distflow.protocol.history import call_in_words
+from distflow.protocol.vertex import SELF
+
+_MOST_PASSES = 200
 
 
-@attrs.define
+@attrs.frozen
 class Counterexample:
-    words: list[str] = attrs.Factory(list)
-    schedule: list[str] = attrs.Factory(list)
-    crash: list[str] = attrs.Factory(list)
+    words: tuple[str, ...]
+    #: The run options that replay it.
+    options: dict[str, Any]
     #: The time of its last step, in ticks.
-    ends_at: int = 0
+    ends_at: int
+    #: Whether every timer keeps its own delay in it, and no message takes longer than 1.
+    is_timely: bool
 
 
-def counterexample(
-    model: Model, graph: StateGraph, path: Path, names: Sequence[str]
-) -> Counterexample:
-    follower = _Follower(model, names)
-    for state, move in path:
-        if isinstance(model, AllFaults):
-            follower.follow_in_lock_step(model, graph.states[state], model.moves[move])
-        else:
-            follower.follow(model.moves[move])
-    return follower.finish(in_lock_step=isinstance(model, AllFaults))
+def counterexample(model: Model, path: Path, ignores_timers: bool = False) -> Counterexample:
+    """Follow a path. If its timers cannot keep their delays, they go off when it needs them to."""
+    follower = _Follower(model)
+    for place, number in enumerate(path, 1):
+        follower.follow(model.moves[number], is_last=place == len(path))
+    return follower.finish(ignores_timers)
 
 
 class _Follower:
-    """It steps fresh nodes along the path, since only they know which message is the Nth."""
+    """Collects a path's actions, each with its *moment*: its number, or in lock-step its time."""
 
-    def __init__(self, model: Model, names: Sequence[str]) -> None:
-        self._model, self._names, self._found = model, names, Counterexample()
-        self._nodes = [model.local.fresh(vertex) for vertex in range(model.n)]
-        self._sent = Counter[int]()
+    def __init__(self, model: Model) -> None:
+        self._model, self._names = model, model.names
+        self._nodes = [LiveNode(model.local.workshop, vertex) for vertex in range(model.n)]
+        self._now = 0
+        self._actions: list[tuple[int, Action]] = []
+        self._sent = Counter[tuple[int, int]]()
         #: By message, the number on its link of each one in flight, and when it was sent.
         self._in_flight = defaultdict[int, deque[tuple[int, int]]](deque)
-        #: Times are counted in steps here, or in lock-step in rounds.
-        self._now = self._longest_delay = 0
-        self._steps: list[ScheduledStep] = []
-        self._crashes: list[Crash] = []
+        #: By vertex and number, when each pending timer was set, and its delay.
+        self._timers: dict[tuple[int, int], tuple[int, int]] = {}
+        #: Each is two moments, and the least and the most ticks between them.
+        self._spans: list[tuple[int, int, int, float]] = []
+        self._timer_spans: list[tuple[int, int, int, float]] = []
+        #: By vertex, the moment of its last action, and its place among simultaneous ones.
+        self._last: dict[int, tuple[int, tuple[int, int]]] = {}
 
-    def follow(self, move: Move) -> None:
-        crashes = dict(move.crashes)
-        if move.action == BEGIN:
-            for vertex, name in enumerate(self._names):
-                if vertex in crashes and crashes[vertex] is None:
-                    self._crashes.append(Crash(name, 0, None))
-                    self._found.words.append(f"{name} crashes before it starts")
-                else:
-                    self._step(vertex, START, crashes.get(vertex))
-            return
-        self._now += 1
-        if move.vertex is None:
-            message = self._end_a_crossing(move)
-            if move.action != LOSE:
-                receiver = message.receiver
-                self._step(receiver, (message.port, message.packet), crashes.get(receiver))
-        elif move.subject is None:
-            self._crashes.append(Crash(self._names[move.vertex], self._now, None))
-            self._found.words.append(f"{self._names[move.vertex]} crashes")
-        else:
-            live, name = self._nodes[move.vertex], self._names[move.vertex]
-            delay, kind, values = live.pending_timers()[move.subject]
-            number = list(live.delays)[move.subject]
-            self._steps.append(ScheduledStep(self._now, TIMER_STEP, (name,), number))
-            if delay == TO_SELF:
-                self._found.words.append(f"{name} gets {_call(kind, values)} from itself")
-            else:
-                self._found.words.append(f"{name}'s timer {_call(kind, values)} goes off")
-            self._step(move.vertex, move.subject, crashes.get(move.vertex))
+    def follow(self, move: Move, is_last: bool) -> None:
+        option, action = move.option, move.option.action
+        live = self._nodes[option.vertex]
+        if action is not None and not isinstance(action, Decision):
+            is_starting = isinstance(action, Lie | Crash) and not live.node.has_started
+            self._now += not (is_starting or self._model.in_lock_step)
+            self._actions.append((self._now, self._completed(action, move)))
+        if option.stimulus is not None and (move.step or (is_last and not move.outcomes)):
+            self._step(move)
+        if self._model.in_lock_step and move.step:
+            for message in option.takes:
+                self._take_copy(message)
+            self._now += option.vertex == self._model.n - 1
 
-    def follow_in_lock_step(self, model: AllFaults, state: tuple[int, ...], move: Move) -> None:
-        _, self._now, vertex = state[model.n : model.n + 3]
-        if move.action in (LOSE, COPY):
-            self._end_a_crossing(move)
-        elif not model.local[state[vertex]].has_crashed:
-            messages = [model.messages[number] for number in model.in_flight(state)]
-            own = [m for m in messages if (m.receiver, m.packet[1]) == (vertex, self._now)]
-            sent = self._take(vertex, [(message.port, message.packet) for message in own])
-            if move.got_out is None:
-                self._send(vertex, sent)
-            else:
-                self._crash_in_a_round(vertex, sent, move.got_out)
+    def _completed(self, action: Action, move: Move) -> Action:
+        """Give an action its number and its words, and note what it implies for the times."""
+        option, live = move.option, self._nodes[move.option.vertex]
+        place = (2, 0)
+        if isinstance(action, Timeout) and isinstance(option.stimulus, int):
+            _, kind, values = live.pending_timers()[option.stimulus]
+            number = [*live.delays][option.stimulus]
+            set_at, delay = self._timers.pop((option.vertex, number))
+            self._timer_spans.append((set_at, self._now, delay, delay))
+            action, place = (
+                attrs.evolve(action, number=number, what=call_in_words(kind, values)),
+                (1, number),
+            )
+        elif option.message is not None:
+            message = self._model.messages[option.message]
+            action = self._about_a_message(action, option.message, message)
+            place = (0, message.port) if message.is_on_a_link else place
+        elif isinstance(action, Crash) and not live.node.has_started:
+            action = attrs.evolve(action, what=" before it starts")
+        moment, before = self._last.get(option.vertex, (0, (3, 0)))
+        if moment < self._now:
+            # A vertex takes simultaneous events in a fixed order: messages by port, then timers.
+            self._spans.append((moment, self._now, int(not before < place < (2, 0)), inf))
+        self._last[option.vertex] = self._now, place
+        return action
 
-    def _crash_in_a_round(self, vertex: int, sent: list[Sent], places: Sequence[int]) -> None:
-        name, got_out = self._names[vertex], [sent[place] for place in places]
-        ports = sorted({each.port for each in got_out})
-        if sum(each.port in ports for each in sent) == len(got_out):
-            parts = [self._neighbour(vertex, port) for port in ports]
-            how = f"and its last messages reach {'only ' + ', '.join(parts) if parts else 'nobody'}"
-        else:
-            parts, how = [f"#{at + 1}" for at in places], self._having_sent(vertex, got_out)
-        self._found.crash.append(f"{name}@{self._now + 1}:{','.join(parts)}")
-        self._found.words.append(f"{name} crashes in round {self._now + 1}, {how}")
-        self._send(vertex, got_out)
+    def _about_a_message(self, action: Action, number: int, message: Message) -> Action:
+        live, what = self._nodes[message.receiver], self._in_words(message.packet, self._now)
+        if live.node.has_crashed and not isinstance(action, Lose):
+            what += " while it is down"
+        if isinstance(action, Request):
+            return attrs.evolve(action, what=f"{self._names[message.receiver]} for {what}")
+        assert isinstance(action, OnALink)
+        queue = self._in_flight[number]
+        on_link, sent_at = queue[0] if isinstance(action, Duplicate) else queue.popleft()
+        self._spans.append((sent_at, self._now, 1, TICKS_PER_UNIT))
+        if message.port == SELF:
+            on_link = live.number_of_own(message.packet)
+        return attrs.evolve(action, number=on_link, what=what)
 
-    def _neighbour(self, vertex: int, port: int) -> str:
-        return self._names[self._model.topology.neighbours_of(vertex)[port]]
-
-    def _having_sent(self, vertex: int, sent: list[Sent]) -> str:
-        each = (f"{_in_words(m.packet)} to {self._neighbour(vertex, m.port)}" for m in sent)
-        return f"having sent only {', '.join(each)}" if sent else "having sent nothing"
-
-    def finish(self, in_lock_step: bool) -> Counterexample:
-        """Steps are spaced so that no message takes over a unit, and none comes early."""
-        # A message to a crashed vertex need wait only for that crash.
-        crashed = {self._names.index(each.vertex): each.time for each in self._crashes}
-        waits = [
-            crashed.get(self._model.messages[message].receiver, self._now) - sent
-            for message, queue in self._in_flight.items()
-            for _, sent in queue
-        ]
-        room = TICKS_PER_UNIT // (max([self._longest_delay, *waits]) + 1)
-        round_number = 10 ** (len(str(room)) - 1)
-        spacing = TICKS_PER_UNIT if in_lock_step else room // round_number * round_number
-        found = self._found
-        found.schedule = [str(attrs.evolve(step, time=step.time * spacing)) for step in self._steps]
-        found.crash += [str(attrs.evolve(each, time=each.time * spacing)) for each in self._crashes]
-        found.ends_at = self._now * spacing
-        return found
-
-    def _end_a_crossing(self, move: Move) -> Message:
-        assert move.subject is not None
-        message, queue = self._model.messages[move.subject], self._in_flight[move.subject]
-        number, sent = queue[0]
-        if move.action != COPY:
+    def _take_copy(self, message: int) -> None:
+        """In lock-step, take a message that a round reads, unless it is only a copy."""
+        queue = self._in_flight[message]
+        if queue and queue[0][1] < self._now:
             queue.popleft()
-        self._longest_delay = max(self._longest_delay, self._now - sent)
-        sender, receiver = self._names[message.sender], self._names[message.receiver]
-        self._steps.append(ScheduledStep(self._now, move.action, (sender, receiver), number))
-        what = _in_words(message.packet)
-        self._found.words.append(
-            {
-                DELIVER: f"{receiver} gets {what} from {sender}",
-                COPY: f"{receiver} gets an extra copy of {what} from {sender}",
-                LOSE: f"{what} from {sender} to {receiver} is lost",
-            }[move.action]
-        )
-        return message
 
-    def _step(self, vertex: int, stimulus: Stimulus, places: Sequence[int] | None) -> None:
-        """With `places` it crashes in this step, and only those of its messages get out."""
-        sent = self._take(vertex, stimulus)
-        if places is not None:
-            sent, name = [sent[place] for place in places], self._names[vertex]
-            self._crashes.append(Crash(name, self._now, tuple(f"#{at + 1}" for at in places)))
-            when = "in that step" if self._now else "as it starts"
-            self._found.words.append(f"{name} crashes {when}, {self._having_sent(vertex, sent)}")
-        self._send(vertex, sent)
-
-    def _take(self, vertex: int, stimulus: Stimulus) -> list[Sent]:
+    def _step(self, move: Move) -> None:
+        option, vertex = move.option, move.option.vertex
+        live, name = self._nodes[vertex], self._names[vertex]
+        assert option.stimulus is not None
         # The path may end with the step that raises.
-        with suppress(Exception, SystemExit, GeneratorExit):
-            self._nodes[vertex].take(stimulus)
-        return self._nodes[vertex].sent
+        with suppress(Exception, SystemExit, GeneratorExit, AbandonedError):
+            live.take(option.stimulus, option.script)
+        for word, outcome, words in live.chance.made:
+            kind = Draw if word == Draw.word else Choose
+            self._actions.append((self._now, kind(name, outcome, what=words)))  # type: ignore[arg-type]
+        if move.crash is not None:
+            self._actions.append((self._now, self._crash_within(move, move.crash)))
+            live.take(Stop(isinstance(move.crash, CrashForAWhile)))
+        for key in [key for key in self._timers if key[0] == vertex and key[1] not in live.delays]:
+            set_at, delay = self._timers.pop(key)
+            self._timer_spans.append((set_at, self._now, 0, delay))
+        for number, delay in live.delays.items():
+            self._timers.setdefault((vertex, number), (self._now, delay))
+        for number in move.sent:
+            if (message := self._model.messages[number]).is_on_a_link or message.port == SELF:
+                self._sent[message.sender, message.receiver] += 1
+                self._in_flight[number].append((self._sent[message[:2]], self._now))
+        if not self._model.in_lock_step and any(each.node.has_crashed for each in self._nodes):
+            self._drop_what_cannot_arrive()
 
-    def _send(self, vertex: int, sent: Iterable[Sent]) -> None:
-        for each in sent:
-            number = self._model.message(vertex, each)
-            slot = self._model.messages[number].slot
-            self._sent[slot] += 1
-            self._in_flight[number].append((self._sent[slot], self._now))
+    def _drop_what_cannot_arrive(self) -> None:
+        """Forget the messages that a crash has made void. They need only be later than it."""
+        for number, queue in self._in_flight.items():
+            _, receiver, port, _, _ = self._model.messages[number]
+            live = self._nodes[receiver]
+            while queue and live.node.has_crashed and (port == SELF or not live.comes_back):
+                self._spans.append((queue.pop()[1], self._now, 0, TICKS_PER_UNIT))
+
+    def _crash_within(self, move: Move, crash: Crash) -> Crash:
+        """Give a crash within a step its words. In lock-step it may name neighbours."""
+        got_out = [self._model.messages[each] for each in move.sent]
+        got_out = [message for message in got_out if message.is_on_a_link]
+        each = (
+            f"{self._in_words(m.packet, self._now + 1)} to {self._names[m.receiver]}"
+            for m in got_out
+        )
+        how = f"having sent only {', '.join(each)}" if got_out else "having sent nothing"
+        if not self._model.in_lock_step:
+            when = "as it starts" if isinstance(move.option.stimulus, Start) else "in that step"
+            return attrs.evolve(crash, what=f" {when}, {how}")
+        ports = {sent.port for sent in (move.step.sent if move.step else ())}
+        if sum(sent.port in ports for sent in self._nodes[move.option.vertex].sent) == len(got_out):
+            reached = tuple(self._names[at] for at in sorted({m.receiver for m in got_out}))
+            whom = f"only {', '.join(reached)}" if reached else "nobody"
+            how = f"and its last messages reach {whom}"
+            crash = attrs.evolve(crash, got_out=reached)
+        return attrs.evolve(crash, what=f" in round {self._now + 1}, {how}")
+
+    def _in_words(self, packet: Packet, round_in_lock_step: int) -> str:
+        role, round_number, _, kind, _, values = packet
+        what = call_in_words(kind, values)
+        what = {ACK: "an ack", SIGNAL: f"the signal {what}"}.get(role, what)
+        if self._model.in_lock_step:
+            round_number = round_in_lock_step
+        return f"{what} of round {round_number}" if round_number and role <= SIGNAL else what
+
+    def finish(self, ignores_timers: bool) -> Counterexample:
+        """Find the times of all moments, and write the actions out."""
+        times, is_timely = self._times(ignores_timers)
+        in_lock_step = self._model.in_lock_step
+        words, schedule, liars = [], [], []
+        crashes: list[WrittenCrash] = []
+        for moment, action in self._actions:
+            # The option `crash` counts rounds from 1.
+            time, action = times[moment], _with_its_number_drawn(action)
+            written = time + TICKS_PER_UNIT * in_lock_step
+            is_dated = in_lock_step and isinstance(action, Decision | Recover)
+            words.append(f"{action} in round {moment + 1}" if is_dated else str(action))
+            if isinstance(action, Crash):
+                parts = (x if isinstance(x, str) else f"#{x + 1}" for x in action.got_out or ())
+                places = None if action.got_out is None else (*parts,)
+                # If the path ends before its restart, that comes soon after.
+                is_final = not isinstance(action, CrashForAWhile)
+                back_at = NEVER if is_final else times[self._now] + 2 * TICKS_PER_UNIT
+                crashes.append(WrittenCrash(action.vertex, written, places, back_at))
+            elif isinstance(action, Recover):
+                last = max(at for at, each in enumerate(crashes) if each.vertex == action.vertex)
+                crashes[last] = attrs.evolve(crashes[last], back_at=written)
+            elif isinstance(action, Lie):
+                liars.append(action.vertex)
+            else:
+                schedule.append(action.as_step(time))
+        always = [self._names[at] for at in sorted(self._model.local.workshop.factory.byzantine)]
+        options = {"schedule": schedule, "crash": [*map(str, crashes)], "byzantine": always + liars}
+        return Counterexample((*words,), options, times[self._now], is_timely)
+
+    def _times(self, ignores_timers: bool) -> tuple[list[int], bool]:
+        """Return each moment's time, and whether the timers keep their delays at those times."""
+        moments, has_timers = range(self._now + 1), bool(self._timers or self._timer_spans)
+        if self._model.in_lock_step:
+            return [moment * TICKS_PER_UNIT for moment in moments], True
+        waiting = (sent_at for queue in self._in_flight.values() for _, sent_at in queue)
+        spans = [*self._spans, *((sent_at, self._now, 0, TICKS_PER_UNIT) for sent_at in waiting)]
+        # Evenly spaced, the steps leave no message in flight for over a unit.
+        longest = max(
+            (end - start for start, end, _, most in spans if most <= TICKS_PER_UNIT), default=0
+        )
+        room = TICKS_PER_UNIT // (longest + 1)
+        round_number = 10 ** (len(str(room)) - 1)
+        spacing = room // round_number * round_number
+        spans += self._timer_spans
+        spans += ((set_at, self._now, 0, delay) for set_at, delay in self._timers.values())
+        if has_timers and not ignores_timers and (tight := _earliest(len(moments), spans, 0)):
+            gaps = (round_number // 10**digits for digits in range(len(str(round_number))))
+            spread = (_earliest(len(moments), spans, gap) for gap in gaps)
+            return next(filter(None, spread), tight), True
+        return [moment * spacing for moment in moments], not has_timers
 
 
-def _in_words(packet: Packet) -> str:
-    role, round_number, _, kind, _, values = packet
-    what = {ACK: "an ack", SIGNAL: f"the signal {_call(kind, values)}"}.get(
-        role, _call(kind, values)
-    )
-    return f"{what} of round {round_number}" if round_number else what
+def _earliest(count: int, spans: list[tuple[int, int, int, float]], gap: int) -> list[int] | None:
+    """Find the earliest times from 0 that keep these spans and lie `gap` apart, if there are any.
+
+    This is Bellman and Ford's method. It gives up if the times have not settled in many passes.
+    """
+    forward = [(start, end, least) for start, end, least, _ in spans]
+    forward = sorted([*forward, *((at, at + 1, gap) for at in range(count - 1))])
+    # With a gap, nothing that is still pending may be due at the very time of a step.
+    backward = [
+        (end, start, int(gap > 0 and not least) - int(most))
+        for start, end, least, most in spans
+        if most < inf
+    ]
+    times, constraints = [0] * count, forward + sorted(backward, reverse=True)
+    for _ in range(_MOST_PASSES):
+        before = [*times]
+        for earlier, later, least in constraints:
+            times[later] = max(times[later], times[earlier] + least)
+        if times == before or times[0]:
+            break
+    return times if times == before and not times[0] else None
 
 
-def _call(kind: str, values: Sequence[object]) -> str:
-    return f"{kind}({', '.join(map(repr, values))})" if values else kind
+def _with_its_number_drawn(action: Action) -> Action:
+    """Give a draw of a real number a value within the bounds that the whole path left it."""
+    if isinstance(action, Draw) and isinstance(real := action.outcome, LazyReal):
+        what = f"a number between {real.low:.6g} and {real.high:.6g}"
+        return Draw(action.vertex, (real.low + real.high) / 2, what=what)
+    return action

@@ -6,16 +6,20 @@ A timer is an event too, known by its place among the pending ones, but it enter
 
 A *node* is a local state with the events that the vertex has received and sent, and the number of
 its timers that have gone off. Every step adds to one of these, so no run returns to a node.
+
+The vertices' draws and choices as they start, and the choice of liars, can give several
+*beginnings*. Each has events and nodes of its own. A later draw or choice is not covered.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from distflow.checker.counts import Numbered
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import AllOrders, Budgets, Counts, State, Successor
+from distflow.checker.models import AllOrders, Bounds, State, Successor
 from distflow.graph.topology import Topology
+from distflow.kernel.actions import Deliver
 
 # What Python takes for a node without its sets of events, and for a step between two nodes.
 _NODE_BYTES, _STEP_BYTES = 750, 130
@@ -28,6 +32,7 @@ class Event(NamedTuple):
     ordinal: int
     #: What it is counted among. Each timer has a queue of its own.
     queue: int
+    beginning: int
 
 
 class Node(NamedTuple):
@@ -35,15 +40,23 @@ class Node(NamedTuple):
     received: int
     sent: int
     timers: int
+    beginning: int
 
 
 class NodeStep(NamedTuple):
     node: int
     move: int
     change: int
+    #: The fingerprint of what it adds to the history, which is empty for most steps.
+    entries: str
+
+
+class LateDecisionError(Exception):
+    """A vertex draws or chooses after it has started."""
 
 
 def members(events: int) -> Iterator[int]:
+    """List the events in a set, from the highest number down."""
     while events:
         last = events.bit_length() - 1
         yield last
@@ -51,121 +64,134 @@ def members(events: int) -> Iterator[int]:
 
 
 class Histories(AllOrders):
-    """A state holds each vertex's node in the place of the messages in flight."""
+    """A model whose states, once all have started, hold the nodes and no messages in flight."""
 
-    def __init__(self, topology: Topology, local: LocalStates, counts: Counts, fifo: bool) -> None:
-        super().__init__(topology, local, counts, Budgets(), fifo)
-        self.events: list[Event] = []
-        self.nodes: list[Node] = []
+    def __init__(
+        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
+    ) -> None:
+        super().__init__(topology, names, local, bounds)
+        self.events, self.nodes = Numbered[Event](), Numbered[Node]()
+        #: Each beginning's first state, by that state as the full search has it.
+        self.beginnings: dict[State, State] = {}
         #: Given the nodes and the events that are ready, it says which of those to try.
         self.choose: Callable[[State, list[int]], list[int]] = lambda nodes, ready: ready
         #: By vertex, the messages to it and from it.
         self.touching = [0] * self.n
-        self._in_queue = defaultdict[int, int](int)
-        self._event_numbers: dict[Event, int] = {}
-        self._node_numbers: dict[Node, int] = {}
-        self._node_steps: list[dict[int, NodeStep]] = []
+        #: The messages that a vertex sends to itself, and the requests that it lets come to itself.
+        self.own_messages = 0
+        self._in_queue = defaultdict[tuple[int, int], int](int)
+        self._node_steps = defaultdict[int, dict[int, NodeStep]](dict)
 
-    @cached_property
-    def beginning(self) -> Successor:
-        ((move, state, change),) = self._beginnings()
-        sent = [0] * self.n
-        for message in super().in_flight(state):
-            sender = self.messages[message].sender
-            sent[sender] = self._with(sent[sender], [message])
-        nodes = [self._node(Node(state[vertex], 0, sent[vertex], 0)) for vertex in range(self.n)]
-        return move, (*state[: self.n + 1], *nodes), change
+    def _begun(self, state: State) -> State:
+        """Give a state in which all have just started its nodes."""
+        if state not in self.beginnings:
+            beginning, sent = len(self.beginnings), [0] * self.n
+            for message in super().in_flight(state):
+                sender = self.messages[message].sender
+                sent[sender] = self._with(sent[sender], [message], beginning)
+            nodes = (Node(state[at], 0, sent[at], 0, beginning) for at in range(self.n))
+            self.beginnings[state] = (*state[: self.n + 1], *map(self._node, nodes))
+        return self.beginnings[state]
 
     def nodes_of(self, state: State) -> State:
-        return state[self.n + 1 :]
+        return state[self.n + 1 :] if self.is_settled(state) else ()
 
-    def in_flight(self, state: State) -> State:
+    def in_flight(self, state: State) -> Sequence[int]:
         sent, received = self.traffic(self.nodes_of(state))
-        return tuple(self.events[event].subject for event in members(sent & ~received))
+        return [self.events[event].subject for event in members(sent & ~received)]
 
     def is_end(self, state: State) -> bool:
-        sent, received = self.traffic(self.nodes_of(state))
-        has_timers = any(self.local[local].due_timers for local in state[: self.n])
-        return state != self._root and sent == received and not has_timers
+        sent, received = self.traffic(nodes := self.nodes_of(state))
+        return bool(nodes) and sent == received and not any(v.timers for v in self.vertices(state))
 
     def successors(self, state: State) -> Iterable[Successor]:
-        if state is self._root:
-            return [self.beginning]
-        nodes = self.nodes_of(state)
-        return [self.after(state, event) for event in self.choose(nodes, self.ready(nodes))]
+        if nodes := self.nodes_of(state):
+            return [self.take(state, event) for event in self.choose(nodes, self.ready(nodes))]
+        return (
+            (move, self._begun(after) if self.is_settled(after) else after)
+            for move, after in super().successors(state)
+        )
 
     def traffic(self, nodes: State) -> tuple[int, int]:
-        """All that has been sent, and all that has been received."""
+        """Return all that has been sent, and all that has been received."""
         sent = received = 0
         for node in nodes:
-            _, own_received, own_sent, _ = self.nodes[node]
+            _, own_received, own_sent, _, _ = self.nodes[node]
             sent |= own_sent
             received |= own_received
         self.local.work += len(nodes) * (1 + len(self.events) // 4000) // 4
         return sent, received
 
     def ready(self, nodes: State) -> list[int]:
-        """The events that may happen next, with the messages that were first seen first."""
+        """List the events that may happen next, with the messages that were first seen first."""
         sent, received = self.traffic(nodes)
         flying = [*members(sent & ~received)]
         self.local.work += 5 + len(flying) * (1 + len(self.events) // 4000)
         ready = [event for event in reversed(flying) if self.is_in_turn(event, received)]
-        if self._has_timers:
+        if self.local.has_timers:
             ready += (event for node in nodes for event in self.timers_at(node))
         return ready
 
     def is_in_turn(self, event: int, received: int) -> bool:
-        _, _, ordinal, queue = self.events[event]
-        return (received & self._in_queue[queue]).bit_count() == ordinal
+        """Say whether exactly the messages ahead of one in its queue have been received."""
+        _, _, ordinal, queue, beginning = self.events[event]
+        return (received & self._in_queue[queue, beginning]).bit_count() == ordinal
 
     def timers_at(self, node: int) -> list[int]:
-        local = self.local[self.nodes[node].local]
-        return [self._event(Event(local.vertex, -1 - at, 0, -1 - at)) for at in local.due_timers]
+        """List the events of the timers that may go off at a node."""
+        local, beginning = self.local[self.nodes[node].local], self.nodes[node].beginning
+        return [self._event(Event(local.vertex, ~at, 0, ~at, beginning)) for at in local.due_timers]
 
-    def after(self, state: State, event: int) -> Successor:
+    def take(self, state: State, event: int) -> Successor:
+        """Let an event happen in a state of the whole network."""
         vertex, entries = self.events[event].vertex, [*state]
-        node, move, change = self.step(state[self.n + 1 + vertex], event)
+        node, move, _, adds_to_history = self.step(state[self.n + 1 + vertex], event)
         entries[vertex], entries[self.n + 1 + vertex] = self.nodes[node].local, node
-        return move, tuple(entries), change
+        if adds_to_history:
+            entries[self.n] = self.situation_after(state[self.n], move)
+        return move, tuple(entries)
 
     def step(self, node: int, event: int) -> NodeStep:
-        """It raises `ProtocolError` if the protocol raises anything."""
+        """Let an event happen at a node. It raises `ProtocolError` if the protocol raises."""
         if known := self._node_steps[node].get(event):
             return known
-        local, received, sent, timers = self.nodes[node]
-        subject = self.events[event].subject
-        move, local, messages, change = self.step_on(local, subject)
+        local, received, sent, timers, beginning = self.nodes[node]
+        vertex, subject, _, _, _ = self.events[event]
         if subject < 0:
-            timers += 1
+            option, timers = self.timeout_of(vertex, ~subject), timers + 1
         else:
-            received |= 1 << event
-        after = self._node(Node(local, received, self._with(sent, messages), timers))
-        self._node_steps[node][event] = made = NodeStep(after, move, change)
+            option, received = self.option_about(Deliver, subject), received | 1 << event
+        _, step, messages, change, _, _ = self.moves[move := self.move_for(local, option)]
+        if step is None:
+            raise LateDecisionError
+        sent = self._with(sent, messages, beginning)
+        after = self._node(Node(step.state, received, sent, timers, beginning))
+        entries = "".join(map(self.local.fingerprinter.of, step.entries))
+        self._node_steps[node][event] = made = NodeStep(after, move, change, entries)
         self.local.bytes += _STEP_BYTES
         self.local.work += 6 + len(self.events) // 1000
         return made
 
-    def _with(self, sent: int, messages: Iterable[int]) -> int:
+    def _with(self, sent: int, messages: Iterable[int], beginning: int) -> int:
+        """Add messages to the set of those that a vertex has sent."""
         for message in messages:
-            queue, receiver = self._queues[message], self._receivers[message]
-            ordinal = (sent & self._in_queue[queue]).bit_count()
-            bit = 1 << self._event(Event(receiver, message, ordinal, queue))
+            sender, receiver, _, _, queue = self.messages[message]
+            ordinal = (sent & self._in_queue[queue, beginning]).bit_count()
+            bit = 1 << self._event(Event(receiver, message, ordinal, queue, beginning))
             sent |= bit
-            self._in_queue[queue] |= bit
+            self._in_queue[queue, beginning] |= bit
             self.touching[receiver] |= bit
-            self.touching[self.messages[message].sender] |= bit
+            self.touching[sender] |= bit
+            self.own_messages |= bit if sender == receiver else 0
         return sent
 
     def _event(self, event: Event) -> int:
-        if self._event_numbers.setdefault(event, len(self.events)) == len(self.events):
-            self.events.append(event)
+        if self.events.find(event) is None:
             self.local.bytes += _NODE_BYTES + len(self.events) // 2
-        return self._event_numbers[event]
+        return self.events.number(event)
 
     def _node(self, node: Node) -> int:
-        number = self._node_numbers.setdefault(node, len(self.nodes))
-        if number == len(self.nodes):
-            self.nodes.append(node)
-            self._node_steps.append({})
+        known = len(self.nodes)
+        if (number := self.nodes.number(node)) == known:
             self.local.bytes += _NODE_BYTES + len(self.events) // 2
         return number

@@ -1,100 +1,145 @@
-"""What must hold in every state of a search and at every end, and the timed runs that check it."""
+"""What must hold in every state of a search, and at every end."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import closing
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import attrs
 
-from distflow.checker.models import AllFaults, Budgets, Model, State
-from distflow.checker.search import Judge, Search, Violation
-from distflow.kernel.delay_models import ADVERSARIAL_DELAYS
-from distflow.kernel.nodes import SynchronizedNode
-from distflow.kernel.tally import FaultTally, Tally
-from distflow.pool.processes import ProcessPool
-from distflow.pool.tasks import Shared
+from distflow.checker.models import Model, ProtocolError, State
+from distflow.kernel.nodes import ServingNode, SynchronizedNode
+from distflow.kernel.tally import EndReason, FaultTally, Tally
 from distflow.protocol.base import is_done
-from distflow.protocol.checks import Check, failure_of
+from distflow.protocol.checks import failure_of
 from distflow.protocol.coroutines import deadlock_details, describe_waits
+from distflow.protocol.history import HistoryEntry
 from distflow.running.agreement import agreement
-from distflow.running.engines import answers_of
+from distflow.running.engines import answers_of, invariant_watch
 from distflow.running.job import Job
-from distflow.running.measurement import conclude, word_checks
+from distflow.running.measurement import conclude, synchronizer_checks
 from distflow.running.result import Result
-from distflow.running.runner import attempt, prepare
-from distflow.running.settings import Settings
-from distflow.running.spec import RunSpec
-from distflow.running.verdict import AT_LIMIT, ENDLESS, ERROR, Verdict
-from distflow.running.watch import UnorderedWatch
-from distflow.support.errors import SAFETY_LIMIT, DistflowError, SimulationError, quoted
-from distflow.support.json_lines import dumps, jsonable
+from distflow.running.verdict import BLOCKED, ENDLESS, Verdict
+from distflow.support.errors import SAFETY_LIMIT, InputError, SimulationError, quoted
+from distflow.support.json_lines import jsonable
 from distflow.usercode.blame import describe_fault, site_of
-from distflow.usercode.identity import combined, identify
+from distflow.usercode.values import text_of_value
 from distflow.usercode.walk import Fingerprinter
 
-MISSED = "missed by the search"
 INVARIANT_NEEDS_ALL = (
     "the invariant reads states that a reduced search skips; --no-invariants leaves it out"
 )
-#: A set of two strings has the same order under all of these one time in sixteen.
-_OTHER_HASH_SEEDS = (1, 2, 3, 4)
-_FAULT_RATE = 0.1
 
 
-def reads_counts(job: Job) -> bool:
-    return job.has_method("checks") or job.settings.has_rounds
+@attrs.frozen
+class Violation:
+    kind: str
+    message: str
+    #: What was raised, if this comes from a method that judges a run.
+    error: SimulationError | None = None
+
+    @classmethod
+    def of(cls, error: SimulationError) -> "Violation":
+        return cls(error.kind, error.description, error)
 
 
-def _answer_of(result: Result) -> Any:
+@attrs.frozen
+class Standard:
+    """What the runs of a search are held to, besides their own checks."""
+
+    #: The run in sync mode, which each run without a fault must agree with.
+    reference: Result | None = None
+    #: It is asked of the result at every end, with each total of the counts that can lead there.
+    demand: Callable[[Result], Verdict] | None = None
+    #: A check that may fail, since its probability is asked for.
+    spared_check: str | None = None
+
+
+def answer_of(result: Result) -> Any:
+    """Return what a run's outcome is known by."""
     flow = None if result.flow is None else [arc.flow for arc in result.flow]
-    answer = {"value": result.value, "flow": flow, "outputs": result.outputs}
-    return jsonable({key: part for key, part in answer.items() if part is not None})
+    history = [(result.name_of(vertex), *rest) for vertex, *rest in result.history] or None
+    answer = {"value": result.value, "flow": flow, "outputs": result.outputs, "history": history}
+    return {key: part for key, part in answer.items() if part is not None}
 
 
-def _violation_of(check: Check) -> Violation:
-    return Violation(check.name, failure_of(check))
+class Judge:
+    """Judges the states of one model."""
 
-
-class RunJudge(Judge):
-    def __init__(
-        self,
-        job: Job,
-        model: Model,
-        reference: Result | None,
-        demand: Callable[[Result], Verdict] | None,
-        overhead_checks: Callable[[Tally], Iterable[Check]] | None,
-    ) -> None:
-        """`job` is in sync mode, so that the checks on times, which mean nothing here, drop out."""
-        self._job, self._model, self._reference = job, model, reference
-        self._watch = UnorderedWatch(job, model.local.shared) if job.checks_invariant else None
-        self._watched, self._overhead_checks = set[State](), overhead_checks
-        self._demand, self.reads_counts = demand, reads_counts(job) or bool(demand)
-        self._judged: set[tuple[State, int]] = set()
-        #: The local states that break the limit on words, among so many.
-        self._too_large: dict[int, Violation] = {}
-        self._weighed = 0
+    def __init__(self, job: Job, in_sync: Job, model: Model, standard: Standard) -> None:
+        """Ends are checked as runs of `in_sync`, so that the checks on times drop out."""
+        self._job, self._in_sync, self._model, self._standard = job, in_sync, model, standard
+        judges = job.judges()
+        self._watch = invariant_watch(job, judges)
+        self.has_an_invariant = job.checks_invariant
+        #: The object of a class of checks, and what it held at first.
+        self._checks, self._walk = judges[0] if len(judges) > 1 else None, Fingerprinter()
+        self._checks_at_first = self._walk.of(self._checks)
+        #: By what an invariant can see, whether that is the goal.
+        self._watched: dict[Hashable, bool] = {}
+        #: Whether an end has to be judged with every total of the counts.
+        self.reads_counts = bool(standard.reference or standard.demand)
+        #: By end and total, whether the spared check holds there, or None if there is none.
+        self.passes: dict[tuple[State, int], bool | None] = {}
         #: The distinct answers, by their text.
         self.answers: dict[str, Any] = {}
 
-    def in_any_state(self, state: State) -> Violation | None:
-        if self._too_large or self._weighed < len(self._model.local):
-            self._weigh_new_states()
-            for local in state[: self._model.n]:
-                if local in self._too_large:
-                    return self._too_large[local]
-        return self._invariant_in(state)
+    def look_at(self, state: State) -> tuple[Violation | None, bool]:
+        """Test the invariants in a state, and say whether it is the goal."""
+        if self._watch is None or not self._model.is_settled(state):
+            return None, False
+        situation = self._model.situation(state)
+        key = state[: self._model.n], situation.history, situation.round
+        if key not in self._watched:
+            try:
+                self._watched[key] = self._test(state)
+            except SimulationError as error:
+                return Violation.of(error), False
+        return None, self._watched[key]
 
-    def allows(self, local: int) -> bool:
-        if self._weighed < len(self._model.local):
-            self._weigh_new_states()
-        return local not in self._too_large
+    def _test(self, state: State) -> bool:
+        model, (applies, round_number) = self._model, self._model.round_of(state)
+        model.local.work += 10 + 3 * model.n
+        model.local.bytes += 200
+        if self._watch is None or not applies:
+            return False
+        vertices = model.vertices(state)
+        try:
+            return self._watch.test(
+                [each.view for each in vertices],
+                round_number,
+                "in the last state",
+                crashed=frozenset(each.vertex for each in vertices if each.has_crashed),
+                byzantine=frozenset(each.vertex for each in vertices if each.is_liar),
+                history=self._history(state),
+            )
+        finally:
+            # Even a failure is not to be trusted if it rests on another run's states.
+            if self._checks is not None:
+                self._refuse_state_in_checks()
 
-    def doubt_about(self, local_states: list[int]) -> str | None:
-        """A round's invariant has one case to check, if no order changes what a vertex shows."""
+    def _history(self, state: State) -> tuple[HistoryEntry, ...]:
+        model = self._model
+        return tuple(entry for _, entry in model.histories[model.situation(state).history])
+
+    def _refuse_state_in_checks(self) -> None:
+        """States arrive out of order in a search, so an invariant must keep no state of its own."""
+        if self._model.local.shared.compare_quickly():
+            self._model.local.shared.check_all()
+        if self._walk.of(self._checks) != self._checks_at_first or self._walk.unreadable:
+            raise InputError(
+                f"the invariant of {type(self._checks).__name__} keeps state, but a search of all "
+                "orders does not meet states in the order of a run. Let it read only `now`, or "
+                "sample the schedules instead"
+            )
+
+    def doubt_about(self, local_states: list[int], settled: State) -> str | None:
+        """Say why the invariant might fail in a state made of these, which is like `settled`.
+
+        A round's invariant has one case to check, if no order changes what a vertex shows.
+        """
         if self._watch is None:
             return None
-        walk, local = Fingerprinter(reads_tables=True), self._model.local
+        walk, local = Fingerprinter(), self._model.local
         # Local states that differ only in the synchronizer share a view.
         views = {id(local[number].view): number for number in local_states}
         rounds = defaultdict[int, dict[int, tuple[str, int]]](dict)
@@ -102,186 +147,108 @@ class RunJudge(Judge):
             vertex, round_number = local[number].vertex, local[number].round
             text = walk.of(local[number].view)
             first, _ = rounds[round_number].setdefault(vertex, (text, number))
-            if first != text or walk.unreadable:
+            if first != text or walk.unreadable or len(self._model.histories) > 1:
                 return INVARIANT_NEEDS_ALL
         for shown in rounds.values():
-            state = tuple(number for _, (_, number) in sorted(shown.items()))
-            if len(state) == self._model.n and self._invariant_in(state):
+            vertices = [number for _, (_, number) in sorted(shown.items())]
+            if (
+                len(vertices) == self._model.n
+                and self.look_at((*vertices, *settled[len(vertices) :]))[0]
+            ):
                 return INVARIANT_NEEDS_ALL
-        return None
-
-    def _weigh_new_states(self) -> None:
-        for number in range(self._weighed, len(self._model.local)):
-            local = self._model.local[number]
-            if local.words is not None and local.earlier is not None:
-                degree = int(self._job.topology.degrees[local.vertex])
-                (check,) = word_checks(self._job.protocol, [local.words], [degree])
-                if not check.holds:
-                    self._too_large[number] = _violation_of(check)
-        self._weighed = len(self._model.local)
-
-    def _invariant_in(self, state: State) -> Violation | None:
-        if self._watch is None or (vertices := state[: self._model.n]) in self._watched:
-            return None
-        applies, round_number = self._model.round_of(state)
-        if not applies:
-            return None
-        self._watched.add(vertices)
-        self._model.local.work += 10 + 3 * self._model.n
-        self._model.local.bytes += 150
-        views: list[Any] = [self._model.local[local].view for local in vertices]
-        try:
-            self._watch.check(views, round_number, self._crashed(state), "in the last state")
-        except SimulationError as error:
-            return Violation(error.kind, error.description, error)
         return None
 
     def at_an_end(self, state: State, total: int) -> Violation | None:
-        if (state, total) in self._judged:
+        """Judge a complete run by its last state and the total of its counts."""
+        if (state, total) in self.passes:
             return None
-        self._judged.add((state, total))
-        self._model.local.work += 200 + 30 * self._model.n
-        self._model.local.bytes += 150
+        model = self._model
+        model.local.work += 200 + 30 * model.n
+        model.local.bytes += 150
         try:
-            return self._unfinished(state) or self._wrong(state, self._result(state, total))
+            ended_by = "goal" if self.look_at(state)[1] else self._cut_short_by(state)
+            if violation := self._unfinished(state, ended_by):
+                return violation
+            return self._wrong(state, total, self._result(state, total, ended_by))
         except SimulationError as error:
-            return Violation(error.kind, error.description, error)
+            return Violation.of(error)
         finally:
             if self._job.settings.own_code():
-                for local in state[: self._model.n]:
-                    self._model.local.forget_if_changed(local)
+                for local in state[: model.n]:
+                    model.local.forget_if_changed(local)
 
-    def on_an_error(self, vertex: int, error: BaseException) -> Violation:
-        where, site = (
-            f"vertex {quoted(self._job.names[vertex])}",
-            site_of(self._job.protocol, error),
-        )
-        kind = error.kind if isinstance(error, SimulationError) else type(error).__name__
-        return Violation(kind, describe_fault(where, error, site))
+    def on_an_error(self, error: ProtocolError) -> Violation:
+        """Describe an error that a vertex raised in a step."""
+        cause, where = error.__cause__ or error, f"vertex {quoted(self._job.names[error.vertex])}"
+        kind = cause.kind if isinstance(cause, SimulationError) else type(cause).__name__
+        return Violation(kind, describe_fault(where, cause, site_of(self._job.protocol, cause)))
 
-    def _crashed(self, state: State) -> frozenset[int]:
-        return frozenset(v for v in range(self._model.n) if self._model.local[state[v]].has_crashed)
-
-    def _has_met_a_fault(self, state: State) -> bool:
-        return bool(state[self._model.n])
-
-    def _unfinished(self, state: State) -> Violation | None:
-        model, names = self._model, self._job.names
-        if waiting := [v for v in range(model.n) if not model.local[state[v]].is_done]:
-            protocols = {names[v]: model.local.node_in(state[v]).protocol for v in waiting}
-            text = f"vertex {quoted(names[waiting[0]])} still waits"
-            if self._has_met_a_fault(state):
-                return Violation("blocked", f"blocked: {text}{describe_waits(protocols)}")
-            details = "" if self._job.settings.has_rounds else deadlock_details(protocols)
-            return Violation("deadlock", f"deadlock: {text}{details}")
-        alive = (v for v in range(model.n) if v not in self._crashed(state))
-        nodes = [model.local.node_in(state[vertex]) for vertex in alive]
-        unread = any(isinstance(node, SynchronizedNode) and node.has_unread for node in nodes)
-        unread |= isinstance(model, AllFaults) and bool(model.in_flight(state))
-        if unread or not all(is_done(node.protocol) for node in nodes):
-            kind = ENDLESS if self._job.settings.promises_to_end else SAFETY_LIMIT
-            return Violation(kind, "the run reached its limit on rounds")
-        return None
-
-    def _result(self, state: State, total: int) -> Result:
+    def _cut_short_by(self, state: State) -> EndReason | None:
+        """Say why an end's vertices could go on, if so. Here "until" stands for any last round."""
         model = self._model
-        tally = model.counts.tally(total)
-        tally.rounds = max(model.local[local].round for local in state[: model.n]) or None
-        if isinstance(model, AllFaults):
-            _, tally.rounds = model.round_of(state)
-        tally.faults = FaultTally(crashed=dict.fromkeys(self._crashed(state), 0))
-        protocols = [model.local.node_in(local).protocol for local in state[: model.n]]
-        measurement = answers_of(self._job, protocols, tally)
-        if self._overhead_checks and not self._has_met_a_fault(state):
-            measurement = attrs.evolve(measurement, checks=(*self._overhead_checks(tally),))
-        return conclude(self._job, measurement)
+        if self._job.synchronizer is None or not all(v.is_done for v in model.vertices(state)):
+            return model.cut_short_by(state)
+        nodes = [model.local.node_in(local) for local in state[: model.n]]
+        alive = [
+            node for node in nodes if isinstance(node, SynchronizedNode) and not node.has_crashed
+        ]
+        return (
+            "until"
+            if any(each.has_unread or not is_done(each.protocol) for each in alive)
+            else None
+        )
 
-    def _wrong(self, state: State, result: Result) -> Violation | None:
-        if (text := dumps(answer := _answer_of(result))) not in self.answers:
-            self.answers[text] = answer
+    def _unfinished(self, state: State, ended_by: EndReason | None) -> Violation | None:
+        model, names, settings = self._model, self._job.names, self._job.settings
+        if ended_by == "until" and model.bounds.last_round != settings.until:
+            kind = ENDLESS if settings.promises_to_end else SAFETY_LIMIT
+            return Violation(kind, "the run reached its limit on rounds")
+        waiting = [each.vertex for each in model.vertices(state) if not each.is_done]
+        if ended_by or not waiting:
+            return None
+        protocols = {names[at]: model.local.node_in(state[at]).protocol for at in waiting}
+        text = f"vertex {quoted(names[waiting[0]])} still waits"
+        if model.has_met_a_fault(state):
+            return Violation(BLOCKED, f"blocked: {text}{describe_waits(protocols)}")
+        details = "" if self._job.synchronizer else deadlock_details(protocols)
+        return Violation("deadlock", f"deadlock: {text}{details}")
+
+    def _result(self, state: State, total: int, ended_by: EndReason | None) -> Result:
+        model, job = self._model, self._job
+        nodes = [model.local.node_in(local) for local in state[: model.n]]
+        tally = self._tally(state, total)
+        tally.ended_by = ended_by
+        tally.unanswered = sum(len(n.open_requests) for n in nodes if isinstance(n, ServingNode))
+        measurement = answers_of(self._in_sync, [node.protocol for node in nodes], tally)
+        if job.plan and job.synchronizer and not model.has_met_a_fault(state):
+            checks = synchronizer_checks(job.plan, job.synchronizer.acknowledges, tally)
+            measurement = attrs.evolve(measurement, checks=(*checks,))
+        result = conclude(self._in_sync, measurement)
+        self.reads_counts |= tally.was_read
+        return result
+
+    def _tally(self, state: State, total: int) -> Tally:
+        tally, vertices = self._model.counts.tally(total), self._model.vertices(state)
+        tally.rounds = tally.rounds or max(each.round for each in vertices) or None
+        tally.faults = FaultTally(crashed={each.vertex: 0 for each in vertices if each.has_crashed})
+        tally.byzantine = frozenset(each.vertex for each in vertices if each.is_liar)
+        tally.history = self._history(state)
+        return tally
+
+    def _wrong(self, state: State, total: int, result: Result) -> Violation | None:
+        reference, demand, spared = attrs.astuple(self._standard, recurse=False)
+        if (text := text_of_value(answer := answer_of(result))) not in self.answers:
+            self.answers[text] = jsonable(answer)
             self._model.local.bytes += 10 * len(text)
         for check in result.checks:
-            if not check.holds:
-                return _violation_of(check)
-        if self._demand and (verdict := self._demand(result)).fails:
-            return Violation(verdict.kind, verdict.reason)
-        if self._reference is None or self._has_met_a_fault(state):
-            return None
-        verdict = agreement(self._reference, result)
-        return Violation(verdict.kind, verdict.reason) if verdict.fails else None
-
-
-def timed_runs(job: Job, settings: Settings, budgets: Budgets) -> Iterator[RunSpec]:
-    """Some ordinary runs, with and without faults, that the search should have covered."""
-    in_lock_step = job.settings.mode == "sync"
-    # Under a synchronizer, the direct engine would time a run without delivering its messages.
-    engine = "direct" if job.synchronizer is None else "trio"
-    if job.protocol.word_limit(1) is not None:
-        # The search weighs a vertex between its steps, and without the messages that wait for it.
-        settings = settings.updated(measure_state="every-round")
-    for seed, delay in enumerate(ADVERSARIAL_DELAYS):
-        options: dict[str, Any] = {"seed": seed, "delay": delay, "engine": engine}
-        if seed % 2:
-            options["loss"] = _FAULT_RATE if budgets.losses else 0
-            options["duplicate"] = _FAULT_RATE if budgets.duplicates else 0
-        if seed > 2 and budgets.crashes:
-            time = seed // 2 if in_lock_step else seed / 8
-            options["crash"] = [f"{job.names[seed % len(job.names)]}@{time}"]
-        yield job.spec.under(settings.updated(**options))
-
-
-def missed_by(search: Search, answers: Collection[str], spec: RunSpec) -> Verdict | None:
-    """A timed run that ends outside what a complete search found shows a hole in that search."""
-    result, verdict = attempt(prepare(spec))
-    settings, budgets = spec.settings, search.model.budgets[0]
-    if settings.loss or settings.duplicate:
-        faults = result.faults if result else None
-        if not faults or faults.lost > budgets.losses or faults.duplicated > budgets.duplicates:
-            return None
-    if verdict.status == AT_LIMIT:
-        # The limits on time are no part of a search.
+            if not check.holds and check.name != spared:
+                return Violation(check.name, failure_of(check))
+        verdicts = [demand(result)] if demand else []
+        if reference and not self._model.has_met_a_fault(state):
+            verdicts.append(agreement(reference, result))
+        for verdict in verdicts:
+            if verdict.fails:
+                return Violation(verdict.kind, verdict.reason)
+        holds = [check.holds for check in result.checks if check.name == spared]
+        self.passes[state, total] = all(holds) if holds else None
         return None
-    if result and result.complete and verdict.fails:
-        return attrs.evolve(verdict, reason=f"a timed run fails: {verdict.reason}")
-    if result is None or not result.complete:
-        what = f"fails: {verdict.reason}"
-    elif search.is_bounded:
-        return None
-    elif (answer := dumps(_answer_of(result))) not in answers:
-        what = f"gives an answer that it did not find: {quoted(answer)}"
-    else:
-        total, least, most = (
-            result.messages["total"] or 0,
-            search.least_messages,
-            search.most_messages,
-        )
-        if (least or 0) <= total and (most is None or total <= most):
-            return None
-        what = f"takes {total:,} messages, which is outside the range that it found"
-    cause = "The protocol may keep state where the search cannot see it."
-    return Verdict(ERROR, MISSED, f"the search is complete, but a timed run {what}\n{cause}", spec)
-
-
-def dependence_on_hashes(specs: list[RunSpec]) -> str | None:
-    """A set of strings is ordered by the hash seed, which only a new process can change."""
-    own: Collection[Any] = specs[0].settings.own_code().values()
-    shared = [Shared("the protocol", (*own,), combined([*map(identify, own)]))]
-    try:
-        with closing(ProcessPool(len(_OTHER_HASH_SEEDS), hash_seeds=_OTHER_HASH_SEEDS)) as pool:
-            others = [*pool.results(_outcomes, [specs] * len(_OTHER_HASH_SEEDS), lambda _: shared)]
-    except DistflowError as error:
-        return f"the protocol uses sets, and could not be tried under another hash seed: {error}"
-    if others.count(_outcomes(specs)) == len(others):
-        return None
-    return (
-        "the same run gives another result under another hash seed, so the protocol depends on the "
-        "order of a set or on a hash; sort a set before you loop over it"
-    )
-
-
-def _outcomes(specs: list[RunSpec]) -> list[object]:
-    attempts = (attempt(prepare(spec)) for spec in specs)
-    return [
-        (dumps(_answer_of(result)), result.messages, result.time) if result else verdict.kind
-        for result, verdict in attempts
-    ]

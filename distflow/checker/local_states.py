@@ -1,237 +1,246 @@
-"""Each node's distinct states, and the steps between them."""
+"""Each node's distinct states, and the steps between them.
+
+Two states that differ only in the order of a set or a dict are *variants* of each other. Most
+protocols cannot tell them apart, so a search may let the first stand for all, and ask afterwards
+whether the others would have taken each step alike.
+"""
 
 import sys
 from collections import Counter, defaultdict
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Coroutine, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from io import IOBase
 from itertools import count, islice
-from operator import itemgetter
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
-from distflow.kernel.effects import NO_CLOCK, TO_SELF, SynchronizedEffects
-from distflow.kernel.nodes import Node, SynchronizedNode
-from distflow.kernel.packets import ACK, NO_PORT, PAYLOAD, Inbox, Packet, numbered, tick
-from distflow.protocol.base import Protocol, Record, has_own_round, is_done, state_of
-from distflow.protocol.vertex import asked_by
+from distflow.checker.draws import AbandonedError, LazyReal, OpenDecision
+from distflow.checker.live_nodes import LiveNode, Script, Sent, Stimulus, Workshop
+from distflow.kernel.nodes import Node, ServingNode, SynchronizedNode
+from distflow.protocol.base import Protocol, Record, has_own_round, is_done, view_of
+from distflow.protocol.chance import Chance
+from distflow.protocol.checks import failure_of
+from distflow.protocol.history import HistoryEntry
+from distflow.protocol.vertex import asked_by, life_of
+from distflow.running.measurement import word_checks
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.shared_state import SharedState
-from distflow.usercode.walk import Fingerprinter
+from distflow.usercode.walk import Fingerprinter, is_immutable
 
-#: What happens to a node: a port and a packet, the place of a pending timer, or a round's inbox.
-Stimulus: TypeAlias = tuple[int, Packet] | int | Inbox
-START: Stimulus = tick()[2:]
 _MOST_KEPT_NODES = 5000
 _MOST_LOOKED_AT = 1000
 _MOST_LINES = 1_000_000
 _STEP_WORK, _REPLAY_WORK, _TEXT_PER_WORK = 80, 12, 3
+#: A step from a state: that state, and what happens there.
+_Origin: TypeAlias = tuple[int, Stimulus, Script]
 
 
-class _GivenUp(BaseException):
-    """It passes a handler's `except Exception`."""
+class _StateFingerprinter(Fingerprinter):
+    """Gives the fingerprints of nodes in a search."""
+
+    def stand_in(self, item: Any) -> str | None:
+        return "chance" if isinstance(item, Chance) else super().stand_in(item)
+
+    def parts_of(self, item: Any) -> Iterable[object]:
+        return (item.low, item.high) if type(item) is LazyReal else super().parts_of(item)
 
 
-@attrs.frozen
-class Sent:
-    port: int
-    packet: Packet
-    stage: int
+class _UnorderedFingerprinter(_StateFingerprinter):
+    """Gives variants the same fingerprint."""
+
+    def parts_of(self, item: Any) -> Iterable[object]:
+        if type(item) in (set, frozenset):
+            return sorted(item, key=_place_of)
+        if type(item) in (dict, defaultdict, Counter):
+            return sorted(item.items(), key=lambda pair: _place_of(pair[0]))
+        return super().parts_of(item)
 
 
-class LiveNode:
-    """A node, with what it did in its last step."""
-
-    def __init__(self, node: Node) -> None:
-        self.node = node
-        self.sent: list[Sent] = []
-        self.records: list[Record] = []
-        #: Each pending timer's delay, by its number, in the order of setting.
-        self.delays: dict[int, int] = {}
-
-    def take(self, stimulus: Stimulus) -> None:
-        node, self.sent, self.records = self.node, [], []
-        if isinstance(stimulus, int):
-            number = list(self.delays)[stimulus]
-            del self.delays[number]
-            stimulus = NO_PORT, self._timers()[number]
-        if isinstance(stimulus, list):
-            for message in stimulus:
-                node.step((NO_CLOCK, 0, *message))
-            round_is_due = True
-        else:
-            round_is_due = node.step((NO_CLOCK, 0, *stimulus))
-            self._collect()
-        while round_is_due:
-            round_is_due = node.step(tick(node.round + 1))
-            self._collect()
-
-    def pending_timers(self) -> tuple[tuple[int, str, tuple[Any, ...]], ...]:
-        """Each one's delay, kind and values."""
-        timers = self._timers()
-        return tuple((delay, timers[at][3], timers[at][5]) for at, delay in self.delays.items())
-
-    def _timers(self) -> dict[int, Packet]:
-        return self.node.effects.timers.pending if self.node.effects.timers else {}
-
-    def _collect(self) -> None:
-        node, effects = self.node, self.node.effects
-        for ports, packet, _ in numbered(effects.sends, node.round):
-            _, round_number, order, kind, _, values = packet
-            # Of a packet's identity, a node depends only on the order within a round.
-            plain = PAYLOAD, round_number, order if round_number else 0, kind, 0, values
-            self.sent += (Sent(port, plain, node.protocol.stage) for port in ports)
-        self.records += effects.records
-        effects.sends.clear()
-        effects.records.clear()
-        if effects.timers is not None:
-            changes = effects.timers.changes
-            # All were set at one moment, so a shorter one counts as set earlier.
-            new = [(number, delay) for number, delay in changes if delay is not None]
-            self.delays |= sorted(new, key=itemgetter(1))
-            for number, delay in changes:
-                if delay is None:
-                    del self.delays[number]
-            changes.clear()
-        if isinstance(effects, SynchronizedEffects):
-            for ports, (role, round_number, _, kind, _, values) in effects.overhead:
-                plain = role, round_number, 0, "" if role == ACK else kind, 0, values
-                self.sent += (Sent(port, plain, 0) for port in ports)
-            effects.overhead.clear()
+def _place_of(key: object) -> str:
+    return ascii(key) if isinstance(key, int) or is_immutable(key) else ""
 
 
 @attrs.frozen(eq=False)
 class LocalState:
     vertex: int
-    #: How it was first reached: the state before, or none, and what happened.
-    earlier: int | None
-    stimulus: Stimulus | None
+    #: The step by which it was first reached. A vertex that has yet to start has none.
+    origin: _Origin | None
     fingerprint: str
     #: The protocol's part of that, if it runs under a synchronizer and hides nothing.
     protocol_text: str | None
+    #: The number of the variant that stands for it.
+    first_variant: int
     round: int
     is_done: bool
+    is_halted: bool
     acts_alone: bool
-    #: The places of the timers that may go off next. The oldest always may.
+    has_crashed: bool
+    comes_back: bool
+    is_liar: bool
+    #: The delays of its pending timers, and the places of those that may go off next.
+    timers: tuple[int, ...]
     due_timers: tuple[int, ...]
-    #: What an invariant sees, if there is one.
+    #: What an invariant or a goal sees, if there is one.
     view: SimpleNamespace | None
-    #: What the protocol and its timers hold, if it sets a limit on that.
-    words: int | None
-    has_crashed: bool = False
 
 
-@attrs.frozen
-class LocalStep:
+class LocalStep(NamedTuple):
+    """The state that a step leads to, and what a `LiveNode` did in it."""
+
     state: int
     sent: tuple[Sent, ...]
+    sent_aside: tuple[Sent, ...]
     records: tuple[Record, ...]
-    #: Whether the timer that had been pending longest went off or was cancelled.
-    ends_oldest_timer: bool = False
+    entries: tuple[tuple[int, HistoryEntry], ...]
+    #: The former places of the timers that are still pending.
+    kept_timers: tuple[int, ...]
 
 
 class LocalStates(list[LocalState]):
+    """The states of all vertices, by number."""
+
     def __init__(
-        self,
-        make_node: Callable[[int], Node],
-        shared: SharedState,
-        fingerprinter: Fingerprinter,
-        is_watched: bool,
-        fifo: bool,
+        self, workshop: Workshop, shared: SharedState, is_watched: bool, merges_variants: bool
     ) -> None:
-        self._make_node, self._is_watched, self._fifo = make_node, is_watched, fifo
-        self.shared, self.fingerprinter = shared, fingerprinter
+        """`is_watched` says that an invariant or a goal needs a view of each state."""
+        self.workshop, self.shared, self._is_watched = workshop, shared, is_watched
+        self.fingerprinter = _StateFingerprinter()
+        self._unordered = _UnorderedFingerprinter() if merges_variants else None
         #: The type of something that has kept states from being merged.
         self.unreadable: str | None = None
         #: Whether the next steps may be ones that no run takes.
         self.is_speculating = False
+        self.has_timers = False
         self._numbers: dict[tuple[int, str], int] = {}
-        self._crashed: dict[int, int] = {}
+        self._first_variants: dict[tuple[int, str], int] = {}
+        #: By state, each step that was taken from it, and its result.
+        self._steps = defaultdict[int, list[tuple[Stimulus, Script, object]]](list)
         #: Nodes that stand in some state, and so spare a replay.
         self._kept: dict[int, list[LiveNode]] = {}
         self._kept_nodes = 0
         #: By state, each step that is known to lead there.
-        self._ways_in = defaultdict[int, list[tuple[int, Stimulus]]](list)
+        self._ways_in = defaultdict[int, list[_Origin]](list)
         #: By vertex and protocol's text, the first state that had them.
         self._firsts: dict[tuple[int, str], LocalState] = {}
         self._replays = Counter[int]()
         #: By address, each view with a hash of what it held at first.
         self._views: dict[int, tuple[SimpleNamespace, int]] = {}
-        self._view_walk = Fingerprinter()
+        self._view_walk = _StateFingerprinter()
         #: What the search holds, and about how many microseconds it has taken. Both are reckoned.
         self.bytes = self.work = 0
 
-    def fresh(self, vertex: int) -> LiveNode:
-        return LiveNode(self._make_node(vertex))
-
     def unstarted(self, vertex: int) -> int:
-        return self._number(vertex, self.fresh(vertex), None, None)
+        """Return the state of a vertex that has yet to start."""
+        return self._number(vertex, LiveNode(self.workshop, vertex), None)
 
-    def crashed(self, state: int) -> int:
-        if state not in self._crashed:
-            self._crashed[state] = len(self)
-            ended = {"is_done": True, "acts_alone": False, "due_timers": ()}
-            self.append(attrs.evolve(self[state], has_crashed=True, **ended))  # type: ignore[arg-type]
-        return self._crashed[state]
+    def step(self, state: int, stimulus: Stimulus, script: Script = ()) -> LocalStep | OpenDecision:
+        """Work out one step. It raises what the protocol raises, or if that has too many words."""
+        result = None
+        try:
+            return (result := self._step(state, stimulus, script))
+        finally:
+            if self._unordered:
+                self._steps[state].append((stimulus, script, result))
 
-    def step(self, state: int, stimulus: Stimulus) -> LocalStep:
-        """It raises whatever the protocol does."""
-        live = self._taken(state)
-        oldest = next(iter(live.delays), None)
-        if self.is_speculating:
-            self._take_or_give_up(live, stimulus)
-        else:
-            live.take(stimulus)
-        after = self._number(self[state].vertex, live, state, stimulus)
-        self._ways_in[after].append((state, stimulus))
-        return LocalStep(after, tuple(live.sent), tuple(live.records), oldest not in live.delays)
+    def _step(self, state: int, stimulus: Stimulus, script: Script) -> LocalStep | OpenDecision:
+        live, before = self._taken(state), self[state]
+        timers, limit = [*live.delays], _word_limit(live.node)
+        measures = limit is not None and self.workshop.factory.rules.measures_every_step
+        self.work += _STEP_WORK
+        with self._limited_lines() if self.is_speculating else nullcontext():
+            if decision := live.take(stimulus, script, measures):
+                return decision
+        # Between two rounds only the synchronizer acts.
+        is_unchanged = before.protocol_text and 0 < before.round == live.node.round
+        if limit is not None and not is_unchanged:
+            _refuse_too_many_words(live.node)
+        origin = state, stimulus, script
+        after = self._number(before.vertex, live, origin, before if is_unchanged else None)
+        self._ways_in[after].append(origin)
+        kept = tuple(place for place, number in enumerate(timers) if number in live.delays)
+        sends = tuple(live.sent), tuple(live.sent_aside)
+        return LocalStep(
+            self[after].first_variant, *sends, (*live.records,), (*live.entries,), kept
+        )
 
-    def _take_or_give_up(self, live: LiveNode, stimulus: Stimulus) -> None:
-        """In an order that no run has, a correct handler may loop for ever."""
+    @contextmanager
+    def _limited_lines(self) -> Iterator[None]:
+        """Abandon a step that runs too long. In an order that no run has, it may loop for ever."""
         lines, tracer = count(), sys.gettrace()
 
         def on_a_line(*_: object) -> Any:
             if next(lines) == _MOST_LINES:
                 self.work += _MOST_LINES
-                raise _GivenUp
+                raise AbandonedError
             return on_a_line
 
-        sys.settrace(on_a_line)
+        # Tracing our own code too would only be slow.
+        sys.settrace(lambda frame, *_: None if frame.f_globals is globals() else on_a_line)
         try:
-            live.take(stimulus)
+            yield
         finally:
             sys.settrace(tracer)
 
+    def variants_agree(self, most_states: int) -> bool:
+        """Say whether each variant takes every step as the state that stood for it did.
+
+        Those steps may lead to new variants, which are then tried too.
+        """
+        self.is_speculating, text = True, _StateFingerprinter().of
+        # The list grows as it is walked.
+        for number, state in enumerate(self):
+            if (first := state.first_variant) == number:
+                continue
+            if len(self) > most_states or self._shown_by(number) != self._shown_by(first):
+                return False
+            for stimulus, script, expected in self._steps[first]:
+                try:
+                    found = self._step(number, stimulus, script)
+                except (Exception, SystemExit, AbandonedError):
+                    found = None
+                if text(found and (*found,)) != text(expected and (*expected,)):  # type: ignore[misc]
+                    return False
+        return True
+
+    def _shown_by(self, state: int) -> object:
+        """Return what the rest of the search can see of a state without stepping it."""
+        local = self[state]
+        try:
+            output = self.fingerprinter.of(self.node_in(state).protocol.output())
+        except Exception:
+            output = None
+        self.forget_if_changed(state)
+        return local.is_done, local.acts_alone, output
+
     def node_in(self, state: int) -> Node:
-        """To be read, not stepped."""
+        """Return a node that is in this state. It may be read, but not stepped."""
         if state not in self._kept:
             self._keep(state, self._taken(state))
         return self._kept[state][-1].node
 
     def forget_if_changed(self, state: int) -> None:
-        """For after `node_in`, since a user's `output` or checks may change what they read."""
-        if (kept := self._kept.get(state)) and self._fingerprint(kept[-1])[0] != self[
-            state
-        ].fingerprint:
+        """Drop the node from `node_in` if a user's `output` or checks have changed it."""
+        kept = self._kept.get(state)
+        if kept and self._fingerprint(kept[-1])[0] != self[state].fingerprint:
             self._released(state)
 
     def changed_by_last_step(self, state: int) -> list[str]:
-        """The attributes in which a state differs from the one that it was first reached from."""
-        text, earlier = self.fingerprinter.of, self[state].earlier
-        nodes = self.node_in(state), self.node_in(state if earlier is None else earlier)
-        now, before = (vars(node.protocol) for node in nodes)
+        """Name the variables that the step which first reached a state changed."""
+        text, (earlier, *_) = self.fingerprinter.of, self[state].origin or (state,)
+        now, before = (_variables_of(self.node_in(each).protocol) for each in (state, earlier))
         return [name for name in now if text(now[name]) != text(before.get(name))]
 
     def _taken(self, state: int) -> LiveNode:
-        """A node in this state: a kept one, or a kept or fresh one that is brought there."""
+        """Return a node in this state to step: a kept one, or one that is brought there."""
         if state in self._kept:
             return self._released(state)
         vertex = self[state].vertex
-        live, stimuli = self._nearby(state) or (self.fresh(vertex), [*self._history(state)][::-1])
-        for stimulus in stimuli:
-            live.take(stimulus)
-        self.work += _REPLAY_WORK * len(stimuli)
+        live, steps = self._nearby(state) or (LiveNode(self.workshop, vertex), self._history(state))
+        for _, stimulus, script in steps:
+            live.take(stimulus, script)
+        self.work += _REPLAY_WORK * len(steps)
         replays = self._replays[vertex] = self._replays[vertex] + 1
         is_tested = replays < 20 or replays % 50 == 0
         if is_tested and self._fingerprint(live)[0] != self[state].fingerprint:
@@ -242,49 +251,56 @@ class LocalStates(list[LocalState]):
             )
         return live
 
-    def _nearby(self, state: int) -> tuple[LiveNode, list[Stimulus]] | None:
-        """The nearest kept node from which known steps lead here, and those steps."""
-        if self.fingerprinter.has_merged_tables:
-            # Nodes in one state may then differ, so each state keeps to its first history.
-            return None
-        onward: dict[int, tuple[int, Stimulus] | None] = {state: None}
+    def _nearby(self, state: int) -> tuple[LiveNode, list[_Origin]] | None:
+        """Find the nearest kept node from which known steps lead here, and those steps."""
+        onward: dict[int, tuple[int, _Origin] | None] = {state: None}
         # The list grows as it is walked.
         pending = [state]
         for later in islice(pending, _MOST_LOOKED_AT):
             self.work += 1
-            for earlier, stimulus in self._ways_in.get(later, ()):
-                if earlier in onward:
+            for origin in self._ways_in.get(later, ()):
+                if (earlier := origin[0]) in onward:
                     continue
-                onward[earlier] = later, stimulus
+                onward[earlier] = later, origin
                 pending.append(earlier)
                 if earlier in self._kept:
-                    live, stimuli = self._released(earlier), []
+                    live, steps = self._released(earlier), []
                     while step := onward[earlier]:
-                        earlier, stimulus = step
-                        stimuli.append(stimulus)
-                    return live, stimuli
+                        earlier, origin = step
+                        steps.append(origin)
+                    return live, steps
         return None
 
-    def _history(self, state: int) -> Iterator[Stimulus]:
-        local = self[state]
-        while local.earlier is not None and local.stimulus is not None:
-            yield local.stimulus
-            local = self[local.earlier]
+    def _history(self, state: int) -> list[_Origin]:
+        steps = []
+        while origin := self[state].origin:
+            steps.append(origin)
+            state, _, _ = origin
+        return steps[::-1]
 
-    def _fingerprint(self, live: LiveNode, known: str | None = None) -> tuple[str, str | None]:
-        """The whole text and the protocol's part, which may be `known`."""
-        node, walk = live.node, self.fingerprinter
-        places = {number: at for at, number in enumerate(live.delays)}
-        held: tuple[object, ...] = node.round, live.pending_timers()
+    def _fingerprint(
+        self, live: LiveNode, known: str | None = None, walk: Fingerprinter | None = None
+    ) -> tuple[str, str | None]:
+        """Return a node's fingerprint, and its protocol's part, which may be `known`."""
+        node, walk = live.node, walk or self.fingerprinter
+        places, vertex = {number: at for at, number in enumerate(live.delays)}, node.protocol.vertex
+        held: list[object] = [f"{node.round} {node.has_crashed} {live.comes_back}"]
+        if node.effects.timers:
+            own_messages = sorted(text for _, text in live.own_messages())
+            held += (*live.pending_timers(), *own_messages)
         if node.effects.to_self:
-            held += (node.effects.to_self,)
-        if (asked := asked_by(node.protocol.vertex)) and _has_a_word_limit(node):
-            held += (asked,)
+            held += (each[3:] for _, each in node.effects.to_self)
+        if isinstance(node, ServingNode):
+            held.append(node.open_requests)
+        if any(seeded := live.chance.seeded_state(life_of(vertex))):
+            held.append(seeded)
+        if (asked := asked_by(vertex)) and _word_limit(node) is not None:
+            held.append(asked)
         if isinstance(node, SynchronizedNode):
             held += node.synchronizer, node.finished, node.waiting
             own = known or walk.of(node.protocol, places)
             if known or not walk.unreadable:
-                rest = walk.of(held, places)
+                rest = walk.of((*held,), places)
                 self.work += (len(rest) + (0 if known else len(own))) // _TEXT_PER_WORK
                 return f"{own} {rest}", own
         text = walk.of((node.protocol, *held), places)
@@ -292,30 +308,31 @@ class LocalStates(list[LocalState]):
         return text, None
 
     def _number(
-        self, vertex: int, live: LiveNode, earlier: int | None, stimulus: Stimulus | None
+        self, vertex: int, live: LiveNode, origin: _Origin | None, alike: LocalState | None = None
     ) -> int:
-        # Between two rounds only the synchronizer acts.
-        before = None if earlier is None else self[earlier]
-        known = before.protocol_text if before and 0 < before.round == live.node.round else None
-        fingerprint, own = self._fingerprint(live, known)
-        key = vertex, fingerprint
-        self.work += _STEP_WORK
-        # A node that has not started may hold the same as one that has.
-        if self._hides_a_position() or earlier is None:
-            # What cannot be shown equal counts as different.
-            key = vertex, f"only {len(self)}"
+        """Return the number of a node's state, which may be new. Its protocol is as in `alike`."""
+        fingerprint, own = self._fingerprint(live, alike.protocol_text if alike else None)
+        # What cannot be shown equal counts as different. So does a node that has not started.
+        is_unique = self._hides_a_position() or origin is None
+        number = self._numbers.setdefault(
+            (vertex, f"{len(self)}" if is_unique else fingerprint), len(self)
+        )
         may_go_on = True
-        if key not in self._numbers:
-            self._numbers[key] = len(self)
-            self.append(self._described(vertex, live, earlier, stimulus, fingerprint, own))
-            self.bytes += 600 + len(fingerprint) * (5 if self._is_watched else 1)
+        if number == len(self):
+            first = number
+            if self._unordered and self.fingerprinter.has_met_an_order and not is_unique:
+                unordered, _ = self._fingerprint(live, walk=self._unordered)
+                first = self._first_variants.setdefault((vertex, unordered), number)
+                self.bytes += len(unordered)
+            self.append(self._described(vertex, live, origin, fingerprint, own, first))
+            self.bytes += 700 + len(fingerprint) * (5 if self._is_watched else 1)
             may_go_on = self._is_apart(self[-1].view, live)
         if may_go_on:
-            self._keep(self._numbers[key], live)
-        return self._numbers[key]
+            self._keep(number, live)
+        return number
 
     def _is_apart(self, view: SimpleNamespace | None, live: LiveNode) -> bool:
-        """Whether the node's next step will leave the view as it is. Not all can be copied."""
+        """Say whether the node's next step will leave the view as it is. Not all can be copied."""
         if view is None or id(view) in self._views:
             return True
         walk = self._view_walk
@@ -325,7 +342,7 @@ class LocalStates(list[LocalState]):
         return shown.keys().isdisjoint(walk.mutable_parts())
 
     def check_views(self) -> None:
-        """Many states of the network share each view, so an invariant must have left it alone."""
+        """Raise `InputError` if an invariant has changed a view, which many states share."""
         if any(hash(self._view_walk.of(view)) != was for view, was in self._views.values()):
             raise InputError(
                 "the invariant changes the vertices' states that it is given, as `+=` does to a "
@@ -333,7 +350,10 @@ class LocalStates(list[LocalState]):
             )
 
     def _hides_a_position(self) -> bool:
-        """An iterator hides only how far it has come. Anything else may hide a way out."""
+        """Say whether the last fingerprint missed how far an iterator has come.
+
+        Anything else that it could not read may hide a way out of the vertex, and is refused.
+        """
         if self.fingerprinter.has_met_a_set_by_address:
             raise InputError(
                 "a vertex holds a set of objects that are ordered by their addresses, which differ "
@@ -352,8 +372,6 @@ class LocalStates(list[LocalState]):
     def _keep(self, state: int, live: LiveNode) -> None:
         if self._kept_nodes == _MOST_KEPT_NODES:
             self._released(next(iter(self._kept)))
-        while self.fingerprinter.has_merged_tables and state in self._kept:
-            self._released(state)
         self._kept.setdefault(state, []).append(live)
         self._kept_nodes += 1
 
@@ -364,61 +382,72 @@ class LocalStates(list[LocalState]):
             del self._kept[state]
         return kept.pop()
 
-    def _may_be_next(self, delays: list[int], at: int) -> bool:
-        if delays[at] == TO_SELF:
-            return not (self._fifo and TO_SELF in delays[:at])
-        # A timer cannot overtake one that was set no later and for no longer.
-        return all(earlier == TO_SELF or earlier > delays[at] for earlier in delays[:at])
-
     def _described(
         self,
         vertex: int,
         live: LiveNode,
-        earlier: int | None,
-        stimulus: Stimulus | None,
+        origin: _Origin | None,
         fingerprint: str,
         protocol_text: str | None,
+        first_variant: int,
     ) -> LocalState:
-        node, delays = live.node, list(live.delays.values())
+        node, delays = live.node, (*live.delays.values(),)
         if alike := self._firsts.get((vertex, protocol_text or "")):
             view = alike.view
         else:
-            view = _view_of(node.protocol, earlier is not None) if self._is_watched else None
+            view = _view_of(node) if self._is_watched else None
+        has_ended = node.finished if isinstance(node, SynchronizedNode) else is_done(node.protocol)
+        self.has_timers |= bool(delays)
         described = LocalState(
             vertex,
-            earlier,
-            stimulus,
+            origin,
             fingerprint,
             protocol_text,
+            first_variant,
             node.round,
-            is_done=node.finished if isinstance(node, SynchronizedNode) else is_done(node.protocol),
-            acts_alone=has_own_round(node.protocol),
-            due_timers=tuple(at for at in range(len(delays)) if self._may_be_next(delays, at)),
+            is_done=node.has_crashed or has_ended,
+            is_halted=node.has_crashed or node.protocol.halted,
+            acts_alone=not node.has_crashed and has_own_round(node.protocol),
+            has_crashed=node.has_crashed,
+            comes_back=live.comes_back,
+            is_liar=node.is_liar,
+            timers=delays,
+            # A timer cannot overtake one that was set no later and for no longer.
+            due_timers=tuple(
+                at for at, delay in enumerate(delays) if all(delay < each for each in delays[:at])
+            ),
             view=view,
-            words=alike.words if alike and not (delays or alike.due_timers) else _words(node),
         )
         if protocol_text:
             self._firsts.setdefault((vertex, protocol_text), described)
         return described
 
 
-def _view_of(protocol: Protocol, has_started: bool) -> SimpleNamespace:
+def _view_of(node: Node) -> SimpleNamespace:
     try:
-        return SimpleNamespace(**state_of(protocol))
+        return view_of(node.protocol)
     except AttributeError:
-        if has_started:
+        if node.has_started:
             raise
         # Its own `state` reads what `on_start` is yet to set.
-        return SimpleNamespace(**Protocol.state(protocol))
+        return SimpleNamespace(**Protocol.state(node.protocol))
 
 
-def _has_a_word_limit(node: Node) -> bool:
-    return node.protocol.word_limit(node.protocol.vertex.degree) is not None
+def _variables_of(protocol: Protocol) -> dict[str, Any]:
+    """Return a vertex's attributes, and the variables of its `run`."""
+    public = {name: value for name, value in vars(protocol).items() if name != "_routine"}
+    return Protocol.state(protocol) | public
 
 
-def _words(node: Node) -> int | None:
-    if not _has_a_word_limit(node):
-        return None
-    node.most_words = 0
+def _word_limit(node: Node) -> int | None:
+    return node.protocol.word_limit(node.protocol.vertex.degree)
+
+
+def _refuse_too_many_words(node: Node) -> None:
+    """Raise if a node passed its limit on words in its last step, or does so now."""
+    node.is_measured = not node.is_liar
     Node.measure(node)
-    return node.most_words
+    protocol = node.protocol
+    for check in word_checks(type(protocol), [node.most_words], [protocol.vertex.degree]):
+        if not check.holds:
+            raise SimulationError(failure_of(check), kind=check.name)

@@ -1,136 +1,114 @@
-"""The states of a whole network, and the moves between them: in any order, or in lock-step.
+"""The states of a whole network, the actions that are possible in each, and where they lead.
 
-A state is a tuple of small numbers: each vertex's local state, then what is left of the budgets,
-then any entries of the model's own, and then the messages in flight, in order. The counts of a run
-are no part of its state, since many runs share one. Each move carries its change in them.
+A *state* is a tuple of small numbers: each vertex's local state, the situation, and then the
+messages in flight, in order. An *option* is something that can happen, such as the delivery of a
+certain message. A *move* is an option together with what comes of it in one local state.
+
+Vertices start in turn, and in lock-step they run each round in turn. A step that meets a draw or a
+choice pauses in a state of its own, whose options are the outcomes.
 """
 
 from abc import ABC, abstractmethod
 from bisect import insort
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
-from itertools import chain, combinations, product
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain, product
 from typing import NamedTuple, TypeAlias
 
 import attrs
 
-from distflow.checker.local_states import START, LocalStates, LocalStep, Sent, Stimulus
+from distflow.checker.counts import NOTHING, Counts, Numbered
+from distflow.checker.draws import OpenDecision
+from distflow.checker.live_nodes import Script, Sent, Start, Stimulus, Stop
+from distflow.checker.local_states import LocalState, LocalStates, LocalStep
 from distflow.graph.topology import Topology
-from distflow.kernel.fault_models import COPY, DELIVER, LOSE, TIMER_STEP
-from distflow.kernel.packets import PAYLOAD, Packet
-from distflow.kernel.tally import UNSIZED, Tally
-from distflow.protocol.base import Record
+from distflow.kernel.actions import (
+    Action,
+    Budgets,
+    Choose,
+    Crash,
+    CrashForAWhile,
+    Decision,
+    Deliver,
+    Draw,
+    Duplicate,
+    Lie,
+    Lose,
+    Recover,
+    Request,
+    Timeout,
+)
+from distflow.kernel.packets import Packet
+from distflow.kernel.tally import EndReason
+from distflow.protocol.history import HistoryEntry
+from distflow.protocol.vertex import CLIENT, SELF
 from distflow.support.errors import InputError
 
-NOTHING = 0
-#: Messages by role, payload by stage and kind, and records.
-_Change: TypeAlias = tuple[tuple[int, ...], tuple[tuple[int, str], ...], tuple[Record, ...]]
-_Items: TypeAlias = frozenset[tuple[tuple[int, str], int]]
-
-
-class Counts:
-    """Numbers each distinct change that a step makes, and each distinct sum of changes."""
-
-    def __init__(self, in_detail: bool) -> None:
-        #: Without detail only the messages of each role are followed, which makes fewer sums.
-        self._in_detail = in_detail
-        self._changes: list[_Change] = [((0, 0, 0), (), ())]
-        self._sums: list[tuple[tuple[int, ...], _Items, _Items]] = [
-            ((0, 0, 0), frozenset(), frozenset())
-        ]
-        self._numbers: dict[object, int] = {self._changes[0]: NOTHING, self._sums[0]: NOTHING}
-        self._added: dict[tuple[int, int], int] = {}
-
-    def change(self, sent: Iterable[Sent], records: tuple[Record, ...]) -> int:
-        by_role, payload = [0, 0, 0], []
-        for message in sent:
-            role, _, _, kind, _, _ = message.packet
-            by_role[role] += 1
-            if role == PAYLOAD and self._in_detail:
-                payload.append((message.stage, kind))
-        change = (*by_role,), (*payload,), records if self._in_detail else ()
-        if self._numbers.setdefault(change, len(self._changes)) == len(self._changes):
-            self._changes.append(change)
-        return self._numbers[change]
-
-    def add(self, total: int, change: int) -> int:
-        if change == NOTHING:
-            return total
-        if (total, change) not in self._added:
-            by_role, payload, records = self._changes[change]
-            tally = self.tally(total)
-            for stage, kind in payload:
-                tally.sent[stage, kind, UNSIZED] += 1
-            tally.record([*records])
-            summed = (
-                tuple(map(sum, zip(tally.by_role, by_role, strict=True))),
-                frozenset(tally.by_stage_and_kind().items()),
-                frozenset(tally.counters.items()),
-            )
-            if self._numbers.setdefault(summed, len(self._sums)) == len(self._sums):
-                self._sums.append(summed)
-            self._added[total, change] = self._numbers[summed]
-        return self._added[total, change]
-
-    def dependence_on_order(self) -> str | None:
-        """Why the changes met so far could add up differently in another order, if they could."""
-        ways: dict[tuple[int, str], bool] = {}
-        for _, _, records in self._changes:
-            for stage, name, _, keep_greatest in records:
-                if ways.setdefault((stage, name), keep_greatest) != keep_greatest:
-                    return f"the counter {name!r} takes both record and record_max; use two"
-        return None
-
-    def messages(self, total: int) -> int:
-        by_role, _, _ = self._sums[total]
-        return sum(by_role)
-
-    def tally(self, total: int) -> Tally:
-        by_role, payload, counters = self._sums[total]
-        tally = Tally(by_role=[*by_role])
-        tally.sent.update(((stage, kind, UNSIZED), count) for (stage, kind), count in payload)
-        tally.counters.update(counters)
-        return tally
-
-    @property
-    def bytes(self) -> int:
-        return 1200 * len(self._sums) + 150 * len(self._added)
-
-
 State: TypeAlias = tuple[int, ...]
-#: A move's number, the state that it leads to, and the number of its change in the counts.
-Successor: TypeAlias = tuple[int, State, int]
-_Places: TypeAlias = tuple[int, ...]
-CRASH, ROUND, BEGIN = "crash", "round", "begin"
+#: A move's number, and the state that it leads to.
+Successor: TypeAlias = tuple[int, State]
+_CRASHES = Crash, CrashForAWhile
+#: What Python takes for a move, and for an entry in a table.
+_MOVE_BYTES, _ENTRY_BYTES = 400, 150
 
 
-class Budgets(NamedTuple):
-    losses: int = 0
-    duplicates: int = 0
-    crashes: int = 0
+class Situation(NamedTuple):
+    """What a state holds besides the vertices and the messages."""
+
+    budgets: Budgets
+    #: The vertex that starts next, or in lock-step that runs next.
+    turn: int = 0
+    #: In lock-step: the rounds so far, and whether a fault has struck the inbox of this turn.
+    round: int = 0
+    is_mid_turn: bool = False
+    #: The steps so far, if they are limited.
+    depth: int = 0
+    history: int = 0
+    #: In the midst of a step, the options by which it can go on.
+    outcomes: tuple[int, ...] = ()
+    #: What is known of the times at which pending events are due, in a search that follows them.
+    zone: int = 0
 
 
-@attrs.frozen
-class Message:
-    slot: int
+class Message(NamedTuple):
     sender: int
     receiver: int
-    #: The receiver's.
+    #: The receiver's, which may be SELF or CLIENT.
     port: int
     packet: Packet
+    #: Messages with the same queue arrive in order. On FIFO links a queue is a link.
+    queue: int
+
+    @property
+    def is_on_a_link(self) -> bool:
+        return self.port < CLIENT
 
 
-@attrs.frozen
-class Move:
-    action: str
-    vertex: int | None = None
-    #: A message's number, or a timer's place.
-    subject: int | None = None
-    #: For a crash within a round: the places of the messages that get out.
-    got_out: _Places | None = None
-    #: The vertices that crash within this step, each with the places of the messages that get out.
-    #: None stands for a crash before the vertex starts.
-    crashes: tuple[tuple[int, _Places | None], ...] = ()
+@attrs.frozen(eq=False)
+class Option:
+    #: None for a vertex's start or its round, which the environment has no say in.
+    action: Action | None
+    vertex: int
+    #: What the vertex is given, if it takes a step.
+    stimulus: Stimulus | None = None
+    #: The messages that are no longer in flight afterwards, and the one that the action is about.
+    takes: tuple[int, ...] = ()
+    message: int | None = None
+    script: Script = ()
+    #: That of a draw's outcome.
+    probability: float | None = None
+
+
+class Move(NamedTuple):
+    option: Option
+    #: None if no step ended, as when it failed or paused.
+    step: LocalStep | None = None
+    #: The messages that it puts in flight, and the number of its change in the counts.
+    sent: tuple[int, ...] = ()
+    change: int = NOTHING
+    outcomes: tuple[int, ...] = ()
+    #: A crash within the step.
+    crash: Crash | None = None
 
 
 class ProtocolError(Exception):
@@ -140,386 +118,533 @@ class ProtocolError(Exception):
         self.move, self.vertex = move, vertex
 
 
+@attrs.frozen
+class Bounds:
+    """What limits the runs of a model."""
+
+    budgets: Budgets = attrs.Factory(Budgets)
+    fifo: bool = False
+    #: The round at which a round protocol's run ends at the latest.
+    last_round: int | None = None
+    max_depth: int | None = None
+
+
 class Model(ABC):
+    """What the two kinds of model share: how an option is carried out."""
+
+    in_lock_step = False
+
     def __init__(
-        self, topology: Topology, local: LocalStates, counts: Counts, budgets: Budgets
+        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
     ) -> None:
-        self.topology, self.local, self.counts, self.n = topology, local, counts, topology.n
-        self.messages: list[Message] = []
+        self.topology, self.names, self.local, self.bounds = topology, names, local, bounds
+        self.n, self.counts = topology.n, Counts()
+        self.messages, self.options = Numbered[Message](), Numbered[Option]()
+        self.situations = Numbered[Situation]()
+        self.histories = Numbered[tuple[tuple[int, HistoryEntry], ...]]()
+        self.histories.number(())
         self.moves: list[Move] = []
-        #: What is left of the budgets, by number. 0 is all of them.
-        self.budgets = [budgets]
-        self._numbers: dict[Hashable, int] = {budgets: 0}
-        self._far_ports: list[int] = topology.far_ports.tolist()
+        self._queues = Numbered[Hashable]()
+        #: The number of each move, by local state and option, or by move and crash.
+        self._known_moves: dict[object, int] = {}
+        #: By situation and move, the next situation.
+        self._next_situations: dict[tuple[int, int], int] = {}
+        clients = local.workshop.factory.clients
+        requests = clients.first_requests() if clients else ()
+        root = [
+            *map(local.unstarted, range(self.n)),
+            self.situations.number(Situation(bounds.budgets)),
+        ]
+        for vertex, packet in requests:
+            self._put_in_flight(root, self._message(vertex, Sent(CLIENT, packet, to=vertex)))
+        #: The state before any vertex has started.
+        self.root = (*root,)
 
     @abstractmethod
-    def root(self) -> State:
-        """The state before any vertex has started."""
+    def _possible(self, state: State, situation: Situation) -> list[int]:
+        """List the options of a state that is not in the midst of a step."""
 
     @abstractmethod
-    def successors(self, state: State) -> Iterable[Successor]: ...
+    def is_settled(self, state: State) -> bool:
+        """Say whether a timed run could be seen in this state: no start, round or step is open."""
 
     @abstractmethod
-    def in_flight(self, state: State) -> State: ...
-
-    @abstractmethod
-    def is_end(self, state: State) -> bool: ...
+    def is_end(self, state: State) -> bool:
+        """Say whether a run can end here. Only a crash and a restart can follow."""
 
     @abstractmethod
     def round_of(self, state: State) -> tuple[bool, int | None]:
-        """Whether an invariant applies to this state, and after which round, if any."""
+        """Say whether an invariant applies to this state, and after which round, if any."""
+
+    @abstractmethod
+    def _put_in_flight(self, entries: list[int], message: int) -> None:
+        """Add a message to a state that is being built."""
+
+    def cut_short_by(self, state: State) -> EndReason | None:
+        """Say why a run ends here although its vertices could go on, if it does."""
+        return None
+
+    def situation(self, state: State) -> Situation:
+        return self.situations[state[self.n]]
+
+    def vertices(self, state: State) -> list[LocalState]:
+        return [self.local[number] for number in state[: self.n]]
+
+    def in_flight(self, state: State) -> Sequence[int]:
+        return state[self.n + 1 :]
+
+    def has_met_a_fault(self, state: State) -> bool:
+        return self.situation(state).budgets._replace(liars=0) != self.bounds.budgets._replace(
+            liars=0
+        )
+
+    def is_too_deep(self, state: State) -> bool:
+        """Say whether a state has had all the steps that `max_depth` allows."""
+        return self.situation(state).depth == self.bounds.max_depth and self.is_settled(state)
+
+    def busiest_link(self, state: State) -> tuple[tuple[int, int], int]:
+        """Return the sender and receiver with the most messages in flight, and their number."""
+        messages = map(self.messages.__getitem__, self.in_flight(state))
+        loads = Counter(each[:2] for each in messages if each.is_on_a_link)
+        return max(loads.items(), key=lambda load: load[1], default=((0, 0), 0))
 
     def obligations(self, state: State) -> Iterator[Hashable]:
-        """What is pending, and so must not wait for ever in a fair run."""
-        return iter(())
+        """List what is pending, and so must not wait for ever in a fair run.
 
-    def discharged(self, state: State, move: int) -> Iterator[Hashable]:
-        """The obligations that a move meets."""
-        return iter(())
+        That is each message, each restart, and each vertex's oldest timer. If any of its timers
+        stays pending for ever, one comes to be its oldest for ever.
+        """
+        yield from () if self.in_lock_step else self.in_flight(state)
+        yield from (
+            (each.vertex,) for each in self.vertices(state) if each.timers or each.comes_back
+        )
 
-    def busiest_link(self, state: State) -> tuple[int, int]:
-        """The slot with the most messages in flight, and their number."""
-        loads = Counter(self.messages[number].slot for number in self.in_flight(state))
-        return max(loads.items(), key=lambda load: load[1], default=(0, 0))
+    def discharged(self, number: int) -> Iterator[Hashable]:
+        """List the obligations that a move meets. A timer that is set again is another timer."""
+        option, step, *_ = self.moves[number]
+        yield from option.takes
+        if step and 0 not in step.kept_timers and not self.local[step.state].comes_back:
+            yield (option.vertex,)
 
-    def move(self, move: Move) -> int:
-        if self._numbers.setdefault(move, len(self.moves)) == len(self.moves):
-            self.moves.append(move)
-        return self._numbers[move]
+    def possible(self, state: State) -> Sequence[int]:
+        """List the numbers of a state's options."""
+        situation = self.situation(state)
+        return situation.outcomes or self._possible(state, situation)
 
-    def message(self, sender: int, sent: Sent) -> int:
-        slot = int(self.topology.offsets[sender]) + sent.port
-        # Not the packet itself, in which 1, 1.0 and True would be equal.
-        key = slot, self.local.fingerprinter.of(sent.packet)
-        if self._numbers.setdefault(key, len(self.messages)) == len(self.messages):
-            receiver = int(self.topology.neighbours[slot])
-            self.messages.append(
-                Message(slot, sender, receiver, self._far_ports[slot], sent.packet)
-            )
-        return self._numbers[key]
+    def successors(self, state: State) -> Iterable[Successor]:
+        # One at a time, since a step with many sends can be cut short in very many ways.
+        return (each for option in self.possible(state) for each in self.after(state, option))
 
-    def _spent(self, budget: int, what: str) -> int | None:
-        """The budgets with one less of something, or None if there is none left."""
-        left = self.budgets[budget]
-        if not getattr(left, what):
-            return None
-        less = left._replace(**{what: getattr(left, what) - 1})
-        if self._numbers.setdefault(less, len(self.budgets)) == len(self.budgets):
-            self.budgets.append(less)
-        return self._numbers[less]
+    def after(self, state: State, number: int) -> Iterator[Successor]:
+        """Carry out an option, and then give each way in which a crash can cut its step short."""
+        option, entries = self.options[number], [*state]
+        for message in option.takes:
+            del entries[entries.index(message, self.n + 1)]
+        move = self.move_for(state[option.vertex], number)
+        step, budgets = self.moves[move].step, self.situation(state).budgets
+        crashes = [kind for kind in _CRASHES if getattr(budgets, kind.budget or "")]
+        if step is None or self.local[step.state].is_liar or self.local[step.state].has_crashed:
+            crashes = []
+        if crashes and option.probability is not None:
+            # Chance has its turn first, and the adversary then knows the outcome.
+            yield self._made(entries, self._paused(number))
+            return
+        yield self._made(entries, move)
+        for kind in crashes:
+            for places in self._parts_of(self.moves[move]):
+                yield self._made(entries, self._cut_short(move, kind, places))
 
-    def _cut_short(self, step: LocalStep, places: _Places) -> LocalStep:
-        sent = tuple(step.sent[place] for place in places)
-        return LocalStep(self.local.crashed(step.state), sent, step.records)
+    def move_for(self, local: int, number: int) -> int:
+        """Return the move that an option makes in a local state, or raise `ProtocolError`."""
+        if (known := self._known_moves.get((local, number))) is not None:
+            return known
+        option = self.options[number]
+        result = None if option.stimulus is None else self._step(local, option)
+        if isinstance(result, OpenDecision):
+            move = Move(option, outcomes=self._outcomes(option, result))
+        else:
+            move = self._finished(option, result) if result else Move(option)
+        return self._add_move((local, number), move)
 
-    def _step(self, local: int, stimulus: Stimulus, move: int) -> LocalStep:
+    def _step(self, local: int, option: Option) -> LocalStep | OpenDecision:
+        assert option.stimulus is not None
         try:
-            return self.local.step(local, stimulus)
+            return self.local.step(local, option.stimulus, option.script)
         except (KeyboardInterrupt, InputError):
             raise
         except BaseException as error:
-            raise ProtocolError(move, self.local[local].vertex) from error
+            raise ProtocolError(self._add_move(None, Move(option)), option.vertex) from error
         finally:
             self.local.shared.check_all()
 
+    def _outcomes(self, paused: Option, decision: OpenDecision) -> tuple[int, ...]:
+        """Make an option for each outcome of a decision at which a step has paused."""
+        kind = Draw if decision.action == Draw.word else Choose
+        vertex, first = paused.vertex, len(self.options)
+        for outcome, probability in enumerate(decision.probabilities):
+            action, script = kind(self.names[vertex], outcome), (*paused.script, outcome)
+            self.options.append(
+                Option(action, vertex, paused.stimulus, (), None, script, probability)
+            )
+        self.local.bytes += _MOVE_BYTES * len(decision.probabilities)
+        return (*range(first, len(self.options)),)
 
-#: The move, the node's next state, the messages that it sends, and the change in the counts.
-_Step = tuple[int, int, tuple[int, ...], int]
+    def _paused(self, number: int) -> int:
+        """Return a move that takes a draw's outcome, but leaves the end of its step to the next."""
+        option = self.options[number]
+        rest = attrs.evolve(option, action=None, probability=None)
+        outcome = self.options.number(rest, ("rest", number))
+        known = self._known_moves.get(("paused", number))
+        return known or self._add_move(("paused", number), Move(option, outcomes=(outcome,)))
+
+    def _finished(self, option: Option, step: LocalStep, crash: Crash | None = None) -> Move:
+        sent = tuple(self._message(option.vertex, each) for each in (*step.sent, *step.sent_aside))
+        ends_round = self.in_lock_step and option.vertex == self.n - 1
+        change = self.counts.change(step.sent, step.records, ends_round)
+        return Move(option, step, sent, change, crash=crash)
+
+    def _cut_short(self, number: int, kind: type[Crash], places: tuple[int, ...]) -> int:
+        """Return a move that ends in a crash, so that only some of its messages get out."""
+        if (known := self._known_moves.get((number, kind, places))) is not None:
+            return known
+        option, step, *_ = self.moves[number]
+        assert step is not None
+        stop = self.moves[self.move_for(step.state, self._crash_of(option.vertex, kind))].step
+        assert stop is not None
+        requests = (each for each in (*step.sent_aside, *stop.sent_aside) if each.port == CLIENT)
+        sent = tuple(step.sent[place] for place in places)
+        cut = LocalStep(stop.state, sent, (*requests,), step.records, step.entries, ())
+        crash = kind(self.names[option.vertex], places)
+        return self._add_move((number, kind, places), self._finished(option, cut, crash))
+
+    def _parts_of(self, move: Move) -> Iterator[tuple[int, ...]]:
+        """List the sets of places of a move's messages that can get out of a crash.
+
+        A FIFO link never skips one, and nor need equal messages. For all to get out is the same as
+        a crash after the step, except in lock-step, where every crash is within a round.
+        """
+        queues: dict[int, list[int]] = {}
+        for place, message in enumerate(map(self.messages.__getitem__, move.sent)):
+            if message.is_on_a_link:
+                queues.setdefault(message.queue, []).append(place)
+        total = sum(map(len, queues.values()))
+        beginnings = ([q[:length] for length in range(len(q) + 1)] for q in queues.values())
+        for chosen in product(*beginnings):
+            if len(places := sorted(chain(*chosen))) < total or self.in_lock_step:
+                yield tuple(places)
+
+    def _add_move(self, key: object, move: Move) -> int:
+        self.moves.append(move)
+        self.local.bytes += _MOVE_BYTES
+        self._known_moves[key] = len(self.moves) - 1
+        return len(self.moves) - 1
+
+    def _made(self, before: list[int], number: int) -> Successor:
+        """Make a move from a state whose entries are these, less the messages that it takes."""
+        (option, step, sent, *_), entries = self.moves[number], [*before]
+        entries[self.n] = self.situation_after(entries[self.n], number)
+        if step is not None:
+            entries[option.vertex] = step.state
+            self._finish_step(entries, option.vertex, sent)
+        return number, tuple(entries)
+
+    @abstractmethod
+    def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
+        """Bring the messages of a state that is being built up to date with a vertex's step."""
+
+    def situation_after(self, number: int, move: int) -> int:
+        """Return the number of the situation that a move leads to from another."""
+        if (number, move) not in self._next_situations:
+            following = self._following(self.situations[number], self.moves[move])
+            self._next_situations[number, move] = self.situations.number(following)
+            self.local.bytes += 2 * _ENTRY_BYTES
+        return self._next_situations[number, move]
+
+    def _following(self, situation: Situation, move: Move) -> Situation:
+        budgets, history = situation.budgets, situation.history
+        for action in (move.option.action, move.crash):
+            if action and action.budget:
+                budgets = budgets._replace(**{action.budget: getattr(budgets, action.budget) - 1})
+        if move.step and move.step.entries:
+            # Under a synchronizer the history is in order of round and vertex, as in lock-step.
+            entries = (*self.histories[history], *move.step.entries)
+            entries = (*sorted(entries, key=lambda each: (each[0], each[0] and each[1].vertex)),)
+            history = self.histories.number(entries, self.local.fingerprinter.of(entries))
+        return situation._replace(budgets=budgets, history=history, outcomes=move.outcomes)
+
+    def _message(self, sender: int, sent: Sent) -> int:
+        """Return the number of a message."""
+        # Not the packet itself, in which 1, 1.0 and True would be equal.
+        key = sender, sent.port, self.local.fingerprinter.of(sent.packet)
+        if (known := self.messages.find(key)) is not None:
+            return known
+        receiver, port = sender if sent.to is None else sent.to, sent.port
+        if port < CLIENT:
+            slot = self.topology.offsets[sender] + port
+            receiver, port = int(self.topology.neighbours[slot]), int(self.topology.far_ports[slot])
+        queue = self._queues.number(key[:2] if self.bounds.fifo and port != CLIENT else key)
+        return self.messages.number(Message(sender, receiver, port, sent.packet, queue), key)
+
+    def option_about(self, kind: type[Deliver | Lose | Duplicate], number: int) -> int:
+        """Return the option to deliver a message, which may be a request, or to lose or copy it."""
+        if (known := self.options.find((kind, number))) is not None:
+            return known
+        sender, receiver, port, packet, _ = self.messages[number]
+        _, client, place, _, _, _ = packet
+        ends = self.names[sender], self.names[receiver]
+        action = Request(client, place) if port == CLIENT else kind(*ends)
+        stimulus = None if kind is Lose or self.in_lock_step else (port, packet)
+        takes = () if kind is Duplicate else (number,)
+        return self.options.number(
+            Option(action, receiver, stimulus, takes, number), (kind, number)
+        )
+
+    def _link_faults(self, budgets: Budgets, message: int) -> Iterator[int]:
+        for kind, is_left in [(Lose, budgets.losses), (Duplicate, budgets.duplicates)]:
+            if is_left and self.messages[message].is_on_a_link:
+                yield self.option_about(kind, message)  # type: ignore[arg-type]
+
+    def _crash_of(self, vertex: int, kind: type[Crash]) -> int:
+        option = Option(kind(self.names[vertex]), vertex, Stop(kind is CrashForAWhile))
+        return self.options.number(option, (kind, vertex))
+
+    def _start_of(
+        self,
+        vertex: int,
+        kind: type[Lie | Recover] | None = None,
+        round_number: int = 0,
+        lost: tuple[int, ...] = (),
+    ) -> int:
+        action = kind(self.names[vertex]) if kind else None
+        start = Start(round_number, lies=kind is Lie)
+        return self.options.number(Option(action, vertex, start, lost), (kind, vertex, start, lost))
 
 
 class AllOrders(Model):
-    def __init__(
-        self, topology: Topology, local: LocalStates, counts: Counts, budgets: Budgets, fifo: bool
-    ) -> None:
-        super().__init__(topology, local, counts, budgets)
-        self._fifo, self._has_budgets, self._has_timers = fifo, any(budgets), False
-        #: By message: its receiver, and what it queues behind. On FIFO links that is its link.
-        self._receivers: list[int] = []
-        self._queues: list[int] = []
-        #: By local state, and by message or, below 0, by timer.
-        self._steps: dict[tuple[int, int], _Step] = {}
-        #: Those steps in full, and by the messages that get out if the node crashes in them.
-        self._local_steps: dict[tuple[int, int], LocalStep] = {}
-        self._partial_steps: dict[tuple[int, int, _Places], _Step] = {}
-        self._root = (*map(local.unstarted, range(self.n)), 0)
+    """Async mode: whatever is pending may happen next."""
 
-    def root(self) -> State:
-        return self._root
+    def __init__(
+        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
+    ) -> None:
+        #: By message.
+        self._queue_of: list[int] = []
+        super().__init__(topology, names, local, bounds)
+        #: The number of the situation in which there is nothing to do but deliver, if it can arise.
+        self._plain_situation = -1
+        if not (any(bounds.budgets) or bounds.max_depth):
+            self._plain_situation = self.situations.number(Situation(bounds.budgets, self.n))
+        #: By local state and message, each delivery that stays in that situation.
+        self._plain_steps: dict[tuple[int, int], tuple[int, int, tuple[int, ...]]] = {}
+
+    def is_settled(self, state: State) -> bool:
+        situation = self.situation(state)
+        return situation.turn == self.n and not situation.outcomes
 
     def is_end(self, state: State) -> bool:
-        if len(state) > self.n + 1 or state == self._root:
+        if len(state) > self.n + 1 or not self.is_settled(state):
             return False
-        return not any(self.local[local].due_timers for local in state[: self.n])
+        return not any(each.timers or each.comes_back for each in self.vertices(state))
 
     def round_of(self, state: State) -> tuple[bool, int | None]:
-        vertices = (self.local[local] for local in state[: self.n])
-        rounds = {local.round for local in vertices if not local.has_crashed}
-        return len(rounds) == 1, max(rounds, default=0) or None
+        rounds = {each.round for each in self.vertices(state) if not each.has_crashed}
+        return len(rounds) <= 1 and self.is_settled(state), max(rounds, default=0) or None
 
-    def in_flight(self, state: State) -> State:
-        return state[self.n + 1 :]
+    def _possible(self, state: State, situation: Situation) -> list[int]:
+        budgets, vertices = situation.budgets, self.vertices(state)
+        if situation.turn < self.n:
+            options, vertices = [self._start_of(situation.turn)], [vertices[situation.turn]]
+            if budgets.liars and not vertices[0].is_liar:
+                options.append(self._start_of(situation.turn, Lie))
+        else:
+            options = [*self._deliveries(state, budgets), *self._timeouts(vertices)]
+            options += (
+                self._start_of(each.vertex, Recover) for each in vertices if each.comes_back
+            )
+        # A crash that is due after the last event does not happen, unless the vertex comes back.
+        for kind in [Crash] * bool(budgets.crashes and options) + [CrashForAWhile] * bool(
+            budgets.recoveries
+        ):
+            alive = (each for each in vertices if not (each.has_crashed or each.is_liar))
+            options += (self._crash_of(each.vertex, kind) for each in alive)
+        return options
+
+    def _deliveries(self, state: State, budgets: Budgets) -> Iterator[int]:
+        queue = -1
+        for message in state[self.n + 1 :]:
+            if queue != (queue := self._queue_of[message]):
+                yield self.option_about(Deliver, message)
+                yield from self._link_faults(budgets, message)
+
+    def _timeouts(self, vertices: list[LocalState]) -> Iterator[int]:
+        return (self.timeout_of(each.vertex, at) for each in vertices for at in each.due_timers)
+
+    def timeout_of(self, vertex: int, place: int) -> int:
+        """Return the option that the timer at some place among a vertex's goes off."""
+        if (known := self.options.find(key := (Timeout, vertex, place))) is not None:
+            return known
+        return self.options.number(Option(Timeout(self.names[vertex]), vertex, place), key)
 
     def successors(self, state: State) -> Iterable[Successor]:
-        if state is self._root:
-            return self._beginnings()
-        found: list[Successor] = []
-        receivers, queues, steps, queue = self._receivers, self._queues, self._steps, -1
-        for place in range(self.n + 1, len(state)):
+        """Give the same as any model does, but quickly where there is nothing to do but deliver."""
+        if state[self.n] != self._plain_situation:
+            return super().successors(state)
+        found, queue, queue_of, first = [], -1, self._queue_of, self.n + 1
+        for place in range(first, len(state)):
             message = state[place]
-            if queues[message] == queue:
+            if queue == (queue := queue_of[message]):
                 continue
-            queue, vertex = queues[message], receivers[message]
-            step = steps.get((state[vertex], message)) or self.step_on(state[vertex], message)
-            rest = [*state]
-            del rest[place]
-            found.append(self._after(rest, vertex, step))
-            if self._has_budgets:
-                found += self._link_faults(state, place, step)
-        if self._has_timers:
-            found += self._timers(state)
-        if self._has_budgets and found and (budget := self._spent(state[self.n], "crashes")):
-            moves = [move for move, _, _ in found]
-            # One at a time, since a step with many sends can be cut short in very many ways.
-            return chain(found, self._crashes(state, budget, moves))
+            vertex = self.messages[message][1]
+            if known := self._plain_steps.get((state[vertex], message)):
+                entries = [*state]
+                del entries[place]
+                move, entries[vertex], sent = known
+                for each in sent:
+                    insort(entries, each, first, key=queue_of.__getitem__)
+                found.append((move, tuple(entries)))
+                continue
+            found += self.after(state, self.option_about(Deliver, message))
+            move, after = found[-1]
+            if after[self.n] == self._plain_situation:
+                self._plain_steps[state[vertex], message] = (
+                    move,
+                    after[vertex],
+                    self.moves[move].sent,
+                )
+        for option in self._timeouts(self.vertices(state)) if self.local.has_timers else ():
+            found += self.after(state, option)
         return found
 
-    def obligations(self, state: State) -> Iterator[Hashable]:
-        """Each message, and each vertex's oldest timer.
+    def _message(self, sender: int, sent: Sent) -> int:
+        number = super()._message(sender, sent)
+        if number == len(self._queue_of):
+            self._queue_of.append(self.messages[number].queue)
+        return number
 
-        If any of a vertex's timers stays pending for ever, one comes to be its oldest for ever.
-        A timer that is cancelled and set again is another timer, though it looks the same.
-        """
-        yield from self.in_flight(state)
-        yield from ((vertex,) for vertex in range(self.n) if self.local[state[vertex]].due_timers)
+    def _put_in_flight(self, entries: list[int], message: int) -> None:
+        insort(entries, message, self.n + 1, key=self._queue_of.__getitem__)
 
-    def discharged(self, state: State, move: int) -> Iterator[Hashable]:
-        if key := self._key_of(state, move):
-            local, message = key
-            yield message
-            if self._local_steps[key].ends_oldest_timer:
-                yield (self.local[local].vertex,)
-
-    def _key_of(self, state: State, move: int) -> tuple[int, int] | None:
-        """The key in `_steps` of a delivery or a timer."""
-        if self.moves[move].action not in (DELIVER, TIMER_STEP):
-            return None
-        vertex, subject = self.subject_of(move)
-        return state[vertex], subject
-
-    def _after(self, entries: list[int], vertex: int, step: _Step) -> Successor:
-        move, entries[vertex], sent, change = step
+    def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
+        if self.local[entries[vertex]].has_crashed:
+            in_flight = entries[self.n + 1 :]
+            entries[self.n + 1 :] = [each for each in in_flight if self._may_arrive(entries, each)]
         for message in sent:
-            if self._has_budgets and self.local[entries[self._receivers[message]]].has_crashed:
-                continue
-            if self._fifo:
-                insort(entries, message, self.n + 1, key=self._queues.__getitem__)
-            else:
-                insort(entries, message, self.n + 1)
-        return move, tuple(entries), change
+            if self._may_arrive(entries, message):
+                self._put_in_flight(entries, message)
 
-    def _beginnings(self) -> Iterator[Successor]:
-        """All vertices start at once, but some may crash first, or between their first sends."""
-        move, n = self.move(Move(BEGIN)), self.n
-        starts = [self._step(local, START, move) for local in self._root[:n]]
+    def _may_arrive(self, entries: list[int], number: int) -> bool:
+        """Say whether a message can still have an effect. A request lets its client go on."""
+        message = self.messages[number]
+        receiver = self.local[entries[message.receiver]]
+        outlasts = message.port == CLIENT or (receiver.comes_back and message.port != SELF)
+        return outlasts or not receiver.has_crashed
 
-        def ways_to_crash(crashing: tuple[int, ...]) -> Iterator[dict[int, _Places | None]]:
-            if not crashing:
-                yield {}
-                return
-            vertex = crashing[0]
-            _, _, sent, _ = self._compiled(move, vertex, starts[vertex])
-            for places in chain([None], self._parts_of(sent)):
-                yield from ({vertex: places, **others} for others in ways_to_crash(crashing[1:]))
-
-        budget: int | None = 0
-        for count in range(n + 1):
-            if budget is None:
-                return
-            for crashing in combinations(range(n), count):
-                for crashes in ways_to_crash(crashing):
-                    yield self._beginning([*starts], budget, crashes)
-            budget = self._spent(budget, "crashes")
-
-    def _beginning(
-        self, steps: list[LocalStep], budget: int, crashes: dict[int, _Places | None]
-    ) -> Successor:
-        move = self.move(Move(BEGIN, crashes=(*crashes.items(),)))
-        for vertex, places in crashes.items():
-            step = LocalStep(self._root[vertex], (), ()) if places is None else steps[vertex]
-            steps[vertex] = self._cut_short(step, places or ())
-        entries = [*(step.state for step in steps), budget]
-        for vertex, step in enumerate(steps):
-            self._after(entries, vertex, self._compiled(move, vertex, step))
-        sent = [each for step in steps for each in step.sent]
-        records = tuple(each for step in steps for each in step.records)
-        return move, tuple(entries), self.counts.change(sent, records)
-
-    def _parts_of(self, sent: tuple[int, ...]) -> Iterator[_Places]:
-        """The places of any messages but all. A FIFO link never skips one, nor need equal ones."""
-        queues: dict[int, list[int]] = {}
-        for place, message in enumerate(sent):
-            queues.setdefault(self._queues[message], []).append(place)
-        beginnings = ([q[:length] for length in range(len(q) + 1)] for q in queues.values())
-        for chosen in product(*beginnings):
-            if len(places := sorted(chain(*chosen))) < len(sent):
-                yield tuple(places)
-
-    def _link_faults(self, state: State, place: int, delivery: _Step) -> Iterator[Successor]:
-        message, n = state[place], self.n
-        if (budget := self._spent(state[n], "losses")) is not None:
-            entries = (*state[:n], budget, *state[n + 1 : place], *state[place + 1 :])
-            yield self.move(Move(LOSE, subject=message)), entries, NOTHING
-        if (budget := self._spent(state[n], "duplicates")) is not None:
-            _, local, sent, change = delivery
-            step = self.move(Move(COPY, subject=message)), local, sent, change
-            yield self._after([*state[:n], budget, *state[n + 1 :]], self._receivers[message], step)
-
-    def _timers(self, state: State) -> Iterator[Successor]:
-        for vertex in range(self.n):
-            for place in self.local[state[vertex]].due_timers:
-                yield self._after([*state], vertex, self.step_on(state[vertex], -1 - place))
-
-    def _crashes(self, state: State, budget: int, moves: list[int]) -> Iterator[Successor]:
-        """A vertex crashes between two steps, or within that of one of these moves."""
-        n = self.n
-
-        def without(vertex: int) -> list[int]:
-            others = (each for each in self.in_flight(state) if self._receivers[each] != vertex)
-            return [*state[:n], budget, *others]
-
-        for vertex in range(n):
-            if not self.local[state[vertex]].has_crashed:
-                entries = without(vertex)
-                entries[vertex] = self.local.crashed(state[vertex])
-                yield self.move(Move(CRASH, vertex)), tuple(entries), NOTHING
-        for key in filter(None, (self._key_of(state, move) for move in moves)):
-            (move, _, sent, _), vertex = self._steps[key], self.local[key[0]].vertex
-            for places in self._parts_of(sent):
-                if (*key, places) not in self._partial_steps:
-                    made = self.move(attrs.evolve(self.moves[move], crashes=((vertex, places),)))
-                    step = self._cut_short(self._local_steps[key], places)
-                    self._partial_steps[*key, places] = self._compiled(made, vertex, step)
-                    self.local.bytes += 250
-                yield self._after(without(vertex), vertex, self._partial_steps[*key, places])
-
-    def step_on(self, local: int, subject: int) -> _Step:
-        """The step on a message or, below 0, on a timer."""
-        if known := self._steps.get(key := (local, subject)):
-            return known
-        if subject < 0:
-            place = -1 - subject
-            return self._work_out(key, Move(TIMER_STEP, self.local[local].vertex, place), place)
-        message = self.messages[subject]
-        return self._work_out(key, Move(DELIVER, subject=subject), (message.port, message.packet))
-
-    def subject_of(self, move: int) -> tuple[int, int]:
-        """The vertex at which a delivery or a timer happens, and what `step_on` takes for it."""
-        made = self.moves[move]
-        assert made.subject is not None
-        if made.vertex is None:
-            return self._receivers[made.subject], made.subject
-        return made.vertex, -1 - made.subject
-
-    def _work_out(self, key: tuple[int, int], move: Move, stimulus: Stimulus) -> _Step:
-        (local, _), number = key, self.move(move)
-        step = self._local_steps[key] = self._step(local, stimulus, number)
-        self._steps[key] = self._compiled(number, self.local[local].vertex, step)
-        self.local.bytes += 250
-        return self._steps[key]
-
-    def _compiled(self, move: int, vertex: int, step: LocalStep) -> _Step:
-        self._has_timers |= bool(self.local[step.state].due_timers)
-        sent = tuple(self.message(vertex, each) for each in step.sent)
-        for number in range(len(self._receivers), len(self.messages)):
-            self._receivers.append(self.messages[number].receiver)
-            self._queues.append(self.messages[number].slot if self._fifo else number)
-        return move, step.state, sent, self.counts.change(step.sent, step.records)
+    def _following(self, situation: Situation, move: Move) -> Situation:
+        following, action = super()._following(situation, move), move.option.action
+        if situation.turn < self.n:
+            return following._replace(turn=situation.turn + bool(move.step))
+        is_a_step = self.bounds.max_depth and action and not isinstance(action, Decision)
+        return following._replace(depth=situation.depth + bool(is_a_step))
 
 
-class AllFaults(Model):
-    def __init__(
-        self,
-        topology: Topology,
-        local: LocalStates,
-        counts: Counts,
-        budgets: Budgets,
-        last_round: int | None,
-    ) -> None:
-        super().__init__(topology, local, counts, budgets)
-        self._last_round = last_round
-        self._steps: dict[tuple[int, ...], LocalStep] = {}
+class LockStep(Model):
+    """Sync mode: the same actions, grouped by round. Only faults and decisions are open.
 
-    def root(self) -> State:
-        return (*map(self.local.unstarted, range(self.n)), 0, 0, 0, 0)
+    A message is held as its number in the round that reads it, and before that as its complement.
+    """
 
-    def is_end(self, state: State) -> bool:
-        budget, rounds, turn, is_begun, *in_flight = state[self.n :]
-        if turn or not rounds or is_begun:
-            return False
-        waiting = [self.local[local] for local in state[: self.n] if not self.local[local].is_done]
-        is_stuck = budget and not any(local.acts_alone for local in waiting)
-        return rounds == self._last_round or (not in_flight and bool(is_stuck or not waiting))
+    in_lock_step = True
+
+    def in_flight(self, state: State) -> Sequence[int]:
+        return [max(each, ~each) for each in state[self.n + 1 :]]
+
+    def is_settled(self, state: State) -> bool:
+        _, turn, rounds, is_mid_turn, *_ = situation = self.situation(state)
+        return bool(rounds) and not (turn or is_mid_turn or situation.outcomes)
 
     def round_of(self, state: State) -> tuple[bool, int | None]:
-        _, rounds, turn, is_begun = state[self.n : self.n + 4]
-        return not (turn or is_begun), rounds
+        return self.is_settled(state), self.situation(state).round
 
-    def in_flight(self, state: State) -> State:
-        return state[self.n + 4 :]
+    def is_end(self, state: State) -> bool:
+        if not self.is_settled(state):
+            return False
+        is_over = self._is_idle(state) and not any(v.comes_back for v in self.vertices(state))
+        return is_over or self.cut_short_by(state) is not None
 
-    def successors(self, state: State) -> Iterable[Successor]:
+    def cut_short_by(self, state: State) -> EndReason | None:
+        vertices = self.vertices(state)
+        if self._is_idle(state) and not any(each.comes_back for each in vertices):
+            return None
+        senders = {self.messages[each].sender for each in self.in_flight(state)}
+        honest = [each for each in vertices if not each.is_liar]
+        if len(honest) < self.n and all(
+            each.is_halted and not (each.comes_back or each.acts_alone or each.vertex in senders)
+            for each in honest
+        ):
+            return "honest vertices halted"
+        return "until" if self.situation(state).round == self.bounds.last_round else None
+
+    def _is_idle(self, state: State) -> bool:
+        return len(state) == self.n + 1 and not any(v.acts_alone for v in self.vertices(state))
+
+    def _possible(self, state: State, situation: Situation) -> list[int]:
         if self.is_end(state):
             return []
-        _, rounds, vertex = state[self.n : self.n + 3]
-        inbox: list[int] = []
-        others: list[int] = []
-        for number in self.in_flight(state):
-            message = self.messages[number]
-            _, sent_in, *_ = message.packet
-            (inbox if (message.receiver, sent_in) == (vertex, rounds) else others).append(number)
-        move = self.move(Move(ROUND, vertex))
-        if self.local[state[vertex]].has_crashed:
-            return [self._after(state, others, move, LocalStep(state[vertex], (), ()))]
-        key = (state[vertex], *inbox)
-        if key not in self._steps:
-            stimulus = [(self.messages[at].port, self.messages[at].packet) for at in inbox]
-            self._steps[key] = self._step(state[vertex], stimulus, move)
-        step = self._steps[key]
-        return chain(
-            [self._after(state, others, move, step)],
-            self._crashes(state, others, step),
-            self._link_faults(state, inbox),
-        )
-
-    def _after(self, state: State, others: list[int], move: int, step: LocalStep) -> Successor:
-        *entries, budget, rounds, vertex = state[: self.n + 3]
-        entries[vertex] = step.state
-        in_flight = sorted([*others, *(self.message(vertex, each) for each in step.sent)])
-        is_last = vertex == self.n - 1
-        after = (*entries, budget, rounds + is_last, 0 if is_last else vertex + 1, 0, *in_flight)
-        return move, after, self.counts.change(step.sent, step.records)
-
-    def _crashes(self, state: State, others: list[int], step: LocalStep) -> Iterator[Successor]:
-        n, places = self.n, range(len(step.sent))
-        if (budget := self._spent(state[n], "crashes")) is None:
-            return
-        for got_out in (c for size in range(len(places) + 1) for c in combinations(places, size)):
-            yield self._after(
-                (*state[:n], budget, *state[n + 1 :]),
-                others,
-                self.move(Move(CRASH, state[n + 2], got_out=got_out)),
-                self._cut_short(step, got_out),
-            )
-
-    def _link_faults(self, state: State, inbox: list[int]) -> Iterator[Successor]:
-        n = self.n
-        for action, what in [(LOSE, "losses"), (COPY, "duplicates")]:
-            budget = self._spent(state[n], what)
-            for message in dict.fromkeys(inbox) if budget is not None else ():
+        budgets, vertex, rounds = situation[:3]
+        local, messages = self.local[state[vertex]], self.messages
+        if not rounds:
+            may_lie = budgets.liars and not local.is_liar
+            return [self._start_of(vertex, kind, 1) for kind in [None, Lie][: 1 + bool(may_lie)]]
+        inbox = tuple(m for m in state[self.n + 1 :] if m >= 0 and messages[m].receiver == vertex)
+        key = vertex, inbox, local.has_crashed
+        if (own_round := self.options.find(key)) is None:
+            stimulus = [] if local.has_crashed else [messages[each][2:4] for each in inbox]
+            own_round = self.options.number(Option(None, vertex, stimulus, inbox), key)
+        if local.comes_back:
+            return self._ways_to_wait_or_restart(state, own_round, inbox)
+        options = [own_round]
+        if (budgets.losses or budgets.duplicates) and not local.has_crashed:
+            for message, copies in Counter(inbox).items():
                 # To lose a copy would only undo it.
-                if action == LOSE and inbox.count(message) > 1:
-                    continue
-                in_flight = [*self.in_flight(state)]
-                (in_flight.remove if action == LOSE else in_flight.append)(message)
-                after = (*state[:n], budget or 0, *state[n + 1 : n + 3], 1, *sorted(in_flight))
-                yield self.move(Move(action, subject=message)), after, NOTHING
+                options += self._link_faults(
+                    budgets._replace(losses=budgets.losses * (copies == 1)), message
+                )
+        return options
+
+    def _ways_to_wait_or_restart(
+        self, state: State, wait: int, inbox: tuple[int, ...]
+    ) -> list[int]:
+        _, vertex, rounds, *_ = self.situation(state)
+        if self.local.workshop.hides_round:
+            return [wait, self._start_of(vertex, Recover, 1, inbox)]
+        restart = self._start_of(vertex, Recover, rounds + 1, inbox)
+        # Every further idle round would be a new state, so the last who can restart then does.
+        others_can = any(each.comes_back for each in self.vertices(state)[vertex + 1 :])
+        return [restart] if self._is_idle(state) and not others_can else [wait, restart]
+
+    def _made(self, before: list[int], number: int) -> Successor:
+        option = self.moves[number].option
+        if isinstance(option.action, Duplicate) and option.message is not None:
+            insort(before := [*before], option.message, self.n + 1)
+        return super()._made(before, number)
+
+    def _put_in_flight(self, entries: list[int], message: int) -> None:
+        insort(entries, ~message, self.n + 1)
+
+    def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
+        for message in sent:
+            self._put_in_flight(entries, message)
+        if vertex == self.n - 1:
+            entries[self.n + 1 :] = [~each for each in reversed(entries[self.n + 1 :])]
+
+    def _following(self, situation: Situation, move: Move) -> Situation:
+        following = super()._following(situation, move)
+        if move.step is None:
+            return following._replace(is_mid_turn=True)
+        ended, turn = divmod(situation.turn + 1, self.n)
+        rounds = situation.round + ended
+        return following._replace(
+            turn=turn,
+            round=min(rounds, 1) if self.local.workshop.hides_round else rounds,
+            is_mid_turn=False,
+            depth=situation.depth + bool(ended and self.bounds.max_depth),
+        )

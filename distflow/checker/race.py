@@ -6,14 +6,14 @@ same one wins on every machine.
 
 from collections.abc import Callable, Iterator
 
-from distflow.checker.histories import Histories
-from distflow.checker.models import ProtocolError, State
+from distflow.checker.graph import Path
+from distflow.checker.histories import Histories, LateDecisionError
+from distflow.checker.models import Option, ProtocolError, State
 from distflow.checker.reduction import Reduction
 from distflow.checker.search import (
     MAX_MEMORY,
     MAX_STATES,
     Limits,
-    Path,
     Search,
     ViolationError,
 )
@@ -27,6 +27,7 @@ _Subject = tuple[int, int]
 
 
 def _decides_within(search: Search, work: int) -> bool:
+    """Let a search go on until it has done so much work, and say whether it has decided."""
     while search.model.local.work < work:
         if next(search.turns, True):
             return search.stopped not in _AT_A_LIMIT
@@ -39,7 +40,7 @@ def race(
     limits: Limits,
     progress: Callable[[int], None],
 ) -> tuple[Search, str | None]:
-    """The search that counts, and if that is the full one, why."""
+    """Run both searches, and return the one that counts. If that is the full one, say why."""
     reduction, due = make_reduction(), 0
     full: Search | None = make_full()
     local, why = reduction.model.local, None
@@ -84,11 +85,19 @@ def _limit_passed(reduction: Reduction, limits: Limits) -> str | None:
 
 def _shortened(model: Histories, search: Search, error: ViolationError) -> ViolationError:
     """Leave out what the last step does not depend on, and then each step that can be spared."""
-    states = [search.graph.states[state] for state, _ in error.path]
-    if len(states) < 2:
+    graph, number, states = search.graph, 0, []
+    for move in error.path:
+        states.append(graph.states[number])
+        number = next(
+            (graph.targets[e] for e in graph.edges_of(number) if graph.moves[e] == move), -1
+        )
+    begun = sum(not model.is_settled(state) for state in states)
+    if begun == len(states):
         return error
-    subjects = [model.subject_of(move) for _, move in error.path[1:]]
-    needed = _failing_start(model, search, [*_needed(model, states[1:], subjects)][::-1], error)
+    start = error.path[:begun], states[begun]
+    subjects = [_subject_of(model.moves[move].option) for move in error.path[begun:]]
+    fewer = [*_needed(model, states[begun:], subjects)][::-1]
+    needed = _failing_prefix(model, search, start, fewer, error)
     if needed is None:
         # The failure is of the whole run, as at an end.
         return error
@@ -96,12 +105,16 @@ def _shortened(model: Histories, search: Search, error: ViolationError) -> Viola
     at, enough = len(subjects), model.local.work + _TO_SHORTEN
     while (at := min(at, len(subjects)) - 1) >= 0 and model.local.work < enough:
         fewer = subjects[:at] + subjects[at + 1 :]
-        subjects, error = _failing_start(model, search, fewer, error) or (subjects, error)
+        subjects, error = _failing_prefix(model, search, start, fewer, error) or (subjects, error)
     return error
 
 
+def _subject_of(option: Option) -> _Subject:
+    return option.vertex, ~option.stimulus if isinstance(option.stimulus, int) else option.takes[0]
+
+
 def _needed(model: Histories, states: list[State], subjects: list[_Subject]) -> Iterator[_Subject]:
-    """From the last step backward: those before a needed one at its vertex, and their senders'."""
+    """List, from the last step backward, those that come before a needed one or send to it."""
     vertices, messages, after = {subjects[-1][0]}, 0, states[-1]
     for before, subject in zip(reversed(states), reversed(subjects), strict=True):
         vertex, _ = subject
@@ -120,26 +133,28 @@ def _event_for(model: Histories, state: State, subject: _Subject) -> int | None:
     return next((event for event in ready if model.events[event][:2] == subject), None)
 
 
-def _failing_start(
-    model: Histories, search: Search, subjects: list[_Subject], like: ViolationError
+def _failing_prefix(
+    model: Histories,
+    search: Search,
+    start: tuple[Path, State],
+    subjects: list[_Subject],
+    like: ViolationError,
 ) -> tuple[list[_Subject], ViolationError] | None:
     """Take those of the steps that are ready in their turn, up to a failure of the same kind."""
-    (move, state, _), taken = model.beginning, []
-    # Only a path in lock-step is read for its states.
-    path: Path = [(0, move)]
+    path, state, taken = [*start[0]], start[1], []
     for subject in subjects:
         if (event := _event_for(model, state, subject)) is None:
             continue
         try:
-            move, state, _ = model.after(state, event)
-            violation = search.judge.in_any_state(state)
+            move, state = model.take(state, event)
+            violation, _ = search.judge.look_at(state)
         except ProtocolError as error:
             move = error.move
-            violation = search.judge.on_an_error(error.vertex, error.__cause__ or error)
-        except InputError:
+            violation = search.judge.on_an_error(error)
+        except (InputError, LateDecisionError):
             return None
         taken.append(subject)
-        path.append((0, move))
+        path.append(move)
         if violation:
             is_alike = violation.kind == like.violation.kind
             return (taken, ViolationError(violation, path)) if is_alike else None

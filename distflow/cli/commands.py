@@ -259,6 +259,14 @@ def explore(
     ] = False,
     shrink: Annotated[bool, Option(help="Shrink a sampled failure to a small network.")] = True,
     json: Annotated[bool, Option("--json", help="With --exhaustive: print JSON.")] = False,
+    most: Annotated[
+        str | None,
+        Option(
+            metavar="COUNT",
+            help="With --exhaustive: write a run that reaches the most of a count, to --out or "
+            "most.toml.",
+        ),
+    ] = None,
     out: _FailureFile = None,
     **flags: Any,
 ) -> None:
@@ -273,8 +281,8 @@ def explore(
     """
     from distflow.reports.searches import as_json, exploration_lines, lines_of
 
-    if (json or flags["mode"]) and not exhaustive:
-        raise InputError(f"--{'json' if json else 'mode'} goes with --exhaustive")
+    if (json or most) and not exhaustive:
+        raise InputError(f"--{'json' if json else 'most'} goes with --exhaustive")
     wanted = {key: flags.pop(key) for key in SEARCH_OPTIONS}
     wanted |= {"exhaustive": exhaustive, "runs": runs, "shrink": shrink}
     spec = options.read(file, flags)
@@ -288,6 +296,11 @@ def explore(
         print(as_json(found, name))
     else:
         status.say(*lines_of(found, name) if exhaustive else exploration_lines(found))
+    if most and found.counts:
+        # Before a name is taken for the file, so that an error leaves none behind.
+        found.run_with_most(most)
+        path = out or free_name(Path("most.toml"))
+        status.tell(f"The most {most}: {found.save_most(most, path)}")
     raise Exit(status.status_of(found.verdict))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from distflow.engines.timing import Sent, Synchrony, Timing
 from distflow.graph.topology import Topology
 from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
-from distflow.kernel.observer import InvariantWatch, Monitor
+from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import PAYLOAD, Inbox, numbered, tick
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
@@ -139,10 +139,9 @@ class RoundLoop(System):
         self._alarms = defaultdict[float, set[int]](set, {1: {*range(len(self.nodes))}})
         #: The errors of this round, by vertex.
         self._failures: dict[int, BaseException] = {}
-        watch = setup.observer
-        self._precheck = watch.precheck() if isinstance(watch, InvariantWatch) else None
+        self._precheck = setup.watch and setup.watch.precheck()
         #: It sees every vertex in every round.
-        self._observer = None if self._precheck else watch
+        self._observer = None if self._precheck else setup.watch
         #: The round that is running, or that ran last.
         self.round = 0
 
@@ -174,7 +173,7 @@ class RoundLoop(System):
             if self._has_steps and node.round < self.round:
                 catch_up(node.protocol, self.round)
             node.round = node.protocol.round = self.round
-        self.measure_words(unmeasured)
+        self.read_nodes(unmeasured)
         self._log.complete(tally)
 
     def _run_round(self, due: set[int]) -> None:
@@ -188,8 +187,8 @@ class RoundLoop(System):
         if failures:
             vertex = self._log.first_to_start(failures, now)
             raise self.error_at(vertex, failures[vertex]) from failures[vertex]
-        if self._precheck and isinstance(watch := self.setup.observer, InvariantWatch):
-            watch.check_unless(self._precheck, now, self._protocols)
+        if self._precheck and self.setup.watch:
+            self.setup.watch.check_unless(self._precheck, now, self._protocols)
         if has_halted and self._must_halt_together and not all(p.halted for p in self._protocols):
             raise UnevenHaltError
         if now == 1:
@@ -213,7 +212,7 @@ class RoundLoop(System):
                 if effects.sends:
                     self._deliver(vertex, node)
                 if observer is not None:
-                    observer.stepped(now, vertex, now, protocol)
+                    self.report_step(observer, now, vertex)
                 if protocol.halted:
                     has_halted = True
                     busy = now + 1 if effects.to_self else inf

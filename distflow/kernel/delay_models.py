@@ -13,10 +13,12 @@ from typing import Any
 
 import attrs
 
-from distflow.support.amounts import format_amount, parse_amount
+from distflow.support.amounts import format_amount, parse_amount, unscale
 from distflow.support.errors import InputError, located, unknown
 
 TICKS_PER_UNIT = 1_000_000
+#: A time, in ticks, that no run reaches.
+NEVER = 1 << 200
 QUANTILE_BITS = 12
 QUANTILES = 1 << QUANTILE_BITS
 SLOW, STARVE = "slow", "starve"
@@ -100,6 +102,20 @@ def in_ticks(span: object) -> int | None:
         return None
     exact: Any = span
     return max(1, round(exact * TICKS_PER_UNIT)) if 0 < exact < math.inf else None
+
+
+def parse_time(text: str) -> int:
+    """Read a time as it is written, and return it in ticks."""
+    time = parse_amount(text, "the time")
+    if isinstance(time, float):
+        return NEVER
+    if time * TICKS_PER_UNIT % 1:
+        raise InputError(f"a time has at most six decimal places, not {text}")
+    return int(time * TICKS_PER_UNIT)
+
+
+def format_time(ticks: int) -> str:
+    return format_amount(unscale(ticks, TICKS_PER_UNIT))
 
 
 def parse_delay(text: str) -> DelayModel:

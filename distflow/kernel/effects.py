@@ -12,6 +12,7 @@ from distflow.kernel.delay_models import TICKS_PER_UNIT, in_ticks
 from distflow.kernel.packets import HEADER_BITS, PAYLOAD, SIGNAL, TIMER, Packet, Send
 from distflow.protocol.base import Effects, Protocol, Timer, definer_of, handlers_of, number_of
 from distflow.protocol.coroutines import WAKE_UP, AllKinds, is_kind
+from distflow.protocol.history import DONE, HistoryEntry
 from distflow.protocol.stepped import CONTROL, SteppedProtocol, holds_a_gathered_value
 from distflow.protocol.vertex import SELF, Vertex
 from distflow.support.amounts import Exact, unscale
@@ -21,14 +22,15 @@ from distflow.usercode.sizes import value_bits
 
 #: By default, the most timers that one vertex may have pending, and the most sends in one step.
 _MOST_PENDING = 100_000
-#: Without rounds, a message to oneself is a timer of this delay, for which the links draw one.
+#: Without rounds, a message to oneself waits among the timers with this delay, and the links then
+#: draw a real one for it.
 TO_SELF = 0
 
 
 class Timers:
     """A node's timers. They are not messages, and nothing counts them."""
 
-    __slots__ = ("_most", "_started", "changes", "pending")
+    __slots__ = ("_most", "changes", "pending", "started")
 
     def __init__(self, most: int) -> None:
         self._most = most
@@ -36,12 +38,12 @@ class Timers:
         self.pending: dict[int, Packet] = {}
         #: What the current step has done: each timer's number, and its delay or None to cancel.
         self.changes: list[tuple[int, int | None]] = []
-        self._started = 0
+        self.started = 0
 
     def start(self, ticks: int, kind: str, values: tuple[Any, ...]) -> Timer:
         if len(self.pending) == self._most:
             raise too_many_pending(f"over {self._most:,} timers are pending")
-        number = self._started = self._started + 1
+        number = self.started = self.started + 1
         # Only a message has an ordinal.
         self.pending[number] = TIMER, 0, number, kind, number if ticks == TO_SELF else 0, values
         self.changes.append((number, ticks))
@@ -145,7 +147,10 @@ class Rules:
 class NodeEffects(Effects):
     """A node's sends, records and timers. Whoever steps the node carries them out."""
 
-    __slots__ = ("_code", "_most_sends", "_offset", "_rules", "now", "timers")
+    __slots__ = (
+        *("_code", "_most_sends", "_offset", "_rules"),
+        *("ended_requests", "history", "now", "serving", "timers"),
+    )
     sends: list[Send]
 
     def __init__(self, rules: Rules, degree: int) -> None:
@@ -156,6 +161,29 @@ class NodeEffects(Effects):
         #: In ticks, and only for a protocol without rounds. It is the time of the last event.
         self.now = 0
         self.timers: Timers | None = None
+        #: The vertex's part of the run's history, with the round, or else the time, of each entry.
+        self.history: list[tuple[int, HistoryEntry]] = []
+        #: The request that it has yet to answer, and those whose clients may now go on.
+        self.serving: Packet | None = None
+        self.ended_requests: tuple[Packet, ...] = ()
+
+    def go_on_from(self, earlier: "NodeEffects") -> None:
+        """Take over what belongs to the vertex and not to one life: its history and numbering."""
+        self.history = earlier.history
+        if earlier.timers is not None:
+            self._own_timers().started = earlier.timers.started
+
+    def indicate(self, entry: HistoryEntry, in_round: int | None) -> None:
+        if not isinstance(entry.kind, str):
+            raise SimulationError(f"an indication's kind is a name, not {quoted(entry.kind)}")
+        value_bits(entry.values)
+        if entry.kind == DONE:
+            if self.serving is None:
+                raise SimulationError("`done` answers a request, but this vertex has none open")
+            if len(entry.values) > 1:
+                raise SimulationError("`done` takes at most one value, which may be a tuple")
+            self.ended_requests, self.serving = (*self.ended_requests, self.serving), None
+        self.history.append((in_round or self.now, entry))
 
     def time_at(self, protocol: Protocol) -> Exact:
         if self.now == NO_CLOCK:
@@ -167,9 +195,10 @@ class NodeEffects(Effects):
             raise SimulationError(f"nobody handles {kind!r} timers; define on_{kind}(self, port)")
         # Like a message, a timer holds only values that cannot change.
         value_bits(value for value in values if not isinstance(value, Timer))
-        return self._start_timer(delay, kind, values)
+        return self.start_timer(delay, kind, values)
 
-    def _start_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
+    def start_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
+        """Set a timer without checking its kind and values."""
         ticks = in_ticks(delay)
         if ticks is None:
             raise SimulationError(f"a timer's delay must be a number above 0, not {quoted(delay)}")
@@ -184,6 +213,11 @@ class NodeEffects(Effects):
         self.send((), kind, values)
         if in_round is None:
             self.sends.pop()
+        self.keep_for_self(kind, values, in_round)
+
+    def keep_for_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
+        """Keep a message to oneself, without checking it, until it is due."""
+        if in_round is None:
             self._own_timers().start(TO_SELF, kind, values)
         else:
             self.to_self = self.to_self or []
@@ -195,7 +229,7 @@ class NodeEffects(Effects):
             self.timers.cancel(number)
 
     def send(self, ports: Sequence[int], kind: str, values: tuple[Any, ...]) -> None:
-        """It runs inside the protocol's `send`, so that an error points at the sender's line."""
+        """Check a message and keep it. An error here points at the line that sends it."""
         if kind != CONTROL:
             caller = sys._getframe(2)
             # Not the line, which takes long to work out and is seldom wanted.
@@ -260,4 +294,4 @@ class SynchronizedEffects(NodeEffects):
                 del self._signalled[key]
 
     def set_synchronizer_timer(self, delay: object) -> None:
-        self._start_timer(delay, "synchronizer", ())
+        self.start_timer(delay, "synchronizer", ())

@@ -10,84 +10,16 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import attrs
 
 from distflow.graph.topology import Topology
-from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT
 from distflow.kernel.delays import event_key, slot_named
-from distflow.kernel.fault_models import (
-    COPY,
-    NEVER,
-    TIMER_STEP,
-    ScheduledStep,
-    parse_crash,
-    parse_outage,
-    parse_step,
-)
+from distflow.kernel.fault_models import parse_crash, parse_outage
 from distflow.kernel.packets import PAYLOAD, Packet, kind_and_subject
+from distflow.kernel.schedule import Schedule
 from distflow.kernel.tally import FaultTally
 from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.support.hashing import hash_text, mix
 
 _PLACE = re.compile(r"#0*[1-9][0-9]{0,17}")
-
-
-class Schedule:
-    """A message that it does not list takes a delay of 1, and such a timer waits for its end.
-
-    It lasts at least until `last_crash`, so that no such timer ends the run before that.
-    """
-
-    def __init__(
-        self, texts: Sequence[str], topology: Topology, names: Sequence[str], last_crash: int
-    ) -> None:
-        #: By slot or by vertex, and number.
-        self._messages: dict[tuple[int, int], ScheduledStep] = {}
-        self._timers: dict[tuple[int, int], ScheduledStep] = {}
-        self._copies: dict[tuple[int, int], list[ScheduledStep]] = {}
-        self._end = last_crash
-        #: The steps about messages and timers that no run has had so far.
-        self.unused: dict[ScheduledStep, None] = {}
-        indices = {name: index for index, name in enumerate(names)}
-        for step in map(parse_step, texts):
-            with located(f"schedule step {quoted(str(step))}"):
-                if strangers := {*step.vertices} - indices.keys():
-                    raise unknown("vertex of this run", min(strangers), indices)
-                self._add(step, [indices[name] for name in step.vertices], topology)
-
-    def _add(self, step: ScheduledStep, vertices: list[int], topology: Topology) -> None:
-        self._end, self.unused[step] = max(self._end, step.time), None
-        if step.action == TIMER_STEP:
-            steps, key = self._timers, (vertices[0], step.number)
-        elif vertices[1] in topology.neighbours_of(vertices[0]):
-            steps, key = self._messages, (int(topology.slots_between(*vertices)), step.number)
-        else:
-            raise InputError("no link joins these two")
-        if step.action == COPY:
-            self._copies.setdefault(key, []).append(step)
-        elif steps.setdefault(key, step) is not step:
-            raise InputError("an earlier step is about the same one")
-
-    def crossings(self, now: int, slot: int, number: int) -> list[tuple[int, str | None]]:
-        """The time and the action for each copy of a message, and last for the message itself."""
-        own = self._messages.get((slot, number))
-        steps = [*self._copies.get((slot, number), ()), *filter(None, [own])]
-        for step in steps:
-            self._use(step, now, 0 < step.time - now <= TICKS_PER_UNIT)
-        found: list[tuple[int, str | None]] = [(step.time, step.action) for step in steps]
-        return found if own else [*found, (now + TICKS_PER_UNIT, None)]
-
-    def timer(self, now: int, vertex: int, number: int, delay: int) -> int:
-        """When it goes off."""
-        if step := self._timers.get((vertex, number)):
-            self._use(step, now, step.time > now)
-            return step.time
-        return max(now, self._end) + delay
-
-    def _use(self, step: ScheduledStep, now: int, fits: bool) -> None:
-        self.unused.pop(step, None)
-        if not fits:
-            raise InputError(
-                f"the schedule does not fit this run: the step {quoted(str(step))} is about "
-                f"something that begins at time {now / TICKS_PER_UNIT}"
-            )
 
 
 @attrs.frozen
@@ -99,17 +31,29 @@ class LastMessages:
     places: frozenset[int]
 
 
+@attrs.frozen
+class PlannedCrash:
+    #: From this time on the vertex takes no event.
+    time: int
+    #: With these it goes on until it has an event, and crashes while it sends in answer to that.
+    last_messages: LastMessages | None
+    back_at: int
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Faults:
+    """The faults that a timed run asks for."""
+
     seed: int = 0
     loss: float = 0
     duplicate: float = 0
     resend: bool = False
     schedule: Schedule | None = None
-    #: By vertex, the time from which it takes no event.
-    crashes: Mapping[int, int] = attrs.field(factory=dict)
-    #: These vertices go on until they have an event, and crash while they send in answer to it.
-    last_messages: Mapping[int, LastMessages] = attrs.field(factory=dict)
+    #: By vertex, in order of time.
+    crashes: Mapping[int, Sequence[PlannedCrash]] = attrs.field(factory=dict)
+    #: Whether the run is in lock-step, where every vertex has a tick in every round.
+    in_rounds: bool = False
+    has_clients: bool = False
     #: By slot, the first and the last time of each outage.
     outages: Mapping[int, Sequence[tuple[int, int]]] = attrs.field(factory=dict)
 
@@ -134,28 +78,29 @@ def _draw(seed: int, what: str, ends: tuple[int, int], packet: Packet) -> float:
 
 
 def with_crashes(
-    faults: Faults, texts: Sequence[str], topology: Topology, names: Sequence[str], in_rounds: bool
+    faults: Faults, texts: Sequence[str], topology: Topology, names: Sequence[str]
 ) -> Faults:
-    """`in_rounds` says that the run is in lock-step, where round r runs at time r - 1."""
+    """Add the crashes that the option `crash` lists. In lock-step, round r runs at time r - 1."""
     indices = {name: index for index, name in enumerate(names)}
-    crashes: dict[int, int] = {}
-    last_messages: dict[int, LastMessages] = {}
-    for text in texts:
-        crash = parse_crash(text)
+    crashes: dict[int, list[PlannedCrash]] = {}
+    for text in sorted(texts, key=lambda text: parse_crash(text).time):
+        name, time, reached, back_at = attrs.astuple(parse_crash(text))
         with located(f"crash {quoted(text)}"):
-            if crash.vertex not in indices:
-                raise unknown("vertex of this run", crash.vertex, indices)
-            if (vertex := indices[crash.vertex]) in crashes:
-                raise InputError("a vertex crashes only once")
-            crashes[vertex] = _start_of_round(crash.time) if in_rounds else crash.time
+            if (vertex := indices.get(name)) is None:
+                raise unknown("vertex of this run", name, indices)
             ports = {names[w]: port for port, w in enumerate(topology.neighbours_of(vertex))}
-            if crash.reached is not None:
-                last_messages[vertex] = _last_messages(crash.reached, ports)
-            elif in_rounds:
+            if faults.in_rounds:
+                time, back_at = _start_of_round(time), _start_of_round(back_at)
+            if faults.in_rounds and reached is None:
                 key = mix(hash_text(f"crash {faults.seed}") + vertex)
-                by_chance = [name for name, port in ports.items() if mix(key + port) & 1]
-                last_messages[vertex] = _last_messages(by_chance, ports)
-    return attrs.evolve(faults, crashes=crashes, last_messages=last_messages)
+                reached = [name for name, port in ports.items() if mix(key + port) & 1]
+            earlier = crashes.setdefault(vertex, [])
+            # Only a crash within a step can fall at the very time of a restart.
+            if earlier and time < earlier[-1].back_at + (reached is None):
+                raise InputError("a vertex crashes only once, unless it has come back by then")
+            last = None if reached is None else _last_messages(reached, ports)
+            earlier.append(PlannedCrash(time, last, back_at))
+    return attrs.evolve(faults, crashes=crashes)
 
 
 def _last_messages(reached: Collection[str], ports: Mapping[str, int]) -> LastMessages:
@@ -170,14 +115,15 @@ def _last_messages(reached: Collection[str], ports: Mapping[str, int]) -> LastMe
 
 
 def with_outages(
-    faults: Faults, texts: Sequence[str], topology: Topology, names: Sequence[str], in_rounds: bool
+    faults: Faults, texts: Sequence[str], topology: Topology, names: Sequence[str]
 ) -> Faults:
+    """Add the outages of links that the option `down` lists."""
     outages: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
     for text in texts:
         outage = parse_outage(text)
         with located(f"down {quoted(text)}"):
             start, end = outage.start, outage.end
-            if in_rounds:
+            if faults.in_rounds:
                 start, end = _start_of_round(start), _start_of_round(end)
             slot = slot_named(outage.link, "->", topology, names, "A-B@FROM..TO or A>B@FROM..TO")
         outages[slot].append((start, end))
@@ -201,7 +147,7 @@ Wait = tuple[int, int | None, str]
 def waits(
     waiting: Collection[int], faults: FaultTally, topology: Topology, acknowledges: bool
 ) -> list[Wait]:
-    """The waiting vertices that a fault touched. The others wait, in the end, for these."""
+    """List the waiting vertices that a fault touched. The others wait, in the end, for these."""
     found = {
         (vertex, other): why
         for vertex, other, why in _touched(faults, topology, acknowledges)

@@ -14,9 +14,8 @@ from typing import TypeAlias
 import numpy as np
 
 from distflow.graph.topology import Array, Topology
-from distflow.kernel.delay_models import QUANTILES
+from distflow.kernel.delay_models import NEVER, QUANTILES
 from distflow.kernel.delays import KEY_SHIFT, Delays, event_key, event_keys
-from distflow.kernel.fault_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import NO_PORT, PAYLOAD, SIGNAL, Event, Packet, Send, numbered
 from distflow.kernel.tally import Tally
@@ -108,6 +107,9 @@ class Links:
         self._surplus = 0
         #: The time and the vertex of each crash that its node has yet to take.
         self.new_crashes: list[tuple[int, int]] = []
+        #: The same for the restarts in the latest window, and its requests to crashed vertices.
+        self.new_restarts: list[tuple[int, int]] = []
+        self.turned_away: list[Event] = []
 
     @property
     def in_flight(self) -> int:
@@ -117,13 +119,22 @@ class Links:
         """From this time on the vertex takes no event."""
         return NEVER
 
-    def time_of_timer(self, now: int, vertex: int, number: int, delay: int) -> int:
+    @property
+    def awaits_a_restart(self) -> bool:
+        return False
+
+    def due(self, now: int, vertex: int, packet: Packet, delay: int) -> int:
+        """Return the time at which a timer, a message to oneself or a request is due."""
         return now + delay
 
-    def delay_to_self(self, now: int, vertex: int, packet: Packet) -> int:
-        """It is drawn as for the vertex's first link, and keeps its order if links do."""
+    def local_delay(self, vertex: int, packet: Packet) -> int:
+        """Draw a delay for something that crosses no link, as for the vertex's first link."""
         first, end = self._offsets[vertex : vertex + 2]
-        arrival = now + self._delay(self._ends[first][2] if first < end else 1, packet)
+        return self._delay(self._ends[first][2] if first < end else 1, packet)
+
+    def delay_to_self(self, now: int, vertex: int, packet: Packet) -> int:
+        """Draw the delay of a message to oneself. Such messages keep their order if links do."""
+        arrival = now + self.local_delay(vertex, packet)
         if self._latest is not None:
             arrival = self._latest_to_self[vertex] = max(arrival, self._latest_to_self[vertex])
         return arrival - now

@@ -1,10 +1,9 @@
 """The three ways in which nodes are stepped: in lock-step, under a synchronizer, and by events."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator
 
-from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
-from distflow.kernel.fault_models import NEVER
 from distflow.kernel.links import Sending
 from distflow.kernel.nodes import EventNode, RoundNode, SynchronizedNode
 from distflow.kernel.packets import NO_PORT, Event, tick, ticks
@@ -18,7 +17,7 @@ from distflow.usercode.blame import Site, site_in
 class LockStep(Simulation):
     """Sync mode. Each window is a round: the messages of the round before, and a tick for all."""
 
-    nodes: Sequence[RoundNode]
+    nodes: list[RoundNode]
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, lock_step(setup.topology))
@@ -34,6 +33,7 @@ class LockStep(Simulation):
 
     def _next_window(self) -> list[Event] | None:
         finished, in_flight = (self.tally.rounds or 0) + 1, bool(self._links.in_flight)
+        in_flight |= self._links.awaits_a_restart
         if self.is_over(finished, in_flight) or (not in_flight and self._is_blocked()):
             return None
         next_round = ticks(finished + 1, finished * TICKS_PER_UNIT, len(self.nodes))
@@ -51,7 +51,7 @@ class LockStep(Simulation):
 class Synchronized(Simulation):
     """Async mode under a synchronizer. It ends when the event queue is empty."""
 
-    nodes: Sequence[SynchronizedNode]
+    nodes: list[SynchronizedNode]
 
     def __init__(
         self, setup: Setup, delays: Delays, synchronizer: type[Synchronizer], plan: Plan
@@ -102,12 +102,13 @@ class Synchronized(Simulation):
         if self._synchronizer.passes:
             hint = ""
         waiting = [at for at, node in alive.items() if not node.finished]
+        self.ends_at_goal()
         self._end_with(waiting, hint, self._synchronizer.acknowledges)
         unread = any(node.has_unread for node in alive.values())
-        if not tally.stopped and (unread or not self.all_halted()):
+        if not (tally.stopped or tally.ended_by) and (unread or not self.all_halted()):
             protocols = [node.protocol for node in alive.values()]
             if unread or not tally.has_met_a_fault or any(map(has_own_round, protocols)):
-                tally.stopped = "max-rounds"
+                self.reach_limit()
             self._end_with(list(self.not_halted()))
 
     def _site(self, vertex: int, error: BaseException | None) -> Site | None:
@@ -117,12 +118,17 @@ class Synchronized(Simulation):
 class EventDriven(Simulation):
     """No rounds and no synchronizer."""
 
-    nodes: Sequence[EventNode]
+    nodes: list[EventNode]
     _harmless_delay = TICKS_PER_UNIT // 100
 
     def __init__(self, setup: Setup, delays: Delays, fifo: bool) -> None:
         super().__init__(setup, delays, fifo)
-        self.nodes = [EventNode(protocol, setup.rules) for protocol in setup.protocols]
+        self.nodes = [*map(setup.factory.node_for, setup.protocols)]  # type: ignore[list-item]
+        if setup.watch and setup.watch.goal:
+            # Then no timer falls within the window in which it is set.
+            self._links.width = 1
+        if setup.factory.clients:
+            self._schedule_requests(0, setup.factory.clients.first_requests())
         if setup.last_round is not None:
             self._too_late = min(setup.last_round * TICKS_PER_UNIT + 1, NEVER)
 
@@ -139,20 +145,38 @@ class EventDriven(Simulation):
                 self._carry_out_timers(effects.timers)
             if effects.records:
                 self.tally.record(effects.records)
+            if effects.ended_requests:
+                self._let_clients_go_on(time, node)
             if observer is not None:
                 observer.handled(event, effects.sends)
             if effects.sends:
                 steps.append((time, vertex, node.protocol.stage, effects.sends))
                 node.last_sent, effects.sends = time, []
             if observer is not None:
-                observer.stepped(time, vertex, 0, node.protocol)
+                self.report_step(observer, time, vertex)
                 self._links.send_without_rounds(steps)
                 steps.clear()
         if steps:
             self._links.send_without_rounds(steps)
 
+    def _in_parts(self, events: list[Event]) -> Iterator[list[Event]]:
+        """Give the events one by one if there is a goal, since the run ends as soon as it holds."""
+        watch = self.setup.watch
+        is_start = not any(time for time, _, _, _ in events[:1])
+        if watch is None or watch.goal is None or is_start:
+            yield events
+            return
+        busy, crashes = {vertex for _, vertex, _, _ in events}, self._links.new_crashes
+        for time, vertex in [each for each in crashes if each[1] not in busy]:
+            crashes.remove((time, vertex))
+            self._crash(time, vertex)
+        for event in sorted(events):
+            watch.window_closed()
+            if not (self._failures or watch.has_reached_goal) and self._is_still_due(event):
+                yield [event]
+
     def _next_window(self) -> list[Event] | None:
-        window = self._links.pop_window()
+        window = None if self.ends_at_goal() else self._links.pop_window()
         if window is None:
             return None
         some_time, _, _, _ = window[0]
@@ -160,7 +184,7 @@ class EventDriven(Simulation):
             return window
         in_time = [event for event in window if event < (self._too_late,)]
         if len(in_time) < len(window):
-            self.tally.stopped = "max-rounds"
+            self.reach_limit()
         return in_time or None
 
     def _finish(self) -> None:

@@ -1,9 +1,9 @@
 """A node is one vertex: its protocol and, if it needs one, its synchronizer.
 
-Its one way in is `step(event)`. An event is a message, a timer, a tick or a crash. The first tick
-starts the vertex, and each later one runs a round. A step leaves its sends, signals, records and
-timers in `effects`, for its caller to carry out and clear. A node has no clock, does no I/O and
-knows no other node, so every engine steps the same nodes.
+Its one way in is `step(event)`. An event is a message, a timer, a request, a tick or a crash. The
+first tick starts the vertex, and each later one runs a round. A step leaves its sends, signals,
+records and timers in `effects`, for its caller to carry out and clear. A node has no clock, does no
+I/O and knows no other node, so every engine and the search step the same nodes.
 """
 
 from abc import ABC, abstractmethod
@@ -11,11 +11,24 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from distflow.kernel.effects import NodeEffects, Rules, SynchronizedEffects
-from distflow.kernel.packets import ACK, CRASH, PAYLOAD, SIGNAL, TICK, TIMER, Event, Inbox, Packet
+from distflow.kernel.liars import Liar, LiarHandlers
+from distflow.kernel.packets import (
+    ACK,
+    CRASH,
+    PAYLOAD,
+    REQUEST,
+    SIGNAL,
+    TICK,
+    TIMER,
+    Event,
+    Inbox,
+    Packet,
+)
 from distflow.protocol import coroutines
 from distflow.protocol.base import Protocol, RoundProtocol, connect
+from distflow.protocol.history import HistoryEntry
 from distflow.protocol.stepped import CONTROL
-from distflow.protocol.vertex import SELF
+from distflow.protocol.vertex import CLIENT, SELF
 from distflow.support.errors import SimulationError
 from distflow.synchronizers.base import Role, Synchronizer
 from distflow.usercode.sizes import words_in
@@ -36,10 +49,14 @@ def promise_broken() -> SimulationError:
 
 class Node(ABC):
     __slots__ = (
+        "_handlers",
         "_measure_at",
         "_rules",
         "effects",
         "has_crashed",
+        "has_started",
+        "is_liar",
+        "is_measured",
         "last_sent",
         "most_words",
         "protocol",
@@ -52,7 +69,10 @@ class Node(ABC):
         self.protocol, self._rules = protocol, rules
         self.effects = effects or NodeEffects(rules, len(protocol.ports))
         connect(protocol, self.effects)
-        self.has_crashed = False
+        self.has_started = self.has_crashed = False
+        self.is_liar = isinstance(protocol, Liar)
+        self.is_measured = not self.is_liar
+        self._handlers = LiarHandlers() if self.is_liar else rules.handlers
         #: It stays 0 in a protocol without rounds.
         self.round = 0
         #: The round, or else the time, of its last message other than `control`.
@@ -64,10 +84,13 @@ class Node(ABC):
     def step(self, event: Event) -> bool:
         """Take an event, and say whether the tick of the next round is due at once.
 
-        Only a synchronizer makes one due. No event may follow a crash.
+        Only a synchronizer makes one due. Only a request may follow a crash.
         """
 
     def measure(self, waiting: Sequence[tuple[int, Packet]] = (), *more: object) -> None:
+        """Count the words that it holds, with `waiting` messages, and keep the most so far."""
+        if not self.is_measured:
+            return
         state = [self.protocol, *more]
         if self.effects.timers is not None:
             waiting = [*waiting, *self.effects.timers.pending.items()]
@@ -79,8 +102,9 @@ class Node(ABC):
             self.most_words = words
 
     def _start(self) -> None:
+        self.has_started = True
         self.protocol.on_start()
-        if self._rules.has_run:
+        if self._rules.has_run and not self.is_liar:
             coroutines.start(self.protocol)
 
     def _end_timer(self, number: int) -> None:
@@ -107,14 +131,14 @@ class EventNode(Node):
         if role == PAYLOAD:
             if len(values) == 1:
                 # The commonest case, and a call without * is much the quicker.
-                self._rules.handlers[kind](self.protocol, port, values[0])
+                self._handlers[kind](self.protocol, port, values[0])
             else:
-                self._rules.handlers[kind](self.protocol, port, *values)
+                self._handlers[kind](self.protocol, port, *values)
         elif role == TICK:
             self._start()
         else:
             self._end_timer(number)
-            self._rules.handlers[kind](self.protocol, SELF if ordinal else None, *values)
+            self._handlers[kind](self.protocol, SELF if ordinal else None, *values)
         if self._unmeasured_events:
             self._unmeasured_events -= 1
             return False
@@ -122,6 +146,37 @@ class EventNode(Node):
             events, self._measure_at = self._measure_at, measured_after(self._measure_at)
             self._unmeasured_events = self._measure_at - events - 1
         self.measure()
+        return False
+
+
+class ServingNode(EventNode):
+    """A node in a run that has clients. It serves one request at a time, and the others wait."""
+
+    __slots__ = ("waiting",)
+
+    def __init__(self, protocol: Protocol, rules: Rules) -> None:
+        super().__init__(protocol, rules)
+        self.waiting: list[Packet] = []
+
+    @property
+    def open_requests(self) -> tuple[Packet, ...]:
+        """The request that it is serving, and those that wait for their turn."""
+        return (*filter(None, [self.effects.serving]), *self.waiting)
+
+    def step(self, event: Event) -> bool:
+        (time, vertex, _, packet), effects = event, self.effects
+        if packet[0] == REQUEST:
+            self.waiting.append(packet)
+        else:
+            super().step(event)
+        if self.has_crashed or self.is_liar:
+            effects.ended_requests += self.open_requests
+            effects.serving, self.waiting = None, []
+        while self.waiting and effects.serving is None:
+            _, _, _, kind, _, values = effects.serving = self.waiting.pop(0)
+            entry = HistoryEntry(self.protocol.vertex.id, kind, values, is_request=True)
+            effects.history.append((time, entry))
+            super().step((time, vertex, CLIENT, (PAYLOAD, 0, 0, kind, 0, values)))
         return False
 
 
@@ -163,7 +218,7 @@ class RoundNode(Node):
         return False
 
     def _read_inbox(self) -> None:
-        protocol, handlers = self.protocol, self._rules.handlers
+        protocol, handlers = self.protocol, self._handlers
         inbox, self.inbox = self.inbox, []
         inbox.sort()
         for port, (_, _, _, kind, _, values) in inbox:
@@ -182,7 +237,7 @@ class RoundNode(Node):
         _, kind, _, _ = effects.sends[0]
         if kind != CONTROL:
             self.last_sent = self.round
-        if self._rules.congest is not None:
+        if self._rules.congest is not None and not self.is_liar:
             self._rules.check_congestion(effects.sends)
         if effects.to_self:
             if self.protocol.halted and self.protocol.halts_together:
@@ -191,23 +246,23 @@ class RoundNode(Node):
             self._measure_at = 0
 
     def _begin_measured_round(self) -> None:
-        """Measure, and start the protocol in round 1. To measure each step, read the inbox too."""
+        """Measure, and start a new protocol. To measure each step, read the inbox too."""
         every_step = self._rules.measures_every_step
         self.inbox += self.effects.to_self
         self.effects.to_self = ()
         if every_step or measured_after(self.round - 1) == self.round:
             self.measure(self.inbox)
-        if self.round == 1:
+        if is_first := not self.has_started:
             self._start()
         if not every_step:
             self._measure_at = measured_after(self.round)
             return
-        if self.round == 1:
+        if is_first:
             self.measure()
         # What on_round leaves is measured as the next round begins.
         inbox, self.inbox = sorted(self.inbox), []
         for handled, (port, (_, _, _, kind, _, values)) in enumerate(inbox, 1):
-            self._rules.handlers[kind](self.protocol, port, *values)
+            self._handlers[kind](self.protocol, port, *values)
             self.measure(inbox[handled:])
 
 

@@ -10,6 +10,8 @@ PAYLOAD, ACK, SIGNAL, TICK, TIMER = range(5)
 DUPLICATE, RESENT, RECEIPT = range(5, 8)
 #: The last event of a vertex that crashes.
 CRASH = 8
+#: A client's request. Its round is the client's number, and its order is its place for that client.
+REQUEST = 9
 OWN_ACK = "own_ack"
 # None of the last three can be the name of a handler.
 _KINDS = {
@@ -38,7 +40,7 @@ NO_PORT = sys.maxsize
 
 
 def reported_as(kind: str) -> str:
-    """In reports and traces, "ack" is always a synchronizer's."""
+    """Return a kind's name in reports and traces, where "ack" is always a synchronizer's."""
     return OWN_ACK if kind == "ack" else kind
 
 
@@ -46,6 +48,12 @@ def kind_and_subject(packet: Packet) -> tuple[str, str | None]:
     """The kind that a message counts as, and for all but payload what it is about."""
     role, _, _, kind, _, _ = packet
     return (reported_as(kind), None) if role == PAYLOAD else (_KINDS[role], kind)
+
+
+def is_to_self(packet: Packet) -> bool:
+    """Say whether a packet among a node's timers is a message that it sent to itself."""
+    role, _, _, _, ordinal, _ = packet
+    return role == TIMER and ordinal > 0
 
 
 def tick(round_number: int = 0, time: int = 0, vertex: int = 0) -> Event:

@@ -5,26 +5,41 @@ An engine takes a simulation's `windows` and gives their events to its `take`.
 
 import heapq
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
+from operator import itemgetter
+from typing import Any
 
 import attrs
 
 from distflow.graph.topology import Topology
-from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT, format_time
 from distflow.kernel.delays import Delays
 from distflow.kernel.effects import TO_SELF, Rules, Timers
-from distflow.kernel.fault_models import NEVER
+from distflow.kernel.factory import NodeFactory
 from distflow.kernel.faults import Faults, waits
+from distflow.kernel.invariants import InvariantWatch
 from distflow.kernel.links import Links
-from distflow.kernel.nodes import Node, RoundNode
+from distflow.kernel.nodes import Node, RoundNode, ServingNode
 from distflow.kernel.observer import Monitor, Observer
-from distflow.kernel.packets import ACK, NO_PORT, TIMER, Event, Packet, crash, tick, ticks
-from distflow.kernel.tally import Tally
+from distflow.kernel.packets import (
+    ACK,
+    NO_PORT,
+    TIMER,
+    Event,
+    Packet,
+    crash,
+    is_to_self,
+    tick,
+    ticks,
+)
+from distflow.kernel.tally import EndReason, Tally
 from distflow.kernel.unreliable_links import UnreliableLinks
 from distflow.protocol.base import Protocol, has_own_round, is_done
 from distflow.protocol.coroutines import deadlock_details
-from distflow.support.amounts import format_amount, simplest, unscale
+from distflow.protocol.vertex import chance_of
+from distflow.support.amounts import simplest
 from distflow.support.errors import SAFETY_LIMIT, SimulationError, quoted, too_many_pending
 from distflow.usercode.blame import Site, describe_fault, site_of
 
@@ -35,17 +50,32 @@ _MOST_SPINS, _SPINS_A_VERTEX = 200_000, 1000
 
 @attrs.frozen
 class Setup:
+    """All that an engine needs for one execution."""
+
     topology: Topology
     #: For error messages only.
     names: Sequence[str]
-    protocols: Sequence[Protocol]
-    rules: Rules
+    factory: NodeFactory
     #: For a protocol without rounds, a limit on time.
     last_round: int | None = None
     observer: Observer | None = None
     faults: Faults | None = None
     #: Whether to stop timers that seem to set themselves without end, before `last_round` would.
     stops_spinning: bool = True
+    #: If a run that reaches `last_round` is complete, why it is.
+    horizon: EndReason | None = None
+    #: What tests the invariants and the goal. It is the observer, or one of its members.
+    watch: InvariantWatch | None = None
+    #: Each vertex's protocol object, until it restarts.
+    protocols: Sequence[Protocol] = attrs.field(kw_only=True)
+
+    @protocols.default
+    def _protocols(self) -> list[Protocol]:
+        return [*map(self.factory.protocol_for, self.factory.vertices)]
+
+    @property
+    def rules(self) -> Rules:
+        return self.factory.rules
 
     @property
     def most_in_flight(self) -> int:
@@ -53,12 +83,48 @@ class Setup:
         return self.rules.max_pending or _MOST_IN_FLIGHT + _MOST_ON_A_LINK * self.topology.links
 
 
+def honest_have_halted(nodes: Iterable[Node]) -> bool:
+    """Say whether every honest vertex has crashed, or has halted and sent nothing in this round."""
+    return all(
+        node.is_liar or node.has_crashed or (node.protocol.halted and node.last_sent < node.round)
+        for node in nodes
+    )
+
+
 class System:
+    """The nodes of one run and its tally, with what every way of stepping them shares."""
+
     nodes: Sequence[Node]
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.tally = setup, Tally()
+        self.setup, self.tally = setup, Tally(byzantine=setup.factory.byzantine)
         self._most_in_flight = setup.most_in_flight
+        #: By vertex, how many of its history's entries the observer has heard of.
+        self._reported = Counter[int]()
+
+    def report_step(self, observer: Observer, time: int, vertex: int) -> None:
+        """Tell an observer of the step that a vertex has just taken."""
+        node = self.nodes[vertex]
+        if observer is not self.setup.watch:
+            notes = chance_of(self.setup.factory.vertices[vertex]).notes
+            while notes:
+                observer.decided(time, vertex, *notes.pop(0))
+        if history := node.effects.history:
+            for _, entry in history[self._reported[vertex] :]:
+                observer.history_grew(time, vertex, entry)
+            self._reported[vertex] = len(history)
+        observer.stepped(time, vertex, node.round, node.protocol)
+
+    def ends_at_goal(self) -> bool:
+        """Say whether the run has reached its goal, and if so note that as its end."""
+        if self.setup.watch and self.setup.watch.has_reached_goal:
+            self.tally.ended_by = "goal"
+        return self.tally.ended_by == "goal"
+
+    def reach_limit(self) -> None:
+        """End the run at its last round or time, either complete or cut off."""
+        self.tally.ended_by = self.setup.horizon
+        self.tally.stopped = None if self.setup.horizon else "max-rounds"
 
     def all_halted(self) -> bool:
         return next(self.not_halted(), None) is None
@@ -70,15 +136,18 @@ class System:
     def is_over(self, round_number: int, in_flight: bool) -> bool:
         """Whether a run in lock-step ends with this round."""
         self.tally.rounds, self.tally.ticks = round_number, round_number * TICKS_PER_UNIT
-        if not in_flight and self.all_halted():
+        if self.ends_at_goal() or (not in_flight and self.all_halted()):
+            return True
+        if self.tally.byzantine and honest_have_halted(self.nodes):
+            self.tally.ended_by = "honest vertices halted"
             return True
         if not in_flight and self.setup.rules.has_run and not self.tally.has_met_a_fault:
             alone = (has_own_round(self.nodes[vertex].protocol) for vertex in self.not_halted())
             if not any(alone):
                 raise self.deadlock([*self.not_halted()])
         if round_number == self.setup.last_round:
-            self.tally.stopped = "max-rounds"
-        return bool(self.tally.stopped)
+            self.reach_limit()
+        return round_number == self.setup.last_round
 
     def deadlock(self, waiting: list[int], hint: str | None = None) -> SimulationError:
         cause = f"deadlock: nothing is in flight, but it and {len(waiting) - 1} more still wait"
@@ -89,7 +158,12 @@ class System:
         error.vertices = tuple(waiting)
         return error
 
-    def measure_words(self, changed: Iterable[int]) -> None:
+    def read_nodes(self, changed: Iterable[int]) -> None:
+        """Put the history and the words into the tally, measuring the `changed` vertices again."""
+        entries = [each for node in self.nodes for each in node.effects.history]
+        self.tally.history = tuple(entry for _, entry in sorted(entries, key=itemgetter(0)))
+        serving = (node for node in self.nodes if isinstance(node, ServingNode))
+        self.tally.unanswered = sum(len(node.open_requests) for node in serving)
         for vertex in changed:
             self.nodes[vertex].measure()
         self.tally.words = [node.most_words for node in self.nodes]
@@ -99,7 +173,7 @@ class System:
         )
 
     def still_active(self) -> str:
-        """Who keeps a run from ending."""
+        """Describe a vertex that keeps the run from ending."""
         activity = [(not is_done(node.protocol), node.last_sent) for node in self.nodes]
         for crashed in self.tally.crashed:
             activity[crashed] = False, -2
@@ -108,7 +182,7 @@ class System:
         return self.describe(vertex, "it still sends" if halted else "it has not halted")
 
     def check_in_flight_limit(self, in_flight: int) -> None:
-        """Messages that multiply would fill the memory long before any limit on rounds."""
+        """Stop a run whose messages multiply, and would fill the memory before its last round."""
         if in_flight > self._most_in_flight:
             vertex = max(range(len(self.nodes)), key=lambda each: self.nodes[each].last_sent)
             raise self.error_at(vertex, too_many_pending(f"{in_flight:,} messages are in flight"))
@@ -119,7 +193,7 @@ class System:
         if faults is not None and faults.reached_a_node:
             text += (
                 f"\n  Faults so far: {faults.lost:,} lost, {faults.duplicated:,} duplicated, "
-                f"{len(faults.crashed):,} crashed"
+                f"{len(faults.crashed) + faults.restarts:,} crashed"
             )
         named = SimulationError(text, kind)
         named.vertices, named.round = (vertex,), self.nodes[vertex].round or None
@@ -127,7 +201,7 @@ class System:
 
     @staticmethod
     def place_interrupt(interrupt: KeyboardInterrupt, place: SimulationError) -> None:
-        """A handler may be stuck there. The note is for people, and `place` for a trace."""
+        """Note on an interrupt the step that it struck, since a handler may be stuck there."""
         interrupt.add_note(place.description)
         vars(interrupt)["place"] = place
 
@@ -148,6 +222,9 @@ class System:
 
 
 class Simulation(System, ABC):
+    """A run whose events go through the event queue."""
+
+    nodes: list[Any]
     #: Timers with at least this delay reach the run's limit soon enough, however they repeat.
     _harmless_delay = NEVER
 
@@ -157,6 +234,8 @@ class Simulation(System, ABC):
         self._observer = setup.observer
         #: Each pending timer's event, by its vertex and number.
         self._timers: dict[tuple[int, int], Event] = {}
+        #: By vertex, what it sent to itself in its last round.
+        self._own_messages: dict[int, list[Packet]] = {}
         #: The messages sent before this window.
         self._messages = 0
         #: By vertex: those messages and its round, and how many timers its timers have set since.
@@ -195,10 +274,17 @@ class Simulation(System, ABC):
 
     def _off_the_heap(self) -> Iterator[Event]:
         while self._heap:
-            event = heapq.heappop(self._heap)
-            _, vertex, _, (role, _, number, _, _, _) = event
-            if role != TIMER or (vertex, number) in self._timers:
+            if self._is_still_due(event := heapq.heappop(self._heap)):
                 yield event
+
+    def _is_still_due(self, event: Event) -> bool:
+        """Say whether an event is anything but a timer that was cancelled."""
+        _, vertex, _, (role, _, number, _, _, _) = event
+        return role != TIMER or (vertex, number) in self._timers
+
+    def _in_parts(self, events: list[Event]) -> Iterable[list[Event]]:
+        """Split a window's events where the run might end."""
+        return (events,)
 
     @abstractmethod
     def _step_through(self, events: Iterable[Event]) -> None:
@@ -213,11 +299,18 @@ class Simulation(System, ABC):
         tally = self.tally
         window: list[Event] | None = ticks(0, 0, len(self.nodes))
         while window is not None:
-            yield self._links.admit(window)
+            events = self._links.admit(window)
+            if self._links.new_restarts:
+                while self._links.new_restarts:
+                    self._restart(*self._links.new_restarts.pop(0))
+                events = [*filter(self._is_still_due, events)]
+            yield from self._in_parts(events)
             self._links.close_window()
             error = self._first_error() if self._failures else None
             while self._links.new_crashes:
                 self._crash(*self._links.new_crashes.pop())
+            while self._links.turned_away:
+                self._step_crashed(self._links.turned_away.pop())
             if self._observer is not None:
                 self._observer.window_closed()
             if error is not None:
@@ -228,7 +321,7 @@ class Simulation(System, ABC):
             if window is not None and not monitor.keep_going(tally.rounds or 0, self._messages):
                 tally.stopped, window = "interrupted", None
         self._finish()
-        self.measure_words(range(len(self.nodes)))
+        self.read_nodes(range(len(self.nodes)))
         tally.loads = self._links.loads()
 
     def _first_error(self) -> SimulationError:
@@ -257,7 +350,7 @@ class Simulation(System, ABC):
     ) -> None:
         """The run is over. Any vertex that still waits is blocked by a fault, or deadlocked."""
         tally = self.tally
-        if not waiting or tally.stopped == "interrupted":
+        if not waiting or tally.ended_by or tally.stopped == "interrupted":
             return
         if tally.faults is not None and tally.has_met_a_fault:
             tally.faults.waits = waits({*waiting}, tally.faults, self.setup.topology, acknowledges)
@@ -266,22 +359,57 @@ class Simulation(System, ABC):
             raise self.deadlock(waiting, hint)
 
     def _crash(self, time: int, vertex: int) -> None:
-        node = self.nodes[vertex]
-        node.step(crash(time, vertex))
+        self._step_crashed(crash(time, vertex))
         if self._observer is not None:
-            self._observer.crashed(time, vertex, node.protocol)
+            self._observer.crashed(time, vertex, self.nodes[vertex].protocol)
+
+    def _step_crashed(self, event: Event) -> None:
+        """Give a node its crash, or a request after that. Either lets clients go on."""
+        time, vertex, _, _ = event
+        self.nodes[vertex].step(event)
+        self._let_clients_go_on(time, self.nodes[vertex])
+
+    def _let_clients_go_on(self, now: int, node: Node) -> None:
+        if clients := self.setup.factory.clients:
+            self._schedule_requests(now, clients.requests_after(node.effects.ended_requests))
+            node.effects.ended_requests = ()
+
+    def _schedule_requests(self, now: int, requests: list[tuple[int, Packet]]) -> None:
+        links = self._links
+        for vertex, packet in requests:
+            time = links.due(now, vertex, packet, links.local_delay(vertex, packet))
+            links.schedule((time, vertex, NO_PORT, packet))
+
+    def _restart(self, time: int, vertex: int) -> None:
+        """Put a new node in the place of a vertex's. The tick that follows starts it."""
+        if not self.nodes[vertex].has_crashed:
+            # It was to crash within a step, and has had none.
+            self._crash(time, vertex)
+        for key in [key for key in self._timers if key[0] == vertex]:
+            self._links.unschedule(self._timers.pop(key))
+        self._own_messages.pop(vertex, None)
+        try:
+            self.nodes[vertex] = self.setup.factory.restarted(self.nodes[vertex])
+        except Exception as error:
+            raise self._error_in(tick(0, time, vertex), error) from error
+        if self._observer is not None:
+            self._observer.restarted(time, vertex, self.nodes[vertex].protocol)
 
     def _retire_timer(self) -> None:
-        """If the event was a timer, it has now gone off, even if its handler failed."""
+        """Note that the current event has gone off, if it is a timer, even if it failed."""
         now, vertex, _, packet = self._event
         role, _, ended, _, _, _ = packet
         if role == TIMER and (vertex, ended) in self._timers:
             del self._timers[vertex, ended]
-            if self._observer is not None:
-                self._observer.timer_went_off(now, vertex, packet)
+            if observer := self._observer:
+                tell = observer.delivered_to_self if is_to_self(packet) else observer.timer_went_off
+                tell(now, vertex, packet)
 
     def _carry_out_timers(self, timers: Timers) -> None:
-        """A timer, unlike a message, can fall in the window that is being stepped through."""
+        """Queue the timers that a step has set, and take back those that it has cancelled.
+
+        A timer, unlike a message, can fall in the window that is being stepped through.
+        """
         self._retire_timer()
         (now, vertex, _, (role, _, _, _, _, _)), links = self._event, self._links
         window_ends = (now // links.width + 1) * links.width
@@ -292,12 +420,16 @@ class Simulation(System, ABC):
                     if event < (window_ends,):
                         self._heap += self._ahead
             elif number in timers.pending:
+                packet = timers.pending[number]
+                if observer := self._observer:
+                    tell = observer.sent_to_self if delay == TO_SELF else observer.timer_set
+                    tell(now, vertex, packet)
                 if delay == TO_SELF:
-                    delay = links.delay_to_self(now, vertex, timers.pending[number])
+                    delay = links.delay_to_self(now, vertex, packet)
                 if role == TIMER and delay < self._harmless_delay and self.setup.stops_spinning:
-                    self._count_spin(vertex, timers.pending[number], delay)
-                time = links.time_of_timer(now, vertex, number, delay)
-                event = self._timers[vertex, number] = time, vertex, NO_PORT, timers.pending[number]
+                    self._count_spin(vertex, packet, delay)
+                time = links.due(now, vertex, packet, delay)
+                event = self._timers[vertex, number] = time, vertex, NO_PORT, packet
                 if time < min(window_ends, self._too_late, links.crash_time(vertex)):
                     # Events that are in order are a heap already.
                     self._heap += self._ahead
@@ -307,7 +439,10 @@ class Simulation(System, ABC):
         timers.changes.clear()
 
     def _count_spin(self, vertex: int, timer: Packet, delay: int) -> None:
-        """The count is the vertex's own, so that it does not depend on the order of tasks."""
+        """Count a timer that a timer has set, and stop a run in which only that goes on.
+
+        The count is the vertex's own, so that it does not depend on the order of tasks.
+        """
         progress = self._messages, self.nodes[vertex].round
         since, spins = self._spins.get(vertex, (progress, 0))
         spins = spins + 1 if since == progress else 1
@@ -316,7 +451,7 @@ class Simulation(System, ABC):
             _, _, _, kind, _, _ = timer
             raise SimulationError(
                 f"the timer {kind!r} seems to be set without end, with a delay of "
-                f"{format_amount(unscale(delay, TICKS_PER_UNIT))}: timers have set timers "
+                f"{format_time(delay)}: timers have set timers "
                 f"{spins:,} times here while no vertex sent a message. To let it go on, give "
                 "--max-rounds, or max_rounds in a scenario",
                 kind=SAFETY_LIMIT,
@@ -326,8 +461,13 @@ class Simulation(System, ABC):
         effects = node.effects
         if effects.records:
             self.tally.record(effects.records)
-        if self._observer is not None:
-            self._observer.stepped(time, vertex, node.round, node.protocol)
+        if observer := self._observer:
+            for packet in self._own_messages.pop(vertex, ()):
+                observer.delivered_to_self(time, vertex, packet)
+            self.report_step(observer, time, vertex)
+            for _, packet in effects.to_self:
+                self._own_messages.setdefault(vertex, []).append(packet)
+                observer.sent_to_self(time, vertex, packet)
         if effects.sends:
             self._links.send_round(time, vertex, effects.sends, node.protocol.stage, node.round)
             effects.sends.clear()

@@ -9,9 +9,11 @@ import attrs
 from distflow.graph.topology import Array
 from distflow.kernel.packets import Packet
 from distflow.protocol.base import Record
+from distflow.protocol.history import HistoryEntry
 from distflow.support.amounts import Exact
 
 StopReason: TypeAlias = Literal["max-rounds", "interrupted", "blocked"]
+EndReason: TypeAlias = Literal["goal", "until", "honest vertices halted"]
 #: The bits of messages that are only counted, not built.
 UNSIZED = 0
 
@@ -29,7 +31,8 @@ class FaultTally:
     resent: int = 0
     receipts: int = 0
     given_up: int = 0
-    #: By vertex, the time of its crash.
+    restarts: int = 0
+    #: By vertex, the time of its crash, unless it has come back since.
     crashed: dict[int, int] = attrs.Factory(dict)
     #: By sender and receiver, the first message that never arrived.
     first_losses: dict[tuple[int, int], Packet] = attrs.Factory(dict)
@@ -40,12 +43,13 @@ class FaultTally:
     def reached_a_node(self) -> bool:
         """Whether any fault was not hidden by the link layer."""
         hidden = bool(self.receipts)
-        return bool(self.crashed or self.first_losses or (self.duplicated and not hidden))
+        crashes = self.crashed or self.restarts
+        return bool(crashes or self.first_losses or (self.duplicated and not hidden))
 
 
 @attrs.define
 class Tally:
-    """None stands for a count that this engine or mode does not measure."""
+    """The counts of one run. None stands for a count that this engine does not measure."""
 
     #: Messages by role: payload, acks, signals.
     by_role: list[int] = attrs.Factory(lambda: [0, 0, 0])
@@ -67,6 +71,14 @@ class Tally:
     measured: dict[str, Exact] = attrs.Factory(dict)
     faults: FaultTally | None = None
     stopped: StopReason | None = None
+    #: Why a complete run ended while its vertices could have gone on, if it did.
+    ended_by: EndReason | None = None
+    history: tuple[HistoryEntry, ...] = ()
+    #: The requests that live vertices still held at the end.
+    unanswered: int = 0
+    byzantine: frozenset[int] = frozenset()
+    #: Whether any check has looked at the counts.
+    was_read: bool = False
 
     @property
     def crashed(self) -> Collection[int]:

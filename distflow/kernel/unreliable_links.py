@@ -9,7 +9,8 @@ receipt for that number comes. The other end answers every copy, and passes on o
 Neither end keeps more than is outstanding.
 """
 
-from collections import Counter, defaultdict
+import heapq
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import TypeAlias
@@ -18,10 +19,10 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import Array, Topology
-from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.actions import Duplicate, Lose
+from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT
 from distflow.kernel.delays import Delays
-from distflow.kernel.fault_models import COPY, LOSE, NEVER
-from distflow.kernel.faults import Faults, Schedule
+from distflow.kernel.faults import Faults
 from distflow.kernel.links import Links, Sending
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
@@ -29,12 +30,16 @@ from distflow.kernel.packets import (
     NO_PORT,
     PAYLOAD,
     RECEIPT,
+    REQUEST,
     RESENT,
+    TICK,
     Event,
     Packet,
     Send,
     numbered,
+    tick,
 )
+from distflow.kernel.schedule import Schedule
 from distflow.kernel.tally import FaultTally, Tally
 from distflow.support.hashing import mix
 
@@ -121,25 +126,58 @@ class UnreliableLinks(Links):
         self._serials = count()
         #: By slot, the messages so far that a written schedule has been asked about.
         self._scheduled = Counter[int]()
+        #: By vertex, the crashes that it has yet to come back from.
+        self._plans = {vertex: deque(plans) for vertex, plans in faults.crashes.items()}
         #: By vertex. That of a crash between sends is known only once its last step has come.
-        self._crash_times = {
-            vertex: time
-            for vertex, time in faults.crashes.items()
-            if vertex not in faults.last_messages
-        }
-        self._to_crash = sorted(((t, v) for v, t in self._crash_times.items()), reverse=True)
+        self._crash_times: dict[int, int] = {}
+        #: A heap of the time and the vertex of each coming crash that falls between two steps.
+        self._to_crash: list[tuple[int, int]] = []
         #: For each vertex that has begun its last step, the places of that step's messages.
         self._places: dict[int, Iterator[int]] = {}
-        if faults.last_messages:
+        plans = [plan for own in faults.crashes.values() for plan in own]
+        self._has_partial_crashes = any(plan.last_messages for plan in plans)
+        has_restarts = any(plan.back_at < NEVER for plan in plans)
+        if self._has_partial_crashes or has_restarts or (plans and faults.has_clients):
             # In a wider window, a timer could yet come before the event that seems to be the last.
             self.width = 1
+        for vertex in faults.crashes:
+            self._expect_next_crash(vertex)
 
     def crash_time(self, vertex: int) -> int:
         return self._crash_times.get(vertex, NEVER)
 
-    def time_of_timer(self, now: int, vertex: int, number: int, delay: int) -> int:
+    @property
+    def awaits_a_restart(self) -> bool:
+        return any(plans and plans[0].back_at < NEVER for plans in self._plans.values())
+
+    def due(self, now: int, vertex: int, packet: Packet, delay: int) -> int:
         schedule = self._faults.schedule
-        return now + delay if schedule is None else schedule.timer(now, vertex, number, delay)
+        return now + delay if schedule is None else schedule.due(now, vertex, packet, delay)
+
+    def _expect_next_crash(self, vertex: int) -> None:
+        self._crash_times[vertex] = NEVER
+        if not self._plans[vertex]:
+            return
+        plan = self._plans[vertex][0]
+        self._crash_times[vertex] = plan.back_at if plan.last_messages else plan.time
+        times = [plan.back_at]
+        if not plan.last_messages:
+            heapq.heappush(self._to_crash, (plan.time, vertex))
+            # A client or a restart may wait for it, so it must happen even if nothing else does.
+            times += [plan.time] if self._faults.has_clients or plan.back_at < NEVER else []
+        for time in times:
+            if 0 < time < NEVER and not self._faults.in_rounds:
+                self.schedule(tick(0, time, vertex))
+
+    def _restart_if_due(self, time: int, vertex: int) -> None:
+        plans = self._plans.get(vertex)
+        if plans and plans[0].back_at <= time:
+            plans.popleft()
+            self._places.pop(vertex, None)
+            self._counts.crashed.pop(vertex, None)
+            self._counts.restarts += 1
+            self.new_restarts.append((time, vertex))
+            self._expect_next_crash(vertex)
 
     def send_round(
         self, now: int, sender: int, sends: list[Send], stage: int, round_number: int
@@ -164,10 +202,15 @@ class UnreliableLinks(Links):
     def _hold(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> int:
         """Keep the messages that get out until the window closes, and say how many they are."""
         if sender in self._places:
-            last, wanted = self._faults.last_messages[sender], len(ports)
-            numbered_ports = zip(ports, self._places[sender], strict=False)
-            ports = [p for p, place in numbered_ports if p in last.ports or place in last.places]
-            self._counts.unsent += wanted - len(ports)
+            last, wanted, ports = self._plans[sender][0].last_messages, ports, []
+            assert last is not None
+            for port, place in zip(wanted, self._places[sender], strict=False):
+                if port in last.ports or place in last.places:
+                    ports.append(port)
+                elif self._observer is not None:
+                    receiver, _, _ = self._ends[self._offsets[sender] + port]
+                    self._observer.unsent(now, sender, receiver, packet)
+            self._counts.unsent += len(wanted) - len(ports)
         self._count(packet, len(ports))
         self._surplus -= len(ports)
         for port in ports:
@@ -197,28 +240,32 @@ class UnreliableLinks(Links):
         for time, vertex, port, packet in sorted(window):
             role, _, _, _, _, values = packet
             self._crash_until(time)
+            if role == TICK:
+                self._restart_if_due(time, vertex)
             is_alive = time < self.crash_time(vertex)
             if role != _INTERNAL:
                 if is_alive:
                     admitted.append((time, vertex, port, packet))
+                elif role == REQUEST:
+                    self.turned_away.append((time, vertex, port, packet))
             elif isinstance(values[0], _Copy):
                 passed = self._arrive(time, vertex, values[0], is_alive)
                 admitted += [(time, vertex, port, message) for message in passed]
             elif is_alive:
                 self._resend(time, values[0])
-        if self._faults.last_messages:
+        if self._has_partial_crashes:
             self._find_last_steps(admitted)
         return admitted
 
     def _crash_until(self, time: int) -> None:
-        while self._to_crash and self._to_crash[-1] < (time + 1,):
-            self._crash(*self._to_crash.pop())
+        while self._to_crash and self._to_crash[0] < (time + 1,):
+            self._crash(*heapq.heappop(self._to_crash))
 
     def _find_last_steps(self, events: list[Event]) -> None:
-        """A vertex that crashes between sends takes these events, and none that comes later."""
-        faults = self._faults
+        """Find the vertices that crash between sends, and so take no event after these."""
         for time, vertex, _, _ in events:
-            is_due = vertex in faults.last_messages and time >= faults.crashes[vertex]
+            plans = self._plans.get(vertex)
+            is_due = plans and plans[0].last_messages and time >= plans[0].time
             if is_due and vertex not in self._places:
                 self._places[vertex], self._crash_times[vertex] = count(1), time + 1
                 self._crash(time, vertex)
@@ -253,12 +300,13 @@ class UnreliableLinks(Links):
         receiver, _, _ = self._ends[slot]
         crossings = schedule.crossings(now, slot, self._scheduled[slot])
         for place, (arrival, action) in enumerate(crossings):
-            shown = self._derived(DUPLICATE, packet, place) if action == COPY else packet
-            self._counts.duplicated += action == COPY
-            if action == LOSE:
+            is_copy, is_lost = isinstance(action, Duplicate), isinstance(action, Lose)
+            shown = self._derived(DUPLICATE, packet, place) if is_copy else packet
+            self._counts.duplicated += is_copy
+            if is_lost:
                 self._counts.lost += 1
                 self._counts.first_losses.setdefault((self._owners[slot], receiver), packet)
-            self._enqueue(now, arrival, _Copy(slot, shown, packet, None, False, action == LOSE))
+            self._enqueue(now, arrival, _Copy(slot, shown, packet, None, False, is_lost))
 
     def _enqueue(self, now: int, arrival: int, copy: _Copy) -> None:
         receiver, far_port, _ = self._ends[copy.slot]

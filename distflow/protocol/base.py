@@ -8,16 +8,19 @@ import copy
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
 from functools import cache, lru_cache
 from operator import index
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, cast
 
 from distflow.protocol import coroutines
+from distflow.protocol.chance import Coins
 from distflow.protocol.checks import Check, FinishedRun, Overview, Snapshot
-from distflow.protocol.vertex import SELF, Coins, Vertex, coins_of
+from distflow.protocol.history import HistoryEntry
+from distflow.protocol.vertex import CLIENT, SELF, Vertex, chance_of, coins_of
 from distflow.support.amounts import Exact
-from distflow.support.errors import SimulationError, quoted
+from distflow.support.errors import InputError, SimulationError, quoted
 
 #: A stage, a counter's name, an amount, and whether to keep the greatest amount, not the sum.
 Record: TypeAlias = tuple[int, str, int, bool]
@@ -25,6 +28,7 @@ Record: TypeAlias = tuple[int, str, int, bool]
 #: Given the live vertices after a round, it says True only if the invariant is sure to hold.
 Precheck: TypeAlias = Callable[[Sequence[Any]], bool]
 
+_Option = TypeVar("_Option")
 _NOT_HANDLERS = ("on_start", "on_round")
 _SCALARS = (int, float, str, type(None))
 _PLAIN = frozenset({*_SCALARS, bool})
@@ -84,6 +88,9 @@ class Effects:
     def send_to_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
         self.send((), kind, values)
 
+    def indicate(self, entry: HistoryEntry, in_round: int | None) -> None:
+        self.send((), entry.kind, entry.values)
+
     def set_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> object:
         raise SimulationError("a vertex cannot set a timer before on_start")
 
@@ -105,7 +112,10 @@ _NO_EFFECTS = Effects()
 
 
 class _OwnCoins:
-    """Unlike `cached_property`, it does not make Python build a dictionary for each vertex."""
+    """Gives a vertex its generator when it first asks.
+
+    Unlike `cached_property`, it does not make Python build a dictionary for each vertex.
+    """
 
     def __get__(self, protocol: "Protocol | None", owner: type) -> Coins:
         if protocol is None:
@@ -113,6 +123,22 @@ class _OwnCoins:
         coins = coins_of(protocol.vertex)
         object.__setattr__(protocol, "random", coins)
         return coins
+
+
+def choose(self: "Protocol", options: Iterable[_Option]) -> _Option:
+    """Let the adversary pick an option. A timed run draws it, and a search takes each in turn."""
+    listed = options if isinstance(options, Sequence) else [*options]
+    if not listed:
+        raise SimulationError("choose needs at least one option")
+    return listed[chance_of(self.vertex).choose(listed) if len(listed) > 1 else 0]
+
+
+class _UnlessMixedIn:
+    """Gives `choose`, unless a class that comes after `Protocol` among the bases has its own."""
+
+    def __get__(self, protocol: "Protocol | None", owner: type) -> Any:
+        later = super(Protocol, owner if protocol is None else protocol)
+        return getattr(later, "choose", choose.__get__(protocol, owner))
 
 
 class Protocol:
@@ -141,6 +167,9 @@ class Protocol:
 
     if TYPE_CHECKING:
         receive, sleep, next_round = coroutines.receive, coroutines.sleep, coroutines.next_round
+        choose = choose
+    else:
+        choose = _UnlessMixedIn()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -166,9 +195,12 @@ class Protocol:
     def send(self, port: int, kind: str, *values: Any) -> None:
         if type(port) is int and port in self.ports:
             self._node_effects.send((port,), kind, values)
-        elif port is SELF:
+        elif port is SELF or port is CLIENT:
             in_round = self.round if isinstance(self, RoundProtocol) else None
-            self._node_effects.send_to_self(kind, values, in_round)
+            if port is SELF:
+                self._node_effects.send_to_self(kind, values, in_round)
+            else:
+                self._node_effects.indicate(HistoryEntry(self.vertex.id, kind, values), in_round)
         else:
             raise SimulationError(
                 f"there is no port {port!r}; this vertex has 0 to {len(self.ports) - 1}"
@@ -300,7 +332,7 @@ class RoundProtocol(Protocol):
 
 
 class _Clock:
-    """Unlike a property, it gives way to a protocol's own attribute of the same name."""
+    """Gives `now`. Unlike a property, it yields to a protocol's own attribute of that name."""
 
     def __get__(self, protocol: Protocol | None, owner: type) -> Any:
         return self if protocol is None else protocol._node_effects.time_at(protocol)
@@ -425,6 +457,28 @@ def sets_own_word_limit(protocol: type[Protocol]) -> bool:
     return not owner.__module__.startswith("distflow.")
 
 
+def has_goal(judge: type) -> bool:
+    """Say whether a protocol or a class of checks has a method `goal` that ends a run.
+
+    A `goal` that the class's other methods use is its own affair.
+    """
+    members = [pair for owner in judge.__mro__ for pair in vars(owner).items()]
+    functions = (getattr(value, "__func__", value) for name, value in members if name != "goal")
+    codes = [each.__code__ for each in functions if inspect.isfunction(each)]
+    # The list grows as it is walked.
+    for code in codes:
+        codes += filter(inspect.iscode, code.co_consts)
+    goal = getattr(judge, "goal", None)
+    if not inspect.isroutine(goal) or any("goal" in code.co_names for code in codes):
+        return False
+    names = [*inspect.signature(goal).parameters]
+    if not inspect.isfunction(inspect.getattr_static(judge, "goal")):
+        return len(names) == 1
+    if issubclass(judge, Protocol) and names[1:] == ["now"]:
+        raise InputError(f"{judge.__name__}.goal sees all vertices, so it needs @classmethod")
+    return len(names) == 2 and not issubclass(judge, Protocol)
+
+
 def is_initialized(protocol: Protocol) -> bool:
     return hasattr(protocol, "_node_effects")
 
@@ -451,7 +505,7 @@ def _public(names: tuple[str, ...]) -> list[str]:
 def _class_defaults(protocol: type) -> dict[str, Any]:
     """Scalars such as `seen = False` in a class's body, which stand until a vertex sets its own."""
     members = {name: getattr(protocol, name) for name in dir(protocol) if not name.isupper()}
-    return {name: value for name, value in members.items() if isinstance(value, _SCALARS)}
+    return {name: value for name, value in members.items() if isinstance(value, (*_SCALARS, Enum))}
 
 
 def copied(value: Any, owner: object = None) -> Any:

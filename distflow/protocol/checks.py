@@ -1,11 +1,12 @@
 """What a protocol's checks are given, and what they give back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from distflow.protocol.history import HistoryEntry, Operation, operations_in
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.amounts import Amount, format_amount
 
@@ -22,6 +23,8 @@ class Check:
     limit: Amount | str
     holds: bool
     relation: str
+    #: Further lines on why it fails.
+    explanation: tuple[str, ...] = attrs.field(default=(), kw_only=True, eq=False, repr=False)
 
     @classmethod
     def at_most(cls, name: str, measured: Amount, limit: Amount) -> "Check":
@@ -40,12 +43,14 @@ class Check:
 
 
 def failure_of(check: Check) -> str:
+    """Say why a check does not hold."""
     wanted = "the limit is" if check.relation == "<=" else "it should be"
     measured, limit = (
         format_amount(each) if isinstance(each, Fraction) else each
         for each in (check.measured, check.limit)
     )
-    return f"the check {check.name!r} fails: it is {measured}, and {wanted} {limit}"
+    failure = f"the check {check.name!r} fails: it is {measured}, and {wanted} {limit}"
+    return "\n".join([failure, *check.explanation])
 
 
 @attrs.frozen
@@ -67,7 +72,19 @@ class Overview:
     _topology: "Topology"
     names: Sequence[str]
     crashed: frozenset[int] = attrs.field(default=frozenset(), kw_only=True)
+    byzantine: frozenset[int] = attrs.field(default=frozenset(), kw_only=True)
+    #: Every request and indication so far, in order.
+    history: Sequence[HistoryEntry] = attrs.field(default=(), kw_only=True)
     _local: LocalInputs = attrs.field(kw_only=True, eq=False, repr=False)
+
+    @property
+    def operations(self) -> tuple[Operation, ...]:
+        """Each request in the history, with its answer if it has one."""
+        return operations_in(self.history)
+
+    @property
+    def params(self) -> Mapping[str, Any]:
+        return dict(self._local.params)
 
     @property
     def n(self) -> int:
@@ -107,6 +124,13 @@ class Overview:
     def weights_in(self, vertex: int) -> tuple[Amount | None, ...]:
         return self._local.weights_in(vertex)
 
+    def capacity_out(self, vertex: int) -> tuple[Amount, ...]:
+        """For each port, the capacity of the arcs that leave by it, in the network's own units."""
+        return self._local.capacity_out(vertex)
+
+    def capacity_in(self, vertex: int) -> tuple[Amount, ...]:
+        return self._local.capacity_in(vertex)
+
     def outgoing(self, vertex: int) -> tuple[int, ...]:
         return self._local.outgoing(vertex)
 
@@ -124,9 +148,22 @@ class Snapshot(Overview):
 
 @attrs.frozen
 class FinishedRun(Overview):
-    """A complete run. `rounds` is None in a mode that has none."""
+    """A complete run."""
 
-    rounds: int | None
-    messages: Mapping[str, int]
-    stages: Sequence[Stage]
+    #: It gives the rounds, messages and stages. A search needs to know whether checks call it.
+    _counts: Callable[[], tuple[int | None, Mapping[str, int], Sequence[Stage]]]
     outputs: Sequence[Any]
+
+    @property
+    def rounds(self) -> int | None:
+        """None in a mode that has no rounds."""
+        return self._counts()[0]
+
+    @property
+    def messages(self) -> Mapping[str, int]:
+        """The protocol's own messages, by kind."""
+        return self._counts()[1]
+
+    @property
+    def stages(self) -> Sequence[Stage]:
+        return self._counts()[2]

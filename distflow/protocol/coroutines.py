@@ -19,7 +19,7 @@ from types import CoroutineType, FrameType, FunctionType, coroutine
 from typing import Any
 
 from distflow.protocol.mailbox import Mailbox, Message
-from distflow.protocol.vertex import SELF
+from distflow.protocol.vertex import CLIENT, SELF
 from distflow.support.errors import SimulationError, quoted
 
 #: The kind of the timer that ends a wait. No message can have it.
@@ -129,7 +129,9 @@ async def receive(
 ) -> Any:
     """The oldest message of this kind, or kinds, from this port. None if `timeout` passes first."""
     kinds = _checked_kinds(self, kind)
-    if not (port is None or port is SELF or (type(port) is int and port in self.ports)):
+    if not (
+        port is None or port is SELF or port is CLIENT or (type(port) is int and port in self.ports)
+    ):
         raise SimulationError(f"there is no port {port!r} to receive from")
     if message := self._routine.mailbox.take(kinds, port):
         return message
@@ -273,6 +275,8 @@ def kinds_named_in(protocol: type) -> list[str]:
     """These are reported even when none is sent. Any other kind is, once one has been."""
     kinds = set()
     for _, name, call, _ in _calls_in(protocol):
+        if call.args and ast.unparse(call.args[0]).endswith("CLIENT"):
+            continue
         if (place := _PLACE_OF_KIND.get(name)) is not None and place < len(call.args):
             with suppress(ValueError, TypeError):
                 kinds.add(ast.literal_eval(call.args[place]))

@@ -3,112 +3,39 @@
 Little of it is worked out until a vertex asks.
 """
 
+# ruff: noqa: SLF001
+
 import hashlib
-import operator
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping, MutableSequence, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from enum import IntEnum
-from functools import cached_property
-from random import Random
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, cast
 
 import attrs
 
+from distflow.protocol.chance import Chance, Coins
 from distflow.support.amounts import Amount
 from distflow.support.errors import InputError, SimulationError, quoted
-from distflow.support.hashing import hash_text, mix
 
 if TYPE_CHECKING:
     from distflow.graph.network import Network
     from distflow.graph.topology import Array, Topology
 
-_GOLDEN_RATIO = 0x9E3779B97F4A7C15
-_Item = TypeVar("_Item")
-
 
 class _OwnPort(IntEnum):
-    # It is read after all real ports, and is no index of any list that has an entry for each.
+    # These are read after all real ports, and are no index of a list that has an entry for each.
+    CLIENT = sys.maxsize - 2
     SELF = sys.maxsize - 1
 
     def __repr__(self) -> str:
-        return "SELF"
+        return self.name
 
 
 #: The port over which a vertex sends to itself.
 SELF = _OwnPort.SELF
-
-
-class Coins:
-    """A vertex's own generator, with the usual methods of `random.Random`, in two words.
-
-    It is SplitMix64, whose nth draw depends only on its key and on n.
-    """
-
-    __slots__ = ("_draws", "_key")
-
-    def __init__(self, seed: int, vertex: int) -> None:
-        self._key = mix(hash_text(f"coins {seed}") + vertex * _GOLDEN_RATIO)
-        self._draws = 0
-
-    def random(self) -> float:
-        return (self._draw() >> 11) / (1 << 53)
-
-    def getrandbits(self, k: int) -> int:
-        if k < 0:
-            raise ValueError("the number of bits must not be negative")
-        bits, words = 0, -(-k // 64)
-        for _ in range(words):
-            bits = bits << 64 | self._draw()
-        return bits >> 64 * words - k
-
-    def randbytes(self, n: int) -> bytes:
-        return self.getrandbits(8 * n).to_bytes(n)
-
-    def randrange(self, start: int, stop: int | None = None, step: int = 1) -> int:
-        if stop is None:
-            start, stop = 0, start
-        choices = -((operator.index(start) - operator.index(stop)) // operator.index(step))
-        if choices <= 0:
-            raise ValueError(f"empty range for randrange({start}, {stop}, {step})")
-        while (drawn := self.getrandbits((choices - 1).bit_length())) >= choices:
-            pass
-        return start + step * drawn
-
-    def randint(self, a: int, b: int) -> int:
-        return self.randrange(a, b + 1)
-
-    def choice(self, seq: Sequence[_Item]) -> _Item:
-        if not len(seq):
-            raise IndexError("cannot choose from an empty sequence")
-        return seq[self.randrange(len(seq))]
-
-    def shuffle(self, x: MutableSequence[Any]) -> None:
-        for last in reversed(range(1, len(x))):
-            other = self.randrange(last + 1)
-            x[last], x[other] = x[other], x[last]
-
-    def sample(self, population: Sequence[_Item], k: int) -> list[_Item]:
-        if not 0 <= k <= len(population):
-            raise ValueError("the sample is larger than the population, or negative")
-        # A shuffle's first k steps, on places that are stored only once they have moved.
-        moved: dict[int, int] = {}
-        for place in range(k):
-            other = self.randrange(place, len(population))
-            moved[place], moved[other] = moved.get(other, other), moved.get(place, place)
-        return [population[moved[place]] for place in range(k)]
-
-    # These draw through `random` alone.
-    uniform, choices = Random.uniform, Random.choices
-    triangular, expovariate = Random.triangular, Random.expovariate
-    gauss = normalvariate = Random.normalvariate
-    gammavariate, betavariate = Random.gammavariate, Random.betavariate
-    lognormvariate = Random.lognormvariate
-    paretovariate = Random.paretovariate
-    weibullvariate = Random.weibullvariate
-
-    def _draw(self) -> int:
-        self._draws += 1
-        return mix(self._key + self._draws * _GOLDEN_RATIO)
+#: The port over which requests arrive, and over which a vertex sends indications.
+CLIENT = _OwnPort.CLIENT
 
 
 _Answer = TypeVar("_Answer")
@@ -124,7 +51,7 @@ class OwnInputs:
         self.asked: dict[str, Any] | None = None
 
     def look_up(self, name: str, vertex: int) -> Any:
-        """An answer that the vertex does not keep."""
+        """Return an answer without counting it among the vertex's words."""
         return self._sources[name](vertex)
 
 
@@ -137,7 +64,7 @@ class _Asked(Generic[_Answer]):
     def __get__(self, vertex: "Vertex | None", owner: type) -> _Answer:
         if vertex is None:
             return cast(_Answer, self)
-        inputs = vertex._own_inputs  # noqa: SLF001
+        inputs = vertex._own_inputs
         asked = inputs.asked
         if asked is None:
             asked = inputs.asked = {}
@@ -164,6 +91,8 @@ class Vertex:
     coin_seed = _Asked[int]()
     uid = _Asked[int]()
     input = _Asked[Any]()
+    #: What outlives a crash.
+    stable = _Asked[dict[Any, Any]]()
     #: For each port the least weight on its link, whichever way the arcs point.
     weights = _Asked[tuple[Amount, ...]]()
     #: The same among the arcs that leave or enter, with None for a port that has none.
@@ -178,16 +107,41 @@ class Vertex:
 
 
 def asked_by(vertex: Vertex) -> list[str]:
-    return sorted(vertex._own_inputs.asked or ())  # noqa: SLF001
+    """List the inputs that a vertex has read."""
+    return sorted(vertex._own_inputs.asked or ())
 
 
-def told_anew(vertex: Vertex) -> Vertex:
-    """The same vertex, which has not yet asked for anything."""
-    return attrs.evolve(vertex, own_inputs=OwnInputs(vertex._own_inputs._sources))  # noqa: SLF001
+def stable_storage_of(vertex: Vertex) -> dict[Any, Any]:
+    """Return `vertex.stable` if the vertex has used it, and otherwise an empty dict."""
+    storage: dict[Any, Any] = (vertex._own_inputs.asked or {}).get("stable", {})
+    return storage
+
+
+def told_anew(vertex: Vertex, **answers: Any) -> Vertex:
+    """Return the same vertex before it has read any input, with other values for some inputs."""
+    replaced = {name: partial(_constant, answer) for name, answer in answers.items()}
+    return attrs.evolve(vertex, own_inputs=OwnInputs({**vertex._own_inputs._sources, **replaced}))
+
+
+def _constant(answer: Any, vertex: int) -> Any:
+    return answer
+
+
+def chance_of(vertex: Vertex) -> Chance:
+    """Return what decides a vertex's draws and choices."""
+    chance: Chance = vertex._own_inputs.look_up("chance", vertex.id)
+    return chance
+
+
+def life_of(vertex: Vertex) -> int:
+    """Return how often a vertex has restarted. It is negative for a liar's second twin."""
+    life: int = vertex._own_inputs.look_up("life", vertex.id)
+    return life
 
 
 def coins_of(vertex: Vertex) -> Coins:
-    return Coins(vertex._own_inputs.look_up("coin_seed", vertex.id), vertex.id)  # noqa: SLF001
+    """Make a vertex's generator. Each of its lives has another."""
+    return chance_of(vertex).coins(life_of(vertex))
 
 
 #: What a protocol's `initial_knowledge` may name.
@@ -208,29 +162,46 @@ class Component(Protocol):
 
 
 class LocalInputs:
-    def __init__(self, problem: Component, ids: str, coin_seed: int) -> None:
-        self.network, self.topology = problem.network, problem.topology
+    """The local inputs of all vertices, each worked out when it is first needed."""
+
+    def __init__(
+        self, problem: Component, ids: str, coin_seed: int, params: Mapping[str, Any]
+    ) -> None:
+        self.network, self.topology, self.params = problem.network, problem.topology, params
         self._problem, self.ids, self._coin_seed = problem, ids, coin_seed
 
-    def sources(self, declared: Collection[str]) -> dict[str, Callable[[int], Any]]:
-        """What the vertices' own inputs draw on."""
-        beyond_itself: dict[str, Callable[[int], Any]] = {
-            "n": lambda _: self.topology.n,
-            "neighbour_uids": self._neighbour_uids,
-        }
-        return {
-            "coin_seed": lambda _: self._coin_seed,
-            "uid": lambda vertex: self.uids[vertex],
-            "input": lambda vertex: self.inputs[vertex],
-            "weights": self.weights,
-            "weights_out": self.weights_out,
-            "weights_in": self.weights_in,
-            "outgoing": self.outgoing,
-            "incoming": self.incoming,
-            **{
-                name: source if name in declared else _refusal(name)
-                for name, source in beyond_itself.items()
+    def sources(
+        self,
+        declared: Collection[str],
+        known: Collection[str] | None,
+        new_chance: Callable[[int], Chance],
+    ) -> dict[str, Callable[[int], Any]]:
+        """Return, by name, the function that gives each input of a vertex, for one run.
+
+        `declared` is the protocol's `initial_knowledge`. If the run says what is `known`, that
+        replaces it, and every other input is refused.
+        """
+        by_knowledge: dict[str, dict[str, Callable[[int], Any]]] = {
+            "n": {"n": lambda _: self.topology.n},
+            "neighbour_uids": {"neighbour_uids": self._neighbour_uids},
+            "uid": {"uid": lambda vertex: self.uids[vertex]},
+            "input": {"input": lambda vertex: self.inputs[vertex]},
+            "weights": {
+                name: getattr(self, name) for name in ("weights", "weights_out", "weights_in")
             },
+            "direction": {"outgoing": self.outgoing, "incoming": self.incoming},
+            # Random uids follow from it, so no run that limits knowledge gives it.
+            "coin_seed": {"coin_seed": lambda _: self._coin_seed},
+        }
+        withheld = {"n", "neighbour_uids"} - {*declared}
+        if known is not None:
+            withheld = by_knowledge.keys() - known
+        sources: dict[str, Callable[[int], Any]]
+        sources = {"chance": cache(new_chance), "life": lambda _: 0, "stable": lambda _: {}}
+        return sources | {
+            name: partial(_refuse, name, known) if knowledge in withheld else source
+            for knowledge, group in by_knowledge.items()
+            for name, source in group.items()
         }
 
     @cached_property
@@ -272,6 +243,19 @@ class LocalInputs:
     def weights(self, vertex: int) -> tuple[Amount, ...]:
         both_ways = zip(self.weights_out(vertex), self.weights_in(vertex), strict=True)
         return tuple(min(weight for weight in pair if weight is not None) for pair in both_ways)
+
+    def capacity_out(self, vertex: int) -> tuple[Amount, ...]:
+        return tuple(self._capacities[slot] for slot in self._slots(vertex))
+
+    def capacity_in(self, vertex: int) -> tuple[Amount, ...]:
+        return tuple(self._capacities[slot] for slot in self._far_slots(vertex))
+
+    @cached_property
+    def _capacities(self) -> list[Any]:
+        totals: list[Any] = [0] * (2 * self.topology.links)
+        for slot, arc in self._arcs_by_slot():
+            totals[slot] += self.network.capacities[arc] or 0
+        return totals
 
     @cached_property
     def obstacle_to_weights(self) -> str | None:
@@ -372,11 +356,11 @@ def _ranks(keys: Sequence[Any]) -> tuple[int, ...]:
     return tuple(rank_of[key] for key in keys)
 
 
-def _refusal(name: str) -> Callable[[int], Any]:
-    def refuse(vertex: int) -> None:
-        raise SimulationError(
-            f"a vertex is told {name} only if its protocol declares it; "
-            f'put initial_knowledge = ("{name}",) in the class'
-        )
-
-    return refuse
+def _refuse(name: str, known: Collection[str] | None, vertex: int) -> None:
+    if known is not None:
+        told = ", ".join(known) or "nothing"
+        raise SimulationError(f"a vertex may not read {name}; in this run it knows {told}")
+    raise SimulationError(
+        f"a vertex is told {name} only if its protocol declares it; "
+        f'put initial_knowledge = ("{name}",) in the class'
+    )

@@ -15,7 +15,7 @@ from rich.style import Style
 from rich.table import Column, Table
 from rich.text import Text
 
-from distflow.checker.driver import Verification
+from distflow.checker.verification import Verification
 from distflow.reports.claims import print_claims
 from distflow.reports.comparison import print_comparison
 from distflow.reports.searches import equivalence_lines, exploration_lines, lines_of

@@ -1,25 +1,35 @@
 """What a sample of schedules or a search of all orders found, in words and as JSON."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from math import inf
+from typing import Any
 
-from distflow.checker.driver import Verification
-from distflow.checker.judge import MISSED
+from distflow.checker.confirmation import MISSED
+from distflow.checker.ranges import CountRange
+from distflow.checker.verification import Verification
 from distflow.reports.text import counted, size_of
 from distflow.running.result import settings_record
 from distflow.running.verdict import FAILS, HOLDS, UNDECIDED
 from distflow.studies.equivalence import Equivalence
 from distflow.studies.explore import Exploration
-from distflow.support.json_lines import dumps
+from distflow.support.json_lines import dumps, plain
 
 
 def exploration_lines(found: Exploration) -> Iterator[str]:
     if found.failure is None or found.shrunk is None:
-        yield f"No failure in sync mode and {counted(found.runs - 1, 'schedule')}."
+        if found.depth:
+            yield f"No failure in {found.verdict.covered}."
+        else:
+            yield f"No failure in sync mode and {counted(found.runs - 1, 'schedule')}."
+        if found.walks:
+            yield f"{counted(found.walks, 'run')} went by random ranks in place of delays."
         if found.ran_out:
             yield "These options leave no other schedule."
         if found.orders:
-            yield f"They gave {counted(found.orders, 'different order')} of delivery."
+            who = "The others" if found.walks else "They"
+            yield f"{who} gave {counted(found.orders, 'different order')} of delivery."
         if found.doubt:
             yield from f"UNDECIDED: {found.doubt.reason}".split("\n")
         if found.cut_off:
@@ -35,6 +45,7 @@ def exploration_lines(found: Exploration) -> Iterator[str]:
             how.append(f"seed {failure.settings.seed}")
         yield f"{opening} ({size}; {', '.join(filter(None, how))}):"
         yield from (f"  {line}" for line in failure.message.split("\n"))
+        yield from _numbered(failure.steps)
         if failure.saved:
             yield f"{'Replay' if failure is found.shrunk else 'Kept'}: {failure.saved}"
 
@@ -58,6 +69,10 @@ def as_json(found: Verification, network: str) -> str:
             "vertex_states": found.vertex_states,
             "cause": found.cause,
             "bounded_to": found.bounded_to,
+            "depth": found.depth,
+            "every_coin": found.has_draws,
+            "unbounded_delays": found.unbounded_delays,
+            "counts": {name: _range_record(each) for name, each in found.counts.items()},
             "failure": failure
             and {
                 "kind": failure.kind,
@@ -68,6 +83,12 @@ def as_json(found: Verification, network: str) -> str:
             },
         }
     )
+
+
+def _range_record(count: CountRange) -> dict[str, Any]:
+    """Give a count's range as JSON numbers, with "inf" for one that has no limit."""
+    values = {key: getattr(count, key) for key in ("least", "most", "least_mean", "greatest_mean")}
+    return {key: plain(float(x) if isinstance(x, Fraction) else x) for key, x in values.items()}
 
 
 def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
@@ -112,16 +133,55 @@ def _findings(found: Verification) -> Iterator[str]:
         reason, *causes = found.verdict.reason.split("\n")
         yield f"INCOMPLETE: {reason}. There is no failure in {size}."
         yield from (f"  {cause[0].upper()}{cause[1:].removesuffix('.')}." for cause in causes)
+        yield from _numbered(found.steps)
         yield f"{counted(found.outcomes, 'outcome')} so far."
     else:
         yield f"No failure in any run{found.bound}. The search is complete, with {size}."
-        most = "without limit" if found.most_messages is None else f"to {found.most_messages:,}"
-        messages = f"{found.least_messages or 0:,} messages or more, up {most}"
-        if found.least_messages == found.most_messages:
-            messages = counted(found.least_messages or 0, "message")
-        elif found.most_messages is not None:
-            messages = f"{found.least_messages:,} {most} messages"
-        yield f"{counted(found.outcomes, 'outcome')}. A run takes {messages}."
+        yield f"{counted(found.outcomes, 'outcome')}.{_messages(found)}"
+        yield from _counts(found)
+        if found.cause:
+            yield f"The {found.cause}."
+
+
+def _messages(found: Verification) -> str:
+    least, most = found.least_messages, found.most_messages
+    if least is None:
+        return ""
+    if most is None:
+        return f" A run takes {least:,} messages or more, up without limit."
+    span = counted(least, "message") if least == most else f"{least:,} to {most:,} messages"
+    return f" A run takes {span}."
+
+
+def _counts(found: Verification) -> Iterator[str]:
+    """List the other counts that are the same in every run, and tabulate those that vary."""
+    counts = {
+        name: each for name, each in found.counts.items() if (each.least, each.most) != (0, 0)
+    }
+    kinds = [name for name in counts if name.endswith("_messages")]
+    for name in [*kinds * (len(kinds) == 1), *["payload"] * ("overhead" not in counts)]:
+        counts.pop(name, None)
+    fixed = [name for name, x in counts.items() if x.least == x.most and x.least is not None]
+    if same := [f"{name} {counts[name].most:,}" for name in fixed if name != "messages"]:
+        yield f"In every run: {', '.join(same)}."
+    counts = {name: each for name, each in counts.items() if name not in fixed}
+    if counts.keys() <= (set() if found.has_draws else {"messages"}):
+        return
+    columns = ["least", "most", *["least_mean", "greatest_mean"] * found.has_draws]
+    rows = [["count", *(column.replace("_", " ") for column in columns)]]
+    rows += ([name, *(_shown(getattr(x, key)) for key in columns)] for name, x in counts.items())
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for name, *cells in rows:
+        numbers = (cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True))
+        yield "  ".join(["", name.ljust(widths[0]), *numbers])
+
+
+def _shown(value: Fraction | float | None) -> str:
+    if value is None or abs(value) == inf:
+        return "not known" if value is None else "no limit"
+    if isinstance(value, float):
+        return f"{value:,.9g}"
+    return f"{value.numerator:,}" if value.denominator == 1 else f"{value} = {float(value):,.6g}"
 
 
 def _reduction(found: Verification) -> Iterator[str]:
@@ -137,7 +197,12 @@ def _fixed(found: Verification, network: str | None) -> str:
     params = "".join(f", {key}={value}" for key, value in settings.params.items())
     protocol = f"{settings.protocol}{params}"
     named = f"the network {network}" if network else "the network"
-    return f"Fixed: {named}; {protocol}; coin seed {settings.coin_seed}."
+    coins = f"; coin seed {settings.coin_seed}"
+    if found.has_draws:
+        coins = f"; the uids of coin seed {settings.coin_seed}" * (
+            settings.ids in ("random", "sparse")
+        )
+    return f"Fixed: {named}; {protocol}{coins}."
 
 
 def _replay(found: Verification) -> Iterator[str]:
@@ -151,16 +216,31 @@ def _schedule(found: Verification) -> Iterator[str]:
         yield f"{run}, in {counted(len(found.steps), 'step')}:"
     elif found.states and not found.cycle and found.verdict.kind != MISSED:
         yield "It needs no delivery in any special order, and no fault."
-    yield from (f"{place:4}. {step}" for place, step in enumerate(found.steps, 1))
+    yield from _numbered(found.steps)
     if found.cycle:
         yield "The cycle, which then repeats:"
-        yield from (f"{at:4}. {step}" for at, step in enumerate(found.cycle, len(found.steps) + 1))
+        yield from _numbered(found.cycle, len(found.steps) + 1)
+
+
+def _numbered(steps: Sequence[str], first: int = 1) -> Iterator[str]:
+    return (f"{place:4}. {step}" for place, step in enumerate(steps, first))
 
 
 def _varied(found: Verification) -> str:
+    """Say what a search covered."""
     names = [("loss", "losses"), ("duplicate", "duplicates"), ("crash", "crashes")]
+    names += [("restart", "restarts"), ("liar", "liars")]
     faults = [counted(most, *name) for most, name in zip(found.budgets, names, strict=True) if most]
-    within = f"with up to {', '.join(faults)}" if faults else "with no faults"
+    settings = found.settings
+    within = [f"up to {', '.join(faults)}"] if faults else []
+    within += (f"the liar {name}" for name in settings.byzantine)
+    covered = f"every order of deliveries and timers {found.timing},"
     if found.in_lock_step:
-        return f"every run {found.timing} {within}"
-    return f"every order of deliveries and timers {found.timing}, {within}"
+        covered = f"every run {found.timing}"
+    covered += f" with {' and '.join(within) or 'no faults'}"
+    if found.budgets.liars or settings.byzantine:
+        twins = "a pair of twins, which do not tell every lie"
+        covered += f"; a liar {f'runs {settings.liar}' if settings.liar else f'is {twins}'}"
+    decisions = ["every draw"] * found.has_draws + ["every choice"] * found.has_choices
+    covered += f"; {' and '.join(decisions)}" if decisions else ""
+    return covered + "; messages of any delay" * found.unbounded_delays

@@ -10,28 +10,33 @@ from distflow.protocol.stepped import CONTROL
 from distflow.running.result import Result
 from distflow.running.settings import Settings
 from distflow.running.verdict import DIFFERS, FAILED_CHECK, Verdict
-from distflow.support.json_lines import jsonable
+from distflow.usercode.values import text_of_value
 
 
 def with_fixed_coins(settings: Settings) -> Settings:
-    """Other seeds then change only the delays and the faults."""
+    """Fix the coin seed, so that other seeds change only the delays and the faults."""
     return settings.updated(coin_seed=settings.value_in_effect("coin_seed"))
 
 
 def reference_for(settings: Settings, mode: str = "sync") -> Settings:
-    """What an asynchronous run must agree with: for a link layer, that is a run without faults."""
+    """Return the settings of the run that an asynchronous one must agree with.
+
+    With a link layer, that is a run without faults.
+    """
     return settings.without_hidden_faults().updated(mode=mode, schedule=())
 
 
 def agreement(reference: Result, other: Result) -> Verdict:
+    """Give a verdict that fails if a run differs from its reference in sync mode."""
     if differing := list(differences_between(reference, other)):
         return Verdict(FAILED_CHECK, DIFFERS, f"{', '.join(differing)}: {DIFFERS}", other.spec)
     return Verdict(spec=other.spec)
 
 
 def differences_between(reference: Result, other: Result) -> Iterator[str]:
+    """Name each part of a result that differs from the reference, and may not."""
     names = ["stopped", *{**reference.certificate.findings, **other.certificate.findings}]
-    names += ["outputs", "stages", "rounds", "payload_by_kind"]
+    names += ["outputs", "history", "stages", "rounds", "payload_by_kind"]
     if not other.settings.has_rounds:
         # Without rounds the schedule may change everything but the answer's value.
         names = ["value"] if reference.complete and other.complete else []
@@ -52,4 +57,4 @@ def _equal(one: object, other: object) -> bool:
     with suppress(ValueError):
         if one == other:
             return True
-    return isinstance(one, dict) and bool(jsonable(one) == jsonable(other))
+    return isinstance(one, dict) and text_of_value(one) == text_of_value(other)

@@ -238,8 +238,19 @@ def _vet(own: OwnCode) -> None:
     refuse_misspelt_hooks(candidate, hooks_of(candidate))
 
 
+def choose_liar(wanted: object) -> OwnCode | None:
+    """Check the option `liar`, which is the class that Byzantine vertices run."""
+    if wanted == "none":
+        return None
+    own = own_code(wanted)
+    if own is None or not isinstance(own.load(), type):
+        raise InputError(f"a liar must be a class, or path/to/file.py:Class, not {quoted(wanted)}")
+    _vetted(own.load())
+    return own
+
+
 def choose_checks(wanted: object) -> OwnCode | None:
-    from distflow.protocol.base import Protocol
+    from distflow.protocol.base import Protocol, has_goal
 
     if wanted == "none":
         return None
@@ -249,8 +260,8 @@ def choose_checks(wanted: object) -> OwnCode | None:
     hooks = {name: vars(Protocol)[name] for name in ("checks", "invariant")}
     refuse_misspelt_hooks(candidate, hooks)
     methods = [name for name in hooks if hasattr(candidate, name)]
-    if not methods:
-        raise InputError(f"{own} checks nothing; give it checks(run), invariant(now) or both")
+    if not (methods or has_goal(candidate)):
+        raise InputError(f"{own} checks nothing; give it checks(run), invariant(now) or goal(now)")
     for name in methods:
         if not callable(getattr(candidate, name)):
             raise InputError(f"{own}: {name} must be a method")

@@ -10,6 +10,7 @@ import attrs
 from distflow.engines.direct import run_on_queue
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.effects import Rules
+from distflow.kernel.factory import NodeFactory
 from distflow.kernel.modes import EventDriven
 from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import HEADER_BITS
@@ -48,15 +49,16 @@ def with_setup(job: Job, measurement: Measurement, monitor: Monitor) -> Measurem
 def _simulation(job: Job) -> EventDriven:
     topology, protocol = job.topology, SETUP_PROTOCOLS[job.layout]
     params = {"k": job.settings.gamma_k}
-    protocols = [
-        protocol(Vertex(vertex, degree, is_root=vertex == topology.root, params=params))
+    vertices = [
+        Vertex(vertex, degree, is_root=vertex == topology.root, params=params)
         for vertex, degree in enumerate(topology.degrees.tolist())
     ]
     # A huge k must not count as many words.
     word_bits = max(64, job.settings.gamma_k.bit_length())
     every_step = job.settings.measures_every_step
     rules = Rules.of(protocol, word_bits=word_bits, measures_every_step=every_step)
-    return EventDriven(Setup(topology, job.names, protocols, rules), job.delays, fifo=False)
+    setup = Setup(topology, job.names, NodeFactory(protocol, vertices, rules))
+    return EventDriven(setup, job.delays, fifo=False)
 
 
 def _checks(job: Job, simulation: EventDriven, cost: SetupCost) -> Iterator[Check]:

@@ -15,12 +15,12 @@ from distflow.engines.compiled.layout import InexactError
 from distflow.engines.direct import RoundLoop, UnevenHaltError, run_on_queue
 from distflow.engines.tasks import run_as_tasks
 from distflow.kernel.delays import Delays, lock_step
-from distflow.kernel.effects import Rules
+from distflow.kernel.invariants import InvariantWatch
 from distflow.kernel.modes import EventDriven, LockStep, Synchronized
-from distflow.kernel.observer import InvariantWatch, Monitor, Observer, Observers
+from distflow.kernel.observer import Monitor, Observer, Observers
 from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import Protocol, RoundProtocol, is_initialized, may_end_when_quiet
+from distflow.protocol.base import Protocol, RoundProtocol, may_end_when_quiet
 from distflow.protocol.coroutines import has_run
 from distflow.running.callers import in_own_trio_run
 from distflow.running.catalogue import BUILT_IN, problem_of
@@ -33,8 +33,6 @@ from distflow.support.options import in_words
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.blame import users_code
 from distflow.usercode.loading import OwnCode
-
-_LEAST_WORD_BITS = 64
 
 
 class Engine:
@@ -58,7 +56,7 @@ class Trio(Engine):
         for _ in pre_run.rounds(monitor):
             await trio.sleep(0)
         judges = job.judges()
-        simulation = _simulation(job, _with_invariants(job, judges, observer), pre_run.last_round)
+        simulation = _simulation(job, setup_of(job, observer, judges), pre_run)
         await run_as_tasks(simulation, monitor)
         pre_run.refuse_a_difference(simulation.tally)
         return _measurement(job, simulation, judges)
@@ -71,7 +69,7 @@ class Direct(Engine):
         if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
             with suppress(UnevenHaltError):
                 judges = job.judges()
-                loop = RoundLoop(setup_of(job, invariant_watch(job, judges)), job.synchrony)
+                loop = RoundLoop(setup_of(job, None, judges), job.synchrony)
                 for _ in loop.rounds(monitor):
                     pass
                 return attrs.evolve(
@@ -81,7 +79,7 @@ class Direct(Engine):
         for _ in pre_run.rounds(monitor):
             pass
         judges = job.judges()
-        simulation = _simulation(job, _with_invariants(job, judges, observer), pre_run.last_round)
+        simulation = _simulation(job, setup_of(job, observer, judges), pre_run)
         run_on_queue(simulation, monitor)
         pre_run.refuse_a_difference(simulation.tally)
         return _measurement(job, simulation, judges)
@@ -105,6 +103,8 @@ class Compiled(Engine):
             return "check invariants"
         if settings.measures_every_step:
             return "measure state"
+        if settings.requests or settings.until or settings.goal_owner:
+            return "serve requests, or end a run by until or a goal"
         if settings.max_message_bits is not None or settings.congest is not None:
             return "enforce a limit on bits"
         return _needs_every_message(settings)
@@ -176,7 +176,7 @@ def _own_engine(settings: Settings) -> str | None:
 
 def _needs_every_message(settings: Settings) -> str | None:
     """Why its counts cannot be had from one run in lock-step and the timing recurrence."""
-    if settings.has_faults:
+    if settings.has_faults or settings.byzantine:
         return "simulate faults"
     if settings.schedule:
         return "follow a written schedule"
@@ -194,11 +194,21 @@ class _PreRun:
     """A run in lock-step that tells the synchronizers the last round, where no vertex knows it."""
 
     def __init__(self, job: Job) -> None:
-        protocol = job.protocol
-        needed = job.plan and issubclass(protocol, RoundProtocol) and not protocol.halts_together
+        protocol, settings = job.protocol, job.settings
+        halts_apart = issubclass(protocol, RoundProtocol) and not protocol.halts_together
+        needed = job.plan and (halts_apart or settings.byzantine or settings.goal_owner)
         self._error: SimulationError | None = None
         self._job, self._run = job, _in_lock_step(job) if needed else None
         self.last_round: int | None = None
+
+    def limited(self, setup: Setup) -> Setup:
+        """Give the real run's setup the last round that was found."""
+        if self._run is None:
+            return setup
+        horizon = setup.horizon if self.last_round == setup.last_round else None
+        if self._run.tally.ended_by == "honest vertices halted":
+            horizon = self._run.tally.ended_by
+        return attrs.evolve(setup, last_round=self.last_round, horizon=horizon)
 
     def rounds(self, monitor: Monitor) -> Iterator[None]:
         try:
@@ -230,7 +240,7 @@ class _PreRun:
             tally.by_stage_and_kind(),
         ):
             raise SimulationError(
-                "the run differs from its rehearsal in lock-step. A protocol must be "
+                "the run differs from its pre-run in lock-step. A protocol must be "
                 "deterministic: it may use neither global state nor an unseeded random generator",
                 kind="nondeterministic",
             )
@@ -245,10 +255,12 @@ def _outlives_timed_faults(job: Job) -> bool:
 
 
 def _first_round_that_ends(job: Job, guess: int, monitor: Monitor) -> int:
-    """Found by trial, since a run that is over after one round is over after any later one."""
+    """Find the last round by trial. A run that is over after one round is after any later one."""
 
     def ends(last_round: int) -> bool:
-        simulation = _simulation(job, invariant_watch(job, job.judges()), last_round)
+        setup = setup_of(job, None, job.judges())
+        horizon = setup.horizon if last_round == setup.last_round else None
+        simulation = _simulation(job, attrs.evolve(setup, last_round=last_round, horizon=horizon))
         with suppress(SimulationError):
             run_on_queue(simulation, monitor)
         return simulation.tally.stopped != "max-rounds"
@@ -262,20 +274,21 @@ def _first_round_that_ends(job: Job, guess: int, monitor: Monitor) -> int:
 
 
 def _in_lock_step(job: Job) -> RoundLoop | LockStep:
-    setup, faults = setup_of(job, None), job.faults
+    """Make the pre-run. It looks for the goal, but leaves invariants to the real run."""
+    judges = job.judges() if job.settings.goal_owner else ()
+    setup, faults = setup_of(job, None, judges, tests_invariants=False), job.faults
     if faults is None or faults.resend or not (faults.loss or faults.duplicate):
-        return RoundLoop(attrs.evolve(setup, faults=None))
+        return (LockStep if job.byzantine else RoundLoop)(attrs.evolve(setup, faults=None))
     # These two strike the same payload in both modes, where crashes and outages go by the clock.
     return LockStep(attrs.evolve(setup, faults=attrs.evolve(faults, crashes={}, outages={})))
 
 
-def _simulation(job: Job, observer: Observer | None, last_round: int | None) -> Simulation:
-    setup, settings = setup_of(job, observer), job.settings
-    if not settings.has_rounds:
+def _simulation(job: Job, setup: Setup, pre_run: _PreRun | None = None) -> Simulation:
+    if not job.settings.has_rounds:
         return EventDriven(setup, *links_of(job))
     if (synchrony := job.synchrony) is None:
         return LockStep(setup)
-    setup = attrs.evolve(setup, last_round=last_round or setup.last_round)
+    setup = pre_run.limited(setup) if pre_run else setup
     with users_code(synchrony.synchronizer, "setting up", "__init__"):
         return Synchronized(setup, synchrony.delays, synchrony.synchronizer, synchrony.plan)
 
@@ -291,10 +304,12 @@ def links_of(job: Job) -> tuple[Delays, bool]:
 def _measurement(job: Job, system: System, judges: Sequence[Any]) -> Measurement:
     if system.tally.stopped:
         return Measurement(system.tally, still_active=system.still_active())
-    return attrs.evolve(answers_of(job, system.setup.protocols, system.tally), judges=judges)
+    protocols = [node.protocol for node in system.nodes]
+    return attrs.evolve(answers_of(job, protocols, system.tally), judges=judges)
 
 
 def answers_of(job: Job, protocols: Sequence[Protocol], tally: Tally) -> Measurement:
+    """Read the outputs, and what the problem certifies, off the vertices of a complete run."""
     outputs: list[Any] = []
     try:
         with users_code(job.protocol, "reading the vertices' answers", "output"):
@@ -310,38 +325,45 @@ def answers_of(job: Job, protocols: Sequence[Protocol], tally: Tally) -> Measure
         raise
 
 
-def setup_of(job: Job, observer: Observer | None) -> Setup:
-    topology, protocol, largest = job.topology, job.protocol, job.problem.largest_amount
-    with users_code(job.protocol, "setting up", "message_bits", "__init__"):
-        rules = Rules.of(
-            protocol,
-            fixed_bits=protocol.message_bits(topology.n, largest),
-            word_bits=max(_LEAST_WORD_BITS, largest.bit_length()),
-            max_message_bits=job.settings.max_message_bits,
-            congest=job.settings.congest,
-            measures_every_step=job.settings.measures_every_step,
-            max_pending=job.settings.max_pending,
+def setup_of(
+    job: Job, observer: Observer | None, judges: Sequence[Any] = (), tests_invariants: bool = True
+) -> Setup:
+    """Make the vertices of one execution, with a watch for the invariants and goal of `judges`."""
+    settings, factory = job.settings, job.factory(is_watched=observer is not None)
+    watch = invariant_watch(job, judges, tests_invariants)
+    last_round = last_round_of(job)
+    with users_code(job.protocol, "setting up", "__init__"):
+        return Setup(
+            job.topology,
+            job.names,
+            factory,
+            last_round,
+            Observers([observer, watch]) if observer and watch else observer or watch,
+            job.faults,
+            stops_spinning=settings.max_rounds is None,
+            horizon="until" if last_round and last_round == settings.until else None,
+            watch=watch,
         )
-        protocols = [protocol(vertex) for vertex in job.vertices()]
-        if not all(map(is_initialized, protocols)):
-            raise TypeError("__init__ must call super().__init__(vertex)")
-    with users_code(protocol, "setting up", "round_limit"):
-        last_round = job.settings.max_rounds or protocol.round_limit(topology.n, topology.links)
-        if last_round is not None and last_round != math.inf:
-            # No round would ever equal a fraction, or a limit below 1.
-            last_round = max(1, math.ceil(last_round))
-    stops_spinning = job.settings.max_rounds is None
-    return Setup(
-        topology, job.names, protocols, rules, last_round, observer, job.faults, stops_spinning
-    )
 
 
-def invariant_watch(job: Job, judges: Sequence[Any]) -> InvariantWatch | None:
-    if not job.checks_invariant:
+def last_round_of(job: Job) -> int | None:
+    """Return the round, or without rounds the time, at which a run ends at the latest."""
+    settings, topology = job.settings, job.topology
+    with users_code(job.protocol, "setting up", "round_limit"):
+        limit = settings.max_rounds or job.protocol.round_limit(topology.n, topology.links)
+        # No round would ever equal a fraction, or a limit below 1.
+        limit = None if limit is None or limit == math.inf else max(1, math.ceil(limit))
+    if settings.until and limit and (settings.max_rounds or settings.promises_to_end):
+        return min(settings.until, limit)
+    return settings.until or limit
+
+
+def invariant_watch(
+    job: Job, judges: Sequence[Any], tests_invariants: bool = True
+) -> InvariantWatch | None:
+    """Make what tests the invariants and the goal of these judges, if they have any."""
+    goal = judges[0] if judges and job.settings.goal_owner else None
+    tested = judges if tests_invariants and job.checks_invariant else ()
+    if goal is None and not tested:
         return None
-    return InvariantWatch(job.protocol, judges, job.local_inputs, job.names)
-
-
-def _with_invariants(job: Job, judges: Sequence[Any], observer: Observer | None) -> Observer | None:
-    watch = invariant_watch(job, judges)
-    return Observers([observer, watch]) if observer and watch else observer or watch
+    return InvariantWatch(job.protocol, tested, goal, job.local_inputs, job.names, job.byzantine)

@@ -8,20 +8,27 @@ import attrs
 from distflow.engines.timing import Synchrony
 from distflow.graph.network import Network
 from distflow.graph.topology import Topology
-from distflow.kernel.delay_models import parse_delay
+from distflow.kernel.clients import Clients
+from distflow.kernel.delay_models import NEVER, parse_delay
 from distflow.kernel.delays import Delays, as_scheduled, chosen_by, delays_for
-from distflow.kernel.faults import Faults, Schedule, with_crashes, with_outages
+from distflow.kernel.effects import Rules
+from distflow.kernel.factory import NodeFactory
+from distflow.kernel.faults import Faults, with_crashes, with_outages
+from distflow.kernel.schedule import Schedule
 from distflow.protocol.base import Protocol, overrides
+from distflow.protocol.chance import Chance
 from distflow.protocol.checks import Overview
 from distflow.protocol.problem import Problem
 from distflow.protocol.vertex import LocalInputs, Vertex
 from distflow.running.choices import ProtocolChoice, load_synchronizer
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.support.errors import InputError, located, quoted
+from distflow.support.errors import InputError, located, quoted, unknown
 from distflow.synchronizers.base import Plan, Synchronizer
 from distflow.usercode.blame import judging_code, users_code
 from distflow.usercode.loading import OwnCode
+
+_LEAST_WORD_BITS = 64
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -55,7 +62,7 @@ class Job:
         return _has_method(self.settings, method)
 
     def judges(self) -> list[Any]:
-        """What checks one execution: a new instance of any checks class, and the protocol."""
+        """Return what checks one execution: a new object of any checks class, and the protocol."""
         if self.settings.checks is None:
             return [self.protocol]
         added = self.settings.checks.load()
@@ -101,15 +108,36 @@ class Job:
         run = self.settings
         if not (run.has_faults or run.schedule) or self.has_nothing_to_run:
             return None
-        faults = Faults(seed=run.seed, loss=run.loss, duplicate=run.duplicate, resend=run.resend)
-        where = self.topology, self.names, run.mode == "sync" and run.has_rounds
+        faults = Faults(
+            seed=run.seed,
+            loss=run.loss,
+            duplicate=run.duplicate,
+            resend=run.resend,
+            in_rounds=run.mode == "sync" and run.has_rounds,
+            has_clients=bool(run.requests),
+        )
+        where = self.topology, self.names
         with located(self.network.origin.name):
             faults = with_outages(with_crashes(faults, run.crash, *where), run.down, *where)
             if not run.schedule:
                 return faults
-            last_crash = max(faults.crashes.values(), default=0)
-            schedule = Schedule(run.schedule, self.topology, self.names, last_crash)
+            plans = [plan for own in faults.crashes.values() for plan in own]
+            times = (plan.time if plan.back_at == NEVER else plan.back_at for plan in plans)
+            schedule = Schedule(run.schedule, *where, max(times, default=0))
             return attrs.evolve(faults, schedule=schedule)
+
+    @cached_property
+    def byzantine(self) -> frozenset[int]:
+        """The ids of the vertices that the settings make liars."""
+        for name in self.settings.byzantine:
+            if name not in self.names:
+                raise unknown("byzantine vertex", name, self.names)
+            self.refuse_liars_in_a_flow()
+        return frozenset(self.names.index(name) for name in self.settings.byzantine)
+
+    def refuse_liars_in_a_flow(self) -> None:
+        if self.problem.needs:
+            raise InputError("a flow is read off every vertex, so none of them can be a liar")
 
     @property
     def synchrony(self) -> Synchrony | None:
@@ -120,14 +148,54 @@ class Job:
     @cached_property
     def local_inputs(self) -> LocalInputs:
         run = self.settings
-        return LocalInputs(self.problem, run.ids, run.value_in_effect("coin_seed"))
+        return LocalInputs(self.problem, run.ids, run.value_in_effect("coin_seed"), run.params)
 
-    def vertices(self) -> list[Vertex]:
-        sources = self.local_inputs.sources(self.protocol.initial_knowledge)
+    def vertices(self, is_watched: bool = False) -> list[Vertex]:
+        """Make what each vertex is told in one execution.
+
+        If it `is_watched`, each vertex's draws and choices are noted for an observer.
+        """
+        seed = self.settings.value_in_effect("coin_seed")
+        written = self.faults.schedule.outcomes if self.faults and self.faults.schedule else {}
+        sources = self.local_inputs.sources(
+            self.protocol.initial_knowledge,
+            self.settings.knows,
+            lambda vertex: Chance(seed, vertex, written.get(vertex), is_watched),
+        )
         return self.problem.vertices(self.settings.params, sources)
+
+    def factory(self, is_watched: bool = False) -> NodeFactory:
+        """Make the factory of one execution's nodes."""
+        run, largest = self.settings, self.problem.largest_amount
+        with users_code(self.protocol, "setting up", "message_bits"):
+            rules = Rules.of(
+                self.protocol,
+                fixed_bits=self.protocol.message_bits(self.topology.n, largest),
+                word_bits=max(_LEAST_WORD_BITS, largest.bit_length()),
+                max_message_bits=run.max_message_bits,
+                congest=run.congest,
+                measures_every_step=run.measures_every_step,
+                max_pending=run.max_pending,
+            )
+        return NodeFactory(
+            self.protocol,
+            self.vertices(is_watched),
+            rules,
+            self.clients,
+            self.byzantine,
+            run.liar.load() if run.liar else None,
+            run.twin_input,
+        )
+
+    @cached_property
+    def clients(self) -> Clients | None:
+        if not self.settings.requests:
+            return None
+        return Clients(self.settings.requests, self.names, Rules.of(self.protocol).takes)
 
 
 def checks_invariant(settings: Settings) -> bool:
+    """Say whether a run with these settings has an invariant, and tests it."""
     wanted = settings.value_in_effect("invariants")
     # The built-in ones are slow to watch, and the tests have done so.
     wanted = not settings.protocol.is_built_in if wanted is None else wanted
@@ -140,6 +208,7 @@ def _has_method(settings: Settings, method: str) -> bool:
 
 
 def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:
+    """Raise `InputError` if the network lacks what the protocol needs, or if that objects to it."""
     protocol = choice.load()
     if local.ids == "given":
         _ = local.uids

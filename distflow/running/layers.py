@@ -14,7 +14,7 @@ from distflow.support.errors import InputError, quoted
 from distflow.support.options import of_kind
 from distflow.usercode.loading import OwnCode, is_in_a_file, own_code
 
-_MAY_NAME_CODE = ("protocol", "synchronizer", "delay", "checks", "family")
+_MAY_NAME_CODE = ("protocol", "synchronizer", "delay", "checks", "liar", "family")
 
 
 class Tables(NamedTuple):
@@ -67,6 +67,8 @@ def code_in_scenario(key: str, value: object, folder: Path, allow_code: bool) ->
     Raise InputError if there is one and `allow_code` is false. Code that is loaded already, as a
     caller's own is, stays as it is.
     """
+    if key == "byzantine" and isinstance(value, Mapping):
+        return {v: code_in_scenario("liar", each, folder, allow_code) for v, each in value.items()}
     if key not in _MAY_NAME_CODE or isinstance(value, OwnCode):
         return value
     if isinstance(value, list):

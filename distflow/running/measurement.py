@@ -9,11 +9,12 @@ import attrs
 import numpy as np
 
 from distflow.graph.topology import Array
-from distflow.kernel.delay_models import TICKS_PER_UNIT
+from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT
 from distflow.kernel.packets import HEADER_BITS, reported_as
 from distflow.kernel.tally import Tally
-from distflow.protocol.base import Protocol, RoundProtocol, definer_of, handlers_of
+from distflow.protocol.base import Protocol, RoundProtocol, definer_of, handlers_of, has_goal
 from distflow.protocol.checks import Check, FinishedRun, Stage
+from distflow.protocol.history import collecting_refutations, refutation_in_words
 from distflow.protocol.stepped import (
     BUSY_ROUNDS,
     CONTROL,
@@ -40,6 +41,12 @@ from distflow.support.json_lines import jsonable
 from distflow.synchronizers.base import Plan
 from distflow.usercode.blame import class_of_judge, judging_code, users_code
 
+GOAL_REACHED = "goal reached"
+_ENDINGS: dict[str | None, tuple[str]] = {
+    "goal": ("The run ended at its goal, and is counted that far.",),
+    "until": ("The run ended at --until, and is counted that far.",),
+    "honest vertices halted": ("The run ended when all but the liars had halted.",),
+}
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
 #: One bit of a header tells payload from overhead, and the others name the kind.
 _KINDS_IN_A_HEADER = 2 ** (HEADER_BITS - 1)
@@ -71,6 +78,7 @@ def without_running(job: Job) -> Measurement:
 
 
 def conclude(job: Job, measurement: Measurement, watch: SharedDataWatch | None = None) -> Result:
+    """Turn what an engine measured into a result, with all its checks made."""
     if measurement.engine:
         job = attrs.evolve(job, spec=job.spec.updated(engine=measurement.engine))
     result = _checked(job, measurement)
@@ -139,16 +147,26 @@ def _count_checks(
         return
     # Listing a million names for checks that never read them would slow the largest runs.
     names = job.names if measurement.outputs or job.settings.checks else ()
+
+    def read_counts() -> tuple[int | None, dict[str, int], Sequence[Stage]]:
+        tally.was_read = True
+        return tally.rounds, messages, result.stages
+
+    messages = _by_own_names(job, tally, result.payload_by_kind)
     run = FinishedRun(
         topology,
         names,
-        tally.rounds,
-        _by_own_names(job, tally, result.payload_by_kind),
-        result.stages,
+        read_counts,
         measurement.outputs or [None] * len(names),
         crashed=frozenset(tally.crashed),
+        byzantine=tally.byzantine,
+        history=tally.history,
         local=job.local_inputs,
     )
+    if job.settings.goal_owner:
+        yield None, [Check.equal(GOAL_REACHED, tally.ended_by == "goal", True)]
+    if job.clients and not tally.ended_by:
+        yield None, [Check.equal("unanswered requests", tally.unanswered, 0)]
     for judge in reversed(measurement.judges or job.judges()):
         if hasattr(judge, "checks"):
             yield "checks" if judge is job.protocol else None, _checks_by(judge, run)
@@ -179,10 +197,15 @@ def _kinds(job: Job, tally: Tally) -> list[str]:
 
 def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
     owner, place = class_of_judge(judge, "while checking the result")
-    with judging_code(owner, "checks", place):
-        checks = list(judge.checks(run))
-        if not all(isinstance(check, Check) for check in checks):
-            raise TypeError("checks() must yield distflow.Check objects")
+    checks = []
+    with judging_code(owner, "checks", place), collecting_refutations() as refuted:
+        for check in judge.checks(run):
+            if not isinstance(check, Check):
+                raise TypeError("checks() must yield distflow.Check objects")
+            if refuted and not check.holds:
+                lines = refutation_in_words(refuted.pop(0), run.names)
+                check = attrs.evolve(check, explanation=(*lines,))
+            checks.append(check)
         if not all(isinstance(check.name, str) for check in checks):
             raise TypeError("a check's name must be a string")
         _refuse_unprintable([check.measured, check.limit] for check in checks)
@@ -210,6 +233,11 @@ def _counted(job: Job, tally: Tally) -> Result:
         network=_network_facts(job),
         told=tuple(job.protocol.initial_knowledge),
         stopped=tally.stopped,
+        ended_by=tally.ended_by,
+        history=tuple(
+            entry._replace(vertex=job.network.node(int(job.topology.members[entry.vertex])))
+            for entry in tally.history
+        ),
         stages=stages,
         rounds=tally.rounds,
         time=None if tally.ticks is None else unscale(tally.ticks, TICKS_PER_UNIT),
@@ -222,7 +250,7 @@ def _counted(job: Job, tally: Tally) -> Result:
         if plan is None
         else Synchronization(plan.clusters, plan.height, plan.preferred_links, tally.drift),
         faults=report_of(job, tally),
-        remarks=(*_notes(job), *notes_on_faults(job, tally)),
+        remarks=(*_ENDINGS.get(tally.ended_by, ()), *_notes(job), *notes_on_faults(job, tally)),
     )
 
 
@@ -301,6 +329,8 @@ def _notes(job: Job) -> tuple[str, ...]:
     if job.layout != "links" and not job.settings.count_setup:
         trees = f"{job.settings.synchronizer}'s trees"
         notes.append(f"Setting up {trees} is not counted; --count-setup counts it.")
+    if job.settings.checks and not job.settings.goal_owner and has_goal(job.protocol):
+        notes.append(f"With the checks {job.settings.checks}, the protocol's goal does not count.")
     if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
         notes.append("The cost of detecting termination is not counted.")
     return tuple(notes)
@@ -374,12 +404,13 @@ def notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
     if job.faults and job.faults.schedule and (unused := job.faults.schedule.unused):
         yield (
             f"The run had no message or timer for {len(unused):,} of the schedule's steps, "
-            f"such as {quoted(str(next(iter(unused))))}."
+            f"such as {quoted(next(iter(unused.values())))}."
         )
     report = report_of(job, tally)
     if report is None or job.faults is None:
         return
-    if spared := [job.names[v] for v in job.faults.crashes if v not in tally.crashed]:
+    final = (v for v, plans in job.faults.crashes.items() if plans[-1].back_at == NEVER)
+    if spared := [job.names[v] for v in final if v not in tally.crashed]:
         yield f"The run ended before the crash of {', '.join(map(quoted, spared))}."
     if report.given_up:
         yield (

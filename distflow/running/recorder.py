@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from distflow._version import __version__
-from distflow.kernel.fault_models import NEVER
+from distflow.kernel.delay_models import NEVER
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
     NO_PORT,

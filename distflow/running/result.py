@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from distflow.kernel.tally import StopReason
+from distflow.kernel.tally import EndReason, StopReason
 from distflow.protocol.checks import Check, Stage, failure_of
+from distflow.protocol.history import HistoryEntry
 from distflow.protocol.problem import Certificate
 from distflow.running.settings import RUN_OPTIONS, Settings
 from distflow.running.spec import RunSpec
@@ -121,6 +122,7 @@ class FaultCounts:
     resent: int
     receipts: int
     given_up: int
+    restarts: int
     crashed: tuple[str, ...]
     waiting: tuple[Wait, ...]
 
@@ -134,6 +136,10 @@ class Result(Displayed, Judged):
     #: The protocol's `initial_knowledge`.
     told: tuple[str, ...] = ()
     stopped: StopReason | None = None
+    #: Why a complete run ended while its vertices could have gone on, if it did.
+    ended_by: EndReason | None = None
+    #: Every request and indication, in order.
+    history: tuple[HistoryEntry, ...] = ()
     #: Whether the protocol ran in lock-step, and its synchronizer was timed with no message sent.
     only_timed: bool = False
     #: The problem's answer. Each of its findings is an attribute of the result too.
@@ -428,6 +434,7 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
         "format": RESULT_FORMAT,
         "complete": result.complete,
         "stopped": result.stopped,
+        "ended_by": result.ended_by,
         "only_timed": result.only_timed,
         "title": result.title,
         **settings_record(result.settings),
@@ -448,6 +455,10 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
         **result.certificate.record(name_of),
         "outputs": result.outputs
         and {name_of(v): jsonable(output) for v, output in result.outputs.items()},
+        "history": [
+            entry._asdict() | {"vertex": name_of(entry.vertex), "values": jsonable(entry.values)}
+            for entry in result.history
+        ],
         "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],
         "stage_counters": [jsonable(stage.counters) for stage in result.stages],
         "rounds": result.rounds,

@@ -46,7 +46,7 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
     # A vertex or link that does not exist is bad input, to be found before any output is opened.
     if settings.mode == "async" and not job.has_nothing_to_run:
         _ = job.delays
-    _ = job.faults
+    _ = job.faults, job.clients, job.byzantine
     return job
 
 

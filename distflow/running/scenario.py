@@ -41,6 +41,8 @@ WITHOUT_CODE = {
     "synchronizer": "alpha",
     "delay": "uniform",
     "checks": "none",
+    "byzantine": (),
+    "liar": "none",
 }
 NETWORK_KEYWORDS = ("vertices", *(option.flag or key for key, option in NETWORK_OPTIONS.items()))
 _KEYWORDS = (*NETWORK_KEYWORDS, *RUN_OPTIONS, "allow_code")
@@ -109,7 +111,8 @@ def _from_tables(
     if "protocol" in flagged and own.run.pop("protocol", "goldberg") != flagged["protocol"].name:
         own.run.pop("params", None)
     with located("[run]"):
-        kept = {k: v for k, v in own.run.items() if not (k in flagged and is_in_a_file(v))}
+        replaced = {k for k in flagged if k == "byzantine" or is_in_a_file(own.run.get(k))}
+        kept = {key: value for key, value in own.run.items() if key not in replaced}
         written = Settings().updated(**with_code_loaded(kept, path.parent, allow_code))
     laid = own.under(flagged).run
     settings = attrs.evolve(written, **{key: laid[key] for key in flagged})
@@ -149,7 +152,7 @@ def _changed(flagged: Mapping[str, Any], written: Settings) -> str | None:
     """What the flags change that a protocol's own counts depend on."""
     if "params" in flagged:
         return "the protocol"
-    keys = ["coin_seed", "crash", "ids"]
+    keys = ["coin_seed", "crash", "ids", "requests", "byzantine", "until"]
     keys += [] if flagged.get("resend", written.resend) else _LINK_FAULTS
     differing = [
         key for key in keys if key in flagged and flagged[key] != written.value_in_effect(key)

@@ -13,27 +13,32 @@ from typing import Annotated, Any
 import attrs
 
 from distflow.formats.read_options import READ_OPTIONS, NetworkOption
+from distflow.formats.vertex_values import immutable, value_in
 from distflow.graph.families import DEFAULT_DEGREE
-from distflow.kernel.delay_models import DELAY_MODELS, parse_delay
+from distflow.kernel.clients import Client, checked_requests
+from distflow.kernel.delay_models import DELAY_MODELS, NEVER, parse_delay
 from distflow.kernel.fault_models import (
     checked_crashes,
     checked_outages,
     checked_probability,
     checked_schedule,
+    parse_crash,
 )
 from distflow.kernel.packets import HEADER_BITS
 from distflow.running.catalogue import BUILT_IN, PROBLEMS
 from distflow.running.choices import (
     ProtocolChoice,
     choose_checks,
+    choose_liar,
     choose_protocol,
     choose_synchronizer,
     load_synchronizer,
 )
 from distflow.support.errors import InputError, unknown
-from distflow.support.options import Option, declared_in, of_kind
+from distflow.support.options import Option, declared_in, of_kind, split
 from distflow.usercode.loading import OwnCode, own_code
 
+NOTHING = "nothing"
 _DELAY_NAMES = "|".join(map(re.escape, DELAY_MODELS))
 
 
@@ -63,8 +68,31 @@ def _delay(model: Any) -> str:
     return own or str(parse_delay(of_kind("delay", model, str)))
 
 
+def _names(key: str, given: Any) -> tuple[str, ...]:
+    """Check an option that takes one name or a list of them."""
+    items = [given] if isinstance(given, str | int) else of_kind(key, given, list)
+    return tuple(dict.fromkeys(map(str, items)))
+
+
+def _knowledge(given: Any) -> tuple[str, ...]:
+    from distflow.protocol.vertex import KNOWLEDGE
+
+    names = [name for item in _names("knows", given) for name in split(item)]
+    for name in names:
+        if name not in (*KNOWLEDGE, NOTHING):
+            raise unknown("name in knows", name, [*KNOWLEDGE, NOTHING])
+    # An empty list would be left out of a command or a scenario, and so would allow everything.
+    return (*names,) or (NOTHING,)
+
+
 def _layout(settings: "Settings") -> str | None:
     return load_synchronizer(settings.synchronizer).layout if _is_synchronized(settings) else None
+
+
+def _has_rounds(protocol: type) -> bool:
+    from distflow.protocol.base import EventProtocol
+
+    return not issubclass(protocol, EventProtocol)
 
 
 def _is_synchronized(settings: "Settings") -> bool:
@@ -100,6 +128,27 @@ class Settings:
             choices=("index", "ascending", "descending", "random", "sparse", "given"),
         ),
     ] = "index"
+    knows: Annotated[
+        tuple[str, ...] | None,
+        RunOption(
+            list,
+            "A,B",
+            "All the local inputs that a vertex may read, whatever its class declares.",
+            check=_knowledge,
+            in_json=False,
+        ),
+    ] = None
+    requests: Annotated[
+        tuple[Client, ...],
+        RunOption(
+            list,
+            "CLIENT",
+            "One client's requests in JSON, each a vertex, a kind and any values, such as "
+            '\'[["a", "write", 7], ["b", "read"]]\'. May be repeated.',
+            check=checked_requests,
+            in_json=False,
+        ),
+    ] = ()
     mode: Annotated[
         str,
         RunOption(
@@ -200,8 +249,8 @@ class Settings:
             list,
             "V@TIME",
             "Crash a vertex. V@TIME:A,#3 crashes it within its next step, from which only the "
-            "messages to A and the third one sent get out. In sync mode TIME is a round. May be "
-            "repeated.",
+            "messages to A and the third one sent get out. With V@TIME..BACK it restarts at BACK. "
+            "In sync mode a time is a round. May be repeated.",
             check=checked_crashes,
         ),
     ] = ()
@@ -214,6 +263,36 @@ class Settings:
             check=checked_outages,
         ),
     ] = ()
+    byzantine: Annotated[
+        tuple[str, ...],
+        RunOption(
+            list,
+            "V",
+            "Make a vertex a liar: two honest twins, each of which talks with some neighbours. "
+            "May be repeated.",
+            check=partial(_names, "byzantine"),
+        ),
+    ] = ()
+    twin_input: Annotated[
+        Any,
+        RunOption(
+            str,
+            "X",
+            "The input of a liar's second twin. Default: the vertex's own.",
+            check=lambda given: value_in(given) if isinstance(given, str) else immutable(given),
+            in_json=False,
+        ),
+    ] = None
+    liar: Annotated[
+        OwnCode | None,
+        RunOption(
+            str,
+            "CLASS",
+            "A class, path/to/file.py:Class, that liars run in place of twins; or none.",
+            check=choose_liar,
+            in_json=False,
+        ),
+    ] = None
     resend: Annotated[
         bool,
         RunOption(bool, None, "Resend until each message arrives, and count that cost separately."),
@@ -239,6 +318,16 @@ class Settings:
             choices=("trio", "direct", "compiled", "auto"),
         ),
     ] = "trio"
+    until: Annotated[
+        int | None,
+        RunOption(
+            int,
+            "N",
+            "End the run after round N, or without rounds at time N, and check it as complete.",
+            least=1,
+            in_json=False,
+        ),
+    ] = None
     max_rounds: Annotated[
         int | None,
         RunOption(
@@ -342,7 +431,7 @@ class Settings:
         return {**({} if self.protocol.is_built_in else {"protocol": self.protocol}), **own}
 
     def adds(self, method: str) -> bool:
-        """Whether there is a checks class with this method."""
+        """Say whether there is a class of checks that has this method."""
         return self.checks is not None and hasattr(self.checks.load(), method)
 
     @property
@@ -355,6 +444,15 @@ class Settings:
                 f"congest limits the bits of a round, but {self.protocol} has no rounds; "
                 "max_message_bits limits each message"
             )
+        if self.requests and self.has_rounds:
+            return f"requests are for event-driven protocols, but {self.protocol} has rounds"
+        if self.has_restarts and (self.resend or _is_synchronized(self)):
+            return (
+                "a vertex that restarts would lose its link layer or its synchronizer; leave out "
+                "resend, and run a round protocol in sync mode"
+            )
+        if self.liar and _has_rounds(self.liar.load()) != self.has_rounds:
+            return f"the liar {self.liar} and {self.protocol} must both have rounds, or neither"
         if self.schedule and any([self.loss, self.duplicate, self.down, self.resend]):
             return "a written schedule says itself what is lost, so only crashes can go with it"
         if self.schedule and self.count_setup:
@@ -373,6 +471,21 @@ class Settings:
     def has_faults(self) -> bool:
         """Whether it asks for any fault, or for the link layer that hides them."""
         return any([self.loss, self.duplicate, self.crash, self.down, self.resend])
+
+    @property
+    def has_restarts(self) -> bool:
+        return any(parse_crash(text).back_at < NEVER for text in self.crash)
+
+    @property
+    def goal_owner(self) -> type | None:
+        """The class whose `goal` ends the run, if there is one.
+
+        With a class of checks only its goal counts, or a protocol could end a run before it fails.
+        """
+        from distflow.protocol.base import has_goal
+
+        judge: type = (self.checks or self.protocol).load()
+        return judge if has_goal(judge) else None
 
     @property
     def exposes_faults(self) -> bool:
@@ -398,9 +511,7 @@ class Settings:
 
     @property
     def has_rounds(self) -> bool:
-        from distflow.protocol.base import EventProtocol
-
-        return not issubclass(self.protocol.load(), EventProtocol)
+        return _has_rounds(self.protocol.load())
 
     def value_in_effect(self, key: str) -> Any:
         """None for an option that this run ignores. A protocol is given by its name."""
@@ -421,7 +532,12 @@ RUN_OPTIONS = declared_in(Settings, RunOption)
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Run options as `Settings` holds them."""
+    """Check some run options, and return them as `Settings` holds them."""
+    if isinstance(by_vertex := options.get("byzantine"), Mapping):
+        liar, *others = [*map(choose_liar, by_vertex.values())] or [None]
+        if any(other != liar for other in others):
+            raise InputError("all liars run one class, which can tell them apart by their inputs")
+        options = {**options, "byzantine": [*by_vertex], "liar": liar}
     for key in options:
         if key not in RUN_OPTIONS:
             raise unknown("key", key, RUN_OPTIONS)

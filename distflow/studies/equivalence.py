@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import attrs
 
-from distflow.checker.driver import Verification, verify
+from distflow.checker.driver import verify
+from distflow.checker.verification import Verification
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Judged, Verdict, gravest
 from distflow.studies.compare import variant_name
@@ -62,6 +63,7 @@ def compare_all_orders(
     if not synchronizers:
         raise InputError("synchronizers must name at least one")
     variants = (spec.settings.updated(mode="async", synchronizer=each) for each in synchronizers)
+    under = attrs.evolve(spec, given=spec.given | {"synchronizer"}).under
     searches: dict[str, Verification] = {}
     for settings in {each.synchronizer: each for each in variants}.values():
         name = variant_name(settings)
@@ -69,7 +71,7 @@ def compare_all_orders(
             # Two classes may have one name.
             name += "'"
         try:
-            searches[name] = verify(spec.under(settings), partial(progress, name), **options)
+            searches[name] = verify(under(settings), partial(progress, name), **options)
         except KeyboardInterrupt as interrupt:
             for done, search in searches.items():
                 interrupt.add_note(f"{done}: {search.verdict.outcome}")

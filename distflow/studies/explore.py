@@ -3,14 +3,18 @@
 from collections.abc import Callable, Collection, Iterator
 from itertools import chain, count, cycle, islice
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import attrs
 
+from distflow.checker.driver import checked_budgets
+from distflow.checker.judge import Standard
+from distflow.checker.searches import Searches
+from distflow.checker.walks import Walks
 from distflow.graph.network import Network
 from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, parse_delay
 from distflow.kernel.observer import Observer
-from distflow.kernel.packets import Packet
+from distflow.kernel.packets import REQUEST, Event, Packet, Send
 from distflow.running.agreement import agreement, reference_for, with_fixed_coins
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
@@ -23,7 +27,7 @@ from distflow.support.files import free_name
 from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.loading import OwnCode
 
-_STARVE_EVERY = 4
+_STARVE_EVERY = _TIMED_EVERY = 4
 #: After this many repeats in a row, every combination has come round and none is new.
 _MOST_REPEATS = 100
 # A smaller network has other indices and so other delays, which may hide the fault.
@@ -32,7 +36,7 @@ _SEEDS_PER_ATTEMPT = 6
 
 @attrs.frozen(repr=False)
 class Exploration(Displayed, Judged):
-    """`runs` counts those made, sync mode's among them. `shrunk` is `failure` made small."""
+    """What some runs, with sync mode's, found. `shrunk` is `failure` made small."""
 
     runs: int
     failure: Verdict | None = None
@@ -41,6 +45,10 @@ class Exploration(Displayed, Judged):
     cut_off: int = 0
     #: How many different orders of delivery the schedules gave. The compiled engine shows none.
     orders: int | None = None
+    #: How many of the runs walked the actions of a search, and so had no delays of their own.
+    walks: int = 0
+    #: The steps after which each was cut off, if that was asked for.
+    depth: int | None = None
     #: Whether the options left fewer schedules than were asked for.
     ran_out: bool = False
     #: Why the first run that was cut off, or that shows nothing of others, is undecided.
@@ -51,12 +59,14 @@ class Exploration(Displayed, Judged):
         covered = f"{self.runs:,} runs, with sync mode's"
         if failure := self.shrunk or self.failure:
             return attrs.evolve(failure, covered=covered)
+        if self.depth:
+            covered = f"the first {self.depth:,} steps of {self.runs:,} runs"
         if self.cut_off:
             covered += f"; {self.cut_off:,} of them stopped at a limit"
         return attrs.evolve(self.doubt or Verdict(), covered=covered)
 
     def saved_to(self, path: Path) -> Self:
-        """The first failure is kept too, since a smaller one may have another cause."""
+        """Write the shrunk failure as a scenario, and the first, which may have another cause."""
         assert self.failure is not None
         assert self.shrunk is not None
         shrunk = failure = self.shrunk.saved_to(path)
@@ -66,29 +76,72 @@ class Exploration(Displayed, Judged):
 
 
 def explore(
-    spec: RunSpec, runs: int, progress: Callable[[int, int], None], shrinks: bool
+    spec: RunSpec,
+    runs: int,
+    progress: Callable[[int, int], None],
+    shrinks: bool,
+    *,
+    max_depth: int | None = None,
+    unbounded_delays: bool = False,
+    **budgets: int,
 ) -> Exploration:
-    """Run sync mode, then `runs` different schedules, or all that there are if that is fewer."""
+    """Run sync mode, then `runs` different schedules, or all that there are if that is fewer.
+
+    With budgets of faults, clients or liars, three runs in four are walks by ranks instead.
+    """
     settings = spec.settings
     base = with_fixed_coins(settings).updated(invariants=settings.invariants is not False)
     runs = whole_number("runs", runs, 1)
+    walks = _walks_of(spec.under(base), budgets, max_depth, unbounded_delays)
+    if "mode" in spec.given and not walks:
+        raise InputError("mode goes only with exhaustive, or with a budget of faults")
     schedules = chain([_first(base)], _without_repeats(_schedules(base, spec.given)))
-    trials = _Trials(spec.network)
-    for done, schedule in zip(range(runs + 1), schedules, strict=False):
+    trials, walked = _Trials(spec.network), 0
+    for done in range(runs + 1):
+        is_timed = not walks or (done % _TIMED_EVERY == 0 and not max_depth)
+        schedule = next(schedules, None) if is_timed else None
+        if schedule is None and walks is None:
+            return trials.found(done, ran_out=True)
         progress(done, runs + 1)
-        if (verdict := trials.judge(schedule)).fails:
-            orders = len(trials.orders) or None
+        if schedule is not None:
+            verdict = trials.judge(schedule)
+        elif walks is not None:
+            verdict, walked = trials.noted(walks.verdict_of(base.seed + done)), walked + 1
+        if verdict.fails:
+            shrunk = _shrunk(verdict) if shrinks and schedule else verdict
             return Exploration(
-                done + 1, verdict, _shrunk(verdict) if shrinks else verdict, orders=orders
+                done + 1, verdict, shrunk, orders=len(trials.orders) or None, walks=walked
             )
-    orders = len(trials.orders) or None
-    return Exploration(
-        done + 1, cut_off=trials.cut_off, orders=orders, ran_out=done < runs, doubt=trials.doubt
+    return trials.found(runs + 1, walks=walked, depth=max_depth)
+
+
+def _walks_of(
+    spec: RunSpec, budgets: dict[str, int], max_depth: int | None, ignores_timers: bool
+) -> Walks | None:
+    """Prepare walks if an option asks for them, or if the run has clients or liars."""
+    settings, allowed = spec.settings, checked_budgets(budgets)
+    depth = None if max_depth is None else whole_number("max_depth", max_depth, 1)
+    is_asked = any(allowed) or depth or ignores_timers
+    has_own_timing = (
+        settings.has_faults or settings.schedule or settings.until or "delay" in spec.given
     )
+    if not is_asked and (has_own_timing or not (settings.requests or settings.byzantine)):
+        return None
+    try:
+        searches = Searches.of(spec, allowed, Standard(), depth)
+        walks = None if searches.early_verdict else Walks(searches, ignores_timers)
+        if walks and not is_asked:
+            walks.verdict_of(settings.seed)
+    except InputError:
+        # Such as a protocol that reads the clock. Timed runs can still be sampled.
+        if is_asked:
+            raise
+        return None
+    return walks
 
 
 def _first(settings: Settings) -> Settings:
-    """Sync mode. A time of a crash or an outage in async mode would mean a round there."""
+    """Return the run in sync mode, without faults whose times would mean rounds there."""
     timeless = settings.updated(crash=(), down=())
     return reference_for(settings if settings.mode == "sync" else timeless)
 
@@ -152,16 +205,27 @@ class _Trials:
         self.orders: set[int] = set()
         self._reference: Result | None = None
 
+    def found(self, runs: int, **facts: Any) -> Exploration:
+        """Return the result of so many runs, of which none failed."""
+        orders = len(self.orders) or None
+        return Exploration(runs, cut_off=self.cut_off, orders=orders, doubt=self.doubt, **facts)
+
+    def noted(self, verdict: Verdict, is_complete: bool = False) -> Verdict:
+        """Keep count of a verdict if it is undecided, and return it."""
+        if not (verdict.holds or verdict.fails):
+            self.doubt = self.doubt or verdict
+            self.cut_off += not is_complete
+        return verdict
+
     def judge(self, settings: Settings) -> Verdict:
+        """Make one timed run, and judge it."""
         spec = RunSpec(self._network, settings)
         job = prepare(spec)
         # Unwatched, the direct engine would only time one lock-step run, and try no schedule.
         order = DeliveryOrder() if job.settings.engine in ("direct", "trio") else None
         result, verdict = attempt(job, order)
         verdict = (result.as_evidence if result else verdict).if_it_must_end()
-        if not (verdict.holds or verdict.fails):
-            self.doubt = self.doubt or verdict
-            self.cut_off += not (result and result.complete)
+        self.noted(verdict, bool(result and result.complete))
         if result is not None:
             if order and self._reference:
                 self.orders.add(order.fingerprint())
@@ -172,6 +236,7 @@ class _Trials:
 
 
 def _shrunk(failure: Verdict) -> Verdict:
+    """Return the same kind of failure on the smallest network that is found to have it."""
     from distflow.studies.shrinking import shrink
 
     smallest = failure
@@ -201,8 +266,9 @@ def _shrunk(failure: Verdict) -> Verdict:
 
 
 class DeliveryOrder(Observer):
-    """Two runs have the same order if each vertex gets the same messages and timers in turn.
+    """Notes a run's order of events.
 
+    Two runs have the same order if each vertex gets the same messages and timers in turn.
     How events at different vertices interleave is left out, since no vertex can see it.
     """
 
@@ -216,6 +282,13 @@ class DeliveryOrder(Observer):
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
         self._window.append((time, vertex, True, vertex, packet))
 
+    delivered_to_self = timer_went_off
+
+    def handled(self, event: Event, sends: list[Send]) -> None:
+        time, vertex, _, packet = event
+        if packet[0] == REQUEST:
+            self.timer_went_off(time, vertex, packet)
+
     def window_closed(self) -> None:
         histories = self._histories
         # Values may not be comparable, so the sort stops short of them.
@@ -226,6 +299,6 @@ class DeliveryOrder(Observer):
         self._window.clear()
 
     def fingerprint(self) -> int:
-        """A hash, so a collision could only make a count of orders too low."""
+        """Return a hash of the order. A collision could only make a count of orders too low."""
         self.window_closed()
         return hash(frozenset(self._histories.items()))

@@ -96,7 +96,7 @@ def as_words(value: Mapping[str, Any] | Iterable[str]) -> list[str]:
     """A list or a table, as the values of a repeated flag."""
     if isinstance(value, Mapping):
         return [f"{key}={item}" for key, item in value.items()]
-    return list(value)
+    return [*map(str, value)]
 
 
 def in_words(names: Sequence[str]) -> str:

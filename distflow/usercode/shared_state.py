@@ -1,11 +1,12 @@
 """Tells whether a run has changed any data that a user's code can reach outside its own vertex."""
 
+import dis
 import gc
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from math import inf
 from operator import is_, methodcaller
-from types import CellType
+from types import CellType, FunctionType
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -13,6 +14,7 @@ from distflow.protocol.base import Protocol
 from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.reach import ABSENT, CachedFunction, Reach, Scope, Variable, is_data
+from distflow.usercode.sources import codes_in
 from distflow.usercode.walk import Fingerprinter, is_numeric, mutable_cache_entries
 
 #: A variable whose fingerprint is longer than this is too slow to compare after every step.
@@ -124,6 +126,23 @@ class SharedState:
         makes_unseen_sets = may_hold_text or (makes_sets and not states.has_met_a_set)
         has_text = self._reach.has_met_a_set_of_text or states.has_met_a_set_of_text
         return has_text or makes_unseen_sets or "hash" in names
+
+    def may_read(self, attribute: str) -> bool:
+        """Say whether the code, or a library's class among its bases, may read an attribute."""
+        bases = (base for each in self._classes for base in each.__mro__[:-1])
+        if any(
+            self._reach.is_library(base) and base.__module__ != Protocol.__module__
+            for base in bases
+        ):
+            return True
+        functions = (each for each in self._reach.constants.values() if type(each) is FunctionType)
+        own = (each for each in functions if not self._reach.is_library(each))
+        return any(
+            instruction.argval == attribute and instruction.opname != "LOAD_GLOBAL"
+            for code in (part for function in own for part in codes_in(function.__code__))
+            if attribute in code.co_names or attribute in code.co_consts
+            for instruction in dis.get_instructions(code)
+        )
 
     def _changed_in(self, *scopes: Scope) -> list[str]:
         """List the variables in these scopes that have been seen to change."""

@@ -19,6 +19,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from distflow.protocol.base import Effects, Timer
+from distflow.protocol.chance import Coins, StandInForANumber
 from distflow.protocol.coroutines import Routine, is_own_wait
 from distflow.protocol.mailbox import Message
 from distflow.protocol.vertex import Vertex
@@ -36,6 +37,7 @@ _ONE_WORD = (
     Enum,
     Effects,
     Timer,
+    StandInForANumber,
 )
 #: These iterators refer first to what they loop over, and then to a tuple that they only reuse.
 _REUSE_A_TUPLE: tuple[type, ...] = enumerate, type(iter({}.items()))
@@ -187,6 +189,9 @@ def _opener(kind: type) -> _Opener:
         return iter
     if kind in (dict, MappingProxyType):
         return _entries
+    if issubclass(kind, Coins):
+        # Its key and its number of draws, whoever steers it.
+        return lambda item: (None, None)
     if kind is Routine:
         return _parts_of_routine
     if kind is Message:

@@ -36,7 +36,7 @@ from types import (
 from typing import Any, ClassVar
 
 from distflow.protocol.base import Effects, Protocol, Timer, number_of
-from distflow.protocol.vertex import Vertex
+from distflow.protocol.vertex import Vertex, stable_storage_of
 from distflow.synchronizers.base import Synchronizer
 from distflow.usercode.sources import Sources
 
@@ -142,22 +142,18 @@ class Fingerprinter(Walk):
     """Gives texts that are equal only for objects that hold the same, apart from `unreadable`.
 
     Two sets with the same members in the same order may still have different hash tables, and so
-    come to differ in order, or in what `pop` takes. The tables count only if `reads_tables`.
+    come to differ in order, or in what `pop` takes. So the tables count too.
     """
 
     #: These are not opened. Each stands for itself, and is listed in `constants`.
     by_identity: tuple[type, ...] = (type, ModuleType, CodeType, Enum)
 
-    def __init__(self, sources: Sources | None = None, reads_tables: bool = False) -> None:
+    def __init__(self, sources: Sources | None = None) -> None:
         super().__init__(sources)
-        self._reads_tables = reads_tables
         #: By address. They are held, so that no other object can come to have that address.
         self.constants: dict[int, object] = {}
-        #: Whether two objects had the same text, though their sets' tables differ.
-        self.has_merged_tables = False
         #: Whether it has met any set, and one whose order may follow the hash seed or addresses.
         self.has_met_a_set = self.has_met_a_set_of_text = self.has_met_a_set_by_address = False
-        self._tables_by_text: dict[str, list[bytes]] = {}
 
     def of(self, root: object, timers: Mapping[int, int] = MappingProxyType({})) -> str:
         """Return an object's fingerprint.
@@ -167,6 +163,8 @@ class Fingerprinter(Walk):
         """
         #: The objects that the last fingerprint does not show in full.
         self.unreadable: list[object] = []
+        #: Whether it met a set or a dict whose members could have been in another order.
+        self.has_met_an_order = False
         self._tables: list[bytes] = []
         self.seen, self._timers = {}, timers
         try:
@@ -174,11 +172,7 @@ class Fingerprinter(Walk):
         except RecursionError:
             self.unreadable.append(root)
             return ""
-        if self._tables and self._reads_tables:
-            return f"{text} {self._tables}"
-        if self._tables and self._tables_by_text.setdefault(text, self._tables) != self._tables:
-            self.has_merged_tables = True
-        return text
+        return f"{text} {self._tables}" if self._tables else text
 
     def mutable_parts(self) -> dict[int, Any]:
         """Return, by address, the objects in the last fingerprint that can change."""
@@ -188,8 +182,8 @@ class Fingerprinter(Walk):
         if isinstance(item, self.by_identity):
             self.constants[id(item)] = item
             return f"@{id(item):x}"
-        # A vertex's own inputs never change, and its node accounts for its effects.
-        return "own" if isinstance(item, (Effects, Vertex)) else None
+        # A node accounts for its own effects.
+        return "own" if isinstance(item, Effects) else None
 
     def join(self, item: Any, texts: list[str]) -> str:
         kind = type(item)
@@ -206,8 +200,14 @@ class Fingerprinter(Walk):
         if kind is tuple or kind is list:
             parts: Iterable[object] = item
             return parts
+        self.has_met_an_order |= isinstance(item, set | frozenset) or (
+            isinstance(item, dict) and len(item) > 1
+        )
         if kind is dict:
             return [*item, *item.values()]
+        if kind is Vertex:
+            # Its other inputs never change.
+            return [stable_storage_of(item)]
         if kind is Timer:
             return [self._timers.get(number_of(item))]
         if isinstance(item, (Protocol, Synchronizer)):

@@ -551,7 +551,7 @@ class Vote(distflow.EventProtocol):
 
 
 def test_a_passing_set_of_strings_is_tried_under_other_hash_seeds(monkeypatch):
-    monkeypatch.setattr("distflow.checker.driver.dependence_on_hashes", lambda _: "x")
+    monkeypatch.setattr("distflow.checker.confirmation.dependence_on_hashes", lambda _: "x")
     assert search(PAIR, Vote).stopped == "hash-seed"
 
 

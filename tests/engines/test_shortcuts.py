@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import distflow
 from distflow.graph.families import generate
+from distflow.kernel.invariants import InvariantWatch
 from distflow.kernel.nodes import RoundNode
-from distflow.kernel.observer import InvariantWatch
 from distflow.usercode import sizes
 
 
@@ -205,7 +205,7 @@ PLANTED = {
 
 @settings(max_examples=30)
 @given(networks(most=7), st.sampled_from([*PLANTED]), st.integers(0, 6), st.integers(1, 2), TIMINGS)
-def test_the_screen_lets_no_fault_through(network, fault, vertex, stage, timing):
+def test_the_precheck_lets_no_fault_through(network, fault, vertex, stage, timing):
     class Screened(distflow.Goldberg):
         def label_round(self):
             super().label_round()
@@ -226,7 +226,7 @@ def test_the_screen_lets_no_fault_through(network, fault, vertex, stage, timing)
     assert outcome(Screened) == outcome(Copied)
 
 
-def test_the_screen_copies_states_only_to_report_a_fault(monkeypatch):
+def test_the_precheck_copies_states_only_to_report_a_fault(monkeypatch):
     class Sound(distflow.Goldberg):
         pass
 
@@ -234,8 +234,8 @@ def test_the_screen_copies_states_only_to_report_a_fault(monkeypatch):
         def relabel(self, label):
             super().relabel(label + 1)
 
-    checks, check = [], InvariantWatch.check
-    monkeypatch.setattr(InvariantWatch, "check", lambda *given: checks.append(1) or check(*given))
+    checks, check = [], InvariantWatch.test
+    monkeypatch.setattr(InvariantWatch, "test", lambda *a, **k: checks.append(1) or check(*a, **k))
     assert run_with(generate("grid", 27), Sound, engine="direct").ok
     assert not checks
     with pytest.raises(distflow.SimulationError, match="the invariant fails"):

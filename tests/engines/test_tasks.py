@@ -10,6 +10,7 @@ import distflow
 from distflow.engines.tasks import VertexTasks, run_as_tasks, vertex_task
 from distflow.graph.topology import component_of
 from distflow.kernel.effects import Rules
+from distflow.kernel.factory import NodeFactory
 from distflow.kernel.modes import LockStep
 from distflow.kernel.observer import Monitor
 from distflow.kernel.packets import TICK, ticks
@@ -24,10 +25,8 @@ class Reporter(distflow.RoundProtocol):
 
 
 def pair():
-    reporters = [Reporter(Vertex(vertex, 1)) for vertex in range(2)]
-    return LockStep(
-        Setup(component_of(0, *np.array([[0], [1]]))[0], "ab", reporters, Rules.of(Reporter))
-    )
+    factory = NodeFactory(Reporter, [Vertex(0, 1), Vertex(1, 1)], Rules.of(Reporter))
+    return LockStep(Setup(component_of(0, *np.array([[0], [1]]))[0], "ab", factory))
 
 
 async def test_a_task_waits_on_its_channel_and_takes_what_comes(nursery):

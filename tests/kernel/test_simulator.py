@@ -14,6 +14,7 @@ from distflow.graph.topology import component_of
 from distflow.kernel.delay_models import TICKS_PER_UNIT, parse_delay
 from distflow.kernel.delays import delays_for
 from distflow.kernel.effects import Rules
+from distflow.kernel.factory import NodeFactory
 from distflow.kernel.modes import LockStep, Synchronized
 from distflow.kernel.observer import Monitor, Observer
 from distflow.kernel.simulation import Setup
@@ -53,17 +54,17 @@ class Log(Observer):
 async def test_a_flood_runs_on_a_bare_topology(asynchronous):
     ring = np.arange(6)
     topology = component_of(0, ring, (ring + 1) % 6)[0]
-    names, floods = list("abcdef"), [Flood(Vertex(v, 2, is_root=v == 0)) for v in range(6)]
-    rules = Rules.of(Flood)
+    names, vertices = list("abcdef"), [Vertex(v, 2, is_root=v == 0) for v in range(6)]
+    factory = NodeFactory(Flood, vertices, Rules.of(Flood))
     if asynchronous:
         delays = delays_for(parse_delay("pareto"), 0, topology, names)
-        setup = Setup(topology, names, floods, rules, last_round=5)
+        setup = Setup(topology, names, factory, last_round=5)
         simulation = Synchronized(setup, delays, Alpha, Alpha.plan(topology, 2))
     else:
-        simulation = LockStep(Setup(topology, names, floods, rules))
+        simulation = LockStep(Setup(topology, names, factory))
     await run_as_tasks(simulation, Monitor())
     tally = simulation.tally
-    assert [flood.heard_in for flood in floods] == [1, 2, 3, 4, 3, 2]
+    assert [flood.heard_in for flood in simulation.setup.protocols] == [1, 2, 3, 4, 3, 2]
     assert (tally.by_kind(), tally.rounds, tally.stopped) == ({"token": 12}, 5, None)
 
 

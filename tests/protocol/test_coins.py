@@ -6,7 +6,7 @@ from helpers import run_with
 
 import distflow
 from distflow.graph.families import generate
-from distflow.protocol.vertex import Coins
+from distflow.protocol.chance import Coins
 
 
 class Gambler(distflow.EventProtocol):

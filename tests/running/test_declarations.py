@@ -33,6 +33,12 @@ SAMPLES = {
     "protocol": {"protocol": "bfs"},
     "params": {"protocol": "goldberg-global", "params": {"every": 7}},
     "ids": {"ids": "descending"},
+    "knows": {"knows": ["uid"]},
+    "requests": {"protocol": "idle.py:Server", "requests": [[["s", "echo", 7]]]},
+    "byzantine": {"protocol": "idle.py:Server", "byzantine": ["s"]},
+    "twin_input": {"twin_input": 4},
+    "liar": {"protocol": "idle.py:Server", "liar": "idle.py:Server"},
+    "until": {"until": 9999},
     "mode": {"mode": "sync"},
     "synchronizer": {"synchronizer": "beta"},
     "gamma_k": {"synchronizer": "gamma", "gamma_k": 3},
@@ -65,7 +71,12 @@ def in_process(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def checks_file(cli):
-    Path("idle.py").write_text("class Idle:\n    def checks(self, run):\n        return []\n")
+    Path("idle.py").write_text(
+        "import distflow\n"
+        "class Idle:\n    def checks(self, run):\n        return []\n"
+        "class Server(distflow.EventProtocol):\n    ends_when_quiet = True\n"
+        "    def on_echo(self, port, value):\n        self.send(port, 'done', value)\n"
+    )
 
 
 @pytest.mark.parametrize("key", RUN_OPTIONS)

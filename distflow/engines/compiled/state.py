@@ -17,7 +17,8 @@ from distflow.engines.compiled.layout import SCALARS, InexactError
 from distflow.engines.compiled.program import COINS, Program, is_computed, outside_subset
 from distflow.engines.compiled.stepped import FLAT_STEP, FlatStep
 from distflow.protocol.base import Protocol
-from distflow.protocol.vertex import Coins, coins_of
+from distflow.protocol.chance import Coins
+from distflow.protocol.vertex import coins_of
 from distflow.usercode.blame import site_of
 
 _MISSING = object()

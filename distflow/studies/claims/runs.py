@@ -7,7 +7,6 @@ from typing import Any
 import attrs
 
 from distflow.checker.driver import verify
-from distflow.checker.judge import reads_counts
 from distflow.protocol.checks import failure_of
 from distflow.running.job import Job
 from distflow.running.result import Result
@@ -134,7 +133,10 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
         for pairs, (_, is_upper) in zip(ends, claim.limits, strict=True)
         if pairs
     ]
-    verdict, has_checks = attrs.evolve(verdict, spec=None), reads_counts(job)
+    verdict, has_checks = (
+        attrs.evolve(verdict, spec=None),
+        job.has_method("checks") or job.settings.has_rounds,
+    )
     return Outcome(
         row, verdict, values, options, found.states, found.timing, has_checks, {}, nearest
     )

@@ -14,11 +14,11 @@ import attrs
 import networkx as nx
 
 from distflow.graph.network import Network, NetworkBuilder, Origin
+from distflow.kernel.actions import Action, Deliver, Request, Timeout
 from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, TICKS_PER_UNIT
 from distflow.kernel.delays import Message
-from distflow.kernel.fault_models import DELIVER, TIMER_STEP, ScheduledStep
 from distflow.kernel.observer import Observer
-from distflow.kernel.packets import Packet
+from distflow.kernel.packets import REQUEST, Event, Packet, Send
 from distflow.running.agreement import with_fixed_coins
 from distflow.running.catalogue import problem_of
 from distflow.running.result import Result
@@ -197,19 +197,29 @@ class Transcript(Observer):
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names, self._numbers = names, Counter[Link]()
-        self._steps: list[ScheduledStep] = []
+        self._steps: list[tuple[int, Action]] = []
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
         link = self._names[sender], self._names[receiver]
         self._numbers[link] += 1
-        self._steps.append(ScheduledStep(arrival, DELIVER, link, self._numbers[link]))
+        self._steps.append((arrival, Deliver(*link, self._numbers[link])))
 
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
         _, _, number, _, _, _ = packet
-        self._steps.append(ScheduledStep(time, TIMER_STEP, (self._names[vertex],), number))
+        self._steps.append((time, Timeout(self._names[vertex], number)))
+
+    def delivered_to_self(self, time: int, vertex: int, packet: Packet) -> None:
+        name, (_, _, number, _, _, _) = self._names[vertex], packet
+        self._steps.append((time, Deliver(name, name, number)))
+
+    def handled(self, event: Event, sends: list[Send]) -> None:
+        time, _, _, (role, client, number, _, _, _) = event
+        if role == REQUEST:
+            self._steps.append((time, Request(client, number)))
 
     def schedule(self) -> tuple[str, ...]:
-        return tuple(map(str, sorted(self._steps, key=attrs.astuple)))
+        steps = sorted((time, action.as_step(time)) for time, action in self._steps)
+        return tuple(text for _, text in steps)
 
 
 @attrs.frozen

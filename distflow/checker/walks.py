@@ -1,0 +1,99 @@
+"""Sampled runs that walk a search's own actions, by ranks.
+
+Each option draws a rank when it first becomes possible, and the highest goes next. So a message
+with a low rank is overtaken by whole chains of others, which random delays seldom bring about.
+"""
+
+from itertools import islice
+from random import Random
+
+from distflow.checker.clocks import TimedOrders
+from distflow.checker.failures import failure_of
+from distflow.checker.graph import Path
+from distflow.checker.judge import Violation
+from distflow.checker.models import Model, ProtocolError, State, Successor
+from distflow.checker.search import Limits, Search, ViolationError
+from distflow.checker.searches import Searches
+from distflow.running.verdict import AT_LIMIT, Verdict
+from distflow.support.errors import SAFETY_LIMIT
+from distflow.usercode.blame import users_code_within
+
+#: When the tables of states pass this many bytes, the walks go on with new ones.
+_LIMITS = Limits(states=1, bytes=200_000_000)
+_MOST_MOVES, _MOST_CRASHES_TRIED = 20_000, 256
+
+
+class Walks:
+    """Makes the walks of one job."""
+
+    def __init__(self, searches: Searches, ignores_timers: bool) -> None:
+        self._searches, self._ignores_timers = searches, ignores_timers
+        self._search: Search = searches.full(_LIMITS)
+        #: The moves of the last walk, over which the next one spreads its faults.
+        self._length = self._search.model.n
+
+    def verdict_of(self, seed: int) -> Verdict:
+        """Make one walk, and judge it."""
+        searches, model, path = self._searches, self._search.model, Path()
+        with users_code_within(searches.job.protocol):
+            violation = self._walk(Random(seed), path)
+            needs_times = model.local.has_timers and not self._ignores_timers
+            if needs_times and not isinstance(model, TimedOrders):
+                self._search = searches.full(_LIMITS, is_timed=True)
+                return self.verdict_of(seed)
+            if self._search.bytes > _LIMITS.bytes:
+                self._search = searches.full(_LIMITS, is_timed=needs_times)
+            self._length = max(len(path), model.n)
+            if violation is None:
+                return Verdict()
+            if violation.kind == SAFETY_LIMIT:
+                return Verdict(AT_LIMIT, SAFETY_LIMIT, violation.message)
+            error = ViolationError(violation, path)
+            return failure_of(searches, model, error, self._ignores_timers)[0]
+
+    def _walk(self, random: Random, path: Path) -> Violation | None:
+        """Walk to an end, adding each move to `path`."""
+        model, judge = self._search.model, self._search.judge
+        state, ranks = model.root, dict[int, float]()
+        while len(path) < _MOST_MOVES and not model.is_too_deep(state):
+            ranks = {each: ranks.get(each) or random.random() for each in model.possible(state)}
+            try:
+                if (successor := self._next(model, state, ranks, random)) is None:
+                    return None
+            except ProtocolError as error:
+                path.append(error.move)
+                return judge.on_an_error(error)
+            move, state = successor
+            path.append(move)
+            violation, is_goal = judge.look_at(state)
+            if violation is None and (is_goal or model.is_end(state)):
+                total = model.counts.sum_of(model.moves[each].change for each in path)
+                violation = judge.at_an_end(state, total)
+            if violation or is_goal:
+                return violation
+        cut_off = Violation(SAFETY_LIMIT, f"a run had not ended after {_MOST_MOVES:,} steps")
+        return None if model.is_too_deep(state) else cut_off
+
+    def _next(
+        self, model: Model, state: State, ranks: dict[int, float], random: Random
+    ) -> Successor | None:
+        """Take the option with the highest rank, or now and then a fault. None ends the walk."""
+        budgets = model.situation(state).budgets
+        spends = {each: getattr(model.options[each].action, "budget", None) for each in ranks}
+        faults = [each for each in ranks if spends[each] not in (None, "liars")]
+        options = sorted((each for each in ranks if not spends[each]), key=ranks.__getitem__)
+        has_a_fault = random.random() * self._length < sum(budgets) - budgets.liars
+        if random.random() * (model.n - model.situation(state).turn) < budgets.liars:
+            options += (each for each in ranks if spends[each] == "liars")
+        # Half of the faults are crashes within a step, if there can be any.
+        is_within = (
+            has_a_fault and random.random() < 0.5 and bool(budgets.crashes + budgets.recoveries)
+        )
+        if faults and has_a_fault and not is_within:
+            options.append(random.choice(faults))
+        for option in reversed(options):
+            ways = [*islice(model.after(state, option), _MOST_CRASHES_TRIED if is_within else 1)]
+            if ways:
+                del ranks[option]
+                return random.choice(ways[1:] or ways)
+        return None
