@@ -1,6 +1,7 @@
-"""Which protocol, synchronizer and checks to run: a built-in name, a class, or a class in a file.
+"""Finds and checks the protocol, synchronizer and checks that a user names.
 
-`--help` imports this module, so protocols and readers are imported only when they are used.
+Each is a built-in name, a class, or a class in a file. `--help` imports this module, so protocols
+and readers are imported only when they are used.
 """
 
 import hashlib
@@ -36,7 +37,10 @@ _RESERVED_KINDS = ("sync", "total")
 
 @attrs.frozen
 class ProtocolChoice:
-    """It carries a file's text, so that a worker on another machine can run it."""
+    """The protocol of a run: a built-in name, a class, or a class in a file.
+
+    For a file it carries the text, so that a worker on another machine can run it.
+    """
 
     name: str
     given: "type[Protocol] | None" = None
@@ -58,28 +62,35 @@ class ProtocolChoice:
 
     @property
     def sha256(self) -> str | None:
-        """Of the file's or the class's own text alone, without the code that it uses."""
+        """The hash of the file's or the class's own text, without the code that it imports."""
         code = self.code if self.given is None else _source_of(self.given)
         return None if code is None else hashlib.sha256(code.encode()).hexdigest()
 
     def load(self) -> "type[Protocol]":
+        """Return the protocol's class."""
         if self.path is None or self.code is None:
             return self.given or BUILT_IN[self.name].load()
         return _class_in(module_of(self.path, self.code, self.folder), self.name_in_file)
 
 
 def names_a_file(name: object) -> bool:
+    """Say whether a protocol's name is meant as `file.py:Class`, even if it is misspelt."""
     return isinstance(name, str) and (":" in name or name.lower().endswith(".py"))
 
 
 def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
-    """A file's path is relative to `folder`. Its code runs here, to find its faults early."""
+    """Check a protocol's name or class, and return it as a choice.
+
+    A file's path is relative to `folder`. Its code runs now, so that its errors are reported early.
+    """
     if isinstance(wanted, ProtocolChoice):
         return wanted
     if isinstance(wanted, type):
         names = [name for name, known in BUILT_IN.items() if known.load() is wanted]
         return (
-            ProtocolChoice(names[0]) if names else ProtocolChoice(wanted.__name__, _vetted(wanted))
+            ProtocolChoice(names[0])
+            if names
+            else ProtocolChoice(wanted.__name__, _checked_protocol(wanted))
         )
     if not isinstance(wanted, str):
         raise InputError(f"protocol must be a name or a class, not {quoted(wanted)}")
@@ -101,13 +112,15 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
 
 @lru_cache(maxsize=16)
 def _class_in(module: ModuleType, class_name: str) -> "type[Protocol]":
+    """Return the protocol of this name in a user's module, after checking it."""
     found = {name: value for name, value in vars(module).items() if isinstance(value, type)}
     if class_name not in found:
         raise unknown("class", class_name, found)
-    return _vetted(found[class_name])
+    return _checked_protocol(found[class_name])
 
 
-def _vetted(candidate: type) -> "type[Protocol]":
+def _checked_protocol(candidate: type) -> "type[Protocol]":
+    """Return a user's protocol class, or raise InputError for a common mistake in it."""
     from distflow.protocol.base import EventProtocol, RoundProtocol, handlers_of, may_end_when_quiet
     from distflow.protocol.coroutines import has_run, objection_to_run
     from distflow.protocol.vertex import KNOWLEDGE
@@ -159,13 +172,16 @@ def _source_of(protocol: type) -> str | None:
 
 
 def resolve_params(protocol: "type[Protocol]", given: Mapping[str, Any]) -> dict[str, Any]:
-    """The protocol's defaults with `given` on top, each in the type of its default."""
+    """Return a protocol's parameters: its defaults, with the `given` values in their place.
+
+    Raise InputError if a value has the wrong type, or the protocol's `check_params` objects.
+    """
     params = dict(protocol.defaults)
     for key, value in given.items():
         if key not in params:
             raise unknown("parameter", key, params)
         if value is not params[key]:
-            params[key] = _like(params[key], value, key)
+            params[key] = _in_type_of(params[key], value, key)
     with users_code(protocol, "checking the parameters", "check_params"):
         try:
             problem = protocol.check_params(params)
@@ -176,7 +192,8 @@ def resolve_params(protocol: "type[Protocol]", given: Mapping[str, Any]) -> dict
     return params
 
 
-def _like(default: object, value: object, key: str) -> object:
+def _in_type_of(default: object, value: object, key: str) -> object:
+    """Convert a parameter's value, which may be text from a flag, to the type of its default."""
     text = str(value).strip()
     try:
         if isinstance(default, bool):
@@ -200,10 +217,11 @@ def _like(default: object, value: object, key: str) -> object:
 
 
 def choose_synchronizer(wanted: Any) -> str:
+    """Check a synchronizer's name or class, and return it as `Settings` holds it."""
     from distflow.synchronizers import SYNCHRONIZERS
 
     if own := own_code(wanted):
-        _vet(own)
+        _check_synchronizer(own)
         return own
     name, _, period = (part.strip() for part in of_kind("synchronizer", wanted, str).partition(":"))
     if name == _TIMEOUT:
@@ -217,6 +235,7 @@ def choose_synchronizer(wanted: Any) -> str:
 
 
 def load_synchronizer(choice: str) -> "type[Synchronizer]":
+    """Return the class of a synchronizer that `choose_synchronizer` has accepted."""
     from distflow.synchronizers import SYNCHRONIZERS
     from distflow.synchronizers.built_in import timeout_of
 
@@ -227,7 +246,8 @@ def load_synchronizer(choice: str) -> "type[Synchronizer]":
     return timeout_of(parse_amount(period)) if name == _TIMEOUT else SYNCHRONIZERS[name]
 
 
-def _vet(own: OwnCode) -> None:
+def _check_synchronizer(own: OwnCode) -> None:
+    """Raise InputError if a user's class cannot serve as a synchronizer."""
     from distflow.synchronizers.base import LAYOUTS, Synchronizer
 
     candidate = own.load()
@@ -245,11 +265,12 @@ def choose_liar(wanted: object) -> OwnCode | None:
     own = own_code(wanted)
     if own is None or not isinstance(own.load(), type):
         raise InputError(f"a liar must be a class, or path/to/file.py:Class, not {quoted(wanted)}")
-    _vetted(own.load())
+    _checked_protocol(own.load())
     return own
 
 
 def choose_checks(wanted: object) -> OwnCode | None:
+    """Load and check a user's class of checks. The name "none" gives None."""
     from distflow.protocol.base import Protocol, has_goal
 
     if wanted == "none":

@@ -1,6 +1,7 @@
-"""Builds a synchronizer's trees by messages, apart from the run, and compares them with its plan.
+"""Counts the messages and the time that it takes to build a synchronizer's trees.
 
-The run itself always uses the plan, so counting the set-up changes no other count.
+A separate simulation builds them by messages, and its result is compared with the plan that was
+computed centrally. The run itself always uses that plan, so this changes no other count.
 """
 
 from collections.abc import Iterator
@@ -24,12 +25,12 @@ from distflow.running.result import SetupCost
 from distflow.support.amounts import unscale
 from distflow.synchronizers.setup import BetaSetup, GammaSetup
 
-#: By layout. One in which every link is a peer needs none.
+#: The set-up protocol for each layout. The layout "links", which α uses, needs no set-up.
 SETUP_PROTOCOLS: dict[str, type[BetaSetup]] = {"tree": BetaSetup, "clusters": GammaSetup}
 
 
 def with_setup(job: Job, measurement: Measurement, monitor: Monitor) -> Measurement:
-    """The measurement with its set-up, if the settings ask for that."""
+    """Simulate the set-up if the settings ask for it, and add its cost to the measurement."""
     if not job.settings.count_setup or job.plan is None:
         return measurement
     if job.layout not in SETUP_PROTOCOLS:
@@ -37,7 +38,7 @@ def with_setup(job: Job, measurement: Measurement, monitor: Monitor) -> Measurem
     if measurement.tally.stopped == "interrupted":
         return measurement
     simulation = _simulation(job)
-    run_on_queue(simulation, _Continued(monitor, measurement.tally))
+    run_on_queue(simulation, _ProgressAfterRun(monitor, measurement.tally))
     tally = simulation.tally
     if tally.stopped:
         measurement.tally.stopped = tally.stopped
@@ -47,6 +48,7 @@ def with_setup(job: Job, measurement: Measurement, monitor: Monitor) -> Measurem
 
 
 def _simulation(job: Job) -> EventDriven:
+    """Build the simulation of the set-up protocol, on the job's network and with its delays."""
     topology, protocol = job.topology, SETUP_PROTOCOLS[job.layout]
     params = {"k": job.settings.gamma_k}
     vertices = [
@@ -62,6 +64,7 @@ def _simulation(job: Job) -> EventDriven:
 
 
 def _checks(job: Job, simulation: EventDriven, cost: SetupCost) -> Iterator[Check]:
+    """Yield the checks that the set-up built the planned trees, and kept within its bounds."""
     plan, topology, tally = job.plan, job.topology, simulation.tally
     assert plan is not None
     protocol = SETUP_PROTOCOLS[job.layout]
@@ -76,8 +79,8 @@ def _checks(job: Job, simulation: EventDriven, cost: SetupCost) -> Iterator[Chec
         yield attrs.evolve(check, name=f"set-up: {check.name}")
 
 
-class _Continued(Monitor):
-    """Reports the set-up's progress on top of the run's, so that no count goes back."""
+class _ProgressAfterRun(Monitor):
+    """Adds the run's counts to the set-up's progress, so that the display never goes back."""
 
     def __init__(self, monitor: Monitor, run: Tally) -> None:
         self._monitor, self._rounds, self._messages = monitor, run.rounds or 0, sum(run.by_role)

@@ -1,4 +1,4 @@
-"""How options lie over a scenario, be they flags, Python keywords or the keys of a claim.
+"""Applies options to a scenario, whether they are flags, Python keywords or the keys of a claim.
 
 An option replaces what the scenario says under the same name. The scenario's code is loaded only
 afterwards, so a file that an option has replaced never runs.
@@ -50,7 +50,10 @@ class Tables(NamedTuple):
 
 
 def overridden(table: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay options over a `[network]` table. Either of two opposite keys replaces both."""
+    """Return a `[network]` table with these options in place of its own.
+
+    Of two opposite keys, such as `directed` and `undirected`, either one replaces both.
+    """
     replaced = [NETWORK_OPTIONS[key] for key in options if key in NETWORK_OPTIONS]
     dropped = {key for each in replaced if each.opposite for key in (each.key, each.opposite)}
     return {key: value for key, value in table.items() if key not in dropped} | dict(options)

@@ -1,4 +1,7 @@
-"""Scenario files, shipped or not, and network files that stand in for them."""
+"""Reads a scenario or a network, with the caller's options, into the spec of one run.
+
+It also finds the scenarios that are shipped with distflow.
+"""
 
 import os
 import re
@@ -35,7 +38,7 @@ _SCHEMA: Schema = {
     "sweep": (dict,),
     "claim": (list,),
 }
-#: With these values as options, none of a scenario's `[run]` code is loaded.
+#: Options that replace all the code that `[run]` can name, for reading the network alone.
 WITHOUT_CODE = {
     "protocol": "goldberg",
     "synchronizer": "alpha",
@@ -54,9 +57,9 @@ _SCENARIO_TABLE = re.compile(
 
 
 def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
-    """The one way from flags or keywords to a spec. They override what a scenario says.
+    """Build the spec of a run from its input and from options, which override a scenario's.
 
-    `given` is a scenario, a network file, a Python object, or None for a family.
+    `given` is the path of a scenario or of a network file, a Python object, or None for a family.
     """
     for key in options:
         if key not in _KEYWORDS:
@@ -83,6 +86,7 @@ def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
 def _from_file(
     name: str, table: Mapping[str, Any], flagged: Mapping[str, Any], allow_code: bool
 ) -> RunSpec:
+    """Read a scenario or a network file. `table` has the network options, `flagged` the others."""
     with located(name):
         path = resolve(name)
         text = read_text(path, table.get("encoding"))
@@ -101,6 +105,7 @@ def _from_tables(
     flagged: Mapping[str, Any],
     allow_code: bool,
 ) -> RunSpec:
+    """Read a scenario, apply the caller's options, and keep the expectations that still apply."""
     tables = parse_scenario(text)
     if "network" not in tables:
         command = "claims" if "claim" in tables else "sweep" if "sweep" in tables else None
@@ -125,7 +130,9 @@ def _from_tables(
     with located("[network]"):
         table = with_code_loaded(table, path.parent, allow_code)
         network = build_network(table, path.parent)
-    expected, notes = _still_expected(expected, tables, table, settings, _changed(flagged, written))
+    expected, notes = _still_expected(
+        expected, tables, table, settings, _changes_to_counts(flagged, written)
+    )
     return RunSpec(
         network.with_origin(name=name, recipe=Recipe(name, network_options, table)),
         settings,
@@ -140,7 +147,7 @@ def _from_tables(
 def _in_the_flagged_mode(
     settings: Settings, flagged: Mapping[str, Any]
 ) -> tuple[Settings, list[str]]:
-    """A scenario's link layer gives way to a mode that has none, as its synchronizer does."""
+    """Drop a scenario's link layer if the caller chose a mode without one, with a note on that."""
     if flagged.get("mode", "async") == "async" or flagged.keys() & {*_LINK_FAULTS, "resend"}:
         return settings, []
     plain = settings.without_hidden_faults()
@@ -148,8 +155,8 @@ def _in_the_flagged_mode(
     return plain, [] if plain is settings else [note.capitalize()]
 
 
-def _changed(flagged: Mapping[str, Any], written: Settings) -> str | None:
-    """What the flags change that a protocol's own counts depend on."""
+def _changes_to_counts(flagged: Mapping[str, Any], written: Settings) -> str | None:
+    """Name the caller's options that can change a protocol's own counts, or return None."""
     if "params" in flagged:
         return "the protocol"
     keys = ["coin_seed", "crash", "ids", "requests", "byzantine", "until"]
@@ -167,7 +174,7 @@ def _still_expected(
     settings: Settings,
     changed: str | None,
 ) -> tuple[dict[str, Any], list[str]]:
-    """The expectations that the flags leave standing, and a note about any others."""
+    """Return the expectations that the caller's options leave valid, and a note on the others."""
     written = tables.get("run", {})
     own = {"seed": written.get("seed", 0), **tables["network"]}
     changes = {key for key, value in network_table.items() if str(own.get(key)) != str(value)}
@@ -183,6 +190,7 @@ def _still_expected(
 
 
 def is_scenario(path: Path, text: Text) -> bool:
+    """Tell a scenario from a network file, by its extension or by its first lines."""
     named = path.name.lower().removesuffix(".gz").endswith(".toml")
     return named or has_scenario_tables(text)
 
@@ -192,6 +200,7 @@ def has_scenario_tables(text: Text) -> bool:
 
 
 def parse_scenario(text: Text) -> dict[str, Any]:
+    """Parse a scenario's TOML, and check its format and the types of its top-level keys."""
     tables = parse_toml(text.content)
     version = tables.get("format", SCENARIO_FORMAT)
     if type(version) is int and version != SCENARIO_FORMAT:
@@ -204,6 +213,7 @@ PREFIX = "example:"
 
 
 def examples_folder() -> Path:
+    """Return the folder of shipped scenarios, in an installed wheel or in a clone."""
     package = Path(__file__).resolve().parent.parent
     in_wheel = package / "_scenarios"
     return in_wheel if in_wheel.is_dir() else package.parent / "scenarios"
@@ -214,6 +224,7 @@ def examples() -> dict[str, Path]:
 
 
 def resolve(name: str) -> Path:
+    """Return the path that a name stands for, which for `example:NAME` is a shipped scenario."""
     if not name.startswith(PREFIX):
         return Path(name)
     stem = name.removeprefix(PREFIX).removesuffix(".toml")
