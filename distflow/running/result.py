@@ -35,6 +35,8 @@ from distflow.support.json_lines import dumps, jsonable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from distflow.maxflow.certificate import ArcFlows, Cut, FlowPath
+
 OVERHEAD_KINDS = ("ack", "sync")
 RAISE_THE_LIMIT = "To let it go on, raise --max-rounds, or max_rounds in a scenario."
 _MOST_WAITS_NAMED = 5
@@ -179,15 +181,15 @@ class Result(Displayed, Judged):
             raise AttributeError(f"a Result has no attribute {name!r}")
 
     @property
-    def value(self) -> Any:
+    def value(self) -> Exact | None:
         return self.certificate.findings.get("value")
 
     @property
-    def cut(self) -> Any:
+    def cut(self) -> "Cut | None":
         return self.certificate.findings.get("cut")
 
     @property
-    def flow(self) -> Any:
+    def flow(self) -> "ArcFlows | None":
         return self.certificate.findings.get("flow")
 
     @property
@@ -286,7 +288,7 @@ class Result(Displayed, Judged):
     def name_of(self, vertex: Hashable) -> str:
         return self.network.names.get(vertex, str(vertex))
 
-    def paths(self) -> list[Any] | None:
+    def paths(self) -> "list[FlowPath] | None":
         """The flow as paths from source to sink, without its cycles."""
         of_a_flow: Any = self.certificate
         return of_a_flow.paths() if self.has_sound_flow else None

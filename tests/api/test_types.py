@@ -17,12 +17,17 @@ from distflow.studies.sweeps.axes import SWEEP_KEYS
 #: Each line that ends in a comment must be refused, and no other.
 TYPED_PROGRAM = """
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import assert_type
 
 import distflow
 
 result = distflow.run(family="grid", n=11)
 assert_type(result.pulses, int | None)
+assert_type(result.value, int | Fraction | None)
+assert result.flow and result.cut
+assert_type(result.flow[0].flow, int | Fraction)
+assert_type([path.flow for path in result.paths() or []], list[int | Fraction])
 assert_type(distflow.compare(family="grid", n=11), distflow.Comparison)
 assert_type(distflow.compare("a.toml", exhaustive=True, max_states=9), distflow.Equivalence)
 assert_type(distflow.explore("a.toml", runs=5), distflow.Exploration)
@@ -30,7 +35,7 @@ assert_type(distflow.explore("a.toml", exhaustive=True, losses=1), distflow.Veri
 distflow.run("a.toml", sed=1)  # a misspelt keyword
 distflow.run("a.toml", seed="1")  # a wrong type
 distflow.sweep("a.toml", seed=1)  # a sweep takes seeds
-result.pulse  # a misspelt attribute
+result.cut.capacty  # a misspelt attribute
 
 
 class Typed(distflow.EventProtocol):
