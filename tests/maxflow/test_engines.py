@@ -145,7 +145,10 @@ def test_an_interrupted_compiled_run_equals_one_cut_at_that_round():
     network = generate("shuttle", 101)
     stopped = run_with(network, monitor=AfterAWhile(), engine="compiled")
     cut = run_with(network, engine="compiled", max_rounds=stopped.rounds)
-    assert attrs.evolve(stopped, stopped="max-rounds").to_json() == cut.to_json()
+    # Without the limit among its settings, it would have a note on how to raise that.
+    settings = stopped.settings.updated(max_rounds=stopped.rounds)
+    as_if_cut = attrs.evolve(stopped, stopped="max-rounds", settings=settings)
+    assert as_if_cut.to_json() == cut.to_json()
 
 
 async def test_a_compiled_run_can_be_cancelled():
