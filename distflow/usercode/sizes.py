@@ -1,4 +1,4 @@
-"""The bits in a message and the words in a vertex, measured from the live objects."""
+"""Measures the bits in a message and the words in a vertex, from the live objects."""
 
 import dataclasses
 import gc
@@ -49,7 +49,7 @@ _MOST_KINDS = 1024
 
 
 def value_bits(values: Iterable[Any]) -> int:
-    """The bits that some values need. Only immutable values can be sent."""
+    """Count the bits that some values need in a message. Raise an error for a mutable one."""
     bits = 0
     for value in values:
         if isinstance(value, int):
@@ -81,11 +81,14 @@ def value_bits(values: Iterable[Any]) -> int:
 
 @attrs.frozen
 class _Frozen:
-    """attrs gives every frozen class the same `__setattr__`."""
+    """A sample frozen class, since attrs gives all of them the same `__setattr__`."""
 
 
 def _frozen_fields(kind: Any) -> list[str] | None:
-    """A plain subclass of a record may hold more than its fields, so it does not count as one."""
+    """List the fields of a frozen dataclass or attrs class, or return None for any other.
+
+    A plain subclass of one may hold more than its fields, so it gives None too.
+    """
     if getattr(vars(kind).get("__dataclass_params__"), "frozen", False):
         return [field.name for field in dataclasses.fields(kind)]
     if "__attrs_attrs__" in vars(kind) and kind.__setattr__ is _Frozen.__setattr__:
@@ -139,7 +142,9 @@ def words_in(roots: Iterable[object], word_bits: int) -> int:
             if asked := item._own_inputs.asked:  # noqa: SLF001
                 pending += asked.values()
             continue
-        if opener is _variables_of:
+        if kind is Routine:
+            extra += item.mailbox.plain_words
+        elif opener is _variables_of:
             unnamed += _held_by_statements(item)
         parts = item if opener is iter else opener(item)
         if type(parts) is int:
@@ -164,7 +169,7 @@ def _not_yet_counted(unnamed: list[object], pending: list[Any], seen: set[int]) 
 
 
 def _words_if_small(parts: Collection[Any], word_bits: int) -> int | None:
-    """A count with no loop in Python, if all parts take one word or all are tuples of such."""
+    """Count many parts quickly if each takes one word, or all are tuples of such parts."""
     while (kinds := set(map(type, parts))) == {tuple}:
         parts = [*chain.from_iterable(parts)]
     if not _PLAIN.issuperset(kinds):
@@ -180,7 +185,7 @@ _OPENERS: dict[type, _Opener] = {}
 
 
 def _opener(kind: type) -> _Opener:
-    """What gives the parts of such an object, or else its bytes. None if it is one word."""
+    """Return the function that gives an object's parts or its bytes, or None for one word."""
     if issubclass(kind, _ONE_WORD):
         return None
     if issubclass(kind, str | bytes | bytearray):
@@ -208,6 +213,7 @@ def _opener(kind: type) -> _Opener:
 
 
 def _entries(table: Mapping[Any, Any]) -> Collection[object]:
+    """List a dictionary's keys and values."""
     # Apart, the keys or the values of a long table may be counted in bulk.
     if len(table) >= _MANY:
         return tuple(table), tuple(table.values())
@@ -215,16 +221,19 @@ def _entries(table: Mapping[Any, Any]) -> Collection[object]:
 
 
 def _buffer(item: Any) -> Iterable[object] | int:
+    """Return the bytes of an array, or its items if they are objects."""
     if getattr(item, "dtype", None) == "O":
         return list(item.flat)
     return int(item.nbytes if hasattr(item, "nbytes") else item.itemsize * len(item))
 
 
 def _parts_of_routine(routine: Routine) -> list[object]:
-    """List a `run` method's messages and its coroutine or last variables. Its output is free."""
-    # By column, a long mailbox can be counted in bulk. A kind takes one word.
-    ports, kinds, values = [*zip(*routine.mailbox, strict=True)] or [()] * 3
-    held = ports, (None,) * len(kinds), values, routine.arrivals or (), routine.coroutine or ()
+    """List what a `run` method holds, but for its output and its mailbox's plain words."""
+    held = (
+        [*routine.mailbox.other_messages.values()],
+        routine.arrivals or (),
+        routine.coroutine or (),
+    )
     return [*held, *routine.last_locals.values()]
 
 
@@ -267,12 +276,14 @@ def _held_by_statements(call: Any) -> Iterator[object]:
 
 
 def _slots(item: Any) -> Iterable[object]:
+    """List what an object without a `__dict__` refers to."""
     # The collector knows what attributes, slots, sets, deques and iterators refer to.
     kind = type(item)
     return [part for part in gc.get_referents(item) if part is not kind]
 
 
 def _referents(item: Any) -> Iterable[object]:
+    """List what an object with a `__dict__` refers to, without its class or attribute names."""
     kind, parts = type(item), gc.get_referents(item)
     # An instance refers to its class, as a rule last of all.
     if parts and parts[-1] is kind:

@@ -2,7 +2,9 @@
 
 import random
 
+from distflow.protocol.coroutines import Routine
 from distflow.protocol.mailbox import Mailbox, Message
+from distflow.usercode.sizes import words_in
 from distflow.usercode.walk import Fingerprinter
 
 KINDS = [None, (), ("a",), ("b",), ("c", "a")]
@@ -36,3 +38,13 @@ def test_emptying_it_by_port_reads_each_message_a_few_times():
     mailbox = Mailbox(Counted(port, "a", ()) for port in range(1000))
     assert all(mailbox.take(("a",), port) for port in reversed(range(1000)))
     assert len(reads) < 3000
+
+
+def test_its_words_are_those_of_the_messages_that_wait():
+    draw, routine = random.Random(0), Routine(None)
+    values = [None, True, 0.5, -(2**64) + 1, 2**64, 2**200, "a long string", (), (1, (2, 3))]
+    for _ in range(300):
+        chosen = draw.choices(values, k=draw.randrange(4))
+        routine.mailbox.add(Message(draw.choice([None, 0]), draw.choice("ab"), (*chosen,)))
+        routine.mailbox.take(draw.choice([(), (), ("a",)]), None)
+        assert words_in([routine], 64) == words_in(routine.mailbox, 64)
