@@ -60,7 +60,7 @@ def drawing_of(protocol: type) -> Drawing:
         if "output" in vars(owner):
             # What a base class says of its own output does not hold for this one.
             whole = attrs.evolve(whole, output_is_ports=False)
-        for member in reversed(vars(owner).values()):
+        for member in reversed([*vars(owner).values()]):
             if isinstance(member, Drawing):
                 whole = Drawing(
                     text=member.text or whole.text,

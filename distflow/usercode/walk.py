@@ -47,7 +47,9 @@ BOOKKEEPING = {
     *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
     *("__warningregistry__", "__attrs_props__"),
 }
-SCALARS = frozenset({int, bool, type(None), float, complex, str, bytes, range, Fraction, Decimal})
+SCALARS = frozenset[type](
+    {int, bool, type(None), float, complex, str, bytes, range, Fraction, Decimal}
+)
 #: The types of a call that can be suspended, each with the attribute that gives its frame.
 CALLS = {GeneratorType: "gi_frame", CoroutineType: "cr_frame", AsyncGeneratorType: "ag_frame"}
 _PICKLE_PROTOCOL = 4
