@@ -110,19 +110,20 @@ class Compiled(Engine):
         return _needs_every_message(settings)
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        settings, only_timed = job.settings, job.plan is not None
+        settings = job.settings
         if _own_engine(settings):
             arguments = settings.mode, job.synchrony, settings.max_rounds, monitor
             tally, answer, checks = job.problem.run_without_nodes(*arguments)
-            return Measurement(tally, answer, checks=checks, only_timed=only_timed)
+            return Measurement(tally, answer, checks=checks, only_timed=job.plan is not None)
         try:
-            return attrs.evolve(self._run_methods(job, monitor), only_timed=only_timed)
+            return self.run_methods(job, monitor)
         except (InexactError, RecursionError) as error:
             cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
             note = f"The run was repeated on the direct engine, because {cause}."
         return attrs.evolve(Direct().run(job, monitor, None), engine="direct", notes=(note,))
 
-    def _run_methods(self, job: Job, monitor: Monitor) -> Measurement:
+    def run_methods(self, job: Job, monitor: Monitor) -> Measurement:
+        """Compile a protocol's methods and run them, or raise `InputError` or `InexactError`."""
         from distflow.engines.compiled.program import Program
         from distflow.engines.compiled.runs import EventRun, RoundRun
 
@@ -139,11 +140,11 @@ class Compiled(Engine):
         notes = ["The compiled engine does not measure words."]
         if job.checks_invariant:
             notes.append("The compiled engine does not check the protocol's invariant.")
-        if run.tally.stopped:
-            return Measurement(run.tally, still_active=run.still_active(), notes=tuple(notes))
         tally = run.tally
+        stopped = tally.stopped and Measurement(tally, still_active=run.still_active())
         del run
-        return attrs.evolve(answers_of(job, setup.protocols, tally), notes=tuple(notes))
+        measurement = stopped or answers_of(job, setup.protocols, tally)
+        return attrs.evolve(measurement, notes=tuple(notes), only_timed=job.plan is not None)
 
 
 def engine_named(name: str) -> Engine:

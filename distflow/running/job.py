@@ -37,6 +37,8 @@ class Job:
     spec: RunSpec
     protocol: type[Protocol]
     problem: Problem
+    #: Whether `auto` chose the direct engine only until the run proves large.
+    may_compile: bool = False
 
     @property
     def network(self) -> Network:

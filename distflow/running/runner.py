@@ -9,6 +9,7 @@ import attrs
 
 from distflow.kernel.observer import Monitor, Observer
 from distflow.protocol.base import sets_own_word_limit
+from distflow.running.auto import DirectUntilLarge, may_compile
 from distflow.running.callers import in_a_worker_thread, interruptible, is_inside_trio
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import resolve_params
@@ -40,7 +41,7 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
         settings = attrs.evolve(settings, engine=engine)
         if engine in ("trio", "direct") and sets_own_word_limit(protocol):
             settings = settings.updated(measure_state="every-round")
-        job = Job(spec.under(settings), protocol, problem)
+        job = Job(spec.under(settings), protocol, problem, may_compile(spec.settings, settings))
         if not job.has_nothing_to_run:
             refuse_unsuited(settings.protocol, job.local_inputs)
     # A vertex or link that does not exist is bad input, to be found before any output is opened.
@@ -79,7 +80,8 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
     monitor = monitor or Monitor()
     with interruptible(), _with_a_replay(job), collecting_seldom():
         with SharedDataWatch(job, monitor) as watch:
-            measurement = engine_named(job.settings.engine).run(job, watch, observer)
+            engine = DirectUntilLarge() if job.may_compile else engine_named(job.settings.engine)
+            measurement = engine.run(job, watch, observer)
         return conclude(job, with_setup(job, measurement, monitor), watch)
 
 

@@ -5,6 +5,7 @@ A process compiles each protocol anew, so each has one test, and the cases are i
 
 import itertools
 import math
+from typing import ClassVar
 
 import compiled_protocols as own
 import pytest
@@ -16,6 +17,7 @@ import distflow
 from distflow.graph.families import generate
 from distflow.kernel.delay_models import DELAY_MODELS
 from distflow.kernel.observer import Monitor
+from distflow.running import auto
 from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
@@ -228,7 +230,7 @@ class Edited(distflow.EventProtocol):
         answer(first)
 
 
-def test_auto_compiles_only_built_in_protocols_on_large_inputs():
+def test_auto_starts_compiled_only_with_built_in_protocols_on_large_inputs():
     def chosen(protocol, n, **options):
         run = Settings().updated(protocol=protocol, engine="auto", **options)
         return prepare(RunSpec(generate("grid", n), run)).settings.engine
@@ -237,6 +239,58 @@ def test_auto_compiles_only_built_in_protocols_on_large_inputs():
     assert chosen("goldberg-global", 102) == "direct"
     assert chosen("goldberg-global", 2502, loss=0.1) == "direct"
     assert chosen(own.LastPortFirst, 2502) == chosen("dinic", 2502) == "direct"
+
+
+class Counter(distflow.RoundProtocol):
+    defaults: ClassVar = {"rounds": 100, "step": 1}
+    total = 0
+
+    def on_round(self):
+        self.total += self.params["step"]
+        self.send_all("tick")
+        if self.round == self.params["rounds"]:
+            self.halt()
+
+    def on_tick(self, port):
+        pass
+
+    def output(self):
+        return self.total
+
+
+class OutsideTheSubset(Counter):
+    def on_tick(self, port):
+        self.heard = f"{port}"
+
+
+class WithAnInvariant(Counter):
+    @classmethod
+    def invariant(cls, now):
+        return None
+
+
+class WithAWordLimit(Counter):
+    @classmethod
+    def word_limit(cls, degree):
+        return 100
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("protocol", "params", "engine"),
+    [
+        (Counter, {}, "compiled"),
+        (Counter, {"rounds": 10}, "direct"),
+        (Counter, {"step": 2**45}, "direct"),
+        (OutsideTheSubset, {}, "direct"),
+        (WithAnInvariant, {}, "direct"),
+        (WithAWordLimit, {}, "direct"),
+    ],
+)
+def test_auto_compiles_a_long_run_of_a_class_that_fits(protocol, params, engine, monkeypatch):
+    monkeypatch.setattr(auto, "WORK_BEFORE_COMPILING", 200)
+    _, direct = outcome(PAIR, protocol, engine="direct", params=params)
+    assert outcome(PAIR, protocol, engine="auto", params=params) == (engine, direct)
 
 
 def test_a_network_so_large_that_its_state_is_prefetched_gives_the_same_counts():
