@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from collections import defaultdict
 
 import pytest
@@ -77,16 +79,18 @@ def examples_in_the_manual():
 
 
 @pytest.mark.slow
-def test_mypy_accepts_the_manuals_examples_and_refuses_slips(tmp_path, monkeypatch):
-    mypy = pytest.importorskip("mypy.api")
+def test_mypy_accepts_the_manuals_examples_and_refuses_slips(tmp_path):
+    pytest.importorskip("mypy")
     # The manual's code has no annotations, and its bodies are checked all the same.
     flags = "# mypy: allow-untyped-defs, allow-untyped-calls, allow-incomplete-defs\n"
     modules = examples_in_the_manual() | {"typed": TYPED_PROGRAM}
     for name, code in modules.items():
         (tmp_path / f"{name}.py").write_text(flags + code, "utf-8")
     # The project's settings and cache spare mypy from checking the package again.
-    monkeypatch.chdir(ROOT)
-    report, trouble, _ = mypy.run([str(tmp_path / f"{name}.py") for name in modules])
+    # It runs in a process of its own, since it raises the limit on recursion.
+    command = [sys.executable, "-m", "mypy", *(tmp_path / f"{name}.py" for name in modules)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    report, trouble = done.stdout, done.stderr
     refused = {*re.findall(r"(\w+)\.py:(\d+): error", report)}
     lines = enumerate((flags + TYPED_PROGRAM).splitlines(), 1)
     assert refused == {("typed", str(at)) for at, line in lines if "  # " in line}, report + trouble
