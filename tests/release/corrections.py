@@ -41,4 +41,11 @@ CORRECTED = {
         "979ea36 sweep/*/engine",
         "979ea36 sweep/*/most_words",
     ],
+    "A search failed a timeout of 1 by a message that took longer than the model allows.": [
+        "665ac0d explore * --exhaustive * --synchronizer timeout:1/*",
+    ],
+    "A search's JSON gave a flag's parameter as text, and now has its type, as a run's does.": [
+        "* explore *--param *--exhaustive*/params/*",
+        "* explore *--exhaustive *--param */params/*",
+    ],
 }
