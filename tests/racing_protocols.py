@@ -133,7 +133,7 @@ def _network(number):
 
 
 def searches_for(network, **options):
-    spec = RunSpec(network, Settings().updated(**options))
+    spec = RunSpec(network, Settings().updated(**options), given=frozenset(options))
     return Searches.of(spec, Budgets(), Standard(), None)
 
 
@@ -199,7 +199,10 @@ _UNLIKE = "self.model.nodes[after_ab.node].{0} != self.model.nodes[after_ba.node
 WITHOUT = {
     "only an unmarked event goes alone": ("not self._marked.get(node, 0) >> event & 1", "True"),
     "a vertex goes alone only if all has been sent": ("not self._possible[node] & ~sent", "True"),
-    "all of that vertex's events are taken": ("closed = (own for", "closed = (own[:1] for"),
+    "all of that vertex's events are taken": (
+        "closed = (\n                own\n",
+        "closed = (own[:1]\n",
+    ),
     "otherwise all events are taken": ("default=ready)", "default=ready[:1])"),
     "every end gives complete sets": (
         "in self.search.graph.ends:",
@@ -221,7 +224,6 @@ WITHOUT = {
         "if after_ab is None or after_ba is None:\n            return True\n"
         f"        if {_SAME_NODE}:\n            return False",
     ),
-    "a step that passes the word limit fails": ("if self._judge.allows(", "if True or ("),
     "marks are taken from later nodes": (
         "marked |= self._marked[step.node] & ~(1 << event)",
         "pass",

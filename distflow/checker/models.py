@@ -328,8 +328,8 @@ class Model(ABC):
             if message.is_on_a_link:
                 queues.setdefault(message.queue, []).append(place)
         total = sum(map(len, queues.values()))
-        beginnings = ([q[:length] for length in range(len(q) + 1)] for q in queues.values())
-        for chosen in product(*beginnings):
+        beginnings = [[q[:length] for length in range(len(q) + 1)] for q in queues.values()]
+        for chosen in product(*beginnings[:: -1 if self.in_lock_step else 1]):
             if len(places := sorted(chain(*chosen))) < total or self.in_lock_step:
                 yield tuple(places)
 

@@ -35,6 +35,7 @@ def test_the_exports_are_deliberate():
         *("FinishedRun", "Overview", "Snapshot", "Stage"),
         *("RoundProtocol", "EventProtocol", "SteppedProtocol", "FlowProtocol", "Goldberg"),
         *("Step", "Broadcast", "Convergecast", "Check", "Synchronizer", "Drawing", "SELF"),
+        *("CLIENT", "CountRange", "HistoryEntry", "Operation", "linearizable"),
         *("DistflowError", "InputError", "SimulationError"),
     }
 

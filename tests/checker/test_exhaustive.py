@@ -208,9 +208,9 @@ def test_a_timer_races_a_message_and_cannot_overtake_a_shorter_one(cli):
         defaults = {"bad": "none"}
         """
     )
-    found = search(PAIR, "mine.py:Mine")
+    found = search(PAIR, "mine.py:Mine", unbounded_delays=True)
     assert {answer["outputs"]["2"] for answer in found.answers} == {"mab", "amb", "abm"}
-    failure, replayed = refuted(cli, "--protocol mine.py:Mine --param bad=abm")
+    failure, replayed = refuted(cli, "--protocol mine.py:Mine --param bad=abm --unbounded-delays")
     assert failure["steps"][0] == "2's timer see('a') goes off"
     assert "AssertionError" in replayed
 
@@ -249,7 +249,7 @@ def test_a_timer_that_is_set_again_and_again_makes_no_new_states():
             self.halt()
 
     found = search(PAIR, Polls)
-    assert (found.ok, found.states, found.most_messages) == (True, 5, 2)
+    assert (found.ok, found.states, found.most_messages) == (True, 6, 2)
 
 
 def test_a_deadlock_in_one_order_is_found(cli):
@@ -311,10 +311,10 @@ def test_the_report_says_what_was_covered_and_what_was_fixed(cli):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--losses 1", "only with exhaustive"),
+        ("--max-states 9", "only with exhaustive"),
         ("--exhaustive --runs 3", "for sampling"),
         ("--exhaustive --loss 0.1", "budgets losses"),
-        ("--mode sync", "--mode goes with --exhaustive"),
+        ("--mode sync", "mode goes only with exhaustive"),
         ("--exhaustive --mode sync", "sync mode has only one run"),
         ("--exhaustive --resend", "link layer"),
         ("--exhaustive --crashes -1", "at least 0"),

@@ -40,7 +40,9 @@ def test_the_search_agrees_with_a_naive_one_on_random_protocols():
     for seed, budgets in zip(range(40), faults, strict=False):
         edges, links = STAR if seed % 4 == 0 else PAIR, "fifo" if seed % 3 else "reordering"
         protocol = random_protocol(seed, fuel=0)
-        found = search(edges, protocol, links=links, max_states=400, **budgets)
+        found = search(
+            edges, protocol, links=links, max_states=400, unbounded_delays=True, **budgets
+        )
         seen.add(kind := found.verdict.kind)
         assert "does not show" not in found.verdict.reason, seed
         if kind in ("max-states", "ValueError", "deadlock", "blocked"):
@@ -323,7 +325,7 @@ class Ask(distflow.EventProtocol):
 @pytest.mark.versions
 def test_a_search_that_runs_away_names_the_cause_and_can_be_bounded(cli):
     Path("ask.py").write_text(ASK)
-    line = "explore --family path --n 2 --protocol ask.py:Ask --exhaustive"
+    line = "explore --family path --n 2 --protocol ask.py:Ask --exhaustive --unbounded-delays"
     outcome = cli(line)
     assert (outcome.exit_code, "messages can pile up" in outcome.stdout) == (3, True)
     assert "--max-in-flight" in outcome.stdout

@@ -10,6 +10,7 @@ from racing_protocols import WITHOUT, Rally, racing_protocol, searches_for, tria
 
 import distflow
 from distflow.checker import race
+from distflow.checker.search import Limits
 from distflow.running.runner import attempt, prepare
 from distflow.studies import equivalence
 from distflow.synchronizers.built_in import Alpha
@@ -54,7 +55,7 @@ def test_they_differ_if_any_one_rule_is_taken_out():
 def test_a_synchronizer_leaves_one_order_that_matters(alone, synchronizer):
     """The causes and the complete sets serve only this, so no comparison of ends can miss them."""
     found = search([(0, 1), (1, 2), (0, 2), (2, 3)], "bfs", synchronizer=synchronizer)
-    assert (found.ok, found.reduced, found.states) == (True, True, found.most_messages + 2)
+    assert (found.ok, found.reduced, found.states) == (True, True, found.most_messages + 4 + 1)
     assert found.vertex_states < 20 * found.states
 
 
@@ -62,7 +63,7 @@ def test_a_synchronizer_leaves_one_order_that_matters(alone, synchronizer):
 def test_chang_roberts_on_fifo_links_takes_a_state_for_each_message(n):
     ring = distflow.generate("directed-ring", n)
     found = search(ring, "chang-roberts", links="fifo", ids="descending")
-    assert (found.ok, found.reduced, found.states) == (True, True, n * (n + 3) // 2 + 2)
+    assert (found.ok, found.reduced, found.states) == (True, True, n * (n + 3) // 2 + n + 1)
 
 
 class Ticks(distflow.EventProtocol):
@@ -80,7 +81,7 @@ class Ticks(distflow.EventProtocol):
 
 def test_timers_are_reduced_too():
     found = search(distflow.generate("ring", 10), Ticks)
-    assert (found.ok, found.reduced, found.states) == (True, True, 10 + 20 + 2)
+    assert (found.ok, found.reduced, found.states) == (True, True, 10 + 10 + 20 + 1)
 
 
 class Watched(Ticks):
@@ -109,13 +110,13 @@ class TwoWaysRound(TwoWays):
     ("network", "protocol", "options", "why", "holds"),
     [
         (PATH, Watched, {}, "--no-invariants", False),
-        (PAIR, Ticks, {"losses": 1}, "without losses", True),
+        (PAIR, Ticks, {"losses": 1}, "without them", True),
         (PAIR, Ticks, {"max_in_flight": 5}, "--max-in-flight", True),
         (PAIR, Ticks, {"reduce": False}, "--no-reduce", True),
     ],
 )
 def test_the_full_search_runs_where_it_must_and_says_why(network, protocol, options, why, holds):
-    found = search(network, protocol, **options)
+    found = search(network, protocol, unbounded_delays=True, **options)
     assert (found.reduced, why in found.why_not_reduced, found.ok) == (False, True, holds)
 
 
@@ -139,9 +140,9 @@ def test_a_rounds_invariant_is_checked_though_no_state_of_the_pass_shows_that_ro
             return "round 3" if now.round == 3 else None
 
     # These searches have no run in sync mode, which would show it first.
-    reduction = searches_for(
-        distflow.generate("path", 8), protocol=Counting, max_rounds=6
-    ).reduced()
+    reduction = searches_for(distflow.generate("path", 8), protocol=Counting, max_rounds=6).reduced(
+        Limits(3000, 10**9)
+    )
     first_ready = reduction._choose
     reduction._choose = lambda nodes, ready: first_ready(nodes, ready[::-1])
     list(reduction.turns())
@@ -232,7 +233,7 @@ def test_a_failure_keeps_only_the_steps_that_it_needs(alone):
             self.heard += 1
             assert (self.vertex.id, self.heard, port) != (5, 1, 1)
 
-    found = search(distflow.generate("ring", 10), Early)
+    found = search(distflow.generate("ring", 10), Early, unbounded_delays=True)
     assert (found.reduced, len(found.steps)) == (True, 2)
     assert "does not show" not in found.failure.message
 
@@ -241,7 +242,9 @@ def test_the_shortened_runs_of_random_protocols_replay(alone):
     kinds = set()
     for seed in range(30):
         links = "fifo" if seed % 2 else "reordering"
-        found = search(STAR, racing_protocol(seed), links=links, max_states=300)
+        found = search(
+            STAR, racing_protocol(seed), links=links, max_states=300, unbounded_delays=True
+        )
         if found.failure and found.reduced:
             assert attempt(prepare(found.failure.spec))[1].kind == found.failure.kind, seed
             kinds.add(found.failure.kind)
@@ -257,8 +260,10 @@ def test_compare_gives_a_verdict_for_each_synchronizer(cli):
     assert (cut_off.exit_code, "equal" in cut_off.stdout) == (3, False)
     printed = cli(f"{line} --synchronizer beta,timeout:1 --json --no-reduce")
     records = [json.loads(each) for each in printed.stdout.splitlines()]
-    assert [(each["complete"], each["reduced"]) for each in records] == [(1, 0), (0, 0)]
-    assert (printed.exit_code, Path("failure.toml").exists()) == (1, True)
+    assert [(each["complete"], each["reduced"]) for each in records] == [(1, 0), (1, 0)]
+    unbounded = cli(f"{line} --synchronizer timeout:1 --unbounded-delays")
+    assert "the synchronizer is broken" in unbounded.stdout
+    assert (unbounded.exit_code, Path("failure.toml").exists()) == (1, True)
 
 
 def test_compare_takes_a_synchronizer_from_python():

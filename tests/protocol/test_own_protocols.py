@@ -95,7 +95,7 @@ def test_messages_that_multiply_are_stopped(cli):
         ),
         (
             "global RUNS\nRUNS = []\ndef on_round(self): RUNS.append(0); RUNS[8:] or self.halt()",
-            "differs from its rehearsal",
+            "differs from its pre-run",
             1,
         ),
         ("def on_start(self): self.output = 3; self.halt()", "must stay a method", 1),

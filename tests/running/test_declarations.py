@@ -105,6 +105,7 @@ def test_a_run_option_is_a_sweeps_flag_key_and_column(key, cli):
     option, given = RUN_OPTIONS[key], {"engine": "trio"} | SAMPLES[key]
     (row,) = distflow.sweep(family="path", n=3, **given)
     cell = given[key][0] if isinstance(given[key], list) else given[key]
+    cell = json.dumps(cell) if key == "requests" else cell
     assert row[option.column or key] == ("every=7" if key == "params" else cell)
     assert (key in SERIES) == bool(option.crossed)
     assert flag_for(option.flag or key) in cli("sweep --help").stdout.split()
