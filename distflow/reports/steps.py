@@ -18,7 +18,7 @@ from distflow.running.traces import OVERHEAD, Sink, TraceEvent, in_units
 from distflow.support.amounts import Exact, format_amount, unscale
 from distflow.support.errors import InputError
 from distflow.support.files import printable
-from distflow.support.json_lines import dumps
+from distflow.support.json_lines import dumps, jsonable
 
 MOST_CELLS, _MOST_COLUMNS = 1_000_000, 10
 #: The events that follow from a vertex's own code, and so are no actions of the environment.
@@ -123,13 +123,15 @@ class ActionLog(Sink):
             message, keys = event.message, event.details or {}
             if event.type in _OWN_DOINGS or (message and message.kind in OVERHEAD):
                 continue
-            if message:
-                keys = {"kind": message.kind, "values": [*message.values]}
             what = keys.get("outcome", "")
-            if "kind" in keys:
-                what = f"{keys['kind']}({dumps(keys['values'])[1:-1]})"
-                what += f" from {self._names[message.sender]}" if message else ""
-                what += f" to {keys['to']}" if "to" in keys else ""
+            if message:
+                what = (
+                    call_text(message.kind, message.values) + f" from {self._names[message.sender]}"
+                )
+            elif "kind" in keys:
+                what = call_text(keys["kind"], keys["values"]) + f" to {keys.get('to')}" * (
+                    "to" in keys
+                )
             time = format_amount(in_units(event.time))
             self._rows.append([time, self._names[event.vertex], event.type, what])
         _check_size(len(self._rows) * len(self._rows[0]))
@@ -138,6 +140,11 @@ class ActionLog(Sink):
         _print_table(
             "Each row is one action at a vertex, in order of time.", self._rows, out, markdown
         )
+
+
+def call_text(kind: str, values: Sequence[object]) -> str:
+    """Write a message, a request or an indication as a call, such as `write(7)`."""
+    return f"{kind}({dumps(jsonable(values))[1:-1]})"
 
 
 def _check_size(cells: int) -> None:

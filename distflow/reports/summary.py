@@ -10,6 +10,8 @@ from rich.text import Text
 
 from distflow.graph.network import with_label
 from distflow.protocol.drawing import drawing_of
+from distflow.protocol.history import DONE, HistoryEntry, Operation, operations_in
+from distflow.reports.steps import call_text
 from distflow.reports.text import NOT_MEASURED, counted, number, print_facts, print_notes, table
 from distflow.running.job import Job
 from distflow.running.result import METRICS, OVERHEAD_KINDS, Result
@@ -29,7 +31,7 @@ def print_summary(result: Result, out: Console, verbose: bool = True) -> None:
     _print_verdict(result, out)
     print_heading(result, out, _how(result))
     facts = [*_outputs(result), *result.certificate.lines(lambda vertex: _shown(result, vertex))]
-    facts += [*_costs(result), *_faults(result), *_other_metrics(result)]
+    facts += [*_history(result), *_costs(result), *_faults(result), *_other_metrics(result)]
     print_facts([*facts, *_details(result)] if verbose else facts, out)
     if verbose:
         if (promised := guarantee(result.settings)) and result.network.links:
@@ -81,10 +83,9 @@ def _how(result: Result) -> str:
         parts.append(f"a written schedule of {counted(len(settings.schedule), 'step')}")
     elif settings.has_faults:
         parts.append(f"seed {settings.seed}")
-    faults = {
-        key: getattr(settings, key) for key in ("loss", "duplicate", "crash", "down", "resend")
-    }
-    if flags := as_flags({key: value for key, value in faults.items() if value}):
+    parts += [counted(len(settings.requests), "client")] * bool(settings.requests)
+    faults = ("loss", "duplicate", "crash", "down", "resend", "byzantine", "until")
+    if flags := as_flags({key: value for key in faults if (value := getattr(settings, key))}):
         parts.append(" ".join(flags).replace(" --", ", ").removeprefix("--"))
     return f"{settings.protocol}{params}; {', '.join(parts)}; {settings.engine} engine"
 
@@ -122,6 +123,22 @@ def _chosen_links(job: Job, names: list[str], ports: list[list[int]]) -> Iterato
     yield "Tree" if nx.is_tree(graph) else "Links", _first_few(texts) or "none"
     if is_weighted:
         yield "Weight", number(sum(weight for _, _, weight in links))
+
+
+def _history(result: Result) -> Iterator[tuple[str, str]]:
+    """List the first requests with their answers, and the first of the other indications."""
+
+    def call(entry: HistoryEntry | Operation) -> str:
+        return f"{_shown(result, entry.vertex)}: {call_text(entry.kind, entry.values)}"
+
+    def answer(each: Operation) -> str:
+        given = "" if each.result is None else f" = {dumps(jsonable(each.result))}"
+        return " unanswered" if each.ended is None else given
+
+    if operations := operations_in(result.history):
+        yield "Requests", _first_few(call(each) + answer(each) for each in operations)
+    if told := [each for each in result.history if not each.is_request and each.kind != DONE]:
+        yield "Indications", _first_few(map(call, told))
 
 
 def _first_few(texts: Iterable[str]) -> str:
@@ -188,7 +205,7 @@ def _faults(result: Result) -> Iterator[tuple[str, str]]:
     if faults.crashed:
         parts += [f"{faults.to_crashed:,} sent to a crashed vertex", f"{faults.unsent:,} unsent"]
         yield "Crashed", ", ".join(faults.crashed)
-    yield "Faults", ", ".join(parts)
+    yield "Faults", ", ".join(parts + [counted(faults.restarts, "restart")] * bool(faults.restarts))
     if result.settings.resend:
         cost = f"{faults.resent:,} resent, {counted(faults.receipts, 'receipt')}"
         yield "Link layer", f"{faults.resent + faults.receipts:,} more messages ({cost})"

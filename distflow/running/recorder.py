@@ -24,6 +24,7 @@ from distflow.kernel.packets import (
 )
 from distflow.protocol.base import Protocol, is_done, state_of
 from distflow.protocol.drawing import drawing_of
+from distflow.protocol.history import HistoryEntry
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
 from distflow.running.traces import (
@@ -49,11 +50,14 @@ _Call: TypeAlias = tuple[int, int, str, int, Packet | None, int, Record | None]
 
 
 def _place(call: _Call) -> tuple[Any, ...]:
-    """Return an event's sort key. At one time and vertex, arrivals come first and a crash last."""
+    """Return an event's sort key.
+
+    At one time and vertex, a restart comes first, then arrivals, then steps, and last a crash.
+    """
     time, vertex, type_, other, packet, _, _ = call
     if packet is not None and type_ != "send":
         return time, vertex, 0, other, packet[:5]
-    return time, vertex, 2 if type_ == "crash" else 1
+    return time, vertex, -1 if type_ == "restart" else 2 if type_ == "crash" else 1
 
 
 def _is_overhead(call: _Call) -> bool:
@@ -86,6 +90,9 @@ class Recorder(Observer):
         #: Without rounds: what set off the current step, and each send that has yet to get out.
         self._cause: Record = {}
         self._causes: dict[tuple[int, int, str, int], Record] = {}
+        #: The types and details of what has happened in a step that has yet to be reported.
+        self._within_step: list[tuple[str, Record]] = []
+        self._has_rounds = job.settings.has_rounds
         self._ordinals = Counter[tuple[int, int, str]]()
         #: Who keeps a run from ending: the vertices that have not halted, or else the last to send.
         self._awake, self._last_send = set(range(len(job.names))), (0, 0)
@@ -136,6 +143,8 @@ class Recorder(Observer):
             self._awake.discard(vertex)
         else:
             self._awake.add(vertex)
+        if self._within_step:
+            self._add_those_within_step(time, vertex, round_number)
         state = state_of(protocol)
         changes = _changes(self._states[vertex], state, self._written[vertex])
         self._states[vertex] = state
@@ -149,13 +158,55 @@ class Recorder(Observer):
                 self._drawn[vertex] = drawn
             self._add("state", time, vertex, details)
 
+    def restarted(self, time: int, vertex: int, protocol: Protocol) -> None:
+        self._states[vertex], self._written[vertex] = {}, {}
+        self._drawn.pop(vertex, None)
+        self._add("restart", time, vertex, {})
+
+    def unsent(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        _, _, _, kind, ordinal, _ = packet
+        cause = self._causes.pop((sender, receiver, kind, ordinal), {})
+        details = {"to": self._names[receiver], **_details(packet), **cause}
+        self._add("unsent", time, sender, details | {"kind": kind_and_subject(packet)[0]})
+
+    def sent_to_self(self, time: int, vertex: int, packet: Packet) -> None:
+        if self._has_rounds:
+            self._add("send-self", time, vertex, _details(packet))
+        else:
+            self._within_step.append(("send-self", _details(packet)))
+
+    def delivered_to_self(self, time: int, vertex: int, packet: Packet) -> None:
+        self._add("deliver-self", time, vertex, _details(packet))
+
+    def timer_set(self, time: int, vertex: int, packet: Packet) -> None:
+        # With rounds, a timer is the synchronizer's, and belongs to no step.
+        if not self._has_rounds:
+            self._within_step.append(("set-timer", _details(packet)))
+
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
-        _, _, _, kind, _, values = packet
-        self._add("timer", time, vertex, {"kind": kind, "values": jsonable(values)})
+        self._add("timer", time, vertex, _details(packet))
+
+    def decided(self, time: int, vertex: int, action: str, outcome: str) -> None:
+        self._within_step.append((action, {"outcome": outcome}))
+
+    def history_grew(self, time: int, vertex: int, entry: HistoryEntry) -> None:
+        type_ = "request" if entry.is_request else "indication"
+        # A request comes before the step that it sets off, unless it had to wait for an answer.
+        is_first = entry.is_request and "indication" not in dict(self._within_step)
+        details = {"kind": entry.kind, "values": jsonable(entry.values)}
+        self._within_step.insert(0 if is_first else len(self._within_step), (type_, details))
+
+    def _add_those_within_step(self, time: int, vertex: int, round_number: int) -> None:
+        for type_, details in self._within_step:
+            self._add(type_, time, vertex, details | {"round": round_number or None} | self._cause)
+        self._within_step.clear()
 
     def failed(self, event: Event, protocol: Protocol) -> None:
         time, vertex, port, packet = event
         sender = None if port == NO_PORT else self._topology.neighbours_of(vertex)[port]
+        if not self._has_rounds:
+            self.handled(event, [])
+        self._add_those_within_step(time, vertex, getattr(protocol, "round", 0))
         self._failing, self._failing_arrival = protocol, (time, sender, vertex, packet[:5])
 
     def window_closed(self) -> None:
@@ -251,6 +302,12 @@ class Recorder(Observer):
         except Exception as error:
             # Being watched must not break a protocol, so the page reports it.
             return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _details(packet: Packet) -> Record:
+    """Describe a packet that crosses no link. `number` matches a timer's setting with its end."""
+    _, round_, number, kind, _, values = packet
+    return {"kind": kind, "values": jsonable(values), "round": round_ or None, "number": number}
 
 
 def _failing_function(protocol: Protocol, error: BaseException | None) -> Record:

@@ -23,14 +23,20 @@ from distflow.support.errors import InputError, located
 from distflow.support.files import streaming
 from distflow.support.json_lines import dumps
 
-TRACE_FORMAT = 1
+#: Format 1 has fewer types of event, and writes a message to oneself as a timer.
+TRACE_FORMAT = 2
 Record: TypeAlias = dict[str, Any]
 
+_CALL: dict[str, type] = {"kind": str, "values": list}
 #: The types of event that are not about a message, with the keys that each must have.
 VERTEX_EVENTS: dict[str, dict[str, type]] = {
     "state": {"changes": dict},
-    "timer": {"kind": str, "values": list},
+    **dict.fromkeys(("timer", "set-timer", "send-self", "deliver-self"), _CALL),
+    **dict.fromkeys(("request", "indication"), _CALL),
+    **{action: {"outcome": str} for action in ("draw", "choose")},
+    "unsent": _CALL | {"to": str},
     "crash": {},
+    "restart": {},
 }
 #: The kinds of message that a synchronizer or the link layer adds.
 OVERHEAD = frozenset({"ack", "sync", "link receipt"})
@@ -208,9 +214,9 @@ def read_trace(path: Path, sink: Sink) -> None:
 def _check_header(record: Record) -> None:
     if record["type"] != "header" or not record["vertices"]:
         raise InputError(_NOT_A_TRACE)
-    if record["format"] != TRACE_FORMAT:
+    if record["format"] not in (1, TRACE_FORMAT):
         raise InputError(
-            f"its format is {record['format']}, but this distflow reads {TRACE_FORMAT}"
+            f"its format is {record['format']}, but this distflow reads up to {TRACE_FORMAT}"
         )
 
 

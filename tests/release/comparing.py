@@ -119,5 +119,13 @@ def json_lines(path):
     return [*map(exact, text_of(path).splitlines())]
 
 
+def trace_in_format_1(path):
+    """Return a trace's records without the types of event that format 2 has added."""
+    added = {"set-timer", "send-self", "unsent", "draw", "choose"}
+    header, *records = (each for each in json_lines(path) if each["type"] not in added)
+    timers = (x | {"type": "timer"} if x["type"] == "deliver-self" else x for x in records)
+    return [header | {"format": 1}, *timers]
+
+
 def table(path):
     return list(csv.DictReader(text_of(path).splitlines()))

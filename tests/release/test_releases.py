@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from comparing import json_lines, table, text_of, unexplained_differences
+from comparing import json_lines, table, text_of, trace_in_format_1, unexplained_differences
 from recording import call, cases_of, described, folder_of, observe, own_module, sweep
 
 import distflow
@@ -82,7 +82,8 @@ def test_a_stored_file_opens_and_its_command_writes_it_again(release, name):
     else:
         assert call(f"replay {name} --html page.html")[0] in (0, old["written"]["status"])
         assert '"cutOff":false' in Path("page.html").read_text("utf-8")
-        old, new = old | {"trace": json_lines(name)}, new | {"trace": json_lines(f"again-{name}")}
+        old = old | {"trace": json_lines(name)}
+        new |= {"trace": trace_in_format_1(f"again-{name}")}
     assert_keeps(release, [(name, old, new)])
 
 

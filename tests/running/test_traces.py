@@ -43,7 +43,7 @@ def events_of(path):
 def test_a_traces_events_add_up_to_the_runs_counts(cli, flags):
     printed = record(cli(f"run example:late-push --json --trace t.jsonl {flags}").stdout)
     header, *events, end = events_of("t.jsonl")
-    assert (header["format"], end["result"]) == (1, printed)
+    assert (header["format"], end["result"]) == (2, printed)
     assert printed == record(cli(f"run example:late-push --json {flags} --engine trio").stdout)
     assert [event["time"] for event in events] == sorted(event["time"] for event in events)
     in_flight, counts = {}, Counter()
@@ -121,7 +121,7 @@ def test_a_long_runs_page_is_the_same_whether_or_not_its_overhead_was_recorded(
     [
         (lambda lines: [], "not a distflow trace"),
         (lambda lines: lines[1:], "not a distflow trace"),
-        (lambda lines: [lines[0].replace('"format": 1', '"format": 2')], "format is 2"),
+        (lambda lines: [lines[0].replace('"format": 2', '"format": 3')], "format is 3"),
         (lambda lines: [*lines[:5], "{oops\n", *lines[5:]], "line 6: damaged"),
         (lambda lines: [*lines[:2], *lines[3:]], "damaged"),
         (lambda lines: lines + lines, "after the end"),

@@ -117,7 +117,8 @@ class Window:
         self.dropped_until: int | None = None
         #: By kind, the messages that came and went before the window.
         self.earlier: Counter[str] = Counter()
-        #: What still matters of the dropped events: last steps, crashes, and messages in flight.
+        #: What still matters of the dropped events: last steps, crashes, open requests, and
+        #: messages in flight.
         self._lasting: dict[object, TraceEvent] = {}
 
     def add(self, events: Iterable[TraceEvent]) -> None:
@@ -141,7 +142,12 @@ class Window:
             self._lasting[event.message] = event
         elif event.message:
             self.earlier[event.message.kind] += self._lasting.pop(event.message, None) is not None
-        elif event.type != "timer":
+        elif event.type == "restart":
+            for type_ in ("state", "crash", "request"):
+                self._lasting.pop((type_, event.vertex), None)
+        elif event.type == "indication" and event.details and event.details["kind"] == "done":
+            self._lasting.pop(("request", event.vertex), None)
+        elif event.type in ("state", "crash", "request"):
             before = self._lasting.get((event.type, event.vertex))
             if event.type == "state" and before and before.details and event.details:
                 changes = before.details["changes"] | event.details["changes"]
@@ -152,7 +158,7 @@ class Window:
 MOST_EVENTS, MOST_VERTICES = 1_000_000, 1000
 _SETTINGS = (
     *("protocol", "mode", "synchronizer", "links", "delay", "seed", "coin_seed", "ids", "weight"),
-    *("loss", "duplicate", "crash", "down", "resend", "params"),
+    *("loss", "duplicate", "crash", "down", "resend", "params", "byzantine"),
 )
 _LISTS_OF_A_VERTEX = ("roles", "capacity_out", "infinite_out")
 _RESULT = ("stopped", "value", "cut", "outputs", "faults", "checks", "notes")

@@ -61,7 +61,6 @@ export function describeRun(timeline, story, badges) {
   const facts = [
     vertices.length === 1 ? "1 vertex" : `${vertices.length} vertices`,
     ...how,
-    result?.ended_by === "goal" && "ends at its goal",
     value !== null && `maximum flow ${value.toLocaleString("en")}`,
   ];
   document.title = title;
@@ -95,7 +94,8 @@ export function describeRun(timeline, story, badges) {
     (fault?.vertices.length ? "Red ring: where the run fails or waits. " : "");
   const keys = "Keys: space, ← → event, ↑ ↓ round, Home, End, + −, L, Z X zoom.";
   setText(byId("key"), (scale === null ? "" : flowKey) + linkKey + clusterKey + faultKey + keys);
-  const types = new Set(timeline.moments.map((at) => timeline.actionAt(at).type));
+  const actions = timeline.moments.map((at) => timeline.actionAt(at));
+  const types = new Set(actions.filter(({ kind }) => kind !== "done").map(({ type }) => type));
   const parts = [
     "a row is a vertex",
     timeline.hasRounds && "a band is a round",

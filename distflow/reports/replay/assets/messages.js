@@ -1,7 +1,7 @@
 // The lists of events: the chosen vertex's, the clients' history, and the causes of the current one.
 
 import { buttonFor, byId, element, fillTable, isOverhead, setText } from "./format.js";
-import { countBelow, INDICATION, REQUEST, STATE, STEP } from "./timeline.js";
+import { countBelow, INDICATION, REQUEST, STATE, STEP, TIMER } from "./timeline.js";
 
 const [PAST, COMING, MOST_CAUSES] = [6, 2, 12];
 
@@ -48,7 +48,11 @@ export class MessageList {
     return this.timeline.eventsAt[selected].filter((at) => {
       const { type, index } = this.timeline.eventAt(at);
       if (at < this.timeline.first) return false;
-      if (type === STATE) return states.type[index] !== STEP;
+      if (type === STATE) {
+        // With rounds, a timer is the synchronizer's.
+        const isSynchronizers = states.type[index] === TIMER && this.timeline.hasRounds;
+        return states.type[index] !== STEP && (!isSynchronizers || listsOverhead);
+      }
       const { isPayload, isReceipt } = this.timeline.message(index);
       const matters = (isPayload && !isReceipt) || this.timeline.lost.has(index);
       return !hiddenKinds.has(messages.kind[index]) && (matters || listsOverhead);

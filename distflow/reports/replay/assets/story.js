@@ -50,8 +50,11 @@ export class Story {
 
   #describeAction(at) {
     const { vertices, states, places } = this.data;
-    const { type, vertex, kind, values = [], outcome, to } = this.timeline.actionAt(at);
-    const { name } = vertices[vertex];
+    const { type, vertex, kind: given = "", values = [], outcome, to } = this.timeline.actionAt(at);
+    // A liar's own timers and messages have the copy's name before their kind.
+    const [, twin, kind] = given.match(/^(?:(twin [12]): )?(.*)$/s);
+    const isOfAPair = twin && this.timeline.histories[vertex].states[0]?.twin;
+    const name = `${isOfAPair ? `${twin} of ` : ""}${vertices[vertex].name}`;
     const round = states.round[this.timeline.eventAt(at).index];
     const call = callText(kind, values);
     const message = () => messageText(this.data, { own: kind, kind, values, isPayload: true });
