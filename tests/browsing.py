@@ -142,7 +142,8 @@ _DRAWN = """() => {
     if (link.offsetHeight > link.offsetWidth) flaws.push(`${link.textContent} is squeezed`);
   }
   const onTheMap = texts.filter(({ on }) => on === "network");
-  return { texts: onTheMap.map(({ text }) => text), lines, chart, discs, flaws };
+  const chartTexts = texts.filter(({ on }) => on === "space-time").map(({ text }) => text);
+  return { texts: onTheMap.map(({ text }) => text), chartTexts, lines, chart, discs, flaws };
 }"""
 
 

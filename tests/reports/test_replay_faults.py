@@ -6,6 +6,7 @@ from collections import Counter
 
 import networkx as nx
 import pytest
+from acting import page_of_a_failure, page_of_a_subroutine
 from browsing import (
     at_every_width,
     choose,
@@ -33,13 +34,8 @@ class Fragile(distflow.Goldberg):
         assert not self.vertex.is_sink
 
 
-def failed(network, **options):
-    with pytest.warns(RuntimeWarning, match="a run that failed"):
-        return distflow.replay(network, **options).html
-
-
 def test_a_failed_run_opens_at_the_fault_and_leads_back_to_its_cause(show):
-    page = show(failed("example:textbook", protocol=Fragile, synchronizer="gamma"))
+    page = show(page_of_a_failure("example:textbook", protocol=Fragile, synchronizer="gamma"))
     assert (event_line(page), chosen(page), marked(page)) == ("t fails in round 29", "t", ["t"])
     # The first of two pushes has been taken, which no whole round ever shows.
     assert {("round", "29"), ("excess", "5")} <= set(map(tuple, rows(page, "#state")))
@@ -68,7 +64,7 @@ def test_a_failed_run_opens_at_the_fault_and_leads_back_to_its_cause(show):
 def test_an_error_names_its_vertex_as_the_map_does(show, tmp_path):
     nodes = 'node [ id 7 label "HU" ] node [ id 8 label "SK" ]'
     (tmp_path / "g.gml").write_text(f"graph [ {nodes} edge [ source 7 target 8 capacity 1 ] ]")
-    page = show(failed(tmp_path / "g.gml", protocol=Fragile, source="HU", sink="SK"))
+    page = show(page_of_a_failure(tmp_path / "g.gml", protocol=Fragile, source="HU", sink="SK"))
     warning = page.text_content("#warning")
     assert warning.startswith("The run failed: SK fails in round")
     assert warning.endswith("On the map, '8' is SK.")
@@ -83,7 +79,7 @@ def test_a_deadlock_marks_all_who_wait(show):
             if self.vertex.degree == 2:
                 self.halt()
 
-    page = show(failed([("a", "b"), ("b", "c")], protocol=Stuck))
+    page = show(page_of_a_failure([("a", "b"), ("b", "c")], protocol=Stuck))
     assert event_line(page) == "deadlock: a and 1 more wait for ever"
     assert (chosen(page), marked(page)) == ("a", ["a", "c"])
 
@@ -307,26 +303,13 @@ def test_an_error_in_output_names_its_vertex(show):
         def output(self):
             return 1 / (2 - self.vertex.degree)
 
-    page = show(failed(PATH, protocol=Mute))
+    page = show(page_of_a_failure(PATH, protocol=Mute))
     assert (event_line(page), marked(page)) == ("b fails", ["b"])
     assert "vertex 'b', while reading the vertices' answers" in page.text_content("#warning")
 
 
-class InASubroutine(distflow.EventProtocol):
-    async def run(self):
-        for port in self.ports:
-            self.send(port, "value", port)
-        rounds = 3
-        await self.average(0, rounds)
-
-    async def average(self, port, _rounds):
-        got = [(await self.receive("value", port)).values[0]]
-        count = len(got) - 1
-        return sum(value / count for value in got)
-
-
 def test_an_error_shows_the_variables_of_the_function_that_failed(show):
-    page = show(failed(nx.cycle_graph(4), protocol=InASubroutine))
+    page = show(page_of_a_subroutine())
     (title, _), *variables = rows(page, "#variables")
     assert title == "in average, which failed"
     assert dict(variables).items() >= {"port": "0", "got": "[0]", "count": "0"}.items()

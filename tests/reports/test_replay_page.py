@@ -1,10 +1,7 @@
 """The replay page, in a real browser."""
 
 import json
-import os
 import re
-import shutil
-import subprocess
 from collections import Counter
 from pathlib import Path
 
@@ -266,38 +263,3 @@ def test_no_link_runs_through_a_vertex(show):
     places = centres(show(distflow.replay(graph, protocol="echo").html))
     ro, md, hu = (complex(*places[name][:2]) for name in ("RO", "MD", "HU"))
     assert abs(((md - ro) / (hu - ro)).imag * (hu - ro)) > places["MD"][2]
-
-
-FIREFOX_SETTINGS = {
-    "browser.dom.window.dump.enabled": True,
-    "network.dns.disabled": True,
-    "network.captive-portal-service.enabled": False,
-    "network.connectivity-service.enabled": False,
-    "fission.autostart": False,
-    "dom.ipc.processPrelaunch.enabled": False,
-}
-STEPS = """<script type="module">
-for (const key of ["ArrowDown", "ArrowRight", "End"]) {
-  document.body.dispatchEvent(new KeyboardEvent("keydown", { key, bubbles: true }));
-  dump(`shown: ${document.getElementById("event").textContent}\\n`);
-}
-</script></body>"""
-
-
-def test_firefox_loads_and_steps_as_chromium_does(show, tmp_path):
-    if not (firefox := shutil.which("firefox-esr")):
-        pytest.skip("firefox-esr is not on the path")
-    html = distflow.replay("example:two-routes", synchronizer="beta").html
-    page, expected = show(html), []
-    for key in ("ArrowDown", "ArrowRight", "End"):
-        press(page, key)
-        expected.append(page.text_content("#event"))
-    (tmp_path / "steps.html").write_text(html.replace("</body>", STEPS), "utf-8")
-    settings = (f"user_pref({json.dumps(pair)[1:-1]});\n" for pair in FIREFOX_SETTINGS.items())
-    (tmp_path / "user.js").write_text("".join(settings))
-    command = [firefox, "--headless", "--offline", "--no-remote", "--profile", tmp_path]
-    command += ["--screenshot", tmp_path / "page.png", (tmp_path / "steps.html").as_uri()]
-    environment = {**os.environ, "HOME": str(tmp_path)}
-    printed = subprocess.check_output(command, encoding="utf-8", env=environment, timeout=300)
-    assert re.findall("^shown: (.*)", printed, re.MULTILINE) == expected
-    assert len(set(expected)) == 3

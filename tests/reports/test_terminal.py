@@ -4,8 +4,11 @@ import csv
 from pathlib import Path
 
 import pytest
+from acting import PAIR, SERVING
+from rich.console import Console
 
 import distflow
+from distflow.reports.summary import print_summary
 
 
 def test_a_run_fits_on_a_screen_and_verbose_gives_the_rest(cli):
@@ -32,16 +35,25 @@ def test_a_run_that_does_not_hold_begins_with_the_reason_and_the_replay(cli):
     assert blocked.count("waits for") == 1
 
 
-def facts(outcome):
-    rows = (line.split("  ", 1) for line in outcome.stdout.splitlines() if "  " in line)
+def facts(printed):
+    rows = (line.split("  ", 1) for line in printed.splitlines() if "  " in line)
     return {name: text.strip() for name, text in rows}
 
 
 def test_a_spanning_tree_is_printed_by_name_with_its_weight(cli):
-    shown = facts(cli("run example:ghs"))
+    shown = facts(cli("run example:ghs").stdout)
     assert shown["Outputs"].startswith("a: [b], b: [a, c], ")
     assert shown["Tree"] == "a - b (1), b - c (2.5), c - f (4), d - e (0), e - f (-1)"
     assert shown["Weight"] == "6.5"
+
+
+def test_the_summary_lists_requests_with_their_answers_and_indications(capsys):
+    print_summary(distflow.run(PAIR, **SERVING), Console(width=200))
+    printed = capsys.readouterr().out
+    shown = facts(printed)
+    assert shown["Requests"] == "a: write(7) = 7, b: read() = 7, a: read() unanswered"
+    assert shown["Indications"] == "b: stored(7), a: stored(7), b: stored(7)"
+    assert ("1 client, crash a@7.5..9" in printed, "1 restart" in shown["Faults"]) == (True, True)
 
 
 PORTS = """import distflow
@@ -67,7 +79,7 @@ class Count(Parent):
 )
 def test_only_outputs_that_are_ports_are_shown_as_names(cli, protocol, outputs, tree):
     Path("p.py").write_text(PORTS)
-    shown = facts(cli(f"run example:two-routes --protocol p.py:{protocol}"))
+    shown = facts(cli(f"run example:two-routes --protocol p.py:{protocol}").stdout)
     assert (shown["Outputs"], shown.get("Tree"), shown.get("Weight")) == (outputs, tree, None)
 
 

@@ -2,11 +2,13 @@ import dataclasses
 import gc
 import gzip
 import os
+import re
 import subprocess
 import sys
 from collections import Counter
 from pathlib import Path
 
+import acting
 import networkx as nx
 import numpy as np
 import pytest
@@ -314,6 +316,19 @@ def test_the_steps_of_a_protocol_without_pulses_are_its_actions(cli):
         "| 1 | t | deliver | wave() from s |",
         "| 2 | a | lose | wave() from t |",
     ]
+
+
+def test_the_steps_name_draws_choices_requests_and_restarts(cli):
+    line = f"run example:two-routes --steps --markdown --protocol {acting.__file__}"
+
+    def actions(flags):
+        rows = cli(line + flags).stdout.splitlines()[4:]
+        return {" ".join(row.strip("| ").split(" | ")[1:]) for row in rows}
+
+    gambled = {re.sub("heads|tails|(?<=draw )[01]", "X", row) for row in actions(":Gamble")}
+    assert {"s choose 'X'", "s draw X from 0 to 1"} <= gambled
+    served = actions(""":Store --requests '[["a", "write", 7]]' --crash t@1..2""")
+    assert {"a request write(7)", "a indication done(7)", "t crash", "t restart"} <= served
 
 
 def test_pictures(cli):
