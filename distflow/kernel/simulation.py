@@ -104,6 +104,11 @@ class System:
 
     def report_step(self, observer: Observer, time: int, vertex: int) -> None:
         """Tell an observer of the step that a vertex has just taken."""
+        self._report_within_step(observer, time, vertex)
+        observer.stepped(time, vertex, self.nodes[vertex].round, self.nodes[vertex].protocol)
+
+    def _report_within_step(self, observer: Observer, time: int, vertex: int) -> None:
+        """Tell an observer of a step's draws, choices, requests and indications."""
         node = self.nodes[vertex]
         if observer is not self.setup.watch:
             notes = chance_of(self.setup.factory.vertices[vertex]).notes
@@ -113,7 +118,6 @@ class System:
             for _, entry in history[self._reported[vertex] :]:
                 observer.history_grew(time, vertex, entry)
             self._reported[vertex] = len(history)
-        observer.stepped(time, vertex, node.round, node.protocol)
 
     def ends_at_goal(self) -> bool:
         """Say whether the run has reached its goal, and if so note that as its end."""
@@ -335,6 +339,7 @@ class Simulation(System, ABC):
         named = self.error_at(vertex, error)
         named.time = time
         if self._observer is not None:
+            self._report_within_step(self._observer, time, vertex)
             self._observer.failed(event, self.nodes[vertex].protocol)
         return named
 

@@ -5,6 +5,7 @@ from acting import (
     SERVING,
     AfterATimer,
     Gamble,
+    Store,
     page_of_a_failure,
     page_of_twins,
 )
@@ -75,6 +76,16 @@ def test_operations_are_bars_and_a_vertex_that_restarts_has_forgotten(show, tmp_
     monkeypatch.setattr(data, "MOST_EVENTS", 1)
     page = show(distflow.replay(trace=tmp_path / "trace").html)
     assert looks_of_a(9) == expected[9]
+
+
+def test_a_step_that_fails_still_shows_its_request_and_its_draw(show):
+    class Unlucky(Store):
+        def on_read(self, port):
+            return 1 / self.random.choice([0, 0])
+
+    page = show(page_of_a_failure(PAIR, protocol=Unlucky, requests=[[["b", "read"]]]))
+    assert page.text_content("#causes") == "b gets the request read()"
+    assert press(page, "ArrowLeft")[0]["event"].startswith("b draws ")
 
 
 def test_a_partial_crash_says_which_messages_got_out(show):
