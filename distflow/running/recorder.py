@@ -313,7 +313,7 @@ def _details(packet: Packet) -> Record:
 def _failing_function(protocol: Protocol, error: BaseException | None) -> Record:
     """Return the name and the local variables of the protocol's function that raised an error."""
     file, _ = site_of(type(protocol), error) or (None, None)
-    function, variables = None, {}
+    function, variables = None, dict[str, Any]()
     for frame, _ in traceback.walk_tb(error.__traceback__ if error else None):
         if frame.f_code.co_filename == file:
             # A lambda or a comprehension counts as a part of the function that holds it.

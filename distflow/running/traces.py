@@ -78,11 +78,14 @@ class Sink(Protocol):
     #: If a run has more events than this, its acks, signals and receipts may be left out.
     most_events: int | None = None
 
-    def begin(self, header: Record) -> None: ...
+    def begin(self, header: Record) -> None:
+        return
+
     def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
         """Take the next events. `omitted` counts the events of overhead that were among them."""
 
-    def end(self, ending: Record) -> None: ...
+    def end(self, ending: Record) -> None:
+        return
 
 
 def in_units(ticks: int) -> Amount:
