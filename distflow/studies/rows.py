@@ -221,4 +221,6 @@ def exact_counts(result: Result) -> dict[str, Any]:
     # A counter goes by its bare name only where no stage needs to be named.
     counters = result.stages[0].counters if len(result.stages) == 1 else {}
     unrounded = {"value": result.value, "time": result.time}
-    return {**counters, **result.messages, **counts_of(result), **unrounded}
+    own, usual = {**counters, **result.messages}, counts_of(result)
+    # A protocol may use the name of a count that this mode lacks, such as the PRAM's steps.
+    return own | {k: v for k, v in usual.items() if v is not None or k not in own} | unrounded
