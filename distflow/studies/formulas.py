@@ -24,9 +24,9 @@ class NoValueError(ArithmeticError):
 
 
 def shown(number: Number) -> str:
-    """Write a number in full if it is whole or a short decimal, and otherwise to six digits."""
-    if isinstance(number, float) or 10**6 % number.denominator:
-        return f"{float(number):,.6g}"
+    """Write a number in full if it is a short decimal or fraction, and otherwise to nine digits."""
+    if isinstance(number, float) or (10**6 % number.denominator and number.denominator > 1000):
+        return f"{float(number):,.9g}"
     return with_commas(number)
 
 
@@ -77,6 +77,21 @@ def _terms(node: ast.expr) -> list[ast.expr]:
     return [node]
 
 
+def _degree(node: ast.AST, name: str) -> int:
+    """Return 0 if a formula lacks this name, 1 if it is linear in it, and otherwise more."""
+    degrees = [_degree(part, name) for part in ast.iter_child_nodes(node)]
+    match node:
+        case ast.Name():
+            return int(node.id == name)
+        case ast.UnaryOp() | ast.BinOp(op=ast.Add() | ast.Sub()):
+            return max(degrees)
+        case ast.BinOp(op=ast.Mult()):
+            return sum(degrees)
+        case ast.BinOp(op=ast.Div()) if not degrees[-1]:
+            return degrees[0]
+    return 2 * any(degrees)
+
+
 class Formula:
     def __init__(self, written: object) -> None:
         self.text = str(written).strip()
@@ -101,6 +116,9 @@ class Formula:
             raise InputError(f"{quoted(self.text)} is too large to work with") from None
         except (ZeroDivisionError, ValueError):
             raise NoValueError(f"{self.text} has no value") from None
+
+    def is_linear_in(self, name: str) -> bool:
+        return _degree(self._tree, name) == 1
 
     def terms(self) -> list["Formula"]:
         """Multiply the formula out, and return the terms of its sums and maxima."""

@@ -442,7 +442,7 @@ def test_a_row_says_which_links_sizes_and_protocol_it_covered():
     head = '[run]\nprotocol = "mine.py:Race"\nlinks = "fifo"\n'
     found = finding(head, 'family = "star"\nn = [3, 5]\nexhaustive = true')
     assert found.covered.startswith("star, n = 3 and 5, every schedule on fifo links, ")
-    assert "with the coins fixed" in found.covered
+    assert "coin" not in found.covered
     assert found.measured.endswith("but has no checks")
     write(RING, "n = 3", 'n = 3\nprotocol = "echo"')
     assert ["only echo" in each.covered for each in distflow.claims("c.toml", protocol="bfs")] == [

@@ -104,6 +104,11 @@ def test_the_verdict_on_a_die(finding, claim, verdict, words):
     assert (found.verdict, words in found.measured) == (verdict, True), found.measured
 
 
+def test_a_counter_may_have_the_name_of_a_count_of_the_pram(finding):
+    Path("die.py").write_text(DIE.replace('"pips"', '"steps"'))
+    assert finding('count = "steps"\nat_least = 1\nat_most = 6').verdict == "holds"
+
+
 def test_a_check_may_hold_with_a_probability(finding):
     assert finding('seeds = 60\ncheck = "no six"\nprobability = 0.6', n=3).verdict == "holds"
     assert finding("seeds = 60\nprobability = 0.99", n=3).verdict == "fails"

@@ -69,8 +69,8 @@ def _compared(claim: Claim, case: Sequence[Trial], risk: float, seeds: int) -> I
     targets = [(claim.probability, False)] if claim.probability else claim.limits
     for place, (formula, is_upper) in enumerate(targets):
         if claim.search is not None:
-            for value, limit in case[0].outcome.nearest[place : place + 1]:
-                yield Comparison(str(formula), is_upper, value, limit)
+            value, limit = case[0].outcome.nearest[place]
+            yield Comparison(str(formula), is_upper, value, limit)
             continue
         limits = [formula.of(trial.values) for trial in case]
         limit = sum(limits) / len(limits)
@@ -100,11 +100,11 @@ def _in_words(claim: Claim, found: Comparison) -> str:
     value, limit = shown(found.value), shown(found.limit)
     side = "at most" if found.is_upper else "at least"
     is_equality = found.bound == str(claim.equals)
-    if claim.is_statistical:
-        what = "probability" if claim.probability else "mean"
+    if claim.is_statistical or found.verdict == FAILS:
+        what = "probability" if claim.probability else "mean" if claim.is_statistical else "count"
         if found.interval:
             value = "{:,.5g} ({:,.5g} to {:,.5g})".format(float(found.value), *found.interval)
-        else:
+        elif claim.search is not None:
             what = f"{'greatest' if found.is_upper else 'least'} {what}"
         side = "exactly" if is_equality and not claim.probability else side
         return f"the {what} is {value}, and should be {side} {limit}, with {found.case}"

@@ -1,12 +1,13 @@
 """One run of a claim, or one search, and what comes back from the worker that makes it."""
 
+import sys
 from collections.abc import Mapping, Sequence
-from operator import itemgetter
 from typing import Any
 
 import attrs
 
 from distflow.checker.driver import verify
+from distflow.checker.search import UNBOUNDED_COUNTS
 from distflow.protocol.checks import failure_of
 from distflow.running.job import Job
 from distflow.running.result import Result
@@ -17,9 +18,9 @@ from distflow.running.verdict import (
     FAILED_CHECK,
     UNPROVED,
     Verdict,
-    gravest,
 )
 from distflow.studies.batch import Task
+from distflow.studies.claims.exact import ExactQuestion, Figures
 from distflow.studies.claims.tables import Claim
 from distflow.studies.formulas import NoValueError, Number, shown
 from distflow.studies.journal import Record, as_stored
@@ -30,6 +31,7 @@ from distflow.support.errors import DistflowError, InputError
 #: The kind of failure of a run that passes a claim's exact limit.
 LIMIT = "the claimed limit"
 _UNMEASURED_IN_A_SEARCH = ("time", "bits", "largest_message_bits")
+_FAULTS_IN_LOCK_STEP = ("crashes", "recoveries", "liars")
 Values = Mapping[str, Any]
 
 
@@ -43,8 +45,8 @@ class Outcome:
     #: The options in which the run that a search found differs from the one asked for.
     options: Mapping[str, Any] = attrs.field(factory=dict)
     states: int = 0
-    #: Of a search: its links or synchronizer, and whether its ends had checks to pass.
-    timing: str = ""
+    #: Of a search: what it ranged over, in phrases, and whether its ends had checks to pass.
+    covered: Sequence[str] = ()
     has_checks: bool = False
     #: By name, each check of a complete run, with how it fails if it does.
     checks: Mapping[str, str | None] = attrs.field(factory=dict)
@@ -88,8 +90,8 @@ def _outcome_of(task: ClaimTask) -> Outcome:
         if task.searched:
             return _searched(task, task.searched, job)
         result, verdict = attempt(job)
-    except DistflowError as error:
-        status = UNPROVED if isinstance(error, InputError) else ERROR
+    except (DistflowError, NoValueError) as error:
+        status = UNPROVED if isinstance(error, InputError | NoValueError) else ERROR
         return Outcome(error_row(run, str(error)), Verdict(status, reason=str(error)))
     verdict = attrs.evolve((result.as_evidence if result else verdict).if_it_must_end(), spec=None)
     if result is None:
@@ -101,45 +103,63 @@ def _outcome_of(task: ClaimTask) -> Outcome:
 
 
 def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
-    highest: list[tuple[Number, Values]] = []
-    #: For each limit, every pair of a count and that limit at some end.
-    ends: list[set[tuple[Number, Number]]] = [set() for _ in claim.limits]
-    doubts: list[Verdict] = []
+    """Search every run for a claim, and work out the figures that its row needs."""
+    settings, variables = job.settings, variables_of(job, task.needs_diameter)
+    sizes = {"links": variables["m"], "height": variables["h"], "stages": sys.maxsize}
+    question = ExactQuestion(claim, job.protocol, variables | sizes)
+    #: For each distinct count and limits that some run ends with, the values of one such run.
+    ends: dict[tuple[Number, ...], Values] = {}
+    doubts: list[str] = []
 
     def at_an_end(result: Result) -> Verdict:
         assert claim.count is not None
         values = _values_of(task, job, result) | dict.fromkeys(_UNMEASURED_IN_A_SEARCH)
         try:
-            count = claim.count.of(values)
-            highest[:] = [max([*highest, (count, values)], key=itemgetter(0))]
-            for pairs, (formula, _) in zip(ends, claim.limits, strict=True):
-                pairs.add((count, formula.of(values)))
+            ends[claim.count.of(values), *(each.of(values) for each, _ in claim.limits)] = values
             return within_limits(claim, values)
         except NoValueError as error:
-            doubts[:] = [Verdict(UNPROVED, reason=f"{error} in a search of all orders")]
+            doubts[:] = [f"{error} in a search of all orders"]
             return Verdict()
 
-    found = verify(job.spec, demand=at_an_end if claim.count else None, **claim.search or {})
-    verdict, options = gravest([found.verdict, *doubts]), {}
+    # A count depends on the mode, so the search must keep that unless only lock-step will do.
+    limits = claim.search or {}
+    needs_lock_step = settings.goal_owner or any(map(limits.get, _FAULTS_IN_LOCK_STEP))
+    keeps_mode = claim.count and (settings.mode == "sync" or not needs_lock_step)
+    spec = attrs.evolve(job.spec, given=frozenset(["mode"] if keeps_mode else []))
+    is_of_each_run = bool(claim.count) and not claim.is_statistical
+    demand = at_an_end if is_of_each_run else None
+    found = verify(spec, demand=demand, event=question.event(), **limits)
+    if found.stopped == UNBOUNDED_COUNTS and is_of_each_run and claim.limits and claim.linear_in:
+        # The totals of a loop of retries cannot be listed, but their extremes can be found.
+        found, is_of_each_run = verify(spec, **limits), False
+    values, nearest = None, []
+    if found.verdict.holds and claim.formulas:
+        if doubts or (is_of_each_run and not ends):
+            raise NoValueError(doubts[0] if doubts else "no run ends within the search's limits")
+        values, nearest = _nearest_ends(claim, ends) if is_of_each_run else question.figures(found)
+    verdict, options = found.verdict, {}
     if verdict.spec:
-        given, kept = task.run.base.settings, (*verdict.settings.own_code(), "protocol", "params")
+        asked, kept = task.run.base.settings, (*verdict.settings.own_code(), "protocol", "params")
         chosen = {key: getattr(verdict.settings, key) for key in RUN_OPTIONS if key not in kept}
-        options = {key: value for key, value in chosen.items() if value != getattr(given, key)}
+        options = {key: value for key, value in chosen.items() if value != getattr(asked, key)}
     row = {**task.run.parameters(), "status": verdict.status, "problem": verdict.reason or None}
     row |= {"engine": "search", "n": job.topology.n, "messages": found.most_messages}
-    values = highest[0][1] if highest and verdict.holds else None
-    nearest = [
-        (max if is_upper else min)(pairs, key=lambda pair: pair[0] - pair[1])
-        for pairs, (_, is_upper) in zip(ends, claim.limits, strict=True)
-        if pairs
-    ]
-    verdict, has_checks = (
-        attrs.evolve(verdict, spec=None),
-        job.has_method("checks") or job.settings.has_rounds,
-    )
-    return Outcome(
-        row, verdict, values, options, found.states, found.timing, has_checks, {}, nearest
-    )
+    covered = [f"every schedule {found.timing}"]
+    covered += ["every coin"] * found.has_draws + ["every choice"] * found.has_choices
+    if found.coins_fixed and settings.coin_seed is None:
+        covered.append("with the coins fixed by the seed")
+    verdict = attrs.evolve(verdict, spec=None)
+    has_checks = job.has_method("checks") or settings.has_rounds
+    return Outcome(row, verdict, values, options, found.states, covered, has_checks, {}, nearest)
+
+
+def _nearest_ends(claim: Claim, ends: Mapping[tuple[Number, ...], Values]) -> Figures:
+    """Return the values at the end with the highest count, and what is nearest each limit."""
+    nearest = []
+    for place, (_, is_upper) in enumerate(claim.limits, 1):
+        pairs = ((end[0], end[place]) for end in ends)
+        nearest.append((max if is_upper else min)(pairs, key=lambda pair: pair[0] - pair[1]))
+    return ends[max(ends)], nearest
 
 
 def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:

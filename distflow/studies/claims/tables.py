@@ -24,6 +24,7 @@ from distflow.running.layers import Tables, code_in_scenario
 from distflow.running.result import METRICS, OVERHEAD_KINDS
 from distflow.running.runner import prepare
 from distflow.running.scenario import parse_scenario, resolve
+from distflow.running.search_options import SEARCH_OPTIONS
 from distflow.running.settings import ORIGINS, RUN_OPTIONS, Settings
 from distflow.running.sources import SCHEMA
 from distflow.running.spec import RunSpec
@@ -54,14 +55,20 @@ LIMITS = ("at_most", "at_least", "equals")
 _FORMULAS = ("count", *LIMITS, "order", "instead", "probability")
 _WORDS = {"most_words", "words_per_port"}
 _METRICS_OF_OWN = ("pulses", "sync_messages")
-_SEARCH_KEYS = ("losses", "duplicates", "crashes", "max_states", "max_memory", "max_in_flight")
-_BUDGETS = {"loss": "losses", "down": "losses", "duplicate": "duplicates", "crash": "crashes"}
+_METRICS_OF_MACHINES = ("operations", "steps", "processors", "work")
+#: For each fault of a timed run, the budgets of a search that stand in for it.
+_BUDGETS = {
+    **dict.fromkeys(["loss", "down"], ("losses",)),
+    "duplicate": ("duplicates",),
+    "crash": ("crashes", "recoveries"),
+}
 _OWN_KEYS: Schema = {
     **dict.fromkeys(["text", "name", "section", "note", "against", "check"], (str,)),
     **dict.fromkeys(["count_name", "bound_name", "statistic"], (str,)),
     **dict.fromkeys(_FORMULAS, (str, int, Decimal)),
     **dict.fromkeys(["exhaustive", "tight", "strictly"], (bool,)),
-    **dict.fromkeys([*_SEARCH_KEYS, "every_graph_up_to"], (int,)),
+    **{key: (option.kind,) for key, option in SEARCH_OPTIONS.items()},
+    "every_graph_up_to": (int,),
     **dict.fromkeys(["every_input", "more_n"], (list,)),
     "variant": (dict,),
 }
@@ -70,7 +77,6 @@ _EXCLUSIVE = [
     ("instead", "tight"),
     ("instead", "strictly"),
     ("against", "exhaustive"),
-    ("check", "exhaustive"),
     ("check", "count"),
     ("probability", "order"),
     ("probability", "statistic"),
@@ -96,6 +102,8 @@ class Claim:
     rival: ProtocolChoice | None = None
     #: The options of the search, if it covers every schedule.
     search: Mapping[str, Any] | None = None
+    #: The one count that `count` scales and shifts, if so and if its limits name no count.
+    linear_in: str | None = None
     #: The runs to make first, and then those of each further size. Empty if it does not apply.
     batches: Sequence[Sequence[SweepRun]] = ()
     time_limit: float | None = None
@@ -216,11 +224,13 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
     needs = {
         **dict.fromkeys([*LIMITS, "order", "against", "count_name", "statistic"], "count"),
         **dict.fromkeys(["instead", "tight", "strictly", "more_n", "bound_name"], "order"),
-        **dict.fromkeys(_SEARCH_KEYS, "exhaustive"),
+        **dict.fromkeys(SEARCH_OPTIONS, "exhaustive"),
     }
     for key, needed in needs.items():
         if key in table and not (needed in formulas or table.get(needed)):
             raise InputError(f"{key} needs {needed} too")
+    if "statistic" in table and table.get("exhaustive") and formulas.keys().isdisjoint(LIMITS):
+        raise InputError("an exact mean needs at_most, at_least or equals")
     if formulas.keys() - {"probability"} == {"count"}:
         raise InputError("count needs a bound: at_most, at_least, equals, order or against")
     if table.get("statistic", "mean") != "mean":
@@ -237,7 +247,9 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
         allowed = bool(options.get("allow_code"))
         rival = code_in_scenario("protocol", table["against"], path.parent, allowed)
         claim = attrs.evolve(claim, rival=rival)
-    search = {key: whole_number(key, table[key], 0) for key in _SEARCH_KEYS if key in table}
+    search = {key: table[key] for key in SEARCH_OPTIONS if key in table}
+    for key, value in search.items():
+        whole_number(key, int(value), 0)
     return attrs.evolve(claim, search=search if table.get("exhaustive") else None)
 
 
@@ -313,6 +325,7 @@ def _with_runs(
         claim,
         batches=[first, *([run for run in runs if run.size == n] for n in more)],
         time_limit=plan.time_limit,
+        linear_in=_linear_in(claim, plan.variants),
         derived=plan.derived,
         family=", ".join(names) if len(names) <= 3 else f"{len(names):,} networks",
         ranges=tuple(ranges),
@@ -324,6 +337,15 @@ def _with_runs(
     )
     _refuse_bad_input(claim, plan.variants)
     return claim
+
+
+def _linear_in(claim: Claim, variants: Sequence[Settings]) -> str | None:
+    fixed = {*SIZES, *(name for settings in variants for name in numbers_in(settings))}
+    limits = (formula for formula in claim.formulas if formula is not claim.count)
+    if claim.count is None or any({*formula.names} - fixed for formula in limits):
+        return None
+    counts = [*{*claim.count.names} - fixed]
+    return counts[0] if len(counts) == 1 and claim.count.is_linear_in(counts[0]) else None
 
 
 def _varied_values(runs: Sequence[SweepRun]) -> dict[str, set[Any]]:
@@ -399,15 +421,21 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
 def _refuse_what_a_search_drops(
     claim: Claim, search: Mapping[str, Any], settings: Settings
 ) -> None:
-    for fault, budget in _BUDGETS.items():
-        if getattr(settings, fault) and budget not in search:
+    for fault, budgets in _BUDGETS.items():
+        if getattr(settings, fault) and search.keys().isdisjoint(budgets):
             raise InputError(
                 f"exhaustive chooses the faults itself, and leaves out {fault}; "
-                f"say how many it may choose, as in {budget} = 1"
+                f"say how many it may choose, as in {budgets[0]} = 1"
             )
-    in_lock_step = settings.has_rounds and any(map(search.get, _BUDGETS.values()))
-    if claim.count and settings.mode == "sync" and not in_lock_step:
+    if claim.count and settings.mode == "sync" and not settings.has_rounds:
         raise InputError('exhaustive counts the runs of async mode here, so give mode = "async"')
+    if claim.count and claim.is_statistical and not claim.linear_in:
+        raise InputError(
+            "an exact mean or probability needs one count, which may be scaled and shifted as in "
+            "2 * rounds - n, and limits that name no count"
+        )
+    if not claim.count and bool(claim.probability) != ("check" in claim.table):
+        raise InputError("with exhaustive and no count, check and probability need each other")
 
 
 def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str]) -> None:
@@ -421,6 +449,8 @@ def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str
     staged = ["pulses", *protocol.counters, *(f"{kind}_messages" for kind in kinds), "control"]
     common = [*SIZES, *more, "value", *(metric.name for metric in METRICS)]
     own = [name for name in dict.fromkeys([*kinds, *staged]) if name not in _METRICS_OF_OWN]
+    if settings.passes_messages:
+        common = [name for name in common if name not in _METRICS_OF_MACHINES or name not in own]
     known = [*numbers_in(settings), *common, *own]
     for name in names:
         if known.count(name) > 1:

@@ -136,7 +136,15 @@ def _decided_by(found: Finding, trial: Trial) -> Finding:
 def _trial(claim: Claim, run: SweepRun, own: Outcome, rivals: Outcome | None = None) -> Trial:
     """Work out what one run says of the claim, and the values of the claim's variables."""
     if own.values is None:
-        return Trial(run, own, own.verdict)
+        # A search stops at a wrong answer, which does not refute a count or another check.
+        is_beside = (
+            claim.search is not None
+            and claim.formulas
+            and own.verdict.reason.startswith("the check ")
+        )
+        return Trial(
+            run, own, attrs.evolve(own.verdict, status=UNPROVED) if is_beside else own.verdict
+        )
     if rivals and (rivals.values is None or not rivals.verdict.holds):
         return Trial(
             run, own, Verdict(UNPROVED, reason=f"the rival's run: {rivals.verdict.reason}")
@@ -153,6 +161,8 @@ def _trial(claim: Claim, run: SweepRun, own: Outcome, rivals: Outcome | None = N
 
 
 def _verdict_on_a_run(claim: Claim, own: Outcome, values: Values) -> Verdict:
+    if claim.search is not None:
+        return own.verdict
     if name := claim.table.get("check"):
         if name not in own.checks:
             return Verdict(UNPROVED, reason=str(unknown("check", name, own.checks)))
@@ -161,8 +171,7 @@ def _verdict_on_a_run(claim: Claim, own: Outcome, values: Values) -> Verdict:
         return Verdict() if own.verdict.fails else own.verdict
     if claim.count is None:
         return own.verdict
-    is_of_each_run = "statistic" not in claim.table and claim.search is None
-    if is_of_each_run and not (verdict := within_limits(claim, values)).holds:
+    if "statistic" not in claim.table and not (verdict := within_limits(claim, values)).holds:
         return verdict
     # A wrong answer does not refute a count, but it is no evidence for one either.
     return own.verdict if own.verdict.holds else attrs.evolve(own.verdict, status=UNPROVED)
@@ -189,11 +198,9 @@ def _covered(claim: Claim, trials: Sequence[Trial]) -> str:
     parts = [claim.family, f"n = {span}", *claim.ranges]
     if claim.search is None:
         return ", ".join([*parts, f"{len(trials):,} run{'s' if len(trials) > 1 else ''}"])
-    timings = dict.fromkeys(filter(None, (trial.outcome.timing for trial in trials)))
-    parts.append(f"every schedule {' and '.join(timings)}".strip())
-    parts.append("with the coins fixed by the seed")
-    budgets = (key for key in claim.search if key not in ("max_states", "max_memory"))
-    parts += [f"{key} = {claim.search[key]:,}" for key in budgets]
+    parts += dict.fromkeys(phrase for trial in trials for phrase in trial.outcome.covered)
+    bounds = (key for key in claim.search if key not in ("max_states", "max_memory", "reduce"))
+    parts += [f"{key} = {str(claim.search[key]).lower()}" for key in bounds]
     return ", ".join([*parts, f"{sum(trial.outcome.states for trial in trials):,} states"])
 
 
