@@ -20,6 +20,7 @@ from distflow.kernel.nodes import Node, SynchronizedNode
 from distflow.kernel.observer import Observer
 from distflow.protocol.base import Protocol, RoundProtocol
 from distflow.protocol.chance import CHOOSE, DRAW
+from distflow.protocol.vertex import index_of
 from distflow.running.agreement import with_fixed_coins
 from distflow.running.engines import last_round_of
 from distflow.running.job import Job
@@ -148,7 +149,7 @@ class Searches:
             roles = job.plan.roles()
 
             def node_for(protocol: Protocol) -> Node:
-                role = roles[protocol.vertex.id]
+                role = roles[index_of(protocol.vertex)]
                 return SynchronizedNode(protocol, factory.rules, synchronizer, role, last_round)
 
         def new_chance(vertex: int) -> SearchChance:

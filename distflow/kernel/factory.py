@@ -11,7 +11,7 @@ from distflow.kernel.effects import Rules
 from distflow.kernel.liars import EventLiar, RoundLiar
 from distflow.kernel.nodes import EventNode, Node, RoundNode, ServingNode
 from distflow.protocol.base import Protocol, RoundProtocol, is_initialized
-from distflow.protocol.vertex import Vertex, life_of, stable_storage_of, told_anew
+from distflow.protocol.vertex import Vertex, index_of, life_of, stable_storage_of, told_anew
 from distflow.support.errors import SimulationError
 
 
@@ -29,7 +29,7 @@ class NodeFactory:
 
     def protocol_for(self, vertex: Vertex, lies: bool = False) -> Protocol:
         """Make the protocol object of one vertex."""
-        if not (lies or vertex.id in self.byzantine):
+        if not (lies or index_of(vertex) in self.byzantine):
             return _instance(self.protocol, vertex)
         copies = [_instance(self.liar or self.protocol, told_anew(vertex))]
         if self.liar is None:

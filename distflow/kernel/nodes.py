@@ -28,7 +28,7 @@ from distflow.protocol import coroutines
 from distflow.protocol.base import Protocol, RoundProtocol, connect
 from distflow.protocol.history import HistoryEntry
 from distflow.protocol.stepped import CONTROL
-from distflow.protocol.vertex import CLIENT, SELF
+from distflow.protocol.vertex import CLIENT, SELF, index_of
 from distflow.support.errors import SimulationError
 from distflow.synchronizers.base import Role, Synchronizer
 from distflow.usercode.sizes import words_in
@@ -174,7 +174,7 @@ class ServingNode(EventNode):
             effects.serving, self.waiting = None, []
         while self.waiting and effects.serving is None:
             _, _, _, kind, _, values = effects.serving = self.waiting.pop(0)
-            entry = HistoryEntry(self.protocol.vertex.id, kind, values, is_request=True)
+            entry = HistoryEntry(index_of(self.protocol.vertex), kind, values, is_request=True)
             effects.history.append((time, entry))
             super().step((time, vertex, CLIENT, (PAYLOAD, 0, 0, kind, 0, values)))
         return False

@@ -18,7 +18,7 @@ from distflow.protocol import coroutines
 from distflow.protocol.chance import Coins
 from distflow.protocol.checks import Check, FinishedRun, Overview, Snapshot
 from distflow.protocol.history import HistoryEntry
-from distflow.protocol.vertex import CLIENT, SELF, Vertex, chance_of, coins_of
+from distflow.protocol.vertex import CLIENT, SELF, Vertex, chance_of, coins_of, index_of
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, SimulationError, quoted
 
@@ -200,7 +200,8 @@ class Protocol:
             if port is SELF:
                 self._node_effects.send_to_self(kind, values, in_round)
             else:
-                self._node_effects.indicate(HistoryEntry(self.vertex.id, kind, values), in_round)
+                entry = HistoryEntry(index_of(self.vertex), kind, values)
+                self._node_effects.indicate(entry, in_round)
         else:
             raise SimulationError(
                 f"there is no port {port!r}; this vertex has 0 to {len(self.ports) - 1}"

@@ -123,6 +123,28 @@ def told_anew(vertex: Vertex, **answers: Any) -> Vertex:
     return attrs.evolve(vertex, own_inputs=OwnInputs({**vertex._own_inputs._sources, **replaced}))
 
 
+def anonymous(vertex: Vertex, known: Collection[str]) -> Vertex:
+    """Return the same vertex without its id, and as no root or terminal, unless these are known.
+
+    Either would otherwise give an election its leader for free.
+    """
+    sources = vertex._own_inputs._sources
+    bound = {name: partial(_of_vertex, source, vertex.id) for name, source in sources.items()}
+    hidden: dict[str, Any] = {} if "id" in known else {"id": None}
+    if "root" not in known:
+        hidden |= dict.fromkeys(["is_root", "is_source", "is_sink"], False)
+    return attrs.evolve(vertex, own_inputs=OwnInputs(bound), **hidden)
+
+
+def index_of(vertex: Vertex) -> int:
+    """Return a vertex's id, even if the vertex itself is not told it."""
+    return vertex.id if vertex.id is not None else vertex._own_inputs.look_up("id", vertex.id)
+
+
+def _of_vertex(source: Callable[[int], Any], vertex: int, _: object) -> Any:
+    return source(vertex)
+
+
 def _constant(answer: Any, vertex: int) -> Any:
     return answer
 
@@ -198,6 +220,7 @@ class LocalInputs:
             withheld = by_knowledge.keys() - known
         sources: dict[str, Callable[[int], Any]]
         sources = {"chance": cache(new_chance), "life": lambda _: 0, "stable": lambda _: {}}
+        sources["id"] = lambda vertex: vertex
         return sources | {
             name: partial(_refuse, name, known) if knowledge in withheld else source
             for knowledge, group in by_knowledge.items()

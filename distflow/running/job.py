@@ -19,7 +19,7 @@ from distflow.protocol.base import Protocol, overrides
 from distflow.protocol.chance import Chance
 from distflow.protocol.checks import Overview
 from distflow.protocol.problem import Problem
-from distflow.protocol.vertex import LocalInputs, Vertex
+from distflow.protocol.vertex import LocalInputs, Vertex, anonymous
 from distflow.running.choices import ProtocolChoice, load_synchronizer
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
@@ -179,9 +179,14 @@ class Job:
                 measures_every_step=run.measures_every_step,
                 max_pending=run.max_pending,
             )
+        vertices = self.vertices(is_watched)
+        if run.knows is not None:
+            # The terminals of a flow are a part of its problem.
+            known = (*run.knows, "root") if self.problem.needs else run.knows
+            vertices = [anonymous(vertex, known) for vertex in vertices]
         return NodeFactory(
             self.protocol,
-            self.vertices(is_watched),
+            vertices,
             rules,
             self.clients,
             self.byzantine,

@@ -79,8 +79,8 @@ def _knowledge(given: Any) -> tuple[str, ...]:
 
     names = [name for item in _names("knows", given) for name in split(item)]
     for name in names:
-        if name not in (*KNOWLEDGE, NOTHING):
-            raise unknown("name in knows", name, [*KNOWLEDGE, NOTHING])
+        if name not in (allowed := [*KNOWLEDGE, "id", "root", NOTHING]):
+            raise unknown("name in knows", name, allowed)
     # An empty list would be left out of a command or a scenario, and so would allow everything.
     return (*names,) or (NOTHING,)
 

@@ -156,3 +156,37 @@ def test_a_failure_replays_and_shrinks_with_its_inputs(cli, value, capacity):
     shrunk = distflow.load("failure.toml")
     assert (len(shrunk.names), shrunk.weights) == (3, (Fraction(-5, 2), 1, 1))
     assert [*shrunk.inputs.values()] in (["7"], [Fraction(1, 3)])
+
+
+class Introduces(distflow.RoundProtocol):
+    def on_round(self):
+        self.send(distflow.CLIENT, "here", self.vertex.uid)
+        self.halt()
+
+    def output(self):
+        return self.vertex.id, self.vertex.is_root
+
+    @classmethod
+    def checks(cls, run):
+        speakers = {entry.vertex: entry.values[0] for entry in run.history}
+        yield distflow.Check.equal("history", speakers == dict(enumerate(run.uids)), True)
+
+
+@pytest.mark.parametrize(
+    ("knows", "outputs"),
+    [
+        (["uid"], [(None, False), (None, False)]),
+        (["uid", "id"], [(0, False), (1, False)]),
+        (["uid", "root"], [(None, True), (None, False)]),
+    ],
+)
+def test_a_vertex_has_its_id_and_a_root_only_if_it_knows_them(knows, outputs):
+    options = {"protocol": Introduces, "knows": knows, "ids": "sparse"}
+    result = distflow.run([("a", "b")], trace="trace.jsonl", **options)
+    assert result.ok
+    assert [*result.outputs.values()] == outputs
+    assert distflow.explore([("a", "b")], exhaustive=True, **options).ok
+
+
+def test_a_flow_protocol_always_knows_its_terminals():
+    assert distflow.run([("s", "t", 2)], source="s", sink="t", knows="nothing").value == 2

@@ -26,6 +26,7 @@ from distflow.kernel.packets import PAYLOAD
 from distflow.kernel.simulation import Setup
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import Effects, Protocol, RoundProtocol
+from distflow.protocol.vertex import index_of
 from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import quoted
 from distflow.support.hashing import mix
@@ -231,7 +232,7 @@ class _AfterTheRun(Effects):
         self._ticks = ticks
 
     def time_at(self, protocol: Protocol) -> Exact:
-        return unscale(int(self._ticks[protocol.vertex.id]), TICKS_PER_UNIT)
+        return unscale(int(self._ticks[index_of(protocol.vertex)]), TICKS_PER_UNIT)
 
 
 class EventRun(_Run):
