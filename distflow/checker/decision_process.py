@@ -157,6 +157,7 @@ class _Chain:
     def solve(self, costs: Any, guess: Any) -> tuple[Any, float]:
         """Return each state's mean cost to the end, and the greatest residual."""
         from scipy.sparse.linalg import LinearOperator, gmres
+        from threadpoolctl import threadpool_limits
 
         costs, found = costs[self._order], guess[self._order]
         inverse = LinearOperator(self._system.shape, self._triangle.solve)
@@ -165,11 +166,10 @@ class _Chain:
             rest = costs - self._system @ found
             if np.abs(rest).max() <= _ROUNDING * np.abs(found).max():
                 break
-            scale = np.abs(rest).max()
-            found += (
-                scale
-                * gmres(self._system, rest / scale, M=inverse, restart=50, maxiter=1, atol=0)[0]
-            )
+            scale, options = np.abs(rest).max(), {"restart": 50, "maxiter": 1, "atol": 0}
+            # On vectors this short, threads wait for each other far longer than they work.
+            with threadpool_limits(1):
+                found += scale * gmres(self._system, rest / scale, M=inverse, **options)[0]
         values = np.empty_like(found)
         values[self._order] = found
         return values, float(np.abs(costs - self._system @ found).max())

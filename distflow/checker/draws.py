@@ -70,7 +70,7 @@ class LazyReal(StandInForANumber):
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = _refuse
 
 
-class _SearchCoins(SteeredCoins):
+class SearchCoins(SteeredCoins):
     """A generator without a key or a count of draws, since neither is part of a state."""
 
     __slots__ = ()
@@ -124,7 +124,7 @@ class SearchChance(Chance):
         return DRAW not in self._branches_on and life, self._adversary
 
     def coins(self, life: int) -> Coins:
-        return _SearchCoins(self) if DRAW in self._branches_on else super().coins(life)
+        return SearchCoins(self) if DRAW in self._branches_on else super().coins(life)
 
     def below(self, count: int, seeded: int) -> int:
         if count > _MOST_OUTCOMES:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
-from distflow.checker.draws import REAL_NUMBER, LazyReal, OpenDecision, SearchChance
+from distflow.checker.draws import REAL_NUMBER, LazyReal, OpenDecision, SearchChance, SearchCoins
 from distflow.kernel.effects import NO_CLOCK, TO_SELF, SynchronizedEffects
 from distflow.kernel.factory import NodeFactory
 from distflow.kernel.nodes import Node, SynchronizedNode
@@ -155,21 +155,25 @@ class LiveNode:
         while round_is_due:
             round_is_due = node.step(tick(node.round + 1))
             self._collect()
-        if self._workshop.hides_round and node.round > 1:
-            self._go_back_a_round()
+        self._forget_what_cannot_matter()
 
     def _take_timer(self, number: int) -> bool:
         self.delays.pop(number, None)
         return self.node.step((NO_CLOCK, 0, NO_PORT, self._timers()[number]))
 
-    def _go_back_a_round(self) -> None:
-        """Make the round that has just run round 1 again."""
+    def _forget_what_cannot_matter(self) -> None:
+        """Forget that the vertex has ever drawn, and make a hidden round into round 1 again."""
         protocol: Any = self.node.protocol
-        self.node.round = 1
+        goes_back = self._workshop.hides_round and self.node.round > 1
+        self.node.round -= goes_back
         for each in [protocol, *(protocol.copies.values() if self.node.is_liar else ())]:
-            each.round -= 1
-            if (routine := routine_of(each)) and routine.alarm:
-                routine.alarm -= 1
+            has_coins = type(vars(each).get("random")) is SearchCoins
+            if has_coins and each.word_limit(each.vertex.degree) is None:
+                del each.random
+            if goes_back:
+                each.round = 1
+                if (routine := routine_of(each)) and routine.alarm:
+                    routine.alarm -= 1
 
     def pending_timers(self) -> list[tuple[int, str, tuple[Any, ...]]]:
         """List each pending timer's delay, kind and values."""
