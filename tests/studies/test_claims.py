@@ -407,6 +407,21 @@ def test_the_command_writes_its_rows_tables_and_figures(cli):
     assert Path("out/each-claim.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_a_figure_draws_each_formula_and_fits_its_ratios(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(
+        "matplotlib.figure.Figure.savefig",
+        lambda made, path, **_: drawn.append(made) or path.touch(),
+    )
+    finding(COUNTER, f'{GROWTH}order = "n"\nat_least = "80 * n"', out="out")
+    values, ratios = drawn[0].axes
+    formulas = {line.get_label(): [*line.get_ydata()] for line in values.lines}
+    assert formulas["n, times 100"] == [800, 1600, 3200, 6400]
+    assert formulas["≥ 80·n"] == [640, 1280, 2560, 5120]
+    low, high = ratios.get_ylim()
+    assert 0.8 < low < 1 < 100 / 80 < high < 1.4
+
+
 @pytest.mark.parametrize(
     ("submission", "lost"),
     [("Right", []), ("Hasty", ["leader", "limit"]), ("Wasteful", ["limit", "best-case"])],

@@ -132,12 +132,12 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
     if found.stopped == UNBOUNDED_COUNTS and is_of_each_run and claim.limits and claim.linear_in:
         # The totals of a loop of retries cannot be listed, but their extremes can be found.
         found, is_of_each_run = verify(spec, **limits), False
-    values, nearest = None, []
+    figures: Figures | tuple[None, list[Any]] = None, []
     if found.verdict.holds and claim.formulas:
         if doubts or (is_of_each_run and not ends):
             raise NoValueError(doubts[0] if doubts else "no run ends within the search's limits")
-        values, nearest = _nearest_ends(claim, ends) if is_of_each_run else question.figures(found)
-    verdict, options = found.verdict, {}
+        figures = _nearest_ends(claim, ends) if is_of_each_run else question.figures(found)
+    (values, nearest), verdict, options = figures, found.verdict, {}
     if verdict.spec:
         asked, kept = task.run.base.settings, (*verdict.settings.own_code(), "protocol", "params")
         chosen = {key: getattr(verdict.settings, key) for key in RUN_OPTIONS if key not in kept}
