@@ -283,8 +283,9 @@ class Recorder(Observer):
                 state = state_of(protocol)
                 fault["drawn"] = self._draw(state, protocol)
                 # A local variable of `run` must not pass for the failing function's of that name.
-                hidden = {name for name in fault["variables"] if not hasattr(protocol, name)}
-                fault["state"] = jsonable({k: v for k, v in state.items() if k not in hidden})
+                shared = [name for name in state if name in fault["variables"]]
+                state |= {k: fault["variables"][k] for k in shared if not hasattr(protocol, k)}
+                fault["state"] = jsonable(state)
         verdict = Verdict(status, error.kind, error.description)
         self._end(verdict, {"result": None, "error": str(error), "fault": fault})
 

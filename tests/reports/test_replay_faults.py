@@ -314,7 +314,7 @@ def test_an_error_shows_the_variables_of_the_function_that_failed(show):
     assert title == "in average, which failed"
     assert dict(variables).items() >= {"port": "0", "got": "[0]", "count": "0"}.items()
     state = dict(rows(page, "#state"))
-    assert ("port" in state, state["rounds"]) == (False, "3")
+    assert (state["port"], state["rounds"]) == ("0", "3")
     press(page, "ArrowLeft")
     assert not page.is_visible("#variables")
 
