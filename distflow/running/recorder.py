@@ -43,6 +43,7 @@ from distflow.support.json_lines import jsonable
 from distflow.usercode.blame import site_of
 
 _ABSENT = object()
+_ROLES = ("source", "sink", "root")
 _SCALARS = frozenset({int, float, str, bool, type(None)})
 #: An event as the engine reported it: its time, vertex and type; a message's other end, packet and
 #: arrival; and any further keys. It is a plain tuple, since a run may have millions.
@@ -222,21 +223,13 @@ class Recorder(Observer):
             held = [call for call in held if not _is_overhead(call)]
         omitted -= len(held)
         # The sort is stable, so a vertex's own steps and sends stay as they came.
-        events = [self._event(*call) for call in sorted(held, key=_place)]
+        events = [self._event(call) for call in sorted(held, key=_place)]
         for sink in self._sinks:
             sink.add(events, omitted)
 
-    def _event(
-        self,
-        time: int,
-        vertex: int,
-        type_: str,
-        other: int,
-        packet: Packet | None,
-        arrival: int,
-        keys: Record | None,
-    ) -> TraceEvent:
+    def _event(self, call: _Call) -> TraceEvent:
         """Convert a held event for the sinks, and match each arrival with its send."""
+        time, vertex, type_, other, packet, arrival, keys = call
         if packet is None:
             return TraceEvent(type_, time, vertex, None, keys)
         if type_ == "send":
@@ -249,9 +242,9 @@ class Recorder(Observer):
             self._in_flight.setdefault((arrival, vertex, other, packet[:5]), []).append(message)
             return TraceEvent(type_, time, vertex, message)
         key = time, other, vertex, packet[:5]
-        message, *twins = self._in_flight.pop(key)
-        if twins:
-            self._in_flight[key] = twins
+        message, *copies = self._in_flight.pop(key)
+        if copies:
+            self._in_flight[key] = copies
         if key == self._failing_arrival:
             self._failing_message = message.id
         return TraceEvent(type_, time, vertex, message)
@@ -353,6 +346,7 @@ def _changes(before: Record, state: Record, written: Record) -> Record:
 def _header(job: Job) -> Record:
     """Build a trace's first record, which describes the network and the settings."""
     topology, network, names, plan = job.topology, job.network, job.names, job.plan
+    infinite = job.problem.infinite_slots()
 
     def ends(slots: Any) -> list[list[str]]:
         return [[names[topology.owners[slot]], names[topology.neighbours[slot]]] for slot in slots]
@@ -374,15 +368,14 @@ def _header(job: Job) -> Record:
                 "id": names[vertex.id],
                 "label": network.labels.get(int(topology.members[vertex.id])),
                 "coordinates": network.coordinates.get(int(topology.members[vertex.id])),
-                "roles": [
-                    role for role in ("source", "sink", "root") if getattr(vertex, f"is_{role}")
-                ],
+                "roles": [role for role in _ROLES if getattr(vertex, f"is_{role}")],
                 "neighbours": [names[other] for other in topology.neighbours_of(vertex.id)],
                 "capacity_out": list(vertex.capacity_out),
-                "infinite_out": infinite,
+                # The vertex sees a large number there, which must not be shown as the capacity.
+                "infinite_out": np.flatnonzero(infinite[topology.slots_of(vertex.id)]).tolist(),
                 **_local_inputs(job, vertex.id),
             }
-            for vertex, infinite in zip(job.vertices(), _infinite_ports(job), strict=True)
+            for vertex in job.vertices()
         ],
         "outages": [
             [*ends([slot])[0], in_units(start), None if end >= NEVER else in_units(end)]
@@ -390,9 +383,7 @@ def _header(job: Job) -> Record:
             for start, end in spans
         ],
         "tree_links": ends(plan.upward) if plan else [],
-        "preferred_links": ends(plan.across[plan.across < topology.opposite[plan.across]])
-        if plan
-        else [],
+        "preferred_links": ends(s for s in plan.across if s < topology.opposite[s]) if plan else [],
     }
 
 
@@ -422,16 +413,6 @@ def _local_inputs(job: Job, vertex: int) -> Record:
         "weights": None if local.obstacle_to_weights else jsonable(local.weights(vertex)),
         "weights_out": None if local.obstacle_to_weights else jsonable(local.weights_out(vertex)),
     }
-
-
-def _infinite_ports(job: Job) -> list[list[int]]:
-    """Return each vertex's ports of infinite capacity.
-
-    The vertex itself sees a large number there, which must not be shown as the capacity.
-    """
-    topology = job.topology
-    marked = job.problem.infinite_slots()
-    return [np.flatnonzero(marked[topology.slots_of(v)]).tolist() for v in range(topology.n)]
 
 
 def run_recorded(

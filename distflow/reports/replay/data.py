@@ -181,7 +181,6 @@ class PageData(Sink):
         self.events, self.most_events = 0, MOST_EVENTS
         self._header: Record = {}
         self._end: Record | None = None
-        self._failing_message: int | None = None
         self._places: dict[str, int] = {}
         self._window = Window(MOST_EVENTS)
         self._steps: dict[str, Record] = {}
@@ -203,11 +202,12 @@ class PageData(Sink):
     def packed(self) -> dict[str, Any]:
         """Return all that the page's script reads, in a form that JSON can hold."""
         window = self._window
-        scene, events = window.close(), self._until_the_fault()
+        fault = (self._end and self._end["fault"]) or {}
+        scene, events = window.close(), self._until(fault)
         start = events[0].time if scene and events else window.dropped_until or 0
         return {
             **self._header,
-            **_in_columns([*scene, *events], window.earlier, self._failing_message),
+            **_in_columns([*scene, *events], window.earlier, fault.get("message")),
             "points": self._points(),
             "cutOff": not self.ended,
             "end": self._end,
@@ -220,10 +220,10 @@ class PageData(Sink):
             },
         }
 
-    def _until_the_fault(self) -> list[TraceEvent]:
+    def _until(self, fault: Record) -> list[TraceEvent]:
         """Return the events up to any fault. Engines differ in how far they go beyond it."""
-        fault, events = self._end and self._end["fault"], list(self._window.events)
-        if not fault or fault["time"] is None:
+        events = list(self._window.events)
+        if fault.get("time") is None:
             return events
         # In a round, all vertices step at once. Otherwise the lower vertex goes first.
         last = fault["vertices"][0] if fault["vertices"] and not fault["round"] else MOST_VERTICES
@@ -280,10 +280,8 @@ class PageData(Sink):
             stages = [stage["pulses"] for stage in result["stages"]]
             result = {key: result.get(key) for key in _RESULT} | {"pulses": stages}
         if fault is not None:
-            fault = dict(fault)
-            self._failing_message = fault.pop("message", None)
             time = None if fault["time"] is None else in_ticks(fault["time"])
-            fault |= {"time": time, "vertices": [self._places[v] for v in fault["vertices"]]}
+            fault = fault | {"time": time, "vertices": [self._places[v] for v in fault["vertices"]]}
         self._end = _for_script(ending | {"result": result, "fault": fault})
 
 
