@@ -21,6 +21,7 @@ from distflow.support.errors import InputError
 
 #: In the units of `LocalStates.work`, which are about microseconds.
 _HEAD_START, _TURN, _TO_SHORTEN = 50_000, 5_000, 1_000_000
+_LEAST_WORK, _MOST_LAG = 2_000_000, 2
 _AT_A_LIMIT = MAX_STATES, MAX_MEMORY
 #: A vertex, and a message or a timer. Unlike an event, it stays the same if another is left out.
 _Subject = tuple[int, int]
@@ -54,7 +55,7 @@ def race(
             # It starts again, with all the memory, if the other comes to nothing.
             full = None
         progress(len(reduction.model.nodes) + len(reduction.search.graph.states))
-        if why := _limit_passed(reduction, limits):
+        if why := _limit_passed(reduction, limits) or _lag_behind(full, local.work):
             break
     search = reduction.search
     if search.violation:
@@ -70,6 +71,16 @@ def race(
     full = full or make_full()
     full.run(progress)
     return full, why
+
+
+def _lag_behind(full: Search | None, work: int) -> str | None:
+    """Say so if the reduced search has taken far longer than the full one took to its limit.
+
+    Its own states can cost thirty times as much, so the limit alone would let it run on and on.
+    """
+    if full and full.stopped and work > max(_MOST_LAG * full.model.local.work, _LEAST_WORK):
+        return f"the reduced search had not ended long after the full one reached --{full.stopped}"
+    return None
 
 
 def _limit_passed(reduction: Reduction, limits: Limits) -> str | None:
