@@ -16,11 +16,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import attrs
 
-from distflow.checker.draws import AbandonedError, LazyReal, OpenDecision
+from distflow.checker.draws import AbandonedError, OpenDecision
 from distflow.checker.live_nodes import LiveNode, Script, Sent, Stimulus, Workshop
 from distflow.kernel.nodes import Node, ServingNode, SynchronizedNode
 from distflow.protocol.base import Protocol, Record, has_own_round, is_done, view_of
-from distflow.protocol.chance import Chance
 from distflow.protocol.checks import failure_of
 from distflow.protocol.history import HistoryEntry
 from distflow.protocol.vertex import asked_by, life_of
@@ -37,24 +36,15 @@ _STEP_WORK, _REPLAY_WORK, _TEXT_PER_WORK = 80, 12, 3
 _Origin: TypeAlias = tuple[int, Stimulus, Script]
 
 
-class _StateFingerprinter(Fingerprinter):
-    """Gives the fingerprints of nodes in a search."""
-
-    def stand_in(self, item: Any) -> str | None:
-        return "chance" if isinstance(item, Chance) else super().stand_in(item)
-
-    def parts_of(self, item: Any) -> Iterable[object]:
-        return (item.low, item.high) if type(item) is LazyReal else super().parts_of(item)
-
-
-class _UnorderedFingerprinter(_StateFingerprinter):
+class _UnorderedFingerprinter(Fingerprinter):
     """Gives variants the same fingerprint."""
 
     def parts_of(self, item: Any) -> Iterable[object]:
-        if type(item) in (set, frozenset):
+        if (kind := type(item)) is set or kind is frozenset:
             return sorted(item, key=_place_of)
-        if type(item) in (dict, defaultdict, Counter):
-            return sorted(item.items(), key=lambda pair: _place_of(pair[0]))
+        if kind is dict or kind is defaultdict or kind is Counter:
+            keys = sorted(item, key=_place_of)
+            return [*keys, *map(item.get, keys)]
         return super().parts_of(item)
 
 
@@ -106,7 +96,7 @@ class LocalStates(list[LocalState]):
     ) -> None:
         """`is_watched` says that an invariant or a goal needs a view of each state."""
         self.workshop, self.shared, self._is_watched = workshop, shared, is_watched
-        self.fingerprinter = _StateFingerprinter()
+        self.fingerprinter = Fingerprinter()
         self._unordered = _UnorderedFingerprinter() if merges_variants else None
         #: The type of something that has kept states from being merged.
         self.unreadable: str | None = None
@@ -127,7 +117,7 @@ class LocalStates(list[LocalState]):
         self._replays = Counter[int]()
         #: By address, each view with a hash of what it held at first.
         self._views: dict[int, tuple[SimpleNamespace, int]] = {}
-        self._view_walk = _StateFingerprinter()
+        self._view_walk = Fingerprinter()
         #: What the search holds, and about how many microseconds it has taken. Both are reckoned.
         self.bytes = self.work = 0
 
@@ -148,7 +138,7 @@ class LocalStates(list[LocalState]):
         live, before = self._taken(state), self[state]
         timers, limit = [*live.delays], _word_limit(live.node)
         measures = limit is not None and self.workshop.factory.rules.measures_every_step
-        self.work += _STEP_WORK
+        self.work += _STEP_WORK * (1 + self.is_speculating)
         with self._limited_lines() if self.is_speculating else nullcontext():
             if decision := live.take(stimulus, script, measures):
                 return decision
@@ -188,7 +178,7 @@ class LocalStates(list[LocalState]):
 
         Those steps may lead to new variants, which are then tried too.
         """
-        self.is_speculating, text = True, _StateFingerprinter().of
+        self.is_speculating, text = True, Fingerprinter().of
         # The list grows as it is walked.
         for number, state in enumerate(self):
             if (first := state.first_variant) == number:

@@ -61,6 +61,8 @@ class Ranges:
         self._change_of = np.array([move.change for move in self._model.moves] + [0])
         options = (move.option for move in self._model.moves)
         self._probabilities = np.array([each.probability for each in options], float)
+        totals = {total for _, total in search.judge.passes}
+        self._has_one_total = search.with_totals is not None and len(totals) == 1
         #: Several counts are often the same.
         self._known: dict[tuple[Change, ...], tuple[CountRange, Path]] = {}
 
@@ -83,8 +85,12 @@ class Ranges:
         return tuple(tuple(part for part in change if part[0] in keys) for change in changes)
 
     def _range_of(self, changes: tuple[Change, ...]) -> tuple[CountRange, Path]:
-        if not any(changes):
-            return CountRange(0, 0, Fraction(0), Fraction(0)), []
+        if not any(changes) or self._has_one_total:
+            path, total = self._search.graph.path_to(self._search.graph.ends[0]), dict[Key, int]()
+            for move in path:
+                added(total, changes[self._change_of[move]])
+            count = sum(total.values())
+            return CountRange(count, count, Fraction(count), Fraction(count)), path
         if not any(keeps_greatest for change in changes for _, _, keeps_greatest in change):
             process = self._process
             amounts = np.array([sum(part[1] for part in change) for change in changes], float)

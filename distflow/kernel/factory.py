@@ -11,7 +11,7 @@ from distflow.kernel.effects import Rules
 from distflow.kernel.liars import EventLiar, RoundLiar
 from distflow.kernel.nodes import EventNode, Node, RoundNode, ServingNode
 from distflow.protocol.base import Protocol, RoundProtocol, is_initialized
-from distflow.protocol.vertex import Vertex, index_of, life_of, stable_storage_of, told_anew
+from distflow.protocol.vertex import Vertex, index_of, life_of, told_anew
 from distflow.support.errors import SimulationError
 
 
@@ -49,7 +49,7 @@ class NodeFactory:
         """Make the node that takes the place of one that has crashed. It has yet to start."""
         vertex = crashed.protocol.vertex
         stable = {}
-        for key, value in stable_storage_of(vertex).items():
+        for key, value in vertex.stable.items():
             try:
                 stable[key] = deepcopy(value)
             except Exception as error:

@@ -111,10 +111,9 @@ def asked_by(vertex: Vertex) -> list[str]:
     return sorted(vertex._own_inputs.asked or ())
 
 
-def stable_storage_of(vertex: Vertex) -> dict[Any, Any]:
-    """Return `vertex.stable` if the vertex has used it, and otherwise an empty dict."""
-    storage: dict[Any, Any] = (vertex._own_inputs.asked or {}).get("stable", {})
-    return storage
+def uses_stable(vertex: Vertex) -> bool:
+    """Say whether a vertex has read its stable storage, which only then exists."""
+    return "stable" in (vertex._own_inputs.asked or ())
 
 
 def told_anew(vertex: Vertex, **answers: Any) -> Vertex:

@@ -36,7 +36,8 @@ from types import (
 from typing import Any, ClassVar
 
 from distflow.protocol.base import Effects, Protocol, Timer, number_of
-from distflow.protocol.vertex import Vertex, stable_storage_of
+from distflow.protocol.chance import Chance
+from distflow.protocol.vertex import Vertex, uses_stable
 from distflow.synchronizers.base import Synchronizer
 from distflow.usercode.sources import Sources
 
@@ -184,8 +185,9 @@ class Fingerprinter(Walk):
         if isinstance(item, self.by_identity):
             self.constants[id(item)] = item
             return f"@{id(item):x}"
-        # A node accounts for its own effects.
-        return "own" if isinstance(item, Effects) else None
+        # A node accounts for its effects and its chance. Of its inputs, only `stable` can change.
+        is_own = isinstance(item, (Effects, Chance))
+        return "own" if is_own or (type(item) is Vertex and not uses_stable(item)) else None
 
     def join(self, item: Any, texts: list[str]) -> str:
         kind = type(item)
@@ -202,14 +204,11 @@ class Fingerprinter(Walk):
         if kind is tuple or kind is list:
             parts: Iterable[object] = item
             return parts
-        self.has_met_an_order |= isinstance(item, set | frozenset) or (
-            isinstance(item, dict) and len(item) > 1
-        )
         if kind is dict:
+            self.has_met_an_order |= len(item) > 1
             return [*item, *item.values()]
         if kind is Vertex:
-            # Its other inputs never change.
-            return [stable_storage_of(item)]
+            return [item.stable]
         if kind is Timer:
             return [self._timers.get(number_of(item))]
         if isinstance(item, (Protocol, Synchronizer)):
@@ -226,9 +225,10 @@ class Fingerprinter(Walk):
             return self._parts_of_call(item)
         if isinstance(item, (set, frozenset)):
             self._tables.append(_table_of(item))
-            self.has_met_a_set = True
+            self.has_met_a_set = self.has_met_an_order = True
             self.has_met_a_set_by_address |= len(item) > 1 and not self._tables[-1]
             self.has_met_a_set_of_text |= len(item) > 1 and not is_numeric(item)
+        self.has_met_an_order |= isinstance(item, dict) and len(item) > 1
         parts = [*super().parts_of(item), *mutable_cache_entries(item)]
         # A user's class may leave some of its attributes out of what it pickles.
         return parts if self.is_of_a_library(item) else [*parts, *_attributes(item)]
