@@ -22,6 +22,8 @@ CORRECTED = {
         "*/checks/words of a vertex",
         "*/checks/set-up: words of a vertex",
         "665ac0d sweep-graphs/*/checks",
+        "665ac0d the paper/runs/kite * beta sampled/checks",
+        "665ac0d the paper/runs/kite * gamma sampled/checks",
     ],
     "The direct engine left a synchronizer's words out. It now counts them, or gives none.": [
         "665ac0d sweep-class/*/most_words",
