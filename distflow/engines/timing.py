@@ -109,8 +109,9 @@ class Timing:
         acks = tally.loads[self._topology.opposite]
         signals = np.bincount(self._signal_slots, minlength=len(acks)) * self.rounds
         tally.loads = tally.loads + acks + signals
-        # A run that is cut off still acknowledges its last round, for which nobody waits.
-        tally.by_role[ACK] = int(acks.sum() if tally.stopped else self._timed(timing_kernel.ACKS))
+        # A run that is cut short still acknowledges its last round, for which nobody waits.
+        is_cut_short = tally.stopped or tally.ended_by
+        tally.by_role[ACK] = int(acks.sum() if is_cut_short else self._timed(timing_kernel.ACKS))
         tally.by_role[SIGNAL] = self._timed(timing_kernel.SIGNALS)
         tally.ticks, tally.longest_round = int(self._last_starts[-1]), self._longest_round
 
