@@ -162,7 +162,8 @@ class Scope:
         member = program.member(path)
         if isinstance(member, FunctionType):
             raise self.refusal(node, f"`{ast.unparse(node)}`, which is also the name of a method,")
-        if not path or program.is_part(path) or is_computed(member) or stem in ("ports", "random"):
+        is_unknown_state = stem in ("ports", "random") or path == "vertex.stable"
+        if not path or program.is_part(path) or is_computed(member) or is_unknown_state:
             raise self.refusal(node)
         is_fixed = stem in _NOT_ASSIGNED or (stem == "round" and program.has_rounds)
         is_unknown = field and stem != FLAT_STEP and not hasattr(TreePosition, field)

@@ -117,7 +117,8 @@ class Program:
             # A vertex's variable of this name may hide it.
             return None
         for owner in owners[owners.index(after) + 1 if after in owners else 0 :]:
-            if name in vars(owner):
+            # Only a class's own `choose` can be compiled.
+            if name in vars(owner) and (owner, name) != (Protocol, "choose"):
                 if isinstance(vars(owner)[name], FunctionType | staticmethod):
                     self.methods.add(name)
                 is_replaced = owner is SteppedProtocol and name in vars(FlatSteps)
