@@ -56,6 +56,6 @@ class FloodSet(RoundProtocol):
 
     @classmethod
     def checks(cls, run: FinishedRun) -> Iterable[Check]:
-        decisions = {run.outputs[v] for v in range(run.n) if v not in run.crashed}
+        decisions = {run.outputs[v] for v in {*range(run.n)} - run.crashed - run.byzantine}
         yield Check.at_most("different decisions", len(decisions), 1)
         yield Check.equal("decisions that were no input", len(decisions - {*run.inputs}), 0)
