@@ -84,10 +84,8 @@ def _missed(
     if result and result.complete:
         checks = (each for each in result.checks if each.name != searches.standard.spared_check)
         verdict = attrs.evolve(result, checks=(*checks,)).verdict
-    if verdict.fails and (found.depth or (result and result.complete)):
+    if verdict.fails and result and result.complete:
         return attrs.evolve(verdict, reason=f"a timed run fails: {verdict.reason}")
-    if found.depth:
-        return None
     if result is None or not result.complete:
         what = f"fails: {verdict.reason}"
     elif found.bounded_to:

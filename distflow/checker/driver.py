@@ -138,7 +138,9 @@ class _Driver:
                 found = attrs.evolve(
                     found, counts=counts, least_probability=None, cause=_COUNTS_LEFT_OUT
                 )
-        return confirmed(found, self.searches, search) if found.complete else found
+        # A timed run would go on beyond any limit on depth.
+        is_whole = found.complete and not found.depth
+        return confirmed(found, self.searches, search) if is_whole else found
 
     def _share_for_timing(self, search: Search, found: Verification) -> int | None:
         """Say what share of the states a timed search may have, if one is needed."""
