@@ -424,12 +424,17 @@ def test_a_figure_draws_each_formula_and_fits_its_ratios(monkeypatch):
 
 @pytest.mark.parametrize(
     ("submission", "lost"),
-    [("Right", []), ("Hasty", ["leader", "limit"]), ("Wasteful", ["limit", "best-case"])],
+    [
+        ("Right", []),
+        ("Hasty", ["leader", "sparse", "limit"]),
+        ("Wasteful", ["limit", "best-case"]),
+    ],
 )
 def test_the_lab_gives_its_marks_as_junit_xml(pytester, submission, lost):
     shutil.copytree(SCENARIOS / "lab", ".", dirs_exist_ok=True)
     lab = Path("election.toml")
     smaller = lab.read_text().replace("[3, 4]", "[3]").replace("[3, 4, 5]", "[3, 4]")
+    smaller = smaller.replace("[3, 5, 8, 20]", "[5]")
     lab.write_text(smaller.replace("[16, 32, 64, 128]", "[4, 8, 16, 32]"))
     flags = f"-p distflow.testing election.toml --allow-code --protocol submissions.py:{submission}"
     pytester.inline_run(*flags.split(), "--junitxml=marks.xml", "-p", "no:xdist")
@@ -438,7 +443,7 @@ def test_the_lab_gives_its_marks_as_junit_xml(pytester, submission, lost):
         for each in ElementTree.parse("marks.xml").iter("testcase")
     }
     failures = {name: case.find("failure") for name, case in cases.items() if len(case)}
-    assert ([*cases], [*failures]) == (["leader", "limit", "best-case"], lost)
+    assert ([*cases], [*failures]) == (["leader", "sparse", "limit", "best-case"], lost)
     assert all("\nReplay: distflow " in failure.text for failure in failures.values())
     assert submission != "Hasty" or "\n   1. " in failures["leader"].text
 
