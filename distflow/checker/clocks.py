@@ -25,6 +25,8 @@ _STRICT = 0.25
 
 
 class Zone(NamedTuple):
+    """The pending events of a state, and the bounds on when they are due."""
+
     #: Each is a message's number, or for a timer the complement of its vertex. Equal ones are in
     #: order of age.
     events: tuple[int, ...]
@@ -71,6 +73,7 @@ class TimedOrders(AllOrders):
         self._zones.number(Zone((), np.zeros((1, 1))), "empty")
 
     def after(self, state: State, number: int) -> Iterator[Successor]:
+        """Carry out an option if its time can come next, and give each successor its zone."""
         zone = self._zones[self.situation(state).zone]
         if self.is_settled(state):
             zone = self._when_it_happens(zone, self.options[number])

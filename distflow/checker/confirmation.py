@@ -119,6 +119,7 @@ def dependence_on_hashes(specs: list[RunSpec]) -> str | None:
 
 
 def _outcomes(specs: list[RunSpec]) -> list[object]:
+    """Make some runs, and return each one's answer and counts, or the kind of its error."""
     attempts = (attempt(prepare(spec)) for spec in specs)
     return [
         (text_of_value(answer_of(result)), result.messages, result.time) if result else verdict.kind

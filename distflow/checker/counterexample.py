@@ -41,6 +41,8 @@ _MOST_PASSES = 200
 
 @attrs.frozen
 class Counterexample:
+    """A run that a search found, ready to be shown and replayed."""
+
     words: tuple[str, ...]
     #: The run options that replay it.
     options: dict[str, Any]
@@ -78,6 +80,7 @@ class _Follower:
         self._last: dict[int, tuple[int, tuple[int, int]]] = {}
 
     def follow(self, move: Move, is_last: bool) -> None:
+        """Take one move of the path."""
         option, action = move.option, move.option.action
         live = self._nodes[option.vertex]
         if action is not None and not isinstance(action, Decision):
@@ -118,6 +121,7 @@ class _Follower:
         return action
 
     def _about_a_message(self, action: Action, number: int, message: Message) -> Action:
+        """Give an action on a message that message's number on its link, and its words."""
         live, what = self._nodes[message.receiver], self._in_words(message.packet, self._now)
         if live.node.has_crashed and not isinstance(action, Lose):
             what += " while it is down"
@@ -138,6 +142,7 @@ class _Follower:
             queue.popleft()
 
     def _step(self, move: Move) -> None:
+        """Step a node as a move does, and note its draws, crash, timers and sends."""
         option, vertex = move.option, move.option.vertex
         live, name = self._nodes[vertex], self._names[vertex]
         assert option.stimulus is not None
@@ -191,6 +196,7 @@ class _Follower:
         return attrs.evolve(crash, what=f" in round {self._now + 1}, {how}")
 
     def _in_words(self, packet: Packet, round_in_lock_step: int) -> str:
+        """Describe a message, with its round if it has one."""
         role, round_number, _, kind, _, values = packet
         what = call_in_words(kind, values)
         what = {ACK: "an ack", SIGNAL: f"the signal {what}"}.get(role, what)

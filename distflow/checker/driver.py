@@ -112,6 +112,8 @@ def verify(
 
 @attrs.frozen
 class _Driver:
+    """Makes the searches of one job, and turns them into a result."""
+
     searches: Searches
     blank: Verification
     limits: Limits
@@ -166,6 +168,7 @@ class _Driver:
         return search, why_not_reduced
 
     def _untimed(self, limits: Limits, merges_variants: bool) -> tuple[Search, str | None]:
+        """Search with no regard to delays: by a race with the reduced search, if that is sound."""
         searches = self.searches
         full = partial(searches.full, limits, merges_variants)
         obstacle = (
@@ -220,6 +223,7 @@ class _Driver:
         )
 
     def _with_failure(self, found: Verification, search: Search, is_loose: bool) -> Verification:
+        """Add a search's violation to its result, as a failure only if the model allows its run."""
         error = search.violation
         assert error is not None
         if error.violation.kind == SAFETY_LIMIT:
@@ -236,6 +240,7 @@ class _Driver:
     def _with_counts(
         self, found: Verification, search: Search, event: Within | str | None, means_are_exact: bool
     ) -> Verification:
+        """Add each count's range to a complete search's result, and any event's probability."""
         protocol = self.searches.job.protocol
         kinds = (f"{reported_as(kind)}_messages" for kind in handlers_of(protocol))
         ranges = Ranges(search, [*protocol.counters, *kinds], means_are_exact)

@@ -26,6 +26,8 @@ _NODE_BYTES, _STEP_BYTES = 750, 130
 
 
 class Event(NamedTuple):
+    """A message with its ordinal, or a timer."""
+
     vertex: int
     #: A message's number or, below 0, a timer.
     subject: int
@@ -36,6 +38,8 @@ class Event(NamedTuple):
 
 
 class Node(NamedTuple):
+    """A vertex's local state, with the sets of events that it has received and sent."""
+
     local: int
     received: int
     sent: int
@@ -44,6 +48,8 @@ class Node(NamedTuple):
 
 
 class NodeStep(NamedTuple):
+    """Where an event leads from a node."""
+
     node: int
     move: int
     change: int

@@ -32,6 +32,8 @@ INVARIANT_NEEDS_ALL = (
 
 @attrs.frozen
 class Violation:
+    """Something that a state or a step of a search does wrong."""
+
     kind: str
     message: str
     #: What was raised, if this comes from a method that judges a run.
@@ -97,6 +99,7 @@ class Judge:
         return None, self._watched[key]
 
     def _test(self, state: State) -> bool:
+        """Call the invariants and the goal on a state, and say whether it is the goal."""
         model, (applies, round_number) = self._model, self._model.round_of(state)
         model.local.work += 10 + 3 * model.n
         model.local.bytes += 200
@@ -199,6 +202,7 @@ class Judge:
         )
 
     def _unfinished(self, state: State, ended_by: EndReason | None) -> Violation | None:
+        """Return a violation if a run ends at a limit on rounds, or with a vertex still waiting."""
         model, names, settings = self._model, self._job.names, self._job.settings
         if ended_by == "until" and model.bounds.last_round != settings.until:
             kind = ENDLESS if settings.promises_to_end else SAFETY_LIMIT
@@ -214,6 +218,7 @@ class Judge:
         return Violation("deadlock", f"deadlock: {text}{details}")
 
     def _result(self, state: State, total: int, ended_by: EndReason | None) -> Result:
+        """Build the checked result of a run that ends in this state with these counts."""
         model, job = self._model, self._job
         nodes = [model.local.node_in(local) for local in state[: model.n]]
         tally = self._tally(state, total)
@@ -228,6 +233,7 @@ class Judge:
         return result
 
     def _tally(self, state: State, total: int) -> Tally:
+        """Build the tally that an engine would have at this end."""
         tally, vertices = self._model.counts.tally(total), self._model.vertices(state)
         tally.rounds = tally.rounds or max(each.round for each in vertices) or None
         tally.faults = FaultTally(crashed={each.vertex: 0 for each in vertices if each.has_crashed})
@@ -236,6 +242,7 @@ class Judge:
         return tally
 
     def _wrong(self, state: State, total: int, result: Result) -> Violation | None:
+        """Note a result's answer, and return a violation if it fails a check or the standard."""
         reference, demand, spared = attrs.astuple(self._standard, recurse=False)
         if (text := text_of_value(answer := answer_of(result))) not in self.answers:
             self.answers[text] = jsonable(answer)

@@ -96,6 +96,7 @@ class LiveNode:
         return self._workshop.node_for(factory.protocol_for(vertex, lies))
 
     def _begin_step(self, script: Script) -> None:
+        """Forget what the last step did, and give the next its script."""
         self.chance.begin(iter(script))
         #: Its messages over links, and those that cross none.
         self.sent: list[Sent] = []
@@ -125,6 +126,7 @@ class LiveNode:
         return self.chance.open_decision
 
     def _take(self, stimulus: Stimulus, measures: bool) -> None:
+        """Turn a stimulus into events for the node, and run any rounds that become due."""
         if isinstance(stimulus, Start):
             factory, node = self._workshop.factory, self.node
             self.node = (
@@ -221,6 +223,7 @@ class LiveNode:
             effects.overhead.clear()
 
     def _collect_timers(self, changes: Sequence[tuple[int, int | None]]) -> None:
+        """Note the timers that a step has set or cancelled, and its messages to itself."""
         # All were set at one moment, so a shorter one counts as set earlier.
         self.delays |= sorted(((at, delay) for at, delay in changes if delay), key=itemgetter(1))
         for number, delay in changes:

@@ -54,6 +54,8 @@ def _place_of(key: object) -> str:
 
 @attrs.frozen(eq=False)
 class LocalState:
+    """What the search knows of one state of one vertex."""
+
     vertex: int
     #: The step by which it was first reached. A vertex that has yet to start has none.
     origin: _Origin | None
@@ -135,6 +137,7 @@ class LocalStates(list[LocalState]):
                 self._steps[state].append((stimulus, script, result))
 
     def _step(self, state: int, stimulus: Stimulus, script: Script) -> LocalStep | OpenDecision:
+        """Step a node that is in a state, and number the state that it comes to."""
         live, before = self._taken(state), self[state]
         timers, limit = [*live.delays], _word_limit(live.node)
         measures = limit is not None and self.workshop.factory.rules.measures_every_step
@@ -262,6 +265,7 @@ class LocalStates(list[LocalState]):
         return None
 
     def _history(self, state: int) -> list[_Origin]:
+        """List the steps by which a state was first reached from the vertex's start."""
         steps = []
         while origin := self[state].origin:
             steps.append(origin)
@@ -360,12 +364,14 @@ class LocalStates(list[LocalState]):
         return bool(self.fingerprinter.unreadable)
 
     def _keep(self, state: int, live: LiveNode) -> None:
+        """Keep a node that is in a state for a later step, and drop the oldest if need be."""
         if self._kept_nodes == _MOST_KEPT_NODES:
             self._released(next(iter(self._kept)))
         self._kept.setdefault(state, []).append(live)
         self._kept_nodes += 1
 
     def _released(self, state: int) -> LiveNode:
+        """Take one of the nodes that are kept for a state."""
         self._kept_nodes -= 1
         kept = self._kept[state]
         if len(kept) == 1:
@@ -381,6 +387,7 @@ class LocalStates(list[LocalState]):
         protocol_text: str | None,
         first_variant: int,
     ) -> LocalState:
+        """Read all that the search needs off a node that is in a new state."""
         node, delays = live.node, (*live.delays.values(),)
         if alike := self._firsts.get((vertex, protocol_text or "")):
             view = alike.view
@@ -414,6 +421,7 @@ class LocalStates(list[LocalState]):
 
 
 def _view_of(node: Node) -> SimpleNamespace:
+    """Copy a node's state for an invariant, even if it has yet to start."""
     try:
         return view_of(node.protocol)
     except AttributeError:

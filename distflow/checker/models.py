@@ -71,6 +71,8 @@ class Situation(NamedTuple):
 
 
 class Message(NamedTuple):
+    """A message that can be in flight, or a request that can come."""
+
     sender: int
     receiver: int
     #: The receiver's, which may be SELF or CLIENT.
@@ -86,6 +88,8 @@ class Message(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Option:
+    """Something that can happen next, apart from what comes of it."""
+
     #: None for a vertex's start or its round, which the environment has no say in.
     action: Action | None
     vertex: int
@@ -100,6 +104,8 @@ class Option:
 
 
 class Move(NamedTuple):
+    """An option with what comes of it in one local state."""
+
     option: Option
     #: None if no step ended, as when it failed or paused.
     step: LocalStep | None = None
@@ -267,6 +273,7 @@ class Model(ABC):
         return self._add_move((local, number), move)
 
     def _step(self, local: int, option: Option) -> LocalStep | OpenDecision:
+        """Work out an option's step in a local state, and wrap any error in `ProtocolError`."""
         assert option.stimulus is not None
         try:
             return self.local.step(local, option.stimulus, option.script)
@@ -298,6 +305,7 @@ class Model(ABC):
         return known or self._add_move(("paused", number), Move(option, outcomes=(outcome,)))
 
     def _finished(self, option: Option, step: LocalStep, crash: Crash | None = None) -> Move:
+        """Make the move for a step that has ended, with its messages and counts."""
         sent = tuple(self._message(option.vertex, each) for each in (*step.sent, *step.sent_aside))
         ends_round = self.in_lock_step and option.vertex == self.n - 1
         change = self.counts.change(step.sent, step.records, ends_round)
@@ -361,6 +369,7 @@ class Model(ABC):
         return self._next_situations[number, move]
 
     def _following(self, situation: Situation, move: Move) -> Situation:
+        """Return the situation after a move, with its budgets spent and its history extended."""
         budgets, history = situation.budgets, situation.history
         for action in (move.option.action, move.crash):
             if action and action.budget:
@@ -415,6 +424,7 @@ class Model(ABC):
         round_number: int = 0,
         lost: tuple[int, ...] = (),
     ) -> int:
+        """Return the option that a vertex starts, as a liar or after a crash if `kind` says so."""
         action = kind(self.names[vertex]) if kind else None
         start = Start(round_number, lies=kind is Lie)
         return self.options.number(Option(action, vertex, start, lost), (kind, vertex, start, lost))
@@ -469,6 +479,7 @@ class AllOrders(Model):
         return options
 
     def _deliveries(self, state: State, budgets: Budgets) -> Iterator[int]:
+        """List the options to deliver, lose or copy each message that is first in its queue."""
         queue = -1
         for message in state[self.n + 1 :]:
             if queue != (queue := self._queue_of[message]):
@@ -613,6 +624,7 @@ class LockStep(Model):
     def _ways_to_wait_or_restart(
         self, state: State, wait: int, inbox: tuple[int, ...]
     ) -> list[int]:
+        """List the options of a vertex that is down, when its turn comes."""
         _, vertex, rounds, *_ = self.situation(state)
         if self.local.workshop.hides_round:
             return [wait, self._start_of(vertex, Recover, 1, inbox)]

@@ -84,6 +84,7 @@ def _lag_behind(full: Search | None, work: int) -> str | None:
 
 
 def _limit_passed(reduction: Reduction, limits: Limits) -> str | None:
+    """Say which limit the reduced search has passed, if any."""
     search, nodes = reduction.search, len(reduction.model.nodes)
     if search.stopped == MAX_STATES or nodes > limits.states:
         limit = MAX_STATES

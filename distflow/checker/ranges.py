@@ -85,6 +85,7 @@ class Ranges:
         return tuple(tuple(part for part in change if part[0] in keys) for change in changes)
 
     def _range_of(self, changes: tuple[Change, ...]) -> tuple[CountRange, Path]:
+        """Work out the range of a count from its changes, with a run that reaches the most."""
         if not any(changes) or self._has_one_total:
             path, total = self._search.graph.path_to(self._search.graph.ends[0]), dict[Key, int]()
             for move in path:
@@ -159,6 +160,7 @@ class Ranges:
         return self._means(process, costs)[0]
 
     def _where_check_holds(self, name: str) -> tuple[DecisionProcess, Callable[[int], bool]]:
+        """Return the decision process, and a test of whether a check holds at one of its ends."""
         search, states = self._search, self._search.graph.states
         passes = search.judge.passes
         if all(each is None for each in passes.values()):

@@ -120,6 +120,7 @@ class Reduction:
         self.obstacle = self._obstacle()
 
     def _obstacle(self) -> str | None:
+        """Say why the last pass does not stand for all runs, if it does not."""
         model = self.model
         nodes = {node for graph in self._graphs.values() for node in graph}
         if not all(nodes.issuperset(model.nodes_of(state)) for state in self.search.graph.states):
@@ -129,6 +130,7 @@ class Reduction:
         return model.counts.dependence_on_order() or self._judge.doubt_about(local_states, settled)
 
     def _pass(self, choose: Callable[[State, list[int]], list[int]]) -> Iterator[None]:
+        """Search the network, taking in each state only the events that `choose` picks."""
         self.model.choose = choose
         self.search = Search(self.model, self._judge, self._limits)
         yield from self.search.turns

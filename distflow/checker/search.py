@@ -33,6 +33,8 @@ class ViolationError(Exception):
 
 @attrs.frozen
 class Limits:
+    """The numbers of states and of bytes at which a search stops."""
+
     states: int
     bytes: int
     #: On one link, one way. A move that would pass it is not taken.
@@ -92,6 +94,7 @@ class Search:
             self.stopped = MAX_DEPTH
 
     def _find_states(self) -> Iterator[None]:
+        """Find and judge every state breadth-first, with a pause after each."""
         graph, model, limits = self.graph, self.model, self.limits
         states, numbers, targets, moves = graph.states, graph.numbers, graph.targets, graph.moves
         try:
@@ -116,6 +119,7 @@ class Search:
             raise ViolationError(violation, [*graph.path_to(number), error.move]) from None
 
     def _successors(self, number: int, state: State) -> Iterable[Successor]:
+        """Return a state's successors within the limits. A goal has none."""
         model = self.model
         if number in self._goals:
             return ()

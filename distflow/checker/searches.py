@@ -131,18 +131,21 @@ class Searches:
 
     @cached_property
     def _hides_round(self) -> bool:
+        """Whether the round can be kept out of the states, as nothing depends on it."""
         settings = self.job.settings
         has_own_limit = settings.until or settings.max_rounds or settings.promises_to_end
         may_read_round = settings.protocol.is_built_in or self.shared.may_read("round")
         return self.in_lock_step and not (has_own_limit or may_read_round)
 
     def _last_round(self) -> int | None:
+        """Return the round at which a searched run of a round protocol ends at the latest."""
         protocol, reference = self.job.protocol, self.standard.reference
         if reference and issubclass(protocol, RoundProtocol) and not protocol.halts_together:
             return reference.rounds
         return None if self._hides_round else last_round_of(self.job)
 
     def _parts(self, merges_variants: bool) -> tuple[Any, list[str], LocalStates, Bounds]:
+        """Make the arguments of a new model, with its own table of local states."""
         job, factory, last_round = self.job, self.job.factory(), self._last_round()
         node_for: Callable[[Protocol], Node] = factory.node_for
         if job.plan and (synchronizer := job.synchronizer):

@@ -31,6 +31,8 @@ class Budgets(NamedTuple):
 
 @attrs.frozen
 class Action:
+    """Something that the environment does to a run."""
+
     word: ClassVar[str]
     reads: ClassVar[str]
     budget: ClassVar[str | None] = None
@@ -180,6 +182,7 @@ def parse_step(text: str) -> tuple[int, Action]:
 
 
 def _parse_field(kind: type, text: str) -> Any:
+    """Read one field of a step, or raise `ValueError` if a number is out of range."""
     if kind is str:
         return text
     number = int(text) if kind is int or text.isdigit() else float(text)

@@ -28,6 +28,8 @@ _ARITHMETIC = decimal.Context(prec=16, traps=[])
 
 @attrs.frozen
 class _Distribution:
+    """A distribution of delays, given by its quantile function and its parameters' defaults."""
+
     defaults: dict[str, str]
     quantile: Callable[..., Decimal]
     #: Whether a link keeps one delay for the whole run. Only `starve` tells its directions apart.
@@ -39,7 +41,10 @@ def _uniform(share: Decimal, low: Decimal, high: Decimal) -> Decimal:
 
 
 def _by_priority(share: Decimal, _links: Decimal, fast: Decimal) -> Decimal:
-    """The upper half is for starved links. The lower half spans a factor of 100, up to `fast`."""
+    """Give a quantile of the delay model `starve`.
+
+    The upper half is for starved links. The lower half spans a factor of 100, up to `fast`.
+    """
     return share if share > 0.5 else fast * ((2 * share - 1) * Decimal(100).ln()).exp()
 
 
@@ -76,6 +81,8 @@ STARVING_DELAYS = ("starve:1", "starve:2", "starve:1", "starve:3")
 
 @attrs.frozen
 class DelayModel:
+    """A distribution of delays with its parameters, as `--delay` names it."""
+
     name: str
     #: Numbers; or for `slow`, the links that are.
     arguments: tuple[str, ...]
@@ -97,7 +104,7 @@ class DelayModel:
 
 
 def in_ticks(span: object) -> int | None:
-    """The nearest whole ticks, but at least one. None unless the span is finite and above 0."""
+    """Round a span of time to whole ticks, at least one. None unless it is finite and above 0."""
     if isinstance(span, bool) or not isinstance(span, Real | Decimal) or span != span:
         return None
     exact: Any = span
@@ -138,6 +145,7 @@ def parse_delay(text: str) -> DelayModel:
 
 
 def _parameter(name: str, text: str) -> str:
+    """Check one parameter of a delay model, and return it in its normal form."""
     value = parse_amount(text, name)
     if name == "links":
         if not 1 <= value < math.inf or value % 1:
@@ -153,6 +161,7 @@ def _parameter(name: str, text: str) -> str:
 
 @lru_cache(maxsize=32)
 def _table(name: str, arguments: tuple[str, ...]) -> tuple[int, ...]:
+    """Work out a delay model's table of quantiles, in ticks."""
     quantile = _DISTRIBUTIONS[name].quantile
     parameters = [Decimal(argument) for argument in arguments]
     with decimal.localcontext(_ARITHMETIC):

@@ -34,6 +34,8 @@ KEY_SHIFT = 64 - QUANTILE_BITS
 
 @attrs.frozen(eq=False)
 class Delays:
+    """How one run's messages get their delays: a table of quantiles, and each link's key."""
+
     table: Sequence[int]
     #: One key for each slot.
     link_keys: Array
@@ -48,11 +50,12 @@ def lock_step(topology: Topology) -> Delays:
 
 
 def as_scheduled(topology: Topology) -> Delays:
-    """A written schedule may give any delay, so the least is one tick."""
+    """Return the delays of a run that follows a written schedule, whose least is one tick."""
     return attrs.evolve(lock_step(topology), table=(1,))
 
 
 def delays_for(model: DelayModel, seed: int, topology: Topology, names: Sequence[str]) -> Delays:
+    """Return the delays that a model and a seed give on one network."""
     senders, receivers = topology.owners, topology.neighbours
     if model.name == SLOW:
         keys = _slow_slots(model, topology, names).astype(np.uint64) * np.uint64(MASK)
@@ -67,7 +70,7 @@ def delays_for(model: DelayModel, seed: int, topology: Topology, names: Sequence
 
 
 def event_keys(role: int, kind: str, rounds: Key, ordinal: int = 0) -> Key:
-    """The key of an event in one round, or in each of an array of uint64 rounds."""
+    """Hash a message's role, kind and ordinal with its round, or with an array of rounds."""
     return tagged_keys(tag_of(role, kind), rounds, ordinal)
 
 
@@ -84,13 +87,14 @@ event_key = lru_cache(maxsize=1024)(event_keys)
 
 
 def _starving(count: int, keys: Array) -> Array:
-    """Keys whose top bit, which picks the table's slow half, is set for `count` random slots."""
+    """Change the links' keys so that `count` random ones pick from the table's slow half."""
     halved: Array = keys >> np.uint64(1)
     halved[np.argsort(mix(keys), kind="stable")[:count]] |= np.uint64(1 << 63)
     return halved
 
 
 def _slow_slots(model: DelayModel, topology: Topology, names: Sequence[str]) -> Array:
+    """Mark the slots of the links that the delay model `slow` names, in both directions."""
     slow = np.zeros(2 * topology.links, bool)
     if not model.arguments:
         slow[topology.slots_of(topology.root)] = True
@@ -102,7 +106,7 @@ def _slow_slots(model: DelayModel, topology: Topology, names: Sequence[str]) -> 
 
 
 def slot_named(link: str, marks: str, topology: Topology, names: Sequence[str], form: str) -> int:
-    """The slot of a link that is written as two names with one of `marks` between them."""
+    """Find the slot of a link that is written as two names with one of `marks` between them."""
     indices = {name: index for index, name in enumerate(names)}
     # A name may itself hold such a mark, so every split is tried.
     splits = [
@@ -133,6 +137,7 @@ class Message:
 def chosen_by(
     adversary: Callable[[Message], Any], topology: Topology, names: Sequence[str]
 ) -> Delays:
+    """Return delays that a user's adversary function picks, message by message."""
     senders, receivers = topology.owners.tolist(), topology.neighbours.tolist()
 
     def delay(now: int, slot: int, packet: Packet) -> int:

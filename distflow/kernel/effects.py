@@ -41,6 +41,7 @@ class Timers:
         self.started = 0
 
     def start(self, ticks: int, kind: str, values: tuple[Any, ...]) -> Timer:
+        """Add a pending timer, and return the handle that cancels it."""
         if len(self.pending) == self._most:
             raise too_many_pending(f"over {self._most:,} timers are pending")
         number = self.started = self.started + 1
@@ -80,6 +81,7 @@ class Rules:
 
     @classmethod
     def of(cls, protocol: type[Protocol], **rules: Any) -> Self:
+        """Collect a protocol's handlers, and check that its fixed sizes name only those."""
         rules["has_steps"] = issubclass(protocol, SteppedProtocol)
         made = cls(handlers_of(protocol), fixed_by=definer_of(protocol, "message_bits"), **rules)
         if unhandled := [kind for kind in made.fixed_bits if not made.takes(kind)]:
@@ -102,7 +104,7 @@ class Rules:
         return kind in self.handlers or (self.has_run and is_kind(kind))
 
     def size_without_room(self, kind: str, values: tuple[Any, ...], needed: int) -> int:
-        """The size of a message that `sizes` has no room for, if it may be sent after all."""
+        """Return the bits of a message that does not fit `sizes`, or raise if it is bad."""
         if kind in ("start", "round"):
             raise SimulationError(f"on_{kind} is not a handler, so choose another kind")
         if self.has_run and not self.takes(kind):
@@ -137,6 +139,7 @@ class Rules:
             )
 
     def _check_size(self, what: str, bits: int) -> None:
+        """Raise if a message passes the run's limit on bits."""
         if self.max_message_bits is not None and HEADER_BITS + bits > self.max_message_bits:
             raise SimulationError(
                 f"a {what} has {HEADER_BITS + bits} bits with its header, "
@@ -174,6 +177,7 @@ class NodeEffects(Effects):
             self._own_timers().started = earlier.timers.started
 
     def indicate(self, entry: HistoryEntry, in_round: int | None) -> None:
+        """Check an indication, and add it to the history. `done` ends the open request."""
         if not isinstance(entry.kind, str):
             raise SimulationError(f"an indication's kind is a name, not {quoted(entry.kind)}")
         value_bits(entry.values)
@@ -209,6 +213,7 @@ class NodeEffects(Effects):
         return self.timers
 
     def send_to_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
+        """Check a message to oneself, and keep it until it is due."""
         # A send over no port keeps a message's rules, and counts as activity but not as a message.
         self.send((), kind, values)
         if in_round is None:
@@ -270,6 +275,7 @@ class SynchronizedEffects(NodeEffects):
         self._signalled: Counter[tuple[int, int, str]] | None = None if is_built_in else Counter()
 
     def signal(self, ports: Sequence[int], name: str, round_number: int, values: Any) -> None:
+        """Check a synchronizer's signal, and queue it for each of these ports."""
         if self._signalled is None:
             if ports:
                 self.overhead.append((ports, (SIGNAL, round_number, 0, name, 0, ())))

@@ -17,6 +17,8 @@ from distflow.support.errors import SimulationError
 
 @attrs.frozen
 class NodeFactory:
+    """Makes each vertex's protocol object and node, honest or lying."""
+
     protocol: type[Protocol]
     vertices: Sequence[Vertex]
     rules: Rules

@@ -20,6 +20,8 @@ _OUTAGE = re.compile(r"(?P<link>.+)@(?P<start>[^@]+?)\.\.(?P<end>[^@]*)", re.DOT
 
 @attrs.frozen
 class WrittenCrash:
+    """One value of the option `crash`."""
+
     vertex: str
     #: In ticks, like all times here. A round r is written as the time r.
     time: int
@@ -42,6 +44,7 @@ class Outage:
 
 
 def parse_crash(text: str) -> WrittenCrash:
+    """Read a crash that is written V@TIME, with any restart and list of last messages."""
     if not (match := _CRASH.fullmatch(text)):
         raise InputError(f"a crash is written V@TIME, or V@TIME..BACK, not {quoted(text)}")
     with located(f"crash {quoted(text)}"):
@@ -54,6 +57,7 @@ def parse_crash(text: str) -> WrittenCrash:
 
 
 def parse_outage(text: str) -> Outage:
+    """Read a link's outage, which is written A-B@FROM..TO."""
     if not (match := _OUTAGE.fullmatch(text)):
         raise InputError(f"a link that is down is written A-B@FROM..TO, not {quoted(text)}")
     with located(f"down {quoted(text)}"):
@@ -83,6 +87,7 @@ def checked_probability(key: str, value: Any) -> float:
 
 
 def _checked(key: str, value: Any, parse: Any) -> tuple[str, ...]:
+    """Check that an option is a text or a list of texts that `parse` accepts."""
     texts = [value] if isinstance(value, str) else of_kind(key, value, list)
     for text in texts:
         parse(of_kind(f"each {key}", text, str))

@@ -33,6 +33,8 @@ class LastMessages:
 
 @attrs.frozen
 class PlannedCrash:
+    """A crash that a timed run will have, and when the vertex comes back."""
+
     #: From this time on the vertex takes no event.
     time: int
     #: With these it goes on until it has an event, and crashes while it sends in answer to that.
@@ -71,6 +73,7 @@ class Faults:
 
 
 def _draw(seed: int, what: str, ends: tuple[int, int], packet: Packet) -> float:
+    """Hash the seed, a kind of fault and a message's identity to a number below 1."""
     (sender, receiver), (role, round_number, _, kind, ordinal, _) = ends, packet
     link = mix(mix(hash_text(f"{what} {seed}") + sender) + receiver)
     drawn: int = mix(link + event_key(role, kind, round_number, ordinal))
@@ -104,6 +107,7 @@ def with_crashes(
 
 
 def _last_messages(reached: Collection[str], ports: Mapping[str, int]) -> LastMessages:
+    """Read which messages get out of a crash, each a neighbour's name or a place such as #2."""
     places = [item for item in reached if item not in ports]
     for item in places:
         if not _PLACE.fullmatch(item):
@@ -134,6 +138,7 @@ def with_outages(
 
 
 def _start_of_round(written: int) -> int:
+    """Turn a round, as it is written in an option, into the time at which it runs."""
     if written == NEVER:
         return NEVER
     if not written or written % TICKS_PER_UNIT:
@@ -159,6 +164,7 @@ def waits(
 
 
 def _touched(faults: FaultTally, topology: Topology, acks: bool) -> Iterator[tuple[int, int, str]]:
+    """List each vertex that lost a message or a neighbour, with whom it waits for and why."""
     for (sender, receiver), packet in faults.first_losses.items():
         role, *_ = packet
         if acks and role == PAYLOAD:

@@ -17,6 +17,8 @@ from distflow.usercode.blame import class_of_judge, describe_fault, judging_code
 
 
 class _Step(NamedTuple):
+    """A vertex's state after one step or crash, until it has been tested."""
+
     time: int
     #: A crash sorts before the steps at its time.
     is_alive: bool
@@ -95,6 +97,7 @@ class InvariantWatch(Observer):
         self._restarting.discard(step.vertex)
 
     def window_closed(self) -> None:
+        """Take the window's steps in order of time, and test each state that they complete."""
         steps, self._steps = sorted(self._steps, key=lambda step: step[:3]), []
         for step in steps:
             if not step.is_alive:
@@ -115,6 +118,7 @@ class InvariantWatch(Observer):
         return self._restarting if step.round else set()
 
     def _test_after(self, last: _Step, latest: dict[int, _Step]) -> None:
+        """Test the state that a step or a round has left, and give any error its place and time."""
         steps = [latest[vertex] for vertex in range(self._n)]
         where = f"vertex {self._names[last.vertex]!r}, time {last.time / TICKS_PER_UNIT}"
         if last.round:

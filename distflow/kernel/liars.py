@@ -47,6 +47,7 @@ class Liar(Protocol):
         self._effects = {name: _CopyEffects(self, name) for name in self.copies}
 
     def on_start(self) -> None:
+        """Let the adversary share out the neighbours, and start each copy."""
         for port in self.ports if len(self.copies) > 1 else ():
             options = {f"{name or 'no twin'} for port {port}": name for name in (*_COPIES, None)}
             self.talks_with[port] = options[self.choose(options)]
@@ -73,6 +74,7 @@ class Liar(Protocol):
         return first | ({"twin": second[0], "talks_with": [*self.talks_with]} if second else {})
 
     def _run(self, copy: Protocol, code: Callable[..., None], *arguments: Any) -> None:
+        """Call some code of one copy, and count any error in place of raising it."""
         if isinstance(copy, RoundProtocol) and isinstance(self, RoundProtocol):
             copy.round = self.round
         try:

@@ -28,7 +28,7 @@ Sending: TypeAlias = tuple[int, int, int, list[Send]]
 
 
 class EventQueue(dict[int, list[Event]]):
-    """To add a message, append it to its window, `queue[time // width]`."""
+    """The pending events, by window. To add a message, append it to `queue[time // width]`."""
 
     __slots__ = ("_order", "_removable")
 
@@ -50,6 +50,7 @@ class EventQueue(dict[int, list[Event]]):
         return self._removable.get(number, {}).pop(id(event), None) is not None
 
     def pop_earliest(self) -> list[Event] | None:
+        """Remove and return the events of the earliest window that has any."""
         while self._order:
             number = heapq.heappop(self._order)
             window = self.pop(number)
@@ -116,7 +117,7 @@ class Links:
         return sum(self._tally.by_role) + self._surplus
 
     def crash_time(self, vertex: int) -> int:
-        """From this time on the vertex takes no event."""
+        """Return the time from which a vertex takes no event."""
         return NEVER
 
     @property
@@ -140,7 +141,7 @@ class Links:
         return arrival - now
 
     def close_window(self) -> None:
-        """All nodes have taken their events of a window."""
+        """Send anything that was held back until all nodes had taken a window's events."""
 
     def schedule(self, event: Event) -> None:
         """Queue a timer, which is not counted as a message and may be taken back."""
@@ -149,7 +150,7 @@ class Links:
         self._surplus += 1
 
     def unschedule(self, event: Event) -> None:
-        """Take it back, unless its window has begun."""
+        """Take a timer off the queue, unless its window has begun."""
         time, _, _, _ = event
         if self.queue.remove(time // self.width, event):
             self._surplus -= 1
@@ -160,7 +161,7 @@ class Links:
         return window
 
     def admit(self, window: list[Event]) -> list[Event]:
-        """The events of a window that reach their nodes."""
+        """Return the events of a window that reach their nodes, and report the deliveries."""
         if self._observer is not None:
             for time, receiver, port, packet in window:
                 if port != NO_PORT:
@@ -169,6 +170,7 @@ class Links:
         return window
 
     def send(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> None:
+        """Count a packet, and queue its arrival over each of these ports."""
         role, round_number, _, kind, ordinal, values = packet
         if values and role == SIGNAL:
             self._count(packet, len(ports))
@@ -189,13 +191,14 @@ class Links:
     def send_round(
         self, now: int, sender: int, sends: list[Send], stage: int, round_number: int
     ) -> None:
+        """Count and send the payload of one vertex's round."""
         for ports, packet, bits in numbered(sends, round_number):
             _, _, _, kind, _, _ = packet
             self._tally.sent[stage, kind, bits] += len(ports)
             self.send(now, sender, ports, packet)
 
     def send_without_rounds(self, steps: Sequence[Sending]) -> None:
-        """A link's ordinals run on through the whole run."""
+        """Count and send the payload of some steps. A link's ordinals run on through the run."""
         ends, table, queue, width = self._ends, self._table, self.queue, self.width
         latest, observer, counts = self._latest, self._observer, self._tally.sent
         sent, ordinals = self._tally.by_role[PAYLOAD], self._ordinals
@@ -222,19 +225,20 @@ class Links:
         self._tally.by_role[PAYLOAD] = sent
 
     def loads(self) -> Array:
-        """The messages sent from each slot."""
+        """Return the number of messages that were sent from each slot."""
         by_kind = np.array(self._ordinals, np.int64).reshape(len(self._by_kind), len(self._ends))
         loads: Array = np.array(self._loads, np.int64) + by_kind.sum(axis=0)
         return loads
 
     def _count(self, packet: Packet, copies: int) -> None:
+        """Add some copies of a packet to the tally."""
         role, _, _, _, _, values = packet
         self._tally.by_role[role] += copies
         if values and role == SIGNAL:
             self._tally.signal_sizes[value_bits(values)] += copies
 
     def _delay(self, link: int, packet: Packet) -> int:
-        """What the two loops above work out in place."""
+        """Return a packet's delay on a link. The loops that send work out the same in place."""
         role, round_number, _, kind, ordinal, _ = packet
         event = 1 if self._per_link else event_key(role, kind, round_number, ordinal)
         return self._table[link * event >> KEY_SHIFT & _LAST_QUANTILE]

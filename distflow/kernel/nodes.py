@@ -39,7 +39,7 @@ _MEASURE_EVERY = 127
 
 @lru_cache(maxsize=256)
 def measured_after(step: int) -> int:
-    """The next round, or event, at which words are measured: 1, 2, 4, ... and every 127th."""
+    """Return the next round, or event, at which words are sampled: 1, 2, 4, ... and every 127th."""
     return min(1 << step.bit_length(), (step // _MEASURE_EVERY + 1) * _MEASURE_EVERY)
 
 
@@ -48,6 +48,8 @@ def promise_broken() -> SimulationError:
 
 
 class Node(ABC):
+    """One vertex as an engine steps it."""
+
     __slots__ = (
         "_handlers",
         "_measure_at",
@@ -102,6 +104,7 @@ class Node(ABC):
             self.most_words = words
 
     def _start(self) -> None:
+        """Call the protocol's `on_start`, and begin its `run` if it has one."""
         self.has_started = True
         self.protocol.on_start()
         if self._rules.has_run and not self.is_liar:
@@ -164,6 +167,7 @@ class ServingNode(EventNode):
         return (*filter(None, [self.effects.serving]), *self.waiting)
 
     def step(self, event: Event) -> bool:
+        """Take an event, and then serve any waiting requests for as long as each is answered."""
         (time, vertex, _, packet), effects = event, self.effects
         if packet[0] == REQUEST:
             self.waiting.append(packet)
@@ -218,6 +222,7 @@ class RoundNode(Node):
         return False
 
     def _read_inbox(self) -> None:
+        """Give the last round's messages to their handlers, in port order."""
         protocol, handlers = self.protocol, self._handlers
         inbox, self.inbox = self.inbox, []
         inbox.sort()
@@ -231,7 +236,7 @@ class RoundNode(Node):
                 handlers[kind](protocol, port, *values)
 
     def _check_sends(self) -> None:
-        """The end of a round in which the protocol has sent something."""
+        """Note that the protocol has sent in this round, and check that against the run's rules."""
         effects = self.effects
         # Control messages come last.
         _, kind, _, _ = effects.sends[0]
@@ -267,7 +272,7 @@ class RoundNode(Node):
 
 
 class SynchronizedNode(RoundNode):
-    """Payload is acknowledged, and kept until the synchronizer allows its round."""
+    """A node under a synchronizer. It acknowledges payload, and keeps it until its round."""
 
     __slots__ = ("_kept", "_last_round", "_next_inbox", "finished", "synchronizer")
     effects: SynchronizedEffects
@@ -333,6 +338,7 @@ class SynchronizedNode(RoundNode):
         return True
 
     def _run_round(self, tick: Event) -> bool:
+        """Run a round, tell the synchronizer what was sent, and say whether the next is due."""
         self.effects.forget_signals_before(self.round - 2)
         self._kept = self._next_inbox
         RoundNode.step(self, tick)
@@ -353,7 +359,7 @@ class SynchronizedNode(RoundNode):
         return False
 
     def awaited(self) -> tuple[int, int, int]:
-        """A role, a round, and how many such messages must come before it can act."""
+        """Return a role, a round, and how many such messages must come before it can act."""
         synchronizer = self.synchronizer
         role = ACK if synchronizer.unacknowledged else SIGNAL
         return role, self.round, 0 if self.finished else synchronizer.awaited()
@@ -363,6 +369,7 @@ class SynchronizedNode(RoundNode):
         super().measure([*waiting, *early], self.synchronizer)
 
     def _out_of_step(self, kind: str, round_number: int) -> SimulationError:
+        """Make the error for a message that arrives too early or too late for its round."""
         when = "after that round was consumed" if round_number < self.round else "too early"
         return SimulationError(
             f"a {kind!r} message of round {round_number} arrived {when}; "

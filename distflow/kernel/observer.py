@@ -13,7 +13,7 @@ from distflow.protocol.history import HistoryEntry
 
 
 class Monitor:
-    """Engines call `keep_going` between units of work. This one never objects."""
+    """Is asked between units of work whether a run may go on. This one never objects."""
 
     def keep_going(self, rounds: int, messages: int) -> bool:
         return True
@@ -75,6 +75,8 @@ class Observer:
 
 
 class Observers(Observer):
+    """Passes every call on to several observers."""
+
     def __init__(self, members: Sequence[Observer]) -> None:
         for name in vars(Observer):
             if not name.startswith("_"):

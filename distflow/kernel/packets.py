@@ -45,7 +45,7 @@ def reported_as(kind: str) -> str:
 
 
 def kind_and_subject(packet: Packet) -> tuple[str, str | None]:
-    """The kind that a message counts as, and for all but payload what it is about."""
+    """Return the kind that a message counts as, and for all but payload what it is about."""
     role, _, _, kind, _, _ = packet
     return (reported_as(kind), None) if role == PAYLOAD else (_KINDS[role], kind)
 
@@ -57,7 +57,7 @@ def is_to_self(packet: Packet) -> bool:
 
 
 def tick(round_number: int = 0, time: int = 0, vertex: int = 0) -> Event:
-    """The event that runs a round. Round 0 stands for the start of a vertex."""
+    """Make the event that runs a round. Round 0 stands for the start of a vertex."""
     return time, vertex, NO_PORT, (TICK, round_number, 0, "", 0, ())
 
 
@@ -71,7 +71,10 @@ def crash(time: int = 0, vertex: int = 0) -> Event:
 
 
 def numbered(sends: list[Send], round_number: int) -> list[tuple[Sequence[int], Packet, int]]:
-    """One round's sends as ports, packet and bits. An ordinal counts one kind on one link."""
+    """Turn one round's sends into packets, each with its ports and bits.
+
+    A packet's ordinal counts the messages of its kind on its link in that round.
+    """
     if len(sends) == 1:
         ports, kind, values, bits = sends[0]
         return [(ports, (PAYLOAD, round_number, 0, kind, 0, values), bits)] if ports else []

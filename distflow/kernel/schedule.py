@@ -55,6 +55,7 @@ class Schedule:
                 self._add((time, action), [indices[name] for name in named], topology)
 
     def _add(self, step: Step, vertices: list[int], topology: Topology) -> None:
+        """File one step under the message, timer, request or vertex that it is about."""
         time, action = step
         if isinstance(action, Decision):
             by_action = self.outcomes.setdefault(vertices[0], {})
@@ -93,6 +94,7 @@ class Schedule:
         return max(now, self._end) + delay
 
     def _use(self, step: Step, now: int, fits: bool) -> None:
+        """Note that the run has had a step, and raise `InputError` if its time does not fit."""
         self.unused.pop(step, None)
         if not fits:
             time, action = step

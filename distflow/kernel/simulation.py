@@ -138,7 +138,7 @@ class System:
         return (at for at, node in nodes if not (is_done(node.protocol) or node.has_crashed))
 
     def is_over(self, round_number: int, in_flight: bool) -> bool:
-        """Whether a run in lock-step ends with this round."""
+        """Note a round in lock-step as done, and say whether the run ends with it."""
         self.tally.rounds, self.tally.ticks = round_number, round_number * TICKS_PER_UNIT
         if self.ends_at_goal() or (not in_flight and self.all_halted()):
             return True
@@ -154,6 +154,7 @@ class System:
         return round_number == self.setup.last_round
 
     def deadlock(self, waiting: list[int], hint: str | None = None) -> SimulationError:
+        """Make the error for vertices that wait while nothing is in flight."""
         cause = f"deadlock: nothing is in flight, but it and {len(waiting) - 1} more still wait"
         if hint is None:
             names = self.setup.names
@@ -192,6 +193,7 @@ class System:
             raise self.error_at(vertex, too_many_pending(f"{in_flight:,} messages are in flight"))
 
     def error_at(self, vertex: int, error: BaseException) -> SimulationError:
+        """Turn an error in a step into one that names the vertex, the time and the line."""
         kind = error.kind if isinstance(error, SimulationError) else type(error).__name__
         text, faults = self.describe(vertex, error), self.tally.faults
         if faults is not None and faults.reached_a_node:
@@ -210,6 +212,7 @@ class System:
         vars(interrupt)["place"] = place
 
     def describe(self, vertex: int, cause: BaseException | str) -> str:
+        """Put a cause into words, with the vertex, the round or time, and the user's line."""
         error = None if isinstance(cause, str) else cause
         kind = getattr(cause, "kind", None)
         has_no_site = kind == "synchronizer" or (kind == "deadlock" and self.setup.rules.has_run)
@@ -255,6 +258,7 @@ class Simulation(System, ABC):
         self._failures: list[tuple[Event, BaseException]] = []
 
     def _make_links(self, delays: Delays, fifo: bool) -> Links:
+        """Make plain links, or ones that can fail if the run has faults or an adversary."""
         setup = self.setup
         if setup.faults is None and delays.adversary is None:
             return Links(setup.topology, delays, self.tally, setup.observer, fifo)
@@ -295,11 +299,11 @@ class Simulation(System, ABC):
         """Step each event's node, with the event in `_event`, and carry out the effects."""
 
     def awaited(self, vertex: int) -> tuple[int, int, int]:
-        """A role, a round, and how many such messages must come before the node can act."""
+        """Return a role, a round, and how many such messages must come before a node can act."""
         return ACK, 0, 0
 
     def windows(self, monitor: Monitor) -> Iterator[list[Event]]:
-        """Each window's events, which are to be taken before the next is asked for."""
+        """Run to the end, yielding each window's events for an engine to `take` before the next."""
         tally = self.tally
         window: list[Event] | None = ticks(0, 0, len(self.nodes))
         while window is not None:
@@ -329,12 +333,14 @@ class Simulation(System, ABC):
         tally.loads = self._links.loads()
 
     def _first_error(self) -> SimulationError:
+        """Return the earliest error of the last window, whichever task met it first."""
         event, error = min(self._failures, key=lambda each: each[0][:2])
         named = self._error_in(event, error)
         named.__cause__ = error
         return named
 
     def _error_in(self, event: Event, error: BaseException) -> SimulationError:
+        """Name an error by the event that set it off, and tell the observer."""
         time, vertex, _, _ = event
         named = self.error_at(vertex, error)
         named.time = time
@@ -353,7 +359,7 @@ class Simulation(System, ABC):
     def _end_with(
         self, waiting: list[int], hint: str | None = None, acknowledges: bool = False
     ) -> None:
-        """The run is over. Any vertex that still waits is blocked by a fault, or deadlocked."""
+        """End the run. Mark it as blocked if a fault left these vertices waiting, or else raise."""
         tally = self.tally
         if not waiting or tally.ended_by or tally.stopped == "interrupted":
             return
@@ -380,6 +386,7 @@ class Simulation(System, ABC):
             node.effects.ended_requests = ()
 
     def _schedule_requests(self, now: int, requests: list[tuple[int, Packet]]) -> None:
+        """Queue some requests, each after a delay of its own."""
         links = self._links
         for vertex, packet in requests:
             time = links.due(now, vertex, packet, links.local_delay(vertex, packet))
@@ -463,6 +470,7 @@ class Simulation(System, ABC):
             )
 
     def _carry_out_round(self, time: int, vertex: int, node: RoundNode) -> None:
+        """Count what a vertex recorded in a round, report its step, and send its messages."""
         effects = node.effects
         if effects.records:
             self.tally.record(effects.records)

@@ -20,6 +20,8 @@ UNSIZED = 0
 
 @attrs.define
 class FaultTally:
+    """What faults did to one run."""
+
     #: Crossings of a link, the link layer's own among them.
     lost: int = 0
     lost_while_down: int = 0
@@ -89,7 +91,7 @@ class Tally:
         return self.faults is not None and self.faults.reached_a_node
 
     def record(self, records: list[Record]) -> None:
-        """Take over what a protocol has recorded."""
+        """Add what a protocol has recorded to the counters, and empty its list."""
         counters = self.counters
         for stage, name, amount, keep_greatest in records:
             if not keep_greatest:
@@ -135,6 +137,7 @@ class RoundClock:
         self.longest_round = self._drift = 0
 
     def started(self, round_number: int, now: int) -> None:
+        """Note that one more vertex has started a round."""
         entry = self._open.get(round_number)
         if entry is None:
             self._open[round_number] = [1, now, now]
@@ -165,7 +168,7 @@ class RoundClock:
 
     @property
     def drift(self) -> int:
-        """In a run that was blocked or interrupted, the spread at the end may be the widest."""
+        """The greatest spread of rounds so far, which in a stopped run may be that at its end."""
         return max(self._drift, len(self._open))
 
     @property

@@ -48,6 +48,8 @@ PATIENCE = 2 * TICKS_PER_UNIT + 1
 
 
 class LinkEnd:
+    """One end of a link under the link layer, which makes delivery exactly once."""
+
     __slots__ = ("_early", "_expected", "_in_order", "_sent", "outstanding")
 
     def __init__(self, in_order: bool) -> None:
@@ -68,7 +70,7 @@ class LinkEnd:
         return number < self._expected or number in self._early
 
     def receive(self, number: int, packet: Packet) -> list[Packet]:
-        """What may now be passed on."""
+        """Take a numbered message, and return those that may now be passed on to the vertex."""
         if self.has(number):
             return []
         passed = [] if self._in_order else [packet]
@@ -107,6 +109,8 @@ class _Reminder:
 
 
 class UnreliableLinks(Links):
+    """Links that lose, duplicate and resend messages, between vertices that crash and restart."""
+
     def __init__(
         self,
         topology: Topology,
@@ -155,6 +159,7 @@ class UnreliableLinks(Links):
         return now + delay if schedule is None else schedule.due(now, vertex, packet, delay)
 
     def _expect_next_crash(self, vertex: int) -> None:
+        """Prepare for a vertex's next planned crash and restart, if it has one."""
         self._crash_times[vertex] = NEVER
         if not self._plans[vertex]:
             return
@@ -170,6 +175,7 @@ class UnreliableLinks(Links):
                 self.schedule(tick(0, time, vertex))
 
     def _restart_if_due(self, time: int, vertex: int) -> None:
+        """Bring a vertex back if the time for its restart has come."""
         plans = self._plans.get(vertex)
         if plans and plans[0].back_at <= time:
             plans.popleft()
@@ -222,6 +228,7 @@ class UnreliableLinks(Links):
         return np.array(self._loads, np.int64)
 
     def close_window(self) -> None:
+        """Transmit the messages that the window's steps have sent, in order of time and sender."""
         outgoing, self._outgoing = self._outgoing, []
         # The sort is stable, so a vertex's sends stay in its own order.
         for now, slot, packet in sorted(
@@ -236,6 +243,7 @@ class UnreliableLinks(Links):
                 self._remind(now, _Reminder(slot, number, attempt=1))
 
     def admit(self, window: list[Event]) -> list[Event]:
+        """Apply a window's crashes, restarts and losses, and return the events that are left."""
         admitted: list[Event] = []
         for time, vertex, port, packet in sorted(window):
             role, _, _, _, _, values = packet
@@ -275,6 +283,7 @@ class UnreliableLinks(Links):
         self.new_crashes.append((time, vertex))
 
     def _transmit(self, now: int, copy: _Copy, may_fail: bool = True) -> None:
+        """Send one copy over its link, after drawing whether it is lost or duplicated."""
         slot, faults, counts = copy.slot, self._faults, self._counts
         receiver, _, link = self._ends[slot]
         sender = self._owners[slot]
@@ -296,6 +305,7 @@ class UnreliableLinks(Links):
             self._transmit(now, twin, may_fail=False)
 
     def _follow(self, schedule: Schedule, now: int, slot: int, packet: Packet) -> None:
+        """Send a message and its copies as a written schedule says."""
         self._scheduled[slot] += 1
         receiver, _, _ = self._ends[slot]
         crossings = schedule.crossings(now, slot, self._scheduled[slot])
@@ -309,6 +319,7 @@ class UnreliableLinks(Links):
             self._enqueue(now, arrival, _Copy(slot, shown, packet, None, False, is_lost))
 
     def _enqueue(self, now: int, arrival: int, copy: _Copy) -> None:
+        """Queue a copy's arrival, and tell the observer that it was sent."""
         receiver, far_port, _ = self._ends[copy.slot]
         if self._latest is not None:
             arrival = self._latest[copy.slot] = max(arrival, self._latest[copy.slot])
@@ -320,6 +331,7 @@ class UnreliableLinks(Links):
                 self._observer.stands_for(copy.message, copy.is_receipt)
 
     def _arrive(self, time: int, vertex: int, copy: _Copy, is_alive: bool) -> list[Packet]:
+        """End a copy's crossing, send any receipt, and return what the vertex gets."""
         gets_through = is_alive and not copy.is_lost
         if self._observer is not None:
             tell = self._observer.delivered if gets_through else self._observer.lost
@@ -340,6 +352,7 @@ class UnreliableLinks(Links):
         return self._link_ends[back].receive(copy.number, copy.message)
 
     def _resend(self, now: int, reminder: _Reminder) -> None:
+        """Send a message again if it has no receipt yet, unless it can never get one."""
         slot, number = reminder.slot, reminder.number
         self._reminders.pop((slot, number), None)
         message = self._link_ends[slot].outstanding.get(number)
@@ -379,7 +392,7 @@ class UnreliableLinks(Links):
         return time, vertex, port, (_INTERNAL, 0, next(self._serials), "", 0, (item,))
 
     def _derived(self, role: int, origin: Packet, attempt: int) -> Packet:
-        """A packet with an identity that follows from another's, and so faults of its own."""
+        """Make a copy or a receipt of a packet, with its own identity and so its own faults."""
         origins_role, round_number, _, kind, ordinal, values = origin
         identity = mix(mix(ordinal) + 8 * attempt + origins_role)
         values = () if role == RECEIPT else values

@@ -193,6 +193,7 @@ class Protocol:
         """Called once, before anything else."""
 
     def send(self, port: int, kind: str, *values: Any) -> None:
+        """Send a message of some kind over a port, which may be SELF or CLIENT."""
         if type(port) is int and port in self.ports:
             self._node_effects.send((port,), kind, values)
         elif port is SELF or port is CLIENT:
@@ -208,6 +209,7 @@ class Protocol:
             )
 
     def send_all(self, kind: str, *values: Any) -> None:
+        """Send the same message over every port."""
         ports = self.ports
         if self._layers_send:
             for port in ports:
@@ -356,13 +358,13 @@ class EventProtocol(Protocol):
         return self._node_effects.set_timer(delay, kind, values)
 
     def cancel_timer(self, timer: object) -> None:
-        """It does nothing to a timer that has gone off or was cancelled, or to None."""
+        """Cancel a timer, unless it has gone off, was cancelled or is None."""
         if timer is not None:
             self._node_effects.cancel_timer(timer)
 
 
 def state_of(protocol: Protocol) -> dict[str, Any]:
-    """Its `state()`, though `state` is also what many a textbook calls a vertex's variable."""
+    """Call a vertex's `state()`, even if it has hidden that behind a variable of the same name."""
     method = type(protocol).state
     if method is Protocol.state or not callable(method):
         return Protocol.state(protocol)
@@ -435,14 +437,14 @@ def is_done(protocol: Protocol) -> bool:
 
 
 def may_end_when_quiet(protocol: type[Protocol]) -> bool:
-    """Its class says so, or some of its vertices may."""
+    """Say whether a class sets `ends_when_quiet`, or has code that may set it for some vertices."""
     return protocol.ends_when_quiet is True or any(
         "ends_when_quiet" in method.__code__.co_names for method in coroutines.methods_of(protocol)
     )
 
 
 def definer_of(protocol: type, method: str) -> str:
-    """Such as "Goldberg.word_limit", for a variant that inherits it."""
+    """Name a method by the class that defines it, as in "Goldberg.word_limit"."""
     owner = next(each for each in protocol.__mro__ if method in vars(each))
     return f"{owner.__name__}.{method}"
 
@@ -504,13 +506,13 @@ def _public(names: tuple[str, ...]) -> list[str]:
 
 @lru_cache(maxsize=64)
 def _class_defaults(protocol: type) -> dict[str, Any]:
-    """Scalars such as `seen = False` in a class's body, which stand until a vertex sets its own."""
+    """Return the scalars such as `seen = False` in a class's body, by name."""
     members = {name: getattr(protocol, name) for name in dir(protocol) if not name.isupper()}
     return {name: value for name, value in members.items() if isinstance(value, (*_SCALARS, Enum))}
 
 
 def copied(value: Any, owner: object = None) -> Any:
-    """A helper object may refer to its vertex, the `owner`, which is not copied with it."""
+    """Copy a value deeply, but not the vertex `owner` that it may refer to."""
     if isinstance(value, _SCALARS) or callable(value):
         return value
     if type(value) is list and (
@@ -525,7 +527,7 @@ def copied(value: Any, owner: object = None) -> Any:
 
 
 def handlers_of(protocol: type[Protocol]) -> dict[str, Any]:
-    """Each kind of message that a protocol takes, with its handler."""
+    """Return each kind of message that a protocol takes, with its handler."""
     own = {
         name.removeprefix("on_"): getattr(protocol, name)
         for name in dir(protocol)

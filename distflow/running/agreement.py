@@ -53,7 +53,7 @@ def differences_between(reference: Result, other: Result) -> Iterator[str]:
 
 
 def _equal(one: object, other: object) -> bool:
-    """Outputs may be arrays, or objects that are equal only to themselves."""
+    """Compare two parts of results by value. Outputs may be arrays, or have no equality."""
     with suppress(ValueError):
         if one == other:
             return True

@@ -36,8 +36,13 @@ from distflow.usercode.loading import OwnCode
 
 
 class Engine:
+    """One way to execute a job."""
+
     def obstacle(self, settings: Settings, watched: bool) -> str | None:
-        """What it cannot do that this run needs. `watched` says that every event is wanted."""
+        """Say what this run needs that the engine cannot do, if anything.
+
+        `watched` says that an observer wants every event.
+        """
         return None
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
@@ -45,7 +50,7 @@ class Engine:
 
 
 class Trio(Engine):
-    """A task for each vertex."""
+    """The engine that runs each vertex as a trio task."""
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
         return in_own_trio_run(partial(self.run_async, job, observer=observer), monitor)
@@ -63,7 +68,7 @@ class Trio(Engine):
 
 
 class Direct(Engine):
-    """A plain loop. Where it may, it runs the rounds in lock-step and only times them."""
+    """The engine that is a plain loop. Where it may, it only times the synchronizer."""
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
         if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
@@ -86,7 +91,7 @@ class Direct(Engine):
 
 
 class Compiled(Engine):
-    """No nodes: the problem's own form of the protocol, or else its methods as machine code."""
+    """The engine without nodes. It runs a problem's own form of a protocol, or machine code."""
 
     def obstacle(self, settings: Settings, watched: bool) -> str | None:
         if watched:
@@ -148,11 +153,12 @@ class Compiled(Engine):
 
 
 def engine_named(name: str) -> Engine:
-    """Any other name is that of a problem's own engine."""
+    """Return the engine of a name. Any but trio and direct is a kind of compiled engine."""
     return {"trio": Trio, "direct": Direct}.get(name, Compiled)()
 
 
 def choose_engine(settings: Settings, watched: bool = False, links: int = 0) -> str:
+    """Return the name of the engine for these settings, or raise if the one asked for cannot."""
     if settings.engine == "auto" and settings.passes_messages:
         return "trio" if watched else fastest_engine(settings, links)
     name = settings.engine if settings.passes_messages else _own_engine(settings) or "compiled"
@@ -163,6 +169,7 @@ def choose_engine(settings: Settings, watched: bool = False, links: int = 0) -> 
 
 
 def fastest_engine(settings: Settings, links: int) -> str:
+    """Return the name of the engine that will be quickest on a network with so many links."""
     protocol = settings.protocol
     repays = _own_engine(settings) or (
         protocol.is_built_in and links >= BUILT_IN[protocol.name].compiled_from
@@ -176,7 +183,7 @@ def _own_engine(settings: Settings) -> str | None:
 
 
 def _needs_every_message(settings: Settings) -> str | None:
-    """Why its counts cannot be had from one run in lock-step and the timing recurrence."""
+    """Say why a run must deliver every message, and cannot be run in lock-step and then timed."""
     if settings.has_faults or settings.byzantine:
         return "simulate faults"
     if settings.schedule:
@@ -212,6 +219,7 @@ class _PreRun:
         return attrs.evolve(setup, last_round=self.last_round, horizon=horizon)
 
     def rounds(self, monitor: Monitor) -> Iterator[None]:
+        """Make the pre-run, with a pause after each round, and note its last round."""
         try:
             if isinstance(self._run, RoundLoop):
                 yield from self._run.rounds(monitor)
@@ -226,6 +234,7 @@ class _PreRun:
                 self.last_round = _first_round_that_ends(self._job, self.last_round, monitor)
 
     def refuse_a_difference(self, tally: Tally) -> None:
+        """Raise if the real run, without a fault, did not end as the pre-run did."""
         if self._run is None or tally.stopped in ("interrupted", "blocked"):
             return
         foreseen = self._run.tally
@@ -248,7 +257,7 @@ class _PreRun:
 
 
 def _outlives_timed_faults(job: Job) -> bool:
-    """Whether faults that lock-step cannot foresee may change the rounds, not just block them."""
+    """Say whether crashes or outages may change a run's last round, and not just block it."""
     faults, synchronizer = job.faults, job.synchronizer
     if faults is None or synchronizer is None or synchronizer.acknowledges:
         return False
@@ -285,6 +294,7 @@ def _in_lock_step(job: Job) -> RoundLoop | LockStep:
 
 
 def _simulation(job: Job, setup: Setup, pre_run: _PreRun | None = None) -> Simulation:
+    """Make the simulation that suits a job: by events, in lock-step or under a synchronizer."""
     if not job.settings.has_rounds:
         return EventDriven(setup, *links_of(job))
     if (synchrony := job.synchrony) is None:
@@ -295,7 +305,7 @@ def _simulation(job: Job, setup: Setup, pre_run: _PreRun | None = None) -> Simul
 
 
 def links_of(job: Job) -> tuple[Delays, bool]:
-    """The delays of a protocol without rounds, and whether its links are FIFO."""
+    """Return the delays of a protocol without rounds, and whether its links are FIFO."""
     settings = job.settings
     is_timed = settings.mode == "async" or settings.schedule
     delays = job.delays if is_timed else lock_step(job.topology)
@@ -303,6 +313,7 @@ def links_of(job: Job) -> tuple[Delays, bool]:
 
 
 def _measurement(job: Job, system: System, judges: Sequence[Any]) -> Measurement:
+    """Read a run that is over: its answers, or if it was stopped who was still active."""
     if system.tally.stopped:
         return Measurement(system.tally, still_active=system.still_active())
     protocols = [node.protocol for node in system.nodes]

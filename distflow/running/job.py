@@ -33,6 +33,8 @@ _LEAST_WORD_BITS = 64
 
 @attrs.frozen(eq=False, slots=False)
 class Job:
+    """One run's protocol and problem, with the parts that an engine needs worked out on demand."""
+
     #: With its engine chosen and every parameter filled in.
     spec: RunSpec
     protocol: type[Protocol]
@@ -86,6 +88,7 @@ class Job:
 
     @cached_property
     def plan(self) -> Plan | None:
+        """The synchronizer's trees and links on this network, if there is a synchronizer."""
         if self.synchronizer is None:
             return None
         with users_code(self.synchronizer, "planning the synchronizer", "cost_of_a_round"):
@@ -93,6 +96,7 @@ class Job:
 
     @cached_property
     def delays(self) -> Delays:
+        """What gives each message its delay: a schedule, an adversary or a delay model."""
         delay = self.settings.delay
         if self.settings.schedule:
             return as_scheduled(self.topology)
@@ -107,6 +111,7 @@ class Job:
 
     @cached_property
     def faults(self) -> Faults | None:
+        """The faults and the written schedule that the settings ask for, if any."""
         run = self.settings
         if not (run.has_faults or run.schedule) or self.has_nothing_to_run:
             return None
@@ -210,7 +215,7 @@ def checks_invariant(settings: Settings) -> bool:
 
 
 def _has_method(settings: Settings, method: str) -> bool:
-    """Whether the protocol or the checks class defines "checks", or "invariant"."""
+    """Say whether the protocol or the class of checks defines a method such as "invariant"."""
     return overrides(settings.protocol.load(), method) or settings.adds(method)
 
 

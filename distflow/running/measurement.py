@@ -54,6 +54,8 @@ _KINDS_IN_A_HEADER = 2 ** (HEADER_BITS - 1)
 
 @attrs.frozen(eq=False)
 class Measurement:
+    """What an engine found in one run, before it has been checked."""
+
     tally: Tally
     #: What the problem certifies.
     answer: Any = None
@@ -88,6 +90,7 @@ def conclude(job: Job, measurement: Measurement, watch: SharedDataWatch | None =
 
 
 def _checked(job: Job, measurement: Measurement) -> Result:
+    """Build a result from a measurement, and if the run is complete certify and check it."""
     result = _counted(job, measurement.tally)
     if measurement.only_timed and result.words is not None:
         # No synchronizer ran, so the words lack its share. They can still break a limit.
@@ -125,14 +128,14 @@ def _checked(job: Job, measurement: Measurement) -> Result:
 
 
 def _inherited(job: Job, method: str, limit: str) -> list[str]:
-    """A variant's author may not know where a limit comes from."""
+    """Give a note on which base class a limit comes from, unless the protocol sets it itself."""
     if method in vars(job.protocol) or job.settings.protocol.is_built_in:
         return []
     return [f"{limit} is set by {definer_of(job.protocol, method)}, which a subclass may override."]
 
 
 def _refuse_unprintable(values: Iterable[object]) -> None:
-    """A report runs the special methods of a user's objects, so try them while that is guarded."""
+    """Convert values as a report would, so that an error in a user's object is raised here."""
     for value in values:
         if type(value) not in (int, bool):
             jsonable(value)
@@ -141,7 +144,7 @@ def _refuse_unprintable(values: Iterable[object]) -> None:
 def _count_checks(
     job: Job, measurement: Measurement, result: Result
 ) -> Iterator[tuple[str | None, list[Check]]]:
-    """In groups, each with the protocol's method that gave it, if one did."""
+    """Make all checks on a complete run, in groups, each with the protocol's method behind it."""
     tally, topology = measurement.tally, job.topology
     if job.has_nothing_to_run:
         return
@@ -184,7 +187,7 @@ def _count_checks(
 
 
 def _by_own_names(job: Job, tally: Tally, payload: dict[str, int]) -> dict[str, int]:
-    """Checks see no overhead, so to them "ack" is the protocol's."""
+    """Return the payload by the protocol's own names for its kinds, in which "ack" is its own."""
     names = {reported_as(kind): kind for kind in _kinds(job, tally)}
     return {names[kind]: count for kind, count in payload.items()}
 
@@ -196,6 +199,7 @@ def _kinds(job: Job, tally: Tally) -> list[str]:
 
 
 def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
+    """Call one judge's `checks`, and explain any history that it found not linearizable."""
     owner, place = class_of_judge(judge, "while checking the result")
     checks = []
     with judging_code(owner, "checks", place), collecting_refutations() as refuted:
@@ -213,6 +217,7 @@ def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
 
 
 def _counted(job: Job, tally: Tally) -> Result:
+    """Build a result that has a run's counts, but no answer or checks."""
     kinds, by_kind, total = _kinds(job, tally), tally.by_kind(), sum(tally.by_role)
     messages: dict[str, int | None] = {reported_as(kind): by_kind[kind] for kind in kinds}
     messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
@@ -255,7 +260,7 @@ def _counted(job: Job, tally: Tally) -> Result:
 
 
 def _without_detection(job: Job, tally: Tally) -> dict[str, Exact]:
-    """A stepped protocol's counts, if each step ended by itself as soon as it fell silent."""
+    """Return a stepped protocol's counts as if each step ended as soon as it fell silent."""
     is_stepped = issubclass(job.protocol, SteppedProtocol) and job.settings.passes_messages
     recorded, sent = Counter(tally.counters), tally.by_kind()
     if not is_stepped or tally.stopped or tally.has_met_a_fault or recorded[0, OPEN_STEPS]:
@@ -267,6 +272,7 @@ def _without_detection(job: Job, tally: Tally) -> dict[str, Exact]:
 
 
 def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
+    """Group a run's messages and counters by stage."""
     payload, of_steps = tally.by_stage_and_kind(), (BUSY_ROUNDS, OPEN_STEPS, TREE_MESSAGES)
     recorded = {key: count for key, count in tally.counters.items() if key[1] not in of_steps}
     for name in [*job.protocol.counters, *(name for _, name in recorded)]:
@@ -289,6 +295,7 @@ def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
 
 
 def _busiest_link(job: Job, loads: Array | None) -> BusiestLink | None:
+    """Find the link that carried the most messages, in both directions together."""
     if loads is None or not loads.any():
         return None
     topology = job.topology
@@ -318,6 +325,7 @@ def _network_facts(job: Job) -> NetworkFacts:
 
 
 def _notes(job: Job) -> tuple[str, ...]:
+    """List what a reader should know of how the run was set up."""
     notes = list(job.network.origin.notes)
     if job.has_nothing_to_run:
         notes.append("No chain of links joins the source to the sink, so nothing was simulated.")
@@ -337,6 +345,7 @@ def _notes(job: Job) -> tuple[str, ...]:
 
 
 def synchronizer_checks(plan: Plan, acknowledges: bool, tally: Tally) -> Iterator[Check]:
+    """Check a synchronizer's acks, signals and time against what its plan promises."""
     assert tally.rounds is not None
     # A synchronizer promises nothing once a fault has reached it.
     if tally.has_met_a_fault:
@@ -373,7 +382,7 @@ def measured_word_checks(job: Job, protocol: type[Protocol], tally: Tally) -> It
 def word_checks(
     protocol: type[Protocol], words: Sequence[int], degrees: Sequence[int]
 ) -> Iterator[Check]:
-    """The vertex that comes nearest to its limit stands for all."""
+    """Check the words of the vertex that comes nearest to its limit, if there is a limit."""
     limited = [
         (held, limit)
         for held, degree in zip(words, degrees, strict=True)
@@ -385,6 +394,7 @@ def word_checks(
 
 
 def report_of(job: Job, tally: Tally) -> FaultCounts | None:
+    """Return a run's counts of faults for its result, if it asked for or met any."""
     counts = tally.faults
     if counts is None or not (job.settings.has_faults or counts.reached_a_node):
         return None
@@ -401,6 +411,7 @@ def report_of(job: Job, tally: Tally) -> FaultCounts | None:
 
 
 def notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
+    """List the faults and the steps of a schedule that were asked for but did not happen."""
     if job.faults and job.faults.schedule and (unused := job.faults.schedule.unused):
         yield (
             f"The run had no message or timer for {len(unused):,} of the schedule's steps, "

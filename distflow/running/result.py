@@ -44,6 +44,8 @@ _MOST_WAITS_NAMED = 5
 
 @attrs.frozen
 class NetworkFacts:
+    """The sizes and names of the network that a run was made on."""
+
     name: str
     #: Of the component that takes part.
     vertices: int
@@ -101,6 +103,8 @@ class SetupCost:
 
 @attrs.frozen
 class Wait:
+    """A vertex that a fault has left waiting."""
+
     vertex: str
     #: None where no neighbour can be named.
     waits_for: str | None
@@ -114,7 +118,7 @@ class Wait:
 
 @attrs.frozen(kw_only=True)
 class FaultCounts:
-    """`Result.messages` counts what the vertices sent, and so no copy and no receipt."""
+    """What faults did to a run. `Result.messages` counts no copy and no receipt."""
 
     lost: int
     lost_while_down: int
@@ -131,6 +135,8 @@ class FaultCounts:
 
 @attrs.frozen(kw_only=True, repr=False)
 class Result(Displayed, Judged):
+    """The answer, the counts and the checks of one run."""
+
     spec: RunSpec | None = attrs.field(default=None, eq=False)
     settings: Settings
     network: NetworkFacts
@@ -224,13 +230,14 @@ class Result(Displayed, Judged):
 
     @property
     def as_evidence(self) -> Verdict:
-        """What it says of other runs too, which is nothing if it cannot be repeated."""
+        """Its verdict as evidence about other runs, which is undecided if it cannot be repeated."""
         if self.ok and self.unrepeatable:
             reason = f"the run cannot be repeated, because the code {self.unrepeatable[0]}"
             return Verdict(UNPROVED, "unrepeatable", reason, self.spec)
         return self.verdict
 
     def _why_unfinished(self) -> Verdict:
+        """Return the verdict on a run that was blocked, or that stopped at its limit."""
         status = BLOCKED if self.stopped == "blocked" else AT_LIMIT
         must_end = self.settings.promises_to_end
         if status == BLOCKED or (self.faults and self.faults.waiting and must_end):
@@ -241,6 +248,7 @@ class Result(Displayed, Judged):
         return Verdict(status, kind, "\n  ".join([cause, *self._what_is_left()]), self.spec)
 
     def _what_is_left(self) -> Iterator[str]:
+        """List what keeps a run from holding: who waits, who is active, and any breach."""
         waits = self.faults.waiting if self.faults else ()
         yield from map(str, waits[:_MOST_WAITS_NAMED])
         if (more := len(waits) - _MOST_WAITS_NAMED) > 0:
@@ -289,16 +297,16 @@ class Result(Displayed, Judged):
         return self.network.names.get(vertex, str(vertex))
 
     def paths(self) -> "list[FlowPath] | None":
-        """The flow as paths from source to sink, without its cycles."""
+        """Split the flow into paths from source to sink, without its cycles."""
         of_a_flow: Any = self.certificate
         return of_a_flow.paths() if self.has_sound_flow else None
 
     def draw(self) -> "Figure":
-        """The flow and its cut, as `distflow run --draw` draws them."""
+        """Draw the flow and its cut, as `distflow run --draw` does."""
         return views().draw_result(self)
 
     def to_json(self, paths: bool = False) -> str:
-        """The line that `distflow run --json` prints."""
+        """Return the line that `distflow run --json` prints."""
         return dumps(result_record(self, paths))
 
     def _outline(self) -> str:
@@ -318,6 +326,8 @@ Reader = Callable[[Result], Exact | None]
 
 @attrs.frozen
 class Metric:
+    """The declaration of one count that can be read off a result."""
+
     #: Its column in a sweep's table, and its JSON key.
     name: str
     title: str
@@ -339,7 +349,7 @@ class Metric:
     in_summary: bool = attrs.field(default=True, kw_only=True)
 
     def of(self, result: Result) -> Exact | None:
-        """None if the run did not measure it."""
+        """Read it off a result. None if the run did not measure it."""
         return self.read(result) if self.read else result.measured.get(self.name)
 
 
@@ -362,6 +372,8 @@ _headline = partial(_laid_out, fitted=True, paired=True, compared=True)
 
 
 def _of_faults(name: str) -> Metric:
+    """Declare a metric that counts one kind of fault."""
+
     def read(result: Result) -> int | None:
         # Without faults nothing is lost, which a sweep over the loss must show as 0.
         return getattr(result.faults, name, 0) if result.settings.passes_messages else None
@@ -430,6 +442,7 @@ def settings_record(settings: Settings) -> dict[str, Any]:
 
 
 def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
+    """Return a result as the object that `--json` prints."""
     name_of = result.name_of
     source, sink = result.network.source, result.network.sink
     record = {

@@ -29,7 +29,10 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def prepare(spec: RunSpec, watched: bool = False) -> Job:
-    """`watched` says that an observer wants every event."""
+    """Check a spec, choose its engine, and make it a job.
+
+    `watched` says that an observer wants every event.
+    """
     network, protocol = spec.network, spec.settings.protocol.load()
     settings = settled(spec.settings, watched)
     if network.uids and settings.ids == "index":
@@ -52,7 +55,7 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
 
 
 def settled(settings: Settings, watched: bool = False) -> Settings:
-    """The settings with their engine chosen and every parameter filled in."""
+    """Check that settings go together, choose their engine, and fill in every parameter."""
     with located(f"protocol {settings.protocol}"):
         params = resolve_params(settings.protocol.load(), settings.params)
     if conflict := settings.conflict:
@@ -61,7 +64,7 @@ def settled(settings: Settings, watched: bool = False) -> Settings:
 
 
 def advice_on(job: Job, watched: bool) -> str | None:
-    """What would make a long run shorter."""
+    """Say what would make a long run shorter, if anything."""
     if job.settings.engine not in ("trio", "direct"):
         return None
     advice, fastest = [], fastest_engine(job.settings, job.topology.links)
@@ -75,6 +78,7 @@ def advice_on(job: Job, watched: bool) -> str | None:
 
 
 def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None = None) -> Result:
+    """Run a job on its engine, and return the checked result."""
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
     monitor = monitor or Monitor()
@@ -86,7 +90,7 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
 
 
 def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, Verdict]:
-    """A protocol's error is a verdict too, and then there is no result."""
+    """Run a job, and return its result and verdict. After an error there is only a verdict."""
     try:
         result = execute(job, observer=observer)
     except SimulationError as error:
@@ -95,6 +99,7 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
 
 
 async def execute_async(job: Job) -> Result:
+    """Run a job from within an event loop, so that it can be cancelled."""
     if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
         return await in_a_worker_thread(partial(execute, job))
     with _with_a_replay(job):
@@ -107,6 +112,7 @@ async def execute_async(job: Job) -> Result:
 
 @contextmanager
 def _with_a_replay(job: Job) -> Iterator[None]:
+    """Give any protocol's error that is raised within the command that replays the run."""
     try:
         with users_code_within(job.protocol):
             yield
@@ -117,7 +123,10 @@ def _with_a_replay(job: Job) -> Iterator[None]:
 
 @contextmanager
 def collecting_seldom() -> Iterator[None]:
-    """Messages in flight look like growth to Python's collector, which then walks every vertex."""
+    """Make Python's garbage collector run seldom within this context.
+
+    Messages in flight look like growth to it, and it then walks every vertex.
+    """
     young, *older = gc.get_threshold()
     if not 0 < young < _OBJECTS_BETWEEN_COLLECTIONS:
         yield

@@ -44,6 +44,8 @@ _DELAY_NAMES = "|".join(map(re.escape, DELAY_MODELS))
 
 @attrs.frozen
 class RunOption(Option):
+    """The declaration of one run option."""
+
     #: Whether it bears on a run with these settings. Where it does not, it is reported as None.
     applies: "Callable[[Settings], bool] | None" = None
     #: The value in effect when none is given.
@@ -62,6 +64,7 @@ class RunOption(Option):
 
 
 def _delay(model: Any) -> str:
+    """Check the option `delay`, which is a delay model or an adversary function."""
     own = own_code(model)
     if own and not callable(own.load()):
         raise InputError(f"{own} must be a function from a message to its delay")
@@ -75,6 +78,7 @@ def _names(key: str, given: Any) -> tuple[str, ...]:
 
 
 def _knowledge(given: Any) -> tuple[str, ...]:
+    """Check the option `knows`, which lists the local inputs that vertices may read."""
     from distflow.protocol.vertex import KNOWLEDGE
 
     names = [name for item in _names("knows", given) for name in split(item)]
@@ -101,7 +105,7 @@ def _is_synchronized(settings: "Settings") -> bool:
 
 @attrs.frozen(kw_only=True)
 class Settings:
-    """Make one with `Settings().updated(...)`, which checks what it is given."""
+    """The options of a run. Make them with `Settings().updated(...)`, which checks each."""
 
     protocol: Annotated[
         ProtocolChoice,
@@ -425,7 +429,7 @@ class Settings:
         return attrs.evolve(self, **checked_options(changes))
 
     def own_code(self) -> "dict[str, ProtocolChoice | OwnCode]":
-        """By key, the options whose values are a user's code."""
+        """Return, by key, the options whose values are a user's code."""
         values = attrs.asdict(self, recurse=False)
         own = {key: value for key, value in values.items() if isinstance(value, OwnCode)}
         return {**({} if self.protocol.is_built_in else {"protocol": self.protocol}), **own}
@@ -493,7 +497,7 @@ class Settings:
         return bool(self.crash) or (self.has_faults and not self.resend)
 
     def without_hidden_faults(self) -> "Settings":
-        """What a link layer makes the links look like. A round has no time to run one."""
+        """Drop the link layer of a round protocol, and the faults that it would hide."""
         if self.resend and self.has_rounds:
             return self.updated(loss=0, duplicate=0, down=(), resend=False)
         return self
@@ -514,7 +518,7 @@ class Settings:
         return _has_rounds(self.protocol.load())
 
     def value_in_effect(self, key: str) -> Any:
-        """None for an option that this run ignores. A protocol is given by its name."""
+        """Return an option's value, or its fallback. None if this run ignores the option."""
         option, value = RUN_OPTIONS[key], getattr(self, key)
         if option.applies and not option.applies(self):
             return None
@@ -523,7 +527,7 @@ class Settings:
         return value.name if isinstance(value, ProtocolChoice) else value
 
     def in_effect(self) -> dict[str, Any]:
-        """The mode, and each option that only some runs heed, with None where this one does not."""
+        """Return the mode and each option that only some runs heed, or None if this does not."""
         keys = ["mode", *(key for key, option in RUN_OPTIONS.items() if option.applies)]
         return {key: self.value_in_effect(key) for key in keys}
 

@@ -147,6 +147,7 @@ def _first(settings: Settings) -> Settings:
 
 
 def _schedules(base: Settings, fixed: Collection[str]) -> Iterator[Settings]:
+    """Yield settings without end, which vary the seed, the synchronizer and the delay model."""
     if base.mode == "sync" and base.has_rounds and (base.crash or base.down):
         # These faults are set in rounds, so what varies is which of the last messages get out.
         yield from (base.updated(seed=base.seed + offset) for offset in count(1))
@@ -163,6 +164,7 @@ def _schedules(base: Settings, fixed: Collection[str]) -> Iterator[Settings]:
 
 
 def _delays() -> Iterator[str]:
+    """Yield delay models without end, every fourth of which starves some links."""
     adversarial = cycle(ADVERSARIAL_DELAYS)
     for starving in cycle(STARVING_DELAYS):
         yield from islice(adversarial, _STARVE_EVERY - 1)
@@ -189,6 +191,7 @@ def _without_repeats(schedules: Iterator[Settings]) -> Iterator[Settings]:
 
 
 def _depends_on_the_seed(settings: Settings) -> bool:
+    """Say whether another seed could give a run other delays or faults."""
     # An adversary may keep state from run to run, so no run of one counts as a repeat.
     if settings.loss or settings.duplicate or settings.mode == "sync":
         return True

@@ -56,7 +56,7 @@ _Pair = tuple[Row, Row]
 
 @attrs.frozen
 class Fit:
-    """`quantity` ≈ `factor` · `x`^`exponent`, or else `problem` says why there is no telling."""
+    """A power law `quantity` ≈ `factor` · `x`^`exponent`, or the `problem` that prevents one."""
 
     family: str
     series: Mapping[str, Any]
@@ -79,7 +79,7 @@ class Fit:
 
 
 def unbiased(rows: Sequence[Row], view: View = USUAL, to_fit: bool = False) -> list[Row]:
-    """Runs that passed, less the points of a curve at which only the luckier ones did.
+    """Return the runs that passed, less the points of a curve at which only the luckier ones did.
 
     Against size, a file's runs that passed are still shown, though they are not fitted.
     """
@@ -97,6 +97,7 @@ def fitted_quantities(rows: Sequence[Row], view: View) -> list[Quantity]:
 
 
 def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
+    """Fit a power law to each count of each curve of a sweep."""
     columns, quantities = view.curve_columns(rows), fitted_quantities(rows, view)
     passed = unbiased(rows, view, to_fit=True)
     for (family, *values), runs in grouped(passed, "family", *columns).items():
@@ -121,7 +122,7 @@ def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
 
 
 def order_of(quantity: str, row: Row) -> Order | None:
-    """The proved order. A row names its protocol, which finds only a built-in one."""
+    """Return the order of growth that is proved for a row's protocol, if that is built in."""
     entry = BUILT_IN.get(row["protocol"])
     if entry is None or any(row.get(column) not in (None, 0, "none") for column in _FAULTS):
         return None
@@ -138,6 +139,7 @@ def last_slope(points: Mapping[float, Sequence[float]]) -> float | None:
 
 
 def _why_no_power(x: str, points: Points) -> str | None:
+    """Say why no power law can be fitted to these points, if none can."""
     if x in SEEDS or any(type(value) not in (int, float) for value in points):
         return f"{x} is not a quantity"
     if min(points) <= 0:
@@ -171,7 +173,7 @@ def _fitted(blank: Fit, points: Points) -> Fit:
 
 
 def _regression(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float, float]:
-    """The slope, the intercept, and the slope's margin of error."""
+    """Fit a line, and return its slope, its intercept and the slope's margin of error."""
     slope, intercept = statistics.linear_regression(xs, ys)
     misses = sum((y - slope * x - intercept) ** 2 for x, y in zip(xs, ys, strict=True))
     freedom = len(xs) - 2
@@ -180,7 +182,7 @@ def _regression(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float,
 
 
 def _students_margin(standard_error: float, freedom: int) -> float:
-    """Half the width of Student's interval."""
+    """Return half the width of Student's confidence interval."""
     from scipy.special import stdtrit
 
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2)) * standard_error
@@ -256,7 +258,7 @@ def disagreements(rows: Sequence[Row], baseline: str, varied: Sequence[str] = ()
 
 
 def ratios(rows: Sequence[Row], baseline: str, view: View = USUAL) -> Iterator[Ratio]:
-    """Of the usual counts, and then of any others that are the view's y."""
+    """Compare each protocol with the baseline, on the usual counts and on those of the view."""
     varies, varied = varying(rows, view.settings), view.varied
     chosen = [*USUAL.quantities(rows, _PAIRED), *view.quantities(rows, ())]
     found: dict[tuple[str, str], dict[str, list[_Pair]]] = {}

@@ -93,6 +93,8 @@ def _degree(node: ast.AST, name: str) -> int:
 
 
 class Formula:
+    """An arithmetic formula of a claim, in a run's counts and variables."""
+
     def __init__(self, written: object) -> None:
         self.text = str(written).strip()
         self.names: list[str] = []
@@ -110,6 +112,7 @@ class Formula:
         return re.sub(r" \*\* ([234])(?![\d.]| \*\*)", lambda power: "²³⁴"[int(power[1]) - 2], text)
 
     def of(self, values: Mapping[str, Any]) -> Number:
+        """Work out its value from the values of its names."""
         try:
             return self._value(self._tree, values)
         except OverflowError:

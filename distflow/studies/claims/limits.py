@@ -97,6 +97,7 @@ def _advice(claim: Claim, samples: Sequence[Sequence[Trial]], risk: float) -> st
 
 
 def _in_words(claim: Claim, found: Comparison) -> str:
+    """Describe how a value compares with its limit, and in which case."""
     value, limit = shown(found.value), shown(found.limit)
     side = "at most" if found.is_upper else "at least"
     is_equality = found.bound == str(claim.equals)

@@ -30,6 +30,8 @@ _SPARE_VERTICES = range(-4, 5)
 
 @attrs.frozen
 class _Curve:
+    """A claim's runs along one varied key, with all other keys fixed."""
+
     claim: Claim
     #: "n", or the column of a varied key.
     axis: str
@@ -94,6 +96,7 @@ def judge_order(blank: Finding, claim: Claim, order: Formula, trials: Sequence[T
 
 
 def _curves(claim: Claim, trials: Sequence[Trial]) -> Iterable[_Curve]:
+    """Group a claim's runs into curves along each key that varies."""
     curves: dict[object, _Curve] = {}
     for trial in trials:
         run = trial.run

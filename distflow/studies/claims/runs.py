@@ -37,6 +37,8 @@ Values = Mapping[str, Any]
 
 @attrs.frozen
 class Outcome:
+    """What one run or search gave, in a form that a worker can send back."""
+
     row: Mapping[str, Any]
     #: Without its spec, which would bring the network and the user's code back from a worker.
     verdict: Verdict
@@ -84,6 +86,7 @@ class ClaimTask(Task):
 
 
 def _outcome_of(task: ClaimTask) -> Outcome:
+    """Make a task's run or search, and turn any error into an outcome too."""
     run = task.run
     try:
         job = prepare(run.spec())

@@ -86,6 +86,8 @@ _EXCLUSIVE = [
 
 @attrs.frozen(kw_only=True, eq=False)
 class Claim:
+    """One `[[claim]]` of a scenario, with the runs that test it."""
+
     #: Its scenario as it was named, and its table there.
     file: str
     table: Mapping[str, Any]
@@ -160,7 +162,7 @@ def point_of(run: SweepRun) -> dict[str, Any]:
 
 
 def claim_tables(file: str) -> dict[str, Mapping[str, Any]]:
-    """By name. A claim without one is known by its number."""
+    """Return a scenario's claims as tables, by name. One without a name is known by its number."""
     with located(file):
         named: dict[str, Mapping[str, Any]] = {}
         tables = parse_scenario(read_text(resolve(file))).get("claim", ())
@@ -173,7 +175,10 @@ def claim_tables(file: str) -> dict[str, Mapping[str, Any]]:
 
 
 def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ()) -> list[Claim]:
-    """`options` override the scenario, but a claim that names its own protocol keeps that."""
+    """Read and check a scenario's claims.
+
+    `options` override the scenario, but a claim that names its own protocol keeps that.
+    """
     named = claim_tables(file)
     with located(file):
         if not named:
@@ -208,7 +213,7 @@ def _is_a_variant(options: Mapping[str, Any], scenario: Mapping[str, Any]) -> bo
 
 
 def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
-    """Its question."""
+    """Read what a claim's table states, without the runs that test it."""
     table = claim.table
     known = [*_OWN_KEYS, *SCHEMA, *RUN_OPTIONS, *SWEEP_KEYS, "network_seed"]
     for key in table:
@@ -256,6 +261,7 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
 def _with_runs(
     claim: Claim, scenario: Mapping[str, Any], path: Path, options: Mapping[str, Any]
 ) -> Claim:
+    """Plan the runs that test a claim, and return the claim with them."""
     tables, table = _laid_over(scenario, claim), claim.table
     run, sweep = tables["run"], tables["sweep"]
     if "protocol" in options and not _has_its_modes(options["protocol"], run, sweep):
@@ -389,7 +395,7 @@ def _has_its_modes(wanted: object, run: Mapping[str, Any], sweep: Mapping[str, A
 
 
 def _with_more_seeds(runs: Sequence[SweepRun]) -> list[SweepRun]:
-    """Two more at the two smallest sizes, to learn whether the counts scatter."""
+    """Add runs with two more seeds at the two smallest sizes, to see whether counts scatter."""
     smallest = sorted({run.size for run in runs})[:2]
     more = []
     for run, offset in product((run for run in runs if run.size in smallest), (1, 2)):
@@ -421,6 +427,7 @@ def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
 def _refuse_what_a_search_drops(
     claim: Claim, search: Mapping[str, Any], settings: Settings
 ) -> None:
+    """Raise `InputError` if an exhaustive claim sets an option that a search would ignore."""
     for fault, budgets in _BUDGETS.items():
         if getattr(settings, fault) and search.keys().isdisjoint(budgets):
             raise InputError(

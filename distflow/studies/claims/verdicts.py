@@ -178,7 +178,7 @@ def _verdict_on_a_run(claim: Claim, own: Outcome, values: Values) -> Verdict:
 
 
 def _with_idle_stages(claim: Claim, values: Values) -> dict[str, Any]:
-    """A stage that the run never had counted nothing."""
+    """Give the value 0 to any count of a stage that the run never had."""
     idle = (name for name in claim.names if (Column.read(name).stage or 0) > values["stages"] > 0)
     return {**dict.fromkeys(idle, 0), **values}
 
