@@ -18,9 +18,9 @@ from distflow.kernel.simulation import Setup, Simulation, System
 from distflow.kernel.tally import Tally
 from distflow.protocol.base import RoundProtocol, next_busy_round
 from distflow.protocol.idle_rounds import (
+    all_use_stepped_rounds,
     catch_up,
     is_resting,
-    keep_to_their_steps,
     next_control_round,
 )
 
@@ -192,7 +192,7 @@ class RoundLoop(System):
         if has_halted and self._must_halt_together and not all(p.halted for p in self._protocols):
             raise UnevenHaltError
         if now == 1:
-            self._has_steps = keep_to_their_steps(self._protocols)
+            self._has_steps = all_use_stepped_rounds(self._protocols)
 
     def _step(self, due: Iterable[int]) -> bool:
         """Run the round of some vertices and set their alarms. Say whether any is halted."""

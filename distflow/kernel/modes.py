@@ -11,7 +11,7 @@ from distflow.kernel.simulation import Setup, Simulation
 from distflow.kernel.tally import RoundClock
 from distflow.protocol.base import has_own_round
 from distflow.synchronizers.base import Plan, Synchronizer
-from distflow.usercode.blame import Site, site_in
+from distflow.usercode.blame import Site, site_in_traceback
 
 
 class LockStep(Simulation):
@@ -112,7 +112,7 @@ class Synchronized(Simulation):
             self._end_with(list(self.not_halted()))
 
     def _site(self, vertex: int, error: BaseException | None) -> Site | None:
-        return site_in(self._synchronizer, error) or super()._site(vertex, error)
+        return site_in_traceback(self._synchronizer, error) or super()._site(vertex, error)
 
 
 class EventDriven(Simulation):

@@ -53,7 +53,7 @@ class Routine:
         self.last_locals: dict[str, Any] = {}
 
     def calls(self) -> Iterator[Any]:
-        """`run` and the sub-routines that it is in, from the outside in."""
+        """Yield the suspended calls of `run` and of its sub-routines, from the outside in."""
         call = self.coroutine
         while type(call) is CoroutineType and call.cr_frame:
             if not is_own_wait(call.cr_frame):
@@ -82,12 +82,14 @@ class Routine:
         return {name: value for name, value in (found | own).items() if id(value) not in free}
 
     def wants(self, message: Message) -> bool:
+        """Say whether `run` is waiting in a `receive` that this message matches."""
         if self.wanted is None:
             return False
         kinds, port = self.wanted
         return (kinds is None or message.kind in kinds) and port in (None, message.port)
 
     def resume(self, protocol: Any, value: object) -> None:
+        """Give `value` to the waiting `run`, and let it go on until it waits again or returns."""
         self.wanted = self.alarm = self.arrivals = None
         # A frame that is held keeps its variables when its function returns.
         frame = self.coroutine.cr_frame
@@ -116,18 +118,23 @@ def is_own_wait(frame: FrameType) -> bool:
 
 
 def _variables_of(frame: FrameType) -> dict[str, Any]:
+    """Return a frame's named variables, without those that Python adds."""
     return {name: value for name, value in frame.f_locals.items() if name.isidentifier()}
 
 
 @coroutine
 def _suspension() -> Generator[str, Any, Any]:
+    """Hand control back to `Routine.resume`, and return the value that it next sends."""
     return (yield WAKE_UP)
 
 
 async def receive(
     self: Any, kind: Any = None, port: int | None = None, timeout: float | None = None
 ) -> Any:
-    """The oldest message of this kind, or kinds, from this port. None if `timeout` passes first."""
+    """Wait for the oldest message of this kind, or kinds, from this port.
+
+    Return None if `timeout` passes first.
+    """
     kinds = _checked_kinds(self, kind)
     if not (
         port is None or port is SELF or port is CLIENT or (type(port) is int and port in self.ports)
@@ -156,6 +163,7 @@ async def next_round(self: Any) -> Any:
 
 
 def _checked_kinds(protocol: Any, given: Any) -> tuple[str, ...] | None:
+    """Return the kinds given to `receive` as a tuple. Refuse one that it could never get."""
     if given is None:
         return None
     kinds = given if isinstance(given, tuple) else (given,)
@@ -168,6 +176,7 @@ def _checked_kinds(protocol: Any, given: Any) -> tuple[str, ...] | None:
 
 
 def _set_alarm(protocol: Any, delay: Any) -> None:
+    """Arrange for the current wait to end after a delay, in time or in rounds."""
     if not protocol._has_rounds:
         protocol._routine.alarm = protocol._node_effects.set_timer(delay, WAKE_UP, ())
     elif type(delay) is int and delay > 0:
@@ -177,17 +186,19 @@ def _set_alarm(protocol: Any, delay: Any) -> None:
 
 
 def on_round(self: Any) -> None:
+    """Resume `run` if it waits for this round. This is the `on_round` of a class with `run`."""
     if self._routine.alarm == self.round:
         self._routine.resume(self, self._routine.arrivals)
 
 
 def _idle_until(self: Any) -> float:
+    """Return the next round in which `run` acts, unless a message comes first."""
     return (self._routine.alarm or math.inf) if self.round else 1
 
 
 @cache
 def handler_for(kind: str) -> Callable[..., None]:
-    """What takes the messages of a kind that has no handler of its own."""
+    """Return a handler that gives messages of this kind to `run`, or to its mailbox."""
 
     def handle(protocol: Any, port: int | None, *values: Any) -> None:
         routine, message = protocol._routine, Message(port, kind, values)
@@ -213,6 +224,7 @@ class AllKinds(dict[str, Callable[..., None]]):
 
 
 def is_kind(kind: object) -> bool:
+    """Say whether a value may name a kind of message."""
     return (
         type(kind) is str
         and kind.isidentifier()
@@ -221,23 +233,29 @@ def is_kind(kind: object) -> bool:
 
 
 def start(protocol: Any) -> None:
+    """Call a vertex's `run`, and let it go as far as its first wait."""
     protocol._routine = Routine(protocol.run())
     protocol._routine.resume(protocol, None)
 
 
 def routine_of(protocol: object) -> Routine | None:
+    """Return a vertex's `Routine`, or None if it has no `run` or has not started."""
     routine = getattr(protocol, "_routine", None)
     return routine if type(routine) is Routine else None
 
 
 def methods_of(protocol: type) -> Iterator[FunctionType]:
+    """Yield the plain methods of a class and its bases, but not of distflow's base classes."""
     for owner in protocol.__mro__:
         if not owner.__module__.startswith("distflow.protocol."):
             yield from (each for each in vars(owner).values() if type(each) is FunctionType)
 
 
 def has_run(protocol: type) -> bool:
-    """A class whose plain methods use its `run` drives that coroutine itself, and is left to."""
+    """Say whether a class has an `async def run` that distflow should drive.
+
+    If its plain methods use `run`, then the class drives that coroutine itself.
+    """
     return inspect.iscoroutinefunction(getattr(protocol, "run", None)) and not any(
         "run" in method.__code__.co_names and not inspect.iscoroutinefunction(method)
         for method in methods_of(protocol)
@@ -245,7 +263,10 @@ def has_run(protocol: type) -> bool:
 
 
 def equip(protocol: Any, plain_round: object) -> None:
-    """Only a class with `run` gets these, so any other may use their names as it likes."""
+    """Give a class with `run` the methods `receive`, `sleep` and `next_round`.
+
+    Other classes do not get them, and so may use those names as they like.
+    """
     for method in (receive, sleep, next_round):
         if not hasattr(protocol, method.__name__):
             setattr(protocol, method.__name__, method)
@@ -255,7 +276,10 @@ def equip(protocol: Any, plain_round: object) -> None:
 
 @lru_cache(maxsize=64)
 def _calls_in(protocol: type) -> list[tuple[FunctionType, str, ast.Call, bool]]:
-    """Each call on `self` whose source is found: who makes it, of what, and if it is awaited."""
+    """List the calls of `self.NAME(...)` in a class's source.
+
+    Each comes as the calling method, the name, the syntax, and whether it is awaited.
+    """
     found = []
     for method in methods_of(protocol):
         with suppress(OSError, SyntaxError):
@@ -272,7 +296,10 @@ def _calls_in(protocol: type) -> list[tuple[FunctionType, str, ast.Call, bool]]:
 
 
 def kinds_named_in(protocol: type) -> list[str]:
-    """These are reported even when none is sent. Any other kind is, once one has been."""
+    """List the kinds that a class's source sends or receives by a literal name.
+
+    A result shows these even if none is sent, and any other kind only once one has been.
+    """
     kinds = set()
     for _, name, call, _ in _calls_in(protocol):
         if call.args and ast.unparse(call.args[0]).endswith("CLIENT"):
@@ -284,6 +311,7 @@ def kinds_named_in(protocol: type) -> list[str]:
 
 
 def objection_to_run(protocol: Any) -> str | None:
+    """Say what is wrong with a class's use of `run`, such as a missing `await`, if anything."""
     if protocol._has_rounds and protocol.on_round is not on_round:
         return "it has both `async def run` and on_round or steps; keep one of them"
     for method, name, call, is_awaited in _calls_in(protocol):
@@ -298,10 +326,12 @@ def objection_to_run(protocol: Any) -> str | None:
 
 
 def _quoted_line(file: str, line: int) -> str:
+    """Quote a line of a file, with its place."""
     return f"{file}, line {line}: {linecache.getline(file, line).strip()}"
 
 
 def deadlock_details(protocols: Mapping[str, object]) -> str:
+    """Return the end of a deadlock's message: who waits for what, and advice."""
     if waits := describe_waits(protocols):
         return f"{waits}\n  A server, which never returns, needs ends_when_quiet = True"
     return (
@@ -310,7 +340,7 @@ def deadlock_details(protocols: Mapping[str, object]) -> str:
 
 
 def describe_waits(protocols: Mapping[str, object]) -> str:
-    """For each line at which some of these vertices wait: who, for what, and what they hold."""
+    """Describe the vertices that wait in `receive`, grouped by the line at which they wait."""
     groups = defaultdict[tuple[str, str], list[str]](list)
     for name, protocol in protocols.items():
         if (routine := routine_of(protocol)) and routine.wanted:

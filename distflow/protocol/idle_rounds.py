@@ -16,7 +16,7 @@ from distflow.protocol.coroutines import methods_of
 from distflow.protocol.stepped import SteppedProtocol
 
 
-def keep_to_their_steps(protocols: Sequence[Any]) -> bool:
+def all_use_stepped_rounds(protocols: Sequence[Any]) -> bool:
     """Say whether all these started vertices use `SteppedProtocol.on_round` unchanged."""
     rounds = (getattr(protocol.on_round, "__func__", None) for protocol in protocols)
     return all(each is SteppedProtocol.on_round for each in rounds) and not any(

@@ -45,7 +45,7 @@ def users_code_within(protocol: type) -> Iterator[None]:
     except (KeyboardInterrupt, DistflowError):
         raise
     except BaseException as error:
-        if not (isinstance(error, SystemExit) or site_in(protocol, error)):
+        if not (isinstance(error, SystemExit) or site_in_traceback(protocol, error)):
             raise
         raise _as_fault(protocol, "while reading a vertex", error, ()) from error
 
@@ -157,7 +157,7 @@ def _definition(code: CodeType) -> Site:
     return file, line
 
 
-def site_in(owner: type, error: BaseException | None) -> Site | None:
+def site_in_traceback(owner: type, error: BaseException | None) -> Site | None:
     """Return the innermost line of a user's class in an error's traceback, if it has one."""
     site, frames = (
         site_of(owner, error),
