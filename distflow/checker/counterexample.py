@@ -14,7 +14,7 @@ import attrs
 from distflow.checker.draws import AbandonedError, LazyReal
 from distflow.checker.graph import Path
 from distflow.checker.live_nodes import LiveNode, Start, Stop
-from distflow.checker.models import Message, Model, Move
+from distflow.checker.models import InFlight, Model, Move
 from distflow.kernel.actions import (
     Action,
     Choose,
@@ -120,7 +120,7 @@ class _Follower:
         self._last[option.vertex] = self._now, place
         return action
 
-    def _about_a_message(self, action: Action, number: int, message: Message) -> Action:
+    def _about_a_message(self, action: Action, number: int, message: InFlight) -> Action:
         """Give an action on a message that message's number on its link, and its words."""
         live, what = self._nodes[message.receiver], self._in_words(message.packet, self._now)
         if live.node.has_crashed and not isinstance(action, Lose):

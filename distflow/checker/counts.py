@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
-from distflow.checker.live_nodes import Sent
+from distflow.checker.live_nodes import Outgoing
 from distflow.kernel.packets import PAYLOAD
 from distflow.kernel.tally import UNSIZED, Tally
 from distflow.protocol.base import Record
@@ -61,7 +61,7 @@ class Counts:
         self._totals.number(frozenset())
         self._added: dict[tuple[int, int], int] = {}
 
-    def change(self, sent: Iterable[Sent], records: Iterable[Record], ends_round: bool) -> int:
+    def change(self, sent: Iterable[Outgoing], records: Iterable[Record], ends_round: bool) -> int:
         """Return the number of the change that some sends and records make."""
         change = [(ROUNDS, 1, False)] if ends_round else []
         for _, (role, _, _, kind, _, _), stage, _ in sent:

@@ -25,7 +25,7 @@ from distflow.kernel.actions import Deliver
 _NODE_BYTES, _STEP_BYTES = 750, 130
 
 
-class Event(NamedTuple):
+class NumberedEvent(NamedTuple):
     """A message with its ordinal, or a timer."""
 
     vertex: int
@@ -37,7 +37,7 @@ class Event(NamedTuple):
     beginning: int
 
 
-class Node(NamedTuple):
+class HistoryNode(NamedTuple):
     """A vertex's local state, with the sets of events that it has received and sent."""
 
     local: int
@@ -76,7 +76,7 @@ class Histories(AllOrders):
         self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
     ) -> None:
         super().__init__(topology, names, local, bounds)
-        self.events, self.nodes = Numbered[Event](), Numbered[Node]()
+        self.events, self.nodes = Numbered[NumberedEvent](), Numbered[HistoryNode]()
         #: Each beginning's first state, by that state as the full search has it.
         self.beginnings: dict[State, State] = {}
         #: Given the nodes and the events that are ready, it says which of those to try.
@@ -95,7 +95,7 @@ class Histories(AllOrders):
             for message in super().in_flight(state):
                 sender = self.messages[message].sender
                 sent[sender] = self._with(sent[sender], [message], beginning)
-            nodes = (Node(state[at], 0, sent[at], 0, beginning) for at in range(self.n))
+            nodes = (HistoryNode(state[at], 0, sent[at], 0, beginning) for at in range(self.n))
             self.beginnings[state] = (*state[: self.n + 1], *map(self._node, nodes))
         return self.beginnings[state]
 
@@ -146,7 +146,10 @@ class Histories(AllOrders):
     def timers_at(self, node: int) -> list[int]:
         """List the events of the timers that may go off at a node."""
         local, beginning = self.local[self.nodes[node].local], self.nodes[node].beginning
-        return [self._event(Event(local.vertex, ~at, 0, ~at, beginning)) for at in local.due_timers]
+        return [
+            self._event(NumberedEvent(local.vertex, ~at, 0, ~at, beginning))
+            for at in local.due_timers
+        ]
 
     def take(self, state: State, event: int) -> Successor:
         """Let an event happen in a state of the whole network."""
@@ -171,7 +174,7 @@ class Histories(AllOrders):
         if step is None:
             raise LateDecisionError
         sent = self._with(sent, messages, beginning)
-        after = self._node(Node(step.state, received, sent, timers, beginning))
+        after = self._node(HistoryNode(step.state, received, sent, timers, beginning))
         entries = "".join(map(self.local.fingerprinter.of, step.entries))
         self._node_steps[node][event] = made = NodeStep(after, move, change, entries)
         self.local.bytes += _STEP_BYTES
@@ -183,7 +186,7 @@ class Histories(AllOrders):
         for message in messages:
             sender, receiver, _, _, queue = self.messages[message]
             ordinal = (sent & self._in_queue[queue, beginning]).bit_count()
-            bit = 1 << self._event(Event(receiver, message, ordinal, queue, beginning))
+            bit = 1 << self._event(NumberedEvent(receiver, message, ordinal, queue, beginning))
             sent |= bit
             self._in_queue[queue, beginning] |= bit
             self.touching[receiver] |= bit
@@ -191,12 +194,12 @@ class Histories(AllOrders):
             self.own_messages |= bit if sender == receiver else 0
         return sent
 
-    def _event(self, event: Event) -> int:
+    def _event(self, event: NumberedEvent) -> int:
         if self.events.find(event) is None:
             self.local.bytes += _NODE_BYTES + len(self.events) // 2
         return self.events.number(event)
 
-    def _node(self, node: Node) -> int:
+    def _node(self, node: HistoryNode) -> int:
         known = len(self.nodes)
         if (number := self.nodes.number(node)) == known:
             self.local.bytes += _NODE_BYTES + len(self.events) // 2

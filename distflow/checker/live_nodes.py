@@ -52,7 +52,7 @@ Stimulus: TypeAlias = Start | Stop | tuple[int, Packet] | int | Inbox
 Script: TypeAlias = tuple[int, ...]
 
 
-class Sent(NamedTuple):
+class Outgoing(NamedTuple):
     """A message on its way out of a step. On the port CLIENT it is a request that may now come."""
 
     port: int
@@ -99,8 +99,8 @@ class LiveNode:
         """Forget what the last step did, and give the next its script."""
         self.chance.begin(iter(script))
         #: Its messages over links, and those that cross none.
-        self.sent: list[Sent] = []
-        self.sent_aside: list[Sent] = []
+        self.sent: list[Outgoing] = []
+        self.sent_aside: list[Outgoing] = []
         self.records: list[Record] = []
         #: Its part of the history. Under a synchronizer each entry has its round, and else 0.
         self.entries: list[tuple[int, HistoryEntry]] = []
@@ -204,14 +204,14 @@ class LiveNode:
             # Of a packet's identity, a node depends only on the order within a round.
             order = order if round_number else 0
             plain = PAYLOAD, round_number if is_synchronized else 0, order, kind, 0, values
-            self.sent += (Sent(port, plain, node.protocol.stage) for port in ports)
+            self.sent += (Outgoing(port, plain, node.protocol.stage) for port in ports)
         self.records += effects.records
         self.entries += ((when * is_synchronized, entry) for when, entry in effects.history)
         for collected in (effects.sends, effects.records, effects.history):
             collected.clear()
         if effects.ended_requests and (clients := self._workshop.factory.clients):
             requests = clients.requests_after(effects.ended_requests)
-            self.sent_aside += (Sent(CLIENT, packet, to=vertex) for vertex, packet in requests)
+            self.sent_aside += (Outgoing(CLIENT, packet, to=vertex) for vertex, packet in requests)
             effects.ended_requests = ()
         if effects.timers is not None:
             self._collect_timers(effects.timers.changes)
@@ -219,7 +219,7 @@ class LiveNode:
         if isinstance(effects, SynchronizedEffects):
             for ports, (role, round_number, _, kind, _, values) in effects.overhead:
                 plain = role, round_number, 0, "" if role == ACK else kind, 0, values
-                self.sent += (Sent(port, plain) for port in ports)
+                self.sent += (Outgoing(port, plain) for port in ports)
             effects.overhead.clear()
 
     def _collect_timers(self, changes: Sequence[tuple[int, int | None]]) -> None:
@@ -230,7 +230,7 @@ class LiveNode:
             if delay is None:
                 del self.delays[number]
             elif delay == TO_SELF:
-                self.sent_aside.append(Sent(SELF, _plain(self._timers()[number])))
+                self.sent_aside.append(Outgoing(SELF, _plain(self._timers()[number])))
 
 
 def _plain(own_message: Packet) -> Packet:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple, TypeAlias
 import attrs
 
 from distflow.checker.draws import AbandonedError, OpenDecision
-from distflow.checker.live_nodes import LiveNode, Script, Sent, Stimulus, Workshop
+from distflow.checker.live_nodes import LiveNode, Outgoing, Script, Stimulus, Workshop
 from distflow.kernel.nodes import Node, ServingNode, SynchronizedNode
 from distflow.protocol.base import Protocol, Record, has_own_round, is_done, view_of
 from distflow.protocol.checks import failure_of
@@ -82,8 +82,8 @@ class LocalStep(NamedTuple):
     """The state that a step leads to, and what a `LiveNode` did in it."""
 
     state: int
-    sent: tuple[Sent, ...]
-    sent_aside: tuple[Sent, ...]
+    sent: tuple[Outgoing, ...]
+    sent_aside: tuple[Outgoing, ...]
     records: tuple[Record, ...]
     entries: tuple[tuple[int, HistoryEntry], ...]
     #: The former places of the timers that are still pending.

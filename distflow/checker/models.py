@@ -19,7 +19,7 @@ import attrs
 
 from distflow.checker.counts import NOTHING, Counts, Numbered
 from distflow.checker.draws import OpenDecision
-from distflow.checker.live_nodes import Script, Sent, Start, Stimulus, Stop
+from distflow.checker.live_nodes import Outgoing, Script, Start, Stimulus, Stop
 from distflow.checker.local_states import LocalState, LocalStates, LocalStep
 from distflow.graph.topology import Topology
 from distflow.kernel.actions import (
@@ -70,7 +70,7 @@ class Situation(NamedTuple):
     zone: int = 0
 
 
-class Message(NamedTuple):
+class InFlight(NamedTuple):
     """A message that can be in flight, or a request that can come."""
 
     sender: int
@@ -145,7 +145,7 @@ class Model(ABC):
     ) -> None:
         self.topology, self.names, self.local, self.bounds = topology, names, local, bounds
         self.n, self.counts = topology.n, Counts()
-        self.messages, self.options = Numbered[Message](), Numbered[Option]()
+        self.messages, self.options = Numbered[InFlight](), Numbered[Option]()
         self.situations = Numbered[Situation]()
         self.histories = Numbered[tuple[tuple[int, HistoryEntry], ...]]()
         self.histories.number(())
@@ -162,7 +162,7 @@ class Model(ABC):
             self.situations.number(Situation(bounds.budgets)),
         ]
         for vertex, packet in requests:
-            self._put_in_flight(root, self._message(vertex, Sent(CLIENT, packet, to=vertex)))
+            self._put_in_flight(root, self._message(vertex, Outgoing(CLIENT, packet, to=vertex)))
         #: The state before any vertex has started.
         self.root = (*root,)
 
@@ -381,7 +381,7 @@ class Model(ABC):
             history = self.histories.number(entries, self.local.fingerprinter.of(entries))
         return situation._replace(budgets=budgets, history=history, outcomes=move.outcomes)
 
-    def _message(self, sender: int, sent: Sent) -> int:
+    def _message(self, sender: int, sent: Outgoing) -> int:
         """Return the number of a message."""
         # Not the packet itself, in which 1, 1.0 and True would be equal.
         key = sender, sent.port, self.local.fingerprinter.of(sent.packet)
@@ -392,7 +392,7 @@ class Model(ABC):
             slot = self.topology.offsets[sender] + port
             receiver, port = int(self.topology.neighbours[slot]), int(self.topology.far_ports[slot])
         queue = self._queues.number(key[:2] if self.bounds.fifo and port != CLIENT else key)
-        return self.messages.number(Message(sender, receiver, port, sent.packet, queue), key)
+        return self.messages.number(InFlight(sender, receiver, port, sent.packet, queue), key)
 
     def option_about(self, kind: type[Deliver | Lose | Duplicate], number: int) -> int:
         """Return the option to deliver a message, which may be a request, or to lose or copy it."""
@@ -525,7 +525,7 @@ class AllOrders(Model):
             found += self.after(state, option)
         return found
 
-    def _message(self, sender: int, sent: Sent) -> int:
+    def _message(self, sender: int, sent: Outgoing) -> int:
         number = super()._message(sender, sent)
         if number == len(self._queue_of):
             self._queue_of.append(self.messages[number].queue)
@@ -557,7 +557,7 @@ class AllOrders(Model):
         return following._replace(depth=situation.depth + bool(is_a_step))
 
 
-class LockStep(Model):
+class AllRounds(Model):
     """Sync mode: the same actions, grouped by round. Only faults and decisions are open.
 
     A message is held as its number in the round that reads it, and before that as its complement.

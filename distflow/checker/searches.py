@@ -12,7 +12,7 @@ from distflow.checker.histories import Histories
 from distflow.checker.judge import INVARIANT_NEEDS_ALL, Judge, Standard
 from distflow.checker.live_nodes import Workshop
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import AllOrders, Bounds, LockStep, Model
+from distflow.checker.models import AllOrders, AllRounds, Bounds, Model
 from distflow.checker.reduction import Reduction
 from distflow.checker.search import Limits, Search
 from distflow.kernel.actions import Budgets
@@ -118,7 +118,7 @@ class Searches:
 
     def full(self, limits: Limits, merges_variants: bool = False, is_timed: bool = False) -> Search:
         """Make a search of every order, or if it `is_timed` of those that delays allow."""
-        kind = LockStep if self.in_lock_step else TimedOrders if is_timed else AllOrders
+        kind = AllRounds if self.in_lock_step else TimedOrders if is_timed else AllOrders
         model = kind(*self._parts(merges_variants))
         return Search(model, self._judge(model), limits)
 

@@ -121,7 +121,7 @@ def slot_named(link: str, marks: str, topology: Topology, names: Sequence[str], 
 
 
 @attrs.frozen
-class Message:
+class SeenMessage:
     """What an adversary sees. Vertices go by their names."""
 
     sender: str
@@ -135,7 +135,7 @@ class Message:
 
 
 def chosen_by(
-    adversary: Callable[[Message], Any], topology: Topology, names: Sequence[str]
+    adversary: Callable[[SeenMessage], Any], topology: Topology, names: Sequence[str]
 ) -> Delays:
     """Return delays that a user's adversary function picks, message by message."""
     senders, receivers = topology.owners.tolist(), topology.neighbours.tolist()
@@ -144,7 +144,7 @@ def chosen_by(
         _, round_number, _, _, _, values = packet
         (kind, about), time = kind_and_subject(packet), unscale(now, TICKS_PER_UNIT)
         ends = names[senders[slot]], names[receivers[slot]]
-        message = Message(*ends, kind, about, values, round_number or None, time)
+        message = SeenMessage(*ends, kind, about, values, round_number or None, time)
         with adversarys_code():
             chosen = adversary(message)
         ticks = in_ticks(chosen)

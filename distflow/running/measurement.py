@@ -254,7 +254,7 @@ def _counted(job: Job, tally: Tally) -> Result:
         synchronization=None
         if plan is None
         else Synchronization(plan.clusters, plan.height, plan.preferred_links, tally.drift),
-        faults=report_of(job, tally),
+        faults=fault_counts_of(job, tally),
         remarks=(*_ENDINGS.get(tally.ended_by, ()), *_notes(job), *notes_on_faults(job, tally)),
     )
 
@@ -393,7 +393,7 @@ def word_checks(
         yield Check.at_most("words of a vertex", *worst)
 
 
-def report_of(job: Job, tally: Tally) -> FaultCounts | None:
+def fault_counts_of(job: Job, tally: Tally) -> FaultCounts | None:
     """Return a run's counts of faults for its result, if it asked for or met any."""
     counts = tally.faults
     if counts is None or not (job.settings.has_faults or counts.reached_a_node):
@@ -417,7 +417,7 @@ def notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
             f"The run had no message or timer for {len(unused):,} of the schedule's steps, "
             f"such as {quoted(next(iter(unused.values())))}."
         )
-    report = report_of(job, tally)
+    report = fault_counts_of(job, tally)
     if report is None or job.faults is None:
         return
     final = (v for v, plans in job.faults.crashes.items() if plans[-1].back_at == NEVER)

@@ -16,7 +16,7 @@ import networkx as nx
 from distflow.graph.network import Network, NetworkBuilder, Origin
 from distflow.kernel.actions import Action, Deliver, Request, Timeout
 from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, TICKS_PER_UNIT
-from distflow.kernel.delays import Message
+from distflow.kernel.delays import SeenMessage
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import REQUEST, Event, Packet, Send
 from distflow.running.agreement import with_fixed_coins
@@ -185,7 +185,7 @@ class PlanFollower:
         self._plan, self._numbers = plan, Counter[Link]()
         self.sent: list[SentMessage] = []
 
-    def __call__(self, message: Message) -> Fraction:
+    def __call__(self, message: SeenMessage) -> Fraction:
         link = message.sender, message.receiver
         self._numbers[link] += 1
         self.sent.append((link, message.kind, self._numbers[link]))
