@@ -5,7 +5,7 @@ and the replay page use their names. Each class says when its action is possible
 which budget it spends in a search, its word in a schedule, and how it reads to a person.
 
 A step of a schedule is a time, an action's word, and then its fields in order. Vertices go by their
-names. The last three actions are written in the options `crash` and `byzantine` instead.
+names. Crashes, restarts and liars are written in the options `crash` and `byzantine` instead.
 """
 
 import shlex
@@ -43,7 +43,7 @@ class Action:
         return self.reads.format(**attrs.asdict(self))
 
     def as_step(self, time: int) -> str:
-        """Write it as a step of a schedule, at a time in ticks."""
+        """Write this action as one line of a schedule, given its time in ticks."""
         _, *fields = attrs.astuple(self)
         return shlex.join([format_time(time), self.word, *map(str, fields)])
 

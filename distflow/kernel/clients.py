@@ -20,7 +20,7 @@ class Client(tuple[tuple[Any, ...], ...]):
 
 
 def checked_requests(value: Any) -> tuple[Client, ...]:
-    """Check the option `requests`. In a flag, each client is written as JSON."""
+    """Validate the option `requests`, and return its clients. In a flag, each is JSON."""
     clients = []
     for client in [value] if isinstance(value, str) else of_kind("requests", value, list):
         try:
@@ -35,6 +35,7 @@ def checked_requests(value: Any) -> tuple[Client, ...]:
 
 
 def _is_a_request(request: object) -> bool:
+    """Say whether a value has the form of a request: a vertex, a kind and any values."""
     return isinstance(request, tuple) and len(request) > 1 and isinstance(request[1], str)
 
 
@@ -44,7 +45,10 @@ class Clients:
     def __init__(
         self, clients: Sequence[Client], names: Sequence[str], takes: Callable[[str], bool]
     ) -> None:
-        """`takes` says whether the protocol handles a kind. Clients and requests count from 1."""
+        """Check each request, and make its packet. Clients and requests count from 1.
+
+        `takes` says whether the protocol handles a kind.
+        """
         self._requests: dict[tuple[int, int], tuple[int, Packet]] = {}
         indices = {name: index for index, name in enumerate(names)}
         for client, requests in enumerate(clients, 1):
@@ -60,6 +64,7 @@ class Clients:
                 self._requests[client, number] = indices[name], packet
 
     def first_requests(self) -> list[tuple[int, Packet]]:
+        """Return each client's first request, as its vertex and its packet."""
         return [request for (_, number), request in self._requests.items() if number == 1]
 
     def requests_after(self, ended: Sequence[Packet]) -> list[tuple[int, Packet]]:

@@ -37,6 +37,7 @@ class _Distribution:
 
 
 def _uniform(share: Decimal, low: Decimal, high: Decimal) -> Decimal:
+    """Return the quantile at `share` of the uniform distribution from `low` to `high`."""
     return low + (high - low) * share
 
 
@@ -84,7 +85,7 @@ class DelayModel:
     """A distribution of delays with its parameters, as `--delay` names it."""
 
     name: str
-    #: Numbers; or for `slow`, the links that are.
+    #: Numbers; or for `slow`, the names of the slow links.
     arguments: tuple[str, ...]
 
     def __str__(self) -> str:
@@ -92,6 +93,7 @@ class DelayModel:
 
     @property
     def per_link(self) -> bool:
+        """Whether each link keeps one delay for the whole run."""
         return _DISTRIBUTIONS[self.name].per_link
 
     @property
@@ -100,6 +102,7 @@ class DelayModel:
         return self.name != SLOW and table[0] != table[-1]
 
     def table(self) -> tuple[int, ...]:
+        """Return the distribution's evenly spaced quantiles, in ticks."""
         return _table(self.name, () if self.name == SLOW else self.arguments)
 
 
@@ -122,6 +125,7 @@ def parse_time(text: str) -> int:
 
 
 def format_time(ticks: int) -> str:
+    """Write a number of ticks as a time in units, as `parse_time` reads it."""
     return format_amount(unscale(ticks, TICKS_PER_UNIT))
 
 

@@ -46,11 +46,12 @@ class Delays:
 
 
 def lock_step(topology: Topology) -> Delays:
+    """Return the delays of sync mode, where every message takes exactly one unit of time."""
     return Delays((TICKS_PER_UNIT,), np.zeros(2 * topology.links, np.uint64), per_link=True)
 
 
 def as_scheduled(topology: Topology) -> Delays:
-    """Return the delays of a run that follows a written schedule, whose least is one tick."""
+    """Return the delays of a run that follows a written schedule, where any may be one tick."""
     return attrs.evolve(lock_step(topology), table=(1,))
 
 
@@ -75,11 +76,13 @@ def event_keys(role: int, kind: str, rounds: Key, ordinal: int = 0) -> Key:
 
 
 def tagged_keys(tags: Key | int, rounds: Key, ordinals: Key | int) -> Key:
+    """Hash tags, rounds and ordinals to the odd keys that pick messages' delays."""
     keys: Key = mix(mix(rounds + tags) + ordinals) | 1
     return keys
 
 
 def tag_of(role: int, kind: str) -> int:
+    """Hash a message's role and kind to a number, for `tagged_keys`."""
     return hash_text(f"{role} {kind}")
 
 

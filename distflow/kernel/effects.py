@@ -45,12 +45,13 @@ class Timers:
         if len(self.pending) == self._most:
             raise too_many_pending(f"over {self._most:,} timers are pending")
         number = self.started = self.started + 1
-        # Only a message has an ordinal.
+        # Only a message to oneself gets an ordinal, which tells it from a true timer.
         self.pending[number] = TIMER, 0, number, kind, number if ticks == TO_SELF else 0, values
         self.changes.append((number, ticks))
         return Timer(number)
 
     def cancel(self, number: int) -> None:
+        """Cancel the timer with this number, if it is still pending."""
         if self.pending.pop(number, None):
             self.changes.append((number, None))
 
@@ -65,7 +66,7 @@ class Rules:
 
     handlers: Mapping[str, Callable[..., None]]
     fixed_bits: Mapping[str, int] = attrs.field(factory=dict)
-    #: The method that gave those.
+    #: The name of the method that declared `fixed_bits`, for errors.
     fixed_by: str = "message_bits"
     has_steps: bool = False
     word_bits: int = 64
@@ -90,6 +91,7 @@ class Rules:
 
     @sizes.default
     def _sizes(self) -> dict[str, tuple[int, bool]]:
+        """Give each kind the most bits that its values may take, and whether that size is fixed."""
         limit = (self.max_message_bits or sys.maxsize) - HEADER_BITS
         rooms = {kind: self.fixed_bits.get(kind, limit) for kind in self.handlers}
         return {
@@ -98,9 +100,11 @@ class Rules:
 
     @property
     def has_run(self) -> bool:
+        """Whether the protocol is written as a `run` coroutine, which may receive any kind."""
         return isinstance(self.handlers, AllKinds)
 
     def takes(self, kind: str) -> bool:
+        """Say whether the protocol can receive messages of this kind."""
         return kind in self.handlers or (self.has_run and is_kind(kind))
 
     def size_without_room(self, kind: str, values: tuple[Any, ...], needed: int) -> int:
@@ -121,10 +125,11 @@ class Rules:
         return bits
 
     def check_signal_size(self, name: str, bits: int) -> None:
+        """Raise if a synchronizer's signal passes the run's limit on bits."""
         self._check_size(f"{name!r} signal", bits)
 
     def check_congestion(self, sends: list[Send]) -> None:
-        """Compare a vertex's sends of one round with the CONGEST model's limit."""
+        """Raise if a vertex's sends of one round pass the CONGEST model's limit on any link."""
         assert self.congest is not None
         loads = Counter[int]()
         for ports, _, _, bits in sends:
@@ -171,7 +176,7 @@ class NodeEffects(Effects):
         self.ended_requests: tuple[Packet, ...] = ()
 
     def go_on_from(self, earlier: "NodeEffects") -> None:
-        """Take over what belongs to the vertex and not to one life: its history and numbering."""
+        """Take over the history and the timers' numbering from before the vertex restarted."""
         self.history = earlier.history
         if earlier.timers is not None:
             self._own_timers().started = earlier.timers.started
@@ -190,11 +195,13 @@ class NodeEffects(Effects):
         self.history.append((in_round or self.now, entry))
 
     def time_at(self, protocol: Protocol) -> Exact:
+        """Return the time for the protocol's `self.now`. Raise in a search, which has no clock."""
         if self.now == NO_CLOCK:
             raise InputError("a search of all orders has no clock, so the protocol cannot read now")
         return unscale(self.now, TICKS_PER_UNIT)
 
     def set_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> Timer:
+        """Check a timer's kind and values, set it, and return the handle that cancels it."""
         if kind is not WAKE_UP and not self._rules.takes(kind):
             raise SimulationError(f"nobody handles {kind!r} timers; define on_{kind}(self, port)")
         # Like a message, a timer holds only values that cannot change.
@@ -209,6 +216,7 @@ class NodeEffects(Effects):
         return self._own_timers().start(ticks, kind, values)
 
     def _own_timers(self) -> Timers:
+        """Return the node's timers, which are made when they are first needed."""
         self.timers = self.timers or Timers(self._rules.max_pending or _MOST_PENDING)
         return self.timers
 
@@ -234,7 +242,10 @@ class NodeEffects(Effects):
             self.timers.cancel(number)
 
     def send(self, ports: Sequence[int], kind: str, values: tuple[Any, ...]) -> None:
-        """Check a message and keep it. An error here points at the line that sends it."""
+        """Check a message's kind and size, and add it to the step's sends.
+
+        It is checked at once, so that an error points at the line that sends it.
+        """
         if kind != CONTROL:
             caller = sys._getframe(2)
             # Not the line, which takes long to work out and is seldom wanted.
@@ -295,6 +306,7 @@ class SynchronizedEffects(NodeEffects):
             self.overhead.append(((port,), (SIGNAL, round_number, 0, name, ordinal, values)))
 
     def forget_signals_before(self, round_number: int) -> None:
+        """Drop the counts that number the signals of earlier rounds, to save memory."""
         if self._signalled:
             for key in [key for key in self._signalled if key < (round_number,)]:
                 del self._signalled[key]

@@ -70,6 +70,7 @@ class NodeFactory:
 
 
 def _instance(protocol: type[Protocol], vertex: Vertex) -> Protocol:
+    """Make a protocol's object for a vertex, and check that it called the base's `__init__`."""
     made = protocol(vertex)
     if not is_initialized(made):
         raise TypeError("__init__ must call super().__init__(vertex)")

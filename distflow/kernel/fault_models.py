@@ -38,6 +38,8 @@ class WrittenCrash:
 
 @attrs.frozen
 class Outage:
+    """One value of the option `down`: a link, and the first and last time at which it is down."""
+
     link: str
     start: int
     end: int
@@ -68,18 +70,22 @@ def parse_outage(text: str) -> Outage:
 
 
 def checked_schedule(value: Any) -> tuple[str, ...]:
+    """Validate the option `schedule`, and return its steps as they are written."""
     return _checked("schedule", value, parse_step)
 
 
 def checked_crashes(value: Any) -> tuple[str, ...]:
+    """Validate the option `crash`, and return its values as they are written."""
     return _checked("crash", value, parse_crash)
 
 
 def checked_outages(value: Any) -> tuple[str, ...]:
+    """Validate the option `down`, and return its values as they are written."""
     return _checked("down", value, parse_outage)
 
 
 def checked_probability(key: str, value: Any) -> float:
+    """Return the value of the option `key` as a probability, or raise if it is not one."""
     is_number = isinstance(value, Real | Decimal) and not isinstance(value, bool)
     if not is_number or value != value or not 0 <= value <= 1:
         raise InputError(f"{key} must be a probability from 0 to 1, not {quoted(value)}")

@@ -60,15 +60,19 @@ class Faults:
     outages: Mapping[int, Sequence[tuple[int, int]]] = attrs.field(factory=dict)
 
     def loses(self, ends: tuple[int, int], packet: Packet) -> bool:
+        """Say whether the seed makes this packet get lost between these two vertices."""
         return _draw(self.seed, "loss", ends, packet) < self.loss
 
     def duplicates(self, ends: tuple[int, int], packet: Packet) -> bool:
+        """Say whether the seed makes this packet arrive twice between these two vertices."""
         return _draw(self.seed, "duplicate", ends, packet) < self.duplicate
 
     def is_down(self, slot: int, now: int) -> bool:
+        """Say whether one direction of a link is in an outage at this time."""
         return any(start <= now <= end for start, end in self.outages.get(slot, ()))
 
     def is_down_for_good(self, slot: int, now: int) -> bool:
+        """Say whether one direction of a link is in an outage that never ends."""
         return any(start <= now and end >= NEVER for start, end in self.outages.get(slot, ()))
 
 
@@ -152,7 +156,10 @@ Wait = tuple[int, int | None, str]
 def waits(
     waiting: Collection[int], faults: FaultTally, topology: Topology, acknowledges: bool
 ) -> list[Wait]:
-    """List the waiting vertices that a fault touched. The others wait, in the end, for these."""
+    """List the vertices that a fault left waiting, each with whom it waits for and why.
+
+    Vertices that no fault touched wait, in the end, for these, and are left out.
+    """
     found = {
         (vertex, other): why
         for vertex, other, why in _touched(faults, topology, acknowledges)
@@ -176,6 +183,7 @@ def _touched(faults: FaultTally, topology: Topology, acks: bool) -> Iterator[tup
 
 
 def _named(packet: Packet) -> str:
+    """Name a message for an error's text, such as "'echo' message of round 3"."""
     (kind, about), (_, round_number, *_) = kind_and_subject(packet), packet
     name = f"{about!r} signal" if kind == "sync" else "ack" if about else f"{kind!r} message"
     return f"{name} of round {round_number}" if round_number else name

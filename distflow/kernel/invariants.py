@@ -44,7 +44,7 @@ class InvariantWatch(Observer):
         names: Sequence[str],
         byzantine: frozenset[int],
     ) -> None:
-        """`judges` are the classes or objects whose invariants count, and `goal` has the goal."""
+        """Watch the invariants of `judges`, which are classes or objects, and `goal`'s goal."""
         self.judges, self.goal = [each for each in judges if hasattr(each, "invariant")], goal
         self._protocol, self._local, self._names = protocol, local, names
         self._byzantine, self._n = byzantine, local.topology.n
@@ -75,13 +75,16 @@ class InvariantWatch(Observer):
         self.window_closed()
 
     def history_grew(self, time: int, vertex: int, entry: HistoryEntry) -> None:
+        """Keep a history's entry until the step that made it is reported."""
         self._new_entries.append(entry)
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
+        """Copy a vertex's state after a step, to be tested when the window closes."""
         entries, self._new_entries = self._new_entries, []
         self._steps.append(_Step(time, True, vertex, round_number, view_of(protocol), entries))
 
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
+        """Copy the state in which a vertex crashed, which stands for it in later tests."""
         step = _Step(time, False, vertex, 0, view_of(protocol))
         if issubclass(self._protocol, RoundProtocol):
             self._note_crash(step)
@@ -89,10 +92,12 @@ class InvariantWatch(Observer):
             self._steps.append(step)
 
     def restarted(self, time: int, vertex: int, protocol: Protocol) -> None:
+        """Test the steps so far, and note that a crashed vertex is about to step again."""
         self.window_closed()
         self._restarting.add(vertex)
 
     def _note_crash(self, step: _Step) -> None:
+        """Mark a vertex as crashed, with its last state."""
         self._crashed[step.vertex] = step
         self._restarting.discard(step.vertex)
 

@@ -70,6 +70,7 @@ class Liar(Protocol):
                 self._run(self.copies[name], handlers[kind], port, *values)
 
     def state(self) -> dict[str, Any]:
+        """Return the first copy's state, with that of any twin and who talks with which."""
         first, *second = map(state_of, self.copies.values())
         return first | ({"twin": second[0], "talks_with": [*self.talks_with]} if second else {})
 
@@ -88,16 +89,20 @@ class Liar(Protocol):
 
 
 class EventLiar(Liar, EventProtocol):
-    pass
+    """A liar in a protocol without rounds."""
 
 
 class RoundLiar(Liar, RoundProtocol):
+    """A liar in a protocol with rounds."""
+
     def on_round(self) -> None:
+        """Run the round of each copy that has not halted."""
         for copy in self.copies.values():
             if not copy.halted:
                 self._run(copy, lambda copy: copy.on_round())
 
     def _idle_until(self) -> float:
+        """Return the first round in which any copy acts without a message."""
         copies = (copy for copy in self.copies.values() if isinstance(copy, RoundProtocol))
         return min(map(next_busy_round, copies), default=math.inf)
 
@@ -106,6 +111,7 @@ class LiarHandlers(dict[str, Callable[..., None]]):
     """The handlers of a liar's node, which take every kind."""
 
     def __missing__(self, kind: str) -> Callable[..., None]:
+        """Return a handler that passes a message of this kind on to one of the liar's copies."""
         return partial(Liar.handle, kind=kind)
 
 
@@ -121,9 +127,11 @@ class _CopyEffects(Effects):
 
     @property
     def _outer(self) -> NodeEffects:
+        """The effects of the liar's own node, to which this copy's are passed on."""
         return self._liar._node_effects  # noqa: SLF001
 
     def send(self, ports: Sequence[int], kind: str, values: tuple[Any, ...]) -> None:
+        """Send a message over those of the ports whose neighbours talk with this copy."""
         for port in ports:
             if self._liar.talks_with[port] == self._name:
                 self._outer.send((port,), kind, values)
@@ -133,7 +141,7 @@ class _CopyEffects(Effects):
         self._outer.keep_for_self(f"{self._name}: {kind}", values, in_round)
 
     def indicate(self, entry: HistoryEntry, in_round: int | None) -> None:
-        pass
+        """Drop the indication, since a liar has no part in the run's history."""
 
     def set_timer(self, delay: object, kind: str, values: tuple[Any, ...]) -> object:
         return self._outer.start_timer(delay, f"{self._name}: {kind}", values)
@@ -142,4 +150,5 @@ class _CopyEffects(Effects):
         self._outer.cancel_timer(timer)
 
     def time_at(self, protocol: Protocol) -> Exact:
+        """Return the current time at the liar's node."""
         return self._outer.time_at(protocol)

@@ -38,15 +38,18 @@ class EventQueue(dict[int, list[Event]]):
         self._removable: dict[int, dict[int, Event]] = {}
 
     def __missing__(self, number: int) -> list[Event]:
+        """Open the window with this number, and return its empty list of events."""
         heapq.heappush(self._order, number)
         return self.setdefault(number, [])
 
     def add_removable(self, number: int, event: Event) -> None:
+        """Add an event, such as a timer, to a window in such a way that `remove` can find it."""
         if number not in self:
             self.__missing__(number)
         self._removable.setdefault(number, {})[id(event)] = event
 
     def remove(self, number: int, event: Event) -> bool:
+        """Take back an event that `add_removable` added, and say whether it was still queued."""
         return self._removable.get(number, {}).pop(id(event), None) is not None
 
     def pop_earliest(self) -> list[Event] | None:
@@ -69,6 +72,7 @@ class _Keys(dict[int, int]):
         self._kind, self._per_link = kind, per_link
 
     def __missing__(self, ordinal: int) -> int:
+        """Work out and cache the key that picks the delay of the message with this ordinal."""
         if len(self) > _MOST_KEYS:
             self.clear()
         key = self[ordinal] = 1 if self._per_link else event_keys(PAYLOAD, self._kind, 0, ordinal)
@@ -114,6 +118,7 @@ class Links:
 
     @property
     def in_flight(self) -> int:
+        """The number of messages, timers and requests that are still on their way."""
         return sum(self._tally.by_role) + self._surplus
 
     def crash_time(self, vertex: int) -> int:
@@ -122,6 +127,7 @@ class Links:
 
     @property
     def awaits_a_restart(self) -> bool:
+        """Whether some vertex has a planned restart still to come."""
         return False
 
     def due(self, now: int, vertex: int, packet: Packet, delay: int) -> int:
@@ -156,6 +162,7 @@ class Links:
             self._surplus -= 1
 
     def pop_window(self) -> list[Event] | None:
+        """Remove and return the events of the earliest window of time, or None if none is left."""
         window = self.queue.pop_earliest()
         self._surplus -= len(window or ())
         return window
@@ -244,6 +251,7 @@ class Links:
         return self._table[link * event >> KEY_SHIFT & _LAST_QUANTILE]
 
     def _begin_kind(self, kind: str) -> tuple[int, _Keys]:
+        """Set up the links' ordinals and the cache of keys for a kind that is first being sent."""
         self._by_kind[kind] = len(self._ordinals), _Keys(kind, self._per_link)
         self._ordinals.extend([0] * len(self._ends))
         return self._by_kind[kind]

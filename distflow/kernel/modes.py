@@ -24,6 +24,7 @@ class LockStep(Simulation):
         self.nodes = [RoundNode(protocol, setup.rules) for protocol in setup.protocols]
 
     def _step_through(self, events: Iterable[Event]) -> None:
+        """Give each event to its node, and carry out the effects of each round that is run."""
         for self._event in events:
             time, vertex, port, _ = self._event
             node = self.nodes[vertex]
@@ -32,6 +33,7 @@ class LockStep(Simulation):
                 self._carry_out_round(time, vertex, node)
 
     def _next_window(self) -> list[Event] | None:
+        """Return the next round's messages and ticks, or None if the run is over."""
         finished, in_flight = (self.tally.rounds or 0) + 1, bool(self._links.in_flight)
         in_flight |= self._links.awaits_a_restart
         if self.is_over(finished, in_flight) or (not in_flight and self._is_blocked()):
@@ -45,6 +47,7 @@ class LockStep(Simulation):
         return self.tally.has_met_a_fault and not any(awake)
 
     def _finish(self) -> None:
+        """End the run, as blocked if a fault has left some vertices waiting."""
         self._end_with(list(self.not_halted()))
 
 
@@ -66,6 +69,7 @@ class Synchronized(Simulation):
         ]
 
     def _step_through(self, events: Iterable[Event]) -> None:
+        """Give each event to its node, send its acks and signals, and run any rounds now due."""
         nodes = self.nodes
         for event in events:
             time, vertex, _, _ = self._event = event
@@ -86,14 +90,17 @@ class Synchronized(Simulation):
                         self._carry_out_timers(effects.timers)
 
     def awaited(self, vertex: int) -> tuple[int, int, int]:
+        """Return a role, a round, and how many such messages must come before a node can act."""
         return self.nodes[vertex].awaited() if self._may_hold_back else super().awaited(vertex)
 
     def _next_window(self) -> list[Event] | None:
+        """Update the count of rounds, and return the next events, or None if none is left."""
         self._clock.settle([self.nodes[vertex].round for vertex in self.tally.crashed])
         self.tally.rounds = self._clock.rounds
         return self._links.pop_window()
 
     def _finish(self) -> None:
+        """Put the times into the tally, and decide if the run is complete, cut off or stuck."""
         tally, clock = self.tally, self._clock
         tally.ticks = clock.last_start
         tally.longest_round, tally.drift = clock.longest_round, clock.drift
@@ -112,11 +119,12 @@ class Synchronized(Simulation):
             self._end_with(list(self.not_halted()))
 
     def _site(self, vertex: int, error: BaseException | None) -> Site | None:
+        """Return the line to blame for an error, preferring one in the user's synchronizer."""
         return site_in_traceback(self._synchronizer, error) or super()._site(vertex, error)
 
 
 class EventDriven(Simulation):
-    """No rounds and no synchronizer."""
+    """Async mode for a protocol without rounds, whose vertices handle each event as it comes."""
 
     nodes: list[EventNode]
     _harmless_delay = TICKS_PER_UNIT // 100
@@ -133,6 +141,7 @@ class EventDriven(Simulation):
             self._too_late = min(setup.last_round * TICKS_PER_UNIT + 1, NEVER)
 
     def _step_through(self, events: Iterable[Event]) -> None:
+        """Give each event to its node, and carry out the timers, records and sends of its step."""
         nodes, observer = self.nodes, self._observer
         # Nothing sent now arrives among these events, so it can all enter the links afterwards.
         steps: list[Sending] = []
@@ -176,6 +185,7 @@ class EventDriven(Simulation):
                 yield [event]
 
     def _next_window(self) -> list[Event] | None:
+        """Return the next events within the limit on time, or None if the run is over."""
         window = None if self.ends_at_goal() else self._links.pop_window()
         if window is None:
             return None
@@ -188,8 +198,10 @@ class EventDriven(Simulation):
         return in_time or None
 
     def _finish(self) -> None:
+        """Put the last event's time into the tally, and deal with vertices that still wait."""
         self.tally.ticks = max(node.effects.now for node in self.nodes)
         self._end_with(list(self.not_halted()))
 
     def _when(self, vertex: int) -> str:
+        """Give the time of a vertex's last event in words, for an error's message."""
         return f"time {self.nodes[vertex].effects.now / TICKS_PER_UNIT}"

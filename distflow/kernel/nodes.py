@@ -44,6 +44,7 @@ def measured_after(step: int) -> int:
 
 
 def promise_broken() -> SimulationError:
+    """Make the error for a vertex that sends as it halts, in spite of `halts_together`."""
     return SimulationError("it promised to halt in silence, but sent a message")
 
 
@@ -111,6 +112,7 @@ class Node(ABC):
             coroutines.start(self.protocol)
 
     def _end_timer(self, number: int) -> None:
+        """Remove a timer that has gone off from the pending ones."""
         assert self.effects.timers is not None
         del self.effects.timers.pending[number]
 
@@ -126,6 +128,7 @@ class EventNode(Node):
         self._unmeasured_events = 0
 
     def step(self, event: Event) -> bool:
+        """Take an event: start the vertex, crash it, or call a message's or a timer's handler."""
         time, _, port, (role, _, number, kind, ordinal, values) = event
         if role == CRASH:
             self.has_crashed = True
@@ -201,6 +204,7 @@ class RoundNode(Node):
         self.inbox: Inbox = []
 
     def step(self, event: Event) -> bool:
+        """Take an event: keep a message in the inbox, crash, or on a tick run one round."""
         # Unpacking the event would take a tenth of an idle vertex's round.
         packet = event[3]
         if packet[0] != TICK:
@@ -247,11 +251,14 @@ class RoundNode(Node):
         if effects.to_self:
             if self.protocol.halted and self.protocol.halts_together:
                 raise promise_broken()
-            # So the next round takes the slow way, and other rounds need not ask.
+            # The next round then calls `_begin_measured_round`, which takes these messages.
             self._measure_at = 0
 
     def _begin_measured_round(self) -> None:
-        """Measure, and start a new protocol. To measure each step, read the inbox too."""
+        """Do what only some rounds begin with: measure words, start, or take messages to oneself.
+
+        If every step is measured, this also handles the inbox, and measures after each message.
+        """
         every_step = self._rules.measures_every_step
         self.inbox += self.effects.to_self
         self.effects.to_self = ()
@@ -297,6 +304,7 @@ class SynchronizedNode(RoundNode):
 
     @property
     def has_unread(self) -> bool:
+        """Whether it holds messages that no round has read yet."""
         return bool(self.inbox or self._next_inbox)
 
     @property
@@ -305,6 +313,7 @@ class SynchronizedNode(RoundNode):
         return sorted(self.inbox), sorted(self._next_inbox)
 
     def step(self, event: Event) -> bool:
+        """Pass an event to the synchronizer or run a round, and say whether the next is due."""
         _, _, port, packet = event
         role, round_number, order, kind, ordinal, values = packet
         if role == SIGNAL:
@@ -365,6 +374,7 @@ class SynchronizedNode(RoundNode):
         return role, self.round, 0 if self.finished else synchronizer.awaited()
 
     def measure(self, waiting: Sequence[tuple[int, Packet]] = (), *more: object) -> None:
+        """Count the words that it holds, with its synchronizer and the messages that came early."""
         early = () if self.finished else self._kept
         super().measure([*waiting, *early], self.synchronizer)
 

@@ -16,6 +16,7 @@ class Monitor:
     """Is asked between units of work whether a run may go on. This one never objects."""
 
     def keep_going(self, rounds: int, messages: int) -> bool:
+        """Say whether the run may go on, given its rounds and messages so far."""
         return True
 
 
@@ -23,16 +24,16 @@ class Observer:
     """Hears of a run's events. Within a window, only one vertex's sends and steps are in order."""
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
-        pass
+        """A message has entered its link, and is due at the time `arrival`."""
 
     def stands_for(self, original: Packet, is_receipt: bool) -> None:
-        """What was just sent is a copy of a message, or a receipt for it."""
+        """The packet that `sent` last reported is a copy of `original`, or a receipt for it."""
 
     def handled(self, event: Event, sends: list[Send]) -> None:
         """A vertex without rounds has taken an event, and wants to send these messages."""
 
     def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
-        pass
+        """A message has reached its receiver."""
 
     def stepped(self, time: int, vertex: int, round_number: int, protocol: Protocol) -> None:
         """A vertex has run a round, or in a protocol without rounds has taken a message."""
@@ -41,7 +42,7 @@ class Observer:
         """A vertex has sent itself a message, which crosses no link and is not counted."""
 
     def delivered_to_self(self, time: int, vertex: int, packet: Packet) -> None:
-        pass
+        """A vertex has received a message that it sent to itself."""
 
     def unsent(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
         """A crash within a step has kept a message from getting out."""
@@ -56,16 +57,16 @@ class Observer:
         """A vertex has come back as this new object, which is about to start."""
 
     def timer_set(self, time: int, vertex: int, packet: Packet) -> None:
-        pass
+        """A vertex has set a timer."""
 
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
-        pass
+        """A vertex's timer has gone off."""
 
     def lost(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
         """A message is lost. The time is that at which it would have arrived."""
 
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
-        pass
+        """A vertex has crashed, and `protocol` holds its last state."""
 
     def failed(self, event: Event, protocol: Protocol) -> None:
         """The run ends with an error, or an interrupt, in the step that this event set off."""

@@ -62,11 +62,13 @@ def tick(round_number: int = 0, time: int = 0, vertex: int = 0) -> Event:
 
 
 def ticks(round_number: int, time: int, n: int) -> list[Event]:
+    """Make the events that run one round at each of the n vertices."""
     _, _, port, packet = tick(round_number)
     return [(time, vertex, port, packet) for vertex in range(n)]
 
 
 def crash(time: int = 0, vertex: int = 0) -> Event:
+    """Make the event that crashes a vertex."""
     return time, vertex, NO_PORT, (CRASH, 0, 0, "", 0, ())
 
 

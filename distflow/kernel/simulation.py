@@ -71,10 +71,12 @@ class Setup:
 
     @protocols.default
     def _protocols(self) -> list[Protocol]:
+        """Make each vertex's protocol object, which is the default for `protocols`."""
         return [*map(self.factory.protocol_for, self.factory.vertices)]
 
     @property
     def rules(self) -> Rules:
+        """The handlers and the limits that hold for every vertex of the run."""
         return self.factory.rules
 
     @property
@@ -131,9 +133,11 @@ class System:
         self.tally.stopped = None if self.setup.horizon else "max-rounds"
 
     def all_halted(self) -> bool:
+        """Say whether every vertex is done or has crashed."""
         return next(self.not_halted(), None) is None
 
     def not_halted(self) -> Iterator[int]:
+        """Yield the vertices that are not done and have not crashed."""
         nodes = enumerate(self.nodes)
         return (at for at, node in nodes if not (is_done(node.protocol) or node.has_crashed))
 
@@ -221,10 +225,12 @@ class System:
         return describe_fault(where, cause, site)
 
     def _site(self, vertex: int, error: BaseException | None) -> Site | None:
+        """Return the file and line of the protocol to blame for an error at a vertex."""
         node = self.nodes[vertex]
         return site_of(type(node.protocol), error, node.effects.last_send)
 
     def _when(self, vertex: int) -> str:
+        """Give a vertex's round in words, for an error's message."""
         return f"round {self.nodes[vertex].round}"
 
 
@@ -254,7 +260,7 @@ class Simulation(System, ABC):
         #: them, they move to the heap.
         self._ahead: Iterator[Event] = iter(())
         self._heap: list[Event] = []
-        #: Each error and its event. Kept, not raised, so task order cannot pick the one told.
+        #: Each error and its event. All are kept, so that task order cannot pick the one raised.
         self._failures: list[tuple[Event, BaseException]] = []
 
     def _make_links(self, delays: Delays, fifo: bool) -> Links:
@@ -281,6 +287,7 @@ class Simulation(System, ABC):
             self._failures.append((self._event, error))
 
     def _off_the_heap(self) -> Iterator[Event]:
+        """Yield, in order, the events left in a window in which a timer was set or cancelled."""
         while self._heap:
             if self._is_still_due(event := heapq.heappop(self._heap)):
                 yield event
@@ -340,7 +347,7 @@ class Simulation(System, ABC):
         return named
 
     def _error_in(self, event: Event, error: BaseException) -> SimulationError:
-        """Name an error by the event that set it off, and tell the observer."""
+        """Turn an error into one that names its event's vertex and time, and tell the observer."""
         time, vertex, _, _ = event
         named = self.error_at(vertex, error)
         named.time = time
@@ -370,6 +377,7 @@ class Simulation(System, ABC):
             raise self.deadlock(waiting, hint)
 
     def _crash(self, time: int, vertex: int) -> None:
+        """Crash a vertex's node, and tell the observer."""
         self._step_crashed(crash(time, vertex))
         if self._observer is not None:
             self._observer.crashed(time, vertex, self.nodes[vertex].protocol)
@@ -381,6 +389,7 @@ class Simulation(System, ABC):
         self._let_clients_go_on(time, self.nodes[vertex])
 
     def _let_clients_go_on(self, now: int, node: Node) -> None:
+        """Queue the next request of each client whose last one has just ended at this node."""
         if clients := self.setup.factory.clients:
             self._schedule_requests(now, clients.requests_after(node.effects.ended_requests))
             node.effects.ended_requests = ()
@@ -408,7 +417,7 @@ class Simulation(System, ABC):
             self._observer.restarted(time, vertex, self.nodes[vertex].protocol)
 
     def _retire_timer(self) -> None:
-        """Note that the current event has gone off, if it is a timer, even if it failed."""
+        """If the current event is a timer, drop it from the pending ones and tell the observer."""
         now, vertex, _, packet = self._event
         role, _, ended, _, _, _ = packet
         if role == TIMER and (vertex, ended) in self._timers:

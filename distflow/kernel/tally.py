@@ -84,10 +84,12 @@ class Tally:
 
     @property
     def crashed(self) -> Collection[int]:
+        """The vertices that have crashed and have not come back."""
         return self.faults.crashed if self.faults else ()
 
     @property
     def has_met_a_fault(self) -> bool:
+        """Whether any vertex could have noticed a fault, as the link layer did not hide it."""
         return self.faults is not None and self.faults.reached_a_node
 
     def record(self, records: list[Record]) -> None:
@@ -101,12 +103,14 @@ class Tally:
         records.clear()
 
     def by_stage_and_kind(self) -> Counter[tuple[int, str]]:
+        """Count the protocol's own messages by the stage that sent them and by their kind."""
         totals: Counter[tuple[int, str]] = Counter()
         for (stage, kind, _), count in self.sent.items():
             totals[stage, kind] += count
         return +totals
 
     def by_kind(self) -> Counter[str]:
+        """Count the protocol's own messages by their kind."""
         totals: Counter[str] = Counter()
         for (_, kind, _), count in self.sent.items():
             totals[kind] += count
@@ -119,9 +123,11 @@ class Tally:
 
     @property
     def largest_value_bits(self) -> int:
+        """The most bits that any one message's values took, without its header."""
         return max((bits for bits, count in self._sizes() if count), default=0)
 
     def _sizes(self) -> list[tuple[int, int]]:
+        """List the sizes in bits of messages' values, each with how many messages had it."""
         payload = [(bits, count) for (_, _, bits), count in self.sent.items()]
         return [*payload, *self.signal_sizes.items()]
 
@@ -173,8 +179,10 @@ class RoundClock:
 
     @property
     def rounds(self) -> int:
+        """The highest round that any vertex has started."""
         return self._settled + len(self._open)
 
     @property
     def last_start(self) -> int:
+        """The latest time, in ticks, at which any vertex started a round."""
         return max([self._settled_at, *(last for _, _, last in self._open.values())])

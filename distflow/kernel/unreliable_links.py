@@ -1,8 +1,8 @@
 """Links that may fail, or whose delays an adversary picks.
 
 What nodes send in a window waits until it closes, and then goes out in order of time and sender.
-So an adversary sees the same sequence under every engine. Nothing here is on the path of a run
-that asks for neither.
+So an adversary sees the same sequence under every engine. A run without faults or an adversary
+uses none of this.
 
 A link layer can make delivery exactly once. Each message gets a number, and is sent again until a
 receipt for that number comes. The other end answers every copy, and passes on only the first.
@@ -62,11 +62,13 @@ class LinkEnd:
         self._early: dict[int, Packet | None] = {}
 
     def send(self, packet: Packet) -> int:
+        """Keep a message until its receipt comes, and return the number that it is given."""
         number, self._sent = self._sent, self._sent + 1
         self.outstanding[number] = packet
         return number
 
     def has(self, number: int) -> bool:
+        """Say whether the message with this number has already arrived at this end."""
         return number < self._expected or number in self._early
 
     def receive(self, number: int, packet: Packet) -> list[Packet]:
@@ -103,6 +105,8 @@ class _Copy:
 
 @attrs.frozen
 class _Reminder:
+    """The link layer's timer for sending a message again if it still has no receipt."""
+
     slot: int
     number: int
     attempt: int
@@ -155,6 +159,7 @@ class UnreliableLinks(Links):
         return any(plans and plans[0].back_at < NEVER for plans in self._plans.values())
 
     def due(self, now: int, vertex: int, packet: Packet, delay: int) -> int:
+        """Return when a timer, a message to oneself or a request is due, heeding any schedule."""
         schedule = self._faults.schedule
         return now + delay if schedule is None else schedule.due(now, vertex, packet, delay)
 
@@ -188,14 +193,17 @@ class UnreliableLinks(Links):
     def send_round(
         self, now: int, sender: int, sends: list[Send], stage: int, round_number: int
     ) -> None:
+        """Count the payload of one vertex's round, and hold it until the window closes."""
         for ports, packet, bits in numbered(sends, round_number):
             _, _, _, kind, _, _ = packet
             self._tally.sent[stage, kind, bits] += self._hold(now, sender, ports, packet)
 
     def send(self, now: int, sender: int, ports: Sequence[int], packet: Packet) -> None:
+        """Count a packet for each of these ports, and hold it until the window closes."""
         self._hold(now, sender, ports, packet)
 
     def send_without_rounds(self, steps: Sequence[Sending]) -> None:
+        """Count and number the payload of some steps, and hold it until the window closes."""
         for now, sender, stage, sends in steps:
             for ports, kind, values, bits in sends:
                 row, _ = self._by_kind.get(kind) or self._begin_kind(kind)
@@ -225,6 +233,7 @@ class UnreliableLinks(Links):
         return len(ports)
 
     def loads(self) -> Array:
+        """Return the number of messages that were sent from each slot."""
         return np.array(self._loads, np.int64)
 
     def close_window(self) -> None:
@@ -266,6 +275,7 @@ class UnreliableLinks(Links):
         return admitted
 
     def _crash_until(self, time: int) -> None:
+        """Carry out the crashes between steps that are planned for this time or earlier."""
         while self._to_crash and self._to_crash[0] < (time + 1,):
             self._crash(*heapq.heappop(self._to_crash))
 
@@ -279,6 +289,7 @@ class UnreliableLinks(Links):
                 self._crash(time, vertex)
 
     def _crash(self, time: int, vertex: int) -> None:
+        """Count a vertex as crashed, and leave the crash for the simulation to give to its node."""
         self._counts.crashed[vertex] = time
         self.new_crashes.append((time, vertex))
 
@@ -377,18 +388,22 @@ class UnreliableLinks(Links):
         self._remind(now, attrs.evolve(reminder, attempt=reminder.attempt + 1))
 
     def _has_come(self, slot: int, number: int) -> bool:
+        """Say whether the message with this number has reached the far end of its link."""
         return self._link_ends[self._opposite[slot]].has(number)
 
     def _remind(self, now: int, reminder: _Reminder) -> None:
+        """Set the timer after which a message without a receipt is sent again."""
         event = self._entry(now + PATIENCE, self._owners[reminder.slot], NO_PORT, reminder)
         self._reminders[reminder.slot, reminder.number] = event
         self.schedule(event)
 
     def _forget_reminder(self, slot: int, number: int) -> None:
+        """Cancel the timer that would have sent a message again."""
         if event := self._reminders.pop((slot, number), None):
             self.unschedule(event)
 
     def _entry(self, time: int, vertex: int, port: int, item: _Copy | _Reminder) -> Event:
+        """Wrap a copy or a reminder as an event for the queue, which no node sees."""
         return time, vertex, port, (_INTERNAL, 0, next(self._serials), "", 0, (item,))
 
     def _derived(self, role: int, origin: Packet, attempt: int) -> Packet:
