@@ -81,6 +81,7 @@ class _Finder:
 
     @staticmethod
     def find_spec(name: str, path: Sequence[str] | None, target: object = None) -> Any:
+        """Find a module of a user's folder, and give it our loader. Return None for any other."""
         spec = PathFinder.find_spec(name, path) if name.startswith(FOLDER_PREFIX) else None
         if spec and isinstance(spec.loader, SourceFileLoader):
             spec.loader = _Loader(name, spec.loader.path)

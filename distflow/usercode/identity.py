@@ -81,13 +81,16 @@ class _Digest(Walk):
     by_value = (tuple, frozenset, CodeType)
 
     def join(self, item: Any, texts: list[str]) -> str:
+        """Hash the name of an object's type together with the hashes of its parts."""
         return _hash(ascii([type(item).__name__, *texts]).encode())
 
     def parts_of_unreadable(self, item: Any) -> Iterator[object]:
+        """Hash an unreadable object by its type alone, and warn that a change may be missed."""
         yield type(item)
         self.sources.warnings.add(f"it uses a {type(item).__name__}, whose contents cannot be read")
 
     def parts_of(self, item: Any) -> Iterator[object]:
+        """Yield what an object's hash is made from, leaving out what varies between processes."""
         if isinstance(item, set | frozenset):
             yield type(item), getattr(item, "__dict__", None)
             yield from sorted(item, key=self._place_in_a_set)

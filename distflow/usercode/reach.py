@@ -121,6 +121,7 @@ class Reach(Fingerprinter):
                     self._add(f"{owner.__name__}.{name}", vars(owner), name, owner)
 
     def _add_namespace(self, owner: Any) -> Namespace:
+        """Note the members that a class, module or function has now, so that new ones will show."""
         label = owner.name if isinstance(owner, Enum) else without_folders(owner.__name__)
         namespace = Namespace(label, self._scope, vars(owner), {*vars(owner), *_UNWATCHED})
         return self.namespaces.setdefault(id(owner), namespace)
@@ -145,7 +146,7 @@ class Reach(Fingerprinter):
         return is_listed and self.sources.is_library(home or "builtins")
 
     def _open_all(self, without: tuple[str, ...]) -> None:
-        """Open the code that was met and all that it leads to, except the functions `without`."""
+        """Add the variables of all code that was met or that it leads to, except `without`."""
         while found := [
             code
             for address, code in self.constants.items()

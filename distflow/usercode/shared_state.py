@@ -106,7 +106,10 @@ class SharedState:
         ]
 
     def check_after_a_step(self) -> None:
-        """Do as `check_all` does, but only by the quick test if that can miss no change."""
+        """Raise an error if a step has changed shared data, as `check_all` does but cheaply.
+
+        The quick test is used alone only where it can miss no change.
+        """
         if not self._is_all_quick or self.compare_quickly():
             self.check_all()
 

@@ -51,6 +51,7 @@ def refuse_misspelt_hooks(candidate: type, hooks: Mapping[str, object]) -> None:
 
 
 def _is_distflows(owner: type) -> bool:
+    """Say whether a class is defined in distflow itself."""
     return owner.__module__.startswith("distflow.")
 
 

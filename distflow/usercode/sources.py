@@ -41,6 +41,7 @@ class Source:
 
     @property
     def is_python(self) -> bool:
+        """Whether the module is Python text, and not a compiled file."""
         return self.path is None or self.path.endswith(".py")
 
 

@@ -28,8 +28,13 @@ def text_of_value(value: object) -> str:
 
 
 class _ValueText(Walk):
+    """A walk that gives equal values the same text."""
+
     def visit(self, item: Any, within: tuple[int, ...] = ()) -> str:
-        """`within` has the addresses of the objects that hold `item`, which end a cycle."""
+        """Return a value's text, which equal values share.
+
+        `within` has the addresses of the objects that hold `item`, which end a cycle.
+        """
         item = item.item() if isinstance(item, np.generic) else item
         # Infinity and NaN have no ratio.
         with suppress(OverflowError, ValueError):
@@ -60,4 +65,5 @@ class _ValueText(Walk):
         return type(item), () if isinstance(item, Effects | Vertex) else self.parts_of(item)
 
     def parts_of_unreadable(self, item: Any) -> Iterable[object]:
+        """Return no parts, so that an unreadable object is compared by its type alone."""
         return ()

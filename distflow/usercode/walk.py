@@ -7,7 +7,7 @@ visitor: it says where the walk stops, and how the texts of an object's parts ar
 - `reach.Reach` finds the variables that a user's code can read outside its own vertex.
 - `identity` makes a digest that is equal in every process, for a sweep's folder.
 
-Counting words is no visitor. It runs after every step, so `sizes` has a loop without recursion.
+`sizes` counts words with a quicker loop of its own, since it may run after every step.
 """
 
 import copyreg
@@ -182,6 +182,7 @@ class Fingerprinter(Walk):
         return {at: item for at, (_, item) in self.seen.items() if not is_immutable(item)}
 
     def stand_in(self, item: Any) -> str | None:
+        """Return a short text for an object that is not opened, such as a class, or else None."""
         if isinstance(item, self.by_identity):
             self.constants[id(item)] = item
             return f"@{id(item):x}"
@@ -190,16 +191,19 @@ class Fingerprinter(Walk):
         return "own" if is_own or (type(item) is Vertex and not uses_stable(item)) else None
 
     def join(self, item: Any, texts: list[str]) -> str:
+        """Combine an object's type and the texts of its parts into its fingerprint."""
         kind = type(item)
         self.constants[id(kind)] = kind
         return f"({'' if kind is tuple else id(kind)} {' '.join(texts)} )"
 
     def parts_of_unreadable(self, item: Any) -> Iterable[object]:
+        """List an object as unreadable, and let its `repr` stand for its parts."""
         self.unreadable.append(item)
         # It may show a change, though it cannot show that there is none.
         return [repr(item)]
 
     def parts_of(self, item: Any) -> Iterable[object]:
+        """Return what an object's fingerprint is made from, and note any set or dict's order."""
         kind = type(item)
         if kind is tuple or kind is list:
             parts: Iterable[object] = item
@@ -281,6 +285,7 @@ def is_numeric(value: object) -> bool:
 
 
 def _count_sequences(items: list[object]) -> int:
+    """Count the items that can be looped over and are not iterators."""
     return sum(isinstance(item, Iterable) and not isinstance(item, Iterator) for item in items)
 
 
