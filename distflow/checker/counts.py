@@ -25,6 +25,7 @@ class Numbered(list[_Item], Generic[_Item]):
         return number
 
     def find(self, key: object) -> int | None:
+        """Return the place of the item with this key, or None if it has not been added."""
         return self._numbers.get(key)
 
 
@@ -45,7 +46,7 @@ NOTHING = 0
 
 
 def added(total: dict[Key, int], change: Change) -> dict[Key, int]:
-    """Apply a change to a total, and return that."""
+    """Add a move's change in the counts to a running total, in place, and return the total."""
     for key, amount, keeps_greatest in change:
         so_far = total.get(key, 0)
         total[key] = max(so_far, amount) if keeps_greatest else so_far + amount
@@ -93,7 +94,7 @@ class Counts:
         return None
 
     def tally(self, total: int) -> Tally:
-        """Write a total as an engine would have."""
+        """Turn the total with this number into the `Tally` that an engine would have filled."""
         tally = Tally()
         for key, amount in self._totals[total]:
             if key == ROUNDS:
@@ -108,4 +109,5 @@ class Counts:
 
     @property
     def bytes(self) -> int:
+        """An estimate of the memory that its tables take."""
         return 1200 * len(self._totals) + 150 * len(self._added)

@@ -26,7 +26,10 @@ class DecisionProcess:
     """A graph in which each end has one more edge, to a final state. Costs are given by edge."""
 
     def __init__(self, graph: Graph[Any], probabilities: Array) -> None:
-        """`probabilities` has one for each move, which is nan unless the move is a draw."""
+        """Build the process from a search's graph, without the states from which no run ends.
+
+        `probabilities` has one for each move, which is nan unless the move is a draw.
+        """
         self._final, ends = len(graph.states), np.array(graph.ends, np.int32)
         sources = np.concatenate([graph.sources(), ends])
         targets = np.concatenate([graph.targets, np.full_like(ends, self._final)])
@@ -42,13 +45,16 @@ class DecisionProcess:
 
     @property
     def has_draws(self) -> bool:
+        """Whether chance, and not only the adversary, picks some edge."""
         return bool(self._is_drawn.any())
 
     @cached_property
     def _labels(self) -> Array:
+        """Each state's strongly connected component. No edge leads to a higher label."""
         return strong_components(self._final + 1, self.sources, self.targets)
 
     def _matrix(self, entries: Any, rows: Array, columns: Array) -> Any:
+        """Build a sparse matrix with a row and a column for each state, from these entries."""
         from scipy.sparse import csr_matrix
 
         return csr_matrix((entries, (rows, columns)), shape=(self._final + 1,) * 2)

@@ -45,6 +45,7 @@ class LazyReal(StandInForANumber):
         self.chance, self.low, self.high = chance, 0.0, 1.0
 
     def __lt__(self, other: Any) -> bool:
+        """Say whether it is below a constant. The search branches if that is still open."""
         limit = float(other)
         if not self.low < limit < self.high:
             return self.high <= limit
@@ -63,6 +64,7 @@ class LazyReal(StandInForANumber):
         return self
 
     def _refuse(self, *_: object) -> NoReturn:
+        """Give up the search, since the number is used for more than a comparison."""
         self.chance.give_up(REAL_NUMBER)
 
     # Other operations raise a TypeError that names this class, which a step looks out for.
@@ -79,6 +81,7 @@ class SearchCoins(SteeredCoins):
         self._chance = chance
 
     def _draw(self) -> int:
+        """Return 0 in place of random bits, since the search decides every outcome."""
         return 0
 
     def choices(
@@ -104,7 +107,7 @@ class SearchChance(Chance):
         branches_on: Sequence[str],
         obstacles: list[tuple[str, BaseException]],
     ) -> None:
-        """The seed decides the actions that are not among `branches_on`.
+        """Make one vertex's source of draws and choices. The seed decides all but `branches_on`.
 
         `obstacles` collects each draw that cannot be enumerated, whatever becomes of its error.
         """
@@ -124,9 +127,11 @@ class SearchChance(Chance):
         return DRAW not in self._branches_on and life, self._adversary
 
     def coins(self, life: int) -> Coins:
+        """Return a vertex's `self.random`, whose draws the search decides, or else the seed."""
         return SearchCoins(self) if DRAW in self._branches_on else super().coins(life)
 
     def below(self, count: int, seeded: int) -> int:
+        """Draw a whole number below `count`, by branching on each as equally likely."""
         if count > _MOST_OUTCOMES:
             self.give_up(f"a draw has over {_MOST_OUTCOMES:,} outcomes")
         drawn = self.decide(DRAW, (1 / count,) * count)
@@ -134,10 +139,12 @@ class SearchChance(Chance):
         return drawn
 
     def real(self, seeded: float) -> Any:
+        """Draw a real number below 1, which stays open until it is compared with something."""
         self.made.append((DRAW, drawn := LazyReal(self), ""))
         return drawn
 
     def choose(self, options: Sequence[Any]) -> int:
+        """Return the place of the option that the adversary picks, by the script or by the seed."""
         if CHOOSE not in self._branches_on:
             return super().choose(options)
         place = self.decide(CHOOSE, (None,) * len(options))
@@ -157,5 +164,6 @@ class SearchChance(Chance):
         raise AbandonedError
 
     def give_up(self, cause: str) -> NoReturn:
+        """Abandon the step, and note why the search cannot enumerate its outcomes."""
         self.obstacles.append((cause, error := AbandonedError()))
         raise error

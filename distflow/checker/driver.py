@@ -54,6 +54,7 @@ Progress = Callable[[int], None]
 
 
 def checked_budgets(given: dict[str, Any]) -> Budgets:
+    """Check that each budget of faults is a whole number of at least 0, and collect them."""
     return Budgets(**{what: whole_number(what, most, 0) for what, most in given.items()})
 
 
@@ -145,7 +146,7 @@ class _Driver:
         return confirmed(found, self.searches, search) if is_whole else found
 
     def _share_for_timing(self, search: Search, found: Verification) -> int | None:
-        """Say what share of the states a timed search may have, if one is needed."""
+        """Return the divisor of the limit on states for a timed search. None if none is needed."""
         if not found.complete:
             return None if found.failure else _SHARE_FOR_A_VERDICT
         varies = any(each.least != each.most for each in found.counts.values())
@@ -155,7 +156,10 @@ class _Driver:
     def _sound(
         self, run: Callable[[Limits, bool], tuple[Search, str | None]], limits: Limits
     ) -> tuple[Search, str | None]:
-        """Make a search that merges variants, and if they differ after all, one that does not."""
+        """Run a search that merges states which differ only in the order of a set or a dict.
+
+        If such states turn out to behave differently, run it again without merging them.
+        """
         for merges_variants in (True, False):
             search, why_not_reduced = run(limits, merges_variants)
             local = search.model.local
@@ -182,6 +186,7 @@ class _Driver:
         return search, None if searches.in_lock_step else obstacle
 
     def _timed(self, limits: Limits, merges_variants: bool) -> tuple[Search, str | None]:
+        """Search only the orders that the messages' and timers' delays allow."""
         (search := self.searches.full(limits, merges_variants, is_timed=True)).run(self.progress)
         return search, None
 

@@ -159,7 +159,7 @@ def _fair_cycle_in(graph: Graph[State], model: Model, component: _Component) -> 
 def _way(
     graph: Graph[State], component: _Component, start: int, is_last: Callable[[int], bool]
 ) -> list[int] | None:
-    """Find the edges of a shortest way within the component that ends with such an edge."""
+    """Find a shortest path of edges in a component, from `start` to an edge that `is_last`."""
     came_by: dict[int, tuple[int, int] | None] = {start: None}
     pending = deque([start])
     while pending:

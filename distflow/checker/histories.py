@@ -89,7 +89,7 @@ class Histories(AllOrders):
         self._node_steps = defaultdict[int, dict[int, NodeStep]](dict)
 
     def _begun(self, state: State) -> State:
-        """Give a state in which all have just started its nodes."""
+        """Convert a state in which all vertices have just started into this model's form."""
         if state not in self.beginnings:
             beginning, sent = len(self.beginnings), [0] * self.n
             for message in super().in_flight(state):
@@ -100,17 +100,21 @@ class Histories(AllOrders):
         return self.beginnings[state]
 
     def nodes_of(self, state: State) -> State:
+        """Return each vertex's history node in a state, or () until all have started."""
         return state[self.n + 1 :] if self.is_settled(state) else ()
 
     def in_flight(self, state: State) -> Sequence[int]:
+        """List the messages that have been sent in a state and not yet received."""
         sent, received = self.traffic(self.nodes_of(state))
         return [self.events[event].subject for event in members(sent & ~received)]
 
     def is_end(self, state: State) -> bool:
+        """Say whether all have started, every message is received, and no timer is pending."""
         sent, received = self.traffic(nodes := self.nodes_of(state))
         return bool(nodes) and sent == received and not any(v.timers for v in self.vertices(state))
 
     def successors(self, state: State) -> Iterable[Successor]:
+        """Give the move and the next state for each ready event that `choose` picks."""
         if nodes := self.nodes_of(state):
             return [self.take(state, event) for event in self.choose(nodes, self.ready(nodes))]
         return (
@@ -119,7 +123,7 @@ class Histories(AllOrders):
         )
 
     def traffic(self, nodes: State) -> tuple[int, int]:
-        """Return all that has been sent, and all that has been received."""
+        """Return the sets of messages that these nodes have sent, and have received, as bits."""
         sent = received = 0
         for node in nodes:
             _, own_received, own_sent, _, _ = self.nodes[node]
@@ -152,7 +156,7 @@ class Histories(AllOrders):
         ]
 
     def take(self, state: State, event: int) -> Successor:
-        """Let an event happen in a state of the whole network."""
+        """Let an event happen in the whole network, and return the move and the next state."""
         vertex, entries = self.events[event].vertex, [*state]
         node, move, _, adds_to_history = self.step(state[self.n + 1 + vertex], event)
         entries[vertex], entries[self.n + 1 + vertex] = self.nodes[node].local, node
@@ -195,11 +199,13 @@ class Histories(AllOrders):
         return sent
 
     def _event(self, event: NumberedEvent) -> int:
+        """Return an event's number, and count its memory if it is new."""
         if self.events.find(event) is None:
             self.local.bytes += _NODE_BYTES + len(self.events) // 2
         return self.events.number(event)
 
     def _node(self, node: HistoryNode) -> int:
+        """Return a history node's number, and count its memory if it is new."""
         known = len(self.nodes)
         if (number := self.nodes.number(node)) == known:
             self.local.bytes += _NODE_BYTES + len(self.events) // 2

@@ -41,6 +41,7 @@ class Violation:
 
     @classmethod
     def of(cls, error: SimulationError) -> "Violation":
+        """Turn an error from an invariant or a check into a violation."""
         return cls(error.kind, error.description, error)
 
 
@@ -57,7 +58,7 @@ class Standard:
 
 
 def answer_of(result: Result) -> Any:
-    """Return what a run's outcome is known by."""
+    """Return what tells one outcome of a run from another: value, flow, outputs and history."""
     flow = None if result.flow is None else [arc.flow for arc in result.flow]
     history = [(result.name_of(vertex), *rest) for vertex, *rest in result.history] or None
     answer = {"value": result.value, "flow": flow, "outputs": result.outputs, "history": history}
@@ -68,7 +69,10 @@ class Judge:
     """Judges the states of one model."""
 
     def __init__(self, job: Job, in_sync: Job, model: Model, standard: Standard) -> None:
-        """Ends are checked as runs of `in_sync`, so that the checks on times drop out."""
+        """Prepare to judge a job's states against its invariants, its checks and a standard.
+
+        Ends are checked as runs of `in_sync`, so that the checks on times drop out.
+        """
         self._job, self._in_sync, self._model, self._standard = job, in_sync, model, standard
         judges = job.judges()
         self._watch = invariant_watch(job, judges)
@@ -121,11 +125,15 @@ class Judge:
                 self._refuse_state_in_checks()
 
     def _history(self, state: State) -> tuple[HistoryEntry, ...]:
+        """Return the requests and indications that have happened up to a state, in order."""
         model = self._model
         return tuple(entry for _, entry in model.histories[model.situation(state).history])
 
     def _refuse_state_in_checks(self) -> None:
-        """States arrive out of order in a search, so an invariant must keep no state of its own."""
+        """Raise `InputError` if an invariant has changed its own object or any shared data.
+
+        States arrive out of order in a search, so an invariant must keep no state of its own.
+        """
         if self._model.local.shared.compare_quickly():
             self._model.local.shared.check_all()
         if self._walk.of(self._checks) != self._checks_at_first or self._walk.unreadable:
@@ -136,9 +144,9 @@ class Judge:
             )
 
     def doubt_about(self, local_states: list[int], settled: State) -> str | None:
-        """Say why the invariant might fail in a state made of these, which is like `settled`.
+        """Say why a reduced search cannot vouch for the invariant, or return None if it can.
 
-        A round's invariant has one case to check, if no order changes what a vertex shows.
+        It can if no order changes what a vertex shows after a round, and each round's state passes.
         """
         if self._watch is None:
             return None

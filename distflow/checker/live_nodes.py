@@ -91,6 +91,7 @@ class LiveNode:
         self.chance.script = None
 
     def _new_node(self, lies: bool) -> Node:
+        """Make a fresh node for the vertex, honest or lying, whose draws the search decides."""
         factory = self._workshop.factory
         vertex = told_anew(factory.vertices[self._vertex], chance=self.chance)
         return self._workshop.node_for(factory.protocol_for(vertex, lies))
@@ -160,11 +161,12 @@ class LiveNode:
         self._forget_what_cannot_matter()
 
     def _take_timer(self, number: int) -> bool:
+        """Let a pending timer go off, and say whether the next round is then due."""
         self.delays.pop(number, None)
         return self.node.step((NO_CLOCK, 0, NO_PORT, self._timers()[number]))
 
     def _forget_what_cannot_matter(self) -> None:
-        """Forget that the vertex has ever drawn, and make a hidden round into round 1 again."""
+        """Erase details that would only keep equal states apart: past draws, and a hidden round."""
         protocol: Any = self.node.protocol
         goes_back = self._workshop.hides_round and self.node.round > 1
         self.node.round -= goes_back
@@ -183,7 +185,7 @@ class LiveNode:
         return [(delay, timers[at][3], timers[at][5]) for at, delay in self.delays.items()]
 
     def own_messages(self) -> list[tuple[int, str]]:
-        """List the number and the fingerprint of each message that is on its way to this vertex."""
+        """List the number and the fingerprint of each pending message from the vertex to itself."""
         own = (pair for pair in self._timers().items() if is_to_self(pair[1]))
         return [(number, self._workshop.walk.of(_plain(packet))) for number, packet in own]
 
@@ -193,10 +195,11 @@ class LiveNode:
         return min(number for number, own in self.own_messages() if own == text)
 
     def _timers(self) -> dict[int, Packet]:
+        """Return the node's pending timers and messages to itself, by number."""
         return self.node.effects.timers.pending if self.node.effects.timers else {}
 
     def _collect(self) -> None:
-        """Move what the node has done out of its effects."""
+        """Move the sends, records, history and timers of a step from the node's effects to here."""
         node, effects = self.node, self.node.effects
         is_synchronized = isinstance(node, SynchronizedNode)
         for ports, packet, _ in numbered(effects.sends, node.round) if effects.sends else ():

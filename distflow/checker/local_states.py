@@ -40,6 +40,7 @@ class _UnorderedFingerprinter(Fingerprinter):
     """Gives variants the same fingerprint."""
 
     def parts_of(self, item: Any) -> Iterable[object]:
+        """Return an object's parts, with those of a set or a dict in sorted order."""
         if (kind := type(item)) is set or kind is frozenset:
             return sorted(item, key=_place_of)
         if kind is dict or kind is defaultdict or kind is Counter:
@@ -49,6 +50,7 @@ class _UnorderedFingerprinter(Fingerprinter):
 
 
 def _place_of(key: object) -> str:
+    """Return the text by which a set's member or a dict's key is sorted."""
     return ascii(key) if isinstance(key, int) or is_immutable(key) else ""
 
 
@@ -96,7 +98,10 @@ class LocalStates(list[LocalState]):
     def __init__(
         self, workshop: Workshop, shared: SharedState, is_watched: bool, merges_variants: bool
     ) -> None:
-        """`is_watched` says that an invariant or a goal needs a view of each state."""
+        """Begin an empty table of states.
+
+        `is_watched` says that an invariant or a goal needs a view of each state.
+        """
         self.workshop, self.shared, self._is_watched = workshop, shared, is_watched
         self.fingerprinter = Fingerprinter()
         self._unordered = _UnorderedFingerprinter() if merges_variants else None
@@ -120,7 +125,7 @@ class LocalStates(list[LocalState]):
         #: By address, each view with a hash of what it held at first.
         self._views: dict[int, tuple[SimpleNamespace, int]] = {}
         self._view_walk = Fingerprinter()
-        #: What the search holds, and about how many microseconds it has taken. Both are reckoned.
+        #: The bytes that the search holds, and the microseconds that it has taken, as estimated.
         self.bytes = self.work = 0
 
     def unstarted(self, vertex: int) -> int:
@@ -128,7 +133,10 @@ class LocalStates(list[LocalState]):
         return self._number(vertex, LiveNode(self.workshop, vertex), None)
 
     def step(self, state: int, stimulus: Stimulus, script: Script = ()) -> LocalStep | OpenDecision:
-        """Work out one step. It raises what the protocol raises, or if that has too many words."""
+        """Work out one step of a vertex from a state, or return the decision at which it pauses.
+
+        It raises what the protocol raises, or if the vertex holds too many words.
+        """
         result = None
         try:
             return (result := self._step(state, stimulus, script))
@@ -326,7 +334,10 @@ class LocalStates(list[LocalState]):
         return number
 
     def _is_apart(self, view: SimpleNamespace | None, live: LiveNode) -> bool:
-        """Say whether the node's next step will leave the view as it is. Not all can be copied."""
+        """Say whether a state's view shares nothing mutable with the node, which may then go on.
+
+        It also notes the view's contents, for `check_views`.
+        """
         if view is None or id(view) in self._views:
             return True
         walk = self._view_walk
@@ -371,7 +382,7 @@ class LocalStates(list[LocalState]):
         self._kept_nodes += 1
 
     def _released(self, state: int) -> LiveNode:
-        """Take one of the nodes that are kept for a state."""
+        """Remove and return one of the live nodes that are kept for a state."""
         self._kept_nodes -= 1
         kept = self._kept[state]
         if len(kept) == 1:
@@ -438,6 +449,7 @@ def _variables_of(protocol: Protocol) -> dict[str, Any]:
 
 
 def _word_limit(node: Node) -> int | None:
+    """Return the most words that a node's protocol lets it hold, or None without a limit."""
     return node.protocol.word_limit(node.protocol.vertex.degree)
 
 

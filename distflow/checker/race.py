@@ -1,6 +1,6 @@
 """The reduced search and the full one take turns, and the first to decide gives the result.
 
-Nobody can tell beforehand which is the smaller. Their time is reckoned, not measured, so that the
+Nobody can tell beforehand which is the smaller. Their time is estimated, not measured, so that the
 same one wins on every machine.
 """
 
@@ -96,7 +96,7 @@ def _limit_passed(reduction: Reduction, limits: Limits) -> str | None:
 
 
 def _shortened(model: Histories, search: Search, error: ViolationError) -> ViolationError:
-    """Leave out what the last step does not depend on, and then each step that can be spared."""
+    """Return a violation with a shorter run, by leaving out steps that it does not need."""
     graph, number, states = search.graph, 0, []
     for move in error.path:
         states.append(graph.states[number])
@@ -122,11 +122,12 @@ def _shortened(model: Histories, search: Search, error: ViolationError) -> Viola
 
 
 def _subject_of(option: Option) -> _Subject:
+    """Return the vertex of an option, and the timer or the message that it takes."""
     return option.vertex, ~option.stimulus if isinstance(option.stimulus, int) else option.takes[0]
 
 
 def _needed(model: Histories, states: list[State], subjects: list[_Subject]) -> Iterator[_Subject]:
-    """List, from the last step backward, those that come before a needed one or send to it."""
+    """List, last first, the steps that a run's last step depends on, by vertex or by message."""
     vertices, messages, after = {subjects[-1][0]}, 0, states[-1]
     for before, subject in zip(reversed(states), reversed(subjects), strict=True):
         vertex, _ = subject
@@ -141,6 +142,7 @@ def _needed(model: Histories, states: list[State], subjects: list[_Subject]) -> 
 
 
 def _event_for(model: Histories, state: State, subject: _Subject) -> int | None:
+    """Return the event for a vertex's message or timer, or None unless it is ready in a state."""
     ready = model.ready(model.nodes_of(state))
     return next((event for event in ready if model.events[event][:2] == subject), None)
 
@@ -152,7 +154,10 @@ def _failing_prefix(
     subjects: list[_Subject],
     like: ViolationError,
 ) -> tuple[list[_Subject], ViolationError] | None:
-    """Take those of the steps that are ready in their turn, up to a failure of the same kind."""
+    """Replay some steps, and return them as far as a failure of the same kind, or else None.
+
+    A step that is not ready in its turn is skipped.
+    """
     path, state, taken = [*start[0]], start[1], []
     for subject in subjects:
         if (event := _event_for(model, state, subject)) is None:

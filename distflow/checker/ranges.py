@@ -50,7 +50,7 @@ class Ranges:
     """Works out the counts of a complete search, by the names that a claim knows them by."""
 
     def __init__(self, search: Search, names: Iterable[str], means_are_exact: bool) -> None:
-        """`names` are counts that may be 0 in every run.
+        """Prepare to work out the counts of a search. `names` are counts that may always be 0.
 
         Unless `means_are_exact`, the graph allows more adversaries than there are, so a mean or a
         probability is given only if they all agree on it.
@@ -63,11 +63,12 @@ class Ranges:
         self._probabilities = np.array([each.probability for each in options], float)
         totals = {total for _, total in search.judge.passes}
         self._has_one_total = search.with_totals is not None and len(totals) == 1
-        #: Several counts are often the same.
+        #: Each range by its changes, since several counts often have the same ones.
         self._known: dict[tuple[Change, ...], tuple[CountRange, Path]] = {}
 
     @cached_property
     def _process(self) -> DecisionProcess:
+        """The search's graph as a Markov decision process."""
         return DecisionProcess(self._search.graph, self._probabilities)
 
     def of(self, name: str) -> tuple[CountRange, Path]:

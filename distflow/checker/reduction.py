@@ -84,7 +84,7 @@ class Reduction:
         self.search = Search(model, judge, limits)
         #: Why a complete pass does not stand for all runs.
         self.obstacle: str | None = None
-        #: By first node.
+        #: By first node, the sets of messages that the vertex has received at some end.
         self._complete_sets = defaultdict[int, set[int]](set)
         #: By message, those of its causes that hold no other.
         self._causes = defaultdict[int, list[int]](list)
@@ -98,7 +98,7 @@ class Reduction:
         self._failing: set[tuple[int, int]] = set()
 
     def turns(self) -> Iterator[None]:
-        """Run the method. It yields often, so that the caller can share out the time or stop it."""
+        """Run the reduced search, yielding often so that the caller can share out time or stop."""
         model = self.model
         try:
             while True:
@@ -138,7 +138,7 @@ class Reduction:
             raise _StoppedError
 
     def _choose(self, nodes: State, ready: list[int]) -> list[int]:
-        """Pick the events that a pass takes in a state, as step 1 says."""
+        """Pick which of a state's ready events a pass must try, as step 1 of the method says."""
         model, by_node = self.model, defaultdict(list)
         for event in ready:
             node = nodes[model.events[event].vertex]
@@ -161,7 +161,7 @@ class Reduction:
         return chosen
 
     def _learn(self) -> Generator[None, None, bool]:
-        """Do steps 2 to 4, and say whether the next pass could choose differently."""
+        """Learn which events commute (steps 2 to 4), and say whether another pass is needed."""
         searched = set()
         self._has_new_causes = True
         while self._has_new_causes:
@@ -186,9 +186,9 @@ class Reduction:
                 self._has_new_causes = True
 
     def _pasts(self) -> Generator[None, None, dict[int, int]]:
-        """Work out each message's past, by shrinking it from everything.
+        """Work out each message's past: the messages that must be delivered before it is sent.
 
-        To intersect the causes first would lose those of α's acks.
+        It shrinks each from everything. To intersect the causes first would lose those of α's acks.
         """
         model = self.model
         first, _ = model.traffic((*self._complete_sets,))
@@ -211,7 +211,10 @@ class Reduction:
         return pasts
 
     def _search_alone(self, first: int, pasts: dict[int, int]) -> Generator[None, None, bool]:
-        """Do step 3 for one vertex. Return False if nothing has changed since it was last done."""
+        """Search one vertex alone, over every event that may reach it (step 3 of the method).
+
+        Return False, without searching, if nothing has changed since it was last done.
+        """
         model, inputs = self.model, 0
         vertex = model.local[model.nodes[first].local].vertex
         for complete in self._complete_sets[first]:
@@ -304,7 +307,7 @@ class Reduction:
         yield from self._pass(choose)
 
     def _mark(self, graph: _Graph) -> Generator[None, None, bool]:
-        """Do step 4 for one vertex, and say whether it has noted anything new."""
+        """Mark the events whose order matters at one vertex (step 4), and say if any is new."""
         events, has_grown = self.model.events, False
         for node, steps in reversed(graph.items()):
             marked = possible = messages = 0
@@ -343,7 +346,7 @@ class Reduction:
 
 
 def _later(needs: dict[int, int], inputs: int) -> dict[int, int]:
-    """Give each input some others that need it. While it is missing, those are not possible."""
+    """Map each message that a vertex may get to itself and to some that cannot come before it."""
     later = {message: 1 << message for message in needs}
     for message, need in needs.items():
         rest = need & inputs

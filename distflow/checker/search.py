@@ -60,7 +60,7 @@ class Search:
 
     @property
     def bytes(self) -> int:
-        """Its memory, which is reckoned so that a search stops at the same point everywhere."""
+        """An estimate of its memory. It is not measured, so that all machines stop alike."""
         graph, model = self.graph, self.model
         held = _STATE_BYTES * len(graph.states) + _ENTRY_BYTES * self._entries
         held += _TOTAL_BYTES * len(self.with_totals.states) if self.with_totals else 0
@@ -74,7 +74,7 @@ class Search:
 
     @cached_property
     def turns(self) -> Iterator[None]:
-        """The search, which yields after each state."""
+        """The search as a generator, which yields after each state so that it can be paused."""
         try:
             try:
                 yield from self._find_states()
@@ -137,7 +137,7 @@ class Search:
         return fits
 
     def _runs_away(self) -> bool:
-        """Stop if some steps can add messages for ever, so that the states have no end."""
+        """Stop the search if messages seem to pile up without limit, and say whether it stopped."""
         states, model = self.graph.states, self.model
         fullest = states[self.fullest]
         if self.limits.in_flight or model.bounds.max_depth or len(fullest) < _MOST_RETURNS:
@@ -167,6 +167,7 @@ class Search:
             raise ViolationError(violation, graph.path_to(number))
 
     def _refuse_a_fair_cycle(self) -> None:
+        """Raise `ViolationError` if a run can go on for ever although it is scheduled fairly."""
         if found := fair_cycle(self.graph, self.model):
             text = "the run can go round a cycle for ever, although every message is delivered"
             raise ViolationError(Violation(CYCLE, text), *found)
@@ -200,6 +201,7 @@ class Search:
             yield
 
     def _is_out_of_memory(self) -> bool:
+        """Stop the search if it has passed its limit on memory, and say whether it has stopped."""
         if self.bytes > self.limits.bytes:
             self.stopped = MAX_MEMORY
         return bool(self.stopped)

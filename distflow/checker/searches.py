@@ -40,6 +40,7 @@ class _Decisions(Observer):
         self.actions: set[str] = set()
 
     def decided(self, time: int, vertex: int, action: str, outcome: str) -> None:
+        """Note that the run has had a "draw" or a "choose"."""
         self.actions.add(action)
 
 
@@ -55,7 +56,7 @@ class Searches:
     branches_on: tuple[str, ...]
     #: Whether a round protocol drew or chose in sync mode where a search will not branch.
     has_seeded_decisions: bool = False
-    #: That of a round protocol's run in sync mode, if it leaves nothing to search.
+    #: The verdict of a round protocol's run in sync mode, if it leaves nothing to search.
     early_verdict: Verdict | None = None
     max_depth: int | None = None
     #: Each draw that could not be enumerated: why not, and the error that it raised.
@@ -94,10 +95,12 @@ class Searches:
 
     @property
     def in_lock_step(self) -> bool:
+        """Whether the job is searched round by round in sync mode, and not over all orders."""
         return self.job.settings.mode == "sync"
 
     @cached_property
     def shared(self) -> SharedState:
+        """The watch on all data outside the vertices that the user's code can reach."""
         return shared_state_of(self.job, inputs=self.job.local_inputs.inputs)
 
     def obstacle_to_reduction(self, limits: Limits) -> str | None:
@@ -123,10 +126,12 @@ class Searches:
         return Search(model, self._judge(model), limits)
 
     def reduced(self, limits: Limits, merges_variants: bool = False) -> Reduction:
+        """Make a search that skips the orders that cannot matter, by partial-order reduction."""
         model = Histories(*self._parts(merges_variants))
         return Reduction(model, self._judge(model), limits)
 
     def _judge(self, model: Model) -> Judge:
+        """Make the judge that tests a model's states and ends for this job."""
         return Judge(self.job, self.in_sync, model, self.standard)
 
     @cached_property
@@ -175,7 +180,10 @@ class Searches:
 
 
 def _settings_for(settings: Settings, given: Collection[str]) -> Settings:
-    """Take out what a search chooses itself. A scenario's options give way, but not a caller's."""
+    """Return a search's settings, without the faults, delays and limits that it picks itself.
+
+    A scenario's options are dropped, but a caller's own raise `InputError`.
+    """
     chosen: dict[str, Any] = {"loss": 0, "duplicate": 0, "crash": (), "down": (), "schedule": ()}
     # Without rounds these are limits on time, and a search has no clock.
     if not settings.has_rounds:

@@ -84,23 +84,27 @@ class Verification(Displayed, Judged):
 
     @property
     def complete(self) -> bool:
+        """Whether the search covered every run within its bounds, and found no failure."""
         return self.stopped is None
 
     @property
     def least_messages(self) -> int | None:
+        """The fewest messages that any run sends, or None if that is not known."""
         return self._limit_on_messages("least")
 
     @property
     def most_messages(self) -> int | None:
-        """None if it is not known, or if there is no limit."""
+        """The most messages that any run sends. None if that is not known or has no limit."""
         return self._limit_on_messages("most")
 
     def _limit_on_messages(self, which: str) -> int | None:
+        """Return the "least" or the "most" messages over all runs, if that is known and finite."""
         limit: int | None = getattr(self.counts.get("messages"), which, None)
         return None if limit == inf else limit
 
     @property
     def verdict(self) -> Verdict:
+        """It fails if a failure was found, is undecided if the search stopped, and else holds."""
         covered = f"{self.states:,} states"
         if self.failure:
             return attrs.evolve(self.failure, covered=covered)
@@ -112,7 +116,7 @@ class Verification(Displayed, Judged):
 
     @property
     def bound(self) -> str:
-        """The words that qualify "every run"."""
+        """The words that follow "every run" in a report, if a limit left some runs out."""
         words = ""
         if self.bounded_to is not None:
             words += f" in which no link has more than {self.bounded_to:,} in flight one way"
@@ -122,6 +126,7 @@ class Verification(Displayed, Judged):
 
     @property
     def timing(self) -> str:
+        """How the runs were timed, in words, such as "in lock-step" or "on fifo links"."""
         if self.in_lock_step:
             return "in lock-step"
         how = self.settings.value_in_effect("synchronizer")
@@ -129,6 +134,7 @@ class Verification(Displayed, Judged):
 
     @property
     def outcomes(self) -> int:
+        """The number of distinct answers that the runs ended with."""
         return len(self.answers)
 
     def saved_to(self, path: Path) -> Self:
@@ -144,6 +150,6 @@ class Verification(Displayed, Judged):
         return spec
 
     def save_most(self, count: str, path: Path | str) -> str | None:
-        """Write that run as a scenario, and return the command that runs it."""
+        """Write a run with the most of a count as a scenario, and return the command for it."""
         spec, title = self.run_with_most(count), f"A run with the most {count}"
         return spec.write(Path(path), title, f"No run has more than {self.counts[count].most:,}.")

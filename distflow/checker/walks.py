@@ -33,7 +33,7 @@ class Walks:
         self._length = self._search.model.n
 
     def verdict_of(self, seed: int) -> Verdict:
-        """Make one walk, and judge it."""
+        """Sample one run by a seeded random walk over the search's moves, and judge it."""
         searches, model, path = self._searches, self._search.model, Path()
         with users_code_within(searches.job.protocol):
             violation = self._walk(Random(seed), path)
@@ -52,7 +52,7 @@ class Walks:
             return failure_of(searches, model, error, self._ignores_timers)[0]
 
     def _walk(self, random: Random, path: Path) -> Violation | None:
-        """Walk to an end, adding each move to `path`."""
+        """Take random moves until the run ends, adding each to `path`. Return any violation."""
         model, judge = self._search.model, self._search.judge
         state, ranks = model.root, dict[int, float]()
         while len(path) < _MOST_MOVES and not model.is_too_deep(state):
