@@ -51,6 +51,7 @@ class _Switch(Monitor):
         self.compiled: Measurement | None = None
 
     def keep_going(self, rounds: int, messages: int) -> bool:
+        """Try the compiled engine once the run has proved large, and stop if that works."""
         if not self._has_tried and rounds * self._work_a_round + messages >= WORK_BEFORE_COMPILING:
             self._has_tried = True
             # The direct engine runs any class, and explains any error best.

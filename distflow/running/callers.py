@@ -84,9 +84,11 @@ class _UntilAbandoned(Monitor):
         return self
 
     def __exit__(self, *exception: object) -> None:
+        """Note that the caller has left, so that the run stops when it next asks."""
         self._abandoned = True
 
     def keep_going(self, rounds: int, messages: int) -> bool:
+        """Say that the run may go on, unless its caller has left or the other monitor objects."""
         return not self._abandoned and self._monitor.keep_going(rounds, messages)
 
 

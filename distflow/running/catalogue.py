@@ -21,11 +21,13 @@ class BuiltIn(NamedTuple):
     compiled_from: float = math.inf
 
     def load(self) -> "type[Protocol]":
+        """Import the protocol, and return its class."""
         protocol: type[Protocol] = pkgutil.resolve_name(f"distflow.{self.home}")
         return protocol
 
 
 def _flow(home: str, summary: str, compiled_from: float = math.inf) -> BuiltIn:
+    """Make the catalogue's entry for a max-flow protocol."""
     return BuiltIn(f"maxflow.protocols.{home}", summary, (), compiled_from)
 
 

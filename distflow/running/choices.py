@@ -58,6 +58,7 @@ class ProtocolChoice:
 
     @property
     def name_in_file(self) -> str:
+        """The class's name, from `file.py:Class`."""
         return self.name.rpartition(":")[2]
 
     @property
@@ -165,6 +166,7 @@ def _checked_protocol(candidate: type) -> "type[Protocol]":
 
 
 def _source_of(protocol: type) -> str | None:
+    """Return a class's source text, or None if Python cannot find it."""
     try:
         return inspect.getsource(protocol)
     except (OSError, TypeError):

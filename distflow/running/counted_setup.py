@@ -86,4 +86,5 @@ class _ProgressAfterRun(Monitor):
         self._monitor, self._rounds, self._messages = monitor, run.rounds or 0, sum(run.by_role)
 
     def keep_going(self, rounds: int, messages: int) -> bool:
+        """Ask the monitor whether to go on, with the set-up's messages added to the run's."""
         return self._monitor.keep_going(self._rounds, self._messages + messages)

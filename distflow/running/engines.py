@@ -46,6 +46,7 @@ class Engine:
         return None
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        """Execute a job, and return what was measured. `monitor` may stop it early."""
         raise NotImplementedError
 
 
@@ -53,10 +54,12 @@ class Trio(Engine):
     """The engine that runs each vertex as a trio task."""
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        """Execute a job in a trio run of its own, whatever event loop the caller is in."""
         return in_own_trio_run(partial(self.run_async, job, observer=observer), monitor)
 
     @staticmethod
     async def run_async(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        """Execute a job within the caller's trio run, with a task for each vertex."""
         pre_run = _PreRun(job)
         for _ in pre_run.rounds(monitor):
             await trio.sleep(0)
@@ -71,6 +74,7 @@ class Direct(Engine):
     """The engine that is a plain loop. Where it may, it only times the synchronizer."""
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        """Execute a job in a plain loop: by rounds where that is enough, or else event by event."""
         if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
             with suppress(UnevenHaltError):
                 judges = job.judges()
@@ -94,6 +98,7 @@ class Compiled(Engine):
     """The engine without nodes. It runs a problem's own form of a protocol, or machine code."""
 
     def obstacle(self, settings: Settings, watched: bool) -> str | None:
+        """Say what this run needs that the compiled engine cannot do, if anything."""
         if watched:
             return "show single messages or pulses"
         if not (settings.passes_messages or _own_engine(settings)):
@@ -115,6 +120,7 @@ class Compiled(Engine):
         return _needs_every_message(settings)
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        """Execute a job in compiled form, or on the direct engine if that would not be exact."""
         settings = job.settings
         if _own_engine(settings):
             arguments = settings.mode, job.synchrony, settings.max_rounds, monitor
@@ -178,6 +184,7 @@ def fastest_engine(settings: Settings, links: int) -> str:
 
 
 def _own_engine(settings: Settings) -> str | None:
+    """Name the engine that runs the problem's own form of this protocol, if there is one."""
     protocol = settings.protocol.load()
     return problem_of(protocol).own_engine(protocol, settings.mode)
 
@@ -210,7 +217,7 @@ class _PreRun:
         self.last_round: int | None = None
 
     def limited(self, setup: Setup) -> Setup:
-        """Give the real run's setup the last round that was found."""
+        """Return the real run's setup, limited to the last round that the pre-run found."""
         if self._run is None:
             return setup
         horizon = setup.horizon if self.last_round == setup.last_round else None
@@ -265,7 +272,10 @@ def _outlives_timed_faults(job: Job) -> bool:
 
 
 def _first_round_that_ends(job: Job, guess: int, monitor: Monitor) -> int:
-    """Find the last round by trial. A run that is over after one round is after any later one."""
+    """Find the least limit on rounds under which a run is not cut off, by trying runs.
+
+    It can bisect, since a run that is over after one round is also over after any later one.
+    """
 
     def ends(last_round: int) -> bool:
         setup = setup_of(job, None, job.judges())
@@ -289,7 +299,7 @@ def _in_lock_step(job: Job) -> RoundLoop | LockStep:
     setup, faults = setup_of(job, None, judges, tests_invariants=False), job.faults
     if faults is None or faults.resend or not (faults.loss or faults.duplicate):
         return (LockStep if job.byzantine else RoundLoop)(attrs.evolve(setup, faults=None))
-    # These two strike the same payload in both modes, where crashes and outages go by the clock.
+    # Losses and duplicates strike the same payload in both modes. Crashes and outages do not.
     return LockStep(attrs.evolve(setup, faults=attrs.evolve(faults, crashes={}, outages={})))
 
 

@@ -56,13 +56,16 @@ class Job:
 
     @property
     def has_nothing_to_run(self) -> bool:
+        """Whether no simulation is needed, as when no links join the source to the sink."""
         return self.problem.has_nothing_to_run
 
     @property
     def checks_invariant(self) -> bool:
+        """Whether the run has an invariant, and tests it."""
         return checks_invariant(self.settings)
 
     def has_method(self, method: str) -> bool:
+        """Say whether the protocol or the class of checks defines a method such as "invariant"."""
         return _has_method(self.settings, method)
 
     def judges(self) -> list[Any]:
@@ -75,15 +78,18 @@ class Job:
 
     @cached_property
     def names(self) -> list[str]:
+        """The names of the vertices that take part, by index."""
         return [self.network.names[index] for index in self.topology.members.tolist()]
 
     @cached_property
     def synchronizer(self) -> type[Synchronizer] | None:
+        """The class of the run's synchronizer, or None if it needs none."""
         choice = self.settings.value_in_effect("synchronizer")
         return None if choice is None or self.has_nothing_to_run else load_synchronizer(choice)
 
     @property
     def layout(self) -> str:
+        """What the synchronizer signals over: "links", a "tree" or "clusters"."""
         return self.synchronizer.layout if self.synchronizer else "links"
 
     @cached_property
@@ -143,17 +149,20 @@ class Job:
         return frozenset(self.names.index(name) for name in self.settings.byzantine)
 
     def refuse_liars_in_a_flow(self) -> None:
+        """Raise `InputError` if the problem is a flow, which no liar can take part in."""
         if self.problem.needs:
             raise InputError("a flow is read off every vertex, so none of them can be a liar")
 
     @property
     def synchrony(self) -> Synchrony | None:
+        """The synchronizer with its plan and the delays, or None if the run has no synchronizer."""
         if self.plan is None or self.synchronizer is None:
             return None
         return Synchrony(self.synchronizer, self.plan, self.delays)
 
     @cached_property
     def local_inputs(self) -> LocalInputs:
+        """What each vertex can be told at the start, such as its uid, input and weights."""
         run = self.settings
         return LocalInputs(self.problem, run.ids, run.value_in_effect("coin_seed"), run.params)
 
@@ -201,6 +210,7 @@ class Job:
 
     @cached_property
     def clients(self) -> Clients | None:
+        """The clients and their requests, or None if the run has none."""
         if not self.settings.requests:
             return None
         return Clients(self.settings.requests, self.names, Rules.of(self.protocol).takes)
@@ -209,7 +219,7 @@ class Job:
 def checks_invariant(settings: Settings) -> bool:
     """Say whether a run with these settings has an invariant, and tests it."""
     wanted = settings.value_in_effect("invariants")
-    # The built-in ones are slow to watch, and the tests have done so.
+    # Built-in protocols' invariants are off by default: they are slow, and the tests check them.
     wanted = not settings.protocol.is_built_in if wanted is None else wanted
     return wanted and _has_method(settings, "invariant")
 

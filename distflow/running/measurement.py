@@ -75,6 +75,7 @@ class Measurement:
 
 
 def without_running(job: Job) -> Measurement:
+    """Return the empty measurement of a job that has nothing to simulate."""
     tally = Tally(rounds=0, ticks=0) if job.settings.passes_messages else Tally()
     return Measurement(tally)
 
@@ -193,6 +194,7 @@ def _by_own_names(job: Job, tally: Tally, payload: dict[str, int]) -> dict[str, 
 
 
 def _kinds(job: Job, tally: Tally) -> list[str]:
+    """List the kinds of message that a protocol handles or has sent, in a report's order."""
     # `run` may take kinds that no handler names.
     kinds = dict.fromkeys([*handlers_of(job.protocol), *sorted(+tally.by_kind())])
     return sorted(kinds, key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
@@ -260,7 +262,7 @@ def _counted(job: Job, tally: Tally) -> Result:
 
 
 def _without_detection(job: Job, tally: Tally) -> dict[str, Exact]:
-    """Return a stepped protocol's counts as if each step ended as soon as it fell silent."""
+    """Return a stepped protocol's rounds and messages, less those that detect a step's end."""
     is_stepped = issubclass(job.protocol, SteppedProtocol) and job.settings.passes_messages
     recorded, sent = Counter(tally.counters), tally.by_kind()
     if not is_stepped or tally.stopped or tally.has_met_a_fault or recorded[0, OPEN_STEPS]:
@@ -306,6 +308,7 @@ def _busiest_link(job: Job, loads: Array | None) -> BusiestLink | None:
 
 
 def _network_facts(job: Job) -> NetworkFacts:
+    """Collect the sizes, terminals and names of a job's network, for its result."""
     network, topology = job.network, job.topology
     return NetworkFacts(
         name=network.origin.name,

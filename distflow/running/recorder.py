@@ -62,6 +62,7 @@ def _place(call: _Call) -> tuple[Any, ...]:
 
 
 def _is_overhead(call: _Call) -> bool:
+    """Say whether an event is about an ack, a synchronizer's signal or a link's receipt."""
     _, _, _, _, packet, _, _ = call
     return packet is not None and kind_and_subject(packet)[0] in OVERHEAD
 
@@ -106,6 +107,7 @@ class Recorder(Observer):
             sink.begin(header)
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
+        """Record that a message was sent, with the event that caused it if that is known."""
         extras = None
         if packet[0] == PAYLOAD:
             _, _, _, kind, ordinal, _ = packet
@@ -114,6 +116,7 @@ class Recorder(Observer):
         self._held.append((time, sender, "send", receiver, packet, arrival, extras))
 
     def stands_for(self, original: Packet, is_receipt: bool) -> None:
+        """Mark the send that was just recorded as a copy of a message, or a receipt for it."""
         (kind, _), (_, _, _, _, ordinal, _) = kind_and_subject(original), original
         extras = {"ordinal": ordinal, "original": kind, "is_receipt": is_receipt}
         self._held[-1] = *self._held[-1][:-1], extras
@@ -129,12 +132,15 @@ class Recorder(Observer):
                 self._ordinals[key] += 1
 
     def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        """Record that a message has reached its receiver."""
         self._held.append((time, receiver, "deliver", sender, packet, time, None))
 
     def lost(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        """Record that a message was lost, at the time when it would have arrived."""
         self._held.append((time, receiver, "lose", sender, packet, time, None))
 
     def crashed(self, time: int, vertex: int, protocol: Protocol) -> None:
+        """Record that a vertex has crashed."""
         self._awake.discard(vertex)
         self._add("crash", time, vertex, {})
 
@@ -160,26 +166,31 @@ class Recorder(Observer):
             self._add("state", time, vertex, details)
 
     def restarted(self, time: int, vertex: int, protocol: Protocol) -> None:
+        """Record that a vertex has restarted, and forget its earlier state."""
         self._states[vertex], self._written[vertex] = {}, {}
         self._drawn.pop(vertex, None)
         self._add("restart", time, vertex, {})
 
     def unsent(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        """Record a message that a crash kept from getting out."""
         _, _, _, kind, ordinal, _ = packet
         cause = self._causes.pop((sender, receiver, kind, ordinal), {})
         details = {"to": self._names[receiver], **_details(packet), **cause}
         self._add("unsent", time, sender, details | {"kind": kind_and_subject(packet)[0]})
 
     def sent_to_self(self, time: int, vertex: int, packet: Packet) -> None:
+        """Record that a vertex has sent itself a message."""
         if self._has_rounds:
             self._add("send-self", time, vertex, _details(packet))
         else:
             self._within_step.append(("send-self", _details(packet)))
 
     def delivered_to_self(self, time: int, vertex: int, packet: Packet) -> None:
+        """Record that a vertex has received a message from itself."""
         self._add("deliver-self", time, vertex, _details(packet))
 
     def timer_set(self, time: int, vertex: int, packet: Packet) -> None:
+        """Record that a vertex has set a timer, unless it is a synchronizer's."""
         # With rounds, a timer is the synchronizer's, and belongs to no step.
         if not self._has_rounds:
             self._within_step.append(("set-timer", _details(packet)))
@@ -188,9 +199,11 @@ class Recorder(Observer):
         self._add("timer", time, vertex, _details(packet))
 
     def decided(self, time: int, vertex: int, action: str, outcome: str) -> None:
+        """Keep the outcome of a draw or a choice, to be recorded with its step."""
         self._within_step.append((action, {"outcome": outcome}))
 
     def history_grew(self, time: int, vertex: int, entry: HistoryEntry) -> None:
+        """Keep a request or an indication, to be recorded with its step."""
         type_ = "request" if entry.is_request else "indication"
         # A request comes before the step that it sets off, unless it had to wait for an answer.
         is_first = entry.is_request and "indication" not in dict(self._within_step)
@@ -198,11 +211,13 @@ class Recorder(Observer):
         self._within_step.insert(0 if is_first else len(self._within_step), (type_, details))
 
     def _add_those_within_step(self, time: int, vertex: int, round_number: int) -> None:
+        """Record the draws, choices, timers and history that were kept for the current step."""
         for type_, details in self._within_step:
             self._add(type_, time, vertex, details | {"round": round_number or None} | self._cause)
         self._within_step.clear()
 
     def failed(self, event: Event, protocol: Protocol) -> None:
+        """Note the vertex and the message of a step that raised an error, for the trace's end."""
         time, vertex, port, packet = event
         sender = None if port == NO_PORT else self._topology.neighbours_of(vertex)[port]
         if not self._has_rounds:
@@ -211,6 +226,7 @@ class Recorder(Observer):
         self._failing, self._failing_arrival = protocol, (time, sender, vertex, packet[:5])
 
     def window_closed(self) -> None:
+        """Give the held events to the sinks, unless a page may yet leave out their overhead."""
         if self._most_held is None or self._events + len(self._held) > self._most_held:
             self.flush()
 
@@ -250,6 +266,7 @@ class Recorder(Observer):
         return TraceEvent(type_, time, vertex, message)
 
     def finish(self, result: Result) -> None:
+        """End the trace with the run's result."""
         end: Record = {"result": result_record(result), "error": None, "remarks": result.remarks}
         if result.stopped == "max-rounds":
             active = sorted(self._awake) or [-self._last_send[1]]
@@ -283,14 +300,17 @@ class Recorder(Observer):
         self._end(verdict, {"result": None, "error": str(error), "fault": fault})
 
     def _end(self, verdict: Verdict, end: Record) -> None:
+        """Give each sink the trace's last record, with the verdict."""
         fields = {key: getattr(verdict, key) for key in ("status", "kind", "reason")}
         for sink in self._sinks:
             sink.end({"type": "end", **end, "verdict": fields})
 
     def _add(self, type_: str, time: int, vertex: int, details: Record) -> None:
+        """Hold an event that happens at one vertex, and is not a message's send or arrival."""
         self._held.append((time, vertex, type_, vertex, None, time, details))
 
     def _draw(self, state: dict[str, Any], protocol: Protocol) -> Any:
+        """Return how the protocol draws a vertex in this state, or the error that this raises."""
         try:
             return jsonable(self._drawing.of(state, protocol.vertex))
         except Exception as error:
@@ -388,6 +408,7 @@ def _header(job: Job) -> Record:
 
 
 def wording_of(protocol: type[Protocol]) -> Record:
+    """Return the parts of a protocol's drawing that say how a page words its states."""
     drawing = drawing_of(protocol)
     text = drawing.text if isinstance(drawing.text, str) else None
     keys = "amounts", "words", "output_is_ports"

@@ -66,18 +66,24 @@ class NetworkFacts:
 
 @attrs.frozen
 class Bits:
+    """The bits of a run's largest message and of all its messages, headers included."""
+
     largest: int
     total: int
 
 
 @attrs.frozen
 class BusiestLink:
+    """The link that carried the most messages, in both directions together."""
+
     ends: tuple[str, str]
     messages: int
 
 
 @attrs.frozen
 class Synchronization:
+    """The shape of a synchronizer's clusters, and the most rounds that vertices were apart."""
+
     clusters: int
     height: int
     preferred_links: int
@@ -86,6 +92,8 @@ class Synchronization:
 
 @attrs.frozen
 class PramCosts:
+    """What a run cost on a parallel random-access machine."""
+
     steps: int
     processors: int
     #: The processors at work, summed over all steps.
@@ -188,14 +196,17 @@ class Result(Displayed, Judged):
 
     @property
     def value(self) -> Exact | None:
+        """The value of the flow, or None if the run gave no flow."""
         return self.certificate.findings.get("value")
 
     @property
     def cut(self) -> "Cut | None":
+        """The cut that certifies the flow, or None if the run gave no flow."""
         return self.certificate.findings.get("cut")
 
     @property
     def flow(self) -> "ArcFlows | None":
+        """The flow on each arc, or None if the run gave no flow."""
         return self.certificate.findings.get("flow")
 
     @property
@@ -205,10 +216,12 @@ class Result(Displayed, Judged):
 
     @property
     def complete(self) -> bool:
+        """Whether the run came to its end, and was not cut off, blocked or interrupted."""
         return self.stopped is None
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """The lines of a report's notes: remarks, what was left unfinished, and any replay."""
         lines = [line for text in self._what_is_left() for line in text.split("\n")]
         if self.replay:
             lines.append(f"Replay: {self.replay}")
@@ -262,20 +275,24 @@ class Result(Displayed, Judged):
 
     @property
     def pulses(self) -> int | None:
+        """The pulses of all stages together, or None if the protocol counts none."""
         counts = [stage.pulses for stage in self.stages if stage.pulses is not None]
         return sum(counts) if counts else None
 
     @property
     def operations(self) -> Exact | None:
+        """The elementary operations of a run on one machine, or None if they were not counted."""
         return self.measured.get("operations")
 
     @property
     def pram(self) -> PramCosts | None:
+        """The run's costs on a parallel random-access machine, or None in any other mode."""
         costs: list[Any] = [self.measured.get(name) for name in attrs.fields_dict(PramCosts)]
         return None if None in costs else PramCosts(*costs)
 
     @property
     def payload_by_kind(self) -> dict[str, int]:
+        """The number of the protocol's own messages of each kind."""
         return {
             kind: count
             for kind, count in self.messages.items()
@@ -294,6 +311,7 @@ class Result(Displayed, Judged):
         return None if total is None or payload is None else total - payload
 
     def name_of(self, vertex: Hashable) -> str:
+        """Return the text by which reports show a vertex, which may be a caller's own object."""
         return self.network.names.get(vertex, str(vertex))
 
     def paths(self) -> "list[FlowPath] | None":
@@ -310,6 +328,7 @@ class Result(Displayed, Judged):
         return dumps(result_record(self, paths))
 
     def _outline(self) -> str:
+        """Return the one line that `repr` shows, with the value and the main counts."""
         shown: dict[str, Any] = {
             "value": self.value,
             "rounds": self.rounds,
@@ -354,10 +373,12 @@ class Metric:
 
 
 def _within(group: str, name: str) -> Reader:
+    """Make a metric's reader, which gives `result.<group>.<name>`, or None without that group."""
     return lambda result: getattr(getattr(result, group), name, None)
 
 
 def _push_and_label(result: Result) -> int | None:
+    """Return the number of push and label messages, or None unless the protocol has both."""
     counts = result.payload_by_kind
     return counts["push"] + counts["label"] if counts.keys() >= {"push", "label"} else None
 
@@ -437,6 +458,7 @@ METRICS = (
 
 
 def settings_record(settings: Settings) -> dict[str, Any]:
+    """Return the options in effect that a result's JSON and a trace's header show."""
     keys = (key for key, option in RUN_OPTIONS.items() if option.in_json)
     return {key: jsonable(settings.value_in_effect(key)) for key in keys}
 
@@ -507,4 +529,5 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
 
 
 def _fields(record: attrs.AttrsInstance | None) -> dict[str, Any] | None:
+    """Return a record's fields as a dictionary, or None if there is no record."""
     return None if record is None else attrs.asdict(record)

@@ -112,7 +112,7 @@ async def execute_async(job: Job) -> Result:
 
 @contextmanager
 def _with_a_replay(job: Job) -> Iterator[None]:
-    """Give any protocol's error that is raised within the command that replays the run."""
+    """Add the command that replays the run to any protocol's error that the block raises."""
     try:
         with users_code_within(job.protocol):
             yield

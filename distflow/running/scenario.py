@@ -196,6 +196,7 @@ def is_scenario(path: Path, text: Text) -> bool:
 
 
 def has_scenario_tables(text: Text) -> bool:
+    """Say whether a file's first lines hold a scenario's table, such as `[network]`."""
     return bool(_SCENARIO_TABLE.search(text.top))
 
 
@@ -220,6 +221,7 @@ def examples_folder() -> Path:
 
 
 def examples() -> dict[str, Path]:
+    """Return the path of each shipped scenario, by its name."""
     return {path.stem: path for path in sorted(examples_folder().glob("*.toml"))}
 
 

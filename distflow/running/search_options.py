@@ -4,6 +4,7 @@ from distflow.support.options import Option
 
 
 def _count(text: str) -> Option:
+    """Declare an option of `--exhaustive` that takes a whole number, with this help text."""
     return Option(int, "N", f"With --exhaustive: {text}")
 
 

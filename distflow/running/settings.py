@@ -90,6 +90,7 @@ def _knowledge(given: Any) -> tuple[str, ...]:
 
 
 def _layout(settings: "Settings") -> str | None:
+    """Return what the synchronizer signals over, such as "clusters". None without one."""
     return load_synchronizer(settings.synchronizer).layout if _is_synchronized(settings) else None
 
 
@@ -100,6 +101,7 @@ def _has_rounds(protocol: type) -> bool:
 
 
 def _is_synchronized(settings: "Settings") -> bool:
+    """Say whether a run needs a synchronizer, as a round protocol in async mode does."""
     return settings.mode == "async" and settings.has_rounds
 
 
@@ -426,6 +428,7 @@ class Settings:
     ] = None
 
     def updated(self, **changes: Any) -> "Settings":
+        """Return a copy in which these options are checked and replaced."""
         return attrs.evolve(self, **checked_options(changes))
 
     def own_code(self) -> "dict[str, ProtocolChoice | OwnCode]":
@@ -469,6 +472,7 @@ class Settings:
 
     @property
     def passes_messages(self) -> bool:
+        """Whether the mode simulates a network, and not a sequential or a parallel machine."""
         return self.mode in ("async", "sync")
 
     @property
@@ -478,6 +482,7 @@ class Settings:
 
     @property
     def has_restarts(self) -> bool:
+        """Whether any vertex that is to crash comes back."""
         return any(parse_crash(text).back_at < NEVER for text in self.crash)
 
     @property
@@ -504,6 +509,7 @@ class Settings:
 
     @property
     def measures_every_step(self) -> bool:
+        """Whether a vertex's memory is measured after every step, and not only sampled."""
         return self.measure_state == "every-round"
 
     @property
@@ -515,6 +521,7 @@ class Settings:
 
     @property
     def has_rounds(self) -> bool:
+        """Whether the protocol runs in rounds, and is not event-driven."""
         return _has_rounds(self.protocol.load())
 
     def value_in_effect(self, key: str) -> Any:

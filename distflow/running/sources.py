@@ -218,6 +218,7 @@ class EdgeList:
         return cls(tuple(names[at] for at in used), tuple(arcs), directed, source, sink, *by_name)
 
     def network(self) -> Network:
+        """Build the `Network` that has these vertices and arcs."""
         builder = NetworkBuilder()
         for name in self.vertices:
             builder.declare(name)
@@ -266,6 +267,7 @@ def _attributes(capacity: Amount | None, weight: Amount | None) -> list[object]:
 
 
 def _fits_toml(value: object) -> bool:
+    """Say whether TOML can hold a value as it is: a number, a string or a tuple of those."""
     if isinstance(value, tuple):
         return all(map(_fits_toml, value))
     return isinstance(value, int | float | str)

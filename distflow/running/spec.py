@@ -48,6 +48,7 @@ class RunSpec:
 
     @cached_property
     def network(self) -> Network:
+        """The run's network, which for a family's member is built when it is first needed."""
         source = self.source
         return source if isinstance(source, Network) else build_network(source)
 
@@ -158,4 +159,5 @@ def _on_one_line(match: re.Match[str]) -> str:
 
 
 def _without_empty(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a table without the keys whose values are None or empty."""
     return {key: value for key, value in table.items() if value not in (None, {}, ())}

@@ -79,20 +79,24 @@ class Sink(Protocol):
     most_events: int | None = None
 
     def begin(self, header: Record) -> None:
+        """Take the trace's header, which describes the network and the settings."""
         return
 
     def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
         """Take the next events. `omitted` counts the events of overhead that were among them."""
 
     def end(self, ending: Record) -> None:
+        """Take the trace's last record, which has the result or the error."""
         return
 
 
 def in_units(ticks: int) -> Amount:
+    """Convert a number of ticks to units of time, exactly."""
     return unscale(ticks, TICKS_PER_UNIT)
 
 
 def in_ticks(time: Amount | str) -> int:
+    """Convert a time in a trace file to a number of ticks."""
     return round(float(time) * TICKS_PER_UNIT)
 
 
@@ -104,17 +108,21 @@ class _Writer(Sink):
         self._names: list[str] = []
 
     def begin(self, header: Record) -> None:
+        """Write the trace's header, and keep its names of the vertices."""
         self._names = [vertex["id"] for vertex in header["vertices"]]
         self._write_line(header)
 
     def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
+        """Write each event as one line."""
         for event in events:
             self._write_line({"type": event.type, "time": in_units(event.time)} | self._keys(event))
 
     def end(self, ending: Record) -> None:
+        """Write the trace's last record."""
         self._write_line(ending)
 
     def _keys(self, event: TraceEvent) -> Record:
+        """Return the keys of an event's line in the file, besides its type and its time."""
         names, message = self._names, event.message
         if message is None:
             return {"vertex": names[event.vertex], **(event.details or {})}
@@ -150,6 +158,7 @@ class _Reader:
         self._sends, self._has_ended = 0, False
 
     def read(self, record: Record) -> None:
+        """Give one record of a trace file to the sink, as its header, an event or its end."""
         if self._has_ended:
             raise ValueError("a record after the end")
         if not self._indices:
@@ -215,6 +224,7 @@ def read_trace(path: Path, sink: Sink) -> None:
 
 
 def _check_header(record: Record) -> None:
+    """Raise `InputError` unless a record is a trace's header in a format that can be read."""
     if record["type"] != "header" or not record["vertices"]:
         raise InputError(_NOT_A_TRACE)
     if record["format"] not in (1, TRACE_FORMAT):

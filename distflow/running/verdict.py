@@ -76,15 +76,18 @@ class Verdict:
 
     @property
     def message(self) -> str:
+        """The same text as `reason`."""
         return self.reason
 
     @property
     def network(self) -> Network:
+        """The network of the run that shows it."""
         assert self.spec is not None
         return self.spec.network
 
     @property
     def settings(self) -> Settings:
+        """The settings of the run that shows it."""
         assert self.spec is not None
         return self.spec.settings
 
@@ -127,10 +130,12 @@ class Judged:
 
     @property
     def verdict(self) -> Verdict:
+        """Whether the result holds, fails or is undecided. Each subclass defines it."""
         raise NotImplementedError
 
     @property
     def ok(self) -> bool:
+        """Whether the verdict holds, and so neither fails nor is undecided."""
         return self.verdict.holds
 
     def __repr__(self) -> str:

@@ -43,6 +43,7 @@ class SharedDataWatch(Monitor):
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        """Compare the shared data once more, and warn of whatever could make another run differ."""
         if self._shared is None:
             return
         self._shared.compare()
@@ -56,6 +57,7 @@ class SharedDataWatch(Monitor):
             self._shared.refuse_changed_class_attributes()
 
     def keep_going(self, rounds: int, messages: int) -> bool:
+        """Raise if a class attribute has changed, and then ask the monitor whether to go on."""
         if self._shared is not None and self._shared.compare_quickly():
             self._shared.refuse_changed_class_attributes()
         return self._monitor.keep_going(rounds, messages)
