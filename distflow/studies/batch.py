@@ -94,6 +94,7 @@ class Batch:
     _opened: ExitStack = attrs.field(init=False, factory=ExitStack)
 
     def __attrs_post_init__(self) -> None:
+        """Check the number of workers and the scheduler's address."""
         if self.workers is not None:
             self.workers = whole_number("workers", self.workers, 1)
         if not isinstance(self.scheduler, str | os.PathLike | None):
@@ -159,6 +160,7 @@ class Batch:
 
     @cached_property
     def _pool(self) -> Pool:
+        """The processes or the cluster that make the runs, opened when they are first needed."""
         return self._opened.enter_context(closing(open_pool(self.workers, self.scheduler)))
 
     def _performed(

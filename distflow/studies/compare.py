@@ -28,6 +28,7 @@ class Comparison(Displayed, Judged):
 
     @property
     def complete(self) -> bool:
+        """Whether every run came to its end."""
         return all(result.complete for result in self.results)
 
     @property

@@ -30,10 +30,12 @@ class Equivalence(Displayed, Judged):
 
     @property
     def complete(self) -> bool:
+        """Whether the search under every synchronizer covered all runs and found no failure."""
         return all(search.complete for search in self.searches.values())
 
     @property
     def verdict(self) -> Verdict:
+        """The gravest of the searches' verdicts, which holds only if they all do."""
         verdict = gravest(search.verdict for search in self.searches.values())
         covered = f"every schedule under {', '.join(self.searches)}"
         return attrs.evolve(verdict, covered=covered) if verdict.holds else verdict

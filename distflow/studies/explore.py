@@ -36,7 +36,7 @@ _SEEDS_PER_ATTEMPT = 6
 
 @attrs.frozen(repr=False)
 class Exploration(Displayed, Judged):
-    """What some runs, with sync mode's, found. `shrunk` is `failure` made small."""
+    """What a sample of schedules found. `shrunk` is `failure` on a smaller network."""
 
     runs: int
     failure: Verdict | None = None
@@ -56,6 +56,7 @@ class Exploration(Displayed, Judged):
 
     @property
     def verdict(self) -> Verdict:
+        """It fails if any run failed, is undecided if any run was, and otherwise holds."""
         covered = f"{self.runs:,} runs, with sync mode's"
         if failure := self.shrunk or self.failure:
             return attrs.evolve(failure, covered=covered)
@@ -141,7 +142,10 @@ def _walks_of(
 
 
 def _first(settings: Settings) -> Settings:
-    """Return the run in sync mode, without faults whose times would mean rounds there."""
+    """Return the settings of an exploration's first run, which is the reference in sync mode.
+
+    It has no crashes or outages that were given as times, since those would mean rounds there.
+    """
     timeless = settings.updated(crash=(), down=())
     return reference_for(settings if settings.mode == "sync" else timeless)
 
@@ -280,19 +284,23 @@ class DeliveryOrder(Observer):
         self._histories: dict[int, int] = {}
 
     def delivered(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
+        """Keep a message's delivery, to be added to its receiver's order when the window closes."""
         self._window.append((time, receiver, False, sender, packet))
 
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
+        """Keep a timer, or another event that crosses no link, for its vertex's order."""
         self._window.append((time, vertex, True, vertex, packet))
 
     delivered_to_self = timer_went_off
 
     def handled(self, event: Event, sends: list[Send]) -> None:
+        """Keep a client's request, as if it were a timer. Other events are reported elsewhere."""
         time, vertex, _, packet = event
         if packet[0] == REQUEST:
             self.timer_went_off(time, vertex, packet)
 
     def window_closed(self) -> None:
+        """Fold the window's events, in order of time, into each vertex's hash of its order."""
         histories = self._histories
         # Values may not be comparable, so the sort stops short of them.
         self._window.sort(key=lambda event: (*event[:-1], event[-1][:-1]))

@@ -93,6 +93,7 @@ def unbiased(rows: Sequence[Row], view: View = USUAL, to_fit: bool = False) -> l
 
 
 def fitted_quantities(rows: Sequence[Row], view: View) -> list[Quantity]:
+    """Return the counts to fit: those that the view names, or else the usual ones for its x."""
     return view.quantities(rows, _FITTED if view.is_by_size else _FITTED_BY_KEY)
 
 
@@ -148,6 +149,7 @@ def _why_no_power(x: str, points: Points) -> str | None:
 
 
 def _fitted(blank: Fit, points: Points) -> Fit:
+    """Fill in a fit with the power law that suits these points, or with why there is none."""
     if problem := _why_no_power(blank.x, points):
         return attrs.evolve(blank, problem=problem)
     blank = attrs.evolve(blank, last_slope=last_slope(points))
@@ -213,6 +215,7 @@ class Ratio:
 
     @property
     def timing_text(self) -> str:
+        """The synchronizer or mode under which the two were compared, as a report words it."""
         return f"no synchronizer, against {self.timing}" if self.is_unsynchronized else self.timing
 
     @property
@@ -232,14 +235,17 @@ class Ratio:
 
     @property
     def wins(self) -> int:
+        """The number of instances on which the protocol's count is below the baseline's."""
         return sum(ratio < 1 for ratio in self.ratios)
 
     @property
     def losses(self) -> int:
+        """The number of instances on which the protocol's count is above the baseline's."""
         return sum(ratio > 1 for ratio in self.ratios)
 
 
 def _pairs(rows: Sequence[Row], baseline: str, varied: Sequence[str]) -> Iterator[tuple[Row, Row]]:
+    """Pair each row of another protocol with the baseline's row for the same network and seed."""
     # A protocol without a synchronizer, or without a varied parameter, pairs with every value.
     optional = ("synchronizer", "gamma_k", *varied)
     shared = [column for column in varied if all(row[column] is not None for row in rows)]
@@ -251,6 +257,7 @@ def _pairs(rows: Sequence[Row], baseline: str, varied: Sequence[str]) -> Iterato
 
 
 def disagreements(rows: Sequence[Row], baseline: str, varied: Sequence[str] = ()) -> Iterator[str]:
+    """Describe each run whose flow has another value than the baseline's on the same network."""
     for row, base in _pairs(rows, baseline, varied):
         values = row.get("exact_value"), base.get("exact_value")
         if None not in values and values[0] != values[1]:
@@ -282,6 +289,7 @@ def ratios(rows: Sequence[Row], baseline: str, view: View = USUAL) -> Iterator[R
 
 
 def _by_size(instances: Sequence[list[_Pair]], timing: str, quantity: Quantity) -> Iterator[Ratio]:
+    """Yield the ratio to the baseline for each family and size among these instances."""
     families: dict[str, dict[int, list[list[_Pair]]]] = {}
     for pairs in instances:
         base = pairs[0][1]
@@ -295,6 +303,10 @@ def _by_size(instances: Sequence[list[_Pair]], timing: str, quantity: Quantity) 
 
 
 def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: Quantity) -> Ratio | None:
+    """Return the geometric mean of a count's ratios to the baseline, with its interval.
+
+    Pairs in which either count is missing or not above 0 are left out. None if none is left.
+    """
     column = quantity.column
     usable = [
         kept
@@ -323,6 +335,7 @@ def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: Quantity
 
 
 def _margin(values: Sequence[float]) -> float | None:
+    """Return half the width of a confidence interval for a mean. None for a single value."""
     if len(values) < 2:
         return None
     return _students_margin(statistics.stdev(values) / math.sqrt(len(values)), len(values) - 1)

@@ -31,6 +31,7 @@ def shown(number: Number) -> str:
 
 
 def _power(base: Number, exponent: Number) -> Any:
+    """Raise a number to a power, exactly if that is whole. Raise `OverflowError` if it is huge."""
     parts = Fraction(base).as_integer_ratio()
     if max(math.log2(abs(part) or 1) for part in parts) * math.fabs(exponent) > _MOST_BITS:
         raise OverflowError
@@ -38,6 +39,7 @@ def _power(base: Number, exponent: Number) -> Any:
 
 
 def _root(value: Number) -> Number:
+    """Return a square root, as an exact fraction if there is one."""
     root = Fraction(*map(math.isqrt, Fraction(value).as_integer_ratio()))
     return root if root * root == value else math.sqrt(value)
 
@@ -64,6 +66,10 @@ _FUNCTIONS: dict[str, Any] = {**_OF_ONE, "min": min, "max": max}
 
 
 def _terms(node: ast.expr) -> list[ast.expr]:
+    """Multiply a formula's tree out into the terms of its sums and maxima.
+
+    A constant that is subtracted is dropped.
+    """
     match node:
         case ast.BinOp(left, ast.Add(), right):
             return _terms(left) + _terms(right)
@@ -108,11 +114,12 @@ class Formula:
         self._read(self._tree)
 
     def __str__(self) -> str:
+        """Write the formula for a report, with · for a product and small powers raised."""
         text = ast.unparse(self._tree).replace(" * ", "·")
         return re.sub(r" \*\* ([234])(?![\d.]| \*\*)", lambda power: "²³⁴"[int(power[1]) - 2], text)
 
     def of(self, values: Mapping[str, Any]) -> Number:
-        """Work out its value from the values of its names."""
+        """Work out the formula's value, given the value of each name in it."""
         try:
             return self._value(self._tree, values)
         except OverflowError:
@@ -129,11 +136,13 @@ class Formula:
         return [Formula(text) for text in texts if len(text) <= _LONGEST]
 
     def _refusal(self) -> InputError:
+        """Make the error for a formula that is not arithmetic."""
         return InputError(
             f"{quoted(self.text)} is not arithmetic; write it as in 2 * n**2 * log(n) + m"
         )
 
     def _read(self, node: ast.expr) -> None:
+        """Check that a part of the formula is allowed arithmetic, and collect the names in it."""
         parts: list[ast.expr] = []
         match node:
             case ast.Constant(value) if type(value) in (int, float) and value != math.inf:
@@ -156,6 +165,7 @@ class Formula:
             self._read(part)
 
     def _value(self, node: Any, values: Mapping[str, Any]) -> Number:
+        """Work out a part of the formula, as an exact fraction where it can be."""
         if isinstance(node, ast.Constant):
             return Fraction(str(node.value))
         if isinstance(node, ast.Name):

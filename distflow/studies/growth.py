@@ -46,7 +46,7 @@ class Rise:
 
     @property
     def is_real(self) -> bool:
-        """Whether neither chance nor rounding explains it."""
+        """Whether the rise is larger than chance or the rounding of a count could explain."""
         return self.share > max(self.scatter, _LEAST_RISE)
 
     def is_above(self, earlier: "Rise", decay: float, allowance: float = 0) -> bool:
@@ -70,15 +70,17 @@ class Growth:
 
     @property
     def uncertainty(self) -> float:
+        """How far the limiting slope may be off, by its drift and the samples' scatter together."""
         return self.drift + self.scatter
 
     @property
     def threshold(self) -> float:
+        """The slope above which a count outgrows its bound: half of what a factor of log n adds."""
         return 0.5 / math.log(self.largest_size)
 
     @property
     def grows(self) -> bool | None:
-        """Whether r grows without limit, or None if these sizes cannot tell."""
+        """Whether the count over its bound grows without limit. None if these sizes cannot tell."""
         is_steep = self._is_above_threshold(self.slope)
         if self.rises_are_level or (is_steep and self._last_rise_keeps_up):
             return True
@@ -86,12 +88,12 @@ class Growth:
 
     @property
     def falls(self) -> bool | None:
-        """Whether r falls towards 0, or None if these sizes cannot tell."""
+        """Whether the count over its bound falls towards 0. None if these sizes cannot tell."""
         return self._is_above_threshold(-self.slope)
 
     @property
     def is_still_rising(self) -> bool:
-        """Whether r rises at the largest sizes, with no sign that the rises die away."""
+        """Whether the count over its bound rises at the largest sizes, with no sign of stopping."""
         first, second, last = self.rises
         # A lone rise after a flat stretch is a step, and steps too may be dying away.
         is_sustained = second.share > _LEAST_RISE or last.is_above(first, _DYING)
@@ -101,7 +103,7 @@ class Growth:
 
     @property
     def rises_are_level(self) -> bool:
-        """Whether r rises by the same amount at each doubling, as a logarithm does."""
+        """Whether the count over its bound rises alike at each doubling, as a logarithm does."""
         return all(
             earlier.is_real
             and later.is_above(earlier, _LEVEL[0], -later.scatter)
@@ -111,10 +113,12 @@ class Growth:
 
     @property
     def _last_rise_keeps_up(self) -> bool:
+        """Whether the last rise may, within its scatter, be positive and not dying away."""
         *_, second, last = self.rises
         return last.share + last.scatter > 0 and last.is_above(second, _DYING, last.scatter)
 
     def _is_above_threshold(self, slope: float) -> bool | None:
+        """Say whether a slope is above the threshold. None if it is too close to tell."""
         return None if abs(slope - self.threshold) <= self.uncertainty else slope > self.threshold
 
     def advice(self, variable: str) -> str:

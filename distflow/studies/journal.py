@@ -113,10 +113,12 @@ def as_stored(record: Record) -> Record:
 
 
 def _as_json(record: Record, sort_keys: bool = False) -> bytes:
+    """Encode a record as one line of JSON, in which fractions stay exact."""
     return json.dumps(record, sort_keys=sort_keys, default=_number_as_json).encode()
 
 
 def _number_as_json(number: Any) -> object:
+    """Convert a number that JSON lacks: a fraction to a marked pair, and any other to a float."""
     is_exact = isinstance(number, Rational)
     return (
         {_FRACTION: [*map(int, (number.numerator, number.denominator))]}

@@ -71,6 +71,7 @@ class Column:
 
     @classmethod
     def read(cls, text: str) -> "Column":
+        """Split a column's name into its stage, if it begins with one, and the rest."""
         staged = re.fullmatch(r"stage([1-9]\d{0,8})_(.*)", text, re.DOTALL | re.ASCII)
         return cls(staged[2], int(staged[1])) if staged else cls(text)
 
@@ -113,6 +114,7 @@ class View:
 
     @property
     def is_by_size(self) -> bool:
+        """Whether x is a measure of the network's size, and not a varied option."""
         return self.x in SIZES
 
     @property
