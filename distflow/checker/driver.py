@@ -240,7 +240,8 @@ class _Driver:
                 cause = error.violation.message
                 return attrs.evolve(found, stopped=UNTIMELY, cause=cause, steps=run.words)
         failure, cycle = failure_of(self.searches, search.model, error, self.ignores_timers)
-        return attrs.evolve(found, failure=failure, steps=failure.steps, cycle=cycle)
+        steps = failure.steps[: len(failure.steps) - len(cycle)]
+        return attrs.evolve(found, failure=failure, steps=steps, cycle=cycle)
 
     def _with_counts(
         self, found: Verification, search: Search, event: Within | str | None, means_are_exact: bool

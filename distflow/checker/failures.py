@@ -49,6 +49,7 @@ def failure_of(
     failure = (
         Verdict.of_error(violation.error) if violation.error else Verdict(ERROR, violation.kind)
     )
+    steps += tuple(f"again and again: {step}" for step in cycle)
     return attrs.evolve(failure, reason=message, spec=spec, steps=steps), cycle
 
 
