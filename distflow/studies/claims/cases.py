@@ -37,6 +37,7 @@ def _connected_graphs(n: int) -> list[_Edges]:
 
 
 def _renumbered(edges: _Edges, numbers: Sequence[int]) -> _Edges:
+    """Return a graph's edges, sorted, after each vertex v has become `numbers[v]`."""
     pairs = ((numbers[one], numbers[other]) for one, other in edges)
     return tuple(sorted((min(pair), max(pair)) for pair in pairs))
 

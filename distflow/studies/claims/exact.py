@@ -31,6 +31,7 @@ class ExactQuestion:
         self._searched_name = f"{name}_messages" if is_a_kind else name
 
     def _values_at(self, amount: Number) -> dict[str, Any]:
+        """Return the values for a claim's formulas, if the search's count were `amount`."""
         return {**self._variables, self._name: amount}
 
     def _thresholds(self) -> list[tuple[Number, bool]]:
@@ -55,7 +56,10 @@ class ExactQuestion:
         return Within(self._searched_name, float(low), float(high))
 
     def figures(self, found: Verification) -> Figures:
-        """Read a complete search. Raise NoValueError if it lacks a figure that the claim needs."""
+        """Return a complete search's figure for each limit of the claim, beside that limit.
+
+        Raise `NoValueError` if the search lacks a figure that the claim needs.
+        """
         claim = self._claim
         if claim.is_statistical and found.coins_fixed:
             raise NoValueError(
@@ -80,6 +84,7 @@ class ExactQuestion:
 
 
 def _known(what: str, figure: Number | None, found: Verification) -> Number:
+    """Return a search's figure, or raise `NoValueError` if it is unknown or has no limit."""
     if figure is None:
         cause = found.cause or (found.bound and f"it covers only runs{found.bound}")
         raise NoValueError(f"the search does not give {what}{f'; {cause}' if cause else ''}")
@@ -89,4 +94,5 @@ def _known(what: str, figure: Number | None, found: Verification) -> Number:
 
 
 def _are_equal(figure: Number, limit: Number) -> bool:
+    """Say whether a figure that is known only to nine digits equals a limit to that accuracy."""
     return isinstance(figure, float) and math.isclose(figure, limit, rel_tol=_NINE_DIGITS)

@@ -45,6 +45,7 @@ class Comparison:
 
     @property
     def verdict(self) -> str:
+        """Whether the value, or all its interval, keeps the limit: holds, fails or undecided."""
         excesses = [*map(self._excess, self.interval or [self.value])]
         return HOLDS if max(excesses) <= 0 else FAILS if min(excesses) > 0 else UNDECIDED
 
@@ -55,6 +56,7 @@ class Comparison:
         return (HOLDS, UNDECIDED, FAILS).index(self.verdict), nearness
 
     def _excess(self, value: Number) -> Number:
+        """Return how far a value lies beyond the limit, which is negative if it is within."""
         return value - self.limit if self.is_upper else self.limit - value
 
 
@@ -103,6 +105,7 @@ class Finding:
 
     @property
     def is_broken(self) -> bool:
+        """Whether the claim fails, other than by a miss that it foresaw."""
         return self.judgement.fails
 
     def undecided(self, reason: str, kind: str = "") -> "Finding":

@@ -40,6 +40,7 @@ class _Curve:
 
     @property
     def variable(self) -> str:
+        """The name by which a formula refers to the key that varies along the curve."""
         return self.axis.removeprefix("param_")
 
     @property
@@ -48,6 +49,7 @@ class _Curve:
         return sorted(x for x in self.runs if self.axis != "n" or x in self.claim.sizes)
 
     def is_named_by(self, order: Formula) -> bool:
+        """Say whether an order's formula uses the variable of this curve."""
         return not {*order.names}.isdisjoint(SIZES if self.axis == "n" else [self.variable])
 
     def place(self, x: float) -> float:
@@ -64,6 +66,7 @@ class _Curve:
         return pairs
 
     def growth(self, order: Formula, among: Sequence[float]) -> Growth | None:
+        """Measure how the count over its bound grows at these values of x. None if it cannot."""
         try:
             ratios = {self.place(x): [c / b for c, b in self.pairs(x, order)] for x in self.runs}
         except NoValueError:
@@ -184,6 +187,7 @@ def _against(blank: Finding, curve: _Curve, order: Formula) -> Finding:
 
 
 def _in_words(growth: Growth, variable: str) -> str:
+    """Describe how the count over its bound grows, by its slope and any steady rise."""
     along = "" if variable == "n" else f" in {variable}"
     text = f"count/bound has slope {growth.slope:z.2f} ± {growth.uncertainty:.2f}{along}"
     if growth.rises_are_level:
@@ -192,6 +196,7 @@ def _in_words(growth: Growth, variable: str) -> str:
 
 
 def _judgement(curve: _Curve, growth: Growth) -> Verdict:
+    """Judge a curve's growth against the claim's order, and any `tight` or `strictly`."""
     table = curve.claim.table
     answers = [(growth.grows, False)]
     if table.get("tight"):
@@ -250,4 +255,5 @@ def confirming_runs(claim: Claim, made: Sequence[SweepRun]) -> list[SweepRun]:
 
 
 def _plain(numbers: Iterable[float]) -> tuple[float, ...]:
+    """Return the numbers with each whole one as an integer."""
     return tuple(int(number) if number == int(number) else number for number in numbers)

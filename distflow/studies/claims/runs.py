@@ -62,7 +62,7 @@ class Outcome:
 
     @classmethod
     def of_record(cls, record: Record) -> "Outcome":
-        """Undo `as_record`."""
+        """Rebuild an outcome from the record that a journal keeps of it."""
         row = {cell: value for cell, value in record.items() if cell not in ("outcome", "key")}
         rest = record["outcome"]
         verdict = Verdict(**rest["verdict"] | {"steps": tuple(rest["verdict"]["steps"])})
@@ -78,9 +78,11 @@ class ClaimTask(Task):
     searched: Claim | None
 
     def perform(self) -> Record:
+        """Make the run or the search, and return its outcome as a record."""
         return _outcome_of(self).as_record() | {"key": self.key}
 
     def lost(self, reason: str) -> Record:
+        """Return an undecided record for a task whose process died or ran out of time."""
         outcome = Outcome(error_row(self.run, reason), Verdict(UNPROVED, reason=reason))
         return outcome.as_record() | {"key": self.key}
 
@@ -166,6 +168,7 @@ def _nearest_ends(claim: Claim, ends: Mapping[tuple[Number, ...], Values]) -> Fi
 
 
 def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
+    """Return what a claim's formulas may use of a run: its counts, sizes and parameters."""
     variables = variables_of(job, task.needs_diameter)
     return {**exact_counts(result), **variables, "stages": len(result.stages)}
 

@@ -125,6 +125,7 @@ class Claim:
 
     @property
     def formulas(self) -> list[Formula]:
+        """All the formulas that the claim states: its count, limits, orders and probability."""
         return [formula for key in _FORMULAS if (formula := getattr(self, key))]
 
     @property
@@ -145,10 +146,11 @@ class Claim:
 
     @property
     def is_sampled(self) -> bool:
-        """Whether that mean or probability is estimated from seeds, and not found by a search."""
+        """Whether it limits a mean or a probability that is estimated from seeds, not searched."""
         return self.is_statistical and self.search is None
 
     def rivals_run(self, run: SweepRun) -> SweepRun:
+        """Return the same run with the rival protocol that the claim's `against` names."""
         own = run.base.settings
         settings = own.updated(protocol=self.rival, params={})
         settings = settings.updated(links=None) if settings.has_rounds else settings
@@ -208,6 +210,7 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
 
 
 def _is_a_variant(options: Mapping[str, Any], scenario: Mapping[str, Any]) -> bool:
+    """Say whether the caller chose another protocol than the scenario's, so `variant` applies."""
     own = scenario.get("run", {}).get("protocol", Settings().protocol.name)
     return "protocol" in options and choose_protocol(options["protocol"]).name != own
 
@@ -346,6 +349,10 @@ def _with_runs(
 
 
 def _linear_in(claim: Claim, variants: Sequence[Settings]) -> str | None:
+    """Name the one count that a claim's `count` scales and shifts, or else return None.
+
+    It is None too if any of the claim's other formulas names a count.
+    """
     fixed = {*SIZES, *(name for settings in variants for name in numbers_in(settings))}
     limits = (formula for formula in claim.formulas if formula is not claim.count)
     if claim.count is None or any({*formula.names} - fixed for formula in limits):
@@ -388,6 +395,7 @@ def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str,
 
 
 def _has_its_modes(wanted: object, run: Mapping[str, Any], sweep: Mapping[str, Any]) -> bool:
+    """Say whether the protocol `wanted` can run in the mode that a claim's tables ask for."""
     protocol, mode = choose_protocol(wanted).load(), sweep.get("mode", run.get("mode", "async"))
     if not isinstance(mode, str) or Settings().updated(mode=mode).passes_messages:
         return True
@@ -408,6 +416,7 @@ def _with_more_seeds(runs: Sequence[SweepRun]) -> list[SweepRun]:
 
 
 def _refuse_bad_input(claim: Claim, variants: Sequence[Settings]) -> None:
+    """Raise `InputError` before any run if a claim's names, options or smallest run are bad."""
     first = claim.batches[0]
     for settings in variants:
         _refuse_unknown(claim.names, settings, [RIVAL] if claim.rival else [])
@@ -446,6 +455,7 @@ def _refuse_what_a_search_drops(
 
 
 def _refuse_unknown(names: Sequence[str], settings: Settings, more: Sequence[str]) -> None:
+    """Raise `InputError` if a formula's name is no count or variable, or has two meanings."""
     protocol = settings.protocol.load()
     if "ack" in names and "ack" in handlers_of(protocol):
         raise InputError(

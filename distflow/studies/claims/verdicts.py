@@ -45,12 +45,13 @@ class Claims(Displayed, Judged, list[Finding]):
 
     @property
     def verdict(self) -> Verdict:
+        """The gravest verdict of any claim, or undecided if none could be measured."""
         if all(finding.verdict == NOT_MEASURED for finding in self):
             return Verdict(UNPROVED, reason="no claim could be measured")
         return gravest(finding.judgement for finding in self)
 
     def __repr__(self) -> str:
-        """What a failed `assert found.ok` shows."""
+        """List the verdicts that do not hold, since a failed `assert found.ok` shows this text."""
         others = (repr(each.judgement) for each in self if not each.judgement.holds)
         return "\n".join(dict.fromkeys([repr(self.verdict), *others]))
 
@@ -161,6 +162,7 @@ def _trial(claim: Claim, run: SweepRun, own: Outcome, rivals: Outcome | None = N
 
 
 def _verdict_on_a_run(claim: Claim, own: Outcome, values: Values) -> Verdict:
+    """Say whether one run keeps a claim's check or limits, refutes them, or shows nothing."""
     if claim.search is not None:
         return own.verdict
     if name := claim.table.get("check"):

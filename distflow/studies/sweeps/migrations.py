@@ -57,6 +57,7 @@ class Origin:
     """Takes the place of a network's origin in a hash, which covers this class's name too."""
 
     def __getstate__(self) -> object:
+        """Return the fixed fields that stored hashes were made from, whatever the network."""
         return dict(_HASHED_ORIGIN)
 
 

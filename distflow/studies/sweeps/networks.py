@@ -110,6 +110,7 @@ def _networks_from(source: _Source, fixed: Table, axes: Sequence[Axis]) -> list[
 
 
 def _cell(axis: Axis, value: Any) -> Any:
+    """Return a varied network option's value as a cell of the table."""
     option = NETWORK_OPTIONS[axis.key]
     return as_cell(option.check(value) if option.check and value is not None else value)
 
@@ -150,6 +151,7 @@ def _member(family: str, n: int) -> _Source:
 
 
 def _path(name: Any) -> str:
+    """Return a file's name as text, or raise `InputError` if it is not a path."""
     if not isinstance(name, str | os.PathLike):
         raise InputError(f"files must be paths, not {quoted(name)}")
     return os.fsdecode(name)

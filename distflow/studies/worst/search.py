@@ -138,6 +138,8 @@ def _default_runs(space: Space) -> int:
 
 @attrs.frozen
 class _Stretch:
+    """One chain's work between two selections: where it starts, and how it anneals."""
+
     #: None for a chain that has yet to begin.
     start: Trial | None
     runs: int

@@ -77,6 +77,7 @@ class NetworkSpace:
                 return changed
 
     def build(self, arcs: Arcs) -> Network:
+        """Build the `Network` that has these arcs, with vertices named from 1."""
         builder = NetworkBuilder()
         for (tail, head), capacity in sorted(arcs.items()):
             builder.add(tail, head, capacity, not self.for_flow)
@@ -85,9 +86,11 @@ class NetworkSpace:
         return builder.build(Origin("the network found"), names, *terminals)
 
     def _add(self, arcs: Arcs, random: Random) -> None:
+        """Add an arc with a random capacity between two random vertices."""
         arcs[self._key(*self._pair(random))] = _capacity(random)
 
     def _remove(self, arcs: Arcs, random: Random) -> None:
+        """Remove a random arc."""
         del arcs[random.choice([*arcs])]
 
     def _rewire(self, arcs: Arcs, random: Random) -> None:
@@ -122,6 +125,7 @@ class NetworkSpace:
             arcs[self._key(tail, vertex)] = arcs[self._key(vertex, head)] = capacity
 
     def _pair(self, random: Random) -> tuple[int, int]:
+        """Pick two different vertices at random."""
         one, other = random.sample(range(self.n), 2)
         return one, other
 
@@ -136,6 +140,7 @@ class NetworkSpace:
 
 
 def _capacity(random: Random) -> int:
+    """Draw a random capacity, whose logarithm is uniform."""
     return int(2 ** random.uniform(0, _CAPACITY_BITS))
 
 
@@ -153,6 +158,7 @@ class DelayPlan:
     by_number: dict[tuple[Link, int], int] = attrs.field(factory=dict)
 
     def ticks(self, link: Link, kind: str, number: int) -> int:
+        """Return the delay in ticks of a message, given its link, kind and number on that link."""
         single = self.by_number.get((link, number)) or self.by_kind.get((link, kind))
         return single or self.by_link.get(link, self.usual)
 
@@ -186,6 +192,7 @@ class PlanFollower:
         self.sent: list[SentMessage] = []
 
     def __call__(self, message: SeenMessage) -> Fraction:
+        """Return the plan's delay for a message, and add the message to `sent`."""
         link = message.sender, message.receiver
         self._numbers[link] += 1
         self.sent.append((link, message.kind, self._numbers[link]))
@@ -200,24 +207,29 @@ class Transcript(Observer):
         self._steps: list[tuple[int, Action]] = []
 
     def sent(self, time: int, sender: int, receiver: int, arrival: int, packet: Packet) -> None:
+        """Add a step that delivers this message at its time of arrival."""
         link = self._names[sender], self._names[receiver]
         self._numbers[link] += 1
         self._steps.append((arrival, Deliver(*link, self._numbers[link])))
 
     def timer_went_off(self, time: int, vertex: int, packet: Packet) -> None:
+        """Add a step that lets this timer go off."""
         _, _, number, _, _, _ = packet
         self._steps.append((time, Timeout(self._names[vertex], number)))
 
     def delivered_to_self(self, time: int, vertex: int, packet: Packet) -> None:
+        """Add a step that delivers a vertex's message to itself."""
         name, (_, _, number, _, _, _) = self._names[vertex], packet
         self._steps.append((time, Deliver(name, name, number)))
 
     def handled(self, event: Event, sends: list[Send]) -> None:
+        """Add a step for a client's request. Other events are reported elsewhere."""
         time, _, _, (role, client, number, _, _, _) = event
         if role == REQUEST:
             self._steps.append((time, Request(client, number)))
 
     def schedule(self) -> tuple[str, ...]:
+        """Return the run's steps in order of time, as the option `schedule` takes them."""
         steps = sorted((time, action.as_step(time)) for time, action in self._steps)
         return tuple(text for _, text in steps)
 
@@ -289,6 +301,7 @@ class Space:
         return Trial(candidate, count_in(result, self.goal), tuple(follower.sent))
 
     def network_of(self, candidate: Candidate) -> Network:
+        """Return the network that a candidate runs on: its own, or the search's fixed one."""
         networks = self.networks
         return networks.build(candidate.arcs) if isinstance(networks, NetworkSpace) else networks
 
@@ -311,6 +324,7 @@ class Space:
         return settings
 
     def _reseeded(self, candidate: Candidate, random: Random) -> Candidate:
+        """Return a candidate with a new random seed and delay model."""
         return attrs.evolve(
             candidate, seed=random.getrandbits(31), delay=random.choice(self.delays)
         )
