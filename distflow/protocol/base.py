@@ -454,10 +454,16 @@ def overrides(protocol: type, method: str) -> bool:
     return inspect.getattr_static(protocol, method) is not vars(Protocol)[method]
 
 
-def sets_own_word_limit(protocol: type[Protocol]) -> bool:
-    """Say whether a user's class defines `word_limit`, and does not just inherit a built-in one."""
+def sets_own_word_limit(protocol: type[Protocol], degrees: Iterable[int]) -> bool:
+    """Say whether a user's own `word_limit`, not a built-in one, limits any of these degrees."""
     owner = next(each for each in protocol.__mro__ if "word_limit" in vars(each))
-    return not owner.__module__.startswith("distflow.")
+    if owner.__module__.startswith("distflow."):
+        return False
+    try:
+        return any(protocol.word_limit(int(degree)) is not None for degree in {*degrees})
+    except (Exception, SystemExit):
+        # The check of the words will report it, with its line.
+        return True
 
 
 def has_goal(judge: type) -> bool:

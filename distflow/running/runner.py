@@ -42,7 +42,7 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
         # What `auto` stands for depends on the size, which is known only now.
         engine = choose_engine(spec.settings, watched, problem.topology.links)
         settings = attrs.evolve(settings, engine=engine)
-        if engine in ("trio", "direct") and sets_own_word_limit(protocol):
+        if engine in ("trio", "direct") and sets_own_word_limit(protocol, problem.topology.degrees):
             settings = settings.updated(measure_state="every-round")
         job = Job(spec.under(settings), protocol, problem, may_compile(spec.settings, settings))
         if not job.has_nothing_to_run:

@@ -275,6 +275,12 @@ class WithAWordLimit(Counter):
         return 100
 
 
+class WithoutAWordLimit(WithAWordLimit):
+    @classmethod
+    def word_limit(cls, degree):
+        return None
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("protocol", "params", "engine"),
@@ -285,6 +291,7 @@ class WithAWordLimit(Counter):
         (OutsideTheSubset, {}, "direct"),
         (WithAnInvariant, {}, "direct"),
         (WithAWordLimit, {}, "direct"),
+        (WithoutAWordLimit, {}, "compiled"),
     ],
 )
 def test_auto_compiles_a_long_run_of_a_class_that_fits(protocol, params, engine, monkeypatch):
