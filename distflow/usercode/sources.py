@@ -45,6 +45,9 @@ class Source:
         return self.path is None or self.path.endswith(".py")
 
 
+_IMPORT_NAME = dis.opmap["IMPORT_NAME"]
+
+
 class Sources:
     """Collects the user's modules that some code imports, directly or through each other.
 
@@ -150,7 +153,8 @@ def codes_in(code: CodeType) -> Iterator[CodeType]:
 
 def imports_in(code: CodeType, package: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     """Yield the full name of each module that code imports, with the names taken from it."""
-    for part in codes_in(code):
+    # Disassembling is slow, and every run looks at all of its code.
+    for part in (each for each in codes_in(code) if _IMPORT_NAME in each.co_code[::2]):
         steps = [step for step in dis.get_instructions(part) if step.opname != "EXTENDED_ARG"]
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME" and (package or not level.argval):
