@@ -1,0 +1,1 @@
+"""Naive oracles for the search, written from the manual. Only `trials` imports distflow."""
