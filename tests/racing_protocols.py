@@ -9,6 +9,9 @@ import random
 from functools import cache
 from typing import NamedTuple
 
+from oracles.plans import random_plan
+from oracles.trials import spec_of
+
 import distflow
 from distflow.checker import reduction
 from distflow.checker.counts import NOTHING
@@ -137,6 +140,19 @@ def searches_for(network, **options):
     return Searches.of(spec, Budgets(), Standard(), None)
 
 
+def racing(seed):
+    """The searches of a protocol whose environment only orders its messages and timers."""
+    network, links = _network(seed // 2 % len(NETWORKS)), "fifo" if seed % 2 else "reordering"
+    return searches_for(network, protocol=racing_protocol(seed), links=links)
+
+
+def serving(seed):
+    """The searches of one that may have clients, indications, first draws, twins and sets."""
+    features = ("clients", "indications", "self", "senders", "first draws", "counts", "wide")
+    plan = random_plan(seed, ["calm"], features, [()] * 5 + [(("liars", 1),)])
+    return Searches.of(spec_of(plan), Budgets(**dict(plan.budgets)), Standard(), None)
+
+
 def findings(search):
     """That it fails, or else every end's local states with every count that can reach them."""
     if search.stopped:
@@ -168,10 +184,9 @@ class Trial(NamedTuple):
     reduced_states: int = 0
 
 
-def trials(seed, methods=(reduction.Reduction,)):
+def trials(seed, methods=(reduction.Reduction,), searches_of=racing):
     """The full search of one protocol, against each of these classes."""
-    network, links = _network(seed // 2 % len(NETWORKS)), "fifo" if seed % 2 else "reordering"
-    searches = searches_for(network, protocol=racing_protocol(seed), links=links)
+    searches = searches_of(seed)
     full = searches.full(Limits(MOST_STATES, 10**9))
     full.run(lambda states: None)
     expected, size = findings(full), len(full.graph.states)
@@ -228,6 +243,17 @@ WITHOUT = {
         "marked |= self._marked[step.node] & ~(1 << event)",
         "pass",
     ),
+    "a visible step is marked": ("marked |= bool(step.entries) << event", "pass"),
+    "a vertex with a visible step does not go alone": (
+        "if not any(model.step(node, event).entries for event in own)",
+        "",
+    ),
+    "both orders add the same to the history": (
+        "if after_a.entries + after_ab.entries != after_b.entries + after_ba.entries:",
+        "if False:",
+    ),
+    "a message to oneself is possible once it is sent": ("| sent & ~own)", "| sent)"),
+    "a message to oneself is possible only once it is sent": (" & (sent | ~own)", ""),
     "counts must add up in any order": ("model.counts.dependence_on_order() or", ""),
 }
 

@@ -227,7 +227,7 @@ def against_all_runs(plan, rng, timed_runs=4):
     _expect_mean(f"the probability of {event}", found.least_probability, chance)
     _expect_timed_runs(plan, spec, naive.ends, ranges, rng, timed_runs)
     _expect_to_reach(plan, spec, rng.choice(sorted(naive.ends, key=repr)))
-    is_iterated = any(isinstance(x, float) and x < math.inf for r in ranges.values() for x in r)
+    is_iterated = any(isinstance(x, float) and x < math.inf for r in ranges.values() for x in r[2:])
     return "agrees to nine digits" if is_iterated else "agrees"
 
 
