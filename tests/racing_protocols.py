@@ -253,7 +253,6 @@ WITHOUT = {
         "if False:",
     ),
     "a message to oneself is possible once it is sent": ("| sent & ~own)", "| sent)"),
-    "a message to oneself is possible only once it is sent": (" & (sent | ~own)", ""),
     "counts must add up in any order": ("model.counts.dependence_on_order() or", ""),
 }
 

@@ -197,7 +197,7 @@ class _RuleMaker:
         return tuple(map(self._with_any_indication, rules))
 
     def _with_any_indication(self, rule):
-        if isinstance(rule, Fork) or not self._may("indications", 0.15):
+        if isinstance(rule, Fork) or not self._may("indications", 0.15 + 0.25 * ("ties" in self._features)):
             return rule
         return rule._replace(actions=(*rule.actions, ("indicate", self._rng.randrange(2))))
 
@@ -232,7 +232,8 @@ class _RuleMaker:
         is_silent = "rounds" in self._features and event != "tick"
         for _ in range(0 if is_silent else rng.choice([1, 1, 2] if event == "start" else [0, 1, 1, 2])):
             if self._may("timers", 0.45):
-                actions.append(("set", rng.choice([0.5, 1, 1, 1.5, 2]), rng.choice(WORDS)))
+                delays = [1, 1, 1, 1, 2] if "ties" in self._features else [0.5, 1, 1, 1.5, 2]
+                actions.append(("set", rng.choice(delays), rng.choice(WORDS)))
             else:
                 actions.append(("send", self._where(), rng.choice(WORDS)))
         if event == "request" and rng.random() < 0.5:

@@ -333,6 +333,7 @@ FAMILIES = {
         _budgets(""),
     ),
     "timers": (against_a_grid, ("timers",), ("counts", *_EXTRAS), _budgets("")),
+    "ties": (against_a_grid, ("timers", "ties", "indications"), ("self", "wide"), _budgets("")),
     "timers and faults": (
         against_a_grid,
         ("timers", "stable"),
