@@ -133,6 +133,8 @@ class Bounds:
     #: The round at which a round protocol's run ends at the latest.
     last_round: int | None = None
     max_depth: int | None = None
+    #: Whether a goal may end a run while events are pending.
+    has_goal: bool = False
 
 
 class Model(ABC):
@@ -255,10 +257,15 @@ class Model(ABC):
             # Chance has its turn first, and the adversary then knows the outcome.
             yield self._made(entries, self._paused(number))
             return
-        yield self._made(entries, move)
+        yield (whole := self._made(entries, move))
         for kind in crashes:
-            for places in self._parts_of(self.moves[move]):
+            for places in self._parts_of(self.moves[move], not self._lets_a_crash_follow(whole[1])):
                 yield self._made(entries, self._cut_short(move, kind, places))
+
+    def _lets_a_crash_follow(self, state: State) -> bool:
+        """Say whether a crash is sure to be an option of its own here. None follows a run's end."""
+        may_be_over = self.bounds.has_goal or self.is_end(state)
+        return self.is_settled(state) and not (may_be_over or self.in_lock_step)
 
     def move_for(self, local: int, number: int) -> int:
         """Return the move that an option makes in a local state, or raise `ProtocolError`."""
@@ -325,11 +332,11 @@ class Model(ABC):
         crash = kind(self.names[option.vertex], places)
         return self._add_move((number, kind, places), self._finished(option, cut, crash))
 
-    def _parts_of(self, move: Move) -> Iterator[tuple[int, ...]]:
+    def _parts_of(self, move: Move, with_all: bool) -> Iterator[tuple[int, ...]]:
         """List the sets of places of a move's messages that can get out of a crash.
 
-        A FIFO link never skips one, and nor need equal messages. For all to get out is the same as
-        a crash after the step, except in lock-step, where every crash is within a round.
+        A FIFO link never skips one, and nor need equal messages. The whole set is listed only
+        `with_all`, since it is mostly the same as a crash after the step.
         """
         queues: dict[int, list[int]] = {}
         for place, message in enumerate(map(self.messages.__getitem__, move.sent)):
@@ -338,7 +345,7 @@ class Model(ABC):
         total = sum(map(len, queues.values()))
         beginnings = [[q[:length] for length in range(len(q) + 1)] for q in queues.values()]
         for chosen in product(*beginnings[:: -1 if self.in_lock_step else 1]):
-            if len(places := sorted(chain(*chosen))) < total or self.in_lock_step:
+            if len(places := sorted(chain(*chosen))) < total or with_all:
                 yield tuple(places)
 
     def _add_move(self, key: object, move: Move) -> int:

@@ -165,7 +165,8 @@ class Searches:
                 job.settings.coin_seed or 0, vertex, self.branches_on, self.obstacles
             )
 
-        is_watched = job.checks_invariant or job.settings.goal_owner is not None
+        has_goal = job.settings.goal_owner is not None
+        is_watched = job.checks_invariant or has_goal
         # A view, or a problem's answer, could show a variant's order without any step doing so.
         merges_variants &= not (is_watched or job.plan or job.problem.needs)
         workshop = Workshop(factory, node_for, new_chance, self._hides_round)
@@ -175,7 +176,7 @@ class Searches:
             job.topology,
             job.names,
             local,
-            Bounds(self.budgets, fifo, last_round, self.max_depth),
+            Bounds(self.budgets, fifo, last_round, self.max_depth, has_goal),
         )
 
 
