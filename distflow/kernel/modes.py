@@ -181,8 +181,13 @@ class EventDriven(Simulation):
             self._crash(time, vertex)
         for event in sorted(events):
             watch.window_closed()
+            time, vertex, _, _ = event
             if not (self._failures or watch.has_reached_goal) and self._is_still_due(event):
                 yield [event]
+            elif self.tally.faults and not self.nodes[vertex].has_started:
+                # The run has ended just before this vertex came back.
+                self.tally.faults.crashed[vertex] = time
+                self.tally.faults.restarts -= 1
 
     def _next_window(self) -> list[Event] | None:
         """Return the next events within the limit on time, or None if the run is over."""
