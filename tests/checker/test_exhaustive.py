@@ -365,6 +365,7 @@ def test_a_failure_whose_last_step_is_a_crash_replays(cli, verdict):
         def on_go(self, port):
             self.send(0, "news")
             self.set_timer(0.01, "idle")
+            self.set_timer(0.02, "idle")
         def on_idle(self, port):
             pass
         def on_news(self, port):
