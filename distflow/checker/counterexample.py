@@ -7,10 +7,11 @@ followed with fresh nodes, and its times are then found by solving its differenc
 from collections import Counter, defaultdict, deque
 from contextlib import suppress
 from math import inf
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 
+from distflow.checker.clocks import OWN, UNRANKED, Rank, rank_of
 from distflow.checker.draws import AbandonedError, LazyReal
 from distflow.checker.graph import Path
 from distflow.checker.live_nodes import LiveNode, Start, Stop
@@ -37,6 +38,8 @@ from distflow.protocol.history import call_in_words
 from distflow.protocol.vertex import SELF
 
 _MOST_PASSES = 200
+#: Two moments, and the least and the most ticks between them.
+_Span: TypeAlias = tuple[int, int, int, float]
 
 
 @attrs.frozen
@@ -73,11 +76,12 @@ class _Follower:
         self._in_flight = defaultdict[int, deque[tuple[int, int]]](deque)
         #: By vertex and number, when each pending timer was set, and its delay.
         self._timers: dict[tuple[int, int], tuple[int, int]] = {}
-        #: Each is two moments, and the least and the most ticks between them.
-        self._spans: list[tuple[int, int, int, float]] = []
-        self._timer_spans: list[tuple[int, int, int, float]] = []
-        #: By vertex, the moment of its last action, and its place among simultaneous ones.
-        self._last: dict[int, tuple[int, tuple[int, int]]] = {}
+        self._spans: list[_Span] = []
+        self._timer_spans: list[_Span] = []
+        #: Whether anything can tell the order of steps at different vertices.
+        self._is_one_line = model.local.is_watched or len(model.histories) > 1
+        #: By line, the moment of its last action, and that action's rank.
+        self._last: dict[int, tuple[int, Rank]] = {}
 
     def follow(self, move: Move, is_last: bool) -> None:
         """Take one move of the path."""
@@ -97,28 +101,36 @@ class _Follower:
     def _completed(self, action: Action, move: Move) -> Action:
         """Give an action its number and its words, and note what it implies for the times."""
         option, live = move.option, self._nodes[move.option.vertex]
-        place = (2, 0)
+        rank = option.vertex, UNRANKED, 0, 0
         if isinstance(action, Timeout) and isinstance(option.stimulus, int):
             _, kind, values = live.pending_timers()[option.stimulus]
             number = [*live.delays][option.stimulus]
             set_at, delay = self._timers.pop((option.vertex, number))
             self._timer_spans.append((set_at, self._now, delay, delay))
-            action, place = (
-                attrs.evolve(action, number=number, what=call_in_words(kind, values)),
-                (1, number),
-            )
+            action = attrs.evolve(action, number=number, what=call_in_words(kind, values))
+            rank = option.vertex, OWN, 0, number
         elif option.message is not None:
             message = self._model.messages[option.message]
             action = self._about_a_message(action, option.message, message)
-            place = (0, message.port) if message.is_on_a_link else place
+            rank = rank_of(message, action.number if isinstance(action, OnALink) else 0)
         elif isinstance(action, Crash) and not live.node.has_started:
             action = attrs.evolve(action, what=" before it starts")
-        moment, before = self._last.get(option.vertex, (0, (3, 0)))
+        moment, before = self._last.get(self._line_of(rank), (0, rank))
         if moment < self._now:
-            # A vertex takes simultaneous events in a fixed order: messages by port, then timers.
-            self._spans.append((moment, self._now, int(not before < place < (2, 0)), inf))
-        self._last[option.vertex] = self._now, place
+            may_tie = before < rank and UNRANKED not in (before[1], rank[1])
+            self._spans.append((moment, self._now, int(not may_tie), inf))
+        self._last[self._line_of(rank)] = self._now, rank
         return action
+
+    def _line_of(self, rank: Rank) -> int:
+        """Number the actions among which the order matters: all, or else those of one vertex."""
+        return 0 if self._is_one_line else rank[0]
+
+    def _still_pending(self, rank: Rank, since: int, delay: int) -> list[_Span]:
+        """Return the spans that keep a message or a timer from coming before any step so far."""
+        moment, last = self._last.get(self._line_of(rank), (0, rank))
+        would_go_first = since < moment and rank < last
+        return [(since, self._now, 0, delay), *[(since, moment, 0, delay - 1)] * would_go_first]
 
     def _about_a_message(self, action: Action, number: int, message: InFlight) -> Action:
         """Give an action on a message that message's number on its link, and its words."""
@@ -131,8 +143,6 @@ class _Follower:
         queue = self._in_flight[number]
         on_link, sent_at = queue[0] if isinstance(action, Duplicate) else queue.popleft()
         self._spans.append((sent_at, self._now, 1, TICKS_PER_UNIT))
-        if message.port == SELF:
-            on_link = live.number_of_own(message.packet)
         return attrs.evolve(action, number=on_link, what=what)
 
     def _take_copy(self, message: int) -> None:
@@ -157,13 +167,16 @@ class _Follower:
             live.take(Stop(isinstance(move.crash, CrashForAWhile)))
         for key in [key for key in self._timers if key[0] == vertex and key[1] not in live.delays]:
             set_at, delay = self._timers.pop(key)
-            self._timer_spans.append((set_at, self._now, 0, delay))
+            self._timer_spans += self._still_pending((vertex, OWN, 0, key[1]), set_at, delay)
         for number, delay in live.delays.items():
             self._timers.setdefault((vertex, number), (self._now, delay))
+        own_numbers = (each for each in live.begun if each in dict(live.own_messages()))
         for number in move.sent:
-            if (message := self._model.messages[number]).is_on_a_link or message.port == SELF:
+            if (message := self._model.messages[number]).is_on_a_link:
                 self._sent[message.sender, message.receiver] += 1
                 self._in_flight[number].append((self._sent[message[:2]], self._now))
+            elif message.port == SELF:
+                self._in_flight[number].append((next(own_numbers), self._now))
         if not self._model.in_lock_step and any(each.node.has_crashed for each in self._nodes):
             self._drop_what_cannot_arrive()
 
@@ -239,8 +252,11 @@ class _Follower:
         moments, has_timers = range(self._now + 1), bool(self._timers or self._timer_spans)
         if self._model.in_lock_step:
             return [moment * TICKS_PER_UNIT for moment in moments], True
-        waiting = (sent_at for queue in self._in_flight.values() for _, sent_at in queue)
-        spans = [*self._spans, *((sent_at, self._now, 0, TICKS_PER_UNIT) for sent_at in waiting)]
+        spans = [*self._spans]
+        for number, queue in self._in_flight.items():
+            message = self._model.messages[number]
+            for on_link, sent_at in queue:
+                spans += self._still_pending(rank_of(message, on_link), sent_at, TICKS_PER_UNIT)
         # Evenly spaced, the steps leave no message in flight for over a unit.
         longest = max(
             (end - start for start, end, _, most in spans if most <= TICKS_PER_UNIT), default=0
@@ -249,7 +265,8 @@ class _Follower:
         round_number = 10 ** (len(str(room)) - 1)
         spacing = room // round_number * round_number
         spans += self._timer_spans
-        spans += ((set_at, self._now, 0, delay) for set_at, delay in self._timers.values())
+        for (vertex, number), timer in self._timers.items():
+            spans += self._still_pending((vertex, OWN, 0, number), *timer)
         if has_timers and not ignores_timers and (tight := _earliest(len(moments), spans, 0)):
             gaps = (round_number // 10**digits for digits in range(len(str(round_number))))
             spread = (_earliest(len(moments), spans, gap) for gap in gaps)
@@ -257,7 +274,7 @@ class _Follower:
         return [moment * spacing for moment in moments], not has_timers
 
 
-def _earliest(count: int, spans: list[tuple[int, int, int, float]], gap: int) -> list[int] | None:
+def _earliest(count: int, spans: list[_Span], gap: int) -> list[int] | None:
     """Find the earliest times from 0 that keep these spans and lie `gap` apart, if there are any.
 
     This is Bellman and Ford's method. It gives up if the times have not settled in many passes.

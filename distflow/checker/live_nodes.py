@@ -102,6 +102,8 @@ class LiveNode:
         #: Its messages over links, and those that cross none.
         self.sent: list[Outgoing] = []
         self.sent_aside: list[Outgoing] = []
+        #: The numbers of the timers that it has set, and of its messages to itself.
+        self.begun: list[int] = []
         self.records: list[Record] = []
         #: Its part of the history. Under a synchronizer each entry has its round, and else 0.
         self.entries: list[tuple[int, HistoryEntry]] = []
@@ -184,6 +186,11 @@ class LiveNode:
         timers = self._timers()
         return [(delay, timers[at][3], timers[at][5]) for at, delay in self.delays.items()]
 
+    def own_order(self) -> tuple[int | None, ...]:
+        """List what its last step has begun: each timer's place, or None for an own message."""
+        places = {number: place for place, number in enumerate(self.delays)}
+        return tuple(places.get(number) for number in self.begun if number in self._timers())
+
     def own_messages(self) -> list[tuple[int, str]]:
         """List the number and the fingerprint of each pending message from the vertex to itself."""
         own = (pair for pair in self._timers().items() if is_to_self(pair[1]))
@@ -229,6 +236,7 @@ class LiveNode:
         """Note the timers that a step has set or cancelled, and its messages to itself."""
         # All were set at one moment, so a shorter one counts as set earlier.
         self.delays |= sorted(((at, delay) for at, delay in changes if delay), key=itemgetter(1))
+        self.begun += (number for number, delay in changes if delay is not None)
         for number, delay in changes:
             if delay is None:
                 del self.delays[number]

@@ -90,6 +90,7 @@ class LocalStep(NamedTuple):
     entries: tuple[tuple[int, HistoryEntry], ...]
     #: The former places of the timers that are still pending.
     kept_timers: tuple[int, ...]
+    own_order: tuple[int | None, ...] = ()
 
 
 class LocalStates(list[LocalState]):
@@ -102,7 +103,7 @@ class LocalStates(list[LocalState]):
 
         `is_watched` says that an invariant or a goal needs a view of each state.
         """
-        self.workshop, self.shared, self._is_watched = workshop, shared, is_watched
+        self.workshop, self.shared, self.is_watched = workshop, shared, is_watched
         self.fingerprinter = Fingerprinter()
         self._unordered = _UnorderedFingerprinter() if merges_variants else None
         #: The type of something that has kept states from being merged.
@@ -162,9 +163,8 @@ class LocalStates(list[LocalState]):
         self._ways_in[after].append(origin)
         kept = tuple(place for place, number in enumerate(timers) if number in live.delays)
         sends = tuple(live.sent), tuple(live.sent_aside)
-        return LocalStep(
-            self[after].first_variant, *sends, (*live.records,), (*live.entries,), kept
-        )
+        noted = tuple(live.records), tuple(live.entries)
+        return LocalStep(self[after].first_variant, *sends, *noted, kept, live.own_order())
 
     @contextmanager
     def _limited_lines(self) -> Iterator[None]:
@@ -327,7 +327,7 @@ class LocalStates(list[LocalState]):
                 first = self._first_variants.setdefault((vertex, unordered), number)
                 self.bytes += len(unordered)
             self.append(self._described(vertex, live, origin, fingerprint, own, first))
-            self.bytes += 700 + len(fingerprint) * (5 if self._is_watched else 1)
+            self.bytes += 700 + len(fingerprint) * (5 if self.is_watched else 1)
             may_go_on = self._is_apart(self[-1].view, live)
         if may_go_on:
             self._keep(number, live)
@@ -403,7 +403,7 @@ class LocalStates(list[LocalState]):
         if alike := self._firsts.get((vertex, protocol_text or "")):
             view = alike.view
         else:
-            view = _view_of(node) if self._is_watched else None
+            view = _view_of(node) if self.is_watched else None
         has_ended = node.finished if isinstance(node, SynchronizedNode) else is_done(node.protocol)
         self.has_timers |= bool(delays)
         described = LocalState(

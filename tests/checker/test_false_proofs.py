@@ -485,7 +485,7 @@ class Lease(distflow.EventProtocol):
         if self.vertex.is_root:
             self.lock.holders.add(0)
             self.send(0, "prepare")
-            await self.sleep(0.000001)
+            await self.sleep(0.000002)
             self.lock.holders.clear()
         else:
             await self.receive("prepare")
