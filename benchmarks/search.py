@@ -87,11 +87,11 @@ def fall_back(bench, arguments):
 
 def agreement(bench, arguments):
     """Protocols that are too large, or that the reduction declines, do not count."""
-    from racing_protocols import trials
+    from racing_protocols import racing, serving, trials
 
     outcomes, states = Counter(), Counter()
     for seed in itertools.count():
-        (trial,) = trials(seed)
+        (trial,) = trials(seed, make=racing if seed % 3 else serving)
         outcomes[trial.outcome] += 1
         if trial.outcome == "DIFFERS":
             bench.out.print(f"Seed {seed} differs.")
@@ -107,22 +107,39 @@ def agreement(bench, arguments):
 
 
 def rules(bench, arguments):
-    from racing_protocols import WITHOUT, trials, without
+    from racing_protocols import WITHOUT, racing, serving, trials, without
 
     unnoticed = [*WITHOUT]
-    for seed in range(arguments.protocols):
+    for seed, make in itertools.product(range(arguments.protocols), (racing, serving)):
         if not unnoticed:
             break
-        for rule, trial in zip([*unnoticed], trials(seed, [*map(without, unnoticed)]), strict=True):
+        found = trials(seed, [*map(without, unnoticed)], make)
+        for rule, trial in zip([*unnoticed], found, strict=True):
             if trial.outcome == "DIFFERS":
-                bench.out.print(f"Seed {seed} needs the rule that {rule}.")
+                bench.out.print(f"Seed {seed} of {make.__name__} needs the rule that {rule}.")
                 unnoticed.remove(rule)
     bench.target("rules that can be taken out unnoticed", len(unnoticed), at_most=0)
 
 
+def oracles(bench, arguments):
+    """The search against naive ones, with a fiftieth of --protocols in each family."""
+    from oracles.trials import FAMILIES, DiffersError, trial
+
+    for family in FAMILIES:
+        outcomes = Counter()
+        for seed in range(arguments.protocols // 50):
+            try:
+                outcomes[trial(family, seed)] += 1
+            except DiffersError as error:
+                outcomes["DIFFERS"] += 1
+                bench.out.print(f"Seed {seed} differs: {error}", markup=False)
+        bench.out.print(f"\n{family}: {dict(outcomes)}")
+        bench.target(f"{family}, protocols that differ", outcomes["DIFFERS"], at_most=0)
+
+
 CONTESTS = {
     contest.__name__: contest
-    for contest in (textbook, abilene, elections, fall_back, agreement, rules)
+    for contest in (textbook, abilene, elections, fall_back, agreement, rules, oracles)
 }
 
 

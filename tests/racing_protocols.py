@@ -184,9 +184,9 @@ class Trial(NamedTuple):
     reduced_states: int = 0
 
 
-def trials(seed, methods=(reduction.Reduction,), searches_of=racing):
+def trials(seed, methods=(reduction.Reduction,), make=racing):
     """The full search of one protocol, against each of these classes."""
-    searches = searches_of(seed)
+    searches = make(seed)
     full = searches.full(Limits(MOST_STATES, 10**9))
     full.run(lambda states: None)
     expected, size = findings(full), len(full.graph.states)

@@ -5,9 +5,88 @@ import random
 from collections import Counter
 
 import pytest
-from oracles.trials import trial
+from oracles.trials import FAMILIES, trial
 
 import distflow
+
+PAIR = [(0, 1)]
+#: Small protocols of each family. Most of the later seeds have shown a fault.
+SEEDS = {
+    "coins": (3, 4, 5, 6, 23),
+    "retries": (0, 1, 2),
+    "rounds": (0, 1, 2),
+    "endless rounds": (0,),
+    "faults in rounds": (0, 1, 2, 3),
+    "sampled means": (0,),
+    "restarts": (2, 4, 5, 7),
+    "twins": (0, 5, 7, 8),
+    "clients": (1, 8, 31, 39),
+    "orders": (0, 1, 2, 3),
+    "timers": (0, 1, 16, 91),
+    "ties": (5, 15, 18, 55, 76, 91),
+    "timers and faults": (0, 1),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_search_agrees_with_a_naive_one(family):
+    outcomes = [trial(family, seed) for seed in SEEDS[family]]
+    assert "too large" not in outcomes
+    assert any(outcome.startswith("agrees") for outcome in outcomes)
+
+
+def test_a_timeout_of_one_does_not_beat_a_message():
+    class Patient(distflow.EventProtocol):
+        def on_start(self):
+            self.halt()
+            self.send_all("here")
+            self.timer = self.set_timer(1, "give_up")
+
+        def on_here(self, port):
+            self.cancel_timer(self.timer)
+
+        def on_give_up(self, port):
+            raise ValueError
+
+    assert distflow.explore(PAIR, protocol=Patient, exhaustive=True).ok
+
+
+def test_a_vertex_can_crash_within_the_last_step_of_a_run():
+    class Decides(distflow.EventProtocol):
+        def on_start(self):
+            self.halt()
+            self.vertex.is_root and self.send(0, "go")
+
+        def on_go(self, port):
+            self.send(distflow.CLIENT, "decide")
+
+        @classmethod
+        def checks(cls, run):
+            yield distflow.Check.equal("lost", bool(run.history) and 1 in run.crashed, False)
+
+    found = distflow.explore(PAIR, protocol=Decides, exhaustive=True, crashes=1)
+    assert (found.verdict.kind, "does not show" in found.verdict.reason) == ("lost", False)
+
+
+def test_a_vertex_is_still_down_if_the_goal_is_reached_just_before_it_restarts():
+    class Rings(distflow.EventProtocol):
+        def on_start(self):
+            self.has_rung = False
+            self.set_timer(1, "ring")
+
+        def on_ring(self, port):
+            self.has_rung = True
+
+        def output(self):
+            return self.has_rung
+
+        @classmethod
+        def goal(cls, now):
+            return now.states[0].has_rung
+
+    result = distflow.run(PAIR, protocol=Rings, crash=["1@0.5..1"])
+    assert (result.ok, result.outputs, result.faults.restarts) == (True, {0: True, 1: None}, 0)
 
 
 def register(state, kind, *values):
@@ -28,7 +107,9 @@ def random_call(rng, apply):
     one, other = rng.randrange(2), rng.randrange(3)
     if apply is queue:
         return rng.choice([("put", (one,), None), ("take", (), rng.choice([None, 0, 1]))])
-    return rng.choice([("write", (one,), None), ("read", (), one), ("swap_if", (one, other), other > 0)])
+    return rng.choice(
+        [("write", (one,), None), ("read", (), one), ("swap_if", (one, other), other > 0)]
+    )
 
 
 def random_operations(rng, apply):

@@ -6,10 +6,20 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from racing_protocols import WITHOUT, Rally, racing_protocol, searches_for, trials, without
+from racing_protocols import (
+    WITHOUT,
+    Rally,
+    racing,
+    racing_protocol,
+    searches_for,
+    serving,
+    trials,
+    without,
+)
 
 import distflow
 from distflow.checker import race
+from distflow.checker.reduction import Reduction
 from distflow.checker.search import Limits
 from distflow.running.runner import attempt, prepare
 from distflow.studies import equivalence
@@ -36,15 +46,21 @@ def test_the_two_searches_agree_on_random_protocols():
     assert 2 * sum(t.reduced_states for t in agreed) < sum(t.full_states for t in agreed)
 
 
+@pytest.mark.slow
+def test_they_agree_with_clients_indications_first_draws_and_twins():
+    outcomes = Counter(trial.outcome for seed in range(20) for trial in trials(seed, make=serving))
+    assert (outcomes["DIFFERS"], outcomes["agrees"] >= 15) == (0, True)
+
+
 #: Between them, these protocols need every rule.
-TELLING_SEEDS = (0, 33, 37, 120, 142, 167, 332)
+TELLING_SEEDS = {racing: (0, 33, 37, 120, 142, 167, 332), serving: (6, 7, 9)}
 
 
 def test_they_differ_if_any_one_rule_is_taken_out():
     rules = [*WITHOUT]
-    for seed in TELLING_SEEDS:
-        assert [trial.outcome for trial in trials(seed)] != ["DIFFERS"]
-        found = trials(seed, [*map(without, rules)])
+    for make, seed in [(make, seed) for make, seeds in TELLING_SEEDS.items() for seed in seeds]:
+        whole, *found = trials(seed, [Reduction, *map(without, rules)], make)
+        assert whole.outcome != "DIFFERS"
         rules = [
             rule for rule, trial in zip(rules, found, strict=True) if trial.outcome != "DIFFERS"
         ]

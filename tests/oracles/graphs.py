@@ -103,7 +103,9 @@ class Graph:
             if len(part) == 1 and all(e.target not in part for e in self.edges[min(part)]):
                 values[min(part)] = self._value(min(part), values, cost, at_end, best, weighs=True)
             elif math.prod(map(len, ways)) <= _MOST_ADVERSARIES and len(part) <= _MOST_EXACT_NODES:
-                adversaries = (dict(zip(part, way, strict=True)) for way in itertools.product(*ways))
+                adversaries = (
+                    dict(zip(part, way, strict=True)) for way in itertools.product(*ways)
+                )
                 solved = [*filter(None, (_solved(each, values, cost) for each in adversaries))]
                 values |= {node: best(each[node] for each in solved) for node in part}
             else:
@@ -149,7 +151,9 @@ def _solved(adversary, known, cost):
     for node, way in adversary.items():
         for weight, edge in way:
             is_inner = edge.target in rows
-            rows[node]["constant"] += weight * (cost(edge) + (0 if is_inner else known[edge.target]))
+            rows[node]["constant"] += weight * (
+                cost(edge) + (0 if is_inner else known[edge.target])
+            )
             if is_inner:
                 rows[node][edge.target] += weight
     for node, row in rows.items():

@@ -162,7 +162,7 @@ class Behaviour:
 
 
 def random_plan(seed, always=(), sometimes=(), budgets=((),)):
-    """Make a plan with the features in `always`, about half of `sometimes`, and one of `budgets`."""
+    """Make a plan with all features of `always`, half of `sometimes`, and one of `budgets`."""
     rng = random.Random(seed)
     features = (*always, *(each for each in sometimes if rng.random() < 0.5))
     edges = rng.choice([PAIR, PAIR, PATH, TRIANGLE] if "wide" in features else [PAIR])
@@ -197,7 +197,9 @@ class _RuleMaker:
         return tuple(map(self._with_any_indication, rules))
 
     def _with_any_indication(self, rule):
-        if isinstance(rule, Fork) or not self._may("indications", 0.15 + 0.25 * ("ties" in self._features)):
+        if isinstance(rule, Fork) or not self._may(
+            "indications", 0.15 + 0.25 * ("ties" in self._features)
+        ):
             return rule
         return rule._replace(actions=(*rule.actions, ("indicate", self._rng.randrange(2))))
 
@@ -206,11 +208,17 @@ class _RuleMaker:
         if in_rounds and event == "tick" and share == 0.5 and "cycles" in self._features:
             share = 0.9
         is_first = event == "start" and self._may("first draws", share)
-        if not (is_first or self._may("draws", share * (0.4 if in_rounds and event != "tick" else 1))):
+        if not (
+            is_first or self._may("draws", share * (0.4 if in_rounds and event != "tick" else 1))
+        ):
             return self._rule(event)
         how = "choose" if rng.random() < 0.25 else rng.choice([*ODDS][:-1])
         branches = [self._fork(event, 0.1) for _ in ODDS[how]]
-        if event in WORDS and not in_rounds and self._may("cycles", 0.1 if how == "choose" else 0.7):
+        if (
+            event in WORDS
+            and not in_rounds
+            and self._may("cycles", 0.1 if how == "choose" else 0.7)
+        ):
             retry = ("retry", self._where(), event)
             branches[0] = Rule(rng.randrange(PHASES), (retry, *self._counts()))
         return Fork(how, (*branches,))
@@ -230,7 +238,9 @@ class _RuleMaker:
     def _rule(self, event):
         rng, actions = self._rng, [*self._counts()]
         is_silent = "rounds" in self._features and event != "tick"
-        for _ in range(0 if is_silent else rng.choice([1, 1, 2] if event == "start" else [0, 1, 1, 2])):
+        for _ in range(
+            0 if is_silent else rng.choice([1, 1, 2] if event == "start" else [0, 1, 1, 2])
+        ):
             if self._may("timers", 0.45):
                 delays = [1, 1, 1, 1, 2] if "ties" in self._features else [0.5, 1, 1, 1.5, 2]
                 actions.append(("set", rng.choice(delays), rng.choice(WORDS)))

@@ -210,7 +210,9 @@ def against_all_runs(plan, rng, timed_runs=4):
     spec, names = spec_of(plan), _names_of_counts(plan)
     event = Within(rng.choice(names), low := rng.randrange(4), low + rng.randrange(4))
     found = verify(spec, event=event, reduce=rng.random() < 0.3, **dict(plan.budgets))
-    if failures := naive.failures or {"endless cycle"} & {"endless cycle" * naive.has_a_fair_trap()}:
+    if failures := naive.failures or {"endless cycle"} & {
+        "endless cycle" * naive.has_a_fair_trap()
+    }:
         _expect(f"{found.verdict} among {failures}", found.verdict.kind in failures, True)
         _expect_replays(plan, found.failure)
         return "fails alike"
@@ -245,7 +247,7 @@ def _expect_timed_runs(plan, spec, ends, ranges, rng, count):
             error = 5 * statistics.stdev(values) / math.sqrt(count) + 15 / count
             is_between = means[0] - error <= mean <= means[1] + error
             _expect(f"a mean {name} of {mean} within {means}", is_between, True)
-    
+
 
 def against_many_timed_runs(plan, rng):
     return against_all_runs(plan, rng, timed_runs=150)
@@ -280,7 +282,10 @@ def against_a_grid(plan, rng):
 
 def _budgets(*kinds):
     """Each text names the faults that one plan may have."""
-    return tuple(tuple((kind, text.split().count(kind)) for kind in dict.fromkeys(text.split())) for text in kinds)
+    return tuple(
+        tuple((kind, text.split().count(kind)) for kind in dict.fromkeys(text.split()))
+        for text in kinds
+    )
 
 
 _EXTRAS = ("self", "wide", "faulty", "indications")
