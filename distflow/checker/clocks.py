@@ -48,13 +48,13 @@ class Zone(NamedTuple):
 
 
 def _rounded(bounds: Any) -> Any:
-    """Make sums of bounds into bounds again. A sum is strict if any of its terms is."""
+    """Round sums of bounds on times, so that a sum is strict just if any of its terms is."""
     whole = np.ceil(bounds)
     return whole - _STRICT * (whole != bounds)
 
 
 def _with_events(bounds: Any, spans: Sequence[_Span]) -> Any:
-    """Add events, each due within a span from now that depends on nothing else."""
+    """Extend a zone's bounds with new events, each due within its own span of time from now."""
     earliest, latest = np.array(spans, float).reshape(-1, 2).T
     grown = _rounded(np.add.outer(np.append(bounds[:, 0], latest), np.append(bounds[0], -earliest)))
     grown[: len(bounds), : len(bounds)] = bounds
@@ -63,7 +63,7 @@ def _with_events(bounds: Any, spans: Sequence[_Span]) -> Any:
 
 
 def _at_time_of(bounds: Any, first: int, strictly_before: Sequence[int]) -> Any:
-    """Move on to the time of one event, which is due before all others. None if it cannot be."""
+    """Return a zone's bounds as of the time of the event `first`. None if it cannot be next."""
     margins = np.zeros(len(bounds))
     margins[0], margins[[*strictly_before]] = inf, -_STRICT
     row = np.minimum(bounds[first], (margins[:, None] + bounds).min(axis=0))

@@ -56,7 +56,10 @@ class Counterexample:
 
 
 def counterexample(model: Model, path: Path, ignores_timers: bool = False) -> Counterexample:
-    """Follow a path. If its timers cannot keep their delays, they go off when it needs them to."""
+    """Turn a path of a search into steps in words, with the options that replay it.
+
+    If its timers cannot keep their delays, they go off when the path needs them to.
+    """
     follower = _Follower(model)
     for place, number in enumerate(path, 1):
         follower.follow(model.moves[number], is_last=place == len(path))
@@ -84,7 +87,7 @@ class _Follower:
         self._last: dict[int, tuple[int, Rank]] = {}
 
     def follow(self, move: Move, is_last: bool) -> None:
-        """Take one move of the path."""
+        """Take one move of the path on the live nodes, and note its actions and their moments."""
         option, action = move.option, move.option.action
         live = self._nodes[option.vertex]
         if action is not None and not isinstance(action, Decision):
@@ -99,7 +102,7 @@ class _Follower:
             self._now += option.vertex == self._model.n - 1
 
     def _completed(self, action: Action, move: Move) -> Action:
-        """Give an action its number and its words, and note what it implies for the times."""
+        """Fill in an action's number and description, and note how it limits the times."""
         option, live = move.option, self._nodes[move.option.vertex]
         rank = option.vertex, UNRANKED, 0, 0
         if isinstance(action, Timeout) and isinstance(option.stimulus, int):
@@ -123,7 +126,7 @@ class _Follower:
         return action
 
     def _line_of(self, rank: Rank) -> int:
-        """Number the actions among which the order matters: all, or else those of one vertex."""
+        """Return the group within which an action's order matters: its vertex, or 0 for all."""
         return 0 if self._is_one_line else rank[0]
 
     def _still_pending(self, rank: Rank, since: int, delay: int) -> list[_Span]:
@@ -133,7 +136,7 @@ class _Follower:
         return [(since, self._now, 0, delay), *[(since, moment, 0, delay - 1)] * would_go_first]
 
     def _about_a_message(self, action: Action, number: int, message: InFlight) -> Action:
-        """Give an action on a message that message's number on its link, and its words."""
+        """Fill in an action on a message: its number on its link, and its description."""
         live, what = self._nodes[message.receiver], self._in_words(message.packet, self._now)
         if live.node.has_crashed and not isinstance(action, Lose):
             what += " while it is down"
@@ -146,7 +149,7 @@ class _Follower:
         return attrs.evolve(action, number=on_link, what=what)
 
     def _take_copy(self, message: int) -> None:
-        """In lock-step, take a message that a round reads, unless it is only a copy."""
+        """In lock-step, mark a message that a round reads as delivered, unless it is a copy."""
         queue = self._in_flight[message]
         if queue and queue[0][1] < self._now:
             queue.popleft()
@@ -189,7 +192,7 @@ class _Follower:
                 self._spans.append((queue.pop()[1], self._now, 0, TICKS_PER_UNIT))
 
     def _crash_within(self, move: Move, crash: Crash) -> Crash:
-        """Give a crash within a step its words. In lock-step it may name neighbours."""
+        """Describe a crash within a step, with the messages or the neighbours that it reached."""
         got_out = [self._model.messages[each] for each in move.sent]
         got_out = [message for message in got_out if message.is_on_a_link]
         each = (
@@ -218,7 +221,7 @@ class _Follower:
         return f"{what} of round {round_number}" if round_number and role <= SIGNAL else what
 
     def finish(self, ignores_timers: bool) -> Counterexample:
-        """Find the times of all moments, and write the actions out."""
+        """Find a time for each action, and return the run in words and as options."""
         times, is_timely = self._times(ignores_timers)
         in_lock_step = self._model.in_lock_step
         words, schedule, liars = [], [], []

@@ -187,7 +187,7 @@ class LiveNode:
         return [(delay, timers[at][3], timers[at][5]) for at, delay in self.delays.items()]
 
     def own_order(self) -> tuple[int | None, ...]:
-        """List what its last step has begun: each timer's place, or None for an own message."""
+        """List the timers that its last step set, by place, with None for a message to itself."""
         places = {number: place for place, number in enumerate(self.delays)}
         return tuple(places.get(number) for number in self.begun if number in self._timers())
 

@@ -75,7 +75,7 @@ class InFlight(NamedTuple):
 
     sender: int
     receiver: int
-    #: The receiver's, which may be SELF or CLIENT.
+    #: The receiver's port, which may be SELF or CLIENT.
     port: int
     packet: Packet
     #: Messages with the same queue arrive in order. On FIFO links a queue is a link.
@@ -83,6 +83,7 @@ class InFlight(NamedTuple):
 
     @property
     def is_on_a_link(self) -> bool:
+        """Whether it crosses a link, and so is no request and no message to oneself."""
         return self.port < CLIENT
 
 
@@ -99,7 +100,7 @@ class Option:
     takes: tuple[int, ...] = ()
     message: int | None = None
     script: Script = ()
-    #: That of a draw's outcome.
+    #: If the option is an outcome of a draw, its probability.
     probability: float | None = None
 
 
@@ -138,7 +139,7 @@ class Bounds:
 
 
 class Model(ABC):
-    """What the two kinds of model share: how an option is carried out."""
+    """What all kinds of model share: how an option is carried out."""
 
     in_lock_step = False
 
@@ -193,15 +194,19 @@ class Model(ABC):
         return None
 
     def situation(self, state: State) -> Situation:
+        """Return the part of a state beyond vertices and messages, such as its budgets and turn."""
         return self.situations[state[self.n]]
 
     def vertices(self, state: State) -> list[LocalState]:
+        """Return each vertex's local state in a state of the whole network."""
         return [self.local[number] for number in state[: self.n]]
 
     def in_flight(self, state: State) -> Sequence[int]:
+        """Return the numbers of the messages that are in flight in a state."""
         return state[self.n + 1 :]
 
     def has_met_a_fault(self, state: State) -> bool:
+        """Say whether a run to this state has had a loss, a duplicate or a crash."""
         return self.situation(state).budgets._replace(liars=0) != self.bounds.budgets._replace(
             liars=0
         )
@@ -240,6 +245,7 @@ class Model(ABC):
         return situation.outcomes or self._possible(state, situation)
 
     def successors(self, state: State) -> Iterable[Successor]:
+        """Give each move that is possible in a state, with the state that it leads to."""
         # One at a time, since a step with many sends can be cut short in very many ways.
         return (each for option in self.possible(state) for each in self.after(state, option))
 
@@ -349,13 +355,17 @@ class Model(ABC):
                 yield tuple(places)
 
     def _add_move(self, key: object, move: Move) -> int:
+        """Add a move to the table under a key, and return its number."""
         self.moves.append(move)
         self.local.bytes += _MOVE_BYTES
         self._known_moves[key] = len(self.moves) - 1
         return len(self.moves) - 1
 
     def _made(self, before: list[int], number: int) -> Successor:
-        """Make a move from a state whose entries are these, less the messages that it takes."""
+        """Apply a move to a state, and return the move's number with the next state.
+
+        `before` has the state's entries, less the messages that the move takes.
+        """
         (option, step, sent, *_), entries = self.moves[number], [*before]
         entries[self.n] = self.situation_after(entries[self.n], number)
         if step is not None:
@@ -389,7 +399,7 @@ class Model(ABC):
         return situation._replace(budgets=budgets, history=history, outcomes=move.outcomes)
 
     def _message(self, sender: int, sent: Outgoing) -> int:
-        """Return the number of a message."""
+        """Return the number of a message that a step sends, adding it to the table if it is new."""
         # Not the packet itself, in which 1, 1.0 and True would be equal.
         key = sender, sent.port, self.local.fingerprinter.of(sent.packet)
         if (known := self.messages.find(key)) is not None:
@@ -416,11 +426,13 @@ class Model(ABC):
         )
 
     def _link_faults(self, budgets: Budgets, message: int) -> Iterator[int]:
+        """List the options to lose or to copy a message, as far as the budgets allow."""
         for kind, is_left in [(Lose, budgets.losses), (Duplicate, budgets.duplicates)]:
             if is_left and self.messages[message].is_on_a_link:
                 yield self.option_about(kind, message)  # type: ignore[arg-type]
 
     def _crash_of(self, vertex: int, kind: type[Crash]) -> int:
+        """Return the number of the option that a vertex crashes, for good or for a while."""
         option = Option(kind(self.names[vertex]), vertex, Stop(kind is CrashForAWhile))
         return self.options.number(option, (kind, vertex))
 
@@ -443,7 +455,7 @@ class AllOrders(Model):
     def __init__(
         self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
     ) -> None:
-        #: By message.
+        #: By message, its queue.
         self._queue_of: list[int] = []
         super().__init__(topology, names, local, bounds)
         #: The number of the situation in which there is nothing to do but deliver, if it can arise.
@@ -454,19 +466,23 @@ class AllOrders(Model):
         self._plain_steps: dict[tuple[int, int], tuple[int, int, tuple[int, ...]]] = {}
 
     def is_settled(self, state: State) -> bool:
+        """Say whether all vertices have started, and no step is paused at a draw or a choice."""
         situation = self.situation(state)
         return situation.turn == self.n and not situation.outcomes
 
     def is_end(self, state: State) -> bool:
+        """Say whether a state is settled, with no message, timer or restart still to come."""
         if len(state) > self.n + 1 or not self.is_settled(state):
             return False
         return not any(each.timers or each.comes_back for each in self.vertices(state))
 
     def round_of(self, state: State) -> tuple[bool, int | None]:
+        """Say whether an invariant applies, as all live vertices are in one round, and give it."""
         rounds = {each.round for each in self.vertices(state) if not each.has_crashed}
         return len(rounds) <= 1 and self.is_settled(state), max(rounds, default=0) or None
 
     def _possible(self, state: State, situation: Situation) -> list[int]:
+        """List a state's options: the next start, or else all that is pending; and any crashes."""
         budgets, vertices = situation.budgets, self.vertices(state)
         if situation.turn < self.n:
             options, vertices = [self._start_of(situation.turn)], [vertices[situation.turn]]
@@ -494,6 +510,7 @@ class AllOrders(Model):
                 yield from self._link_faults(budgets, message)
 
     def _timeouts(self, vertices: list[LocalState]) -> Iterator[int]:
+        """List the options for each timer of these vertices that may go off next."""
         return (self.timeout_of(each.vertex, at) for each in vertices for at in each.due_timers)
 
     def timeout_of(self, vertex: int, place: int) -> int:
@@ -503,7 +520,7 @@ class AllOrders(Model):
         return self.options.number(Option(Timeout(self.names[vertex]), vertex, place), key)
 
     def successors(self, state: State) -> Iterable[Successor]:
-        """Give the same as any model does, but quickly where there is nothing to do but deliver."""
+        """Give each possible move with its next state, from a cache where only delivery is open."""
         if state[self.n] != self._plain_situation:
             return super().successors(state)
         found, queue, queue_of, first = [], -1, self._queue_of, self.n + 1
@@ -533,15 +550,18 @@ class AllOrders(Model):
         return found
 
     def _message(self, sender: int, sent: Outgoing) -> int:
+        """Return the number of a message that a step sends, and note the queue of a new one."""
         number = super()._message(sender, sent)
         if number == len(self._queue_of):
             self._queue_of.append(self.messages[number].queue)
         return number
 
     def _put_in_flight(self, entries: list[int], message: int) -> None:
+        """Add a message to a state that is being built, behind the others of its queue."""
         insort(entries, message, self.n + 1, key=self._queue_of.__getitem__)
 
     def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
+        """Put a step's messages in flight, and drop those that a crash keeps from arriving."""
         if self.local[entries[vertex]].has_crashed:
             in_flight = entries[self.n + 1 :]
             entries[self.n + 1 :] = [each for each in in_flight if self._may_arrive(entries, each)]
@@ -557,6 +577,7 @@ class AllOrders(Model):
         return outlasts or not receiver.has_crashed
 
     def _following(self, situation: Situation, move: Move) -> Situation:
+        """Return the situation after a move, with the next vertex to start or one more step."""
         following, action = super()._following(situation, move), move.option.action
         if situation.turn < self.n:
             return following._replace(turn=situation.turn + bool(move.step))
@@ -573,22 +594,27 @@ class AllRounds(Model):
     in_lock_step = True
 
     def in_flight(self, state: State) -> Sequence[int]:
+        """Return the numbers of the messages in flight, whether for this round or for the next."""
         return [max(each, ~each) for each in state[self.n + 1 :]]
 
     def is_settled(self, state: State) -> bool:
+        """Say whether a state lies between two rounds."""
         _, turn, rounds, is_mid_turn, *_ = situation = self.situation(state)
         return bool(rounds) and not (turn or is_mid_turn or situation.outcomes)
 
     def round_of(self, state: State) -> tuple[bool, int | None]:
+        """Say whether a state lies between rounds, where invariants apply, and give its round."""
         return self.is_settled(state), self.situation(state).round
 
     def is_end(self, state: State) -> bool:
+        """Say whether a run ends between these rounds, as nothing more can happen or at a limit."""
         if not self.is_settled(state):
             return False
         is_over = self._is_idle(state) and not any(v.comes_back for v in self.vertices(state))
         return is_over or self.cut_short_by(state) is not None
 
     def cut_short_by(self, state: State) -> EndReason | None:
+        """Say why a run that could go on ends here: only liars are left, or the last round."""
         vertices = self.vertices(state)
         if self._is_idle(state) and not any(each.comes_back for each in vertices):
             return None
@@ -602,9 +628,11 @@ class AllRounds(Model):
         return "until" if self.situation(state).round == self.bounds.last_round else None
 
     def _is_idle(self, state: State) -> bool:
+        """Say whether no message is in flight, and no vertex acts without one."""
         return len(state) == self.n + 1 and not any(v.acts_alone for v in self.vertices(state))
 
     def _possible(self, state: State, situation: Situation) -> list[int]:
+        """List the options of the vertex whose turn it is: its round, a restart or a fault."""
         if self.is_end(state):
             return []
         budgets, vertex, rounds = situation[:3]
@@ -641,21 +669,25 @@ class AllRounds(Model):
         return [restart] if self._is_idle(state) and not others_can else [wait, restart]
 
     def _made(self, before: list[int], number: int) -> Successor:
+        """Apply a move, and return it with the next state. A duplicate adds to the inbox."""
         option = self.moves[number].option
         if isinstance(option.action, Duplicate) and option.message is not None:
             insort(before := [*before], option.message, self.n + 1)
         return super()._made(before, number)
 
     def _put_in_flight(self, entries: list[int], message: int) -> None:
+        """Add a message to a state that is being built, to be read in the next round."""
         insort(entries, ~message, self.n + 1)
 
     def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
+        """Put a step's messages in flight. After a round's last vertex, make them all readable."""
         for message in sent:
             self._put_in_flight(entries, message)
         if vertex == self.n - 1:
             entries[self.n + 1 :] = [~each for each in reversed(entries[self.n + 1 :])]
 
     def _following(self, situation: Situation, move: Move) -> Situation:
+        """Return the situation after a move, with the turn passed on if a vertex ran its round."""
         following = super()._following(situation, move)
         if move.step is None:
             return following._replace(is_mid_turn=True)

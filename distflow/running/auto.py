@@ -34,6 +34,7 @@ class DirectUntilLarge(Engine):
     """Runs a job on the direct engine, and starts it again compiled once it has proved large."""
 
     def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+        """Execute a job on the direct engine, or compiled if it proves large enough."""
         switch = _Switch(job, monitor)
         direct = Direct().run(job, switch, observer)
         return attrs.evolve(switch.compiled, engine="compiled") if switch.compiled else direct
