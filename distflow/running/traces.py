@@ -95,7 +95,7 @@ def in_units(ticks: int) -> Amount:
     return unscale(ticks, TICKS_PER_UNIT)
 
 
-def in_ticks(time: Amount | str) -> int:
+def ticks_of(time: Amount | str) -> int:
     """Convert a time in a trace file to a number of ticks."""
     return round(float(time) * TICKS_PER_UNIT)
 
@@ -169,7 +169,7 @@ class _Reader:
             self._has_ended = True
             self._sink.end(record)
         else:
-            self._sink.add([self._event(record.pop("type"), in_ticks(record.pop("time")), record)])
+            self._sink.add([self._event(record.pop("type"), ticks_of(record.pop("time")), record)])
 
     def _event(self, type_: str, time: int, record: Record) -> TraceEvent:
         """Rebuild an event from its record, and match an arrival with its send."""
@@ -195,7 +195,7 @@ class _Reader:
             kind=intern(send.pop("kind")),
             about=send.pop("about"),
             round=send.pop("round"),
-            arrives=in_ticks(send.pop("arrives")),
+            arrives=ticks_of(send.pop("arrives")),
             ordinal=send.pop("ordinal", 0),
             values=tuple(send.pop("values")),
             extras=dict(send) or None,

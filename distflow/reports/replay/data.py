@@ -16,7 +16,7 @@ from distflow.running.traces import (
     Sink,
     TraceEvent,
     Transmission,
-    in_ticks,
+    ticks_of,
 )
 from distflow.support.amounts import format_amount
 from distflow.support.errors import InputError
@@ -267,7 +267,7 @@ class PageData(Sink):
                 for vertex in vertices
             ],
             "outages": [
-                [places[u], places[v], in_ticks(start), end and in_ticks(end)]
+                [places[u], places[v], ticks_of(start), end and ticks_of(end)]
                 for u, v, start, end in header.get("outages", ())
             ],
             "treeLinks": [[places[u], places[v]] for u, v in header["tree_links"]],
@@ -280,7 +280,7 @@ class PageData(Sink):
             stages = [stage["pulses"] for stage in result["stages"]]
             result = {key: result.get(key) for key in _RESULT} | {"pulses": stages}
         if fault is not None:
-            time = None if fault["time"] is None else in_ticks(fault["time"])
+            time = None if fault["time"] is None else ticks_of(fault["time"])
             fault = fault | {"time": time, "vertices": [self._places[v] for v in fault["vertices"]]}
         self._end = _for_script(ending | {"result": result, "fault": fault})
 
