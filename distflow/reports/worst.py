@@ -55,6 +55,11 @@ def headline(found: WorstCase) -> str:
 
 def _standing(found: WorstCase) -> str:
     settings = found.settings
+    if found.leaves_choices:
+        return (
+            f"This is only a lower bound on the worst case, since coin seed {settings.coin_seed} "
+            "fixed the adversary's choices. `explore --exhaustive --most COUNT` tries them all."
+        )
     if not found.exact:
         networks = ["networks"] if found.varied_networks else []
         varied = " and ".join(networks + _VARIED[found.scheduling])

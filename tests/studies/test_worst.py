@@ -200,3 +200,17 @@ def test_only_a_count_that_no_schedule_changes_is_exact_under_a_synchronizer(cou
 def test_bad_input(cli, flags, message):
     outcome = cli(f"worst {flags} --workers 1")
     assert (outcome.exit_code, message in outcome.stderr) == (2, True)
+
+
+def test_a_count_is_not_called_exact_while_choices_are_left():
+    class Burst(distflow.RoundProtocol):
+        def on_start(self):
+            self.halt()
+            for _ in range(self.choose(range(6))):
+                self.send(0, "word")
+
+        def on_word(self, port):
+            pass
+
+    assert not distflow.worst([(0, 1)], protocol=Burst, maximize="payload").exact
+    assert distflow.worst([(0, 1)], protocol="bfs", maximize="payload").exact

@@ -17,7 +17,9 @@ import attrs
 from distflow.graph.network import Network
 from distflow.pool.processes import ProcessPool, cores
 from distflow.pool.tasks import Pool, Shared
+from distflow.protocol.base import overrides
 from distflow.protocol.checks import Check
+from distflow.protocol.coroutines import methods_of
 from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
@@ -30,6 +32,7 @@ from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.display import Displayed
 from distflow.support.errors import whole_number
 from distflow.support.options import of_kind
+from distflow.usercode.sources import codes_in
 
 _CHAINS = 16
 _REPLACED = 4
@@ -75,7 +78,16 @@ class WorstCase(Displayed, Judged):
     @property
     def exact(self) -> bool:
         """Whether there was nothing to search, so that the count is the worst case itself."""
-        return self.failure is None and not self.varied_networks and self.scheduling == "fixed"
+        is_fixed = not self.varied_networks and self.scheduling == "fixed"
+        return self.failure is None and is_fixed and not self.leaves_choices
+
+    @property
+    def leaves_choices(self) -> bool:
+        """Whether the protocol or its liars may `choose`, which this search does not vary."""
+        protocol = self.settings.protocol.load()
+        codes = (code for method in methods_of(protocol) for code in codes_in(method.__code__))
+        calls = any("choose" in code.co_names for code in codes)
+        return bool(self.settings.byzantine) or (calls and not overrides(protocol, "choose"))
 
 
 def search(
