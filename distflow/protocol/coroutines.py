@@ -119,7 +119,10 @@ def is_own_wait(frame: FrameType) -> bool:
 
 def _variables_of(frame: FrameType) -> dict[str, Any]:
     """Return a frame's named variables, without those that Python adds."""
-    return {name: value for name, value in frame.f_locals.items() if name.isidentifier()}
+    code, values = frame.f_code, frame.f_locals
+    # In the code's order, since that of `f_locals` depends on when it was read before.
+    names = code.co_varnames + code.co_cellvars + code.co_freevars
+    return {name: values[name] for name in names if name in values and name.isidentifier()}
 
 
 @coroutine

@@ -78,7 +78,7 @@ class _Digest(Walk):
     """
 
     scalars = frozenset({type(None), type(...), bool, float, complex, str, bytes})
-    by_value = (tuple, frozenset, CodeType)
+    is_by_value = staticmethod(lambda kind: kind in (frozenset, CodeType))
 
     def join(self, item: Any, texts: list[str]) -> str:
         """Hash the name of an object's type together with the hashes of its parts."""

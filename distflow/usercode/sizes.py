@@ -1,6 +1,5 @@
 """Measures the bits in a message and the words in a vertex, from the live objects."""
 
-import dataclasses
 import gc
 import math
 from collections.abc import AsyncIterable, Callable, Collection, Iterable, Iterator, Mapping
@@ -16,15 +15,13 @@ from types import (
 )
 from typing import Any, TypeAlias
 
-import attrs
-
 from distflow.protocol.base import Effects, Timer
 from distflow.protocol.chance import Coins, StandInForANumber
 from distflow.protocol.coroutines import Routine, is_own_wait
 from distflow.protocol.mailbox import Message
 from distflow.protocol.vertex import Vertex
 from distflow.support.errors import SimulationError
-from distflow.usercode.walk import CALLS, frame_of
+from distflow.usercode.walk import CALLS, frame_of, frozen_fields
 
 _ONE_WORD = (
     float,
@@ -68,7 +65,7 @@ def value_bits(values: Iterable[Any]) -> int:
             bits += len(type(value))
         elif isinstance(value, Enum):
             bits += (len(type(value)) - 1).bit_length() or 1
-        elif (fields := _frozen_fields(type(value))) is not None:
+        elif (fields := frozen_fields(type(value))) is not None:
             bits += value_bits(getattr(value, name) for name in fields)
         else:
             raise SimulationError(
@@ -77,23 +74,6 @@ def value_bits(values: Iterable[Any]) -> int:
                 "tuples, frozensets, enumerations, or frozen dataclasses or attrs classes"
             )
     return bits
-
-
-@attrs.frozen
-class _Frozen:
-    """A sample frozen class, since attrs gives all of them the same `__setattr__`."""
-
-
-def _frozen_fields(kind: Any) -> list[str] | None:
-    """List the fields of a frozen dataclass or attrs class, or return None for any other.
-
-    A plain subclass of one may hold more than its fields, so it gives None too.
-    """
-    if getattr(vars(kind).get("__dataclass_params__"), "frozen", False):
-        return [field.name for field in dataclasses.fields(kind)]
-    if "__attrs_attrs__" in vars(kind) and kind.__setattr__ is _Frozen.__setattr__:
-        return [field.name for field in attrs.fields(kind)]
-    return None
 
 
 def words_in(roots: Iterable[object], word_bits: int) -> int:

@@ -12,6 +12,7 @@ visitor: it says where the walk stops, and how the texts of an object's parts ar
 
 import copyreg
 import ctypes
+import dataclasses
 import gc
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -19,7 +20,7 @@ from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from numbers import Number
 from types import (
     AsyncGeneratorType,
@@ -34,6 +35,8 @@ from types import (
     ModuleType,
 )
 from typing import Any, ClassVar
+
+import attrs
 
 from distflow.protocol.base import Effects, Protocol, Timer, number_of
 from distflow.protocol.chance import Chance
@@ -59,13 +62,39 @@ _OBJECT_STATE: Any = object.__getstate__
 _HIDES_POSITIONS = sys.version_info >= (3, 15)
 
 
+@attrs.frozen
+class _Frozen:
+    """A sample frozen class, since attrs gives all of them the same `__setattr__`."""
+
+
+def frozen_fields(kind: Any) -> list[str] | None:
+    """List the fields of a frozen dataclass or attrs class, or return None for any other.
+
+    A plain subclass of one may hold more than its fields, so it gives None too.
+    """
+    if getattr(vars(kind).get("__dataclass_params__"), "frozen", False):
+        return [field.name for field in dataclasses.fields(kind)]
+    if "__attrs_attrs__" in vars(kind) and kind.__setattr__ is _Frozen.__setattr__:
+        return [field.name for field in attrs.fields(kind)]
+    return None
+
+
+@lru_cache(maxsize=1024)
+def _is_a_value(kind: type) -> bool:
+    """Say whether a type's objects cannot change, and stand only for what they hold."""
+    if issubclass(kind, tuple | frozenset):
+        return not kind.__dictoffset__
+    return frozen_fields(kind) is not None and kind.__eq__ is not object.__eq__
+
+
 class Walk:
     """Visits an object and all its parts, depth first, and gives a text for them."""
 
     #: The types whose text is their `repr`.
     scalars: ClassVar[frozenset[type]] = SCALARS
-    #: The types that are visited wherever they stand, since Python shares equal ones as it likes.
-    by_value: ClassVar[tuple[type, ...]] = (tuple,)
+    #: Says of a type whether its objects are visited wherever they stand. It is a matter of chance
+    #: whether two equal values, such as one that was sent and one that came back, are one object.
+    is_by_value = staticmethod(_is_a_value)
 
     def __init__(self, sources: Sources | None = None) -> None:
         self.sources = sources or Sources()
@@ -83,7 +112,7 @@ class Walk:
             return ascii(item)
         if id(item) in self.seen:
             return self.seen[id(item)][0]
-        if kind not in self.by_value:
+        if kind is not tuple and not self.is_by_value(kind):
             if text := self.stand_in(item):
                 return text
             self.seen[id(item)] = f"seen {len(self.seen)}", item
@@ -213,6 +242,8 @@ class Fingerprinter(Walk):
             return [*item, *item.values()]
         if kind is Vertex:
             return [item.stable]
+        if _is_a_value(kind) and not isinstance(item, frozenset):
+            return item if isinstance(item, tuple) else _attributes(item)
         if kind is Timer:
             return [self._timers.get(number_of(item))]
         if isinstance(item, (Protocol, Synchronizer)):
@@ -250,7 +281,8 @@ class Fingerprinter(Walk):
             named = [call.__name__, call.__qualname__, *(variables[name] for name in plain)]
             if _count_sequences(held) > _count_sequences(named):
                 self.unreadable.append(call)
-        return [code, frame.f_lasti, *variables, *held]
+        # The order of `f_locals` depends on when it was read before.
+        return [code, frame.f_lasti, *sorted(variables), *held]
 
 
 def frame_of(call: object) -> Any:
