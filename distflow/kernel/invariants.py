@@ -6,13 +6,15 @@ from contextlib import suppress
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Observer
 from distflow.protocol.base import Precheck, Protocol, RoundProtocol, view_of
 from distflow.protocol.checks import Snapshot
 from distflow.protocol.history import HistoryEntry
 from distflow.protocol.vertex import LocalInputs
-from distflow.support.errors import SimulationError
+from distflow.support.errors import SimulationError, quoted
 from distflow.usercode.blame import class_of_judge, describe_fault, judging_code, site_of
 
 
@@ -170,4 +172,8 @@ class InvariantWatch(Observer):
             return False
         owner, place = class_of_judge(self.goal, where)
         with judging_code(owner, "goal", place, kind="goal"):
-            return bool(self.goal.goal(now))
+            is_reached = self.goal.goal(now)
+            # A list or a generator would be true whatever it held.
+            if not isinstance(is_reached, bool | np.bool_ | None):
+                raise TypeError(f"it must return True or False, not {quoted(is_reached)}")
+        return bool(is_reached)

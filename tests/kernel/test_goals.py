@@ -179,3 +179,13 @@ def test_a_search_with_a_depth_says_what_it_covered():
     assert "for its first 2 steps" in shallow.verdict.covered
     unjudged = distflow.explore(PATH, protocol=Flood, exhaustive=True, max_depth=3)
     assert unjudged.verdict.outcome == "undecided"
+
+
+def test_a_goal_must_give_a_truth_value():
+    class WithoutAll(Gossip):
+        @classmethod
+        def goal(cls, now):
+            return [state.knows for state in now.states]
+
+    with pytest.raises(distflow.InputError, match="True or False"):
+        distflow.explore(PATH, protocol=WithoutAll, exhaustive=True)
