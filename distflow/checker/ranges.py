@@ -182,7 +182,8 @@ def _by_name(keys: set[Key], names: Iterable[str]) -> dict[str, set[Key]]:
         groups["rounds"] = {ROUNDS}
     others = defaultdict[str, set[Key]](set)
     recorded = {key for key in keys if key.role == RECORDED and key.name not in _OF_STEPS}
-    stages = sorted({key.stage for key in payload | recorded} - {0}) or [0]
+    stages = sorted({key.stage for key in payload | recorded} - {0})
+    stages += [0] * (not stages or any(key.stage == 0 for key in recorded))
     for key in sorted(payload | recorded, key=repr):
         if key.role == PAYLOAD:
             others[f"{reported_as(key.name)}_messages"].add(key)

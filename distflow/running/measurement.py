@@ -281,9 +281,9 @@ def _stages(job: Job, tally: Tally, kinds: list[str]) -> tuple[Stage, ...]:
         if not isinstance(name, str):
             raise TypeError(f"what is recorded must be named by a string, not {quoted(name)}")
     numbers = sorted({stage for stage, _ in [*payload, *recorded]} - {0})
-    # A protocol without stages still has its counters shown, as those of one stage.
-    if recorded and not numbers:
-        numbers = [0]
+    # What was recorded outside any stage is shown as one more, which may be the only one.
+    if any(stage == 0 for stage, _ in recorded):
+        numbers.append(0)
     names = [*job.protocol.counters]
     names += sorted({name for _, name in recorded} - set(names))
     stages = []

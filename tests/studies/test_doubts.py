@@ -55,3 +55,20 @@ def test_an_error_in_a_check_is_no_counter_example(cli, name, method, command, s
     outcome = cli(f"{command} s.toml --protocol mine.py:{name}")
     assert (outcome.exit_code, method in outcome.output) == (status, True)
     assert not Path("failure.toml").exists()
+
+
+class Early(distflow.EventProtocol):
+    counters = ("work",)
+
+    def on_start(self):
+        self.record("work", 5)
+        self.stage = 1
+        self.record("work", 1)
+        self.halt()
+
+
+def test_what_is_recorded_before_the_first_stage_is_kept():
+    stages = distflow.run([(0, 1)], protocol=Early).stages
+    counts = distflow.explore([(0, 1)], protocol=Early, exhaustive=True).counts
+    assert [stage.counters["work"] for stage in stages] == [2, 10]
+    assert (counts["stage1_work"].most, counts["stage2_work"].most, "work" in counts) == (2, 10, 0)
