@@ -91,6 +91,7 @@ def verify(
         settings=searches.job.settings,
         budgets=searches.budgets,
         in_lock_step=searches.in_lock_step,
+        needs_lock_step=searches.has_seeded_decisions,
         coins_fixed=searches.has_seeded_decisions or spec.settings.coin_seed is not None,
     )
     if early := searches.early_verdict:

@@ -54,7 +54,7 @@ class Searches:
     standard: Standard
     #: The decisions of which a search takes every outcome: "draw", "choose", both or neither.
     branches_on: tuple[str, ...]
-    #: Whether a round protocol drew or chose in sync mode where a search will not branch.
+    #: Whether a round protocol draws or chooses, but its synchronizer leaves that to the seed.
     has_seeded_decisions: bool = False
     #: The verdict of a round protocol's run in sync mode, if it leaves nothing to search.
     early_verdict: Verdict | None = None
@@ -74,7 +74,7 @@ class Searches:
         if budgets.liars:
             in_sync.refuse_liars_in_a_flow()
         branches_on: tuple[str, ...] = (CHOOSE, *[DRAW] * (spec.settings.coin_seed is None))
-        decisions, early, in_lock_step = _Decisions(), None, False
+        decisions, early, decides, in_lock_step = _Decisions(), None, False, False
         if settings.has_rounds:
             reference, verdict = attempt(in_sync, decisions)
             decides = not decisions.actions.isdisjoint(branches_on)
@@ -90,7 +90,7 @@ class Searches:
                 "else sync mode with a round protocol that has faults, coins, choices or a goal"
             )
         job = in_sync if in_lock_step else prepare(RunSpec(spec.network, settings))
-        is_seeded = bool(decisions.actions - {*branches_on})
+        is_seeded = decides and not in_lock_step
         return cls(job, in_sync, budgets, standard, branches_on, is_seeded, early, max_depth)
 
     @property
@@ -191,9 +191,9 @@ def _settings_for(settings: Settings, given: Collection[str]) -> Settings:
         chosen |= {"max_rounds": None, "until": None}
     if misplaced := {*chosen, "delay", "count_setup"} & {*given}:
         raise InputError(
-            f"{min(misplaced)} does not go with a search of all orders, which chooses the "
-            "schedule itself. Its faults are the budgets losses, duplicates, crashes and "
-            "recoveries, and its horizon is max_depth"
+            f"{min(misplaced)} does not go with a search or with budgets of faults, which choose "
+            "the schedule themselves. The faults are then the budgets losses, duplicates, crashes "
+            "and recoveries, and the horizon is max_depth"
         )
     if settings.resend:
         raise InputError(

@@ -54,6 +54,8 @@ class Verification(Displayed, Judged):
     has_draws: bool = False
     has_choices: bool = False
     coins_fixed: bool = False
+    #: Whether that was only because it ran under a synchronizer.
+    needs_lock_step: bool = False
     #: Whether it let timers beat messages that the model's delays would have delivered.
     unbounded_delays: bool = False
     #: Why the search did not cover everything, if it did not.

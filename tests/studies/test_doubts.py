@@ -72,3 +72,38 @@ def test_what_is_recorded_before_the_first_stage_is_kept():
     counts = distflow.explore([(0, 1)], protocol=Early, exhaustive=True).counts
     assert [stage.counters["work"] for stage in stages] == [2, 10]
     assert (counts["stage1_work"].most, counts["stage2_work"].most, "work" in counts) == (2, 10, 0)
+
+
+BURSTS = """import distflow
+class Late(distflow.RoundProtocol):
+    counters = ("never",)
+    def on_start(self):
+        self.rounds = 20 if self.vertex.is_root and DECISION else 1
+    def on_round(self):
+        self.send(0, "word")
+        self.rounds -= 1
+        self.halted = not self.rounds
+    def on_word(self, port):
+        pass
+"""
+
+
+@pytest.mark.parametrize("decision", ["self.random.random() < 0.1", "self.choose([0] * 9 + [1])"])
+@pytest.mark.parametrize(
+    ("keys", "outcome"),
+    [
+        ('count = "payload"\nat_most = "3"', "fails"),
+        ('count = "payload"\nat_most = "21"', "holds"),
+        ('count = "never"\nat_most = "0"', "holds"),
+        ('count = "messages"\nat_most = "30"', "undecided"),
+        ('count = "payload"\nat_most = "3"\nmax_depth = 10', "undecided"),
+    ],
+)
+def test_an_exhaustive_claim_holds_only_for_every_draw_and_choice(
+    tmp_path, decision, keys, outcome
+):
+    (tmp_path / "late.py").write_text(BURSTS.replace("DECISION", decision))
+    table = 'protocol = "late.py:Late"\nfamily = "path"\nn = 2\nexhaustive = true'
+    (tmp_path / "c.toml").write_text(f'[[claim]]\ntext = "few"\n{table}\n{keys}')
+    found = distflow.claims(tmp_path / "c.toml", allow_code=True, workers=1)
+    assert found.verdict.outcome == outcome

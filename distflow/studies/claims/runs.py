@@ -30,6 +30,9 @@ from distflow.support.errors import DistflowError, InputError
 
 #: The kind of failure of a run that passes a claim's exact limit.
 LIMIT = "the claimed limit"
+_WITH_OVERHEAD = frozenset(
+    {"messages", "total", "overhead", "ack", "sync", "ack_messages", "sync_messages"}
+)
 _UNMEASURED_IN_A_SEARCH = ("time", "bits", "largest_message_bits")
 _FAULTS_IN_LOCK_STEP = ("crashes", "recoveries", "liars")
 Values = Mapping[str, Any]
@@ -126,10 +129,11 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
             doubts[:] = [f"{error} in a search of all orders"]
             return Verdict()
 
-    # A count depends on the mode, so the search must keep that unless only lock-step will do.
     limits = claim.search or {}
+    counts_overhead = bool(claim.count) and not _WITH_OVERHEAD.isdisjoint(claim.names)
+    # Such a count depends on the mode, so the search must keep that unless only lock-step will do.
     needs_lock_step = settings.goal_owner or any(map(limits.get, _FAULTS_IN_LOCK_STEP))
-    keeps_mode = claim.count and (settings.mode == "sync" or not needs_lock_step)
+    keeps_mode = claim.count if settings.mode == "sync" else counts_overhead and not needs_lock_step
     spec = attrs.evolve(job.spec, given=frozenset(["mode"] if keeps_mode else []))
     is_of_each_run = bool(claim.count) and not claim.is_statistical
     demand = at_an_end if is_of_each_run else None
@@ -139,6 +143,14 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
         found, is_of_each_run = verify(spec, **limits), False
     figures: Figures | tuple[None, list[Any]] = None, []
     if found.verdict.holds and claim.formulas:
+        lacks_overhead = counts_overhead and found.in_lock_step and settings.mode != "sync"
+        if found.needs_lock_step or (lacks_overhead and not limits.get("crashes")):
+            raise NoValueError(
+                "coins, choices, goals and liars are searched only in lock-step, which has no "
+                'overhead; give mode = "sync", or count the payload'
+            )
+        if found.depth:
+            raise NoValueError("the search does not count the runs that max_depth cuts off")
         if doubts or (is_of_each_run and not ends):
             raise NoValueError(doubts[0] if doubts else "no run ends within the search's limits")
         figures = _nearest_ends(claim, ends) if is_of_each_run else question.figures(found)
@@ -151,8 +163,6 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
     row |= {"engine": "search", "n": job.topology.n, "messages": found.most_messages}
     covered = [f"every schedule {found.timing}"]
     covered += ["every coin"] * found.has_draws + ["every choice"] * found.has_choices
-    if found.coins_fixed and settings.coin_seed is None:
-        covered.append("with the coins fixed by the seed")
     verdict = attrs.evolve(verdict, spec=None)
     has_checks = job.has_method("checks") or settings.has_rounds
     return Outcome(row, verdict, values, options, found.states, covered, has_checks, {}, nearest)
@@ -170,7 +180,9 @@ def _nearest_ends(claim: Claim, ends: Mapping[tuple[Number, ...], Values]) -> Fi
 def _values_of(task: ClaimTask, job: Job, result: Result) -> dict[str, Any]:
     """Return what a claim's formulas may use of a run: its counts, sizes and parameters."""
     variables = variables_of(job, task.needs_diameter)
-    return {**exact_counts(result), **variables, "stages": len(result.stages)}
+    # A run that recorded nothing has no stage to list its counters in.
+    idle = {} if result.stages else dict.fromkeys(job.protocol.counters, 0)
+    return {**idle, **exact_counts(result), **variables, "stages": len(result.stages)}
 
 
 def within_limits(claim: Claim, values: Values) -> Verdict:
