@@ -31,6 +31,8 @@ class Walks:
         self._search: Search = searches.full(_LIMITS)
         #: The moves of the last walk, over which the next one spreads its faults.
         self._length = self._search.model.n
+        #: Whether any walk has tested an invariant, or has come to an end.
+        self.has_judged = searches.job.checks_invariant
 
     def verdict_of(self, seed: int) -> Verdict:
         """Sample one run by a seeded random walk over the search's moves, and judge it."""
@@ -68,7 +70,7 @@ class Walks:
             violation, is_goal = judge.look_at(state)
             if violation is None and (is_goal or model.is_end(state)):
                 total = model.counts.sum_of(model.moves[each].change for each in path)
-                violation = judge.at_an_end(state, total)
+                violation, self.has_judged = judge.at_an_end(state, total), True
             if violation or is_goal:
                 return violation
         cut_off = Violation(SAFETY_LIMIT, f"a run had not ended after {_MOST_MOVES:,} steps")

@@ -20,7 +20,7 @@ from distflow.running.result import Result
 from distflow.running.runner import attempt, prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import Judged, Verdict
+from distflow.running.verdict import AT_LIMIT, Judged, Verdict
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError, whole_number
 from distflow.support.files import free_name
@@ -113,6 +113,9 @@ def explore(
             return Exploration(
                 done + 1, verdict, shrunk, orders=len(trials.orders) or None, walks=walked
             )
+    if max_depth and walks and not walks.has_judged:
+        reason = "no run ends within --max-depth, and there is no invariant to test"
+        trials.doubt = Verdict(AT_LIMIT, "max-depth", reason)
     return trials.found(runs + 1, walks=walked, depth=max_depth)
 
 

@@ -178,7 +178,8 @@ def test_a_search_with_a_depth_says_what_it_covered():
     assert (shallow.ok, shallow.counts, len(deep.steps)) == (True, {}, 3)
     assert "for its first 2 steps" in shallow.verdict.covered
     unjudged = distflow.explore(PATH, protocol=Flood, exhaustive=True, max_depth=3)
-    assert unjudged.verdict.outcome == "undecided"
+    sampled = distflow.explore(PATH, protocol=Flood, runs=3, max_depth=3)
+    assert (unjudged.verdict.outcome, sampled.verdict.outcome) == ("undecided", "undecided")
 
 
 def test_a_goal_must_give_a_truth_value():
