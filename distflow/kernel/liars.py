@@ -6,6 +6,7 @@ liar is one more protocol, which holds its copies and passes their messages on.
 """
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -26,6 +27,7 @@ from distflow.protocol.history import HistoryEntry
 from distflow.protocol.vertex import Vertex
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, is_undecided
+from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.sizes import value_bits
 
 #: The counter of the errors that liars raise. They fail no run, but should not go unseen.
@@ -84,6 +86,10 @@ class Liar(Protocol):
             if isinstance(error, InputError) or is_undecided(error):
                 raise
             self.record(LIARS_ERRORS)
+            if len(self.copies) == 1:
+                # A liar of the user's own that is broken would test nothing, in silence.
+                site = site_of(type(copy), error)
+                warnings.warn(describe_fault("the liar", error, site), stacklevel=1)
         for effects in self._effects.values():
             effects.records.clear()
 

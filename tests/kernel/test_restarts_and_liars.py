@@ -160,7 +160,8 @@ def test_a_liar_may_run_a_class_of_its_own_whose_errors_are_counted():
             self.send(0, "word", self.choose("pq"))
             self.send(1, "no such kind")
 
-    found = distflow.explore(byzantine={0: Liar}, **STAR)
+    with pytest.warns(UserWarning, match="the liar: nobody handles"):
+        found = distflow.explore(byzantine={0: Liar}, **STAR)
     assert (heard(found), found.counts["errors_of_liars"].least) == ({("p", None), ("q", None)}, 1)
 
 
