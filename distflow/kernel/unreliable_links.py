@@ -163,6 +163,11 @@ class UnreliableLinks(Links):
         schedule = self._faults.schedule
         return now + delay if schedule is None else schedule.due(now, vertex, packet, delay)
 
+    def local_delay(self, vertex: int, packet: Packet) -> int:
+        """Give a request the longest delay if an adversary, who does not see it, picks the rest."""
+        is_unseen = packet[0] == REQUEST and self._adversary is not None
+        return TICKS_PER_UNIT if is_unseen else super().local_delay(vertex, packet)
+
     def _expect_next_crash(self, vertex: int) -> None:
         """Prepare for a vertex's next planned crash and restart, if it has one."""
         self._crash_times[vertex] = NEVER
