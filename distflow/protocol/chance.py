@@ -65,7 +65,12 @@ class Coins:
             other = self.randrange(last + 1)
             x[last], x[other] = x[other], x[last]
 
-    def sample(self, population: Sequence[_Item], k: int) -> list[_Item]:
+    def sample(
+        self, population: Sequence[_Item], k: int, *, counts: Iterable[int] | None = None
+    ) -> list[_Item]:
+        if counts is not None:
+            pairs = zip(population, counts, strict=True)
+            population = [item for item, count in pairs for _ in range(count)]
         if not 0 <= k <= len(population):
             raise ValueError("the sample is larger than the population, or negative")
         # A shuffle's first k steps, on places that are stored only once they have moved.
@@ -82,7 +87,7 @@ class Coins:
     gammavariate, betavariate = Random.gammavariate, Random.betavariate
     lognormvariate = Random.lognormvariate
     paretovariate = Random.paretovariate
-    weibullvariate = Random.weibullvariate
+    weibullvariate, vonmisesvariate = Random.weibullvariate, Random.vonmisesvariate
 
     def _below(self, count: int) -> int:
         length = (count - 1).bit_length()

@@ -76,3 +76,7 @@ def test_coins_take_a_few_words_and_only_when_used():
 
     plain, tossing = (run_with(generate("path", 2), each).words["1"] for each in (Plain, Tossing))
     assert tossing - plain == 2
+
+
+def test_a_sample_may_have_counts():
+    assert sorted(Coins(0, 0).sample("ab", 3, counts=[1, 2])) == ["a", "b", "b"]
