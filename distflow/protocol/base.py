@@ -29,6 +29,7 @@ Record: TypeAlias = tuple[int, str, int, bool]
 Precheck: TypeAlias = Callable[[Sequence[Any]], bool]
 
 _Option = TypeVar("_Option")
+_BEFORE_ITS_START = "; note that a vertex in now.crashed may never have started"
 _NOT_HANDLERS = ("on_start", "on_round")
 _SCALARS = (int, float, str, type(None))
 _PLAIN = frozenset({*_SCALARS, bool})
@@ -127,6 +128,8 @@ class _OwnCoins:
 
 def choose(self: "Protocol", options: Iterable[_Option]) -> _Option:
     """Let the adversary pick an option. A timed run draws it, and a search takes each in turn."""
+    if not isinstance(options, Iterable):
+        raise SimulationError(f"choose takes a list of options, not {quoted(options)}")
     listed = options if isinstance(options, Sequence) else [*options]
     if not listed:
         raise SimulationError("choose needs at least one option")
@@ -381,7 +384,7 @@ class VertexView(SimpleNamespace):
                 f"{name!r} is both self.{name} and a variable of run, and the two differ; "
                 "rename one of them"
             )
-        raise AttributeError(f"a vertex's state has no attribute {name!r}")
+        raise AttributeError(f"a vertex's state has no attribute {name!r}{_BEFORE_ITS_START}")
 
 
 def view_of(protocol: Protocol) -> VertexView:

@@ -17,6 +17,11 @@ from distflow.support.errors import DistflowError, SimulationError
 Site: TypeAlias = tuple[str, int]
 
 _PACKAGE = str(Path(__file__).parent.parent)
+#: For some common slips, what an error's text shows, and what to add to it.
+_ADVICE = {
+    r"Coins' object is not callable$": "; write self.random.random()",
+    r"FrozenInstanceError$": "; if this is self.vertex.stable, change the dict in place",
+}
 
 
 @contextmanager
@@ -193,6 +198,7 @@ def describe_fault(where: str, cause: BaseException | str, site: Site | None) ->
     )
     if isinstance(cause, TypeError):
         text += _advice_on_arguments(cause)
+    text += "".join(advice for sign, advice in _ADVICE.items() if re.search(sign, text))
     if site is None:
         return text
     return f"{text}\n  {site[0]}, line {site[1]}: {linecache.getline(*site).strip()}"

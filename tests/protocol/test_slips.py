@@ -84,3 +84,17 @@ def test_a_method_with_the_wrong_arguments_gets_advice(cli, base, body, advice):
 def test_a_wrong_call_of_the_users_own_gets_none(cli):
     write("class Box:\n    def __init__(self): pass\ndef on_start(self): self.Box(1)")
     assert "super()" not in cli(RUN).output
+
+
+@pytest.mark.parametrize(
+    ("slip", "advice"),
+    [
+        (lambda self: self.random(), r"self\.random\.random\(\)"),
+        (lambda self: self.choose(3), "a list of options"),
+        (lambda self: setattr(self.vertex, "stable", {}), "in place"),
+    ],
+)
+def test_a_slip_with_coins_choices_or_stable_storage_gets_advice(slip, advice):
+    protocol = type("Slip", (distflow.EventProtocol,), {"on_start": slip})
+    with pytest.raises(distflow.SimulationError, match=advice):
+        distflow.run([(0, 1)], protocol=protocol)
