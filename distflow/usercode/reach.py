@@ -76,6 +76,8 @@ class Reach(Fingerprinter):
     """
 
     by_identity = (*Fingerprinter.by_identity, FunctionType, CachedFunction)
+    #: A frozen object can still be changed by force, so it is watched as any other is.
+    is_by_value = staticmethod(lambda kind: False)
 
     def __init__(self, classes: Sequence[type], others: Mapping[str, object]) -> None:
         super().__init__()

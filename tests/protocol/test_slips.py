@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import distflow
+
 RUN = "run --family path --n 2 --protocol mine.py:Mine"
 HALT = "def on_start(self): self.halt()\n"
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import distflow
 from distflow.pool.tasks import Pool
 from distflow.studies import batch
 
