@@ -2,6 +2,7 @@
 
 import dis
 import gc
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
 from math import inf
@@ -153,10 +154,15 @@ class SharedState:
             return True
         functions = (each for each in self._reach.constants.values() if type(each) is FunctionType)
         own = (each for each in functions if not self._reach.is_library(each))
-        return any(
+        codes = [part for function in own for part in codes_in(function.__code__)]
+        texts = [ascii(code.co_consts) for code in codes]
+        texts += (each.fingerprint for each in self._reach.variables.values())
+        # A string can name it too: alone, at the end of a path, or as a field of a format.
+        named = re.compile(rf"['.\[]{attribute}['\]}}!:]|%\({attribute}\)")
+        return any(map(named.search, texts)) or any(
             instruction.argval == attribute and instruction.opname != "LOAD_GLOBAL"
-            for code in (part for function in own for part in codes_in(function.__code__))
-            if attribute in code.co_names or attribute in code.co_consts
+            for code in codes
+            if attribute in code.co_names
             for instruction in dis.get_instructions(code)
         )
 
