@@ -1,13 +1,15 @@
 """The search and `linearizable` against naive oracles. benchmarks/search.py tries more seeds."""
 
 import itertools
+import operator
 import random
 from collections import Counter
 
 import pytest
-from oracles.trials import FAMILIES, trial
+from oracles.trials import FAMILIES, DiffersError, trial
 
 import distflow
+from distflow.checker.local_states import LocalStates
 
 PAIR = [(0, 1)]
 #: Small protocols of each family. Most of the later seeds have shown a fault.
@@ -87,6 +89,35 @@ def test_a_vertex_is_still_down_if_the_goal_is_reached_just_before_it_restarts()
 
     result = distflow.run(PAIR, protocol=Rings, crash=["1@0.5..1"])
     assert (result.ok, result.outputs, result.faults.restarts) == (True, {0: True, 1: None}, 0)
+
+
+ROUND_OF = operator.attrgetter("round")
+
+
+@pytest.mark.parametrize(
+    "clock",
+    [
+        lambda self: self.round,
+        lambda self: vars(self)["round"],
+        lambda self: ROUND_OF(self),
+        lambda self, name="round": getattr(self, name),
+        lambda self: int("{0.round}".format(self)),  # noqa: UP032
+    ],
+)
+def test_the_round_is_part_of_a_state_however_the_code_reads_it(clock):
+    class Waits(distflow.RoundProtocol):
+        def on_round(self):
+            self.coin = self.random.randrange(2)
+            self.halted = clock(self) == 4
+
+    found = distflow.explore(PAIR, protocol=Waits, exhaustive=True)
+    assert (found.ok, found.counts["rounds"].most) == (True, 4)
+
+
+def test_the_plans_that_look_at_an_order_would_notice_a_wrong_merge(monkeypatch):
+    monkeypatch.setattr(LocalStates, "variants_agree", lambda *_: True)
+    with pytest.raises(DiffersError):
+        [trial("orders", seed) for seed in SEEDS["orders"]]
 
 
 def register(state, kind, *values):

@@ -343,7 +343,8 @@ class LockStepRun(Run):
             self.begin(at)
         elif status == UP:
             for event in inbox:
-                self.handle(event)
+                for _ in range(self.copies_of(event)):
+                    self.handle(event)
         else:
             return self.state()
         for twin, memory in enumerate(self.vertices[at].memories):
@@ -351,6 +352,15 @@ class LockStepRun(Run):
                 self.call(at, twin, Puppet.tick_when_due)
         self.finish(at)
         return self.state()
+
+    def copies_of(self, event):
+        """Let the adversary lose a message or repeat it, and return how often it is read."""
+        counts = [1, *[0] * bool(self.budgets.get("losses"))]
+        counts += range(2, 2 + self.budgets.get("duplicates", 0))
+        count = self.pick(counts) if event.role == LINK else 1
+        if count != 1:
+            self.budgets["duplicates" if count else "losses"] -= abs(count - 1)
+        return count
 
     def is_over(self):
         liars = self.liars()

@@ -312,6 +312,18 @@ FAMILIES = {
         ("goal", "run", "naps", *_EXTRAS),
         _budgets("crashes", "recoveries", "liars"),
     ),
+    "links in rounds": (
+        against_all_runs,
+        ("rounds", "counts"),
+        ("draws", "goal", "run", "naps", *_EXTRAS),
+        _budgets("losses", "duplicates", "losses duplicates", "duplicates duplicates"),
+    ),
+    "all faults in endless rounds": (
+        against_all_runs,
+        ("rounds", "draws", "goal", "cycles", "stable"),
+        ("run", "self"),
+        _budgets("recoveries", "liars", "losses"),
+    ),
     "sampled means": (against_many_timed_runs, ("draws", "counts"), ("cycles", "self"), _CRASH),
     "restarts": (
         against_all_runs,
@@ -339,6 +351,12 @@ FAMILIES = {
     ),
     "timers": (against_a_grid, ("timers",), ("counts", *_EXTRAS), _budgets("")),
     "ties": (against_a_grid, ("timers", "ties", "indications"), ("self", "wide"), _budgets("")),
+    "timers and clients": (
+        against_a_grid,
+        ("timers", "clients"),
+        ("self", "ties", "first draws", "goal"),
+        _budgets(""),
+    ),
     "timers and faults": (
         against_a_grid,
         ("timers", "stable"),
