@@ -96,10 +96,11 @@ class _Follower:
             self._actions.append((self._now, self._completed(action, move)))
         if option.stimulus is not None and (move.step or (is_last and not move.outcomes)):
             self._step(move)
-        if self._model.in_lock_step and move.step:
+        if self._model.in_lock_step and option.stimulus is not None:
+            # A round takes its messages as it begins, though a draw may put off its end.
             for message in option.takes:
                 self._take_copy(message)
-            self._now += option.vertex == self._model.n - 1
+            self._now += bool(move.step) and option.vertex == self._model.n - 1
 
     def _completed(self, action: Action, move: Move) -> Action:
         """Fill in an action's number and description, and note how it limits the times."""
