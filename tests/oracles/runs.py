@@ -342,9 +342,8 @@ class LockStepRun(Run):
         if status == NEW or (status == DOWN and self.pick([False, True])):
             self.begin(at)
         elif status == UP:
-            for event in inbox:
-                for _ in range(self.copies_of(event)):
-                    self.handle(event)
+            for event in [each for each in inbox for _ in range(self.copies_of(each))]:
+                self.handle(event)
         else:
             return self.state()
         for twin, memory in enumerate(self.vertices[at].memories):
