@@ -1,6 +1,7 @@
 """The three ways in which nodes are stepped: in lock-step, under a synchronizer, and by events."""
 
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 from distflow.kernel.delay_models import NEVER, TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, lock_step
@@ -179,15 +180,32 @@ class EventDriven(Simulation):
         for time, vertex in [each for each in crashes if each[1] not in busy]:
             crashes.remove((time, vertex))
             self._crash(time, vertex)
-        for event in sorted(events):
+        for (time, vertex), own in groupby(sorted(events), key=lambda event: event[:2]):
             watch.window_closed()
-            time, vertex, _, _ = event
-            if not (self._failures or watch.has_reached_goal) and self._is_still_due(event):
-                yield [event]
-            elif self.tally.faults and not self.nodes[vertex].has_started:
-                # The run has ended just before this vertex came back.
-                self.tally.faults.crashed[vertex] = time
-                self.tally.faults.restarts -= 1
+            if watch.has_reached_goal:
+                self._take_back_faults(time, vertex)
+                continue
+            crashes_now = (time, vertex) in crashes
+            for event in own:
+                # A vertex that crashes within these steps is seen only afterwards.
+                if not crashes_now:
+                    watch.window_closed()
+                if not (self._failures or watch.has_reached_goal) and self._is_still_due(event):
+                    yield [event]
+            if crashes_now and not self._failures:
+                crashes.remove((time, vertex))
+                self._crash(time, vertex)
+
+    def _take_back_faults(self, time: int, vertex: int) -> None:
+        """Undo the count of a restart, or of a crash within a step, that the goal has prevented."""
+        if (faults := self.tally.faults) is None:
+            return
+        if (time, vertex) in self._links.new_crashes:
+            self._links.new_crashes.remove((time, vertex))
+            del faults.crashed[vertex]
+        if not self.nodes[vertex].has_started:
+            faults.crashed[vertex] = time
+            faults.restarts -= 1
 
     def _next_window(self) -> list[Event] | None:
         """Return the next events within the limit on time, or None if the run is over."""
