@@ -156,7 +156,8 @@ class SharedState:
         own = (each for each in functions if not self._reach.is_library(each))
         codes = [part for function in own for part in codes_in(function.__code__)]
         texts = [ascii(code.co_consts) for code in codes]
-        texts += (each.fingerprint for each in self._reach.variables.values())
+        variables = self._reach.variables.values()
+        texts += (each.fingerprint for each in variables if each.name != "_not_state")
         # A string can name it too: alone, at the end of a path, or as a field of a format.
         named = re.compile(rf"['.\[]{attribute}['\]}}!:]|%\({attribute}\)")
         return any(map(named.search, texts)) or any(
