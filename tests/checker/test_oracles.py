@@ -14,18 +14,21 @@ from distflow.checker.local_states import LocalStates
 PAIR = [(0, 1)]
 #: Small protocols of each family. Most of the later seeds have shown a fault.
 SEEDS = {
-    "coins": (3, 4, 5, 6, 23),
+    "coins": (3, 4, 5, 6, 23, 172),
     "retries": (0, 1, 2),
     "rounds": (0, 1, 2),
     "endless rounds": (0,),
     "faults in rounds": (0, 1, 2, 3),
+    "links in rounds": (0, 3, 9),
+    "all faults in endless rounds": (1,),
     "sampled means": (0,),
     "restarts": (2, 4, 5, 7),
     "twins": (0, 5, 7, 8),
     "clients": (1, 8, 31, 39),
-    "orders": (0, 1, 2, 3),
+    "orders": (0, 1, 16, 17),
     "timers": (0, 1, 16, 91),
     "ties": (5, 15, 18, 55, 76, 91),
+    "timers and clients": (2, 3),
     "timers and faults": (0, 1),
 }
 
@@ -101,7 +104,7 @@ ROUND_OF = operator.attrgetter("round")
         lambda self: vars(self)["round"],
         lambda self: ROUND_OF(self),
         lambda self, name="round": getattr(self, name),
-        lambda self: int("{0.round}".format(self)),  # noqa: UP032
+        lambda self: int("{0.round}".format(self)),  # noqa: UP030, UP032
     ],
 )
 def test_the_round_is_part_of_a_state_however_the_code_reads_it(clock):

@@ -245,6 +245,8 @@ class Run:
         except ValueError:
             if len(memories) == 1:
                 raise FailedError("ValueError") from None
+            # An error ends a twin's `run`.
+            puppet.halted |= self.plan.has("run") and method is Puppet.tick_when_due
         memories[twin] = puppet.memory()
         stable = (*puppet.vertex.stable.items(),) if len(memories) == 1 else ()
         self.change(at, memories=(*memories,), stable=stable)

@@ -209,7 +209,8 @@ def against_all_runs(plan, rng, timed_runs=4):
     naive = AllRuns(plan, LockStepRun if plan.has("rounds") else Run, _MOST_NODES)
     spec, names = spec_of(plan), _names_of_counts(plan)
     event = Within(rng.choice(names), low := rng.randrange(4), low + rng.randrange(4))
-    found = verify(spec, event=event, reduce=rng.random() < 0.3, **dict(plan.budgets))
+    options = {"max_states": 4 * _MOST_NODES, "reduce": rng.random() < 0.3}
+    found = verify(spec, event=event, **options, **dict(plan.budgets))
     if failures := naive.failures or {"endless cycle"} & {
         "endless cycle" * naive.has_a_fair_trap()
     }:
