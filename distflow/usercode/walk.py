@@ -84,7 +84,9 @@ def _is_a_value(kind: type) -> bool:
     """Say whether a type's objects cannot change, and stand only for what they hold."""
     if issubclass(kind, tuple | frozenset):
         return not kind.__dictoffset__
-    return frozen_fields(kind) is not None and kind.__eq__ is not object.__eq__
+    # A vertex is frozen, but its stable storage can change.
+    is_frozen = frozen_fields(kind) is not None and kind is not Vertex
+    return is_frozen and kind.__eq__ is not object.__eq__
 
 
 class Walk:
