@@ -310,7 +310,7 @@ def test_an_interrupted_comparison_says_what_it_had_decided(cli, monkeypatch):
         ("--exhaustive --seeds 2", "no seeds or modes"),
         ("--exhaustive --mode pram", "no seeds or modes"),
         ("--exhaustive --table t.md", "does not go with"),
-        ("--exhaustive --delay slow", "chooses the schedule itself"),
+        ("--exhaustive --delay slow", "choose the schedule themselves"),
         ("--exhaustive --protocol echo", "has no rounds"),
     ],
 )
