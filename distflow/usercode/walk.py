@@ -15,7 +15,7 @@ import ctypes
 import dataclasses
 import gc
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
 from enum import Enum
@@ -96,7 +96,7 @@ class Walk:
     scalars: ClassVar[frozenset[type]] = SCALARS
     #: Says of a type whether its objects are visited wherever they stand. It is a matter of chance
     #: whether two equal values, such as one that was sent and one that came back, are one object.
-    is_by_value = staticmethod(_is_a_value)
+    is_by_value: Callable[[Any], bool] = staticmethod(_is_a_value)
 
     def __init__(self, sources: Sources | None = None) -> None:
         self.sources = sources or Sources()
@@ -244,7 +244,7 @@ class Fingerprinter(Walk):
             return [*item, *item.values()]
         if kind is Vertex:
             return [item.stable]
-        if _is_a_value(kind) and not isinstance(item, frozenset):
+        if self.is_by_value(kind) and not isinstance(item, frozenset):
             return item if isinstance(item, tuple) else _attributes(item)
         if kind is Timer:
             return [self._timers.get(number_of(item))]
