@@ -144,6 +144,9 @@ class _CopyEffects(Effects):
 
     def send_to_self(self, kind: str, values: tuple[Any, ...], in_round: int | None) -> None:
         value_bits(values)
+        if in_round is not None:
+            # The node looks for such messages only after a send, so here is one over no port.
+            self._outer.sends.append(((), kind, values, 0))
         self._outer.keep_for_self(f"{self._name}: {kind}", values, in_round)
 
     def indicate(self, entry: HistoryEntry, in_round: int | None) -> None:

@@ -94,6 +94,25 @@ def test_a_vertex_is_still_down_if_the_goal_is_reached_just_before_it_restarts()
     assert (result.ok, result.outputs, result.faults.restarts) == (True, {0: True, 1: None}, 0)
 
 
+def test_a_liar_reads_a_message_to_itself_in_the_next_round():
+    class Liar(distflow.RoundProtocol):
+        def on_round(self):
+            self.round == 5 and self.send(distflow.SELF, "own")
+
+        def on_own(self, port):
+            self.send(0, "read", self.round)
+
+    class Listens(distflow.RoundProtocol):
+        def on_read(self, port, when):
+            self.when, self.halted = when, True
+
+        def output(self):
+            return self.when
+
+    result = distflow.run(PAIR, protocol=Listens, liar=Liar, byzantine=["0"], mode="sync")
+    assert result.outputs[1] == 6
+
+
 ROUND_OF = operator.attrgetter("round")
 
 
