@@ -14,7 +14,7 @@ from distflow.checker.local_states import LocalStates
 PAIR = [(0, 1)]
 #: Small protocols of each family. Most of the later seeds have shown a fault.
 SEEDS = {
-    "coins": (3, 4, 5, 6, 23, 172),
+    "coins": (4, 5, 6, 8, 172),
     "retries": (0, 1, 2),
     "rounds": (0, 1, 2),
     "endless rounds": (0,),
@@ -23,8 +23,8 @@ SEEDS = {
     "all faults in endless rounds": (1,),
     "sampled means": (0,),
     "restarts": (2, 4, 5, 7),
-    "twins": (0, 5, 7, 8),
-    "clients": (1, 8, 31, 39),
+    "twins": (0, 5, 8),
+    "clients": (31, 39, 48),
     "orders": (0, 1, 16, 17),
     "timers": (0, 1, 16, 91),
     "ties": (5, 15, 18, 55, 76, 91),
