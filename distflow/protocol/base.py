@@ -464,7 +464,7 @@ def sets_own_word_limit(protocol: type[Protocol], degrees: Iterable[int]) -> boo
         return False
     try:
         return any(protocol.word_limit(int(degree)) is not None for degree in {*degrees})
-    except (Exception, SystemExit):
+    except (Exception, SystemExit, GeneratorExit):
         # The check of the words will report it, with its line.
         return True
 

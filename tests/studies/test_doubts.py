@@ -96,7 +96,7 @@ class Late(distflow.RoundProtocol):
         ('count = "payload"\nat_most = "3"', "fails"),
         ('count = "payload"\nat_most = "21"', "holds"),
         ('count = "never"\nat_most = "0"', "holds"),
-        ('count = "messages"\nat_most = "30"', "undecided"),
+        ('count = "messages"\nat_most = "300"', "undecided"),
         ('count = "payload"\nat_most = "3"\nmax_depth = 10', "undecided"),
     ],
 )

@@ -150,7 +150,7 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
                 'overhead; give mode = "sync", or count the payload'
             )
         if found.depth:
-            raise NoValueError("the search does not count the runs that max_depth cuts off")
+            raise NoValueError(f"the search gives no counts, as it covers runs{found.bound}")
         if doubts or (is_of_each_run and not ends):
             raise NoValueError(doubts[0] if doubts else "no run ends within the search's limits")
         figures = _nearest_ends(claim, ends) if is_of_each_run else question.figures(found)
