@@ -63,8 +63,9 @@ def elections(bench, arguments):
     sizes = [8, 16, 32, 64]
     entrants = {f"n = {n}": partial(ring, "directed-ring", n, **options) for n in sizes}
     runs = zip(sizes, measured(bench, "chang-roberts, FIFO links", entrants), strict=True)
-    ratio = max(run.product / (n * (n + 3) / 2) for n, run in runs)
-    bench.target("most states / messages", ratio, at_most=1.1)
+    # A run has a step for each start and for each message.
+    ratio = max(run.product / (n + n * (n + 3) / 2) for n, run in runs)
+    bench.target("most states / steps of one run", ratio, at_most=1.1)
     search = partial(ring, "ring", 16, protocol=HirschbergSinclair)
     entrants = {ids: partial(search, ids=ids) for ids in ("ascending", "random")}
     runs = measured(bench, "Hirschberg-Sinclair, a ring of 16", entrants)
