@@ -7,7 +7,7 @@ import secrets
 import shutil
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path
 from typing import IO
@@ -139,6 +139,9 @@ def check_destination(path: Path, extensions: Sequence[str], inputs: Iterable[Pa
         raise InputError(f"{path}: the name must end with one of {', '.join(extensions)}")
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"{path}: {'is a folder' if path.is_dir() else 'no such folder'}")
+    # From Python 3.14, `exists` hides such errors as a name that is too long.
+    with naming(path), suppress(FileNotFoundError):
+        path.lstat()
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path}: this is an input, and would be overwritten")
 

@@ -25,6 +25,7 @@ def test_no_two_names_are_written_or_read_back_alike_and_plain_ones_stay():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes and long paths")
+@pytest.mark.versions
 @pytest.mark.parametrize("mode", [0o600, 0o664])
 def test_an_output_keeps_its_mode_and_may_have_the_longest_name(cli, mode):
     path = Path("x" * 251 + ".csv")
