@@ -38,6 +38,8 @@ _ONE_WORD = (
 )
 #: These iterators refer first to what they loop over, and then to a tuple that they only reuse.
 _REUSE_A_TUPLE: tuple[type, ...] = enumerate, type(iter({}.items()))
+#: Python 3.11 runs these as calls. They count as a part of their function, as in later versions.
+_COMPREHENSIONS = "<listcomp>", "<setcomp>", "<dictcomp>"
 _COLLECTIONS = tuple, frozenset
 _PLAIN = frozenset({int, float, bool, type(None)})
 #: From this length on, it pays to ask whether all of a container's parts are alike.
@@ -229,23 +231,39 @@ def _variables_of(call: Any) -> list[object]:
         return []
     if type(call) is GeneratorType:
         return [*frame.f_locals.values(), call.gi_yieldfrom]
-    return [None, *(value for name, value in frame.f_locals.items() if name.isidentifier())]
+    variables = {name: value for name, value in frame.f_locals.items() if name.isidentifier()}
+    if _is_comprehension(call):
+        return [value for name, value in variables.items() if name not in frame.f_code.co_freevars]
+    return [None, *variables.values()]
+
+
+def _is_comprehension(part: Any) -> bool:
+    return type(part) in CALLS and part.__name__ in _COMPREHENSIONS
+
+
+def _variables_and_code(call: Any) -> set[int]:
+    """Return the addresses of a call's variables, and of what is code, such as ("yes", "no")."""
+    frame = frame_of(call)
+    variables = frame.f_locals
+    named = (value for name, value in variables.items() if name.isidentifier())
+    code = call.__name__, call.__qualname__, *frame.f_code.co_consts
+    return {id(variables), *map(id, named), *map(id, code)}
 
 
 def _held_by_statements(call: Any) -> Iterator[object]:
     """Yield what a suspended call is looping over, building or awaiting, which may have no name."""
-    if not (frame := _users_frame(call)):
+    if not _users_frame(call) or _is_comprehension(call):
         return
-    # The variables are counted already, and a literal such as ("yes", "no") is a part of the code.
-    variables = frame.f_locals
-    named = (value for name, value in variables.items() if name.isidentifier())
-    free = {id(variables), *map(id, named), *map(id, frame.f_code.co_consts)}
-    stack = [part for part in gc.get_referents(call) if type(part) is not str]
+    free, stack = _variables_and_code(call), gc.get_referents(call)
     for part in stack:
         kind = type(part)
         if id(part) in free:
             continue
-        if kind is zip:
+        if _is_comprehension(part):
+            free |= _variables_and_code(part)
+            stack += gc.get_referents(part)
+            yield part
+        elif kind is zip:
             stack += gc.get_referents(part)[0]
         elif kind in _REUSE_A_TUPLE:
             stack += gc.get_referents(part)[:1]

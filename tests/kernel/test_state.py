@@ -124,6 +124,7 @@ def keep_a_tuple(self):
     return enumerate(self.kept)
 
 
+@pytest.mark.versions
 @pytest.mark.parametrize(
     "run",
     [
@@ -140,6 +141,25 @@ def keep_a_tuple(self):
 def test_what_a_loop_or_a_generator_holds_counts_once(run):
     protocol = type("Looping", (distflow.EventProtocol,), {"run": run})
     assert 500 < max(run_with(generate("path", 2), protocol).words.values()) < 540
+
+
+@pytest.mark.versions
+def test_a_comprehension_that_waits_counts_as_its_loop_does():
+    class Loop(distflow.EventProtocol):
+        async def run(self):
+            delay, woken = 1, []
+            for turn in (1, 2, 3):
+                woken += [await self.sleep(delay * turn)]
+
+    class Comprehension(distflow.EventProtocol):
+        async def run(self):
+            delay = 1
+            [await self.sleep(delay * turn) for turn in (1, 2, 3)]
+
+    def words(protocol):
+        return run_with(generate("path", 2), protocol, measure_state="every-round").words["1"]
+
+    assert words(Comprehension) == words(Loop)
 
 
 def test_the_compiled_engine_cannot_measure_state_so_auto_takes_direct():

@@ -12,6 +12,10 @@ CORRECTED = {
         "979ea36 params/words/[sb]",
         "979ea36 trace-echo.jsonl.gz/*/words/*",
     ],
+    "A comprehension that waits took a word more on Python 3.11 than on later versions.": [
+        "049547d run * --protocol own.py:Patient */words/[1s]",
+        "049547d awaits.jsonl.gz/trace/38/result/words/s",
+    ],
     "A sweep's bounds paid for synchronizing the last round, which no run does.": [
         "979ea36 sweep/*/time_bound",
         "979ea36 sweep/*/messages_bound",
