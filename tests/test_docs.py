@@ -136,6 +136,7 @@ def as_a_reader(cli, monkeypatch):
     monkeypatch.setattr(functions, "read_claims", one_of_the_papers)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("as_a_reader")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_page_runs(page, cli):

@@ -82,6 +82,7 @@ def test_the_notebook_is_shipped_without_outputs():
 
 
 # One test, since each worker of a parallel run would start a fixture's kernel again.
+@pytest.mark.slow
 @pytest.mark.versions
 def test_in_a_kernel(tmp_path):
     cells = {cell.source: cell for cell in executed(tmp_path).cells if cell.cell_type == "code"}

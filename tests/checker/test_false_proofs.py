@@ -34,6 +34,7 @@ def replayed(found):
     return distflow.run(found.failure.network, protocol=settings.protocol.load(), **options)
 
 
+@pytest.mark.slow
 def test_the_search_agrees_with_a_naive_one_on_random_protocols():
     seen = set()
     faults = itertools.cycle([{}, {"crashes": 1}, {"losses": 1}, {"crashes": 1}, {"duplicates": 1}])
@@ -370,6 +371,7 @@ def test_a_command_warns_once_of_the_random_module(cli, command):
     assert (outcome.exit_code, outcome.stderr.count("random.randrange")) == (3, 1)
 
 
+@pytest.mark.slow
 def test_the_order_of_a_set_of_strings_is_the_same_in_every_command_but_is_not_verified(cli):
     Path("mine.py").write_text(UNREPEATABLE)
     flags = "--family path --n 2 --protocol mine.py:Colours"

@@ -38,6 +38,7 @@ def alone(monkeypatch):
     monkeypatch.setattr(race, "_decides_within", lambda search, work: False)
 
 
+@pytest.mark.slow
 def test_the_two_searches_agree_on_random_protocols():
     found = [trial for seed in range(60) for trial in trials(seed)]
     outcomes = Counter(trial.outcome for trial in found)
@@ -56,6 +57,7 @@ def test_they_agree_with_clients_indications_first_draws_and_twins():
 TELLING_SEEDS = {racing: (0, 33, 37, 120, 142, 167, 332), serving: (6, 7, 9)}
 
 
+@pytest.mark.slow
 def test_they_differ_if_any_one_rule_is_taken_out():
     rules = [*WITHOUT]
     for make, seed in [(make, seed) for make, seeds in TELLING_SEEDS.items() for seed in seeds]:

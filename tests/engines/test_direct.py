@@ -46,6 +46,7 @@ def assert_direct_equals_trio(network, protocol, **options):
     assert direct.words == (None if direct.only_timed else live.words)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", BUILT_IN)
 @settings(max_examples=40)
 @given(st.data(), TIMINGS, LIMITS)
@@ -169,6 +170,7 @@ def test_an_interrupted_run_equals_one_cut_at_that_round():
     assert as_if_cut.to_json() == cut.to_json()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("base", [distflow.RoundProtocol, distflow.EventProtocol])
 def test_memory_does_not_grow_with_the_length_of_a_run(monkeypatch, base):
     class Rally(base):

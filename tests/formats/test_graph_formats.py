@@ -345,6 +345,7 @@ SNIPPETS = st.sampled_from(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 @settings(max_examples=100)
 @given(edits=st.lists(st.tuples(st.integers(0, 999), st.integers(0, 6), SNIPPETS), max_size=3))

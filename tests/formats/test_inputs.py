@@ -37,6 +37,7 @@ EDIT = st.tuples(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("entry", ENTRIES, ids=lambda entry: entry["name"])
 @settings(max_examples=12)
 @given(edits=st.lists(EDIT, min_size=1, max_size=3))

@@ -20,6 +20,7 @@ BAD_LINKS = {"loss": 0.3, "duplicate": 0.2}
 PAIR = generate("path", 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("synchronizer", ["alpha", "beta", "gamma"])
 @settings(max_examples=15)
 @given(networks(most=5), st.integers(0, 2**32))
@@ -81,6 +82,7 @@ def test_the_link_layer_keeps_only_what_is_outstanding():
         assert not end._early
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

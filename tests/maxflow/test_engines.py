@@ -43,6 +43,7 @@ def assert_modes_agree(network):
         assert (result.rounds, result.time, result.messages["total"]) == (None, None, None)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(networks() | networks(AMOUNTS), TIMINGS)
 def test_the_compiled_engine_on_random_networks(network, timing):
@@ -54,6 +55,7 @@ def test_the_compiled_engine_stops_at_the_same_point(network, timing, max_rounds
     assert_compiled_equals_trio(network, max_rounds=max_rounds, **timing)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(networks(most=14) | networks(AMOUNTS))
 def test_sequential_and_pram_modes_on_random_networks(network):
@@ -88,6 +90,7 @@ def test_a_prams_memory_is_all_that_it_reads_and_writes():
     assert machine.words_per_processor == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 def test_every_engine_and_mode_on_every_family(family):
     assert_modes_agree(generate(family, 30, seed=1))

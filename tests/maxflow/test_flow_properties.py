@@ -24,6 +24,7 @@ from distflow.running.agreement import differences_between
 from distflow.synchronizers import SYNCHRONIZERS
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(networks(AMOUNTS))
 def test_value_and_cut_agree_with_networkx(network):
@@ -46,6 +47,7 @@ def test_infinite_arcs_give_the_right_value_or_are_unbounded(network):
         assert result.value == nx.maximum_flow_value(graph, "1", network.names[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("synchronizer", SYNCHRONIZERS)
 @pytest.mark.parametrize("delay", DELAY_MODELS)
 @settings(max_examples=10)

@@ -23,6 +23,7 @@ def in_lock_step(network, protocol, **options):
     return run_with(network, protocol, mode="sync", engine="direct", **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 @settings(max_examples=40)
 @given(networks() | networks(AMOUNTS))

@@ -229,6 +229,7 @@ PLANTED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PLANTED)
 def test_a_planted_error_breaks_its_row(rows, name):
     protocol, reason = PLANTED[name]

@@ -27,6 +27,7 @@ def replay_in(text):
 HANDLER = "def on_x(self, port, *values): pass\ndef on_start(self):\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["sync", "async"])
 @pytest.mark.parametrize(
     ("base", "body", "message"),
@@ -191,6 +192,7 @@ def explore_and_replay(cli, flags, message):
     return tomllib.loads(Path("failure.toml").read_text())["network"]
 
 
+@pytest.mark.slow
 def test_explore_finds_relabelling_before_the_pushes_arrive(cli):
     body = """
         def push_round(self):

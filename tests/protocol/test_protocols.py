@@ -30,6 +30,7 @@ def links_of(network):
     return graph
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", FLOW_PROTOCOLS)
 @settings(max_examples=80)
 @given(networks() | networks(AMOUNTS), st.integers(0, 3))
@@ -41,6 +42,7 @@ def test_flow_protocols_agree_with_networkx_and_keep_their_invariants(protocol, 
     assert_valid_flow(network, result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("protocol", [*FLOW_PROTOCOLS[1:], "bfs"])
 @settings(max_examples=20)
 @given(networks(), SYNCHRONIZERS)
@@ -88,6 +90,7 @@ class Census(distflow.SteppedProtocol):
         return self.answer
 
 
+@pytest.mark.slow
 @given(networks(most=12), SYNCHRONIZERS)
 def test_convergecast_and_broadcast_reach_everyone_at_their_stated_cost(network, synchronizer):
     result = run_with(network, Census, synchronizer=synchronizer)

@@ -72,6 +72,7 @@ def test_a_program_sees_the_released_attributes(release, name, own):
     assert_keeps(release, [(name, old, described(cases_of(release).CALLS[name](own), old))])
 
 
+@pytest.mark.slow
 @for_each(lambda release: RECORDS[release]["files"])
 def test_a_stored_file_opens_and_its_command_writes_it_again(release, name):
     old = RECORDS[release]["files"][name]

@@ -174,6 +174,7 @@ NEW_METRIC = """\
 """
 
 
+@pytest.mark.slow
 def test_one_line_adds_an_option_or_a_metric_and_an_older_sweep_still_resumes(cli, tmp_path):
     sweep = "sweep --family path --n 3,5,9 --protocol bfs --engine trio --no-plots --workers 1"
     assert cli(f"{sweep} --out old").exit_code == 0

@@ -63,6 +63,7 @@ def test_a_traces_events_add_up_to_the_runs_counts(cli, flags):
         assert sum(event["type"] == "state" for event in events) == 7 * printed["rounds"]
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_bytes(tmp_path):
     for name in ("0", "1"):
         command = [

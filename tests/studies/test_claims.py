@@ -99,6 +99,7 @@ def replay(cli, outcome):
     return cli(outcome.stdout.partition("Replay: distflow ")[2].partition("\n")[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["bellman-ford", "bfs", "chang-roberts", "echo", "floodset", "ghs", "luby"]
 )
@@ -422,6 +423,7 @@ def test_a_figure_draws_each_formula_and_fits_its_ratios(monkeypatch):
     assert 0.8 < low < 1 < 100 / 80 < high < 1.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("submission", "lost"),
     [

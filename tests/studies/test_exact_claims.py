@@ -80,6 +80,7 @@ def finding(claim):
     return distflow.claims("c.toml", allow_code=True)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "verdict", "words"),
     [

@@ -107,6 +107,7 @@ def judged(noise, seeds):
     return tally
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "noise", "seeds"),
     [

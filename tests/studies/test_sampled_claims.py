@@ -86,6 +86,7 @@ def finding(cli, monkeypatch):
     return judged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("claim", "verdict", "words"),
     [

@@ -121,6 +121,7 @@ def place(request):
     assert cluster.client.nthreads() == workers
 
 
+@pytest.mark.slow
 @pytest.mark.versions
 def test_a_run_that_exits_costs_one_error_row(cli, place):
     assert cli(f"{LINE} --n 2,3,4,5 --time-limit 1000 {place}").exit_code == 1
@@ -132,11 +133,13 @@ def test_a_run_that_exits_costs_one_error_row(cli, place):
     assert problems[5] == "its worker process died with exit status 0"
 
 
+@pytest.mark.slow
 def test_a_run_that_swallows_exceptions_is_stopped_by_the_time_limit(cli, place):
     assert cli(f"{LINE} --n 6 --time-limit 0.5 {place}").exit_code == 1
     assert [row["problem"] for row in journal()] == ["it exceeded the time limit of 0.5 s"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_names_and_ends_the_run_in_progress_which_then_goes_last(cli, place, monkeypatch):
     def interrupt():

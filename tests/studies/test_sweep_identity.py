@@ -172,6 +172,7 @@ def test_the_modules_that_a_protocol_imports_are_part_of_it(as_class, where, sta
     assert identity(protocol).sha256 != first.sha256
 
 
+@pytest.mark.slow
 def test_workers_run_an_edited_class_and_its_old_folder_is_refused():
     first, edited = defined(sender(1)), defined(sender(5))
     distflow.run(distflow.generate("path", 4), protocol=first)

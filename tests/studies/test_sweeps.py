@@ -53,6 +53,7 @@ def journal_lines(folder):
     return journal.read_bytes().count(b"\n") if journal.exists() else 0
 
 
+@pytest.mark.slow
 @pytest.mark.versions
 def test_a_sweep_writes_its_table_manifest_fits_and_plots(cli):
     outcome = cli(
@@ -135,6 +136,7 @@ def test_a_torn_last_line_is_run_again(cli):
     assert "several versions: 0.0.1, " in cli(SMALL).stdout
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_after_a_signal_the_same_command_gives_the_same_table(cli, in_process, name, status):
@@ -161,6 +163,7 @@ def test_after_a_signal_the_same_command_gives_the_same_table(cli, in_process, n
     assert (table(), journal_lines("out")) == (table("clean"), 24)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_process")
 def test_a_sweep_says_what_its_readers_assumed(cli):
     Path("net.csv").write_text("s,a,2\na,t,\n")
@@ -170,6 +173,7 @@ def test_a_sweep_says_what_its_readers_assumed(cli):
     assert Path("out/networks-kinds.png").exists()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_is_killed(
     tmp_path, in_process, monkeypatch
 ):

@@ -33,6 +33,7 @@ def setup_checks(result):
     return {check.name.removeprefix("set-up: "): check.holds for check in checks}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay", DELAY_MODELS)
 @settings(max_examples=20, derandomize=True)
 @given(any_family | networks(most=16), st.integers(2, 5), st.integers(0, 2**64))
