@@ -12,9 +12,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from distflow.checker.all_orders import AllOrders
 from distflow.checker.counts import Numbered
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import AllOrders, Bounds, InFlight, Move, Option, State, Successor
+from distflow.checker.models import Bounds, InFlight, Move, Option, State, Successor
 from distflow.graph.topology import Topology
 from distflow.kernel.actions import Duplicate, Timeout
 from distflow.kernel.delay_models import TICKS_PER_UNIT

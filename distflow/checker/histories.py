@@ -15,9 +15,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from distflow.checker.all_orders import AllOrders
 from distflow.checker.counts import Numbered
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import AllOrders, Bounds, State, Successor
+from distflow.checker.models import Bounds, State, Successor
 from distflow.graph.topology import Topology
 from distflow.kernel.actions import Deliver
 

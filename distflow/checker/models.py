@@ -9,7 +9,6 @@ choice pauses in a state of its own, whose options are the outcomes.
 """
 
 from abc import ABC, abstractmethod
-from bisect import insort
 from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import chain, product
@@ -28,7 +27,6 @@ from distflow.kernel.actions import (
     Choose,
     Crash,
     CrashForAWhile,
-    Decision,
     Deliver,
     Draw,
     Duplicate,
@@ -36,12 +34,11 @@ from distflow.kernel.actions import (
     Lose,
     Recover,
     Request,
-    Timeout,
 )
 from distflow.kernel.packets import Packet
 from distflow.kernel.tally import EndReason
 from distflow.protocol.history import HistoryEntry
-from distflow.protocol.vertex import CLIENT, SELF
+from distflow.protocol.vertex import CLIENT
 from distflow.support.errors import InputError
 
 State: TypeAlias = tuple[int, ...]
@@ -447,255 +444,3 @@ class Model(ABC):
         action = kind(self.names[vertex]) if kind else None
         start = Start(round_number, lies=kind is Lie)
         return self.options.number(Option(action, vertex, start, lost), (kind, vertex, start, lost))
-
-
-class AllOrders(Model):
-    """Async mode: whatever is pending may happen next."""
-
-    def __init__(
-        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
-    ) -> None:
-        #: By message, its queue.
-        self._queue_of: list[int] = []
-        super().__init__(topology, names, local, bounds)
-        #: The number of the situation in which there is nothing to do but deliver, if it can arise.
-        self._plain_situation = -1
-        if not (any(bounds.budgets) or bounds.max_depth):
-            self._plain_situation = self.situations.number(Situation(bounds.budgets, self.n))
-        #: By local state and message, each delivery that stays in that situation.
-        self._plain_steps: dict[tuple[int, int], tuple[int, int, tuple[int, ...]]] = {}
-
-    def is_settled(self, state: State) -> bool:
-        """Say whether all vertices have started, and no step is paused at a draw or a choice."""
-        situation = self.situation(state)
-        return situation.turn == self.n and not situation.outcomes
-
-    def is_end(self, state: State) -> bool:
-        """Say whether a state is settled, with no message, timer or restart still to come."""
-        if len(state) > self.n + 1 or not self.is_settled(state):
-            return False
-        return not any(each.timers or each.comes_back for each in self.vertices(state))
-
-    def round_of(self, state: State) -> tuple[bool, int | None]:
-        """Say whether an invariant applies, as all live vertices are in one round, and give it."""
-        rounds = {each.round for each in self.vertices(state) if not each.has_crashed}
-        return len(rounds) <= 1 and self.is_settled(state), max(rounds, default=0) or None
-
-    def _possible(self, state: State, situation: Situation) -> list[int]:
-        """List a state's options: the next start, or else all that is pending; and any crashes."""
-        budgets, vertices = situation.budgets, self.vertices(state)
-        if situation.turn < self.n:
-            options, vertices = [self._start_of(situation.turn)], [vertices[situation.turn]]
-            if budgets.liars and not vertices[0].is_liar:
-                options.append(self._start_of(situation.turn, Lie))
-        else:
-            options = [*self._deliveries(state, budgets), *self._timeouts(vertices)]
-            options += (
-                self._start_of(each.vertex, Recover) for each in vertices if each.comes_back
-            )
-        # A crash that is due after the last event does not happen, unless the vertex comes back.
-        for kind in [Crash] * bool(budgets.crashes and options) + [CrashForAWhile] * bool(
-            budgets.recoveries
-        ):
-            alive = (each for each in vertices if not (each.has_crashed or each.is_liar))
-            options += (self._crash_of(each.vertex, kind) for each in alive)
-        return options
-
-    def _deliveries(self, state: State, budgets: Budgets) -> Iterator[int]:
-        """List the options to deliver, lose or copy each message that is first in its queue."""
-        queue = -1
-        for message in state[self.n + 1 :]:
-            if queue != (queue := self._queue_of[message]):
-                yield self.option_about(Deliver, message)
-                yield from self._link_faults(budgets, message)
-
-    def _timeouts(self, vertices: list[LocalState]) -> Iterator[int]:
-        """List the options for each timer of these vertices that may go off next."""
-        return (self.timeout_of(each.vertex, at) for each in vertices for at in each.due_timers)
-
-    def timeout_of(self, vertex: int, place: int) -> int:
-        """Return the option that the timer at some place among a vertex's goes off."""
-        if (known := self.options.find(key := (Timeout, vertex, place))) is not None:
-            return known
-        return self.options.number(Option(Timeout(self.names[vertex]), vertex, place), key)
-
-    def successors(self, state: State) -> Iterable[Successor]:
-        """Give each possible move with its next state, from a cache where only delivery is open."""
-        if state[self.n] != self._plain_situation:
-            return super().successors(state)
-        found, queue, queue_of, first = [], -1, self._queue_of, self.n + 1
-        for place in range(first, len(state)):
-            message = state[place]
-            if queue == (queue := queue_of[message]):
-                continue
-            vertex = self.messages[message][1]
-            if known := self._plain_steps.get((state[vertex], message)):
-                entries = [*state]
-                del entries[place]
-                move, entries[vertex], sent = known
-                for each in sent:
-                    insort(entries, each, first, key=queue_of.__getitem__)
-                found.append((move, tuple(entries)))
-                continue
-            found += self.after(state, self.option_about(Deliver, message))
-            move, after = found[-1]
-            if after[self.n] == self._plain_situation:
-                self._plain_steps[state[vertex], message] = (
-                    move,
-                    after[vertex],
-                    self.moves[move].sent,
-                )
-        for option in self._timeouts(self.vertices(state)) if self.local.has_timers else ():
-            found += self.after(state, option)
-        return found
-
-    def _message(self, sender: int, sent: Outgoing) -> int:
-        """Return the number of a message that a step sends, and note the queue of a new one."""
-        number = super()._message(sender, sent)
-        if number == len(self._queue_of):
-            self._queue_of.append(self.messages[number].queue)
-        return number
-
-    def _put_in_flight(self, entries: list[int], message: int) -> None:
-        """Add a message to a state that is being built, behind the others of its queue."""
-        insort(entries, message, self.n + 1, key=self._queue_of.__getitem__)
-
-    def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
-        """Put a step's messages in flight, and drop those that a crash keeps from arriving."""
-        if self.local[entries[vertex]].has_crashed:
-            in_flight = entries[self.n + 1 :]
-            entries[self.n + 1 :] = [each for each in in_flight if self._may_arrive(entries, each)]
-        for message in sent:
-            if self._may_arrive(entries, message):
-                self._put_in_flight(entries, message)
-
-    def _may_arrive(self, entries: list[int], number: int) -> bool:
-        """Say whether a message can still have an effect. A request lets its client go on."""
-        message = self.messages[number]
-        receiver = self.local[entries[message.receiver]]
-        outlasts = message.port == CLIENT or (receiver.comes_back and message.port != SELF)
-        return outlasts or not receiver.has_crashed
-
-    def _following(self, situation: Situation, move: Move) -> Situation:
-        """Return the situation after a move, with the next vertex to start or one more step."""
-        following, action = super()._following(situation, move), move.option.action
-        if situation.turn < self.n:
-            return following._replace(turn=situation.turn + bool(move.step))
-        is_a_step = self.bounds.max_depth and action and not isinstance(action, Decision)
-        return following._replace(depth=situation.depth + bool(is_a_step))
-
-
-class AllRounds(Model):
-    """Sync mode: the same actions, grouped by round. Only faults and decisions are open.
-
-    A message is held as its number in the round that reads it, and before that as its complement.
-    """
-
-    in_lock_step = True
-
-    def in_flight(self, state: State) -> Sequence[int]:
-        """Return the numbers of the messages in flight, whether for this round or for the next."""
-        return [max(each, ~each) for each in state[self.n + 1 :]]
-
-    def is_settled(self, state: State) -> bool:
-        """Say whether a state lies between two rounds."""
-        _, turn, rounds, is_mid_turn, *_ = situation = self.situation(state)
-        return bool(rounds) and not (turn or is_mid_turn or situation.outcomes)
-
-    def round_of(self, state: State) -> tuple[bool, int | None]:
-        """Say whether a state lies between rounds, where invariants apply, and give its round."""
-        return self.is_settled(state), self.situation(state).round
-
-    def is_end(self, state: State) -> bool:
-        """Say whether a run ends between these rounds, as nothing more can happen or at a limit."""
-        if not self.is_settled(state):
-            return False
-        is_over = self._is_idle(state) and not any(v.comes_back for v in self.vertices(state))
-        return is_over or self.cut_short_by(state) is not None
-
-    def cut_short_by(self, state: State) -> EndReason | None:
-        """Say why a run that could go on ends here: only liars are left, or the last round."""
-        vertices = self.vertices(state)
-        if self._is_idle(state) and not any(each.comes_back for each in vertices):
-            return None
-        senders = {self.messages[each].sender for each in self.in_flight(state)}
-        honest = [each for each in vertices if not each.is_liar]
-        if len(honest) < self.n and all(
-            each.is_halted and not (each.comes_back or each.acts_alone or each.vertex in senders)
-            for each in honest
-        ):
-            return "honest vertices halted"
-        return "until" if self.situation(state).round == self.bounds.last_round else None
-
-    def _is_idle(self, state: State) -> bool:
-        """Say whether no message is in flight, and no vertex acts without one."""
-        return len(state) == self.n + 1 and not any(v.acts_alone for v in self.vertices(state))
-
-    def _possible(self, state: State, situation: Situation) -> list[int]:
-        """List the options of the vertex whose turn it is: its round, a restart or a fault."""
-        if self.is_end(state):
-            return []
-        budgets, vertex, rounds = situation[:3]
-        local, messages = self.local[state[vertex]], self.messages
-        if not rounds:
-            may_lie = budgets.liars and not local.is_liar
-            return [self._start_of(vertex, kind, 1) for kind in [None, Lie][: 1 + bool(may_lie)]]
-        inbox = tuple(m for m in state[self.n + 1 :] if m >= 0 and messages[m].receiver == vertex)
-        key = vertex, inbox, local.has_crashed
-        if (own_round := self.options.find(key)) is None:
-            stimulus = [] if local.has_crashed else [messages[each][2:4] for each in inbox]
-            own_round = self.options.number(Option(None, vertex, stimulus, inbox), key)
-        if local.comes_back:
-            return self._ways_to_wait_or_restart(state, own_round, inbox)
-        options = [own_round]
-        if (budgets.losses or budgets.duplicates) and not local.has_crashed:
-            for message, copies in Counter(inbox).items():
-                # To lose a copy would only undo it.
-                options += self._link_faults(
-                    budgets._replace(losses=budgets.losses * (copies == 1)), message
-                )
-        return options
-
-    def _ways_to_wait_or_restart(
-        self, state: State, wait: int, inbox: tuple[int, ...]
-    ) -> list[int]:
-        """List the options of a vertex that is down, when its turn comes."""
-        _, vertex, rounds, *_ = self.situation(state)
-        if self.local.workshop.hides_round:
-            return [wait, self._start_of(vertex, Recover, 1, inbox)]
-        restart = self._start_of(vertex, Recover, rounds + 1, inbox)
-        # Every further idle round would be a new state, so the last who can restart then does.
-        others_can = any(each.comes_back for each in self.vertices(state)[vertex + 1 :])
-        return [restart] if self._is_idle(state) and not others_can else [wait, restart]
-
-    def _made(self, before: list[int], number: int) -> Successor:
-        """Apply a move, and return it with the next state. A duplicate adds to the inbox."""
-        option = self.moves[number].option
-        if isinstance(option.action, Duplicate) and option.message is not None:
-            insort(before := [*before], option.message, self.n + 1)
-        return super()._made(before, number)
-
-    def _put_in_flight(self, entries: list[int], message: int) -> None:
-        """Add a message to a state that is being built, to be read in the next round."""
-        insort(entries, ~message, self.n + 1)
-
-    def _finish_step(self, entries: list[int], vertex: int, sent: Sequence[int]) -> None:
-        """Put a step's messages in flight. After a round's last vertex, make them all readable."""
-        for message in sent:
-            self._put_in_flight(entries, message)
-        if vertex == self.n - 1:
-            entries[self.n + 1 :] = [~each for each in reversed(entries[self.n + 1 :])]
-
-    def _following(self, situation: Situation, move: Move) -> Situation:
-        """Return the situation after a move, with the turn passed on if a vertex ran its round."""
-        following = super()._following(situation, move)
-        if move.step is None:
-            return following._replace(is_mid_turn=True)
-        ended, turn = divmod(situation.turn + 1, self.n)
-        rounds = situation.round + ended
-        return following._replace(
-            turn=turn,
-            round=min(rounds, 1) if self.local.workshop.hides_round else rounds,
-            is_mid_turn=False,
-            depth=situation.depth + bool(ended and self.bounds.max_depth),
-        )

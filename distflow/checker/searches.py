@@ -6,13 +6,15 @@ from typing import Any, Self
 
 import attrs
 
+from distflow.checker.all_orders import AllOrders
+from distflow.checker.all_rounds import AllRounds
 from distflow.checker.clocks import TimedOrders
 from distflow.checker.draws import SearchChance
 from distflow.checker.histories import Histories
 from distflow.checker.judge import INVARIANT_NEEDS_ALL, Judge, Standard
 from distflow.checker.live_nodes import Workshop
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import AllOrders, AllRounds, Bounds, Model
+from distflow.checker.models import Bounds, Model
 from distflow.checker.reduction import Reduction
 from distflow.checker.search import Limits, Search
 from distflow.kernel.actions import Budgets
