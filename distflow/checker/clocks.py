@@ -26,16 +26,18 @@ _STRICT = 0.25
 #: The earliest and the latest time, from now.
 _Span: TypeAlias = tuple[float, float]
 #: A timed run takes the events of one time by rank: by vertex, and there first the messages by port
-#: and number, and then its own timers and messages by number. Nothing else needs to share a time.
+#: and number, then its own timers and messages by number, and then the requests by client. Nothing
+#: else needs to share a time.
 Rank: TypeAlias = tuple[int, int, int, int]
-ON_A_LINK, OWN, UNRANKED = range(3)
+ON_A_LINK, OWN, REQUESTED, UNRANKED = range(4)
 
 
 def rank_of(message: InFlight, number: int) -> Rank:
     """Return the rank of a message that has this number on its link, or among the timers."""
     if message.is_on_a_link:
         return message.receiver, ON_A_LINK, message.port, number
-    return message.receiver, OWN if message.port == SELF else UNRANKED, 0, number
+    _, client, *_ = message.packet
+    return message.receiver, OWN if message.port == SELF else REQUESTED, client, number
 
 
 class Zone(NamedTuple):
@@ -127,7 +129,7 @@ class TimedOrders(AllOrders):
     def _ahead_of(self, place: int, events: tuple[int, ...]) -> list[int]:
         """List the places of the events that would go before one, if they were due at its time."""
         rank = self._rank(event := events[place - 1])
-        # Age does not decide among requests, or among a link's messages under a synchronizer.
+        # Age does not decide among a link's messages under a synchronizer.
         goes_by_age = event < 0 or not any(self.messages[event].packet[:2])
         return [at for at in range(1, place) if goes_by_age or self._rank(events[at - 1]) < rank]
 

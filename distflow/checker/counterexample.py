@@ -75,6 +75,8 @@ class _Follower:
         self._now = 0
         self._actions: list[tuple[int, Action]] = []
         self._sent = Counter[tuple[int, int]]()
+        #: By request, when its client's last one ended.
+        self._allowed_at = Counter[int]()
         #: By message, the number on its link of each one in flight, and when it was sent.
         self._in_flight = defaultdict[int, deque[tuple[int, int]]](deque)
         #: By vertex and number, when each pending timer was set, and its delay.
@@ -142,6 +144,7 @@ class _Follower:
         if live.node.has_crashed and not isinstance(action, Lose):
             what += " while it is down"
         if isinstance(action, Request):
+            self._spans.append((self._allowed_at[number], self._now, 1, inf))
             return attrs.evolve(action, what=f"{self._names[message.receiver]} for {what}")
         assert isinstance(action, OnALink)
         queue = self._in_flight[number]
@@ -181,6 +184,8 @@ class _Follower:
                 self._in_flight[number].append((self._sent[message[:2]], self._now))
             elif message.port == SELF:
                 self._in_flight[number].append((next(own_numbers), self._now))
+            else:
+                self._allowed_at[number] = self._now
         if not self._model.in_lock_step and any(each.node.has_crashed for each in self._nodes):
             self._drop_what_cannot_arrive()
 

@@ -28,7 +28,7 @@ SEEDS = {
     "orders": (0, 1, 16, 17),
     "timers": (0, 1, 16, 91),
     "ties": (5, 15, 18, 55, 76, 91),
-    "timers and clients": (2, 3),
+    "timers and clients": (2, 3, 254),
     "timers and faults": (0, 1),
 }
 

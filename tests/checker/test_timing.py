@@ -71,3 +71,30 @@ def test_a_failure_that_needs_a_late_message_is_undecided_if_the_timed_search_st
 def test_sampled_walks_keep_to_the_delays_too():
     assert distflow.explore(PAIR, protocol=Ping, duplicates=1, runs=20).ok
     assert distflow.explore(PAIR, protocol=Ping, unbounded_delays=True, runs=20).failure
+
+
+@pytest.mark.parametrize(("order", "outcome"), [("ab", "fails"), ("ba", "holds")])
+def test_requests_can_fall_between_two_timers_of_one_time_in_the_order_of_clients(order, outcome):
+    class Rings(distflow.EventProtocol):
+        ends_when_quiet = True
+
+        def on_start(self):
+            self.set_timer(1, "ring")
+
+        def on_ring(self, port):
+            self.send(distflow.CLIENT, "xy"[self.vertex.id])
+
+        def on_a(self, port):
+            self.send(distflow.CLIENT, "done")
+
+        on_b = on_a
+
+        @classmethod
+        def checks(cls, run):
+            kinds = "".join(entry.kind for entry in run.history if entry.kind != "done")
+            yield distflow.Check.equal("between", kinds == f"x{order}y", False)
+
+    requests = [[["0", "a"]], [["0", "b"]]]
+    found = distflow.explore(PAIR, protocol=Rings, requests=requests, exhaustive=True)
+    assert found.verdict.outcome == outcome
+    assert found.ok or attempt(prepare(found.failure.spec))[1].kind == "between"
