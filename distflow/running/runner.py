@@ -15,7 +15,7 @@ from distflow.running.catalogue import problem_of
 from distflow.running.choices import resolve_params
 from distflow.running.counted_setup import with_setup
 from distflow.running.engines import Trio, choose_engine, engine_named, fastest_engine
-from distflow.running.job import Job, refuse_unsuited
+from distflow.running.job import Job, checks_invariant, refuse_unsuited
 from distflow.running.measurement import conclude, without_running
 from distflow.running.result import Result
 from distflow.running.settings import Settings
@@ -42,7 +42,10 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
         # What `auto` stands for depends on the size, which is known only now.
         engine = choose_engine(spec.settings, watched, problem.topology.links)
         settings = attrs.evolve(settings, engine=engine)
-        if engine in ("trio", "direct") and sets_own_word_limit(protocol, problem.topology.degrees):
+        has_word_limit = sets_own_word_limit(protocol, problem.topology.degrees)
+        if engine == "compiled":
+            _refuse_to_skip_own_checks(settings, has_word_limit)
+        elif has_word_limit:
             settings = settings.updated(measure_state="every-round")
         job = Job(spec.under(settings), protocol, problem, may_compile(spec.settings, settings))
         if not job.has_nothing_to_run:
@@ -52,6 +55,17 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
         _ = job.delays
     _ = job.faults, job.clients, job.byzantine
     return job
+
+
+def _refuse_to_skip_own_checks(settings: Settings, has_word_limit: bool) -> None:
+    """Raise InputError if a compiled run would leave out a check that the user has written."""
+    owner = next(each for each in settings.protocol.load().__mro__ if "invariant" in vars(each))
+    has_invariant = checks_invariant(settings) and not owner.__module__.startswith("distflow.")
+    refusal = f"the compiled engine cannot check {settings.protocol}"
+    if has_word_limit:
+        raise InputError(f"{refusal}.word_limit; use trio or direct")
+    if has_invariant:
+        raise InputError(f"{refusal}.invariant; use trio or direct, or give --no-invariants")
 
 
 def settled(settings: Settings, watched: bool = False) -> Settings:

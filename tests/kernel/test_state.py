@@ -11,6 +11,9 @@ from helpers import run_with
 
 import distflow
 from distflow.graph.families import generate
+from distflow.running.runner import prepare
+from distflow.running.settings import Settings
+from distflow.running.spec import RunSpec
 from distflow.studies.fits import fit_all
 from distflow.studies.rows import measured_row
 from distflow.studies.sweeps.plan import plan_sweep
@@ -75,6 +78,21 @@ def limited_to(words, protocol):
 def test_a_users_own_limit_is_measured_at_every_step(protocol, engine):
     result = run_with(generate("path", 2), limited_to(100, protocol), engine=engine)
     assert (result.verdict.fails, result.verdict.kind) == (True, "words of a vertex")
+
+
+def test_the_compiled_engine_refuses_a_users_own_limit_or_invariant():
+    class Broken(distflow.Goldberg):
+        @classmethod
+        def invariant(cls, now):
+            return "broken"
+
+    network = generate("path", 2)
+    with pytest.raises(distflow.InputError, match=r"cannot check Limited\.word_limit"):
+        run_with(network, limited_to(1, distflow.Goldberg), engine="compiled")
+    with pytest.raises(distflow.InputError, match=r"cannot check Broken\.invariant"):
+        distflow.run(network, protocol=Broken, engine="compiled")
+    waived = Settings().updated(protocol=Broken, engine="compiled", invariants=False)
+    assert prepare(RunSpec(network, waived)).settings.engine == "compiled"
 
 
 def test_a_sample_can_fail_a_limit_but_is_no_check_that_holds():
