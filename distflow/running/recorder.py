@@ -12,6 +12,7 @@ import numpy as np
 
 from distflow._version import __version__
 from distflow.kernel.delay_models import NEVER
+from distflow.kernel.liars import Liar
 from distflow.kernel.observer import Observer
 from distflow.kernel.packets import (
     NO_PORT,
@@ -25,6 +26,7 @@ from distflow.kernel.packets import (
 from distflow.protocol.base import Protocol, is_done, state_of
 from distflow.protocol.drawing import drawing_of
 from distflow.protocol.history import HistoryEntry
+from distflow.protocol.vertex import uses_stable
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
 from distflow.running.traces import (
@@ -152,7 +154,7 @@ class Recorder(Observer):
             self._awake.add(vertex)
         if self._within_step:
             self._add_those_within_step(time, vertex, round_number)
-        state = state_of(protocol)
+        state = _shown_state(protocol)
         changes = _changes(self._states[vertex], state, self._written[vertex])
         self._states[vertex] = state
         if changes or round_number:
@@ -290,7 +292,7 @@ class Recorder(Observer):
             # The error may be in `state` itself, and must not be hidden by a second one.
             with suppress(Exception, SystemExit):
                 fault |= _failing_function(protocol, cause)
-                state = state_of(protocol)
+                state = _shown_state(protocol)
                 fault["drawn"] = self._draw(state, protocol)
                 # A local variable of `run` must not pass for the failing function's of that name.
                 shared = [name for name in state if name in fault["variables"]]
@@ -316,6 +318,16 @@ class Recorder(Observer):
         except Exception as error:
             # Being watched must not break a protocol, so the page reports it.
             return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _shown_state(protocol: Protocol) -> Record:
+    """Return a vertex's state, with the stable storage that it or each of its twins has used."""
+    state = state_of(protocol)
+    copies = protocol.copies.values() if isinstance(protocol, Liar) else [protocol]
+    for copy, shown in zip(copies, (state, state.get("twin", {})), strict=False):
+        if uses_stable(copy.vertex):
+            shown["vertex.stable"] = copy.vertex.stable
+    return state
 
 
 def _details(packet: Packet) -> Record:

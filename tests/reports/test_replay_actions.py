@@ -78,6 +78,51 @@ def test_operations_are_bars_and_a_vertex_that_restarts_has_forgotten(show, tmp_
     assert looks_of_a(9) == expected[9]
 
 
+class Diarist(distflow.EventProtocol):
+    """Stores its input in its first life, and in any later life leaves the storage alone."""
+
+    ends_when_quiet = True
+    stable = "an attribute"
+
+    def on_start(self):
+        if self.now == 0:
+            self.set_timer(1, "store")
+            self.set_timer(2, "store")
+
+    def on_store(self, port):
+        self.vertex.stable.setdefault("log", []).append(self.vertex.input)
+
+
+def test_stable_storage_is_shown_with_the_state_and_outlives_a_restart(show):
+    page = show(distflow.replay(PAIR, protocol=Diarist, inputs={"a": 7}, crash="a@3..4").html)
+
+    def stored(time):
+        seek(page, time)
+        state = dict(rows(page, "#state"))
+        assert state["stable"] == "an attribute"
+        return state.get("vertex.stable")
+
+    expected = {0.5: None, 1.5: '{"log":[7]}', 3.5: '{"log":[7,7]}', 4: '{"log":[7,7]}'}
+    assert {time: stored(time) for time in expected} == expected
+
+
+def test_each_twin_shows_its_own_stable_storage(show):
+    twins = {"inputs": {"a": 4}, "byzantine": ["a"], "twin_input": 5}
+    page = show(distflow.replay(PAIR, protocol=Diarist, **twins).html)
+    seek(page, 1.5)
+    assert ["vertex.stable", '{"log":[4]}', '{"log":[5]}'] in rows(page, "#state")
+
+
+def test_a_step_that_fails_still_shows_what_it_stored(show):
+    class Clumsy(Diarist):
+        def on_store(self, port):
+            super().on_store(port)
+            raise ValueError
+
+    page = show(page_of_a_failure(PAIR, protocol=Clumsy, inputs={"a": 7}))
+    assert ["vertex.stable", '{"log":[7]}'] in rows(page, "#state")
+
+
 def test_a_step_that_fails_still_shows_its_request_and_its_draw(show):
     class Unlucky(Store):
         def on_read(self, port):
