@@ -315,6 +315,11 @@ class Sorter(distflow.EventProtocol):
             # These keys are made on the heap, and kept.
             self.lists.append([sorted(keys, key=lambda key: self.kept([-key])), sorted(keys), keys])
             self.lists.append(sorted(self.ports, key=lambda port: -port))
+            # A loop gives its list's memory back, but not what it has made meanwhile.
+            for key in sorted(keys, key=lambda key: -key / 2):
+                if key == length:
+                    self.lists.append([-key, -(key / 2), -(key > 0)])
+            self.lists.append([key for key in sorted(keys) for _ in sorted(self.ports)])
 
     def kept(self, key):
         self.lists.append(key)

@@ -15,7 +15,6 @@ from distflow.engines.compiled.layout import InexactError
 from distflow.engines.compiled.native import call, increase, load, native, store, wrapping_sum
 from distflow.engines.compiled.values import (
     address,
-    allocate,
     append,
     checked,
     empty,
@@ -30,6 +29,7 @@ from distflow.engines.compiled.values import (
     mix,
     place_of,
     real,
+    release,
     require,
     size,
     spend,
@@ -108,46 +108,45 @@ def occurrences(a: int, value: int) -> int:
 
 
 @native
-def _merge(keys: int, indices: int, middle: int, end: int, spare: int) -> None:
-    """Merge the indices before `middle` with those from there on, by their keys and in place."""
-    for place in range(middle):
-        store(spare, place, load(indices, place))
-    left, right = 0, middle
+def _merge(keys: int, items: int, low: int, middle: int, end: int, spare: int) -> None:
+    """Merge two sorted runs of keys in place, and move each item with its key.
+
+    The runs meet at `middle`, where the keys must be out of order.
+    """
+    while not less(load(keys, middle), load(keys, low)):
+        low += 1
+    for place in range(low, middle):
+        store(spare, 2 * place, load(keys, place))
+        store(spare, 2 * place + 1, load(items, place))
+    left, right = low, middle
     while left < middle:
-        index, place = load(spare, left), left + right - middle
-        if right < end and less(load(keys, load(indices, right)), load(keys, index)):
-            index, right = load(indices, right), right + 1
+        key, value, place = load(spare, 2 * left), load(spare, 2 * left + 1), left + right - middle
+        if right < end and less(load(keys, right), key):
+            key, value, right = load(keys, right), load(items, right), right + 1
         else:
             left += 1
-        store(indices, place, index)
+        store(keys, place, key)
+        store(items, place, value)
 
 
 @native
 def in_order(items: int, keys: int) -> int:
-    """Sort a new list in place, by a stable merge sort of its indices, and return it.
+    """Sort a new list in place, by a stable merge sort, and return it.
 
     `keys` is that list or another new one, which is used up.
     """
     me, count, width = header(items), length(items), 1
-    machine, words = load(me, at.MACHINE), load(header(keys), at.ITEMS)
-    indices, spare = allocate(me, count), allocate(me, count)
-    for index in range(count):
-        store(indices, index, index)
+    words, spare = load(header(keys), at.ITEMS), empty(me, 2 * count, at.LIST)
     while width < count:
         spend(me, count // 4)
         for middle in range(width, count, 2 * width):
-            if less(load(words, load(indices, middle)), load(words, load(indices, middle - 1))):
-                first = indices + at.WORD * (middle - width)
-                _merge(words, first, width, min(2 * width, count - middle + width), spare)
+            if less(load(words, middle), load(words, middle - 1)):
+                end, room = min(middle + width, count), load(header(spare), at.ITEMS)
+                _merge(words, load(me, at.ITEMS), middle - width, middle, end, room)
         width *= 2
-    for place in range(count):
-        store(spare, place, item(items, load(indices, place)))
-    for place in range(count):
-        store(load(me, at.ITEMS), place, load(spare, place))
-    # Collecting garbage is slow, so give the used memory back unless something follows it.
-    if load(machine, at.HEAP) == spare + at.WORD * count:
-        are_keys_last = keys != items and header(keys) + at.WORD * (at.HEADER + count) == indices
-        store(machine, at.HEAP, header(keys) if are_keys_last else indices)
+    release(spare)
+    if keys != items:
+        release(keys)
     return items
 
 

@@ -237,7 +237,7 @@ class Expressions(Scope):
             case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number))):
                 return self.constant(node, -number)
             case ast.UnaryOp(ast.USub(), operand):
-                return f"multiply({self.value(operand)}, -1)"
+                return f"negative({self.value(operand)})"
             case ast.UnaryOp(ast.Invert(), operand):
                 return f"(-1 - whole({self.value(operand)}))"
             case ast.UnaryOp(ast.Not()) | ast.Compare():
@@ -407,18 +407,23 @@ class Expressions(Scope):
         self, node: ast.expr, first: str = "pass", in_any_order: bool = False
     ) -> Iterator[Item]:
         """`first` is a line to run once the iterable is evaluated, and before its first item."""
-        advance = self._cursor(node, in_any_order)
+        is_sorted = isinstance(node, ast.Call) and self.static(node.func) is sorted
+        new_list = self.keep(self.value(node)) if is_sorted else None
+        advance = self._over_list(new_list) if new_list else self._cursor(node, in_any_order)
         self.emit(first)
         with self.block("while True:"):
             item = advance()
             with self.turn():
                 yield item
+        if new_list:
+            self.emit(f"release({new_list})")
 
     def collected(self, node: ast.expr) -> str:
         """A new list of what can be iterated over."""
+        if self.is_part(node, "ports"):
+            return "ports(me)"
         with self.function_of_its_own() as call:
-            room = f"load(me, {at.DEGREE})" if self.is_part(node, "ports") else 4
-            result = self.keep(f"empty(me, {room}, {at.LIST})")
+            result = self.keep(f"empty(me, 4, {at.LIST})")
             with self._each(node, builds=True) as item:
                 self.emit(f"append({result}, {item})")
             self.emit(f"return {result}")
@@ -462,7 +467,7 @@ class Expressions(Scope):
                 advance = self._over_list(items)
                 keys = self.keep(f"empty(me, length({items}), {at.LIST})")
                 with self.block("while True:"), self.turn():
-                    self.emit(f"append({keys}, {self.applied(key, str(advance()))})")
+                    self.emit(f"with_item({keys}, {self.applied(key, str(advance()))})")
             self.emit(f"return call(in_order, ({items}, {keys}))")
         return call
 
@@ -595,7 +600,7 @@ class Expressions(Scope):
     def _over_list(self, items: str) -> Advance:
         # As in Python, the list may grow or shrink meanwhile.
         index = self._over_range("0", f"length({items})", 1)
-        return lambda: self.keep(f"item({items}, {index()})")
+        return lambda: self.keep(f"member({items}, {index()})")
 
     def _selected(self, data: Advance, selectors: Advance) -> Advance:
         def advance() -> Item:

@@ -187,6 +187,11 @@ def multiply(a: int, b: int) -> int:
 
 
 @native
+def negative(a: int) -> int:
+    return fitted(-a) if _are_ints(a, a) else multiply(a, -1)
+
+
+@native
 def divide(a: int, b: int) -> int:
     require(real(b) != 0)
     return boxed(real(a) / real(b))
@@ -285,6 +290,13 @@ def item(a: int, index: int) -> int:
 
 
 @native
+def member(a: int, index: int) -> int:
+    """A loop's next item, whose index is known to be in range."""
+    require(type_of(a) != at.STALE)
+    return int(load(load(header(a), at.ITEMS), index))
+
+
+@native
 def set_item(value: int, a: int, index: int) -> int:
     if type_of(a) != at.LIST:
         return int(call(address(a, at.PUT), (a, index, value)))
@@ -324,6 +336,17 @@ def empty(me: int, room: int, type_: int) -> int:
 
 
 @native
+def release(a: int) -> None:
+    """Give back the memory of a list that nothing refers to and that has never grown.
+
+    That spares a collection of the garbage, which is slow, but only if nothing follows the list.
+    """
+    machine = load(header(a), at.MACHINE)
+    if load(machine, at.HEAP) == header(a) + at.WORD * (at.HEADER + load(header(a), at.ROOM)):
+        store(machine, at.HEAP, header(a))
+
+
+@native
 def with_item(a: int, value: int) -> int:
     """Add to a list or tuple that has room, and return it."""
     store(load(header(a), at.ITEMS), increase(header(a), at.LENGTH, 1) - 1, value)
@@ -335,6 +358,17 @@ def filled(me: int, value: int, count: int) -> int:
     a = empty(me, max(0, whole(count)), at.LIST)
     for index in range(store(header(a), at.LENGTH, load(header(a), at.ROOM))):
         store(header(a), at.HEADER + index, value)
+    return a
+
+
+@native
+def ports(me: int) -> int:
+    """A new list of a vertex's ports."""
+    degree = load(me, at.DEGREE)
+    spend(me, degree)
+    a = empty(me, degree, at.LIST)
+    for port in range(store(header(a), at.LENGTH, degree)):
+        store(header(a), at.HEADER + port, port)
     return a
 
 
