@@ -5,16 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from distflow.checker.live_nodes import Outgoing
 from distflow.checker.local_states import LocalState, LocalStates
-from distflow.checker.models import (
-    Bounds,
-    Model,
-    Move,
-    Option,
-    Situation,
-    State,
-    Successor,
-)
-from distflow.graph.topology import Topology
+from distflow.checker.models import Model, Move, Option, Scope, Situation, State, Successor
 from distflow.kernel.actions import (
     Budgets,
     Crash,
@@ -31,16 +22,14 @@ from distflow.protocol.vertex import CLIENT, SELF
 class AllOrders(Model):
     """Async mode: whatever is pending may happen next."""
 
-    def __init__(
-        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
-    ) -> None:
+    def __init__(self, scope: Scope, local: LocalStates) -> None:
         #: By message, its queue.
         self._queue_of: list[int] = []
-        super().__init__(topology, names, local, bounds)
+        super().__init__(scope, local)
         #: The number of the situation in which there is nothing to do but deliver, if it can arise.
         self._plain_situation = -1
-        if not (any(bounds.budgets) or bounds.max_depth):
-            self._plain_situation = self.situations.number(Situation(bounds.budgets, self.n))
+        if not (any(scope.budgets) or scope.max_depth):
+            self._plain_situation = self.situations.number(Situation(scope.budgets, self.n))
         #: By local state and message, each delivery that stays in that situation.
         self._plain_steps: dict[tuple[int, int], tuple[int, int, tuple[int, ...]]] = {}
 
@@ -160,5 +149,5 @@ class AllOrders(Model):
         following, action = super()._following(situation, move), move.option.action
         if situation.turn < self.n:
             return following._replace(turn=situation.turn + bool(move.step))
-        is_a_step = self.bounds.max_depth and action and not isinstance(action, Decision)
+        is_a_step = self.scope.max_depth and action and not isinstance(action, Decision)
         return following._replace(depth=situation.depth + bool(is_a_step))

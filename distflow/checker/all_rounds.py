@@ -4,19 +4,8 @@ from bisect import insort
 from collections import Counter
 from collections.abc import Sequence
 
-from distflow.checker.models import (
-    Model,
-    Move,
-    Option,
-    Situation,
-    State,
-    Successor,
-)
-from distflow.kernel.actions import (
-    Duplicate,
-    Lie,
-    Recover,
-)
+from distflow.checker.models import Model, Move, Option, Situation, State, Successor
+from distflow.kernel.actions import Duplicate, Lie, Recover
 from distflow.kernel.tally import EndReason
 
 
@@ -60,7 +49,7 @@ class AllRounds(Model):
             for each in honest
         ):
             return "honest vertices halted"
-        return "until" if self.situation(state).round == self.bounds.last_round else None
+        return "until" if self.situation(state).round == self.scope.last_round else None
 
     def _is_idle(self, state: State) -> bool:
         """Say whether no message is in flight, and no vertex acts without one."""
@@ -132,5 +121,5 @@ class AllRounds(Model):
             turn=turn,
             round=min(rounds, 1) if self.local.workshop.hides_round else rounds,
             is_mid_turn=False,
-            depth=situation.depth + bool(ended and self.bounds.max_depth),
+            depth=situation.depth + bool(ended and self.scope.max_depth),
         )

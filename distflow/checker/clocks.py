@@ -15,8 +15,7 @@ import numpy as np
 from distflow.checker.all_orders import AllOrders
 from distflow.checker.counts import Numbered
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import Bounds, InFlight, Move, Option, State, Successor
-from distflow.graph.topology import Topology
+from distflow.checker.models import InFlight, Move, Option, Scope, State, Successor
 from distflow.kernel.actions import Duplicate, Timeout
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.protocol.vertex import CLIENT, SELF
@@ -80,10 +79,8 @@ def _at_time_of(bounds: Any, first: int, strictly_before: Sequence[int]) -> Any:
 class TimedOrders(AllOrders):
     """Async mode, with only the orders that some timed run has."""
 
-    def __init__(
-        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
-    ) -> None:
-        super().__init__(topology, names, local, bounds)
+    def __init__(self, scope: Scope, local: LocalStates) -> None:
+        super().__init__(scope, local)
         self._plain_situation, self._zones = -1, Numbered[Zone]()
         self._zones.number(Zone((), np.zeros((1, 1))), "empty")
 

@@ -14,7 +14,7 @@ import attrs
 from distflow.checker.clocks import OWN, UNRANKED, Rank, rank_of
 from distflow.checker.draws import AbandonedError, LazyReal
 from distflow.checker.graph import Path
-from distflow.checker.live_nodes import LiveNode, Start, Stop
+from distflow.checker.live_nodes import LiveNode, Start
 from distflow.checker.models import InFlight, Model, Move
 from distflow.kernel.actions import (
     Action,
@@ -171,7 +171,7 @@ class _Follower:
             self._actions.append((self._now, kind(name, outcome, what=words)))  # type: ignore[arg-type]
         if move.crash is not None:
             self._actions.append((self._now, self._crash_within(move, move.crash)))
-            live.take(Stop(isinstance(move.crash, CrashForAWhile)))
+            live.take(move.crash)
         for key in [key for key in self._timers if key[0] == vertex and key[1] not in live.delays]:
             set_at, delay = self._timers.pop(key)
             self._timer_spans += self._still_pending((vertex, OWN, 0, key[1]), set_at, delay)

@@ -208,7 +208,7 @@ class _Driver:
             has_choices=Choose in actions,
             unbounded_delays=is_loose,
             bounded_to=self.limits.in_flight if search.is_bounded else None,
-            depth=model.bounds.max_depth if search.is_shallow else None,
+            depth=model.scope.max_depth if search.is_shallow else None,
             answers=tuple(search.judge.answers.values()),
             states=len(search.graph.states),
             transitions=len(search.graph.targets),

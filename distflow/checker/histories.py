@@ -18,8 +18,7 @@ from typing import NamedTuple
 from distflow.checker.all_orders import AllOrders
 from distflow.checker.counts import Numbered
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import Bounds, State, Successor
-from distflow.graph.topology import Topology
+from distflow.checker.models import Scope, State, Successor
 from distflow.kernel.actions import Deliver
 
 # What Python takes for a node without its sets of events, and for a step between two nodes.
@@ -73,10 +72,8 @@ def members(events: int) -> Iterator[int]:
 class Histories(AllOrders):
     """A model whose states, once all have started, hold the nodes and no messages in flight."""
 
-    def __init__(
-        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
-    ) -> None:
-        super().__init__(topology, names, local, bounds)
+    def __init__(self, scope: Scope, local: LocalStates) -> None:
+        super().__init__(scope, local)
         self.events, self.nodes = Numbered[NumberedEvent](), Numbered[HistoryNode]()
         #: Each beginning's first state, by that state as the full search has it.
         self.beginnings: dict[State, State] = {}

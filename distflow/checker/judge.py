@@ -212,7 +212,7 @@ class Judge:
     def _unfinished(self, state: State, ended_by: EndReason | None) -> Violation | None:
         """Return a violation if a run ends at a limit on rounds, or with a vertex still waiting."""
         model, names, settings = self._model, self._job.names, self._job.settings
-        if ended_by == "until" and model.bounds.last_round != settings.until:
+        if ended_by == "until" and model.scope.last_round != settings.until:
             kind = ENDLESS if settings.promises_to_end else SAFETY_LIMIT
             return Violation(kind, "the run reached its limit on rounds")
         waiting = [each.vertex for each in model.vertices(state) if not each.is_done]

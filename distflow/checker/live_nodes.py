@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import attrs
 
 from distflow.checker.draws import REAL_NUMBER, LazyReal, OpenDecision, SearchChance, SearchCoins
+from distflow.kernel.actions import Crash, CrashForAWhile
 from distflow.kernel.effects import NO_CLOCK, TO_SELF, SynchronizedEffects
 from distflow.kernel.factory import NodeFactory
 from distflow.kernel.nodes import Node, SynchronizedNode
@@ -38,16 +39,9 @@ class Start:
     lies: bool = False
 
 
-@attrs.frozen
-class Stop:
-    """The vertex crashes."""
-
-    comes_back: bool
-
-
 #: What can happen to a node. The others are a port and a packet, the place of a pending timer, and
 #: the inbox of a round.
-Stimulus: TypeAlias = Start | Stop | tuple[int, Packet] | int | Inbox
+Stimulus: TypeAlias = Start | Crash | tuple[int, Packet] | int | Inbox
 #: The outcomes of a step's draws and choices.
 Script: TypeAlias = tuple[int, ...]
 
@@ -142,9 +136,10 @@ class LiveNode:
         match stimulus:
             case Start(round_number):
                 round_is_due = node.step(tick(round_number, NO_CLOCK))
-            case Stop(comes_back):
+            case Crash():
                 node.step(crash())
-                self.comes_back, self.delays, node.effects.to_self = comes_back, {}, ()
+                self.comes_back = isinstance(stimulus, CrashForAWhile)
+                self.delays, node.effects.to_self = {}, ()
                 self._timers().clear()
             case list(inbox):
                 for message in inbox:

@@ -18,7 +18,7 @@ import attrs
 
 from distflow.checker.counts import NOTHING, Counts, Numbered
 from distflow.checker.draws import OpenDecision
-from distflow.checker.live_nodes import Outgoing, Script, Start, Stimulus, Stop
+from distflow.checker.live_nodes import Outgoing, Script, Start, Stimulus
 from distflow.checker.local_states import LocalState, LocalStates, LocalStep
 from distflow.graph.topology import Topology
 from distflow.kernel.actions import (
@@ -123,16 +123,18 @@ class ProtocolError(Exception):
 
 
 @attrs.frozen
-class Bounds:
-    """What limits the runs of a model."""
+class Scope:
+    """The network of a model, and what limits its runs."""
 
-    budgets: Budgets = attrs.Factory(Budgets)
-    fifo: bool = False
+    topology: Topology
+    names: Sequence[str]
+    budgets: Budgets
+    fifo: bool
     #: The round at which a round protocol's run ends at the latest.
-    last_round: int | None = None
-    max_depth: int | None = None
+    last_round: int | None
+    max_depth: int | None
     #: Whether a goal may end a run while events are pending.
-    has_goal: bool = False
+    has_goal: bool
 
 
 class Model(ABC):
@@ -140,11 +142,9 @@ class Model(ABC):
 
     in_lock_step = False
 
-    def __init__(
-        self, topology: Topology, names: Sequence[str], local: LocalStates, bounds: Bounds
-    ) -> None:
-        self.topology, self.names, self.local, self.bounds = topology, names, local, bounds
-        self.n, self.counts = topology.n, Counts()
+    def __init__(self, scope: Scope, local: LocalStates) -> None:
+        self.scope, self.local, self.counts = scope, local, Counts()
+        self.n, self.names = scope.topology.n, scope.names
         self.messages, self.options = Numbered[InFlight](), Numbered[Option]()
         self.situations = Numbered[Situation]()
         self.histories = Numbered[tuple[tuple[int, HistoryEntry], ...]]()
@@ -157,10 +157,8 @@ class Model(ABC):
         self._next_situations: dict[tuple[int, int], int] = {}
         clients = local.workshop.factory.clients
         requests = clients.first_requests() if clients else ()
-        root = [
-            *map(local.unstarted, range(self.n)),
-            self.situations.number(Situation(bounds.budgets)),
-        ]
+        situation = self.situations.number(Situation(scope.budgets))
+        root = [*map(local.unstarted, range(self.n)), situation]
         for vertex, packet in requests:
             self._put_in_flight(root, self._message(vertex, Outgoing(CLIENT, packet, to=vertex)))
         #: The state before any vertex has started.
@@ -204,13 +202,12 @@ class Model(ABC):
 
     def has_met_a_fault(self, state: State) -> bool:
         """Say whether a run to this state has had a loss, a duplicate or a crash."""
-        return self.situation(state).budgets._replace(liars=0) != self.bounds.budgets._replace(
-            liars=0
-        )
+        left = self.situation(state).budgets
+        return left != self.scope.budgets._replace(liars=left.liars)
 
     def is_too_deep(self, state: State) -> bool:
         """Say whether a state has had all the steps that `max_depth` allows."""
-        return self.situation(state).depth == self.bounds.max_depth and self.is_settled(state)
+        return self.situation(state).depth == self.scope.max_depth and self.is_settled(state)
 
     def busiest_link(self, state: State) -> tuple[tuple[int, int], int]:
         """Return the sender and receiver with the most messages in flight, and their number."""
@@ -267,7 +264,7 @@ class Model(ABC):
 
     def _lets_a_crash_follow(self, state: State) -> bool:
         """Say whether a crash is sure to be an option of its own here. None follows a run's end."""
-        may_be_over = self.bounds.has_goal or self.is_end(state)
+        may_be_over = self.scope.has_goal or self.is_end(state)
         return self.is_settled(state) and not (may_be_over or self.in_lock_step)
 
     def move_for(self, local: int, number: int) -> int:
@@ -403,9 +400,10 @@ class Model(ABC):
             return known
         receiver, port = sender if sent.to is None else sent.to, sent.port
         if port < CLIENT:
-            slot = self.topology.offsets[sender] + port
-            receiver, port = int(self.topology.neighbours[slot]), int(self.topology.far_ports[slot])
-        queue = self._queues.number(key[:2] if self.bounds.fifo and port != CLIENT else key)
+            topology = self.scope.topology
+            slot = topology.offsets[sender] + port
+            receiver, port = int(topology.neighbours[slot]), int(topology.far_ports[slot])
+        queue = self._queues.number(key[:2] if self.scope.fifo and port != CLIENT else key)
         return self.messages.number(InFlight(sender, receiver, port, sent.packet, queue), key)
 
     def option_about(self, kind: type[Deliver | Lose | Duplicate], number: int) -> int:
@@ -430,8 +428,8 @@ class Model(ABC):
 
     def _crash_of(self, vertex: int, kind: type[Crash]) -> int:
         """Return the number of the option that a vertex crashes, for good or for a while."""
-        option = Option(kind(self.names[vertex]), vertex, Stop(kind is CrashForAWhile))
-        return self.options.number(option, (kind, vertex))
+        crash = kind(self.names[vertex])
+        return self.options.number(Option(crash, vertex, crash), (kind, vertex))
 
     def _start_of(
         self,

@@ -10,13 +10,7 @@ from distflow.checker.graph import Path
 from distflow.checker.histories import Histories, LateDecisionError
 from distflow.checker.models import Option, ProtocolError, State
 from distflow.checker.reduction import Reduction
-from distflow.checker.search import (
-    MAX_MEMORY,
-    MAX_STATES,
-    Limits,
-    Search,
-    ViolationError,
-)
+from distflow.checker.search import MAX_MEMORY, MAX_STATES, Limits, Search, ViolationError
 from distflow.support.errors import InputError
 
 #: In the units of `LocalStates.work`, which are about microseconds.

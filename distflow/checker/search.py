@@ -123,7 +123,7 @@ class Search:
         model = self.model
         if number in self._goals:
             return ()
-        if model.bounds.max_depth and model.is_too_deep(state):
+        if model.scope.max_depth and model.is_too_deep(state):
             self.is_shallow |= bool(model.possible(state))
             return ()
         successors = model.successors(state)
@@ -140,7 +140,7 @@ class Search:
         """Stop the search if messages seem to pile up without limit, and say whether it stopped."""
         states, model = self.graph.states, self.model
         fullest = states[self.fullest]
-        if self.limits.in_flight or model.bounds.max_depth or len(fullest) < _MOST_RETURNS:
+        if self.limits.in_flight or model.scope.max_depth or len(fullest) < _MOST_RETURNS:
             return False
         vertices, messages = fullest[: model.n + 1], Counter(model.in_flight(fullest))
         earlier = (states[number] for number in self.graph.ancestors_of(self.fullest))

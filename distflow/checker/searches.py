@@ -14,7 +14,7 @@ from distflow.checker.histories import Histories
 from distflow.checker.judge import INVARIANT_NEEDS_ALL, Judge, Standard
 from distflow.checker.live_nodes import Workshop
 from distflow.checker.local_states import LocalStates
-from distflow.checker.models import Bounds, Model
+from distflow.checker.models import Model, Scope
 from distflow.checker.reduction import Reduction
 from distflow.checker.search import Limits, Search
 from distflow.kernel.actions import Budgets
@@ -151,7 +151,7 @@ class Searches:
             return reference.rounds
         return None if self._hides_round else last_round_of(self.job)
 
-    def _parts(self, merges_variants: bool) -> tuple[Any, list[str], LocalStates, Bounds]:
+    def _parts(self, merges_variants: bool) -> tuple[Scope, LocalStates]:
         """Make the arguments of a new model, with its own table of local states."""
         job, factory, last_round = self.job, self.job.factory(), self._last_round()
         node_for: Callable[[Protocol], Node] = factory.node_for
@@ -174,12 +174,10 @@ class Searches:
         workshop = Workshop(factory, node_for, new_chance, self._hides_round)
         local = LocalStates(workshop, self.shared, is_watched, merges_variants)
         fifo = job.settings.value_in_effect("links") == "fifo"
-        return (
-            job.topology,
-            job.names,
-            local,
-            Bounds(self.budgets, fifo, last_round, self.max_depth, has_goal),
+        scope = Scope(
+            job.topology, job.names, self.budgets, fifo, last_round, self.max_depth, has_goal
         )
+        return scope, local
 
 
 def _settings_for(settings: Settings, given: Collection[str]) -> Settings:
