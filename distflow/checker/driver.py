@@ -15,7 +15,7 @@ import attrs
 
 from distflow.checker.confirmation import confirmed
 from distflow.checker.counterexample import counterexample
-from distflow.checker.failures import failure_of, spec_for
+from distflow.checker.failures import spec_for, verdict_on
 from distflow.checker.histories import Histories
 from distflow.checker.judge import Standard
 from distflow.checker.race import race
@@ -37,7 +37,7 @@ from distflow.running.result import Result
 from distflow.running.runner import collecting_seldom
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
-from distflow.support.errors import SAFETY_LIMIT, InputError, quoted, whole_number
+from distflow.support.errors import SAFETY_LIMIT, InputError, is_undecided, quoted, whole_number
 from distflow.support.options import of_kind
 from distflow.usercode.blame import describe_fault, site_of, users_code_within
 
@@ -230,17 +230,17 @@ class _Driver:
 
     def _with_failure(self, found: Verification, search: Search, is_loose: bool) -> Verification:
         """Add a search's violation to its result, as a failure only if the model allows its run."""
-        error = search.violation
-        assert error is not None
-        if error.violation.kind == SAFETY_LIMIT:
-            return attrs.evolve(found, stopped=SAFETY_LIMIT, cause=error.violation.message)
+        violation = search.violation
+        assert violation is not None
+        cause = violation.error.description
+        if is_undecided(violation.error):
+            return attrs.evolve(found, stopped=SAFETY_LIMIT, cause=cause)
         if search.model.local.has_timers and not self.ignores_timers:
-            run = counterexample(search.model, error.path + error.cycle)
+            run = counterexample(search.model, violation.path + violation.cycle)
             # That one lap of a cycle can be timed does not show that all can.
-            if not run.is_timely or (is_loose and error.cycle):
-                cause = error.violation.message
+            if not run.is_timely or (is_loose and violation.cycle):
                 return attrs.evolve(found, stopped=UNTIMELY, cause=cause, steps=run.words)
-        failure, cycle = failure_of(self.searches, search.model, error, self.ignores_timers)
+        failure, cycle = verdict_on(self.searches, search.model, violation, self.ignores_timers)
         steps = failure.steps[: len(failure.steps) - len(cycle)]
         return attrs.evolve(found, failure=failure, steps=steps, cycle=cycle)
 

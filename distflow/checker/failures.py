@@ -10,7 +10,7 @@ from distflow.checker.searches import Searches
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.running.runner import attempt, prepare
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import BLOCKED, DIFFERS, ERROR, Verdict
+from distflow.running.verdict import BLOCKED, DIFFERS, Verdict
 
 #: A cycle's replay goes round at least this often, and for at least this much time.
 _LAPS = 3
@@ -26,29 +26,27 @@ def spec_for(searches: Searches, replay: Counterexample) -> RunSpec:
     return job.spec.under(settings)
 
 
-def failure_of(
-    searches: Searches, model: Model, error: ViolationError, ignores_timers: bool
+def verdict_on(
+    searches: Searches, model: Model, violation: ViolationError, ignores_timers: bool
 ) -> tuple[Verdict, tuple[str, ...]]:
     """Return the verdict on a violation, and for an endless run the steps of its cycle."""
-    violation, replay = error.violation, counterexample(model, error.path, ignores_timers)
+    failure, path = Verdict.of_error(violation.error), violation.path
+    replay = counterexample(model, path, ignores_timers)
     steps, spec, cycle = replay.words, spec_for(searches, replay), tuple[str, ...]()
-    if error.cycle:
-        cycle = counterexample(model, error.path + error.cycle, True).words[len(steps) :]
-        spec = _going_round(searches, model, error.path, error.cycle, ignores_timers)
-    message, demand = violation.message, searches.standard.demand
+    if violation.cycle:
+        cycle = counterexample(model, path + violation.cycle, True).words[len(steps) :]
+        spec = _going_round(searches, model, path, violation.cycle, ignores_timers)
+    message, demand = failure.reason, searches.standard.demand
     result, replayed = attempt(prepare(spec))
     if demand and result and replayed.holds:
         replayed = demand(result)
-    if violation.kind == replayed.kind == BLOCKED:
+    if failure.kind == replayed.kind == BLOCKED:
         # The timed run knows which of the waiting vertices the fault touched.
         message = replayed.reason
-    elif violation.kind != DIFFERS and replayed.holds:
+    elif failure.kind != DIFFERS and replayed.holds:
         message += (
             "\nA timed run that follows these steps passes, so the replay does not show this."
         )
-    failure = (
-        Verdict.of_error(violation.error) if violation.error else Verdict(ERROR, violation.kind)
-    )
     steps += tuple(f"again and again: {step}" for step in cycle)
     return attrs.evolve(failure, reason=message, spec=spec, steps=steps), cycle
 

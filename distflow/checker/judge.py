@@ -1,4 +1,7 @@
-"""What must hold in every state of a search, and at every end."""
+"""What must hold in every state of a search, and at every end.
+
+The judge raises a `SimulationError` for whatever does not hold, as a timed run would.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable
@@ -28,21 +31,6 @@ from distflow.usercode.walk import Fingerprinter
 INVARIANT_NEEDS_ALL = (
     "the invariant reads states that a reduced search skips; --no-invariants leaves it out"
 )
-
-
-@attrs.frozen
-class Violation:
-    """Something that a state or a step of a search does wrong."""
-
-    kind: str
-    message: str
-    #: What was raised, if this comes from a method that judges a run.
-    error: SimulationError | None = None
-
-    @classmethod
-    def of(cls, error: SimulationError) -> "Violation":
-        """Turn an error from an invariant or a check into a violation."""
-        return cls(error.kind, error.description, error)
 
 
 @attrs.frozen
@@ -89,18 +77,15 @@ class Judge:
         #: The distinct answers, by their text.
         self.answers: dict[str, Any] = {}
 
-    def look_at(self, state: State) -> tuple[Violation | None, bool]:
+    def is_goal(self, state: State) -> bool:
         """Test the invariants in a state, and say whether it is the goal."""
         if self._watch is None or not self._model.is_settled(state):
-            return None, False
+            return False
         situation = self._model.situation(state)
         key = state[: self._model.n], situation.history, situation.round
         if key not in self._watched:
-            try:
-                self._watched[key] = self._test(state)
-            except SimulationError as error:
-                return Violation.of(error), False
-        return None, self._watched[key]
+            self._watched[key] = self._test(state)
+        return self._watched[key]
 
     def _test(self, state: State) -> bool:
         """Call the invariants and the goal on a state, and say whether it is the goal."""
@@ -162,37 +147,36 @@ class Judge:
                 return INVARIANT_NEEDS_ALL
         for shown in rounds.values():
             vertices = [number for _, (_, number) in sorted(shown.items())]
-            if (
-                len(vertices) == self._model.n
-                and self.look_at((*vertices, *settled[len(vertices) :]))[0]
-            ):
+            try:
+                if len(vertices) == self._model.n:
+                    self.is_goal((*vertices, *settled[len(vertices) :]))
+            except SimulationError:
                 return INVARIANT_NEEDS_ALL
         return None
 
-    def at_an_end(self, state: State, total: int) -> Violation | None:
+    def at_an_end(self, state: State, total: int) -> None:
         """Judge a complete run by its last state and the total of its counts."""
         if (state, total) in self.passes:
-            return None
+            return
         model = self._model
         model.local.work += 200 + 30 * model.n
         model.local.bytes += 150
         try:
-            ended_by = "goal" if self.look_at(state)[1] else self._cut_short_by(state)
-            if violation := self._unfinished(state, ended_by):
-                return violation
-            return self._wrong(state, total, self._result(state, total, ended_by))
-        except SimulationError as error:
-            return Violation.of(error)
+            ended_by = "goal" if self.is_goal(state) else self._cut_short_by(state)
+            self._refuse_unfinished(state, ended_by)
+            self._judge_result(state, total, self._result(state, total, ended_by))
         finally:
             if self._job.settings.own_code():
                 for local in state[: model.n]:
                     model.local.forget_if_changed(local)
 
-    def on_an_error(self, error: ProtocolError) -> Violation:
+    def on_an_error(self, error: ProtocolError) -> SimulationError:
         """Describe an error that a vertex raised in a step."""
         cause, where = error.__cause__ or error, f"vertex {quoted(self._job.names[error.vertex])}"
         kind = cause.kind if isinstance(cause, SimulationError) else type(cause).__name__
-        return Violation(kind, describe_fault(where, cause, site_of(self._job.protocol, cause)))
+        return SimulationError(
+            describe_fault(where, cause, site_of(self._job.protocol, cause)), kind
+        )
 
     def _cut_short_by(self, state: State) -> EndReason | None:
         """Say why an end's vertices could go on, if so. Here "until" stands for any last round."""
@@ -203,27 +187,24 @@ class Judge:
         alive = [
             node for node in nodes if isinstance(node, SynchronizedNode) and not node.has_crashed
         ]
-        return (
-            "until"
-            if any(each.has_unread or not is_done(each.protocol) for each in alive)
-            else None
-        )
+        could_go_on = any(each.has_unread or not is_done(each.protocol) for each in alive)
+        return "until" if could_go_on else None
 
-    def _unfinished(self, state: State, ended_by: EndReason | None) -> Violation | None:
-        """Return a violation if a run ends at a limit on rounds, or with a vertex still waiting."""
+    def _refuse_unfinished(self, state: State, ended_by: EndReason | None) -> None:
+        """Raise if a run ends at a limit on rounds, or with a vertex still waiting."""
         model, names, settings = self._model, self._job.names, self._job.settings
         if ended_by == "until" and model.scope.last_round != settings.until:
             kind = ENDLESS if settings.promises_to_end else SAFETY_LIMIT
-            return Violation(kind, "the run reached its limit on rounds")
+            raise SimulationError("the run reached its limit on rounds", kind)
         waiting = [each.vertex for each in model.vertices(state) if not each.is_done]
         if ended_by or not waiting:
-            return None
+            return
         protocols = {names[at]: model.local.node_in(state[at]).protocol for at in waiting}
         text = f"vertex {quoted(names[waiting[0]])} still waits"
         if model.has_met_a_fault(state):
-            return Violation(BLOCKED, f"blocked: {text}{describe_waits(protocols)}")
+            raise SimulationError(f"blocked: {text}{describe_waits(protocols)}", BLOCKED)
         details = "" if self._job.synchronizer else deadlock_details(protocols)
-        return Violation("deadlock", f"deadlock: {text}{details}")
+        raise SimulationError(f"deadlock: {text}{details}", "deadlock")
 
     def _result(self, state: State, total: int, ended_by: EndReason | None) -> Result:
         """Build the checked result of a run that ends in this state with these counts."""
@@ -249,21 +230,20 @@ class Judge:
         tally.history = self._history(state)
         return tally
 
-    def _wrong(self, state: State, total: int, result: Result) -> Violation | None:
-        """Note a result's answer, and return a violation if it fails a check or the standard."""
+    def _judge_result(self, state: State, total: int, result: Result) -> None:
+        """Note a result's answer, and raise if it fails a check or the standard."""
         reference, demand, spared = attrs.astuple(self._standard, recurse=False)
         if (text := text_of_value(answer := answer_of(result))) not in self.answers:
             self.answers[text] = jsonable(answer)
             self._model.local.bytes += 10 * len(text)
         for check in result.checks:
             if not check.holds and check.name != spared:
-                return Violation(check.name, failure_of(check))
+                raise SimulationError(failure_of(check), check.name)
         verdicts = [demand(result)] if demand else []
         if reference and not self._model.has_met_a_fault(state):
             verdicts.append(agreement(reference, result))
         for verdict in verdicts:
             if verdict.fails:
-                return Violation(verdict.kind, verdict.reason)
+                raise SimulationError(verdict.reason, verdict.kind)
         holds = [check.holds for check in result.checks if check.name == spared]
         self.passes[state, total] = all(holds) if holds else None
-        return None

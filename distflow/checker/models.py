@@ -209,6 +209,10 @@ class Model(ABC):
         """Say whether a state has had all the steps that `max_depth` allows."""
         return self.situation(state).depth == self.scope.max_depth and self.is_settled(state)
 
+    def total_of(self, path: Iterable[int]) -> int:
+        """Return the number of the total that a run's moves count."""
+        return self.counts.sum_of(self.moves[move].change for move in path)
+
     def busiest_link(self, state: State) -> tuple[tuple[int, int], int]:
         """Return the sender and receiver with the most messages in flight, and their number."""
         messages = map(self.messages.__getitem__, self.in_flight(state))

@@ -11,7 +11,7 @@ from distflow.checker.histories import Histories, LateDecisionError
 from distflow.checker.models import Option, ProtocolError, State
 from distflow.checker.reduction import Reduction
 from distflow.checker.search import MAX_MEMORY, MAX_STATES, Limits, Search, ViolationError
-from distflow.support.errors import InputError
+from distflow.support.errors import InputError, SimulationError
 
 #: In the units of `LocalStates.work`, which are about microseconds.
 _HEAD_START, _TURN, _TO_SHORTEN = 50_000, 5_000, 1_000_000
@@ -156,17 +156,18 @@ def _failing_prefix(
     for subject in subjects:
         if (event := _event_for(model, state, subject)) is None:
             continue
+        taken.append(subject)
         try:
             move, state = model.take(state, event)
-            violation, _ = search.judge.look_at(state)
+            path.append(move)
+            search.judge.is_goal(state)
         except ProtocolError as error:
-            move = error.move
-            violation = search.judge.on_an_error(error)
+            found = ViolationError(search.judge.on_an_error(error), [*path, error.move])
+        except SimulationError as error:
+            found = ViolationError(error, path)
         except (InputError, LateDecisionError):
             return None
-        taken.append(subject)
-        path.append(move)
-        if violation:
-            is_alike = violation.kind == like.violation.kind
-            return (taken, ViolationError(violation, path)) if is_alike else None
+        else:
+            continue
+        return (taken, found) if found.error.kind == like.error.kind else None
     return None

@@ -9,8 +9,9 @@ import attrs
 
 from distflow.checker.counts import NOTHING
 from distflow.checker.graph import Graph, Path, edges_on_cycles, fair_cycle, unfold
-from distflow.checker.judge import Judge, Violation
+from distflow.checker.judge import Judge
 from distflow.checker.models import Model, ProtocolError, State, Successor
+from distflow.support.errors import SimulationError
 
 MAX_STATES, MAX_MEMORY, UNBOUNDED_COUNTS = "max-states", "max-memory", "unbounded-counts"
 MAX_IN_FLIGHT, UNBOUNDED_IN_FLIGHT = "max-in-flight", "unbounded-in-flight"
@@ -25,10 +26,10 @@ _STATE_BYTES, _ENTRY_BYTES, _EDGE_BYTES, _TOTAL_BYTES = 190, 8, 14, 250
 
 
 class ViolationError(Exception):
-    """A violation, with a run that shows it."""
+    """Something that does not hold, with a run that shows it."""
 
-    def __init__(self, violation: Violation, path: Path, cycle: Path | None = None) -> None:
-        self.violation, self.path, self.cycle = violation, path, cycle or []
+    def __init__(self, error: SimulationError, path: Path, cycle: Path | None = None) -> None:
+        self.error, self.path, self.cycle = error, path, cycle or []
 
 
 @attrs.frozen
@@ -115,8 +116,8 @@ class Search:
                     return
                 yield
         except ProtocolError as error:
-            violation = self.judge.on_an_error(error)
-            raise ViolationError(violation, [*graph.path_to(number), error.move]) from None
+            path = [*graph.path_to(number), error.move]
+            raise ViolationError(self.judge.on_an_error(error), path) from None
 
     def _successors(self, number: int, state: State) -> Iterable[Successor]:
         """Return a state's successors within the limits. A goal has none."""
@@ -156,21 +157,20 @@ class Search:
         self._entries += len(state)
         if len(state) > len(graph.states[self.fullest]):
             self.fullest = number
-        violation, is_goal = self.judge.look_at(state)
-        if is_goal:
-            self._goals.add(number)
-        if violation is None and (is_goal or model.is_end(state)):
-            graph.ends.append(number)
-            changes = (model.moves[each].change for each in graph.path_to(number))
-            violation = self.judge.at_an_end(state, model.counts.sum_of(changes))
-        if violation is not None:
-            raise ViolationError(violation, graph.path_to(number))
+        try:
+            if is_goal := self.judge.is_goal(state):
+                self._goals.add(number)
+            if is_goal or model.is_end(state):
+                graph.ends.append(number)
+                self.judge.at_an_end(state, model.total_of(graph.path_to(number)))
+        except SimulationError as error:
+            raise ViolationError(error, graph.path_to(number)) from None
 
     def _refuse_a_fair_cycle(self) -> None:
         """Raise `ViolationError` if a run can go on for ever although it is scheduled fairly."""
         if found := fair_cycle(self.graph, self.model):
             text = "the run can go round a cycle for ever, although every message is delivered"
-            raise ViolationError(Violation(CYCLE, text), *found)
+            raise ViolationError(SimulationError(text, CYCLE), *found)
 
     def _judge_all_counts(self, most_steps: float = inf) -> Iterator[None]:
         """Judge each end with the counts of every run to it that has at most so many steps."""
@@ -187,16 +187,15 @@ class Search:
                 steps, next_level = steps + 1, len(product.states)
             if number > most:
                 self.stopped = UNBOUNDED_COUNTS
-            if (
-                self.stopped
-                or steps > most_steps
-                or (number % _BATCH == 0 and self._is_out_of_memory())
-            ):
+            is_too_long = self.stopped or steps > most_steps
+            if is_too_long or (number % _BATCH == 0 and self._is_out_of_memory()):
                 return
             state, total = product.states[number]
-            is_end = product.ends and product.ends[-1] == number
-            if is_end and (violation := self.judge.at_an_end(graph.states[state], total)):
-                raise ViolationError(violation, product.path_to(number))
+            try:
+                if product.ends and product.ends[-1] == number:
+                    self.judge.at_an_end(graph.states[state], total)
+            except SimulationError as error:
+                raise ViolationError(error, product.path_to(number)) from None
             model.local.work += 2 + len(graph.edges_of(state))
             yield
 

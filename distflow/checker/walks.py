@@ -8,14 +8,13 @@ from itertools import islice
 from random import Random
 
 from distflow.checker.clocks import TimedOrders
-from distflow.checker.failures import failure_of
+from distflow.checker.failures import verdict_on
 from distflow.checker.graph import Path
-from distflow.checker.judge import Violation
 from distflow.checker.models import Model, ProtocolError, State, Successor
 from distflow.checker.search import Limits, Search, ViolationError
 from distflow.checker.searches import Searches
-from distflow.running.verdict import AT_LIMIT, Verdict
-from distflow.support.errors import SAFETY_LIMIT
+from distflow.running.verdict import Verdict
+from distflow.support.errors import SAFETY_LIMIT, SimulationError, is_undecided
 from distflow.usercode.blame import users_code_within
 
 #: When the tables of states pass this many bytes, the walks go on with new ones.
@@ -38,7 +37,7 @@ class Walks:
         """Sample one run by a seeded random walk over the search's moves, and judge it."""
         searches, model, path = self._searches, self._search.model, Path()
         with users_code_within(searches.job.protocol):
-            violation = self._walk(Random(seed), path)
+            error = self._walk(Random(seed), path)
             needs_times = model.local.has_timers and not self._ignores_timers
             if needs_times and not isinstance(model, TimedOrders):
                 self._search = searches.full(_LIMITS, is_timed=True)
@@ -46,35 +45,35 @@ class Walks:
             if self._search.bytes > _LIMITS.bytes:
                 self._search = searches.full(_LIMITS, is_timed=needs_times)
             self._length = max(len(path), model.n)
-            if violation is None:
-                return Verdict()
-            if violation.kind == SAFETY_LIMIT:
-                return Verdict(AT_LIMIT, SAFETY_LIMIT, violation.message)
-            error = ViolationError(violation, path)
-            return failure_of(searches, model, error, self._ignores_timers)[0]
+            if error is None or is_undecided(error):
+                return Verdict.of_error(error) if error else Verdict()
+            return verdict_on(searches, model, ViolationError(error, path), self._ignores_timers)[0]
 
-    def _walk(self, random: Random, path: Path) -> Violation | None:
-        """Take random moves until the run ends, adding each to `path`. Return any violation."""
+    def _walk(self, random: Random, path: Path) -> SimulationError | None:
+        """Take random moves until the run ends, adding each to `path`. Return any error."""
         model, judge = self._search.model, self._search.judge
         state, ranks = model.root, dict[int, float]()
-        while len(path) < _MOST_MOVES and not model.is_too_deep(state):
+        while not model.is_too_deep(state):
+            if len(path) == _MOST_MOVES:
+                text = f"a run had not ended after {_MOST_MOVES:,} steps"
+                return SimulationError(text, SAFETY_LIMIT)
             ranks = {each: ranks.get(each) or random.random() for each in model.possible(state)}
             try:
                 if (successor := self._next(model, state, ranks, random)) is None:
-                    return None
+                    break
+                move, state = successor
+                path.append(move)
+                if (is_goal := judge.is_goal(state)) or model.is_end(state):
+                    self.has_judged = True
+                    judge.at_an_end(state, model.total_of(path))
             except ProtocolError as error:
                 path.append(error.move)
                 return judge.on_an_error(error)
-            move, state = successor
-            path.append(move)
-            violation, is_goal = judge.look_at(state)
-            if violation is None and (is_goal or model.is_end(state)):
-                total = model.counts.sum_of(model.moves[each].change for each in path)
-                violation, self.has_judged = judge.at_an_end(state, total), True
-            if violation or is_goal:
-                return violation
-        cut_off = Violation(SAFETY_LIMIT, f"a run had not ended after {_MOST_MOVES:,} steps")
-        return None if model.is_too_deep(state) else cut_off
+            except SimulationError as error:
+                return error
+            if is_goal:
+                break
+        return None
 
     def _next(
         self, model: Model, state: State, ranks: dict[int, float], random: Random
