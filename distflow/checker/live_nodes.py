@@ -72,7 +72,7 @@ class LiveNode:
     """A node, with what it did in its last step."""
 
     def __init__(self, workshop: Workshop, vertex: int) -> None:
-        self._workshop, self._vertex = workshop, vertex
+        self._workshop, self.vertex = workshop, vertex
         self.chance = workshop.new_chance(vertex)
         # This object only shows what the vertex holds until it starts, so any draws will do.
         self.chance.begin(repeat(0))
@@ -87,7 +87,7 @@ class LiveNode:
     def _new_node(self, lies: bool) -> Node:
         """Make a fresh node for the vertex, honest or lying, whose draws the search decides."""
         factory = self._workshop.factory
-        vertex = told_anew(factory.vertices[self._vertex], chance=self.chance)
+        vertex = told_anew(factory.vertices[self.vertex], chance=self.chance)
         return self._workshop.node_for(factory.protocol_for(vertex, lies))
 
     def _begin_step(self, script: Script) -> None:
@@ -131,7 +131,7 @@ class LiveNode:
             )
             self.comes_back = False
         node = self.node
-        node.is_measured, node.most_words = measures and not node.is_liar, 0
+        node.is_measured, node.most_words = measures, 0
         round_is_due = False
         match stimulus:
             case Start(round_number):

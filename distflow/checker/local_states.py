@@ -14,8 +14,6 @@ from itertools import count, islice
 from types import SimpleNamespace
 from typing import Any, NamedTuple, TypeAlias
 
-import attrs
-
 from distflow.checker.draws import AbandonedError, OpenDecision
 from distflow.checker.live_nodes import LiveNode, Outgoing, Script, Stimulus, Workshop
 from distflow.kernel.nodes import Node, ServingNode, SynchronizedNode
@@ -54,30 +52,36 @@ def _place_of(key: object) -> str:
     return ascii(key) if isinstance(key, int) or is_immutable(key) else ""
 
 
-@attrs.frozen(eq=False)
 class LocalState:
-    """What the search knows of one state of one vertex."""
+    """What the search knows of one state of one vertex, as read off a node that is in it."""
 
-    vertex: int
-    #: The step by which it was first reached. A vertex that has yet to start has none.
-    origin: _Origin | None
-    fingerprint: str
-    #: The protocol's part of that, if it runs under a synchronizer and hides nothing.
-    protocol_text: str | None
     #: The number of the variant that stands for it.
     first_variant: int
-    round: int
-    is_done: bool
-    is_halted: bool
-    acts_alone: bool
-    has_crashed: bool
-    comes_back: bool
-    is_liar: bool
-    #: The delays of its pending timers, and the places of those that may go off next.
-    timers: tuple[int, ...]
-    due_timers: tuple[int, ...]
     #: What an invariant or a goal sees, if there is one.
-    view: SimpleNamespace | None
+    view: SimpleNamespace | None = None
+
+    def __init__(
+        self, live: LiveNode, origin: _Origin | None, fingerprint: str, protocol_text: str | None
+    ) -> None:
+        node, protocol = live.node, live.node.protocol
+        #: The step by which it was first reached. A vertex that has yet to start has none.
+        self.origin = origin
+        self.vertex, self.fingerprint = live.vertex, fingerprint
+        #: The protocol's part of that, if it runs under a synchronizer and hides nothing.
+        self.protocol_text = protocol_text
+        self.round, self.is_liar = node.round, node.is_liar
+        self.has_crashed, self.comes_back = node.has_crashed, live.comes_back
+        has_ended = node.finished if isinstance(node, SynchronizedNode) else is_done(protocol)
+        self.is_done = node.has_crashed or has_ended
+        self.is_halted = node.has_crashed or protocol.halted
+        self.acts_alone = not node.has_crashed and has_own_round(protocol)
+        #: The delays of its pending timers.
+        self.timers = delays = (*live.delays.values(),)
+        #: The places of those that may go off next. A timer cannot overtake one that was set no
+        #: later and for no longer.
+        self.due_timers = tuple(
+            at for at, delay in enumerate(delays) if all(delay < each for each in delays[:at])
+        )
 
 
 class LocalStep(NamedTuple):
@@ -120,8 +124,8 @@ class LocalStates(list[LocalState]):
         self._kept_nodes = 0
         #: By state, each step that is known to lead there.
         self._ways_in = defaultdict[int, list[_Origin]](list)
-        #: By vertex and protocol's text, the first state that had them.
-        self._firsts: dict[tuple[int, str], LocalState] = {}
+        #: By vertex and protocol's text, the view of all states that have them.
+        self._shared_views: dict[tuple[int, str], SimpleNamespace] = {}
         self._replays = Counter[int]()
         #: By address, each view with a hash of what it held at first.
         self._views: dict[int, tuple[SimpleNamespace, int]] = {}
@@ -131,7 +135,7 @@ class LocalStates(list[LocalState]):
 
     def unstarted(self, vertex: int) -> int:
         """Return the state of a vertex that has yet to start."""
-        return self._number(vertex, LiveNode(self.workshop, vertex), None)
+        return self._number(LiveNode(self.workshop, vertex), None)
 
     def step(self, state: int, stimulus: Stimulus, script: Script = ()) -> LocalStep | OpenDecision:
         """Work out one step of a vertex from a state, or return the decision at which it pauses.
@@ -159,7 +163,7 @@ class LocalStates(list[LocalState]):
         if limit is not None and not is_unchanged:
             _refuse_too_many_words(live.node)
         origin = state, stimulus, script
-        after = self._number(before.vertex, live, origin, before if is_unchanged else None)
+        after = self._number(live, origin, before if is_unchanged else None)
         self._ways_in[after].append(origin)
         kept = tuple(place for place, number in enumerate(timers) if number in live.delays)
         sends = tuple(live.sent), tuple(live.sent_aside)
@@ -310,28 +314,35 @@ class LocalStates(list[LocalState]):
         return text, None
 
     def _number(
-        self, vertex: int, live: LiveNode, origin: _Origin | None, alike: LocalState | None = None
+        self, live: LiveNode, origin: _Origin | None, alike: LocalState | None = None
     ) -> int:
         """Return the number of a node's state, which may be new. Its protocol is as in `alike`."""
         fingerprint, own = self._fingerprint(live, alike.protocol_text if alike else None)
         # What cannot be shown equal counts as different. So does a node that has not started.
         is_unique = self._hides_a_position() or origin is None
-        number = self._numbers.setdefault(
-            (vertex, f"{len(self)}" if is_unique else fingerprint), len(self)
-        )
-        may_go_on = True
-        if number == len(self):
-            first = number
-            if self._unordered and self.fingerprinter.has_met_an_order and not is_unique:
-                unordered, _ = self._fingerprint(live, walk=self._unordered)
-                first = self._first_variants.setdefault((vertex, unordered), number)
-                self.bytes += len(unordered)
-            self.append(self._described(vertex, live, origin, fingerprint, own, first))
-            self.bytes += 700 + len(fingerprint) * (5 if self.is_watched else 1)
-            may_go_on = self._is_apart(self[-1].view, live)
-        if may_go_on:
-            self._keep(number, live)
+        key = live.vertex, f"{len(self)}" if is_unique else fingerprint
+        if (number := self._numbers.setdefault(key, len(self))) == len(self):
+            self._add(LocalState(live, origin, fingerprint, own), live, is_unique)
+            if not self._is_apart(self[number].view, live):
+                return number
+        self._keep(number, live)
         return number
+
+    def _add(self, state: LocalState, live: LiveNode, is_unique: bool) -> None:
+        """Add a new state to the table, with its first variant and its view."""
+        state.first_variant = len(self)
+        if self._unordered and self.fingerprinter.has_met_an_order and not is_unique:
+            key = state.vertex, self._fingerprint(live, walk=self._unordered)[0]
+            state.first_variant = self._first_variants.setdefault(key, len(self))
+            self.bytes += len(key[1])
+        if self.is_watched:
+            key = state.vertex, state.protocol_text or ""
+            state.view = self._shared_views.get(key) or _view_of(live.node)
+            if state.protocol_text:
+                self._shared_views[key] = state.view
+        self.append(state)
+        self.has_timers |= bool(state.timers)
+        self.bytes += 700 + len(state.fingerprint) * (5 if self.is_watched else 1)
 
     def _is_apart(self, view: SimpleNamespace | None, live: LiveNode) -> bool:
         """Say whether a state's view shares nothing mutable with the node, which may then go on.
@@ -389,47 +400,6 @@ class LocalStates(list[LocalState]):
             del self._kept[state]
         return kept.pop()
 
-    def _described(
-        self,
-        vertex: int,
-        live: LiveNode,
-        origin: _Origin | None,
-        fingerprint: str,
-        protocol_text: str | None,
-        first_variant: int,
-    ) -> LocalState:
-        """Read all that the search needs off a node that is in a new state."""
-        node, delays = live.node, (*live.delays.values(),)
-        if alike := self._firsts.get((vertex, protocol_text or "")):
-            view = alike.view
-        else:
-            view = _view_of(node) if self.is_watched else None
-        has_ended = node.finished if isinstance(node, SynchronizedNode) else is_done(node.protocol)
-        self.has_timers |= bool(delays)
-        described = LocalState(
-            vertex,
-            origin,
-            fingerprint,
-            protocol_text,
-            first_variant,
-            node.round,
-            is_done=node.has_crashed or has_ended,
-            is_halted=node.has_crashed or node.protocol.halted,
-            acts_alone=not node.has_crashed and has_own_round(node.protocol),
-            has_crashed=node.has_crashed,
-            comes_back=live.comes_back,
-            is_liar=node.is_liar,
-            timers=delays,
-            # A timer cannot overtake one that was set no later and for no longer.
-            due_timers=tuple(
-                at for at, delay in enumerate(delays) if all(delay < each for each in delays[:at])
-            ),
-            view=view,
-        )
-        if protocol_text:
-            self._firsts.setdefault((vertex, protocol_text), described)
-        return described
-
 
 def _view_of(node: Node) -> SimpleNamespace:
     """Copy a node's state for an invariant, even if it has yet to start."""
@@ -455,7 +425,7 @@ def _word_limit(node: Node) -> int | None:
 
 def _refuse_too_many_words(node: Node) -> None:
     """Raise if a node passed its limit on words in its last step, or does so now."""
-    node.is_measured = not node.is_liar
+    node.is_measured = True
     Node.measure(node)
     protocol = node.protocol
     for check in word_checks(type(protocol), [node.most_words], [protocol.vertex.degree]):

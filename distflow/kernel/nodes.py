@@ -74,7 +74,8 @@ class Node(ABC):
         connect(protocol, self.effects)
         self.has_started = self.has_crashed = False
         self.is_liar = isinstance(protocol, Liar)
-        self.is_measured = not self.is_liar
+        #: A search turns this off for the steps whose words it does not need.
+        self.is_measured = True
         self._handlers = LiarHandlers() if self.is_liar else rules.handlers
         #: It stays 0 in a protocol without rounds.
         self.round = 0
@@ -92,7 +93,7 @@ class Node(ABC):
 
     def measure(self, waiting: Sequence[tuple[int, Packet]] = (), *more: object) -> None:
         """Count the words that it holds, with `waiting` messages, and keep the most so far."""
-        if not self.is_measured:
+        if self.is_liar or not self.is_measured:
             return
         state = [self.protocol, *more]
         if self.effects.timers is not None:
