@@ -15,7 +15,7 @@ from networkx.algorithms.flow.utils import build_residual_network, detect_unboun
 from distflow.api.functions import run
 from distflow.maxflow.certificate import without_cycles
 from distflow.running.result import Result
-from distflow.support.amounts import Exact, format_amount, to_amount
+from distflow.support.amounts import Exact, format_amount, parse_amount
 from distflow.support.errors import InputError
 
 _THROTTLE = "cutoff"
@@ -122,7 +122,7 @@ def _converter(capacities: Iterable[Any]) -> Callable[[Exact], Any]:
 
 def _as_callers_number(flow: Exact, capacity: Any, convert: Callable[[Exact], Any]) -> Any:
     """minimum_cut tests flow == capacity, which must hold for full arcs and for no others."""
-    if flow == to_amount(capacity):
+    if flow == parse_amount(capacity):
         return capacity
     converted = convert(flow)
     if converted < capacity:

@@ -22,7 +22,7 @@ from distflow.formats.text import Text
 from distflow.formats.vertex_values import immutable
 from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
 from distflow.support import limits
-from distflow.support.amounts import Amount, to_amount, to_weight
+from distflow.support.amounts import Amount, parse_amount, to_weight
 from distflow.support.errors import InputError, quoted, unknown
 
 DEFAULT_ATTRIBUTE = "capacity"
@@ -57,7 +57,7 @@ class EdgeCollector:
         self.directed_by_custom = True
         #: What in the file speaks against that custom, and where.
         self.direction_doubt: str | None = None
-        self.capacities = Quantities("capacity", to_amount)
+        self.capacities = Quantities("capacity", parse_amount)
         self.weights = Quantities("weight", to_weight)
         #: The attribute that holds the capacities, once it is known.
         self.found: str | None = None

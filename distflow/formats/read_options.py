@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import attrs
 
 from distflow.formats.text import checked_encoding
-from distflow.support.amounts import Amount, to_amount
+from distflow.support.amounts import Amount, parse_amount
 from distflow.support.errors import InputError, unknown
 from distflow.support.options import Option, declared_in, in_words, of_kind
 
@@ -92,7 +92,7 @@ class ReadOptions:
             "X",
             "The capacity of edges that have none: 0, a number or inf.",
             also=(int, Decimal),
-            check=partial(to_amount, what="the default capacity"),
+            check=partial(parse_amount, what="the default capacity"),
         ),
     ] = None
     unit_capacities: Annotated[

@@ -12,7 +12,7 @@ from distflow.running.result import OVERHEAD_KINDS, Result
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.tables import Schema, check_table, vertex_name
-from distflow.support.amounts import Amount, to_amount
+from distflow.support.amounts import Amount, parse_amount
 from distflow.support.errors import InputError, located, unknown, whole_number
 from distflow.support.json_lines import dumps, jsonable
 from distflow.support.options import in_words
@@ -32,7 +32,7 @@ def parse_expectations(table: Mapping[str, Any]) -> dict[str, Any]:
     check_table(table, _SCHEMA)
     expected = dict(table)
     if "value" in table:
-        expected["value"] = to_amount(table["value"], "value")
+        expected["value"] = parse_amount(table["value"], "value")
     if "sink_side" in table:
         expected["sink_side"] = sorted({vertex_name(name) for name in table["sink_side"]})
     for count in table.get("pulses", ()):

@@ -13,14 +13,30 @@ from distflow.support.errors import InputError, quoted
 Exact: TypeAlias = int | Fraction
 Amount: TypeAlias = int | Fraction | float
 
-_DECIMAL = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE]([+-]?[0-9]+))?")
-_RATIO = re.compile(r"([+-]?[0-9]+)/([0-9]+)")
+_DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE](?P<exponent>[+-]?[0-9]+))?"
+_DECIMAL_OR_RATIO = re.compile(rf"[+-]?(?:{_DECIMAL}|[0-9]+/0*[1-9][0-9]*)")
 _INFINITY = {"inf", "+inf", "infinity", "+infinity", "∞"}
 _TOO_LARGE = 10 ** (limits.NUMBER_DIGITS + limits.NUMBER_EXPONENT)
 
 
-def parse_amount(text: str, what: str = "capacity") -> Amount:
-    """Read a non-negative integer, decimal, ratio or `inf`."""
+def parse_amount(value: object, what: str = "capacity", *, signed: bool = False) -> Amount:
+    """Read an integer, a decimal, a ratio or `inf`, from text or any Python or NumPy number.
+
+    A float means its shortest decimal. Only a `signed` amount may be negative.
+    """
+    amount = _of_text(value, what) if isinstance(value, str) else _of_number(value, what)
+    if amount < 0 and not signed:
+        advice = "; if it is a weight, name it with --weight" if what == "capacity" else ""
+        raise InputError(f"{what} {str(value).strip()} is negative{advice}")
+    return amount
+
+
+def to_weight(value: object) -> Amount:
+    value = value.replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value
+    return parse_amount(value, "weight", signed=True)
+
+
+def _of_text(text: str, what: str) -> Amount:
     text = text.strip()
     if len(text) > limits.NUMBER_DIGITS:
         raise InputError(f"{what} {quoted(text)} has more than {limits.NUMBER_DIGITS} digits")
@@ -28,49 +44,24 @@ def parse_amount(text: str, what: str = "capacity") -> Amount:
         return int(text)
     if text.lower() in _INFINITY:
         return math.inf
-    if decimal := _DECIMAL.fullmatch(text):
-        if abs(int(decimal[1] or 0)) > limits.NUMBER_EXPONENT:
-            raise InputError(f"{what} {text} has an exponent beyond {limits.NUMBER_EXPONENT}")
-        value = Fraction(Decimal(text))
-    elif (ratio := _RATIO.fullmatch(text)) and int(ratio[2]):
-        value = Fraction(int(ratio[1]), int(ratio[2]))
-    elif text.startswith("-") and text[1:].lower() in _INFINITY:
-        raise InputError(f"{what} {text} is negative")
-    else:
+    if text.lower().removeprefix("-") in _INFINITY:
+        raise InputError(f"{what} cannot be minus infinity")
+    if (number := _DECIMAL_OR_RATIO.fullmatch(text)) is None:
         raise InputError(f"{what} {quoted(text)} is not a number")
-    if value < 0:
-        raise _negative(what, text)
-    return simplest(value)
+    if abs(int(number["exponent"] or 0)) > limits.NUMBER_EXPONENT:
+        raise InputError(f"{what} {text} has an exponent beyond {limits.NUMBER_EXPONENT}")
+    return simplest(Fraction(text))
 
 
-def to_amount(value: object, what: str = "capacity") -> Amount:
-    """Convert any Python or NumPy number. A float means its shortest decimal."""
-    if isinstance(value, bool) or not isinstance(value, str | Decimal | numbers.Real):
+def _of_number(value: object, what: str) -> Amount:
+    if isinstance(value, bool) or not isinstance(value, Decimal | numbers.Real):
         raise InputError(f"{what} {quoted(value)} is not a number")
     if not isinstance(value, numbers.Rational):
-        return parse_amount(str(value), what)
+        return _of_text(str(value), what)
     numerator, denominator = int(value.numerator), int(value.denominator)
     if max(abs(numerator), denominator) >= _TOO_LARGE:
         raise InputError(f"{what} has more than {limits.NUMBER_DIGITS} digits")
-    if numerator < 0:
-        raise _negative(what, quoted(value))
     return numerator if denominator == 1 else Fraction(numerator, denominator)
-
-
-def to_weight(value: object) -> Amount:
-    """As `to_amount`, but it may be negative."""
-    if isinstance(value, numbers.Rational) and int(value.numerator) < 0:
-        return -to_amount(Fraction(-int(value.numerator), int(value.denominator)), "weight")
-    text = str(value).strip().replace("\N{MINUS SIGN}", "-")
-    is_negative = text.startswith("-") and (_DECIMAL.fullmatch(text) or _RATIO.fullmatch(text))
-    if not is_negative and text.lower() in ("-inf", "-infinity"):
-        raise InputError("a weight cannot be minus infinity")
-    return -parse_amount(text[1:], "weight") if is_negative else to_amount(value, "weight")
-
-
-def _negative(what: str, shown: str) -> InputError:
-    advice = "; if it is a weight, name it with --weight" if what == "capacity" else ""
-    return InputError(f"{what} {shown} is negative{advice}")
 
 
 def simplest(value: Exact) -> Exact:
