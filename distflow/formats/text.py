@@ -111,8 +111,7 @@ def read_text(path: Path, encoding: str | None = None) -> Text:
         if str(path) == STDIN:
             data = _read_within_limit(sys.stdin.buffer)
         else:
-            if path.stat().st_size > limits.FILE_BYTES:
-                raise _too_large()
+            check_size(path.stat().st_size)
             with path.open("rb") as stream:
                 data = _read_within_limit(stream)
     except FileNotFoundError:
@@ -129,8 +128,7 @@ def _gunzip(data: bytes) -> bytes:
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
             # A first pass that keeps nothing, so that a bomb is refused without the memory.
-            if stream.seek(limits.FILE_BYTES + 1) > limits.FILE_BYTES:
-                raise _too_large()
+            check_size(stream.seek(limits.FILE_BYTES + 1))
             stream.seek(0)
             return stream.read()
     except (EOFError, OSError, zlib.error):
@@ -141,13 +139,13 @@ def _read_within_limit(stream: IO[bytes]) -> bytes:
     data = bytearray()
     while chunk := stream.read(_CHUNK):
         data += chunk
-        if len(data) > limits.FILE_BYTES:
-            raise _too_large()
+        check_size(len(data))
     return bytes(data)
 
 
-def _too_large() -> InputError:
-    return InputError(f"the content is larger than the limit of {limits.FILE_BYTES:,} bytes")
+def check_size(size: int, what: str = "the content") -> None:
+    if size > limits.FILE_BYTES:
+        raise InputError(f"{what} is larger than the limit of {limits.FILE_BYTES:,} bytes")
 
 
 class CutOffError(InputError):

@@ -4,9 +4,8 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing, suppress
-from typing import IO, Any, NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
 from xml.parsers import expat
 
 import attrs
@@ -17,7 +16,7 @@ from distflow.formats.advice import read_with_advice
 from distflow.formats.matrix import is_matrix, read_matrix
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.table import read_table
-from distflow.formats.text import Text
+from distflow.formats.text import Text, check_size
 from distflow.formats.xml_graphs import guarded_parser
 from distflow.graph.network import Network
 from distflow.support import limits
@@ -27,35 +26,34 @@ _CHUNK = 1 << 16
 _RECALCULATE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
 _BREAK = re.compile(r"[\t\r\n]")
 _LIKE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+_UNPACKED = "unpacked, it"
+#: A cell's row, counted from 1, and its column.
+_Place: TypeAlias = tuple[int, int]
 
 
 class Sheet(NamedTuple):
     name: str
-    #: The cells of each row that has any, by the row's number.
-    rows: dict[int, list[str]]
-    #: The address of each formula that no spreadsheet has worked out, by its row and its place.
-    uncalculated: dict[tuple[int, int], str]
+    #: The text of each cell that holds a value or a formula.
+    cells: dict[_Place, str]
+    #: The address of each formula that no spreadsheet has worked out.
+    uncalculated: dict[_Place, str]
     others: list[str]
 
     def as_text(self, formula_value: str) -> str:
         """Tab-separated text with a line for each row, less any empty columns at the left."""
-        width = max(map(len, self.rows.values()))
-        rows = {number: row + [""] * (width - len(row)) for number, row in self.rows.items()}
-        for number, at in self.uncalculated:
-            rows[number][at] = formula_value
-        margin = min(
-            next(at for at, cell in enumerate(row) if cell.strip()) for row in rows.values()
-        )
-        return "\n".join("\t".join(rows.get(at, ())[margin:]) for at in range(1, max(rows) + 1))
+        cells = self.cells | dict.fromkeys(self.uncalculated, formula_value)
+        rows, columns = map(set, zip(*cells, strict=True))
+        span = range(min(columns), max(columns) + 1)
+        lines = {row: "\t".join(cells.get((row, at), "") for at in span) for row in rows}
+        return "\n".join(lines.get(row, "") for row in range(1, max(rows) + 1))
 
 
 def read_sheet(data: bytes, wanted: str | None) -> Sheet:
     """The sheet with this name or number, or else the first visible one that holds anything."""
     try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions, which do not matter here.
-            warnings.simplefilter("ignore")
-            return _Reader(data, _unpacked_size(data)).sheet(wanted)
+        # openpyxl warns of styles and extensions, which do not matter here.
+        with warnings.catch_warnings(action="ignore"):
+            return _Workbook(data).sheet(wanted)
     except InputError:
         raise
     except Exception as error:
@@ -63,105 +61,83 @@ def read_sheet(data: bytes, wanted: str | None) -> Sheet:
         raise InputError(f"the workbook is cut off or damaged: {quoted(error)}") from None
 
 
-def _unpacked_size(data: bytes) -> int:
-    """The size of all the parts, which are checked against the limits before openpyxl sees them."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(part.file_size for part in archive.infolist())
-        if size > limits.FILE_BYTES:
-            raise _too_large()
-        for part in archive.infolist():
-            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise InputError("the workbook is packed in a way that xlsx does not allow")
-            with archive.open(part) as stream:
-                _check_part(stream)
-    return size
-
-
-def _check_part(stream: IO[bytes]) -> None:
+def _check_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
+    if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("the workbook is packed in a way that xlsx does not allow")
     parser = guarded_parser()
-    # A picture is no XML, and openpyxl reports a broken part if it needs it.
-    with suppress(expat.ExpatError):
-        while chunk := stream.read(_CHUNK):
-            parser.Parse(chunk)
-    # At its end, a part that is larger than it claims fails its checksum.
-    while stream.read(_CHUNK):
-        pass
+    with archive.open(part) as stream:
+        # A picture is no XML, and openpyxl reports a broken part if it needs it.
+        with suppress(expat.ExpatError):
+            while chunk := stream.read(_CHUNK):
+                parser.Parse(chunk)
+        # At its end, a part that is larger than it claims fails its checksum.
+        while stream.read(_CHUNK):
+            pass
 
 
-class _Reader:
-    def __init__(self, data: bytes, unpacked_size: int) -> None:
+class _Workbook:
+    """A workbook whose parts are checked against the limits before openpyxl sees them."""
+
+    def __init__(self, data: bytes) -> None:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(part.file_size for part in archive.infolist())
+            check_size(size, _UNPACKED)
+            for part in archive.infolist():
+                _check_part(archive, part)
+            # Not from openpyxl, which takes a workbook that is silent on this to ask for it.
+            asks_to_recalculate = _RECALCULATE.search(archive.read("xl/workbook.xml"))
         self._data = data
+        #: XlsxWriter stores 0 for every formula, and asks whoever opens the file to recalculate.
+        self._placeholders = (None, 0) if asks_to_recalculate else (None,)
         #: A cell's address alone can make a few bytes span billions of cells.
-        self._cells_left = limits.SPARE_CELLS + unpacked_size
+        self._cells_left = limits.SPARE_CELLS + size
 
     def sheet(self, wanted: str | None) -> Sheet:
-        with closing(self._open(values=True)) as book:
-            names = [sheet.title for sheet in book.worksheets]
-            visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-            for name in visible if wanted is None else [_chosen(wanted, names)]:
-                with located(f"sheet {quoted(name)}"):
-                    rows, uncalculated = self._cells(book[name])
-                if rows:
-                    return Sheet(name, rows, uncalculated, [n for n in names if n != name])
-        raise InputError(
-            "no visible sheet has data"
-            if wanted is None
-            else f"the sheet {quoted(wanted)} is empty"
-        )
+        book = self._open(values=True)
+        names = [sheet.title for sheet in book.worksheets]
+        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+        for name in visible if wanted is None else [_chosen(wanted, names)]:
+            with located(f"sheet {quoted(name)}"):
+                cells, uncalculated = self._cells(book[name])
+            if cells:
+                return Sheet(name, cells, uncalculated, [n for n in names if n != name])
+        if wanted is None:
+            raise InputError("no visible sheet has data")
+        raise InputError(f"the sheet {quoted(wanted)} is empty")
 
     def _open(self, values: bool) -> Any:
         stream = io.BytesIO(self._data)
-        return openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
+        for sheet in book.worksheets:
+            # The declared dimensions may be absurd, or too small, which would drop cells.
+            sheet.reset_dimensions()
+        return book
 
-    def _cells(self, sheet: Any) -> tuple[dict[int, list[str]], dict[tuple[int, int], str]]:
-        rows: dict[int, list[str]] = {}
-        # XlsxWriter stores 0 for every formula, and asks whoever opens the file to recalculate.
-        placeholders = (None, 0) if self._asks_to_recalculate() else (None,)
-        suspects: set[tuple[int, int]] = set()
-        characters = 0
-        for number, cells in self._rows(sheet):
-            row = ["" if cell.value is None else _as_text(cell) for cell in cells]
-            suspects.update(
-                (number, at)
-                for at, cell in enumerate(cells)
-                if cell is not EMPTY_CELL and cell.data_type == "n" and cell.value in placeholders
-            )
-            while row and not row[-1].strip():
-                row.pop()
-            if row:
-                rows[number] = row
+    def _cells(self, sheet: Any) -> tuple[dict[_Place, str], dict[_Place, str]]:
+        cells, suspects, characters = dict[_Place, str](), set[_Place](), 0
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            self._spend(len(row) or 1)
+            for at, cell in enumerate(row):
+                if cell.value is not None and (text := _as_text(cell)).strip():
+                    cells[number, at] = text
+                    characters += len(text)
+                is_number = cell is not EMPTY_CELL and cell.data_type == "n"
+                if is_number and cell.value in self._placeholders:
+                    suspects.add((number, at))
             # Many cells may share one long string.
-            if (characters := characters + sum(map(len, row))) > limits.FILE_BYTES:
-                raise _too_large()
+            check_size(characters, _UNPACKED)
         uncalculated = self._formulas_among(sheet.title, suspects) if suspects else {}
-        for number, at in uncalculated:
-            row = rows.setdefault(number, [])
-            row += [""] * (at + 1 - len(row))
-        self._spend(max(map(len, rows.values()), default=0) * len(rows))
-        return rows, uncalculated
+        cells |= uncalculated
+        self._spend(len({row for row, _ in cells}) * max((at + 1 for _, at in cells), default=0))
+        return cells, uncalculated
 
-    def _asks_to_recalculate(self) -> bool:
-        # Not from openpyxl, which takes a workbook that is silent on this to ask for it.
-        with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
-            return bool(_RECALCULATE.search(archive.read("xl/workbook.xml")))
-
-    def _rows(self, sheet: Any) -> Iterator[tuple[int, tuple[Any, ...]]]:
-        # The declared dimensions may be absurd, or too small, which would drop cells.
-        sheet.reset_dimensions()
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            self._spend(len(cells) or 1)
-            if cells:
-                yield number, cells
-
-    def _formulas_among(self, name: str, cells: set[tuple[int, int]]) -> dict[tuple[int, int], str]:
-        with closing(self._open(values=False)) as book:
-            book[name].reset_dimensions()
-            return {
-                (number, at): cell.coordinate
-                for number, row in enumerate(book[name].iter_rows(), 1)
-                for at, cell in enumerate(row)
-                if cell.data_type == "f" and (number, at) in cells
-            }
+    def _formulas_among(self, name: str, places: set[_Place]) -> dict[_Place, str]:
+        return {
+            (number, at): cell.coordinate
+            for number, row in enumerate(self._open(values=False)[name].iter_rows(), 1)
+            for at, cell in enumerate(row)
+            if cell.data_type == "f" and (number, at) in places
+        }
 
     def _spend(self, cells: int) -> None:
         self._cells_left -= cells
@@ -188,10 +164,6 @@ def _as_text(cell: Any) -> str:
     text = _BREAK.sub(" ", str(cell.value))
     # In quotes, an error such as #REF! does not start a comment.
     return '"' + text.replace('"', '""') + '"' if '"' in text or cell.data_type == "e" else text
-
-
-def _too_large() -> InputError:
-    return InputError(f"unpacked, it is larger than the limit of {limits.FILE_BYTES:,} bytes")
 
 
 def read_workbook(text: Text, options: ReadOptions) -> Network:
