@@ -13,7 +13,7 @@ protocols send, has an interval over its seeds.
 import math
 import statistics
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
@@ -22,6 +22,7 @@ from distflow.running.catalogue import BUILT_IN
 from distflow.running.result import METRICS
 from distflow.studies.bounds import bounds_of
 from distflow.studies.growth import growth_of, scatter_of
+from distflow.studies.intervals import students_factor
 from distflow.studies.view import (
     SEEDS,
     SERIES,
@@ -32,6 +33,7 @@ from distflow.studies.view import (
     Row,
     View,
     grouped,
+    grouped_by,
     timing_name,
     varying,
 )
@@ -51,7 +53,13 @@ _SAME_SETTING = (
 _CHANCE = ("payload", "lost", "duplicated")
 #: A ratio that changes by a smaller share over all sizes has no trend worth a mention.
 _LEAST_TREND = 0.02
-_Pair = tuple[Row, Row]
+
+
+class _Pair(NamedTuple):
+    """A protocol's run, and the baseline's on the same network with the same seed."""
+
+    row: Row
+    base: Row
 
 
 @attrs.frozen
@@ -62,8 +70,8 @@ class Fit:
     series: Mapping[str, Any]
     quantity: str
     sizes: int
-    theory: int | None
-    bound: str | None
+    theory: int | None = None
+    bound: str | None = None
     exponent: float | None = None
     low: float | None = None
     high: float | None = None
@@ -109,16 +117,9 @@ def fit_all(rows: Sequence[Row], view: View = USUAL) -> Iterator[Fit]:
             points = view.points(runs, quantity.column)
             if len(points) >= fewest and list(points) != [None]:
                 order = order_of(quantity.column, runs[0]) if view.x == "n" else None
-                theory, bound = (order.exponent, order.text) if order else (None, None)
-                blank = Fit(
-                    family or "networks",
-                    series,
-                    quantity.name,
-                    len(points),
-                    theory,
-                    bound,
-                    x=view.x,
-                )
+                blank = Fit(family or "networks", series, quantity.name, len(points), x=view.x)
+                if order:
+                    blank = attrs.evolve(blank, theory=order.exponent, bound=order.text)
                 yield _fitted(blank, points)
 
 
@@ -180,14 +181,7 @@ def _regression(xs: Sequence[float], ys: Sequence[float]) -> tuple[float, float,
     misses = sum((y - slope * x - intercept) ** 2 for x, y in zip(xs, ys, strict=True))
     freedom = len(xs) - 2
     error = math.sqrt(misses / freedom / (len(xs) * statistics.pvariance(xs)))
-    return slope, intercept, _students_margin(error, freedom)
-
-
-def _students_margin(standard_error: float, freedom: int) -> float:
-    """Return half the width of Student's confidence interval."""
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2)) * standard_error
+    return slope, intercept, students_factor(freedom, 1 - CONFIDENCE) * error
 
 
 @attrs.frozen
@@ -222,15 +216,13 @@ class Ratio:
     def trends(self) -> dict[str, str]:
         """By family, "rises" or "falls", where the interval of its slope against n excludes 0."""
         found = {}
-        for family in dict.fromkeys(part.family for part in self.by_size):
-            parts = [part for part in self.by_size if part.family == family]
+        for family, parts in grouped_by(self.by_size, lambda part: part.family).items():
             sizes = [math.log(part.n or 1) for part in parts for _ in part.ratios]
+            logs = [math.log(ratio) for part in parts for ratio in part.ratios]
             if len(sizes) > 2 and (span := max(sizes) - min(sizes)):
-                slope, _, margin = _regression(
-                    sizes, [math.log(r) for p in parts for r in p.ratios]
-                )
+                slope, _, margin = _regression(sizes, logs)
                 if abs(slope) > max(margin, _LEAST_TREND / span):
-                    found[str(family)] = "rises" if slope > 0 else "falls"
+                    found[family] = "rises" if slope > 0 else "falls"
         return found
 
     @property
@@ -244,7 +236,7 @@ class Ratio:
         return sum(ratio > 1 for ratio in self.ratios)
 
 
-def _pairs(rows: Sequence[Row], baseline: str, varied: Sequence[str]) -> Iterator[tuple[Row, Row]]:
+def _pairs(rows: Sequence[Row], baseline: str, varied: Sequence[str]) -> Iterator[_Pair]:
     """Pair each row of another protocol with the baseline's row for the same network and seed."""
     # A protocol without a synchronizer, or without a varied parameter, pairs with every value.
     optional = ("synchronizer", "gamma_k", *varied)
@@ -253,7 +245,7 @@ def _pairs(rows: Sequence[Row], baseline: str, varied: Sequence[str]) -> Iterato
         for base in (row for row in runs if row["protocol"] == baseline):
             for row in (row for row in runs if row["protocol"] != baseline):
                 if all(row[c] == base[c] or None in (row[c], base[c]) for c in optional):
-                    yield row, base
+                    yield _Pair(row, base)
 
 
 def disagreements(rows: Sequence[Row], baseline: str, varied: Sequence[str] = ()) -> Iterator[str]:
@@ -272,9 +264,8 @@ def ratios(rows: Sequence[Row], baseline: str, view: View = USUAL) -> Iterator[R
     for row, base in _pairs(rows, baseline, varied):
         setting = {**base, **{column: cell for column, cell in row.items() if cell is not None}}
         by_instance = found.setdefault((row["protocol"], timing_name(setting, varies)), {})
-        by_instance.setdefault(row.get("instance") or base.get("instance", ""), []).append(
-            (row, base)
-        )
+        instance = row.get("instance") or base.get("instance", "")
+        by_instance.setdefault(instance, []).append(_Pair(row, base))
     for (_, timing), by_instance in found.items():
         # The seeds that a fault spared would flatter a protocol, so an instance counts only whole.
         whole = [
@@ -290,16 +281,12 @@ def ratios(rows: Sequence[Row], baseline: str, view: View = USUAL) -> Iterator[R
 
 def _by_size(instances: Sequence[list[_Pair]], timing: str, quantity: Quantity) -> Iterator[Ratio]:
     """Yield the ratio to the baseline for each family and size among these instances."""
-    families: dict[str, dict[int, list[list[_Pair]]]] = {}
-    for pairs in instances:
-        base = pairs[0][1]
-        sizes = families.setdefault(base.get("family") or "networks", {})
-        sizes.setdefault(base["wanted_n"] or base.get("n", 0), []).append(pairs)
-    for family, sizes in families.items():
+    for family, members in grouped_by(instances, lambda each: each[0].base.get("family")).items():
+        sizes = grouped_by(members, lambda each: each[0].base["wanted_n"] or each[0].base["n"])
         for _, alike in sorted(sizes.items()):
             if ratio := _ratio(alike, timing, quantity):
-                n = statistics.fmean(pairs[0][1].get("n", 0) for pairs in alike)
-                yield attrs.evolve(ratio, family=family, n=round(n))
+                n = statistics.fmean(pairs[0].base["n"] for pairs in alike)
+                yield attrs.evolve(ratio, family=family or "networks", n=round(n))
 
 
 def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: Quantity) -> Ratio | None:
@@ -319,7 +306,12 @@ def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: Quantity
     means, (row, base) = list(map(statistics.fmean, logs)), usable[0][0]
     outcomes = {tuple(run.get(c) for run in pair for c in _CHANCE) for pair in usable[0]}
     is_over_seeds = len(usable) == 1 and len(outcomes) > 1
-    centre, margin = statistics.fmean(means), _margin(logs[0] if is_over_seeds else means)
+    centre, samples = statistics.fmean(means), logs[0] if is_over_seeds else means
+    low = high = None
+    if len(samples) > 1:
+        error = statistics.stdev(samples) / math.sqrt(len(samples))
+        margin = students_factor(len(samples) - 1, 1 - CONFIDENCE) * error
+        low, high = math.exp(centre - margin), math.exp(centre + margin)
     return Ratio(
         row["protocol"],
         base["protocol"],
@@ -327,15 +319,8 @@ def _ratio(instances: Sequence[Sequence[_Pair]], timing: str, quantity: Quantity
         quantity.name,
         tuple(map(math.exp, means)),
         math.exp(centre),
-        None if margin is None else math.exp(centre - margin),
-        None if margin is None else math.exp(centre + margin),
+        low,
+        high,
         is_unsynchronized=bool(base["synchronizer"] and not row["synchronizer"]),
         is_over_seeds=is_over_seeds,
     )
-
-
-def _margin(values: Sequence[float]) -> float | None:
-    """Return half the width of a confidence interval for a mean. None for a single value."""
-    if len(values) < 2:
-        return None
-    return _students_margin(statistics.stdev(values) / math.sqrt(len(values)), len(values) - 1)

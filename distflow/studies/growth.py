@@ -20,6 +20,8 @@ from itertools import pairwise
 
 import attrs
 
+from distflow.studies.intervals import students_factor
+
 Samples = Mapping[float, Sequence[float]]
 
 FEWEST_SIZES, LEAST_SPAN = 4, 4
@@ -187,8 +189,6 @@ def scatter_of(
     }
     if not (greatest := max(variances.values(), default=0)):
         return 0.0
-    from scipy.special import stdtrit
-
     # A size with one sample is taken to scatter as much as any that has several.
     variance = sum(
         weight**2 * variances.get(size, greatest) / len(samples[size])
@@ -196,7 +196,7 @@ def scatter_of(
     )
     measured = weights if weights.keys() <= variances.keys() else variances
     freedom = sum(len(samples[size]) - 1 for size in measured)
-    return float(stdtrit(freedom, (1 + confidence) / 2)) * math.sqrt(variance)
+    return students_factor(freedom, 1 - confidence) * math.sqrt(variance)
 
 
 def _slope_weights(sizes: Sequence[float]) -> dict[float, float]:

@@ -8,6 +8,13 @@ from collections.abc import Sequence
 FEWEST_FOR_A_MEAN = 100
 
 
+def students_factor(freedom: int, risk: float) -> float:
+    """Return half the width, in standard errors, of Student's interval with this risk of a miss."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 1 - risk / 2))
+
+
 def mean_interval(samples: Sequence[float], risk: float, runs: int) -> tuple[float, float]:
     """Return an interval that misses the true mean with a chance of `risk`.
 
@@ -15,10 +22,8 @@ def mean_interval(samples: Sequence[float], risk: float, runs: int) -> tuple[flo
     alone is too narrow for a skewed cost, whose rare, costly runs a sample often lacks. So it is
     widened by the share of runs that so many samples could have missed, times the samples' range.
     """
-    from scipy.special import stdtrit
-
     mean = statistics.fmean(samples)
-    students = float(stdtrit(runs - 1, 1 - risk / 2)) * statistics.stdev(samples) / math.sqrt(runs)
+    students = students_factor(runs - 1, risk) * statistics.stdev(samples) / math.sqrt(runs)
     unseen_share = 1 - (risk / 2) ** (1 / runs)
     margin = students + unseen_share * (max(samples) - min(samples) or max(abs(mean), 1))
     return mean - margin, mean + margin

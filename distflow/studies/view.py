@@ -6,8 +6,8 @@ A view has no effect on the runs, so it may change when a sweep is resumed.
 import math
 import re
 import statistics
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import attrs
 
@@ -16,6 +16,7 @@ from distflow.running.settings import RUN_OPTIONS
 from distflow.support.errors import InputError, unknown
 
 Row: TypeAlias = Mapping[str, Any]
+Item = TypeVar("Item")
 
 _CROSSED = {option.column or key: option for key, option in RUN_OPTIONS.items() if option.crossed}
 #: The columns that tell one curve from another.
@@ -23,17 +24,23 @@ SERIES = tuple(_CROSSED)
 _GREEK = {"alpha": "α", "beta": "β", "gamma": "γ"}
 
 
-def grouped(rows: Sequence[Row], *columns: str) -> dict[tuple[Any, ...], list[Row]]:
-    """Group rows by their values in these columns, in order of first appearance."""
-    groups: dict[tuple[Any, ...], list[Row]] = {}
-    for row in rows:
-        groups.setdefault(tuple(row[column] for column in columns), []).append(row)
+def grouped_by(items: Iterable[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
+    """Group items by their key, in order of first appearance."""
+    groups: dict[Any, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
     return groups
 
 
-def varying(rows: Sequence[Row], columns: Sequence[str] = SERIES) -> list[str]:
-    """Return those of the columns that have several values in these rows."""
-    return [column for column in columns if len({row[column] for row in rows} - {None}) > 1]
+def grouped(rows: Iterable[Row], *columns: str) -> dict[tuple[Any, ...], list[Row]]:
+    """Group rows by their values in these columns, in order of first appearance."""
+    return grouped_by(rows, lambda row: tuple(row[column] for column in columns))
+
+
+def varying(rows: Sequence[Row], columns: Iterable[str]) -> dict[str, set[Any]]:
+    """Return those of the columns that have several values in these rows, with their values."""
+    values = {column: {row.get(column) for row in rows} - {None} for column in columns}
+    return {column: each for column, each in values.items() if len(each) > 1}
 
 
 def timing_name(row: Row, varies: Collection[str], greek: bool = False) -> str:

@@ -18,12 +18,12 @@ from distflow.studies.claims.tables import CONFIDENCE, Claim
 from distflow.studies.formulas import shown
 from distflow.studies.intervals import FEWEST_FOR_A_MEAN, mean_interval, probability_interval
 from distflow.studies.limits import CLAIM_RUNS
-from distflow.studies.view import as_number
+from distflow.studies.view import as_number, grouped_by
 
 
 def judge_limits(blank: Finding, claim: Claim, trials: Sequence[Trial]) -> Finding:
     """Fill in a row with the verdict on a claim's limits, and the cases that come nearest them."""
-    cases = _samples(trials) if claim.is_sampled else [[trial] for trial in trials]
+    cases = [*grouped_by(trials, _all_but_the_seed if claim.is_sampled else id).values()]
     if claim.is_sampled and not claim.probability and min(map(len, cases)) < FEWEST_FOR_A_MEAN:
         return blank.undecided(f"a sampled mean needs seeds = {FEWEST_FOR_A_MEAN} or more")
     # The cases share the risk, so that the confidence is that of the claim as a whole.
@@ -52,16 +52,12 @@ def judge_limits(blank: Finding, claim: Claim, trials: Sequence[Trial]) -> Findi
     return attrs.evolve(found, measured=text, verdict=FAILS, judgement=Verdict(FAILED_CHECK))
 
 
-def _samples(trials: Sequence[Trial]) -> list[list[Trial]]:
-    """Group the runs that differ only in their seed."""
-    groups: dict[str, list[Trial]] = {}
-    for trial in trials:
-        run, source = trial.run, trial.run.base.source
-        network = trial.outcome.row["instance"] if isinstance(source, Network) else run.size
-        settings = attrs.evolve(run.base.settings, seed=0)
-        key = run.name, network, run.pair, run.shuffle, run.varied, settings
-        groups.setdefault(repr(key), []).append(trial)
-    return [*groups.values()]
+def _all_but_the_seed(trial: Trial) -> str:
+    """Return a key that is the same for runs that differ only in their seed."""
+    run, source = trial.run, trial.run.base.source
+    network = trial.outcome.row["instance"] if isinstance(source, Network) else run.size
+    settings = attrs.evolve(run.base.settings, seed=0)
+    return repr((run.name, network, run.pair, run.shuffle, run.varied, settings))
 
 
 def _compared(claim: Claim, case: Sequence[Trial], risk: float, seeds: int) -> Iterator[Comparison]:

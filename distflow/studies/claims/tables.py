@@ -44,7 +44,7 @@ from distflow.studies.rows import SweepRun
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
 from distflow.studies.sweeps.derived import NETWORK_SIZES, numbers_in, with_derived
 from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input, time_limit_in
-from distflow.studies.view import SEEDS, SERIES, Column, as_number
+from distflow.studies.view import SEEDS, SERIES, Column, as_number, varying
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 
 PAPER, RIVAL = "example:paper", "rival"
@@ -316,7 +316,8 @@ def _with_runs(
     runs = [with_derived(each, plan.derived) for each in runs]
     ranges += (f"{key} = {formula}" for key, formula in plan.derived.items())
     first = [run for run in runs if run.size not in more]
-    columns = _varied_values(runs)
+    points = [*map(point_of, runs)]
+    columns = varying(points, points[0])
     numbers = {key: {*map(as_number, values)} - {None} for key, values in columns.items()}
     varied = {key: sorted(values) for key, values in numbers.items() if len(values) > 1}
     x = plan.view.x if "x" in table and plan.view.x in varied else "n"
@@ -359,13 +360,6 @@ def _linear_in(claim: Claim, variants: Sequence[Settings]) -> str | None:
         return None
     counts = [*{*claim.count.names} - fixed]
     return counts[0] if len(counts) == 1 and claim.count.is_linear_in(counts[0]) else None
-
-
-def _varied_values(runs: Sequence[SweepRun]) -> dict[str, set[Any]]:
-    """Return the values of each key, n included, that differs between these runs."""
-    points = [*map(point_of, runs)]
-    values = {key: {point.get(key) for point in points} - {None} for key in points[0]}
-    return {key: values[key] for key in values if len(values[key]) > 1}
 
 
 def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str, Any]]:

@@ -43,7 +43,7 @@ from distflow.studies.sweeps.axes import (
 )
 from distflow.studies.sweeps.derived import read_derived, with_derived
 from distflow.studies.sweeps.networks import SweepNetwork, networks_of
-from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, Column, View, as_number
+from distflow.studies.view import COMMON, SEEDS, SERIES, SIZES, Column, View, as_number, varying
 from distflow.support.errors import InputError, located, quoted, unknown, whole_number
 from distflow.support.options import in_words, of_kind
 from distflow.usercode.loading import OwnCode
@@ -242,16 +242,15 @@ def _view(
     crossed = [Axis(RUN, key) for key, option in SWEPT.items() if option.crossed]
     axes, x = [*crossed, *request.axes], request.sweep.get("x")
     rows = [*(each.varied for each in networks), *(varied_cells(each, axes) for each in variants)]
-    values = {axis.column: {row.get(axis.column) for row in rows} - {None} for axis in axes}
-    several = [column for column in values if len(values[column]) > 1]
-    numeric = [c for c in several if c not in SEEDS and None not in map(as_number, values[c])]
+    several = varying(rows, (axis.column for axis in axes))
+    numeric = [c for c in several if c not in SEEDS and None not in map(as_number, several[c])]
+    # A lone key that is no number may be x too, unless it is one that usually separates curves.
+    candidates = numeric or [c for c in several if len(several) == 1 and c not in SERIES]
     if x is not None:
         possible = [axis for axis in axes if axis.column in several or axis not in crossed]
         x = _x_column(of_kind("x", x, str), possible)
-    elif has_one_size and len(numeric) == 1:
-        x = numeric[0]
     else:
-        x = several[0] if has_one_size and len(several) == 1 and several[0] not in SERIES else "n"
+        x = candidates[0] if has_one_size and len(candidates) == 1 else "n"
     reshaping = tuple(axis.column for axis in axes if axis.scope == NETWORK)
     along = reshaping if has_one_size and x != "n" and x in SIZES else ()
     y = _y_names(request.sweep.get("y", ()), [*dict.fromkeys(each.protocol for each in variants)])
