@@ -1,12 +1,12 @@
 """Short names for a sweep's curves and axes, in its tables and figures alike."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import attrs
 
-from distflow.studies.fits import Ratio
-from distflow.studies.view import Row, timing_name, varying
+from distflow.studies.view import Row, grouped, timing_name, varying
+from distflow.support.files import printable
 
 _X_TITLES = {
     "n": "vertices, n",
@@ -38,7 +38,9 @@ def x_text(value: Any) -> str:
 
 @attrs.frozen
 class Curves:
-    #: Those that tell one curve from another.
+    """The curves of a sweep, with a name for each."""
+
+    #: The columns that tell one curve from another.
     columns: Sequence[str]
     names: dict[tuple[Any, ...], str]
 
@@ -47,6 +49,11 @@ class Curves:
 
     def name(self, row: Row) -> str:
         return self.names[self.key(row)]
+
+    def split(self, rows: Sequence[Row]) -> Iterator[tuple[str, int, list[Row]]]:
+        """Yield each curve of these rows: its name, its place among all curves, and its rows."""
+        for key, runs in grouped(rows, *self.columns).items():
+            yield printable(self.names[key]), [*self.names].index(key), runs
 
 
 def name_curves(rows: Sequence[Row], columns: Sequence[str], greek: bool = False) -> Curves:
@@ -65,7 +72,3 @@ def name_curves(rows: Sequence[Row], columns: Sequence[str], greek: bool = False
             ]
             curves.names[curves.key(row)] = ", ".join(filter(None, parts)) or "all runs"
     return curves
-
-
-def protocols_in(ratios: Sequence[Ratio]) -> set[str]:
-    return {name for ratio in ratios for name in (ratio.protocol, ratio.baseline)}

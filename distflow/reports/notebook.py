@@ -84,7 +84,7 @@ def plot_sweep(sweep: Sweep, kind: str, family: str | None) -> "Figure":
     if kind == "ratios":
         made = draw_ratios(shown_ratios(sweep), None)
     else:
-        made = draw_group(kind, family or next(iter(groups)), sweep, sweep.fits, sweep.view, None)
+        made = draw_group(kind, family or next(iter(groups)), sweep, None)
     if made is None:
         needs = {"ratios": "two protocols", "bounds": "several sizes and a known bound"}
         raise InputError(f"a plot of {kind} needs a sweep with {needs.get(kind, 'counts to show')}")

@@ -2,33 +2,36 @@
 
 import statistics
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from pathlib import Path
 
 import attrs
 from rich.console import Console
 
 from distflow.reports import text
-from distflow.reports.curves import name_curves, protocols_in, short_name, x_text, x_title
+from distflow.reports.curves import name_curves, short_name, x_text, x_title
 from distflow.reports.latex import latex_table
 from distflow.reports.text import counted, number, print_notes, print_table
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, fitted_quantities, unbiased
 from distflow.studies.sweeps.driver import Sweep
-from distflow.studies.view import Row, View, grouped
+from distflow.studies.view import Row, View, grouped, grouped_by
 from distflow.support.files import printable, write_csv, writing
 
 _MOST_FAILURES = 20
 
 
 def shown_ratios(sweep: Sweep) -> list[Ratio]:
-    """Those of the counts that were asked for, if any were."""
+    """Return the ratios of the counts that y names, or else all, with short names of protocols."""
     chosen = {quantity.name for quantity in sweep.view.quantities(sweep, ())}
-    return [ratio for ratio in sweep.ratios if not chosen or ratio.quantity in chosen]
+    shown = [ratio for ratio in sweep.ratios if not chosen or ratio.quantity in chosen]
+    names = {name for ratio in shown for name in (ratio.protocol, ratio.baseline)}
+    short = {name: short_name(name, names) for name in names}
+    return [attrs.evolve(r, protocol=short[r.protocol], baseline=short[r.baseline]) for r in shown]
 
 
 def _ratio_tables(ratios: Sequence[Ratio]) -> dict[str, tuple[str, list[list[str]]]]:
     """By the stem of its files, each table's caption and rows."""
-    to = f"Ratios to {short_name(ratios[0].baseline, protocols_in(ratios))}"
+    to = f"Ratios to {ratios[0].baseline}"
     pooled = f"{to}: geometric means over instances; below 1 is a win"
     tables = {"ratios": (pooled, _pooled_rows(ratios))}
     if any(ratio.by_size for ratio in ratios):
@@ -46,17 +49,13 @@ def _without_repeated_names(rows: Sequence[Sequence[str]], columns: int) -> list
 
 
 def _rows_by_size(ratios: Sequence[Ratio]) -> list[list[str]]:
-    protocols, counts = protocols_in(ratios), [*dict.fromkeys(each.quantity for each in ratios)]
+    counts = [*dict.fromkeys(each.quantity for each in ratios)]
     cells: dict[tuple[str, ...], dict[str, str]] = {}
-    for part in (part for ratio in ratios for part in ratio.by_size):
-        key = (
-            short_name(part.protocol, protocols),
-            part.timing_text,
-            f"{part.family}",
-            f"{part.n:,}",
-        )
-        interval = "" if part.low is None else f" ({part.low:.3g} to {part.high:.3g})"
-        cells.setdefault(key, {})[part.quantity] = f"{part.mean:.3g}{interval}"
+    for ratio in ratios:
+        for part in ratio.by_size:
+            key = ratio.protocol, part.timing_text, f"{part.family}", f"{part.n:,}"
+            interval = "" if part.low is None else f" ({part.low:.3g} to {part.high:.3g})"
+            cells.setdefault(key, {})[part.quantity] = f"{part.mean:.3g}{interval}"
     rows = [[*key, *(cells[key].get(count, "-") for count in counts)] for key in cells]
     return [["protocol", "timing", "family", "n", *counts], *_without_repeated_names(rows, 3)]
 
@@ -67,7 +66,7 @@ def _trends(ratios: Sequence[Ratio]) -> Iterator[str]:
             first, *_, last = (part for part in ratio.by_size if part.family == family)
             yield (
                 f"On {family}, the ratio of {ratio.quantity} {trend} with n for "
-                f"{short_name(ratio.protocol, protocols_in(ratios))} ({ratio.timing_text}): "
+                f"{ratio.protocol} ({ratio.timing_text}): "
                 f"{first.mean:.3g} at n = {first.n:,}, and {last.mean:.3g} at n = {last.n:,}."
             )
 
@@ -76,7 +75,7 @@ def _pooled_rows(ratios: Sequence[Ratio]) -> list[list[str]]:
     interval = f"{CONFIDENCE:.0%} interval"
     rows = [["protocol", "timing", "count", "ratio", interval, "wins", "losses", "ties"]]
     for ratio in ratios:
-        names = short_name(ratio.protocol, protocols_in(ratios)), ratio.timing_text
+        names = ratio.protocol, ratio.timing_text
         interval = "one instance" if ratio.low is None else f"{ratio.low:.3g} to {ratio.high:.3g}"
         if ratio.is_over_seeds:
             interval += " over seeds"
@@ -134,23 +133,16 @@ def _print_fits(sweep: Sweep, fits: Sequence[Fit], out: Console) -> None:
     view, passed = sweep.view, unbiased(sweep, sweep.view, to_fit=True)
     curves = name_curves(sweep, view.curve_columns(sweep))
     titles = {quantity.name: quantity.title for quantity in fitted_quantities(sweep, view)}
-    for family in dict.fromkeys(fit.family for fit in fits):
+    header = ["", "", "exponent", f"{CONFIDENCE:.0%} interval", "last slope"]
+    is_filled = [True] * len(header) + [any(fit.limiting_slope is not None for fit in fits)]
+    is_filled += [any(fit.bound for fit in fits)] * 2
+    against = "" if view.x == "n" else f", against {view.x}"
+    for family, own in grouped_by(fits, lambda fit: fit.family).items():
         sizes = sorted({row["n"] for row in passed if (row["family"] or "networks") == family})
-        against = "" if view.x == "n" else f", against {view.x}"
-        headers = ["", "", "exponent", f"{CONFIDENCE:.0%} interval", "last slope"]
-        if has_limits := any(fit.limiting_slope is not None for fit in fits):
-            headers.append("limiting slope")
-        if any(fit.bound for fit in fits):
-            headers += ["theory", ""]
-        rows = [
-            [curves.name(fit.series), titles[fit.quantity], *_cells(fit, has_limits)][
-                : len(headers)
-            ]
-            for fit in fits
-            if fit.family == family
-        ]
+        rows = [[curves.name(fit.series), titles[fit.quantity], *_cells(fit)] for fit in own]
+        rows = [[*header, "limiting slope", "theory", ""], *_without_repeated_names(rows, 1)]
         title = f"{family}, n = {', '.join(map(str, sizes))}{against}"
-        print_table([headers, *_without_repeated_names(rows, 1)], 2, out, title)
+        print_table([[*compress(row, is_filled)] for row in rows], 2, out, title)
 
 
 def _print_means(sweep: Sweep, out: Console) -> None:
@@ -186,16 +178,15 @@ def _passed(rows: Sequence[Row]) -> str:
     return f"All checks hold in {counted(len(rows) - unchecked, 'run')}{rest}."
 
 
-def _cells(fit: Fit, has_limits: bool) -> list[str]:
+def _cells(fit: Fit) -> list[str]:
+    """Return a fit's exponent, its interval, its last and limiting slopes, and the theory."""
     if fit.exponent is None:
         cells = ["-", fit.problem or ""]
     else:
         cells = [f"{fit.exponent:z.2f}", f"{fit.low:z.2f} to {fit.high:z.2f}"]
     cells.append("-" if fit.last_slope is None else f"{fit.last_slope:z.2f}")
-    if fit.limiting_slope is not None:
-        cells.append(f"{fit.limiting_slope:z.2f} ± {fit.limiting_uncertainty:.2f}")
-    elif has_limits:
-        cells.append("-")
+    limit = fit.limiting_slope
+    cells.append("-" if limit is None else f"{limit:z.2f} ± {fit.limiting_uncertainty:.2f}")
     return cells + ([str(fit.theory), f"O({fit.bound})"] if fit.bound else ["-", ""])
 
 
@@ -216,10 +207,9 @@ def _print_files(rows: Sequence[Row], view: View, out: Console) -> None:
 
 def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
     write_table(folder / "results.csv", [row | _on_one_line(row["problem"]) for row in sweep])
-    fits, ratios = sweep.fits, sweep.ratios
     # The same runs may have been fitted against something else before.
     (folder / "fits.csv").unlink(missing_ok=True)
-    write_table(folder / "fits.csv", [*map(_fit_record, fits)])
+    write_table(folder / "fits.csv", [*map(_fit_record, sweep.fits)])
     if shown := shown_ratios(sweep):
         trends = "".join(f"\n{printable(trend)}\n" for trend in _trends(shown))
         for stem, (title, rows) in _ratio_tables(shown).items():
@@ -227,6 +217,7 @@ def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
                 stream.write(f"{printable(title)}.\n\n{text.markdown_table(rows, 3)}{trends}")
             with writing(folder / f"{stem}.tex") as stream:
                 stream.write(latex_table(rows, "lll".ljust(len(rows[0]), "r"), title))
+    ratios = sweep.ratios
     write_table(folder / "ratios.csv", [*map(_ratio_record, ratios)])
     parts = [part for ratio in ratios for part in ratio.by_size]
     records = [{"family": part.family, "n": part.n, **_ratio_record(part)} for part in parts]
@@ -234,7 +225,7 @@ def write_sweep_files(folder: Path, sweep: Sweep, plots: bool) -> None:
     if plots:
         from distflow.reports.plots.sweep import draw_ratios, draw_sweep
 
-        draw_sweep(sweep, fits, folder, sweep.view)
+        draw_sweep(sweep, folder)
         draw_ratios(shown, folder)
 
 

@@ -5,6 +5,7 @@ from distflow.reports.latex import latex_table
 from distflow.reports.plots import style
 from distflow.reports.plots.sweep import draw_sweep
 from distflow.studies.rows import measured_row
+from distflow.studies.sweeps.driver import Sweep
 from distflow.studies.sweeps.plan import plan_sweep
 
 
@@ -20,9 +21,7 @@ class _x(distflow.RoundProtocol):
 def test_a_leading_underscore_stays_in_the_legend(tmp_path, monkeypatch):
     monkeypatch.setattr(style, "FORMATS", ["svg"])
     plan = plan_sweep([], {"family": "path", "n": 3, "protocol": [_x, "bfs"]})
-    rows = [measured_row(run) for run in plan.runs]
-    blank = dict.fromkeys(rows[0] | rows[1])
-    draw_sweep([blank | row for row in rows], [], tmp_path)
+    draw_sweep(Sweep.of([measured_row(run) for run in plan.runs]), tmp_path)
     assert "_x, α" in (tmp_path / "path-growth.svg").read_text("utf-8")
     assert "_y -->" in (tmp_path / "path-kinds.svg").read_text("utf-8")
 

@@ -8,6 +8,7 @@ from textwrap import fill
 from matplotlib.figure import SubFigure
 
 from distflow.reports.plots import style
+from distflow.reports.plots.growth import Curve, draw_panels
 from distflow.studies.claims.findings import Comparison, Finding
 from distflow.studies.claims.tables import PAPER
 
@@ -18,46 +19,34 @@ _LOGARITHMIC_SPAN = 20
 
 
 def draw_claims(findings: Sequence[Finding], folder: Path) -> None:
-    measured = [finding for finding in findings if finding.counts or finding.limits]
-    if of_the_paper := {each.name: each for each in measured if each.file == PAPER and each.counts}:
-        _draw_headline(of_the_paper, folder)
-    if measured:
+    _draw_headline({f.name: f for f in findings if f.file == PAPER and f.counts}, folder)
+    if measured := [finding for finding in findings if finding.counts or finding.limits]:
         _draw_each(measured, folder)
 
 
-def _shares(finding: Finding) -> dict[float, float]:
-    columns = finding.sizes, finding.counts, finding.bounds
-    return {n: count / bound for n, count, bound in zip(*columns, strict=True)}
-
-
 def _draw_headline(findings: dict[str, Finding], folder: Path) -> None:
-    with style.figure(style.in_all_formats(folder, "claims"), 11, 4.3) as made:
-        time, messages, memory = made.subplots(1, 3)
-        for place, (timing, label) in enumerate(_TIMINGS.items()):
-            if found := findings.get(f"{timing}-time"):
-                # The same divisor for all, so that the curves' heights compare too.
-                counts = zip(found.sizes, found.counts, strict=True)
-                shares = {n: count / (n**2 * math.log2(n)) for n, count in counts}
-                style.curve(time, shares, label, place)
-            if found := findings.get(f"{timing}-messages"):
-                style.curve(messages, _shares(found), label, place)
-        if found := findings.get("rival-memory"):
-            for place, label, words in [
-                (4, "Goldberg", found.counts),
-                (5, "Shiloach-Vishkin", found.bounds),
-            ]:
-                style.curve(memory, dict(zip(found.sizes, words, strict=True)), label, place)
-        for axes, title in [
-            (time, "Time / (n² log n), on kite"),
-            (messages, "Messages / n³, on kite"),
-            (memory, "Words in the largest vertex, on trickle"),
-        ]:
-            if axes.lines:
-                style.against_n(axes, title, list(axes.lines[0].get_xdata()))
-                axes.legend(
-                    loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4, columnspacing=1
-                )
-        made.suptitle("A flat curve is a tight bound, and a rising one breaks it")
+    """Draw the paper's bounds on time, messages and memory, as far as they were measured."""
+    time, messages, memory = [], [], []
+    for place, (timing, label) in enumerate(_TIMINGS.items()):
+        if found := findings.get(f"{timing}-time"):
+            # The same divisor for all, so that the curves' heights compare too.
+            counts = zip(found.sizes, found.counts, strict=True)
+            time.append(Curve(label, place, {n: [c / (n**2 * math.log2(n))] for n, c in counts}))
+        if found := findings.get(f"{timing}-messages"):
+            triples = zip(found.sizes, found.counts, found.bounds, strict=True)
+            messages.append(Curve(label, place, {n: [c / bound] for n, c, bound in triples}))
+    if found := findings.get("rival-memory"):
+        rivals = {"Goldberg": found.counts, "Shiloach-Vishkin": found.bounds}
+        for place, (label, words) in enumerate(rivals.items(), len(_TIMINGS)):
+            points = {n: [each] for n, each in zip(found.sizes, words, strict=True)}
+            memory.append(Curve(label, place, points))
+    panels = [
+        ("Time / (n² log n), on kite", time),
+        ("Messages / n³, on kite", messages),
+        ("Words in the largest vertex, on trickle", memory),
+    ]
+    title = "A flat curve is a tight bound, and a rising one breaks it"
+    draw_panels(panels, title, style.in_all_formats(folder, "claims"))
 
 
 def _draw_each(findings: Sequence[Finding], folder: Path) -> None:

@@ -1,11 +1,10 @@
-"""A sweep's counts against a size or a varied key, one panel for each, on axes that suit them."""
+"""Draws curves against a size or a varied key, a panel for each count, on axes that suit them."""
 
 import math
-import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -14,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from distflow.reports.curves import Curves, x_text, x_title
+from distflow.reports.curves import x_text, x_title
 from distflow.reports.plots import style
 from distflow.studies.fits import Fit
-from distflow.studies.view import SEEDS, Points, Quantity, Row, View, as_number, grouped
+from distflow.studies.view import SEEDS, USUAL, Points, View, as_number
 from distflow.support.files import printable
 
 #: Values that span less than this factor are easier to read on a linear scale.
@@ -80,33 +79,12 @@ def mark_counts(axes: Axes, counts: Sequence[float], ruler: Ruler) -> None:
     axes.grid(True)
 
 
-def in_a_file_name(text: str) -> str:
-    return re.sub(r"[^\w-]", "_", text)
-
-
-def without_repeats(panels: Mapping[Any, Any], shown: Callable[[Any], object]) -> dict[Any, Any]:
-    """Leave out a panel that shows what an earlier one does, as all messages do in sync mode."""
-    contents = [shown(panel) for panel in panels.values()]
-    return {
-        key: panel
-        for place, (key, panel) in enumerate(panels.items())
-        if contents[place] not in contents[:place]
-    }
-
-
-PANELS = {
-    "time": "Time",
-    "payload": "Payload messages",
-    "messages": "All messages",
-    "operations": "Sequential operations",
-    "steps": "PRAM steps",
-}
 _PANELS_A_ROW = 5
 #: How far a point may lie from a power law of a key, as a share of the points' whole rise.
 _WORST_MISS = 0.15
 #: A panel reaches at most this factor above its highest count, so that no bound squashes them.
 _HEADROOM = 30
-_KEY = {
+_KEY: dict[str, dict[str, Any]] = {
     "least-squares fit": {"linestyle": "-"},
     "power-law fit": {"linestyle": "--"},
     "worst-case bound": {"linestyle": ":"},
@@ -115,78 +93,45 @@ _KEY = {
 
 
 @attrs.frozen
-class _Curve:
+class Curve:
+    """The values of one count, by x, with any bounds on them and the power law that fits them."""
+
     name: str
+    #: Its place among the colours and markers.
     place: int
     points: Points
-    bounds: Points
-    fit: Fit | None
+    bounds: Points = attrs.field(factory=dict)
+    fit: Fit | None = None
+    #: Whether a line joins its points, provided that x is a number.
+    is_joined: bool = True
 
 
-def draw_growth(
-    rows: Sequence[Row], fits: Sequence[Fit], curves: Curves, view: View, folder: Path | None
+#: A title, and the curves below it.
+Panel: TypeAlias = tuple[str, list[Curve]]
+
+
+def draw_panels(
+    panels: Sequence[Panel], title: str, paths: list[Path], view: View = USUAL
 ) -> Figure | None:
-    """`rows` are those of one family, or of all other networks."""
-    panels = {
-        quantity: drawn
-        for quantity in view.quantities(rows, list(PANELS))
-        if (drawn := _curves(rows, fits, curves, view, quantity))
-    }
-    if not view.y:
-        panels = without_repeats(panels, lambda drawn: [(c.name, c.points) for c in drawn])
-    if not panels:
+    """Draw each panel that has a curve, and return the figure. Without any, return None."""
+    if not (panels := [(name, curves) for name, curves in panels if curves]):
         return None
-    group = rows[0]["family"] or "networks"
-    stem = in_a_file_name(f"{group}-growth" if view.x == "n" else f"{group}-by-{view.x}")
     across, down = min(len(panels), _PANELS_A_ROW), math.ceil(len(panels) / _PANELS_A_ROW)
-    size = (
-        max(7, (3.7 if view.is_usual else 4.4) * across),
-        4.2 + 0.2 * max(map(len, panels.values())),
-    )
-    with style.figure(style.in_all_formats(folder, stem), size[0], down * size[1]) as made:
+    width = max(7, (3.7 if view.is_usual else 4.4) * across)
+    height = down * (4.2 + 0.2 * max(len(curves) for _, curves in panels))
+    with style.figure(paths, width, height) as made:
         shown: set[str] = set()
-        for place, (quantity, drawn) in enumerate(panels.items(), 1):
+        for place, (name, curves) in enumerate(panels, 1):
             axes = made.add_subplot(down, across, place)
-            shown |= _draw_panel(axes, drawn, view)
-            title = PANELS.get(quantity.name) or quantity.title[:1].upper() + quantity.title[1:]
-            axes.set(title=printable(title), xlabel=printable(x_title(view.x)))
-        labels = [label for label in _KEY if label in shown]
-        marks: list[Any] = [_KEY[label] for label in labels]
-        lines = [Line2D([], [], color="#555555", **each) for each in marks]
-        if lines:
-            made.legend(lines, labels, loc="outside lower center", ncols=len(lines))
-        made.suptitle(printable(_title(rows, view)))
+            shown |= _draw_panel(axes, curves, view)
+            axes.set(title=printable(name), xlabel=printable(x_title(view.x)))
+        if key := [Line2D([], [], c="#555555", label=k, **_KEY[k]) for k in _KEY if k in shown]:
+            made.legend(handles=key, loc="outside lower center", ncols=len(key))
+        made.suptitle(printable(title))
     return made
 
 
-def _title(rows: Sequence[Row], view: View) -> str:
-    group, sizes = rows[0]["family"] or "the given networks", {row["n"] for row in rows}
-    if view.is_usual and len(sizes) > 1:
-        return f"Growth on {group}"
-    protocols, networks = ({row[column] for row in rows} for column in ("protocol", "network"))
-    what = protocols.pop() if len(protocols) == 1 else "Protocols"
-    size = f", n = {sizes.pop():,}" if len(sizes) == 1 else ""
-    return f"{what} on {networks.pop() if len(networks) == 1 else group}{size}"
-
-
-def _curves(
-    rows: Sequence[Row], fits: Sequence[Fit], curves: Curves, view: View, quantity: Quantity
-) -> list[_Curve]:
-    own = {curves.key(fit.series): fit for fit in fits if fit.quantity == quantity.name}
-    return [
-        _Curve(
-            printable(curves.names[key]),
-            list(curves.names).index(key),
-            points,
-            view.points(runs, f"{quantity.column}_bound") if view.x == "n" else {},
-            own.get(key),
-        )
-        for key, runs in grouped(rows, *curves.columns).items()
-        if (points := view.points(runs, quantity.column))
-    ]
-
-
-def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
+def _draw_panel(axes: Axes, curves: Sequence[Curve], view: View) -> set[str]:
     """Returns the entries of the key that it needs."""
     ceiling = _HEADROOM * max(max(ys) for curve in curves for ys in curve.points.values())
     if is_too_high := any(max(ys) > ceiling > 0 for c in curves for ys in c.bounds.values()):
@@ -215,7 +160,7 @@ def _draw_panel(axes: Axes, curves: Sequence[_Curve], view: View) -> set[str]:
     return shown
 
 
-def _with_lower_bounds(axes: Axes, curves: Sequence[_Curve]) -> Sequence[_Curve]:
+def _with_lower_bounds(axes: Axes, curves: Sequence[Curve]) -> Sequence[Curve]:
     """Divide them by the greatest power of ten that keeps each at twice its counts, and say so."""
     gaps = [
         max(bounds) / most
@@ -234,21 +179,18 @@ def _with_lower_bounds(axes: Axes, curves: Sequence[_Curve]) -> Sequence[_Curve]
     ]
 
 
-def _suits(fit: Fit, curve: _Curve) -> bool:
+def _suits(fit: Fit, curve: Curve) -> bool:
     """A key often acts in steps, and a power law drawn through a step would only mislead."""
     logs = np.log([fmean(values) for values in curve.points.values()])
     misses = logs - np.log(fit.factor or 1) - np.log(list(curve.points)) * (fit.exponent or 0)
     return bool(np.abs(misses).max() < _WORST_MISS * np.ptp(logs))
 
 
-def _draw_curve(axes: Axes, curve: _Curve, ruler: Ruler, aside: float, view: View) -> set[str]:
+def _draw_curve(axes: Axes, curve: Curve, ruler: Ruler, aside: float, view: View) -> set[str]:
     colour, marker = style.look(curve.place)
     name, fit, shown = curve.name, curve.fit, set()
     places = [ruler.place(x, aside) for x in curve.points]
     means = [fmean(values) for values in curve.points.values()]
-    # Points with no fitted line are joined, unless they are of unrelated networks.
-    if ruler.is_numeric and (not view.is_by_size or (fit and fit.exponent is None)):
-        axes.plot(places, means, color=colour, linewidth=1.1)
     if fit and fit.exponent is not None and fit.factor and (view.is_by_size or _suits(fit, curve)):
         xs, line = np.geomspace(places[0], places[-1]), "-" if view.is_by_size else "--"
         axes.plot(xs, fit.factor * xs**fit.exponent, line, color=colour, linewidth=1.1)
@@ -267,5 +209,6 @@ def _draw_curve(axes: Axes, curve: _Curve, ruler: Ruler, aside: float, view: Vie
         shown.add("worst-case bound")
     lows, highs = ([float(pick(ys)) for ys in curve.points.values()] for pick in (min, max))
     axes.vlines(places, lows, highs, color=colour, linewidth=1.2)
-    style.curve(axes, dict(zip(places, means, strict=True)), name, curve.place, line="")
+    line = "-" if curve.is_joined and ruler.is_numeric else ""
+    style.curve(axes, dict(zip(places, means, strict=True)), name, curve.place, line)
     return shown | ({"range over runs"} if lows != highs else set())

@@ -1,88 +1,119 @@
 """A sweep's figures: growth, counts over their bounds, messages by kind, and paired ratios."""
 
-import statistics
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from itertools import product
 from pathlib import Path
+from statistics import fmean
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from distflow.reports.curves import Curves, name_curves, protocols_in, short_name
+from distflow.reports.curves import Curves, name_curves
 from distflow.reports.plots import style
-from distflow.reports.plots.growth import PANELS, draw_growth, in_a_file_name, without_repeats
+from distflow.reports.plots.growth import Curve, Panel, draw_panels
 from distflow.running.result import OVERHEAD_KINDS
 from distflow.studies.fits import CONFIDENCE, Fit, Ratio, order_of, unbiased
-from distflow.studies.view import USUAL, Column, Row, View, grouped
+from distflow.studies.sweeps.driver import Sweep
+from distflow.studies.view import USUAL, Column, Item, Quantity, Row, View, grouped, grouped_by
 from distflow.support.files import printable
 
 GROUP_FIGURES = ("growth", "bounds", "kinds")
-_BOUNDED_PANELS = PANELS | {"words_per_port": "Words per port"}
-_RATIO_PANELS = {
+_GROWING = ("time", "payload", "messages", "operations", "steps")
+_TITLES = {
     "time": "Time",
     "payload": "Payload messages",
     "overhead": "Overhead messages",
     "messages": "All messages",
+    "operations": "Sequential operations",
+    "steps": "PRAM steps",
+    "words_per_port": "Words per port",
 }
 # Steps of the golden ratio spread dots evenly, and the same way every time.
 _SPREAD = 0.618
+_HOLLOW_DOTS = {"color": style.COLOURS[2], "fillstyle": "none", "markersize": 4}
 
 
-def draw_sweep(rows: Sequence[Row], fits: Sequence[Fit], folder: Path, view: View = USUAL) -> None:
-    for group, kind in product(groups_in(rows, view), GROUP_FIGURES):
-        draw_group(kind, group, rows, fits, view, folder)
+def draw_sweep(sweep: Sweep, folder: Path) -> None:
+    """Write every figure of every family into the folder."""
+    for group, kind in product(groups_in(sweep, sweep.view), GROUP_FIGURES):
+        draw_group(kind, group, sweep, folder)
 
 
 def groups_in(rows: Sequence[Row], view: View) -> dict[str, list[Row]]:
-    """The runs that can be drawn, by family. All other networks make one group."""
-    families = grouped(unbiased(rows, view), "family")
-    return {family or "networks": runs for (family,), runs in families.items()}
+    """Return the runs that can be drawn, by family. All other networks make one group."""
+    return grouped_by(unbiased(rows, view), lambda row: row["family"] or "networks")
 
 
-def draw_group(
-    kind: str, group: str, rows: Sequence[Row], fits: Sequence[Fit], view: View, folder: Path | None
-) -> Figure | None:
-    """Returns None if the group's runs give no figure of that kind."""
-    runs = groups_in(rows, view)[group]
-    if kind == "growth":
-        curves = name_curves(rows, view.curve_columns(rows), greek=True)
-        return draw_growth(runs, [fit for fit in fits if fit.family == group], curves, view, folder)
-    settings = name_curves(rows, view.settings, greek=True)
-    paths = style.in_all_formats(folder, in_a_file_name(f"{group}-{kind}"))
+def draw_group(kind: str, group: str, sweep: Sweep, folder: Path | None) -> Figure | None:
+    """Draw one of `GROUP_FIGURES` for a group. Return None if its runs give no such figure."""
+    view, rows = sweep.view, groups_in(sweep, sweep.view)[group]
+    name = f"by-{view.x}" if kind == "growth" and view.x != "n" else kind
+    paths = style.in_all_formats(folder, re.sub(r"[^\w-]", "_", f"{group}-{name}"))
+    columns = view.curve_columns(sweep) if kind == "growth" else view.settings
+    curves = name_curves(sweep, columns, greek=True)
     if kind == "kinds":
-        return _draw_kinds(runs, settings, group, paths)
-    return _draw_bounds(runs, settings, group, paths) if view.x == "n" else None
+        return _draw_kinds(rows, curves, group, paths)
+    if kind == "growth":
+        fits = [fit for fit in sweep.fits if fit.family == group]
+        quantities = view.quantities(rows, _GROWING)
+        panels = [_growth(rows, curves, quantity, fits, view) for quantity in quantities]
+        panels = panels if view.y else _without_repeats(panels, lambda c: (c.name, c.points))
+        return draw_panels(panels, _title(rows, view), paths, view)
+    if view.x != "n" or len({row["n"] for row in rows}) < 2:
+        return None
+    panels = [_over_its_bound(rows, curves, name) for name in (*_GROWING, "words_per_port")]
+    title = f"Each count over the order of its bound, on {group}: flat means tight"
+    return draw_panels(_without_repeats(panels, lambda c: (c.name, c.points)), title, paths)
 
 
-def _draw_bounds(
-    rows: Sequence[Row], settings: Curves, group: str, paths: list[Path]
-) -> Figure | None:
-    names = settings.names
-    curves: dict[str, list[tuple[str, int, dict[float, float]]]] = {}
-    for (key, runs), quantity in product(grouped(rows, *settings.columns).items(), _BOUNDED_PANELS):
-        order = order_of(quantity, runs[0])
-        if order is not None and USUAL.points(runs, quantity):
+def _without_repeats(
+    panels: Sequence[tuple[str, list[Item]]], shown: Callable[[Item], object]
+) -> list[tuple[str, list[Item]]]:
+    """Leave out a panel that shows what an earlier one does, as all messages do in sync mode."""
+    contents = [[*map(shown, items)] for _, items in panels]
+    return [panel for at, panel in enumerate(panels) if contents[at] not in contents[:at]]
+
+
+def _title(rows: Sequence[Row], view: View) -> str:
+    """Return the title of a figure of growth."""
+    group, sizes = rows[0]["family"] or "the given networks", {row["n"] for row in rows}
+    if view.is_usual and len(sizes) > 1:
+        return f"Growth on {group}"
+    protocols, networks = ({row[column] for row in rows} for column in ("protocol", "network"))
+    what = protocols.pop() if len(protocols) == 1 else "Protocols"
+    size = f", n = {sizes.pop():,}" if len(sizes) == 1 else ""
+    return f"{what} on {networks.pop() if len(networks) == 1 else group}{size}"
+
+
+def _growth(
+    rows: Sequence[Row], curves: Curves, quantity: Quantity, fits: Sequence[Fit], view: View
+) -> Panel:
+    """Return the panel of one count, in which each curve has its fit and its proved bounds."""
+    own, drawn = {curves.key(fit.series): fit for fit in fits if fit.quantity == quantity.name}, []
+    for name, place, runs in curves.split(rows):
+        if points := view.points(runs, quantity.column):
+            bounds = view.points(runs, f"{quantity.column}_bound") if view.x == "n" else {}
+            fit = own.get(curves.key(runs[0]))
+            # Points with no fitted line are joined, unless they are of unrelated networks.
+            is_joined = not view.is_by_size or (fit is not None and fit.exponent is None)
+            drawn.append(Curve(name, place, points, bounds, fit, is_joined))
+    return _TITLES.get(quantity.name) or quantity.title[:1].upper() + quantity.title[1:], drawn
+
+
+def _over_its_bound(rows: Sequence[Row], curves: Curves, count: str) -> Panel:
+    """Return the panel of one count, divided by the order of its bound where that is known."""
+    drawn = []
+    for name, place, runs in curves.split(rows):
+        if (order := order_of(count, runs[0])) and USUAL.points(runs, count):
             shares = [
-                {**row, "share": row[quantity] / order.of(row["n"], row["links"], row["height"])}
+                {**row, "share": row[count] / order.of(row["n"], row["links"], row["height"])}
                 for row in runs
                 if row["links"]
             ]
-            points = {n: statistics.fmean(v) for n, v in USUAL.points(shares, "share").items()}
-            curve = printable(f"{names[key]} / {order.as_divisor}"), list(names).index(key), points
-            curves.setdefault(quantity, []).append(curve)
-    curves = without_repeats(curves, list)
-    if not curves or len({row["n"] for row in rows}) < 2:
-        return None
-    height = 4.2 + 0.2 * max(map(len, curves.values()))
-    with style.figure(paths, max(7, 3.7 * len(curves)), height) as made:
-        all_axes = made.subplots(1, len(curves), squeeze=False)[0]
-        for axes, (quantity, drawn) in zip(all_axes, curves.items(), strict=True):
-            for label, place, points in drawn:
-                style.curve(axes, points, label, place)
-            style.against_n(axes, _BOUNDED_PANELS[quantity], sorted({row["n"] for row in rows}))
-            style.legend_below(axes)
-        made.suptitle(f"Each count over the order of its bound, on {group}: flat means tight")
-    return made
+            if means := {n: [fmean(each)] for n, each in USUAL.points(shares, "share").items()}:
+                drawn.append(Curve(f"{name} / {order.as_divisor}", place, means))
+    return _TITLES[count], drawn
 
 
 def _draw_kinds(
@@ -100,12 +131,12 @@ def _draw_kinds(
     curves = grouped(rows, *settings.columns)
     counted = (Column.read(column) for column in rows[0] if any(row[column] for row in rows))
     kinds = sorted((c.kind for c in counted if c.kind), key=lambda kind: kind in OVERHEAD_KINDS)
-    totals = [statistics.fmean(row["messages"] for row in runs) for runs in curves.values()]
+    totals = [fmean(row["messages"] for row in runs) for runs in curves.values()]
     with style.figure(paths, 9, 1.9 + 0.45 * len(curves)) as made:
         axes, lefts = made.subplots(), [0.0] * len(curves)
         for place, kind in enumerate(kinds):
             shares = [
-                statistics.fmean(row[f"{kind}_messages"] or 0 for row in runs) / total
+                fmean(row[f"{kind}_messages"] or 0 for row in runs) / total
                 for runs, total in zip(curves.values(), totals, strict=True)
             ]
             overhead = {"ack": "#e8e8e8", "sync": "#a8a8a8"}.get(kind)
@@ -132,51 +163,33 @@ def _draw_kinds(
 
 
 def draw_ratios(ratios: Sequence[Ratio], folder: Path | None) -> Figure | None:
-    by_count: dict[str, list[Ratio]] = {}
-    for ratio in sorted(
-        ratios, key=lambda ratio: [*_RATIO_PANELS, ratio.quantity].index(ratio.quantity)
-    ):
-        by_count.setdefault(ratio.quantity, []).append(ratio)
-    panels = without_repeats(by_count, lambda own: [ratio.ratios for ratio in own])
-    if not panels:
+    """Draw each instance's ratio to the baseline, and their mean, in a panel for each count."""
+    in_order = sorted(ratios, key=lambda ratio: [*_TITLES, ratio.quantity].index(ratio.quantity))
+    by_count = grouped_by(in_order, lambda ratio: ratio.quantity)
+    if not (panels := _without_repeats([*by_count.items()], lambda ratio: ratio.ratios)):
         return None
-    rows, protocols = (
-        list(dict.fromkeys((r.protocol, r.timing_text) for r in ratios)),
-        protocols_in(ratios),
-    )
-    baseline = printable(short_name(ratios[0].baseline, protocols))
-    with style.figure(
-        style.in_all_formats(folder, "ratios"), 2.2 + 3 * len(panels), 1.9 + 0.5 * len(rows)
-    ) as made:
+    rows = list(dict.fromkeys((ratio.protocol, ratio.timing_text) for ratio in ratios))
+    paths, xlabel = style.in_all_formats(folder, "ratios"), f"ratio to {ratios[0].baseline}"
+    with style.figure(paths, 2.2 + 3 * len(panels), 1.9 + 0.5 * len(rows)) as made:
         all_axes = made.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
-        for axes, quantity in zip(all_axes, panels, strict=True):
-            for ratio in panels[quantity]:
+        for axes, (count, own) in zip(all_axes, panels, strict=True):
+            for ratio in own:
                 row = rows.index((ratio.protocol, ratio.timing_text))
                 heights = [row + 0.5 * (at * _SPREAD % 1 - 0.5) for at in range(len(ratio.ratios))]
-                dots = axes.scatter(
-                    ratio.ratios,
-                    heights,
-                    16,
-                    facecolors="none",
-                    edgecolors=style.COLOURS[2],
-                    linewidths=0.8,
-                )
+                (dots,) = axes.plot(ratio.ratios, heights, "o", **_HOLLOW_DOTS)
                 ends = [ratio.low or ratio.mean, ratio.high or ratio.mean]
                 axes.plot(ends, [row, row], color="black", linewidth=2)
                 (mean,) = axes.plot(ratio.mean, row, "D-", color="black", markersize=5, linewidth=2)
             axes.axvline(1, color="#555555", linestyle="--", linewidth=1)
-            axes.set(
-                xscale="log",
-                title=printable(_RATIO_PANELS.get(quantity, quantity)),
-                xlabel=f"ratio to {baseline}",
-            )
+            title = printable(_TITLES.get(count, count))
+            axes.set(xscale="log", title=title, xlabel=printable(xlabel))
             axes.grid(True, axis="x")
         low, high = axes.get_xlim()
         axes.set_xlim(min(low, 0.45), max(high, 2.2))
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())
-        labels = [printable(f"{short_name(name, protocols)}, {timing}") for name, timing in rows]
+        labels = [printable(f"{name}, {timing}") for name, timing in rows]
         axes.set_yticks(range(len(rows)), labels)
         axes.set_ylim(len(rows) - 0.5, -0.5)
         legend = ["one instance", f"geometric mean and its {CONFIDENCE:.0%} interval"]
