@@ -57,8 +57,8 @@ class Tokens:
         elif group == "other":
             self._take_other(value)
 
-    def accept(self, kind: str) -> bool:
-        found = self.kind == kind
+    def accept(self, *kinds: str) -> bool:
+        found = self.kind in kinds
         if found:
             self.advance()
         return found
@@ -118,14 +118,12 @@ class _Scope:
     depth: int = 0
     members: dict[int, None] = attrs.Factory(dict)
     subgraphs: dict[str, "_Scope"] = attrs.Factory(dict)
-    own_defaults: _Attributes = attrs.Factory(dict)
-    #: Its own defaults for edges over those that it inherits.
-    defaults: _Attributes = attrs.Factory(dict)
-    #: The input that `node [...]` gives to vertices that are new from here on.
-    input_default: _Attributes = attrs.Factory(dict)
+    #: What `node [...]` and `edge [...]` give to those that are new from here on.
+    defaults: dict[str, _Attributes] = attrs.Factory(lambda: {"node": {}, "edge": {}})
 
-    def inherited_input(self) -> _Attributes:
-        return self.input_default or (self.parent.inherited_input() if self.parent else {})
+    def in_force(self, kind: str) -> _Attributes:
+        """Its own defaults for a node or an edge, over those that it inherits."""
+        return (self.parent.in_force(kind) if self.parent else {}) | self.defaults[kind]
 
 
 @attrs.define
@@ -157,9 +155,9 @@ class _Parser:
         self._tokens, self._edges = tokens, edges
         self._most_edges, self._stated_edges = most_edges, 0
         self._is_strict = self._is_digraph = False
-        self._found: list[_Edge] = []
-        #: The edges that a later statement can name again: by their ends, and by any key.
-        self._known: dict[tuple[int, int, str | None], _Edge] = {}
+        #: An edge that a later statement can name again is kept by its ends and any key.
+        #: Any other is kept by its number.
+        self._found: dict[object, _Edge] = {}
 
     def parse_graph(self) -> None:
         tokens = self._tokens
@@ -177,7 +175,7 @@ class _Parser:
 
     def finish(self) -> Network:
         edges = self._edges
-        for edge in self._found:
+        for edge in self._found.values():
             values = _values(edge.attributes)
             edges.place = max((line for _, line in edge.attributes.values()), default=edge.line)
             is_back = values.get("dir") == "back" and not edges.options.ignores("dir")
@@ -201,12 +199,11 @@ class _Parser:
                 raise tokens.unexpected(f"'[' after the keyword {kind}")
             given = self._parse_attributes()
             if kind == "edge":
-                scope.own_defaults |= (defaults := self._bearing_on_flow(given))
-                scope.defaults = scope.defaults | defaults
+                scope.defaults[kind] |= self._bearing_on_flow(given)
             elif kind == "node":
                 self._edges.statements.about_vertex(_values(given))
                 if (name := self._edges.options.input) in given:
-                    scope.input_default = {name: given[name]}
+                    scope.defaults[kind] = {name: given[name]}
         elif kind in ("subgraph", "{"):
             self._parse_edges(scope, self._parse_subgraph(scope))
         elif kind != NAME:
@@ -253,44 +250,36 @@ class _Parser:
                 )
             if tails and heads:
                 for tail, head in product(tails, heads):
-                    self._add(_Edge(tail, head, line, scope.defaults | own, key), own)
+                    self._add(_Edge(tail, head, line, scope.in_force("edge") | own, key), own)
 
     def _add(self, edge: _Edge, own: _Attributes) -> None:
-        if self._is_strict or edge.key is not None:
-            tail, head, key = edge.tail, edge.head, None if self._is_strict else edge.key
-            if not self._is_digraph and head < tail:
-                tail, head = head, tail
-            known = self._known.setdefault((tail, head, key), edge)
-            if known is not edge:
-                known.attributes |= own
-                return
-        self._found.append(edge)
+        ends = (edge.tail, edge.head) if self._is_digraph else frozenset((edge.tail, edge.head))
+        name: object = len(self._found) if edge.key is None else (ends, edge.key)
+        self._found.setdefault(ends if self._is_strict else name, edge).attributes |= own
 
     def _parse_subgraph(self, parent: _Scope) -> Collection[int]:
         check_depth(parent.depth + 2, "subgraphs")
         tokens, scope = self._tokens, _Scope(parent, parent.depth + 1)
         if tokens.accept("subgraph") and tokens.kind == NAME:
             scope = parent.subgraphs.setdefault(tokens.name(), scope)
-        scope.defaults = parent.defaults | scope.own_defaults
         self._parse_body(scope)
         return scope.members
 
     def _parse_vertices(self, scope: _Scope, first: str) -> list[int]:
         tokens, vertices = self._tokens, [self._mention(scope, first)]
-        while tokens.kind in (":", ","):
-            if tokens.accept(":"):
-                # A port says only where on the vertex the edge is drawn.
-                tokens.name()
-            else:
-                tokens.advance()
-                vertices.append(self._mention(scope, tokens.name()))
+        while (mark := tokens.kind) in (":", ","):
+            tokens.advance()
+            name = tokens.name()
+            # After a colon it is a port, which says only where on the vertex the edge is drawn.
+            if mark == ",":
+                vertices.append(self._mention(scope, name))
         return vertices
 
     def _mention(self, scope: _Scope, name: str) -> int:
         is_new = name not in self._edges.builder.indices
         vertex = self._edges.builder.vertex(name)
         if is_new and self._edges.options.input:
-            self._describe([vertex], scope.inherited_input())
+            self._describe([vertex], scope.in_force("node"))
         while scope.parent is not None and vertex not in scope.members:
             scope.members[vertex], scope = None, scope.parent
         return vertex
@@ -302,8 +291,7 @@ class _Parser:
                 line, name = tokens.line, tokens.name()
                 tokens.expect("=")
                 given[name] = tokens.name(), line
-                if tokens.kind in (",", ";"):
-                    tokens.advance()
+                tokens.accept(",", ";")
         return given
 
     def _bearing_on_flow(self, given: _Attributes) -> _Attributes:
