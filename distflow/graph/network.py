@@ -15,6 +15,8 @@ from distflow.support.errors import InputError, quoted, unknown
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufeff]")
 _ODD_SPACE = re.compile("[\u00a0\u2007\u202f]")
+#: What a vertex may be looked up by.
+_WAYS = ("id", "label")
 
 
 def as_seen(name: str) -> str:
@@ -22,9 +24,6 @@ def as_seen(name: str) -> str:
     if name.isascii():
         return name
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _INVISIBLE.sub("", name)))
-
-
-_WAYS = ("id", "label")
 
 
 class NumberedNames(Sequence[str]):
@@ -53,74 +52,6 @@ class NumberedNames(Sequence[str]):
 
 def with_label(name: str, label: str | None) -> str:
     return f"{name} ({label})" if label and label != name else name
-
-
-@attrs.frozen
-class Directory:
-    names: Sequence[str]
-    labels: Mapping[int, str]
-
-    def look_up(self, wanted: Mapping[str, str], prefer_ids: bool = False) -> dict[str, int]:
-        """Find each role's vertex: all by id if that fits, or else all by label, or else mixed.
-
-        Names that fit both ways, with different results, are refused unless ids are preferred.
-        """
-        found, bare = {}, {}
-        for role, name in wanted.items():
-            way, colon, rest = name.partition(":")
-            fits = {each: self._bearers(each, name) for each in _WAYS}
-            # A vertex may really be called "id:7".
-            if colon and way in _WAYS and not any(fits.values()):
-                found[role] = self._only(self._bearers(way, rest), role, rest, way)
-            else:
-                bare[role] = fits
-        shared = [way for way in _WAYS if all(len(fits[way]) == 1 for fits in bare.values())]
-        fits_both = not prefer_ids and all(all(fits.values()) for fits in bare.values())
-        for role, fits in bare.items():
-            name, way = wanted[role], shared[0] if shared else "id" if fits["id"] else "label"
-            found[role] = self._only(fits[way], role, name)
-            if fits_both and fits["id"] != fits["label"]:
-                by_id, by_label = fits["id"][0], max(fits["label"], key=fits["id"][0].__ne__)
-                raise InputError(
-                    f"the {role} {quoted(name)} is both an id and another vertex's label; "
-                    f"--{role} id:{name} is vertex {self._shown(by_id)}, and "
-                    f"--{role} label:{name} is vertex {self._shown(by_label)}"
-                )
-        return found
-
-    def reference(self, index: int) -> str:
-        """A name that `look_up` takes for this vertex, even if it is another vertex's label."""
-        name = self.names[index]
-        is_contested = any(other != index for other in self._bearers("label", name))
-        if is_contested and not any(self._bearers(way, f"id:{name}") for way in _WAYS):
-            return f"id:{name}"
-        return name
-
-    def _bearers(self, way: str, name: str) -> list[int]:
-        if way == "id":
-            with suppress(ValueError):
-                return [self.names.index(name)]
-            if isinstance(self.names, NumberedNames):
-                return []
-        # What is typed and what was saved may spell an accent or a space differently.
-        seen, known = as_seen(name), enumerate(self.names) if way == "id" else self.labels.items()
-        return sorted(index for index, other in known if as_seen(other) == seen)
-
-    def _only(self, bearers: list[int], role: str, name: str, way: str | None = None) -> int:
-        if len(bearers) > 1:
-            ids = ", ".join(quoted(self.names[index]) for index in bearers)
-            raise InputError(f"the {role} {quoted(name)} is the label of {ids}; give one id")
-        if bearers:
-            return bearers[0]
-        if way == "label":
-            raise unknown(f"{role} label", name, self.labels.values())
-        if isinstance(self.names, NumberedNames):
-            span = f"{self.names[0]} to {self.names[-1]}"
-            raise InputError(f"unknown {role} {quoted(name)}; the ids are {span}")
-        raise unknown(role, name, chain(() if way else self.labels.values(), self.names))
-
-    def _shown(self, index: int) -> str:
-        return with_label(self.names[index], self.labels.get(index))
 
 
 @attrs.frozen
@@ -214,8 +145,12 @@ class Network:
         return self._look_up({role: vertex}, prefer_ids=True)[role]
 
     def reference(self, index: int) -> str:
-        """What to give `--source` or `--sink` for this vertex."""
-        return Directory(self.names, self.labels).reference(index)
+        """What to give `--source` or `--sink` for this vertex, even if it is another's label."""
+        name = self.names[index]
+        is_contested = any(other != index for other in self._bearers("label", name))
+        if is_contested and not any(self._bearers(way, f"id:{name}") for way in _WAYS):
+            return f"id:{name}"
+        return name
 
     def with_terminals(self, source: Hashable = None, sink: Hashable = None) -> "Network":
         """A copy with the given terminals in place of its own. Both are looked up the same way."""
@@ -224,13 +159,60 @@ class Network:
         found = {"source": self.source, "sink": self.sink} | self._look_up(wanted)
         return attrs.evolve(self, source=found["source"], sink=found["sink"])
 
-    def _look_up(self, wanted: Mapping[str, Hashable], prefer_ids: bool = False) -> dict[str, int]:
-        nodes = self.nodes or ()
-        names = {
-            role: self.names[nodes.index(vertex)] if vertex in nodes else str(vertex)
-            for role, vertex in wanted.items()
-        }
-        return Directory(self.names, self.labels).look_up(names, prefer_ids)
+    def _look_up(self, given: Mapping[str, Hashable], prefer_ids: bool = False) -> dict[str, int]:
+        """Find each role's vertex: all by id if that fits, or else all by label, or else mixed.
+
+        Names that fit both ways, with different results, are refused unless ids are preferred.
+        """
+        found, bare, nodes = {}, {}, self.nodes or ()
+        for role, vertex in given.items():
+            name = self.names[nodes.index(vertex)] if vertex in nodes else str(vertex)
+            way, colon, rest = name.partition(":")
+            fits = {each: self._bearers(each, name) for each in _WAYS}
+            # A vertex may really be called "id:7".
+            if colon and way in _WAYS and not any(fits.values()):
+                found[role] = self._only(self._bearers(way, rest), role, rest, way)
+            else:
+                bare[role] = name, fits
+        shared = [way for way in _WAYS if all(len(fits[way]) == 1 for _, fits in bare.values())]
+        fits_both = not prefer_ids and all(all(fits.values()) for _, fits in bare.values())
+        for role, (name, fits) in bare.items():
+            way = shared[0] if shared else "id" if fits["id"] else "label"
+            found[role] = self._only(fits[way], role, name)
+            if fits_both and fits["id"] != fits["label"]:
+                by_id, by_label = fits["id"][0], max(fits["label"], key=fits["id"][0].__ne__)
+                raise InputError(
+                    f"the {role} {quoted(name)} is both an id and another vertex's label; "
+                    f"--{role} id:{name} is vertex {self._shown(by_id)}, and "
+                    f"--{role} label:{name} is vertex {self._shown(by_label)}"
+                )
+        return found
+
+    def _bearers(self, way: str, name: str) -> list[int]:
+        if way == "id":
+            with suppress(ValueError):
+                return [self.names.index(name)]
+            if isinstance(self.names, NumberedNames):
+                return []
+        # What is typed and what was saved may spell an accent or a space differently.
+        seen, known = as_seen(name), enumerate(self.names) if way == "id" else self.labels.items()
+        return sorted(index for index, other in known if as_seen(other) == seen)
+
+    def _only(self, bearers: list[int], role: str, name: str, way: str | None = None) -> int:
+        if len(bearers) > 1:
+            ids = ", ".join(quoted(self.names[index]) for index in bearers)
+            raise InputError(f"the {role} {quoted(name)} is the label of {ids}; give one id")
+        if bearers:
+            return bearers[0]
+        if way == "label":
+            raise unknown(f"{role} label", name, self.labels.values())
+        if isinstance(self.names, NumberedNames):
+            span = f"{self.names[0]} to {self.names[-1]}"
+            raise InputError(f"unknown {role} {quoted(name)}; the ids are {span}")
+        raise unknown(role, name, chain(() if way else self.labels.values(), self.names))
+
+    def _shown(self, index: int) -> str:
+        return with_label(self.names[index], self.labels.get(index))
 
     def with_origin(self, **changes: object) -> "Network":
         return attrs.evolve(self, origin=attrs.evolve(self.origin, **changes))  # type: ignore[arg-type]
