@@ -17,7 +17,6 @@ from distflow.support.errors import DistflowError
 from distflow.support.json_lines import dumps, jsonable
 
 _FORMAT = 1
-_VARIED = {"fixed": [], "seeds": ["seeds of the delays and faults"], "messages": ["schedules"]}
 
 
 def worst_lines(found: WorstCase) -> list[str]:
@@ -61,12 +60,9 @@ def _standing(found: WorstCase) -> str:
             "fixed the adversary's choices. `explore --exhaustive --most COUNT` tries them all."
         )
     if not found.exact:
-        networks = ["networks"] if found.varied_networks else []
-        varied = " and ".join(networks + _VARIED[found.scheduling])
-        return (
-            f"This is only a lower bound on the worst case: the best of "
-            f"{counted(found.runs, 'run')} over {varied}, with seed {found.seed}."
-        )
+        runs = f"{counted(found.runs, 'run')} over {' and '.join(found.varied)}"
+        best = f"the best of {runs}, with seed {found.seed}"
+        return f"This is only a lower bound on the worst case: {best}."
     if settings.mode != "async":
         return f"Nothing was searched: {settings.mode} mode has only one schedule."
     if is_as_in_lock_step(settings) and (

@@ -7,7 +7,7 @@ depend on the number of processes.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from functools import partial
 from random import Random
@@ -27,7 +27,7 @@ from distflow.running.spec import RunSpec
 from distflow.running.verdict import ERROR, INTERRUPTED, Judged, Verdict
 from distflow.studies.bounds import bound_on, checks_on
 from distflow.studies.limits import at_most
-from distflow.studies.worst.space import Scheduling, Space, Trial, count_in, space_of
+from distflow.studies.worst.space import Candidate, Space, count_in, space_of
 from distflow.support.amounts import Amount, Exact, format_amount
 from distflow.support.display import Displayed
 from distflow.support.errors import whole_number
@@ -55,8 +55,8 @@ class WorstCase(Displayed, Judged):
     budget: int
     seed: int
     interrupted: bool
-    varied_networks: bool
-    scheduling: Scheduling
+    #: What the search varied, in words.
+    varied: Sequence[str]
     network: Network
     settings: Settings
     count: Exact | None = None
@@ -78,8 +78,7 @@ class WorstCase(Displayed, Judged):
     @property
     def exact(self) -> bool:
         """Whether there was nothing to search, so that the count is the worst case itself."""
-        is_fixed = not self.varied_networks and self.scheduling == "fixed"
-        return self.failure is None and is_fixed and not self.leaves_choices
+        return self.failure is None and not self.varied and not self.leaves_choices
 
     @property
     def leaves_choices(self) -> bool:
@@ -109,16 +108,15 @@ def search(
     workers = None if workers is None else whole_number("workers", workers, 1)
     space = space_of(network_or_n, settings, goal, fixed)
     budget = _default_runs(space) if runs is None else whole_number("runs", runs, 1)
-    budget = 1 if space.is_one_run else budget
-    workers = 1 if space.is_one_run else min(workers or cores(), _CHAINS)
+    budget, workers = (budget, min(workers or cores(), _CHAINS)) if space.varied else (1, 1)
     best, made, interrupted = None, 0, False
     try:
         with closing(Pool() if workers == 1 else ProcessPool(workers)) as pool:
             progress(0, budget)
-            for length, trial in _anneal(space, budget, pool):
+            for length, tried in _anneal(space, budget, pool):
                 made += length
-                if best is None or trial.failure or trial.count > best.count:
-                    best = trial
+                if best is None or tried.failure or tried.count > best.count:
+                    best = tried
                 if best.failure:
                     break
                 progress(made, budget)
@@ -133,10 +131,9 @@ def search(
         budget=budget,
         seed=settings.seed,
         interrupted=interrupted,
-        varied_networks=not isinstance(network_or_n, Network),
-        scheduling=space.scheduling,
-        network=space.network_of(best.candidate),
-        settings=space.written(best.candidate),
+        varied=space.varied,
+        network=space.network_of(best),
+        settings=space.written(best),
     )
     return _confirmed(found, best)
 
@@ -153,17 +150,17 @@ class _Stretch:
     """One chain's work between two selections: where it starts, and how it anneals."""
 
     #: None for a chain that has yet to begin.
-    start: Trial | None
+    start: Candidate | None
     runs: int
     temperature: float
     seed: str
 
 
-def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Trial]]:
-    """Yield each stretch's length and best trial, in a fixed order, until `runs` runs are made."""
+def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Candidate]]:
+    """Yield each stretch's length and best candidate, in a fixed order, until `runs` are made."""
     length = min(max(runs // (_CHAINS * _SELECTIONS), _SHORTEST), _LONGEST)
     shared, seed = [Shared("the run", (space,), advice="; use one worker")], space.settings.seed
-    chains: list[Trial | None] = [None] * _CHAINS
+    chains: list[Candidate | None] = [None] * _CHAINS
     for done in range(0, runs, _CHAINS * length):
         temperature = _HOT * (_COLD / _HOT) ** (done / runs)
         stretches = [
@@ -176,31 +173,31 @@ def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Trial]]:
         ):
             ends.append(last)
             yield made, best
-        ends.sort(key=lambda trial: -trial.count)
+        ends.sort(key=lambda end: -end.count)
         chains = [*ends[:-_REPLACED], *ends[:_REPLACED]]
 
 
-def _run_stretch(space: Space, stretch: _Stretch) -> tuple[int, Trial, Trial]:
-    """Anneal one chain for one stretch. Return the number of runs, the last trial and the best.
+def _run_stretch(space: Space, stretch: _Stretch) -> tuple[int, Candidate, Candidate]:
+    """Anneal one chain for one stretch. Return the number of runs, its last run and the best.
 
     A failing run ends the stretch, and is returned as both the last and the best.
     """
     random, current, best = Random(stretch.seed), stretch.start, stretch.start
     for made in range(1, stretch.runs + 1):
-        trial = space.attempt(space.near(current, random) if current else space.start(random))
-        if trial.failure:
-            return made, trial, trial
+        tried = space.attempt(space.near(current, random) if current else space.start(random))
+        if tried.failure:
+            return made, tried, tried
         tolerance = -stretch.temperature * math.log(1 - random.random())
-        if current is None or trial.count >= current.count - abs(float(current.count)) * tolerance:
-            current = trial
-        if best is None or trial.count > best.count:
-            best = trial
+        if current is None or tried.count >= current.count - abs(float(current.count)) * tolerance:
+            current = tried
+        if best is None or tried.count > best.count:
+            best = tried
     assert current is not None
     assert best is not None
     return stretch.runs, current, best
 
 
-def _confirmed(found: WorstCase, best: Trial) -> WorstCase:
+def _confirmed(found: WorstCase, best: Candidate) -> WorstCase:
     """Repeat the best run as its scenario will, and add the result, or else the failure.
 
     The search may have used a quicker mode or engine. This run uses the mode that was asked for,

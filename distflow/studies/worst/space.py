@@ -40,6 +40,7 @@ _OF_THE_SCHEDULE = ("drift", *_WORDS, *_OF_SETUP)
 _NOT_COUNTS = ("engine", "source", "sink", "exact_value")
 #: How schedules are varied: not at all, by the seed of a delay model, or message by message.
 Scheduling: TypeAlias = Literal["fixed", "seeds", "messages"]
+_IN_WORDS = {"seeds": "seeds of the delays and faults", "messages": "schedules"}
 #: A sender and a receiver.
 Link: TypeAlias = tuple[str, str]
 #: A link, a kind of message, and its number among all messages on that link.
@@ -152,30 +153,28 @@ class DelayPlan:
     messages take, and single messages are exceptions to that.
     """
 
-    usual: int = TICKS_PER_UNIT
-    by_link: dict[Link, int] = attrs.field(factory=dict)
-    by_kind: dict[tuple[Link, str], int] = attrs.field(factory=dict)
-    by_number: dict[tuple[Link, int], int] = attrs.field(factory=dict)
+    #: By a group of messages, as `_groups_of` gives them.
+    delays: dict[object, int] = attrs.field(factory=dict)
 
-    def ticks(self, link: Link, kind: str, number: int) -> int:
-        """Return the delay in ticks of a message, given its link, kind and number on that link."""
-        single = self.by_number.get((link, number)) or self.by_kind.get((link, kind))
-        return single or self.by_link.get(link, self.usual)
+    def ticks(self, message: SentMessage) -> int:
+        """Return the delay in ticks of the smallest of a message's groups that has one."""
+        chosen = (self.delays[group] for group in _groups_of(message) if group in self.delays)
+        return next(chosen, TICKS_PER_UNIT)
 
     def near(self, sent: Sequence[SentMessage], random: Random) -> "DelayPlan":
-        """Change the delay of one sent message, of its kind, of its link, or the default delay."""
-        link, kind, number = random.choice(sent)
-        before, ticks = self.ticks(link, kind, number), _random_ticks(random)
+        """Change the delay of one of the groups of a message that was sent."""
+        message = random.choice(sent)
+        ticks = before = self.ticks(message)
         while ticks == before:
             ticks = _random_ticks(random)
-        (reach,) = random.choices(["message", "kind", "link", "all"], (10, 5, 4, 1))
-        if reach == "all":
-            return attrs.evolve(self, usual=ticks)
-        if reach == "message":
-            return attrs.evolve(self, by_number=self.by_number | {(link, number): ticks})
-        if reach == "kind":
-            return attrs.evolve(self, by_kind=self.by_kind | {(link, kind): ticks})
-        return attrs.evolve(self, by_link=self.by_link | {link: ticks})
+        (group,) = random.choices(_groups_of(message), (10, 5, 4, 1))
+        return DelayPlan(self.delays | {group: ticks})
+
+
+def _groups_of(message: SentMessage) -> list[object]:
+    """Return keys for this message alone, for its kind on its link, for its link, and for all."""
+    link, kind, number = message
+    return [(link, number), (link, kind), (link,), ()]
 
 
 def _random_ticks(random: Random) -> int:
@@ -196,7 +195,7 @@ class PlanFollower:
         link = message.sender, message.receiver
         self._numbers[link] += 1
         self.sent.append((link, message.kind, self._numbers[link]))
-        return Fraction(self._plan.ticks(*self.sent[-1]), TICKS_PER_UNIT)
+        return Fraction(self._plan.ticks(self.sent[-1]), TICKS_PER_UNIT)
 
 
 class Transcript(Observer):
@@ -236,19 +235,12 @@ class Transcript(Observer):
 
 @attrs.frozen
 class Candidate:
-    """One point of the search space. The fields that a search does not vary are ignored."""
+    """One point of the search space, and what came of the run there once that has been made."""
 
     arcs: Arcs
-    seed: int
-    delay: str
+    #: The seed and the delay model, if the search varies those.
+    options: dict[str, object] = attrs.field(factory=dict)
     plan: DelayPlan = attrs.field(factory=DelayPlan)
-
-
-@attrs.frozen
-class Trial:
-    """A candidate that has been run, with its count or its failure."""
-
-    candidate: Candidate
     count: Exact = 0
     sent: tuple[SentMessage, ...] = ()
     #: The verdict of a failing run. Its spec is removed, since that holds a `PlanFollower`.
@@ -269,36 +261,35 @@ class Space:
     quickest: Settings
 
     @property
-    def is_one_run(self) -> bool:
-        """Whether nothing can be varied, so that one run gives the worst case."""
-        return isinstance(self.networks, Network) and self.scheduling == "fixed"
+    def varied(self) -> list[str]:
+        """What a search varies, in words. If nothing, then one run gives the worst case."""
+        networks = ["networks"] if isinstance(self.networks, NetworkSpace) else []
+        return networks if self.scheduling == "fixed" else [*networks, _IN_WORDS[self.scheduling]]
 
     def start(self, random: Random) -> Candidate:
         """Return a random candidate with which to begin a chain."""
         arcs = self.networks.random(random) if isinstance(self.networks, NetworkSpace) else {}
-        candidate = Candidate(arcs, self.settings.seed, self.settings.delay)
-        return self._reseeded(candidate, random) if self.scheduling == "seeds" else candidate
+        return self._reseeded(arcs, random) if self.scheduling == "seeds" else Candidate(arcs)
 
-    def near(self, trial: Trial, random: Random) -> Candidate:
-        """Return a candidate that differs from a trial's in its network or in its schedule."""
-        candidate, networks = trial.candidate, self.networks
-        if isinstance(networks, NetworkSpace) and (
+    def near(self, last: Candidate, random: Random) -> Candidate:
+        """Return a candidate that differs from one that was run, in its network or its schedule."""
+        if isinstance(self.networks, NetworkSpace) and (
             self.scheduling == "fixed" or random.random() < 0.6
         ):
-            return attrs.evolve(candidate, arcs=networks.near(candidate.arcs, random))
+            return Candidate(self.networks.near(last.arcs, random), last.options, last.plan)
         if self.scheduling == "seeds":
-            return self._reseeded(candidate, random)
-        plan = candidate.plan.near(trial.sent, random) if trial.sent else candidate.plan
-        return attrs.evolve(candidate, plan=plan)
+            return self._reseeded(last.arcs, random)
+        plan = last.plan.near(last.sent, random) if last.sent else last.plan
+        return Candidate(last.arcs, plan=plan)
 
-    def attempt(self, candidate: Candidate) -> Trial:
-        """Run a candidate in the quickest way that gives its count."""
+    def attempt(self, candidate: Candidate) -> Candidate:
+        """Run a candidate in the quickest way, and return it with its count or its failure."""
         follower = PlanFollower(candidate.plan)
         settings = self._timed(self.quickest, candidate, follower)
         result, verdict = attempt(prepare(RunSpec(self.network_of(candidate), settings)))
         if result is None or not verdict.holds:
-            return Trial(candidate, failure=attrs.evolve(verdict, spec=None))
-        return Trial(candidate, count_in(result, self.goal), tuple(follower.sent))
+            return attrs.evolve(candidate, failure=attrs.evolve(verdict, spec=None))
+        return attrs.evolve(candidate, count=count_in(result, self.goal), sent=(*follower.sent,))
 
     def network_of(self, candidate: Candidate) -> Network:
         """Return the network that a candidate runs on: its own, or the search's fixed one."""
@@ -319,15 +310,12 @@ class Space:
         """Return the settings with the candidate's delay plan or seed, whichever is varied."""
         if self.scheduling == "messages":
             return attrs.evolve(settings, delay=OwnCode.of(follower))
-        if self.scheduling == "seeds":
-            return settings.updated(seed=candidate.seed, delay=candidate.delay)
-        return settings
+        return settings.updated(**candidate.options)
 
-    def _reseeded(self, candidate: Candidate, random: Random) -> Candidate:
-        """Return a candidate with a new random seed and delay model."""
-        return attrs.evolve(
-            candidate, seed=random.getrandbits(31), delay=random.choice(self.delays)
-        )
+    def _reseeded(self, arcs: Arcs, random: Random) -> Candidate:
+        """Return a candidate on this network with a random seed and delay model."""
+        options = {"seed": random.getrandbits(31), "delay": random.choice(self.delays)}
+        return Candidate(arcs, options)
 
 
 def space_of(
