@@ -44,6 +44,7 @@ from distflow.running.traces import read_trace
 from distflow.studies import compare as comparing
 from distflow.studies import explore as sampling
 from distflow.studies.batch import Batch
+from distflow.studies.bounds import timing_of
 from distflow.studies.claims.settling import open_folder, settle_claims
 from distflow.studies.claims.tables import PAPER, claim_tables, read_claims
 from distflow.studies.claims.verdicts import Claims
@@ -185,7 +186,7 @@ def compare(
         progress.states(states)
 
     def run_one(job: Job) -> Result:
-        progress.subject = f"{comparing.variant_name(job.settings)}, seed {job.settings.seed}: "
+        progress.subject = f"{timing_of(job.settings)}, seed {job.settings.seed}: "
         progress.advice = advice_on(job, watched=False)
         return execute(job, progress)
 

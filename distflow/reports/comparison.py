@@ -1,7 +1,6 @@
 """A comparison as a table with one column for each mode or synchronizer."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from pathlib import Path
 
@@ -11,8 +10,10 @@ from distflow.reports import text
 from distflow.reports.latex import latex_table
 from distflow.reports.summary import print_heading
 from distflow.reports.text import counted, number, print_notes, print_table
-from distflow.running.result import METRICS, Metric, Reader, Result
-from distflow.studies.compare import Comparison, variant_name
+from distflow.running.result import METRICS, Result
+from distflow.studies.bounds import timing_of
+from distflow.studies.compare import Comparison
+from distflow.studies.view import grouped_by
 from distflow.support.amounts import Exact, format_amount
 from distflow.support.files import printable, write_csv, writing
 
@@ -28,7 +29,7 @@ def print_comparison(comparison: Comparison, out: Console) -> None:
     for result in comparison.results:
         for check in result.checks:
             if not check.holds:
-                where = f"{variant_name(result.settings)}, seed {result.settings.seed}"
+                where = f"{timing_of(result.settings)}, seed {result.settings.seed}"
                 out.print(printable(f"FAILED: {where}: {check.name}"), style="bold red")
     if not comparison.complete:
         out.print("INCOMPLETE: a run was stopped, so these counts are partial.", style="yellow")
@@ -61,23 +62,27 @@ def write_table(comparison: Comparison, path: Path) -> None:
             stream.write(latex_table(rows, "l" + "r" * (len(header) - 1), caption))
 
 
+def _columns(results: Sequence[Result]) -> dict[str, list[Result]]:
+    """Group runs by their synchronizer or mode."""
+    return grouped_by(results, lambda result: timing_of(result.settings))
+
+
 def _how(comparison: Comparison) -> str:
     settings = comparison.results[0].settings
-    runs = Counter(variant_name(result.settings) for result in comparison.results)
-    seeds = counted(max(runs.values()), "seed")
+    seeds = counted(max(map(len, _columns(comparison.results).values())), "seed")
     return f"{settings.protocol}; delay {settings.delay}, {seeds}; {settings.engine} engine"
 
 
 def _cells(comparison: Comparison, cells_of: Callable[[list[Exact]], list[str]]) -> list[list[str]]:
     """`cells_of` is given a column's least and most, or nothing where it has no such count."""
-    results, columns = comparison.results, defaultdict(list)
-    for result in results:
-        columns[variant_name(result.settings)].append(result)
+    results, columns = comparison.results, _columns(comparison.results)
+    has_faults = any(result.faults for result in results)
+    counts = [[_counts(run, results[0], has_faults) for run in runs] for runs in columns.values()]
     rows = [["", *columns]]
-    for name, read in _rows(results[0], any(result.faults for result in results)):
-        known = [[x for x in map(read, column) if x is not None] for column in columns.values()]
+    for name in counts[0][0]:
+        known = [[x for run in runs if (x := run[name]) is not None] for runs in counts]
         if any(known):
-            spans = ([min(counts), max(counts)] if counts else [] for counts in known)
+            spans = ([min(values), max(values)] if values else [] for values in known)
             rows.append([name, *(cell for span in spans for cell in cells_of(span))])
     return rows
 
@@ -95,9 +100,9 @@ def _verdict(results: Sequence[Result]) -> str:
         return f"The {results[0].certificate.value_name} is identical in all {runs}. {checks}"
     if not (timed := [result for result in results if result.only_timed]):
         return f"Answer and payload are identical in all {runs}. {checks}"
-    others = {variant_name(each.settings): None for each in results[1:] if not each.only_timed}
+    others = _columns([result for result in results[1:] if not result.only_timed])
     agreed = f"Sync mode agrees with {' and '.join(others)}. " if others else ""
-    names = ", ".join({variant_name(each.settings): None for each in timed})
+    names = ", ".join(_columns(timed))
     return (
         f"The {timed[0].settings.engine} engine runs the protocol in lock-step and only times it "
         f"under {names}, so answer and payload cannot differ there; --engine trio tests that. "
@@ -105,31 +110,22 @@ def _verdict(results: Sequence[Result]) -> str:
     )
 
 
-def _rows(reference: Result, has_faults: bool) -> Iterator[tuple[str, Reader]]:
-    def rounded(metric: Metric) -> Reader:
-        def read(result: Result) -> Exact | None:
-            value = metric.of(result)
-            return round(value, 1) if isinstance(value, Fraction) else value
-
-        return read
-
-    def part(metric: Metric, name: str) -> Reader:
-        return lambda result: metric.parts(result).get(name)
-
-    def over_syncs(read: Reader) -> Reader:
-        def ratio(result: Result) -> Exact | None:
-            measured, base = read(result), read(reference)
-            return round(Fraction(measured, base), 2) if measured is not None and base else None
-
-        return ratio
-
-    yield reference.certificate.value_name, lambda result: result.value
+def _counts(result: Result, sync: Result, has_faults: bool) -> dict[str, Exact | None]:
+    """Return a run's value for each row of the table. The run in sync mode decides the rows."""
+    counts = {sync.certificate.value_name: result.value}
     for metric in METRICS:
         if metric.compared and (has_faults or not metric.needs_faults):
-            yield metric.title, rounded(metric)
-            yield from ((f"  {name}", part(metric, name)) for name in metric.parts(reference))
-    yield "time / sync's", over_syncs(lambda result: result.time)
-    yield "messages / sync's", over_syncs(lambda result: result.messages["total"])
+            value, parts = metric.of(result), metric.parts(result)
+            counts[metric.title] = round(value, 1) if isinstance(value, Fraction) else value
+            counts |= {f"  {name}": parts.get(name) for name in metric.parts(sync)}
+    counts["time / sync's"] = _ratio(result.time, sync.time)
+    counts["messages / sync's"] = _ratio(result.messages["total"], sync.messages["total"])
+    return counts
+
+
+def _ratio(measured: Exact | None, base: Exact | None) -> Exact | None:
+    """Divide two counts to two decimal places, if both were measured."""
+    return round(Fraction(measured, base), 2) if measured is not None and base else None
 
 
 def _spread(span: list[Exact]) -> list[str]:

@@ -1,6 +1,7 @@
 """Runs one network in several modes and under several synchronizers, and compares the results."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 
 import attrs
 
@@ -8,9 +9,9 @@ from distflow.running.agreement import differences_between, reference_for, with_
 from distflow.running.job import Job
 from distflow.running.result import Result
 from distflow.running.runner import prepare
-from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import DIFFERS, FAILED_CHECK, Judged, Verdict, gravest
+from distflow.studies.bounds import timing_of
 from distflow.studies.limits import COMPARED_SEEDS, at_most
 from distflow.support.display import Displayed
 from distflow.support.errors import whole_number
@@ -55,22 +56,19 @@ def compare(
         synchronizers = [*SYNCHRONIZERS, settings.synchronizer]
     variants = []
     for mode in dict.fromkeys(["sync", *modes]):
-        variants += (
-            [reference_for(settings, mode)]
-            if mode != "async"
-            else [
-                settings.updated(mode=mode, synchronizer=name, seed=settings.seed + offset)
-                for name in (dict.fromkeys(synchronizers) if settings.has_rounds else ["alpha"])
-                for offset in range(seeds)
-            ]
-        )
+        if mode != "async":
+            variants.append(reference_for(settings, mode))
+            continue
+        names = dict.fromkeys(synchronizers) if settings.has_rounds else ["alpha"]
+        for name, seed in product(names, range(settings.seed, settings.seed + seeds)):
+            variants.append(settings.updated(mode=mode, synchronizer=name, seed=seed))
     results: list[Result] = []
     for variant in variants:
         results.append(execute(prepare(spec.under(variant))))
         if results[-1].stopped == "interrupted":
             break
     differences = [
-        f"{variant_name(other.settings)}, seed {other.settings.seed}: {what} differs from sync mode"
+        f"{timing_of(other.settings)}, seed {other.settings.seed}: {what} differs from sync mode"
         for other in results[1:]
         # A limit on rounds cuts a mode without rounds at another point.
         if other.stopped != "interrupted"
@@ -78,8 +76,3 @@ def compare(
         for what in differences_between(results[0], other)
     ]
     return Comparison(tuple(results), tuple(differences))
-
-
-def variant_name(settings: Settings) -> str:
-    """Return the name of a run's column in a comparison: its synchronizer, or else its mode."""
-    return str(settings.in_effect()["synchronizer"] or settings.mode)

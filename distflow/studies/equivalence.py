@@ -11,7 +11,7 @@ from distflow.checker.driver import verify
 from distflow.checker.verification import Verification
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Judged, Verdict, gravest
-from distflow.studies.compare import variant_name
+from distflow.studies.bounds import timing_of
 from distflow.support.display import Displayed
 from distflow.support.errors import InputError
 from distflow.support.files import free_name
@@ -68,7 +68,7 @@ def compare_all_orders(
     under = attrs.evolve(spec, given=spec.given | {"synchronizer"}).under
     searches: dict[str, Verification] = {}
     for settings in {each.synchronizer: each for each in variants}.values():
-        name = variant_name(settings)
+        name = timing_of(settings)
         while name in searches:
             # Two classes may have one name.
             name += "'"
