@@ -5,14 +5,8 @@ from collections.abc import Iterator
 import attrs
 
 from distflow.formats.ambiguities import is_listed_twice
-from distflow.formats.edges import (
-    EdgeCollector,
-    name_for_value,
-    parse_count,
-    parse_vertex,
-    parse_vertex_count,
-)
-from distflow.formats.quantities import looks_numeric
+from distflow.formats.edges import EdgeCollector
+from distflow.formats.quantities import looks_numeric, parse_count, parse_vertex, parse_vertex_count
 from distflow.formats.text import Text, cut_off, expected
 from distflow.graph.network import Network
 from distflow.support.amounts import format_amount, parse_amount
@@ -97,7 +91,7 @@ def _unknown_line(arc_letter: str, fields: list[str]) -> InputError:
 def _names_of_numbers(problem: str, edges: EdgeCollector) -> list[str]:
     """The attributes that the numbers after an arc's ends stand for."""
     if problem == "max":
-        return [name_for_value(edges.options)]
+        return [edges.options.value_name]
     if problem == "min":
         return ["lower", "capacity", "cost"]
     # The specification of shortest paths calls the number both a length and a weight.

@@ -11,8 +11,8 @@ import attrs
 from distflow.formats.ambiguities import Listing
 from distflow.formats.quantities import (
     Quantities,
+    decimal_mark,
     is_blank,
-    is_whole,
     looks_like_quantity,
     means_missing,
 )
@@ -21,7 +21,6 @@ from distflow.formats.statements import TWO_WAY_HINT, Stated, Statements
 from distflow.formats.text import Text
 from distflow.formats.vertex_values import immutable
 from distflow.graph.network import Network, NetworkBuilder, NumberedNames, Origin
-from distflow.support import limits
 from distflow.support.amounts import Amount, parse_amount, to_weight
 from distflow.support.errors import InputError, quoted, unknown
 
@@ -38,7 +37,7 @@ def read_with(reader: Reader, text: Text, options: ReadOptions) -> Network:
     """Run a reader, and put the place that it had reached in front of any error."""
     edges = EdgeCollector(options)
     try:
-        return reader(text, edges)
+        return reader(text, edges).noting(*text.notes)
     except InputError as error:
         if edges.place is None:
             raise
@@ -85,6 +84,11 @@ class EdgeCollector:
         """Name the attributes exactly. Without a name, "capacity" may be in any case."""
         self._capacity, self._weight = capacity, weight
         self.statements = Statements(self.options, capacity or DEFAULT_ATTRIBUTE)
+
+    def take_decimal_mark_from(self, cells: Iterable[tuple[int, str]], delimiter: str) -> None:
+        """Read all amounts with the decimal mark that these numbered cells show."""
+        mark = decimal_mark(cells, delimiter, self.options.decimal)
+        self.capacities.mark = self.weights.mark = mark
 
     def presume(self, *readings: str) -> None:
         """Choose these readings of what is ambiguous, unless the user has chosen others."""
@@ -307,33 +311,3 @@ def _coordinates_among(attributes: Mapping[Any, Any]) -> tuple[float, float] | N
 def as_capacity(weight: Amount | None) -> Amount | None:
     """Where one number is both, a negative weight leaves its edge without a capacity."""
     return None if weight is None or weight < 0 else weight
-
-
-def parse_count(field: str, what: str) -> int:
-    if not is_whole(field):
-        raise InputError(f"{what} must be a whole number of up to 18 digits, not {quoted(field)}")
-    return int(field)
-
-
-def parse_vertex_count(field: str) -> int:
-    count = parse_count(field, "the number of vertices")
-    if not 0 < count <= limits.DECLARED_VERTICES:
-        raise InputError(
-            f"{count:,} vertices are declared; the limit is 1 to {limits.DECLARED_VERTICES:,}"
-        )
-    return count
-
-
-def parse_vertex(field: str, vertices: int) -> int:
-    """The index of the vertex with this number."""
-    number = parse_count(field, "a vertex id")
-    if not 1 <= number <= vertices:
-        raise InputError(f"vertex {number} is outside the declared 1 to {vertices}")
-    return number - 1
-
-
-def name_for_value(options: ReadOptions) -> str:
-    """What to call the one unnamed number on an edge, so that a flag may pick it too."""
-    # It is the third column to anyone who sees the file as a table.
-    asked = options.capacity or options.weight
-    return asked if asked in ("weight", "value", "3") else DEFAULT_ATTRIBUTE

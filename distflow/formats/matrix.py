@@ -8,13 +8,7 @@ from itertools import dropwhile, islice
 import attrs
 
 from distflow.formats.edges import EdgeCollector, as_capacity
-from distflow.formats.quantities import (
-    decimal_mark,
-    is_whole,
-    looks_like_quantity,
-    looks_numeric,
-    means_missing,
-)
+from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric, means_missing
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions
 from distflow.formats.rows import (
     Row,
@@ -208,9 +202,7 @@ def read_matrix(text: Text, edges: EdgeCollector) -> Network:
     for name in labels or map(str, range(size)):
         builder.declare(name)
     cells = ((row.line, cell.strip()) for row in square.rows for cell in row.cells)
-    edges.capacities.mark = edges.weights.mark = decimal_mark(
-        cells, square.delimiter, options.decimal
-    )
+    edges.take_decimal_mark_from(cells, square.delimiter)
     numbering = "" if labels else ", with vertices from 0"
     is_turned = _rows_are_heads(square, options)
     way = "column to row" if is_turned else "row to column"

@@ -9,14 +9,8 @@ from itertools import pairwise
 
 import attrs
 
-from distflow.formats.edges import (
-    EdgeCollector,
-    name_for_value,
-    parse_count,
-    parse_vertex,
-    parse_vertex_count,
-)
-from distflow.formats.quantities import looks_numeric
+from distflow.formats.edges import EdgeCollector
+from distflow.formats.quantities import looks_numeric, parse_count, parse_vertex, parse_vertex_count
 from distflow.formats.statements import MIXED_TIMES
 from distflow.formats.text import Text, cut_off, expected
 from distflow.graph.network import Network
@@ -42,7 +36,7 @@ def read_matrix_market(text: Text, edges: EdgeCollector) -> Network:
     if (counts := next(data, None)) is None:
         raise cut_off(text, "there is no line with the matrix's size")
     _require("ROWS COLUMNS" if is_array else "ROWS COLUMNS ENTRIES", counts)
-    size, name, found = parse_vertex_count(counts[0]), name_for_value(edges.options), 0
+    size, name, found = parse_vertex_count(counts[0]), edges.options.value_name, 0
     if parse_count(counts[1], "the number of columns") != size:
         raise InputError(f"a matrix of capacities must be square, not {size} by {counts[1]}")
     declared = size * (size + 1) // 2 if is_symmetric else size * size
@@ -116,7 +110,7 @@ def read_metis(text: Text, edges: EdgeCollector) -> Network:
             if len(edges.builder.tails) == declared:
                 raise InputError(f"more edges than the {declared} that are declared")
             awaited.setdefault(neighbour, []).append((vertex, weight))
-            values = {name_for_value(options): value} if has_weights else {}
+            values = {options.value_name: value} if has_weights else {}
             edges.add(vertex, neighbour, values, directed=False)
         if sorted(earlier) != sorted(wanted := awaited.pop(vertex, [])):
             other, _ = min(set(earlier) ^ set(wanted) or earlier)
@@ -159,7 +153,7 @@ _OTHER_OBJECTS = ("*partition", "*vector", "*permutation", "*cluster", "*hierarc
 
 def read_pajek(text: Text, edges: EdgeCollector, value_name: str | None = None) -> Network:
     first, options = _EDGE_SECTION.search(text.content), edges.options
-    value_name = value_name or name_for_value(options)
+    value_name = value_name or options.value_name
     if first and value_name == "capacity" and _CAPACITY_PARAMETER.search(text.content, first.end()):
         value_name = "weight"
     reader, edges.directed_by_custom = _Pajek(edges, value_name), False

@@ -8,7 +8,7 @@ from typing import Any
 
 import attrs
 
-from distflow.formats.edges import EdgeCollector, name_for_value
+from distflow.formats.edges import EdgeCollector
 from distflow.formats.read_options import AmbiguityError, ReadOptions
 from distflow.graph.network import Network, as_seen
 from distflow.support.errors import InputError, located, quoted
@@ -18,7 +18,7 @@ def split_arcs(
     arcs: Iterable[object], options: ReadOptions
 ) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
     """Each arc's two ends and its attributes, which it gives as a dict, one number or nothing."""
-    name = name_for_value(options) if options.weight else "capacity"
+    name = options.value_name if options.weight else "capacity"
     for number, arc in enumerate(arcs, 1):
         if not isinstance(arc, tuple | list) or len(arc) not in (2, 3):
             raise InputError(f"arc {number}: expected [tail, head, capacity], not {quoted(arc)}")

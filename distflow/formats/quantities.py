@@ -7,6 +7,7 @@ from decimal import Decimal
 from fractions import Fraction
 from numbers import Real
 
+from distflow.support import limits
 from distflow.support.amounts import Amount, simplest
 from distflow.support.errors import InputError, quoted
 
@@ -40,6 +41,29 @@ def means_missing(value: object) -> bool:
 
 def is_whole(field: str) -> bool:
     return field.isascii() and field.isdigit() and len(field) <= 18
+
+
+def parse_count(field: str, what: str) -> int:
+    if not is_whole(field):
+        raise InputError(f"{what} must be a whole number of up to 18 digits, not {quoted(field)}")
+    return int(field)
+
+
+def parse_vertex_count(field: str) -> int:
+    count = parse_count(field, "the number of vertices")
+    if not 0 < count <= limits.DECLARED_VERTICES:
+        raise InputError(
+            f"{count:,} vertices are declared; the limit is 1 to {limits.DECLARED_VERTICES:,}"
+        )
+    return count
+
+
+def parse_vertex(field: str, vertices: int) -> int:
+    """The index of the vertex with this number."""
+    number = parse_count(field, "a vertex id")
+    if not 1 <= number <= vertices:
+        raise InputError(f"vertex {number} is outside the declared 1 to {vertices}")
+    return number - 1
 
 
 def looks_numeric(value: object) -> bool:

@@ -155,6 +155,13 @@ class ReadOptions:
         """Whether the user has said what an edge's numbers are for."""
         return bool(self.capacity or self.weight or self.unit_capacities)
 
+    @property
+    def value_name(self) -> str:
+        """What to call the one unnamed number on an edge, so that a flag may pick it too."""
+        # It is the third column to anyone who sees the file as a table.
+        asked = self.capacity or self.weight
+        return asked if asked in UNNAMED_WEIGHT else "capacity"
+
     def assumes(self, reading: str, cause: str | None = None) -> bool:
         """Whether this reading is chosen, and not its rival. With a `cause`, one must be."""
         chosen = next((word for word in self.assume if word in _PAIR_OF[reading]), None)

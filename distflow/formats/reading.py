@@ -178,4 +178,4 @@ def read_network(text: Text, file_name: str, options: ReadOptions) -> Network:
     if text.is_workbook or chosen == "xlsx":
         raise InputError(f"this is {'a workbook' if text.is_workbook else 'text'}, not {chosen}")
     read = read_with_advice if chosen in _GRIDS else read_with
-    return read(READERS[chosen], text, options).noting(*text.notes)
+    return read(READERS[chosen], text, options)

@@ -9,8 +9,13 @@ from typing import NamedTuple
 
 import attrs
 
-from distflow.formats.edges import EdgeCollector, parse_vertex_count
-from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric
+from distflow.formats.edges import EdgeCollector
+from distflow.formats.quantities import (
+    is_whole,
+    looks_like_quantity,
+    looks_numeric,
+    parse_vertex_count,
+)
 from distflow.formats.read_options import ReadOptions
 from distflow.formats.statements import WORD
 from distflow.formats.text import Text

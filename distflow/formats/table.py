@@ -9,13 +9,7 @@ import attrs
 
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.matrix import could_be_matrix, find_square
-from distflow.formats.quantities import (
-    decimal_mark,
-    is_whole,
-    looks_like_quantity,
-    looks_numeric,
-    means_missing,
-)
+from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric, means_missing
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions, ambiguous
 from distflow.formats.rows import (
     NO_NAME,
@@ -332,8 +326,7 @@ def read_table(text: Text, edges: EdgeCollector) -> Network:
     if amounts:
         data = data_rows(text, layout.delimiter, layout.last_skipped_line)
         cells = ((r.line, r.cells[i].strip()) for r in data for i in amounts if i < len(r.cells))
-        mark = decimal_mark(cells, layout.delimiter, options.decimal)
-        edges.capacities.mark = edges.weights.mark = mark
+        edges.take_decimal_mark_from(cells, layout.delimiter)
     commented_edges, rows = [], rows_of(text, layout.delimiter)
     for row in edges.each((row.line, row) for row in rows if row.line > layout.last_skipped_line):
         if not row.is_comment:

@@ -4,7 +4,8 @@ import re
 
 import attrs
 
-from distflow.formats.edges import DEFAULT_ATTRIBUTE, EdgeCollector, parse_count
+from distflow.formats.edges import DEFAULT_ATTRIBUTE, EdgeCollector
+from distflow.formats.quantities import parse_count
 from distflow.formats.text import Text, cut_off
 from distflow.graph.network import Network
 from distflow.support.amounts import parse_amount

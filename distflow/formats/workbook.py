@@ -207,5 +207,4 @@ def _read_cells(content: str, options: ReadOptions) -> Network:
     cells = cells if options.lines is None else cells.part(options.lines)
     chosen = (options.format or "xlsx").lower()
     as_matrix = chosen == "matrix" or (chosen == "xlsx" and is_matrix(cells, options))
-    network = read_with_advice(read_matrix if as_matrix else read_table, cells, options)
-    return network.noting(*cells.notes)
+    return read_with_advice(read_matrix if as_matrix else read_table, cells, options)
