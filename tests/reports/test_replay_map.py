@@ -81,17 +81,37 @@ def test_a_large_grid_lies_flat_marks_all_excess_and_can_be_zoomed(show):
     assert centres(page) == places
 
 
+def traffic_labels(page):
+    page.evaluate("() => { window.texts = [] }")
+    spy = "function (text) { if (this.canvas.id === 'traffic') texts.push(text) }"
+    page.evaluate(f"() => {{ CanvasRenderingContext2D.prototype.fillText = {spy} }}")
+    press(page, "End")
+    return page.evaluate("() => texts")
+
+
 def test_the_heading_has_the_parameters_and_the_traffic_chart_counts_messages(show):
     page = show(distflow.replay("example:floodset", params={"f": 3}).html)
     assert "floodset f=3 · " in page.text_content("#summary")
 
     page = show(distflow.replay(nx.cycle_graph(3), protocol="echo").html)
-    page.evaluate("() => { window.texts = [] }")
-    spy = "function (text) { if (this.canvas.id === 'traffic') texts.push(text) }"
-    page.evaluate(f"() => {{ CanvasRenderingContext2D.prototype.fillText = {spy} }}")
-    press(page, "End")
-    assert page.evaluate("() => texts")[-2:] == ["2", "0"]
+    assert traffic_labels(page)[-2:] == ["2", "0"]
     assert page.text_content("#traffic-caption") == "Messages sent in each 0.05 units of time"
+
+
+def test_the_charts_of_a_run_that_ends_as_it_starts_span_a_unit_of_time(show):
+    class Done(distflow.RoundProtocol):
+        def on_round(self):
+            self.send_all("word")
+
+        def on_word(self, port):
+            pass
+
+        @classmethod
+        def goal(cls, now):
+            return True
+
+    page = show(distflow.replay(nx.cycle_graph(3), protocol=Done, mode="sync").html)
+    assert traffic_labels(page)[-3:] == ["0.8", "6", "0"]
 
 
 def test_a_link_is_shown_while_it_is_down(show):

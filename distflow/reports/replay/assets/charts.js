@@ -70,16 +70,13 @@ class Frame {
 export class Charts {
   constructor(timeline, looks, onSeek) {
     const { messages, kinds } = timeline.data;
-    Object.assign(this, {
-      timeline,
-      looks,
-      data: timeline.data,
-      end: Math.max(timeline.end, timeline.start + 1),
-    });
-    this.start = timeline.start;
+    const unit = timeline.data.ticksPerUnit;
+    Object.assign(this, { timeline, looks, data: timeline.data, start: timeline.start });
+    // A run may end as it starts, or as a round sends, whose messages then need a bin too.
+    const endsSending = timeline.hasRounds && messages.sent.includes(timeline.end);
+    this.end = timeline.end + (endsSending || timeline.end === timeline.start ? unit : 0);
     const length = this.end - this.start;
     // In sync mode all is sent at whole times, so bins of any other width would beat against them.
-    const unit = timeline.data.ticksPerUnit;
     const isShort = length < 40 * unit;
     this.binWidth = isShort
       ? Math.max(roundedUp(length / 40), timeline.hasRounds ? unit : 0)
