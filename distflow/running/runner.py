@@ -10,11 +10,11 @@ import attrs
 from distflow.kernel.observer import Monitor, Observer
 from distflow.protocol.base import sets_own_word_limit
 from distflow.running.auto import DirectUntilLarge, may_compile
-from distflow.running.callers import in_a_worker_thread, interruptible, is_inside_trio
+from distflow.running.callers import in_a_worker_thread, interruptible
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import resolve_params
 from distflow.running.counted_setup import with_setup
-from distflow.running.engines import Trio, choose_engine, engine_named, fastest_engine
+from distflow.running.engines import choose_engine, engine_named, fastest_engine
 from distflow.running.job import Job, checks_invariant, refuse_unsuited
 from distflow.running.measurement import conclude, without_running
 from distflow.running.result import Result
@@ -96,11 +96,15 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
     monitor = monitor or Monitor()
-    with interruptible(), _with_a_replay(job), collecting_seldom():
-        with SharedDataWatch(job, monitor) as watch:
-            engine = DirectUntilLarge() if job.may_compile else engine_named(job.settings.engine)
-            measurement = engine.run(job, watch, observer)
-        return conclude(job, with_setup(job, measurement, monitor), watch)
+    engine = DirectUntilLarge() if job.may_compile else engine_named(job.settings.engine)
+    try:
+        with interruptible(), users_code_within(job.protocol), collecting_seldom():
+            with SharedDataWatch(job, monitor) as watch:
+                measurement = engine.run(job, watch, observer)
+            return conclude(job, with_setup(job, measurement, monitor), watch)
+    except SimulationError as error:
+        error.replay = job.spec.command()
+        raise
 
 
 def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, Verdict]:
@@ -114,25 +118,7 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
 
 async def execute_async(job: Job) -> Result:
     """Run a job from within an event loop, so that it can be cancelled."""
-    if job.has_nothing_to_run or job.settings.engine != "trio" or not is_inside_trio():
-        return await in_a_worker_thread(partial(execute, job))
-    with _with_a_replay(job):
-        with SharedDataWatch(job, Monitor()) as watch:
-            measurement = await Trio.run_async(job, watch, None)
-        if job.settings.count_setup:
-            measurement = await in_a_worker_thread(partial(with_setup, job, measurement))
-        return conclude(job, measurement, watch)
-
-
-@contextmanager
-def _with_a_replay(job: Job) -> Iterator[None]:
-    """Add the command that replays the run to any protocol's error that the block raises."""
-    try:
-        with users_code_within(job.protocol):
-            yield
-    except SimulationError as error:
-        error.replay = job.spec.command()
-        raise
+    return await in_a_worker_thread(partial(execute, job))
 
 
 @contextmanager
