@@ -42,10 +42,10 @@ from distflow.synchronizers.base import Plan
 from distflow.usercode.blame import class_of_judge, judging_code, users_code
 
 GOAL_REACHED = "goal reached"
-_ENDINGS: dict[str | None, tuple[str]] = {
-    "goal": ("The run ended at its goal, and is counted that far.",),
-    "until": ("The run ended at --until, and is counted that far.",),
-    "honest vertices halted": ("The run ended when all but the liars had halted.",),
+_ENDINGS = {
+    "goal": "The run ended at its goal, and is counted that far.",
+    "until": "The run ended at --until, and is counted that far.",
+    "honest vertices halted": "The run ended when all but the liars had halted.",
 }
 _FAMILIAR_ORDER = {"bfs": -3, "push": -2, "label": -1, CONTROL: 1}
 #: One bit of a header tells payload from overhead, and the others name the kind.
@@ -84,36 +84,21 @@ def conclude(job: Job, measurement: Measurement, watch: SharedDataWatch | None =
     """Turn what an engine measured into a result, with all its checks made."""
     if measurement.engine:
         job = attrs.evolve(job, spec=job.spec.updated(engine=measurement.engine))
-    result = _checked(job, measurement)
+    result = _counted(job, measurement)
+    if result.complete:
+        result = _checked(job, measurement, result)
+    elif result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
+        active, replay, notes = measurement.still_active, job.spec.command(), [*result.remarks]
+        if job.settings.promises_to_end:
+            notes += _inherited(job, "round_limit", "The limit on rounds")
+        result = attrs.evolve(result, still_active=active, replay=replay, remarks=(*notes,))
     if watch is not None:
         result = attrs.evolve(result, unrepeatable=watch.unrepeatable, breach=watch.breach)
     return with_expectations(job.spec, result)
 
 
-def _checked(job: Job, measurement: Measurement) -> Result:
-    """Build a result from a measurement, and if the run is complete certify and check it."""
-    result = _counted(job, measurement.tally)
-    if measurement.only_timed and result.words is not None:
-        # No synchronizer ran, so the words lack its share. They can still break a limit.
-        measured = {name: x for name, x in result.measured.items() if name != "words_per_port"}
-        note = "Words were not measured; --engine trio or --measure-state every-round does so."
-        result = attrs.evolve(
-            result, words=None, measured=measured, remarks=(*result.remarks, note)
-        )
-    result = attrs.evolve(
-        result,
-        setup=measurement.setup,
-        only_timed=measurement.only_timed,
-        remarks=result.remarks + measurement.notes,
-    )
-    if result.stopped == "max-rounds" and not job.settings.protocol.is_built_in:
-        active, replay = measurement.still_active, job.spec.command()
-        remarks = [*result.remarks]
-        if job.settings.promises_to_end:
-            remarks += _inherited(job, "round_limit", "The limit on rounds")
-        return attrs.evolve(result, still_active=active, replay=replay, remarks=(*remarks,))
-    if not result.complete:
-        return result
+def _checked(job: Job, measurement: Measurement, result: Result) -> Result:
+    """Add a complete run's answer, certificate and checks to the result that has its counts."""
     if any(output is not None for output in measurement.outputs):
         with users_code(job.protocol, "reading the vertices' answers", "output"):
             _refuse_unprintable(measurement.outputs)
@@ -121,7 +106,7 @@ def _checked(job: Job, measurement: Measurement) -> Result:
         result = attrs.evolve(result, outputs=dict(zip(vertices, measurement.outputs, strict=True)))
     certificate = job.problem.certify(measurement.answer)
     checks, notes = [*certificate.checks], [*result.remarks, *certificate.notes]
-    for method, found in _count_checks(job, measurement, result):
+    for method, found in _count_checks(job, measurement, result.stages):
         checks += found
         if method and (failed := [check.name for check in found if not check.holds]):
             notes += _inherited(job, method, f"The check {failed[0]!r}")
@@ -143,7 +128,7 @@ def _refuse_unprintable(values: Iterable[object]) -> None:
 
 
 def _count_checks(
-    job: Job, measurement: Measurement, result: Result
+    job: Job, measurement: Measurement, stages: Sequence[Stage]
 ) -> Iterator[tuple[str | None, list[Check]]]:
     """Make all checks on a complete run, in groups, each with the protocol's method behind it."""
     tally, topology = measurement.tally, job.topology
@@ -154,9 +139,9 @@ def _count_checks(
 
     def read_counts() -> tuple[int | None, dict[str, int], Sequence[Stage]]:
         tally.was_read = True
-        return tally.rounds, messages, result.stages
+        return tally.rounds, payload, stages
 
-    messages = _by_own_names(job, tally, result.payload_by_kind)
+    payload = _payload(job, tally)
     run = FinishedRun(
         topology,
         names,
@@ -187,17 +172,13 @@ def _count_checks(
         yield None, [Check.at_most(name, kinds, _KINDS_IN_A_HEADER)]
 
 
-def _by_own_names(job: Job, tally: Tally, payload: dict[str, int]) -> dict[str, int]:
-    """Return the payload by the protocol's own names for its kinds, in which "ack" is its own."""
-    names = {reported_as(kind): kind for kind in _kinds(job, tally)}
-    return {names[kind]: count for kind, count in payload.items()}
-
-
-def _kinds(job: Job, tally: Tally) -> list[str]:
-    """List the kinds of message that a protocol handles or has sent, in a report's order."""
+def _payload(job: Job, tally: Tally) -> dict[str, int]:
+    """Count each kind of message that a protocol handles or has sent, in a report's order."""
+    sent = tally.by_kind()
     # `run` may take kinds that no handler names.
-    kinds = dict.fromkeys([*handlers_of(job.protocol), *sorted(+tally.by_kind())])
-    return sorted(kinds, key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
+    kinds = [*handlers_of(job.protocol), *sorted(+sent)]
+    kinds.sort(key=lambda kind: _FAMILIAR_ORDER.get(kind, 0))
+    return {kind: sent[kind] for kind in kinds if job.settings.passes_messages or kind != CONTROL}
 
 
 def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
@@ -218,21 +199,28 @@ def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
     return checks
 
 
-def _counted(job: Job, tally: Tally) -> Result:
+def _counted(job: Job, measurement: Measurement) -> Result:
     """Build a result that has a run's counts, but no answer or checks."""
-    kinds, by_kind, total = _kinds(job, tally), tally.by_kind(), sum(tally.by_role)
-    messages: dict[str, int | None] = {reported_as(kind): by_kind[kind] for kind in kinds}
-    messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
-    plan, bits = job.plan, None
+    tally, plan, bits = measurement.tally, job.plan, None
+    payload, total = _payload(job, tally), sum(tally.by_role)
+    messages: dict[str, int | None] = {reported_as(kind): payload[kind] for kind in payload}
     if job.settings.passes_messages:
-        header = HEADER_BITS + (max(0, len(+by_kind) - 1) // _KINDS_IN_A_HEADER).bit_length()
+        messages |= {"ack": tally.by_role[1], "sync": tally.by_role[2], "total": total}
+        kinds = len(+tally.by_kind())
+        header = HEADER_BITS + (max(0, kinds - 1) // _KINDS_IN_A_HEADER).bit_length()
         largest = header + tally.largest_value_bits if total else 0
         bits = Bits(largest, header * total + tally.value_bits)
     else:
         messages |= dict.fromkeys([CONTROL, "ack", "sync", "total"])
-        kinds.remove(CONTROL)
     with users_code(job.protocol, "counting by stage"):
-        stages = _stages(job, tally, kinds)
+        stages = _stages(job, tally, [*payload])
+    measured, words = tally.measured | _without_detection(job, tally), tally.words
+    notes = [*_notes(job, tally), *_notes_on_faults(job, tally)]
+    if measurement.only_timed and words is not None:
+        # No synchronizer ran, so the words lack its share. They can still break a limit.
+        words = None
+        measured.pop("words_per_port", None)
+        notes += ["Words were not measured; --engine trio or --measure-state every-round does so."]
     return Result(
         spec=job.spec,
         settings=job.settings,
@@ -250,14 +238,16 @@ def _counted(job: Job, tally: Tally) -> Result:
         time=None if tally.ticks is None else unscale(tally.ticks, TICKS_PER_UNIT),
         messages=messages,
         bits=bits,
-        measured=tally.measured | _without_detection(job, tally),
+        measured=measured,
         busiest_link=_busiest_link(job, tally.loads),
-        words=None if tally.words is None else dict(zip(job.names, tally.words, strict=True)),
+        words=None if words is None else dict(zip(job.names, words, strict=True)),
         synchronization=None
         if plan is None
         else Synchronization(plan.clusters, plan.height, plan.preferred_links, tally.drift),
-        faults=fault_counts_of(job, tally),
-        remarks=(*_ENDINGS.get(tally.ended_by, ()), *_notes(job), *notes_on_faults(job, tally)),
+        faults=_fault_counts(job, tally),
+        setup=measurement.setup,
+        only_timed=measurement.only_timed,
+        remarks=(*notes, *measurement.notes),
     )
 
 
@@ -315,36 +305,33 @@ def _network_facts(job: Job) -> NetworkFacts:
         vertices=topology.n,
         links=topology.links,
         height=topology.tree.height,
-        input_vertices=len(network.names),
-        input_arcs=len(network.tails),
         source=None if network.source is None else network.node(network.source),
         sink=None if network.sink is None else network.node(network.sink),
         defaulted_capacities=network.origin.defaulted_capacities,
-        weight_attribute=network.origin.weight_attribute,
-        input_attribute=network.origin.input_attribute,
         names=dict(zip(network.nodes, network.names, strict=True)) if network.nodes else {},
         labels={network.node(index): label for index, label in network.labels.items()},
     )
 
 
-def _notes(job: Job) -> tuple[str, ...]:
-    """List what a reader should know of how the run was set up."""
-    notes = list(job.network.origin.notes)
+def _notes(job: Job, tally: Tally) -> Iterator[str]:
+    """List what a reader should know of how the run was set up, and of how it ended."""
+    if tally.ended_by:
+        yield _ENDINGS[tally.ended_by]
+    yield from job.network.origin.notes
     if job.has_nothing_to_run:
-        notes.append("No chain of links joins the source to the sink, so nothing was simulated.")
+        yield "No chain of links joins the source to the sink, so nothing was simulated."
     elif left_out := len(job.network.names) - job.topology.n:
         share = f"{left_out:,} of the {len(job.network.names):,} vertices"
-        notes.append(f"No chain of links joins the root to {share}, so the run leaves them out.")
+        yield f"No chain of links joins the root to {share}, so the run leaves them out."
     if job.settings.adds("invariant") and not job.checks_invariant:
-        notes.append(f"Invariants are off, so that of {job.settings.checks} was not checked.")
+        yield f"Invariants are off, so that of {job.settings.checks} was not checked."
     if job.layout != "links" and not job.settings.count_setup:
         trees = f"{job.settings.synchronizer}'s trees"
-        notes.append(f"Setting up {trees} is not counted; --count-setup counts it.")
+        yield f"Setting up {trees} is not counted; --count-setup counts it."
     if job.settings.checks and not job.settings.goal_owner and has_goal(job.protocol):
-        notes.append(f"With the checks {job.settings.checks}, the protocol's goal does not count.")
+        yield f"With the checks {job.settings.checks}, the protocol's goal does not count."
     if issubclass(job.protocol, RoundProtocol) and not job.protocol.halts_together:
-        notes.append("The cost of detecting termination is not counted.")
-    return tuple(notes)
+        yield "The cost of detecting termination is not counted."
 
 
 def synchronizer_checks(plan: Plan, acknowledges: bool, tally: Tally) -> Iterator[Check]:
@@ -396,7 +383,7 @@ def word_checks(
         yield Check.at_most("words of a vertex", *worst)
 
 
-def fault_counts_of(job: Job, tally: Tally) -> FaultCounts | None:
+def _fault_counts(job: Job, tally: Tally) -> FaultCounts | None:
     """Return a run's counts of faults for its result, if it asked for or met any."""
     counts = tally.faults
     if counts is None or not (job.settings.has_faults or counts.reached_a_node):
@@ -413,21 +400,20 @@ def fault_counts_of(job: Job, tally: Tally) -> FaultCounts | None:
     )
 
 
-def notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
+def _notes_on_faults(job: Job, tally: Tally) -> Iterator[str]:
     """List the faults and the steps of a schedule that were asked for but did not happen."""
     if job.faults and job.faults.schedule and (unused := job.faults.schedule.unused):
         yield (
             f"The run had no message or timer for {len(unused):,} of the schedule's steps, "
             f"such as {quoted(next(iter(unused.values())))}."
         )
-    report = fault_counts_of(job, tally)
-    if report is None or job.faults is None:
+    if tally.faults is None or job.faults is None:
         return
     final = (v for v, plans in job.faults.crashes.items() if plans[-1].back_at == NEVER)
     if spared := [job.names[v] for v in final if v not in tally.crashed]:
         yield f"The run ended before the crash of {', '.join(map(quoted, spared))}."
-    if report.given_up:
+    if tally.faults.given_up:
         yield (
             "Resending to a crashed vertex, or over a link that stays down, would go on for ever. "
-            f"The simulator gave it up for {report.given_up:,} of the messages."
+            f"The simulator gave it up for {tally.faults.given_up:,} of the messages."
         )

@@ -51,8 +51,6 @@ class NetworkFacts:
     vertices: int
     links: int
     height: int
-    input_vertices: int
-    input_arcs: int
     source: Hashable
     sink: Hashable
     defaulted_capacities: int
@@ -60,8 +58,6 @@ class NetworkFacts:
     names: Mapping[Hashable, str] = attrs.field(factory=dict, repr=False)
     #: The labels that the file gave, by vertex.
     labels: Mapping[Hashable, str] = attrs.field(factory=dict, repr=False)
-    weight_attribute: str | None = None
-    input_attribute: str | None = None
 
 
 @attrs.frozen
@@ -145,7 +141,7 @@ class FaultCounts:
 class Result(Displayed, Judged):
     """The answer, the counts and the checks of one run."""
 
-    spec: RunSpec | None = attrs.field(default=None, eq=False)
+    spec: RunSpec = attrs.field(eq=False)
     settings: Settings
     network: NetworkFacts
     title: str | None = None
@@ -300,6 +296,11 @@ class Result(Displayed, Judged):
         }
 
     @property
+    def overhead_by_kind(self) -> dict[str, int | None]:
+        """The number of acks, and of the synchronizer's other messages."""
+        return {kind: self.messages[kind] for kind in OVERHEAD_KINDS}
+
+    @property
     def payload(self) -> int | None:
         """The protocol's own messages, which are the same in sync and async mode."""
         return None if self.messages["total"] is None else sum(self.payload_by_kind.values())
@@ -340,6 +341,7 @@ class Result(Displayed, Judged):
 
 
 RESULT_FORMAT = 1
+_OF_A_CHECK = ("name", "measured", "relation", "limit", "holds")
 Reader = Callable[[Result], Exact | None]
 
 
@@ -349,8 +351,8 @@ class Metric:
 
     #: Its column in a sweep's table, and its JSON key.
     name: str
-    title: str
-    #: Without a reader, it is `Result.measured[name]`.
+    title: str = attrs.Factory(lambda self: self.name.replace("_", " "), takes_self=True)
+    #: Without a reader, it is the result's attribute of this name, or else in `Result.measured`.
     read: Reader | None = None
     #: Whether a sweep fits its growth with n.
     fitted: bool = attrs.field(default=False, kw_only=True)
@@ -369,7 +371,9 @@ class Metric:
 
     def of(self, result: Result) -> Exact | None:
         """Read it off a result. None if the run did not measure it."""
-        return self.read(result) if self.read else result.measured.get(self.name)
+        if self.read:
+            return self.read(result)
+        return getattr(result, self.name, result.measured.get(self.name))
 
 
 def _within(group: str, name: str) -> Reader:
@@ -399,60 +403,37 @@ def _of_faults(name: str) -> Metric:
         # Without faults nothing is lost, which a sweep over the loss must show as 0.
         return getattr(result.faults, name, 0) if result.settings.passes_messages else None
 
-    return _laid_out(name, name, read, compared=True, needs_faults=True)
+    return _laid_out(name, read=read, compared=True, needs_faults=True)
 
 
 METRICS = (
-    _laid_out("pulses", "pulses", lambda result: result.pulses, fitted=True, compared=True),
-    _laid_out("rounds", "rounds", lambda result: result.rounds, compared=True),
-    _headline("time", "time", lambda result: result.time),
-    _headline(
-        "payload",
-        "payload",
-        lambda result: result.payload,
-        parts=lambda result: result.payload_by_kind,
-    ),
-    _headline(
-        "overhead",
-        "overhead",
-        lambda result: result.overhead,
-        fitted=False,
-        parts=lambda result: {kind: result.messages[kind] for kind in OVERHEAD_KINDS},
-    ),
+    _laid_out("pulses", fitted=True, compared=True),
+    _laid_out("rounds", compared=True),
+    _headline("time"),
+    _headline("payload", parts=lambda result: result.payload_by_kind),
+    _headline("overhead", fitted=False, parts=lambda result: result.overhead_by_kind),
     _headline("messages", "all messages", lambda result: result.messages["total"]),
-    Metric("rounds_without_detection", "rounds without detection"),
-    Metric("messages_without_detection", "messages without detection"),
+    Metric("rounds_without_detection"),
+    Metric("messages_without_detection"),
     _setup_cost("messages_of_setup", "set-up messages", _within("setup", "messages")),
     _setup_cost("time_of_setup", "set-up time", _within("setup", "time")),
-    _machine_cost("operations", "operations", fitted=True, compared=True),
-    _machine_cost("steps", "steps", fitted=True, compared=True),
-    _machine_cost("processors", "processors", compared=True),
-    _machine_cost("work", "work", fitted=True, compared=True),
-    _machine_cost("most_steps_a_pulse", "most steps a pulse"),
+    _machine_cost("operations", fitted=True, compared=True),
+    _machine_cost("steps", fitted=True, compared=True),
+    _machine_cost("processors", compared=True),
+    _machine_cost("work", fitted=True, compared=True),
+    _machine_cost("most_steps_a_pulse"),
     Metric("words_per_processor", "words a processor"),
     _laid_out("push_and_label", "push + label", _push_and_label, fitted=True),
-    _laid_out(
-        "sync_messages", "sync messages", lambda result: result.messages["sync"], fitted=True
-    ),
-    _laid_out("bits", "bits", _within("bits", "total")),
+    _laid_out("sync_messages", read=lambda result: result.messages["sync"], fitted=True),
+    _laid_out("bits", read=_within("bits", "total")),
     _laid_out("largest_message_bits", "bits in the largest message", _within("bits", "largest")),
     _laid_out("busiest_link_messages", "busiest link", _within("busiest_link", "messages")),
-    _laid_out(
-        "most_words", "most words", lambda result: max((result.words or {}).values(), default=None)
-    ),
-    _laid_out("words_per_port", "words per port", fitted=True),
-    _laid_out("clusters", "clusters", _within("synchronization", "clusters"), compared=True),
+    _laid_out("most_words", read=lambda result: max((result.words or {}).values(), default=None)),
+    _laid_out("words_per_port", fitted=True),
+    _laid_out("clusters", read=_within("synchronization", "clusters"), compared=True),
     _laid_out("cluster_height", "height", _within("synchronization", "height"), compared=True),
-    _laid_out(
-        "preferred_links",
-        "preferred links",
-        _within("synchronization", "preferred_links"),
-        compared=True,
-    ),
-    _of_faults("lost"),
-    _of_faults("duplicated"),
-    _of_faults("resent"),
-    _of_faults("receipts"),
+    _laid_out("preferred_links", read=_within("synchronization", "preferred_links"), compared=True),
+    *map(_of_faults, ["lost", "duplicated", "resent", "receipts"]),
     _laid_out("drift", "drift in rounds", _within("synchronization", "drift"), compared=True),
 )
 
@@ -465,28 +446,23 @@ def settings_record(settings: Settings) -> dict[str, Any]:
 
 def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
     """Return a result as the object that `--json` prints."""
-    name_of = result.name_of
-    source, sink = result.network.source, result.network.sink
+    name_of, given = result.name_of, result.spec.network
     record = {
         "format": RESULT_FORMAT,
-        "complete": result.complete,
-        "stopped": result.stopped,
-        "ended_by": result.ended_by,
-        "only_timed": result.only_timed,
-        "title": result.title,
+        **_attributes(result, "complete", "stopped", "ended_by", "only_timed", "title"),
         **settings_record(result.settings),
         "input": {
-            "name": result.network.name,
-            "vertices": result.network.input_vertices,
-            "arcs": result.network.input_arcs,
-            "source": None if source is None else name_of(source),
-            "sink": None if sink is None else name_of(sink),
-            "defaulted_capacities": result.network.defaulted_capacities,
-            "weight": result.network.weight_attribute,
-            "input": result.network.input_attribute,
+            "name": given.origin.name,
+            "vertices": len(given.names),
+            "arcs": len(given.tails),
+            "source": None if given.source is None else given.names[given.source],
+            "sink": None if given.sink is None else given.names[given.sink],
+            "defaulted_capacities": given.origin.defaulted_capacities,
+            "weight": given.origin.weight_attribute,
+            "input": given.origin.input_attribute,
         },
         "told": result.told,
-        "network": {"vertices": result.network.vertices, "links": result.network.links},
+        "network": _attributes(result.network, "vertices", "links"),
         "height": result.network.height,
         **dict.fromkeys(["value", "cut", "cut_arcs", "flow"]),
         **result.certificate.record(name_of),
@@ -496,27 +472,13 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
             entry._asdict() | {"vertex": name_of(entry.vertex), "values": jsonable(entry.values)}
             for entry in result.history
         ],
-        "stages": [{"pulses": stage.pulses, "messages": stage.messages} for stage in result.stages],
+        "stages": [_attributes(stage, "pulses", "messages") for stage in result.stages],
         "stage_counters": [jsonable(stage.counters) for stage in result.stages],
-        "rounds": result.rounds,
-        "time": result.time,
-        "messages": result.messages,
-        "bits": _fields(result.bits),
-        "busiest_link": _fields(result.busiest_link),
-        "words": result.words,
-        "faults": _fields(result.faults),
-        "synchronization": _fields(result.synchronization),
-        "setup": _fields(result.setup),
+        **_attributes(result, "rounds", "time", "messages", "bits", "busiest_link", "words"),
+        **_attributes(result, "faults", "synchronization", "setup"),
         **{metric.name: metric.of(result) for metric in METRICS if metric.in_json},
         "checks": [
-            {
-                "name": check.name,
-                "measured": jsonable(check.measured),
-                "relation": check.relation,
-                "limit": jsonable(check.limit),
-                "holds": check.holds,
-            }
-            for check in result.checks
+            {key: jsonable(getattr(check, key)) for key in _OF_A_CHECK} for check in result.checks
         ],
         "notes": result.notes,
     }
@@ -528,6 +490,7 @@ def result_record(result: Result, with_paths: bool = False) -> dict[str, Any]:
     return record
 
 
-def _fields(record: attrs.AttrsInstance | None) -> dict[str, Any] | None:
-    """Return a record's fields as a dictionary, or None if there is no record."""
-    return None if record is None else attrs.asdict(record)
+def _attributes(record: object, *names: str) -> dict[str, Any]:
+    """Return these attributes by name. Any that is itself a record becomes a dictionary."""
+    values = {name: getattr(record, name) for name in names}
+    return {name: attrs.asdict(x) if attrs.has(type(x)) else x for name, x in values.items()}
