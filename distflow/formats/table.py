@@ -7,13 +7,13 @@ from typing import cast
 
 import attrs
 
+from distflow.formats.count_line import CountLine, find_count_line, without_counts
 from distflow.formats.edges import EdgeCollector
 from distflow.formats.matrix import could_be_matrix, find_square
 from distflow.formats.quantities import is_whole, looks_like_quantity, looks_numeric, means_missing
 from distflow.formats.read_options import UNNAMED_WEIGHT, ReadOptions, ambiguous
 from distflow.formats.rows import (
     NO_NAME,
-    CountLine,
     Row,
     capacity_columns,
     data_rows,
@@ -22,7 +22,6 @@ from distflow.formats.rows import (
     endpoint_columns,
     ends_by_elimination,
     find_capacity_header,
-    find_count_line,
     find_header,
     has_row_names,
     is_numbered,
@@ -31,7 +30,6 @@ from distflow.formats.rows import (
     stated_direction,
     table_width,
     width_of,
-    without_counts,
 )
 from distflow.formats.text import Text
 from distflow.graph.network import Network
