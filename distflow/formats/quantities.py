@@ -13,7 +13,7 @@ from distflow.support.errors import InputError, quoted
 
 _NUMBER = re.compile(r"\s*+[+-]?(?:[0-9.,]++(?:e[+-]?[0-9]++)?|inf|infinity)\s*+", re.IGNORECASE)
 #: What R, igraph, pandas and databases write for a value that is not there.
-_MISSING_WORDS = {"nan", "na", "<na>", "null"}
+_MISSING_WORDS = {"", "nan", "na", "<na>", "null"}
 _MARKS = {".": ".", "point": ".", ",": ",", "comma": ","}
 _EITHER = re.compile(r"-?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPED = re.compile(
@@ -36,7 +36,7 @@ def is_blank(value: object) -> bool:
 
 
 def means_missing(value: object) -> bool:
-    return is_blank(value) or (isinstance(value, str) and value.strip().lower() in _MISSING_WORDS)
+    return value is None or (isinstance(value, str) and value.strip().lower() in _MISSING_WORDS)
 
 
 def is_whole(field: str) -> bool:

@@ -66,7 +66,7 @@ def rows_of(text: Text, delimiter: str) -> Iterator[Row]:
                 raise InputError(
                     f"line {number}: a quote is unclosed or misplaced ({error})"
                 ) from None
-        if any(cell.strip() for cell in cells):
+        if any(map(str.strip, cells)):
             yield Row(number, cells, is_comment)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache, partial
 from itertools import islice, product
 from typing import cast
 
@@ -325,11 +326,12 @@ def read_table(text: Text, edges: EdgeCollector) -> Network:
         data = data_rows(text, layout.delimiter, layout.last_skipped_line)
         cells = ((r.line, r.cells[i].strip()) for r in data for i in amounts if i < len(r.cells))
         edges.take_decimal_mark_from(cells, layout.delimiter)
+    vertex_in = cache(partial(_vertex_in, layout, edges))
     commented_edges, rows = [], rows_of(text, layout.delimiter)
     for row in edges.each((row.line, row) for row in rows if row.line > layout.last_skipped_line):
         if not row.is_comment:
-            _check_row(row.cells, layout, options)
-            tail, head = (edges.builder.vertex(unguarded(row.cells[i])) for i in ends)
+            _check_row(row.cells, layout)
+            tail, head = vertex_in(row.cells[layout.tail]), vertex_in(row.cells[layout.head])
             edges.add(tail, head, {columns[i]: row.cells[i].strip() for i in others}, directed)
         elif len(row.cells) == len(columns) and (at is None or looks_numeric(row.cells[at])):
             commented_edges.append(row)
@@ -356,21 +358,23 @@ def _fits_a_matrix(text: Text, layout: Layout, options: ReadOptions) -> bool:
     return could_be_matrix(text, options, layout.counts.line if layout.counts else 0)
 
 
-def _check_row(cells: list[str], layout: Layout, options: ReadOptions) -> None:
+def _check_row(cells: list[str], layout: Layout) -> None:
     width = len(layout.columns)
     if len(cells) < width:
         raise InputError(f"{len(cells)} of {width} columns; the file may be cut off")
     if width_of(cells) > width:
         raise InputError(f"more than {width} columns; quote a cell that holds the delimiter")
-    if layout.header and [cell.strip() for cell in cells[:width]] == layout.columns:
+    if layout.header and [*map(str.strip, cells[:width])] == layout.columns:
         raise InputError("the header is repeated")
-    for end in (cells[layout.tail].strip(), cells[layout.head].strip()):
-        if not end:
-            row = layout.delimiter.join(cells)
-            raise InputError(f"an end of the edge is empty in {quoted(row)}")
-        # In what --flow-out wrote, every name is a vertex.
-        if NO_NAME.fullmatch(end) and "in_cut" not in layout.columns:
-            options.waive(end, f"{quoted(end)} may mark a missing end, but would be a vertex")
+    if not (cells[layout.tail].strip() and cells[layout.head].strip()):
+        raise InputError(f"an end of the edge is empty in {quoted(layout.delimiter.join(cells))}")
+
+
+def _vertex_in(layout: Layout, edges: EdgeCollector, cell: str) -> int:
+    # In what --flow-out wrote, every name is a vertex.
+    if NO_NAME.fullmatch(end := cell.strip()) and "in_cut" not in layout.columns:
+        edges.options.waive(end, f"{quoted(end)} may mark a missing end, but would be a vertex")
+    return edges.builder.vertex(unguarded(cell))
 
 
 def _mind_comments(rows: list[Row], edges: EdgeCollector) -> None:
