@@ -3,14 +3,14 @@
 import shlex
 from decimal import Decimal
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import attrs
 
 from distflow.formats.text import checked_encoding
 from distflow.support.amounts import Amount, parse_amount
 from distflow.support.errors import InputError, unknown
-from distflow.support.options import Option, declared_in, in_words, of_kind
+from distflow.support.options import Option, declared_in, in_words, of_kind, option_field
 
 #: For each ambiguity, the two words that --assume takes, with what each does.
 _READINGS = (
@@ -62,10 +62,10 @@ class NetworkOption(Option):
 
 
 #: An option that takes a name, for which a scenario may write a number.
-_naming = partial(NetworkOption, str, also=(int,), check=str)
+_naming = partial(option_field, also=(int,), check=str)
 #: An option for edges in any form: in a file, in a scenario or in Python.
-_of_edges = partial(NetworkOption, origins=("arcs", "file"), for_objects=True)
-_repeated = partial(NetworkOption, list, also=(str,))
+_of_edges = partial(option_field, origins=("arcs", "file"), for_objects=True)
+_repeated = partial(option_field, default=(), also=(str,))
 _EVERY_ORIGIN = ("arcs", "file", "family")
 _FORMAT_HELP = (
     "The format, if it should not be detected: dimacs, graphml, gml, gexf, dot, pajek, metis, "
@@ -74,81 +74,59 @@ _FORMAT_HELP = (
 _ASSUME_HELP = f"How to read what is ambiguous: {in_words([*_PAIR_OF])}. May be repeated."
 
 
-def _of_table(kind: type, metavar: str | None, text: str, *also: type) -> NetworkOption:
+def _of_table(metavar: str | None, text: str, *also: type) -> Any:
     check, text = str if also else None, f"In a table: {text}."
-    return NetworkOption(kind, metavar, text, also=also, check=check, table_only=True)
+    return option_field(metavar, text, also=also, check=check, table_only=True)
 
 
 @attrs.frozen(kw_only=True)
 class ReadOptions:
-    format: Annotated[str | None, NetworkOption(str, "NAME", _FORMAT_HELP)] = None
-    capacity: Annotated[
-        str | None, _naming("ATTR", "The attribute or column of capacities.", for_objects=True)
-    ] = None
-    default_capacity: Annotated[
-        Amount | None,
-        _of_edges(
-            str,
-            "X",
-            "The capacity of edges that have none: 0, a number or inf.",
-            also=(int, Decimal),
-            check=partial(parse_amount, what="the default capacity"),
-        ),
-    ] = None
-    unit_capacities: Annotated[
-        bool | None, _of_edges(bool, None, "Give every edge the capacity 1, and ignore any other.")
-    ] = None
-    weight: Annotated[
-        str | None,
-        _naming(
-            "ATTR",
-            "The attribute or column of weights. Default: the capacity.",
-            origins=_EVERY_ORIGIN,
-            for_objects=True,
-        ),
-    ] = None
-    input: Annotated[
-        str | None,
-        NetworkOption(str, "ATTR", "The attribute that holds a vertex's input.", for_objects=True),
-    ] = None
-    directed: Annotated[
-        bool | None,
-        _of_edges(bool, None, "Whether an edge carries flow both ways.", opposite="undirected"),
-    ] = None
-    from_column: Annotated[
-        str | None, _of_table(str, "NAME", "the tails' column, by name or number", int)
-    ] = None
-    to_column: Annotated[
-        str | None, _of_table(str, "NAME", "the heads' column, by name or number", int)
-    ] = None
-    header: Annotated[
-        bool | None, _of_table(bool, None, "whether the first row names the columns")
-    ] = None
-    delimiter: Annotated[str | None, _of_table(str, "C", "a character, tab or space")] = None
-    decimal: Annotated[str | None, _of_table(str, "MARK", "point or comma")] = None
-    sheet: Annotated[str | None, _naming("NAME", "A workbook's sheet, by name or number.")] = None
-    lines: Annotated[
-        str | None,
-        NetworkOption(str, "FROM..TO", "Read only these lines of the file, counted from 1."),
-    ] = None
-    encoding: Annotated[
-        str | None,
-        NetworkOption(
-            str,
-            "NAME",
-            "The encoding of a file with no byte-order mark, such as cp1252. Default: UTF-8.",
-            check=checked_encoding,
-            origins=_EVERY_ORIGIN,
-        ),
-    ] = None
-    assume: Annotated[
-        tuple[str, ...],
-        _repeated("READING", _ASSUME_HELP, check=_readings, origins=("arcs", "file")),
-    ] = ()
-    ignore: Annotated[
-        tuple[str, ...],
-        _repeated("NAME", "Disregard this column or statement. May be repeated.", check=_listed),
-    ] = ()
+    format: str | None = option_field("NAME", _FORMAT_HELP)
+    capacity: str | None = _naming(
+        "ATTR", "The attribute or column of capacities.", for_objects=True
+    )
+    default_capacity: Amount | None = _of_edges(  # noqa: RUF009
+        "X",
+        "The capacity of edges that have none: 0, a number or inf.",
+        also=(int, Decimal),
+        check=partial(parse_amount, what="the default capacity"),
+    )
+    unit_capacities: bool | None = _of_edges(
+        None, "Give every edge the capacity 1, and ignore any other."
+    )
+    weight: str | None = _naming(
+        "ATTR",
+        "The attribute or column of weights. Default: the capacity.",
+        origins=_EVERY_ORIGIN,
+        for_objects=True,
+    )
+    input: str | None = option_field(
+        "ATTR", "The attribute that holds a vertex's input.", for_objects=True
+    )
+    directed: bool | None = _of_edges(
+        None, "Whether an edge carries flow both ways.", opposite="undirected"
+    )
+    from_column: str | None = _of_table("NAME", "the tails' column, by name or number", int)
+    to_column: str | None = _of_table("NAME", "the heads' column, by name or number", int)
+    header: bool | None = _of_table(None, "whether the first row names the columns")
+    delimiter: str | None = _of_table("C", "a character, tab or space")
+    decimal: str | None = _of_table("MARK", "point or comma")
+    sheet: str | None = _naming("NAME", "A workbook's sheet, by name or number.")
+    lines: str | None = option_field(
+        "FROM..TO", "Read only these lines of the file, counted from 1."
+    )
+    encoding: str | None = option_field(
+        "NAME",
+        "The encoding of a file with no byte-order mark, such as cp1252. Default: UTF-8.",
+        check=checked_encoding,
+        origins=_EVERY_ORIGIN,
+    )
+    assume: tuple[str, ...] = _repeated(
+        "READING", _ASSUME_HELP, check=_readings, origins=("arcs", "file")
+    )
+    ignore: tuple[str, ...] = _repeated(
+        "NAME", "Disregard this column or statement. May be repeated.", check=_listed
+    )
 
     @property
     def names_the_numbers(self) -> bool:

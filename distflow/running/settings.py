@@ -8,7 +8,7 @@ module, so protocols and synchronizers are imported only when they are used.
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Any
 
 import attrs
 
@@ -35,7 +35,7 @@ from distflow.running.choices import (
     load_synchronizer,
 )
 from distflow.support.errors import InputError, unknown
-from distflow.support.options import Option, declared_in, of_kind, split
+from distflow.support.options import Option, declared_in, of_kind, option_field, split
 from distflow.usercode.loading import OwnCode, own_code
 
 NOTHING = "nothing"
@@ -105,327 +105,222 @@ def _is_synchronized(settings: "Settings") -> bool:
     return settings.mode == "async" and settings.has_rounds
 
 
+#: Declares a limit on a run. A result's JSON shows what the limit did, and not the limit itself.
+_limit = partial(option_field, least=1, in_json=False)
+
+
 @attrs.frozen(kw_only=True)
 class Settings:
     """The options of a run. Make them with `Settings().updated(...)`, which checks each."""
 
-    protocol: Annotated[
-        ProtocolChoice,
-        RunOption(
-            str,
-            "NAME",
-            "The algorithm that each vertex runs: {choices}.",
-            choices=(*BUILT_IN, "path/to/file.py:Class"),
-            check=choose_protocol,
-            crossed="Protocols",
-            always_replayed=True,
-        ),
-    ] = attrs.field(default=ProtocolChoice("goldberg"))
-    params: Annotated[
-        Mapping[str, Any],
-        RunOption(dict, "KEY=VALUE", "A parameter of the protocol. May be repeated.", flag="param"),
-    ] = attrs.field(factory=dict)
-    ids: Annotated[
-        str,
-        RunOption(
-            str,
-            "ORDER",
-            "How the vertices get their unique ids: {choices}.",
-            choices=("index", "ascending", "descending", "random", "sparse", "given"),
-        ),
-    ] = "index"
-    knows: Annotated[
-        tuple[str, ...] | None,
-        RunOption(
-            list,
-            "A,B",
-            "All the local inputs that a vertex may read, whatever its class declares.",
-            check=_knowledge,
-            in_json=False,
-        ),
-    ] = None
-    requests: Annotated[
-        tuple[Client, ...],
-        RunOption(
-            list,
-            "CLIENT",
-            "One client's requests in JSON, each a vertex, a kind and any values, such as "
-            '\'[["a", "write", 7], ["b", "read"]]\'. May be repeated.',
-            check=checked_requests,
-            in_json=False,
-        ),
-    ] = ()
-    mode: Annotated[
-        str,
-        RunOption(
-            str,
-            "NAME",
-            "The model of execution: {choices}. Default: {default}.",
-            choices=("async", "sync", *(mode for modes in PROBLEMS.values() for mode in modes)),
-            crossed="Modes",
-            always_replayed=True,
-        ),
-    ] = "async"
-    synchronizer: Annotated[
-        str,
-        RunOption(
-            str,
-            "NAME",
-            "The synchronizer for async mode: {choices}. Default: {default}.",
-            choices=("alpha", "beta", "gamma", "timeout:T", "path/to/file.py:Class"),
-            check=choose_synchronizer,
-            applies=_is_synchronized,
-            crossed="Synchronizers",
-            always_replayed=True,
-        ),
-    ] = "alpha"
-    gamma_k: Annotated[
-        int,
-        RunOption(
-            int,
-            "K",
-            "Growth factor of gamma's clusters. Default: {default}.",
-            least=2,
-            applies=lambda run: _layout(run) == "clusters",
-            crossed="Values of gamma's k",
-            legend="k = {value}",
-        ),
-    ] = 2
-    count_setup: Annotated[
-        bool,
-        RunOption(
-            bool,
-            None,
-            "Also count the time and messages of building beta's or gamma's trees.",
-            applies=_is_synchronized,
-            in_json=False,
-        ),
-    ] = False
-    delay: Annotated[
-        str,
-        RunOption(
-            str,
-            "MODEL",
-            "How long messages take: {choices}, with any parameters after a colon; or an "
-            "adversary, path/to/file.py:function. Default: {default}.",
-            choices=DELAY_MODELS,
-            check=_delay,
-            applies=lambda run: run.mode == "async" and not run.schedule,
-            crossed="Delay models",
-            # A model's own parameters have commas too. They are numbers, or links with a hyphen.
-            separator=rf",\s*(?=(?:{_DELAY_NAMES}|[a-z]+|[^,]*\.py)(?:[:,]|$))",
-            legend="{value}",
-            always_replayed=True,
-        ),
-    ] = "uniform:0.1,1"
-    links: Annotated[
-        str | None,
-        RunOption(
-            str,
-            "KIND",
-            "The links of an event-driven protocol: {choices}.",
-            choices=("fifo", "reordering"),
-            applies=lambda run: not run.has_rounds,
-            fallback=lambda run: getattr(run.protocol.load(), "links", None),
-            # The column "links" is the count of them.
-            column="link_order",
-        ),
-    ] = None
-    loss: Annotated[
-        float,
-        RunOption(
-            float,
-            "P",
-            "The probability that a link loses a message.",
-            check=partial(checked_probability, "loss"),
-        ),
-    ] = 0.0
-    duplicate: Annotated[
-        float,
-        RunOption(
-            float,
-            "P",
-            "The probability that a link delivers a message twice.",
-            check=partial(checked_probability, "duplicate"),
-        ),
-    ] = 0.0
-    crash: Annotated[
-        tuple[str, ...],
-        RunOption(
-            list,
-            "V@TIME",
-            "Crash a vertex. V@TIME:A,#3 crashes it within its next step, from which only the "
-            "messages to A and the third one sent get out. With V@TIME..BACK it restarts at BACK. "
-            "In sync mode a time is a round. May be repeated.",
-            check=checked_crashes,
-        ),
-    ] = ()
-    down: Annotated[
-        tuple[str, ...],
-        RunOption(
-            list,
-            "A-B@FROM..TO",
-            "Take a link down for a while; 'A>B@FROM..TO' does so one way. May be repeated.",
-            check=checked_outages,
-        ),
-    ] = ()
-    byzantine: Annotated[
-        tuple[str, ...],
-        RunOption(
-            list,
-            "V",
-            "Make a vertex a liar: two honest twins, each of which talks with some neighbours. "
-            "May be repeated.",
-            check=partial(_names, "byzantine"),
-        ),
-    ] = ()
-    twin_input: Annotated[
-        Any,
-        RunOption(
-            str,
-            "X",
-            "The input of a liar's second twin. Default: the vertex's own.",
-            check=lambda given: value_in(given) if isinstance(given, str) else immutable(given),
-            in_json=False,
-        ),
-    ] = None
-    liar: Annotated[
-        OwnCode | None,
-        RunOption(
-            str,
-            "CLASS",
-            "A class, path/to/file.py:Class, that liars run in place of twins; or none.",
-            check=choose_liar,
-            in_json=False,
-        ),
-    ] = None
-    resend: Annotated[
-        bool,
-        RunOption(bool, None, "Resend until each message arrives, and count that cost separately."),
-    ] = False
-    schedule: Annotated[
-        tuple[str, ...],
-        RunOption(
-            list,
-            "STEP",
-            "One step of an explicit schedule, as `explore` and `worst` write in a scenario.",
-            check=checked_schedule,
-            in_json=False,
-        ),
-    ] = ()
-    engine: Annotated[
-        str,
-        RunOption(
-            str,
-            "NAME",
-            "What executes the run: {choices}. Use trio for small networks, direct for large "
-            "ones, and compiled for the largest, if the protocol keeps to a subset of Python. "
-            "Default: {default}, but auto in a sweep.",
-            choices=("trio", "direct", "compiled", "auto"),
-        ),
-    ] = "trio"
-    until: Annotated[
-        int | None,
-        RunOption(
-            int,
-            "N",
-            "End the run after round N, or without rounds at time N, and check it as complete.",
-            least=1,
-            in_json=False,
-        ),
-    ] = None
-    max_rounds: Annotated[
-        int | None,
-        RunOption(
-            int,
-            "N",
-            "Stop after N rounds, with partial counts. Default: the protocol's own limit, which "
-            "is 10n^2 + 1000 unless it sets another.",
-            least=1,
-            in_json=False,
-        ),
-    ] = None
-    max_pending: Annotated[
-        int | None,
-        RunOption(
-            int,
-            "N",
-            "Stop, undecided, once more than N messages are in flight, or one vertex has more than "
-            "N timers pending. Default: 200,000 messages plus 1,000 a link, and 100,000 timers.",
-            least=1,
-            in_json=False,
-        ),
-    ] = None
-    max_message_bits: Annotated[
-        int | None,
-        RunOption(
-            int,
-            "N",
-            "Fail on a single message of more than N bits, its header included.",
-            least=HEADER_BITS,
-            in_json=False,
-        ),
-    ] = None
-    congest: Annotated[
-        int | None,
-        RunOption(
-            int,
-            "BITS",
-            "Fail if a round protocol sends more than BITS, headers included, over one link in one "
-            "direction in one round, as in the CONGEST model.",
-            least=HEADER_BITS,
-            in_json=False,
-        ),
-    ] = None
-    checks: Annotated[
-        OwnCode | None,
-        RunOption(
-            str,
-            "CLASS",
-            "A class, path/to/file.py:Class, whose checks and invariant are added to the "
-            "protocol's own; or none.",
-            check=choose_checks,
-            # The column "checks" is the count of them, and the JSON key lists them.
-            column="checks_class",
-            in_json=False,
-        ),
-    ] = None
-    invariants: Annotated[
-        bool | None,
-        RunOption(
-            bool,
-            None,
-            "Check invariants during the run. Default: on for your own protocols, and where "
-            "--checks has one.",
-            fallback=lambda run: run.adds("invariant") or None,
-            in_json=False,
-        ),
-    ] = None
-    measure_state: Annotated[
-        str,
-        RunOption(
-            str,
-            "WHEN",
-            "When to measure a vertex's memory: {choices}. The latter is slow but misses no peak, "
-            "and is always used if your own class sets a word_limit.",
-            choices=("sampled", "every-round"),
-        ),
-    ] = "sampled"
-    seed: Annotated[
-        int,
-        RunOption(
-            int, "N", "Seed of the delays and faults. Default: {default}.", always_replayed=True
-        ),
-    ] = 0
-    coin_seed: Annotated[
-        int | None,
-        RunOption(
-            int,
-            "N",
-            "Seed of the vertices' coin flips. Default: the value of --seed.",
-            fallback=lambda run: run.seed,
-        ),
-    ] = None
+    protocol: ProtocolChoice = option_field(
+        "NAME",
+        "The algorithm that each vertex runs: {choices}.",
+        default=ProtocolChoice("goldberg"),
+        choices=(*BUILT_IN, "path/to/file.py:Class"),
+        check=choose_protocol,
+        crossed="Protocols",
+        always_replayed=True,
+    )
+    params: Mapping[str, Any] = option_field(
+        "KEY=VALUE",
+        "A parameter of the protocol. May be repeated.",
+        default=attrs.Factory(dict),
+        flag="param",
+    )
+    ids: str = option_field(
+        "ORDER",
+        "How the vertices get their unique ids: {choices}.",
+        default="index",
+        choices=("index", "ascending", "descending", "random", "sparse", "given"),
+    )
+    knows: tuple[str, ...] | None = option_field(
+        "A,B",
+        "All the local inputs that a vertex may read, whatever its class declares.",
+        check=_knowledge,
+        in_json=False,
+    )
+    requests: tuple[Client, ...] = option_field(
+        "CLIENT",
+        "One client's requests in JSON, each a vertex, a kind and any values, such as "
+        '\'[["a", "write", 7], ["b", "read"]]\'. May be repeated.',
+        default=(),
+        check=checked_requests,
+        in_json=False,
+    )
+    mode: str = option_field(
+        "NAME",
+        "The model of execution: {choices}. Default: {default}.",
+        default="async",
+        choices=("async", "sync", *(mode for modes in PROBLEMS.values() for mode in modes)),
+        crossed="Modes",
+        always_replayed=True,
+    )
+    synchronizer: str = option_field(
+        "NAME",
+        "The synchronizer for async mode: {choices}. Default: {default}.",
+        default="alpha",
+        choices=("alpha", "beta", "gamma", "timeout:T", "path/to/file.py:Class"),
+        check=choose_synchronizer,
+        applies=_is_synchronized,
+        crossed="Synchronizers",
+        always_replayed=True,
+    )
+    gamma_k: int = option_field(
+        "K",
+        "Growth factor of gamma's clusters. Default: {default}.",
+        default=2,
+        least=2,
+        applies=lambda run: _layout(run) == "clusters",
+        crossed="Values of gamma's k",
+        legend="k = {value}",
+    )
+    count_setup: bool = option_field(
+        None,
+        "Also count the time and messages of building beta's or gamma's trees.",
+        default=False,
+        applies=_is_synchronized,
+        in_json=False,
+    )
+    delay: str = option_field(
+        "MODEL",
+        "How long messages take: {choices}, with any parameters after a colon; or an "
+        "adversary, path/to/file.py:function. Default: {default}.",
+        default="uniform:0.1,1",
+        choices=DELAY_MODELS,
+        check=_delay,
+        applies=lambda run: run.mode == "async" and not run.schedule,
+        crossed="Delay models",
+        # A model's own parameters have commas too. They are numbers, or links with a hyphen.
+        separator=rf",\s*(?=(?:{_DELAY_NAMES}|[a-z]+|[^,]*\.py)(?:[:,]|$))",
+        legend="{value}",
+        always_replayed=True,
+    )
+    links: str | None = option_field(
+        "KIND",
+        "The links of an event-driven protocol: {choices}.",
+        choices=("fifo", "reordering"),
+        applies=lambda run: not run.has_rounds,
+        fallback=lambda run: getattr(run.protocol.load(), "links", None),
+        # The column "links" is the count of them.
+        column="link_order",
+    )
+    loss: float = option_field(
+        "P",
+        "The probability that a link loses a message.",
+        default=0.0,
+        check=partial(checked_probability, "loss"),
+    )
+    duplicate: float = option_field(
+        "P",
+        "The probability that a link delivers a message twice.",
+        default=0.0,
+        check=partial(checked_probability, "duplicate"),
+    )
+    crash: tuple[str, ...] = option_field(
+        "V@TIME",
+        "Crash a vertex. V@TIME:A,#3 crashes it within its next step, from which only the "
+        "messages to A and the third one sent get out. With V@TIME..BACK it restarts at BACK. "
+        "In sync mode a time is a round. May be repeated.",
+        default=(),
+        check=checked_crashes,
+    )
+    down: tuple[str, ...] = option_field(
+        "A-B@FROM..TO",
+        "Take a link down for a while; 'A>B@FROM..TO' does so one way. May be repeated.",
+        default=(),
+        check=checked_outages,
+    )
+    byzantine: tuple[str, ...] = option_field(
+        "V",
+        "Make a vertex a liar: two honest twins, each of which talks with some neighbours. "
+        "May be repeated.",
+        default=(),
+        check=partial(_names, "byzantine"),
+    )
+    twin_input: Any = option_field(
+        "X",
+        "The input of a liar's second twin. Default: the vertex's own.",
+        check=lambda given: value_in(given) if isinstance(given, str) else immutable(given),
+        in_json=False,
+    )
+    liar: OwnCode | None = option_field(
+        "CLASS",
+        "A class, path/to/file.py:Class, that liars run in place of twins; or none.",
+        check=choose_liar,
+        in_json=False,
+    )
+    resend: bool = option_field(
+        None, "Resend until each message arrives, and count that cost separately.", default=False
+    )
+    schedule: tuple[str, ...] = option_field(
+        "STEP",
+        "One step of an explicit schedule, as `explore` and `worst` write in a scenario.",
+        default=(),
+        check=checked_schedule,
+        in_json=False,
+    )
+    engine: str = option_field(
+        "NAME",
+        "What executes the run: {choices}. Use trio for small networks, direct for large "
+        "ones, and compiled for the largest, if the protocol keeps to a subset of Python. "
+        "Default: {default}, but auto in a sweep.",
+        default="trio",
+        choices=("trio", "direct", "compiled", "auto"),
+    )
+    until: int | None = _limit(
+        "N", "End the run after round N, or without rounds at time N, and check it as complete."
+    )
+    max_rounds: int | None = _limit(
+        "N",
+        "Stop after N rounds, with partial counts. Default: the protocol's own limit, which "
+        "is 10n^2 + 1000 unless it sets another.",
+    )
+    max_pending: int | None = _limit(
+        "N",
+        "Stop, undecided, once more than N messages are in flight, or one vertex has more than "
+        "N timers pending. Default: 200,000 messages plus 1,000 a link, and 100,000 timers.",
+    )
+    max_message_bits: int | None = _limit(
+        "N", "Fail on a single message of more than N bits, its header included.", least=HEADER_BITS
+    )
+    congest: int | None = _limit(
+        "BITS",
+        "Fail if a round protocol sends more than BITS, headers included, over one link in one "
+        "direction in one round, as in the CONGEST model.",
+        least=HEADER_BITS,
+    )
+    checks: OwnCode | None = option_field(
+        "CLASS",
+        "A class, path/to/file.py:Class, whose checks and invariant are added to the "
+        "protocol's own; or none.",
+        check=choose_checks,
+        # The column "checks" is the count of them, and the JSON key lists them.
+        column="checks_class",
+        in_json=False,
+    )
+    invariants: bool | None = option_field(
+        None,
+        "Check invariants during the run. Default: on for your own protocols, and where "
+        "--checks has one.",
+        fallback=lambda run: run.adds("invariant") or None,
+        in_json=False,
+    )
+    measure_state: str = option_field(
+        "WHEN",
+        "When to measure a vertex's memory: {choices}. The latter is slow but misses no peak, "
+        "and is always used if your own class sets a word_limit.",
+        default="sampled",
+        choices=("sampled", "every-round"),
+    )
+    seed: int = option_field(
+        "N", "Seed of the delays and faults. Default: {default}.", default=0, always_replayed=True
+    )
+    coin_seed: int | None = option_field(
+        "N",
+        "Seed of the vertices' coin flips. Default: the value of --seed.",
+        fallback=lambda run: run.seed,
+    )
 
     def updated(self, **changes: Any) -> "Settings":
         """Return a copy in which these options are checked and replaced."""

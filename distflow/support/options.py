@@ -5,7 +5,8 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any, TypeVar
+from types import NoneType
+from typing import Any, TypeVar, get_args, get_origin
 
 import attrs
 
@@ -19,7 +20,7 @@ class Option:
     metavar: str | None
     #: It may mention {choices} and {default}.
     help: str
-    #: The key and the default of an option that annotates a field are that field's.
+    #: The key and the default of an option that is a field are that field's.
     key: str = attrs.field(default="", kw_only=True)
     default: Any = attrs.field(default=None, kw_only=True)
     #: The flag's name, with underscores, where that is not the key.
@@ -60,16 +61,29 @@ _KINDS: dict[type, tuple[Any, str]] = {
     list: (list | tuple, "a list"),
     dict: (Mapping, "a table"),
 }
+#: A field of any other type is given as text, which its option's `check` converts.
+_KIND_OF_A_FIELD: dict[Any, type] = {bool: bool, int: int, float: float, tuple: list, Mapping: dict}
 
 
-def declared_in(record: type[Any], _: type[Declared]) -> dict[str, Declared]:
-    """The options that annotate the fields of an attrs class, by key."""
-    defaults, options = record(), {}
-    for field in attrs.fields(record):
-        (option,) = field.type.__metadata__
-        default = getattr(defaults, field.name)
-        options[field.name] = attrs.evolve(option, key=field.name, default=default)
-    return options
+def option_field(metavar: str | None, text: str, *, default: Any = None, **details: Any) -> Any:
+    """Declare a field of an attrs class as an option. `details` are further fields of `Option`."""
+    return attrs.field(default=default, metadata={"metavar": metavar, "help": text, **details})
+
+
+def declared_in(record: type[Any], declare: type[Declared]) -> dict[str, Declared]:
+    """Return, by key, the options that `option_field` has declared in an attrs class."""
+    defaults = attrs.asdict(record(), recurse=False)
+    return {
+        key: declare(_kind_of(field.type), key=key, default=defaults[key], **field.metadata)
+        for key, field in attrs.fields_dict(record).items()
+    }
+
+
+def _kind_of(annotation: Any) -> type:
+    """Return the kind of an option whose field has this type. It may allow None as well."""
+    arguments = get_args(annotation)
+    held = arguments[0] if arguments[1:] == (NoneType,) else annotation
+    return _KIND_OF_A_FIELD.get(get_origin(held) or held, str)
 
 
 def of_kind(key: str, value: Any, kind: type) -> Any:

@@ -164,9 +164,9 @@ def test_a_metric_without_a_reader_comes_from_what_was_measured():
 
 
 NEW_OPTIONS = """\
-    noise: Annotated[float, RunOption(float, "P", "Noise.", crossed="Noises")] = 0.0
-    loud: Annotated[bool, RunOption(bool, None, "Loud.")] = False
-    nap: Annotated[tuple[str, ...], RunOption(list, "V@T", "Nap.")] = ()
+    noise: float = option_field("P", "Noise.", default=0.0, crossed="Noises")
+    loud: bool = option_field(None, "Loud.", default=False)
+    nap: tuple[str, ...] = option_field("V@T", "Nap.", default=())
 
 """
 NEW_METRIC = """\
