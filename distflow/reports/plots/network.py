@@ -27,6 +27,8 @@ from distflow.support.files import printable
 
 _MOST_LABELLED_LINKS, _LONGEST_NUMBER = 45, 20
 _IDLE, _FLOW, _CUT, _SOURCE_SIDE = "#b5b5b5", style.COLOURS[2], style.COLOURS[1], "#d9d9d9"
+#: What hides the lines behind a text.
+_PAPER: dict[str, Any] = {"facecolor": "white", "edgecolor": "none"}
 
 
 @attrs.frozen
@@ -187,18 +189,14 @@ def _label_arcs(axes: Axes, arcs: Sequence[_Arc]) -> None:
         spots = [arc.at(share) for share in (0.43, 0.56, 0.3)]
         free = (spot for spot in spots if all(math.dist(spot, other) > 0.04 for other in taken))
         taken.append(next(free, spots[0]))
-        x, y = taken[-1]
-        axes.text(
-            x,
-            y,
-            f"{_short(arc.flow)} / {_short(arc.capacity)}",
-            ha="center",
-            va="center",
-            fontsize=9,
-            color="black" if arc.flow else "#666666",
-            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
-            zorder=3,
-        )
+        text = f"{_short(arc.flow)} / {_short(arc.capacity)}"
+        colour = "black" if arc.flow else "#666666"
+        _write(axes, text, taken[-1], size=9, color=colour, bbox=_PAPER | {"pad": 1}, zorder=3)
+
+
+def _write(axes: Axes, text: str, point: Array, **look: Any) -> None:
+    """Write text centred on a point and over the vertices, unless `look` says otherwise."""
+    axes.annotate(text, tuple(point), **({"ha": "center", "va": "center", "zorder": 5} | look))
 
 
 def _draw_vertices(axes: Axes, job: Job, scene: Scene, points: Array, diameter: float) -> None:
@@ -209,25 +207,15 @@ def _draw_vertices(axes: Axes, job: Job, scene: Scene, points: Array, diameter: 
         fills = [_SOURCE_SIDE if vertex in scene.source_side else "white" for vertex in chosen]
         look: dict[str, Any] = {"marker": marker, "edgecolors": "black", "linewidths": edge}
         axes.scatter(points[chosen, 0], points[chosen, 1], s=diameter**2, c=fills, zorder=4, **look)
-    for vertex, (x, y) in enumerate(points):
+    for vertex, point in enumerate(points):
         name = printable(job.network.labels.get(topology.members[vertex], job.names[vertex]))
         if inside := len(name) <= 4:
-            axes.text(
-                x, y, name, ha="center", va="center", fontsize=size, zorder=5, in_layout=False
-            )
+            _write(axes, name, point, size=size, in_layout=False)
         below = [name[:30] * (not inside), roles.get(vertex), scene.captions.get(vertex)]
-        if any(below):
-            axes.annotate(
-                "\n".join(filter(None, below)),
-                (x, y),
-                xytext=(0, -diameter / 2 - 3),
-                textcoords="offset points",
-                ha="center",
-                va="top",
-                fontsize=0.8 * size,
-                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.85},
-                zorder=5,
-            )
+        if caption := "\n".join(filter(None, below)):
+            lowered = {"xytext": (0, -diameter / 2 - 3), "textcoords": "offset points", "va": "top"}
+            paper = _PAPER | {"pad": 0.5, "alpha": 0.85}
+            _write(axes, caption, point, size=0.8 * size, bbox=paper, **lowered)
 
 
 def _short(amount: Amount) -> str:
