@@ -90,12 +90,10 @@ def _build(
                 raise InputError(f"unknown vertex {quoted(node)}")
             name = str(node)
             # 1 and "1" are two nodes, and need two names.
+            if name in builder.indices:
+                name = f"{name} ({type(node).__name__} {len(indices) + 1})"
             while name in builder.indices:
-                name = (
-                    f"{node!s} ({type(node).__name__} {len(indices) + 1})"
-                    if name == str(node)
-                    else name + "'"
-                )
+                name += "'"
             indices[node] = builder.vertex(name)
         return indices[node]
 
