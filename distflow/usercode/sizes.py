@@ -6,13 +6,7 @@ from collections.abc import AsyncIterable, Callable, Collection, Iterable, Itera
 from enum import Enum, Flag
 from fractions import Fraction
 from itertools import chain, islice
-from types import (
-    FunctionType,
-    GeneratorType,
-    MappingProxyType,
-    MethodType,
-    ModuleType,
-)
+from types import FunctionType, GeneratorType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
 from distflow.protocol.base import Effects, Timer
@@ -174,8 +168,6 @@ def _opener(kind: type) -> _Opener:
         return len
     if kind in (list, tuple, set, frozenset):
         return iter
-    if kind in (dict, MappingProxyType):
-        return _entries
     if issubclass(kind, Coins):
         # Its key and its number of draws, whoever steers it.
         return lambda item: (None, None)
@@ -191,15 +183,7 @@ def _opener(kind: type) -> _Opener:
         return _variables_of
     if kind is FunctionType:
         return lambda item: [None, *(item.__closure__ or ()), *(item.__defaults__ or ())]
-    return _referents if kind.__dictoffset__ else _slots
-
-
-def _entries(table: Mapping[Any, Any]) -> Collection[object]:
-    """List a dictionary's keys and values."""
-    # Apart, the keys or the values of a long table may be counted in bulk.
-    if len(table) >= _MANY:
-        return tuple(table), tuple(table.values())
-    return [*table, *table.values()]
+    return _referents
 
 
 def _buffer(item: Any) -> Iterable[object] | int:
@@ -273,29 +257,14 @@ def _held_by_statements(call: Any) -> Iterator[object]:
             yield part
 
 
-def _slots(item: Any) -> Iterable[object]:
-    """List what an object without a `__dict__` refers to."""
-    # The collector knows what attributes, slots, sets, deques and iterators refer to.
-    kind = type(item)
-    return [part for part in gc.get_referents(item) if part is not kind]
-
-
 def _referents(item: Any) -> Iterable[object]:
-    """List what an object with a `__dict__` refers to, without its class or attribute names."""
-    kind, parts = type(item), gc.get_referents(item)
-    # An instance refers to its class, as a rule last of all.
-    if parts and parts[-1] is kind:
-        parts.pop()
-    if len(parts) == 1 and type(only := parts[0]) is dict:
-        values = [*only.values()]
-        return values if only is getattr(item, "__dict__", None) else parts
-    kinds = set(map(type, parts))
-    if type(kind) in kinds:
-        parts = [part for part in parts if part is not kind]
+    """List what any other object refers to, without its class or its attributes' names."""
+    # The collector knows what attributes, slots, deques and iterators refer to.
+    kind = type(item)
+    parts = [part for part in gc.get_referents(item) if part is not kind]
     # Asking for a __dict__ builds one, and slows every later use of the object's attributes.
-    if dict not in kinds:
-        return parts
-    attributes = getattr(item, "__dict__", None)
-    if attributes is not None and any(part is attributes for part in parts):
-        return [*attributes.values(), *(part for part in parts if part is not attributes)]
+    if kind.__dictoffset__ and dict in map(type, parts):
+        attributes = getattr(item, "__dict__", {})
+        if len(others := [part for part in parts if part is not attributes]) < len(parts):
+            return [*attributes.values(), *others]
     return parts
