@@ -13,10 +13,10 @@ import attrs
 import numpy as np
 
 from distflow.graph.network import Network
-from distflow.graph.topology import Array, Topology, component_of
+from distflow.graph.topology import Array, component_of
 from distflow.protocol.base import Protocol
 from distflow.protocol.checks import Check
-from distflow.protocol.vertex import OwnInputs, Vertex
+from distflow.protocol.vertex import Component, OwnInputs, Vertex
 from distflow.support.json_lines import dumps, jsonable
 
 
@@ -73,7 +73,7 @@ class Bounds:
 
 
 @attrs.frozen(eq=False)
-class Problem:
+class Problem(Component):
     """The plain problem: vertices are told their links, and a protocol checks itself."""
 
     #: The protocols that derive from this class solve it.
@@ -81,11 +81,6 @@ class Problem:
     #: What a network must have for it.
     needs: ClassVar[tuple[str, ...]] = ()
 
-    network: Network
-    topology: Topology
-    #: The input arcs that take part, and for each the slot from its tail to its head.
-    arcs: Array
-    arc_slots: Array
     #: The factor that made its amounts whole, if it has any.
     scale: int | None = attrs.field(default=None, kw_only=True)
 
@@ -155,7 +150,7 @@ class Problem:
                 index == source,
                 index == sink,
                 params=shared,
-                own_inputs=OwnInputs(sources),
+                own_inputs=OwnInputs(sources, vertex),
                 **own,
             )
             for vertex, (index, degree, own) in enumerate(zip(*columns, strict=True))

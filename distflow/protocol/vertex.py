@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
 import attrs
 
@@ -44,15 +44,17 @@ _Answer = TypeVar("_Answer")
 class OwnInputs:
     """What one vertex may ask for. An answer counts among its words only once it has asked."""
 
-    __slots__ = ("_sources", "asked")
+    __slots__ = ("_sources", "asked", "index")
 
-    def __init__(self, sources: Mapping[str, Callable[[int], Any]]) -> None:
+    def __init__(self, sources: Mapping[str, Callable[[int], Any]], index: int) -> None:
         self._sources = sources
+        #: The vertex's id, even if the vertex itself is not told it.
+        self.index = index
         self.asked: dict[str, Any] | None = None
 
-    def look_up(self, name: str, vertex: int) -> Any:
+    def look_up(self, name: str) -> Any:
         """Return an answer without counting it among the vertex's words."""
-        return self._sources[name](vertex)
+        return self._sources[name](self.index)
 
 
 class _Asked(Generic[_Answer]):
@@ -69,7 +71,7 @@ class _Asked(Generic[_Answer]):
         if asked is None:
             asked = inputs.asked = {}
         if self._name not in asked:
-            asked[self._name] = inputs.look_up(self._name, vertex.id)
+            asked[self._name] = inputs.look_up(self._name)
         answer: _Answer = asked[self._name]
         return answer
 
@@ -86,7 +88,7 @@ class Vertex:
     capacity_out: tuple[int, ...] = ()
     capacity_in: tuple[int, ...] = ()
     params: Mapping[str, Any] = attrs.field(factory=dict)
-    _own_inputs: OwnInputs = attrs.field(factory=lambda: OwnInputs({}), eq=False, repr=False)
+    _own_inputs: OwnInputs = attrs.field(eq=False, repr=False)
 
     coin_seed = _Asked[int]()
     uid = _Asked[int]()
@@ -105,6 +107,10 @@ class Vertex:
     n = _Asked[int]()
     neighbour_uids = _Asked[tuple[int, ...]]()
 
+    @_own_inputs.default
+    def _no_inputs(self) -> OwnInputs:
+        return OwnInputs({}, self.id)
+
 
 def asked_by(vertex: Vertex) -> list[str]:
     """List the inputs that a vertex has read."""
@@ -119,7 +125,8 @@ def uses_stable(vertex: Vertex) -> bool:
 def told_anew(vertex: Vertex, **answers: Any) -> Vertex:
     """Return the same vertex before it has read any input, with other values for some inputs."""
     replaced = {name: partial(_constant, answer) for name, answer in answers.items()}
-    return attrs.evolve(vertex, own_inputs=OwnInputs({**vertex._own_inputs._sources, **replaced}))
+    sources = {**vertex._own_inputs._sources, **replaced}
+    return attrs.evolve(vertex, own_inputs=OwnInputs(sources, index_of(vertex)))
 
 
 def anonymous(vertex: Vertex, known: Collection[str]) -> Vertex:
@@ -127,21 +134,15 @@ def anonymous(vertex: Vertex, known: Collection[str]) -> Vertex:
 
     Either would otherwise give an election its leader for free.
     """
-    sources = vertex._own_inputs._sources
-    bound = {name: partial(_of_vertex, source, vertex.id) for name, source in sources.items()}
     hidden: dict[str, Any] = {} if "id" in known else {"id": None}
     if "root" not in known:
         hidden |= dict.fromkeys(["is_root", "is_source", "is_sink"], False)
-    return attrs.evolve(vertex, own_inputs=OwnInputs(bound), **hidden)
+    return attrs.evolve(vertex, **hidden)
 
 
 def index_of(vertex: Vertex) -> int:
     """Return a vertex's id, even if the vertex itself is not told it."""
-    return vertex.id if vertex.id is not None else vertex._own_inputs.look_up("id", vertex.id)
-
-
-def _of_vertex(source: Callable[[int], Any], vertex: int, _: object) -> Any:
-    return source(vertex)
+    return vertex._own_inputs.index
 
 
 def _constant(answer: Any, vertex: int) -> Any:
@@ -150,13 +151,13 @@ def _constant(answer: Any, vertex: int) -> Any:
 
 def chance_of(vertex: Vertex) -> Chance:
     """Return what decides a vertex's draws and choices."""
-    chance: Chance = vertex._own_inputs.look_up("chance", vertex.id)
+    chance: Chance = vertex._own_inputs.look_up("chance")
     return chance
 
 
 def life_of(vertex: Vertex) -> int:
     """Return how often a vertex has restarted. It is negative for a liar's second twin."""
-    life: int = vertex._own_inputs.look_up("life", vertex.id)
+    life: int = vertex._own_inputs.look_up("life")
     return life
 
 
@@ -167,19 +168,20 @@ def coins_of(vertex: Vertex) -> Coins:
 
 #: What a protocol's `initial_knowledge` may name.
 KNOWLEDGE = ("n", "neighbour_uids", "uid", "direction", "weights", "input")
+#: For each input that tells of a vertex's arcs, the knowledge that it is a part of.
+_KNOWLEDGE_OF_ARCS = dict.fromkeys(["weights", "weights_out", "weights_in"], "weights")
+_KNOWLEDGE_OF_ARCS |= dict.fromkeys(["outgoing", "incoming"], "direction")
 
 
-class Component(Protocol):
-    """The part of a network that takes part in a run, as a problem holds it."""
+@attrs.frozen(eq=False)
+class Component:
+    """The part of a network that takes part in a run."""
 
-    @property
-    def network(self) -> "Network": ...
-    @property
-    def topology(self) -> "Topology": ...
-    @property
-    def arcs(self) -> "Array": ...
-    @property
-    def arc_slots(self) -> "Array": ...
+    network: "Network"
+    topology: "Topology"
+    #: The input arcs that take part, and for each the slot from its tail to its head.
+    arcs: "Array"
+    arc_slots: "Array"
 
 
 class LocalInputs:
@@ -202,29 +204,20 @@ class LocalInputs:
         `declared` is the protocol's `initial_knowledge`. If the run says what is `known`, that
         replaces it, and every other input is refused.
         """
-        by_knowledge: dict[str, dict[str, Callable[[int], Any]]] = {
-            "n": {"n": lambda _: self.topology.n},
-            "neighbour_uids": {"neighbour_uids": self._neighbour_uids},
-            "uid": {"uid": lambda vertex: self.uids[vertex]},
-            "input": {"input": lambda vertex: self.inputs[vertex]},
-            "weights": {
-                name: getattr(self, name) for name in ("weights", "weights_out", "weights_in")
-            },
-            "direction": {"outgoing": self.outgoing, "incoming": self.incoming},
+        sources: dict[str, Callable[[int], Any]] = {
+            "n": lambda _: self.topology.n,
+            "neighbour_uids": self._neighbour_uids,
+            "uid": lambda vertex: self.uids[vertex],
+            "input": lambda vertex: self.inputs[vertex],
             # Random uids follow from it, so no run that limits knowledge gives it.
-            "coin_seed": {"coin_seed": lambda _: self._coin_seed},
+            "coin_seed": lambda _: self._coin_seed,
+            **{name: getattr(self, name) for name in _KNOWLEDGE_OF_ARCS},
         }
         withheld = {"n", "neighbour_uids"} - {*declared}
         if known is not None:
-            withheld = by_knowledge.keys() - known
-        sources: dict[str, Callable[[int], Any]]
-        sources = {"chance": cache(new_chance), "life": lambda _: 0, "stable": lambda _: {}}
-        sources["id"] = lambda vertex: vertex
-        return sources | {
-            name: partial(_refuse, name, known) if knowledge in withheld else source
-            for knowledge, group in by_knowledge.items()
-            for name, source in group.items()
-        }
+            withheld = {name for name in sources if _KNOWLEDGE_OF_ARCS.get(name, name) not in known}
+        sources |= {name: partial(_refuse, name, known) for name in withheld}
+        return sources | {"chance": cache(new_chance), "life": lambda _: 0, "stable": lambda _: {}}
 
     @cached_property
     def names(self) -> list[str]:
