@@ -7,11 +7,11 @@ A protocol object is one vertex. A message of kind "token" arrives as a call to 
 import copy
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import Enum
 from functools import cache, lru_cache
 from operator import index
-from types import SimpleNamespace
+from types import CodeType, SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, TypeVar, cast
 
 from distflow.protocol import coroutines
@@ -469,14 +469,21 @@ def sets_own_word_limit(protocol: type[Protocol], degrees: Iterable[int]) -> boo
         return True
 
 
+def definitions_in(kind: type) -> Iterator[tuple[str, CodeType]]:
+    """Yield the name and code of each method of a class and its bases, class methods too."""
+    for owner in kind.__mro__:
+        for name, member in vars(owner).items():
+            function = member.__func__ if isinstance(member, classmethod | staticmethod) else member
+            if inspect.isfunction(function):
+                yield name, function.__code__
+
+
 def has_goal(judge: type) -> bool:
     """Say whether a protocol or a class of checks has a method `goal` that ends a run.
 
     A `goal` that the class's other methods use is its own affair.
     """
-    members = [pair for owner in judge.__mro__ for pair in vars(owner).items()]
-    functions = (getattr(value, "__func__", value) for name, value in members if name != "goal")
-    codes = [each.__code__ for each in functions if inspect.isfunction(each)]
+    codes = [code for name, code in definitions_in(judge) if name != "goal"]
     # The list grows as it is walked.
     for code in codes:
         codes += filter(inspect.iscode, code.co_consts)
@@ -524,9 +531,7 @@ def copied(value: Any, owner: object = None) -> Any:
     """Copy a value deeply, but not the vertex `owner` that it may refer to."""
     if isinstance(value, _SCALARS) or callable(value):
         return value
-    if type(value) is list and (
-        _PLAIN.issuperset(map(type, value)) or all(isinstance(item, _SCALARS) for item in value)
-    ):
+    if type(value) is list and _PLAIN.issuperset(map(type, value)):
         return list(value)
     try:
         return copy.deepcopy(value, {id(owner): owner})

@@ -1,7 +1,6 @@
 """Turns an error in a user's code into a `SimulationError` that quotes the line to blame."""
 
 import dis
-import inspect
 import linecache
 import re
 import traceback
@@ -11,6 +10,7 @@ from pathlib import Path
 from types import CodeType
 from typing import TypeAlias
 
+from distflow.protocol.base import definitions_in
 from distflow.support.errors import DistflowError, SimulationError
 
 #: A file and a line in it.
@@ -36,7 +36,8 @@ def users_code(protocol: type, doing: str, *methods: str) -> Iterator[None]:
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        raise _as_fault(protocol, f"while {doing}", error, methods) from error
+        site = site_of(protocol, error, methods=methods)
+        raise _as_fault(f"while {doing}", error, site) from error
 
 
 @contextmanager
@@ -52,7 +53,7 @@ def users_code_within(protocol: type) -> Iterator[None]:
     except BaseException as error:
         if not (isinstance(error, SystemExit) or site_in_traceback(protocol, error)):
             raise
-        raise _as_fault(protocol, "while reading a vertex", error, ()) from error
+        raise _as_fault("while reading a vertex", error, site_of(protocol, error)) from error
 
 
 @contextmanager
@@ -109,18 +110,12 @@ def adversarys_code() -> Iterator[None]:
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames[1:] if not frame.filename.startswith(_PACKAGE)]
-        site = (theirs[0].filename, theirs[0].lineno or 0) if theirs else None
-        fault = describe_fault("the adversary", error, site)
-        raise SimulationError(fault, type(error).__name__) from error
+        theirs = (site for site in sites_passed_by(error) if not site[0].startswith(_PACKAGE))
+        raise _as_fault("the adversary", error, next(theirs, None)) from error
 
 
-def _as_fault(
-    protocol: type, where: str, error: BaseException, methods: Collection[str]
-) -> SimulationError:
+def _as_fault(where: str, error: BaseException, site: Site | None) -> SimulationError:
     """Build a `SimulationError` that describes an exception and quotes the user's line."""
-    site = site_of(protocol, error, methods=methods)
     return SimulationError(describe_fault(where, error, site), type(error).__name__)
 
 
@@ -136,22 +131,20 @@ def site_of(
     That is its innermost line in the traceback, or else `last_send`, or else a method's definition.
     One of `methods` is preferred, or one that uses the name `mentioning`.
     """
-    members = [
-        (name, getattr(member, "__func__", member))
-        for owner in protocol.__mro__
-        for name, member in vars(owner).items()
-        if inspect.isfunction(member) or isinstance(member, classmethod | staticmethod)
-    ]
-    codes = [(name, member.__code__) for name, member in members if inspect.isfunction(member)]
+    codes = [*definitions_in(protocol)]
     codes.sort(key=lambda pair: pair[0] not in methods and mentioning not in pair[1].co_names)
     definitions = [_definition(code) for _, code in codes]
     # For a built-in protocol, its own file stands for the user's.
     files = {file for file, _ in definitions if not file.startswith(_PACKAGE)}
     files = files or {file for file, _ in definitions[:1]}
-    frames = traceback.extract_tb(error.__traceback__) if error else []
-    candidates = [(frame.filename, frame.lineno or 0) for frame in reversed(frames)]
-    candidates += [last_send] if last_send else []
-    return next((site for site in [*candidates, *definitions] if site[0] in files), None)
+    candidates = [*reversed(sites_passed_by(error)), last_send, *definitions]
+    return next((site for site in candidates if site and site[0] in files), None)
+
+
+def sites_passed_by(error: BaseException | None) -> list[Site]:
+    """List the lines in an error's traceback, from the outermost call inwards."""
+    frames = traceback.walk_tb(None if error is None else error.__traceback__)
+    return [(frame.f_code.co_filename, line or 0) for frame, line in frames]
 
 
 def _definition(code: CodeType) -> Site:
@@ -164,12 +157,8 @@ def _definition(code: CodeType) -> Site:
 
 def site_in_traceback(owner: type, error: BaseException | None) -> Site | None:
     """Return the innermost line of a user's class in an error's traceback, if it has one."""
-    site, frames = (
-        site_of(owner, error),
-        traceback.extract_tb(getattr(error, "__traceback__", None)),
-    )
-    came_through = site in [(frame.filename, frame.lineno) for frame in frames]
-    return site if site and came_through and not site[0].startswith(_PACKAGE) else None
+    site = site_of(owner, error)
+    return site if site in sites_passed_by(error) and not site[0].startswith(_PACKAGE) else None
 
 
 def _advice_on_arguments(error: TypeError) -> str:
@@ -190,12 +179,9 @@ def _advice_on_arguments(error: TypeError) -> str:
 
 def describe_fault(where: str, cause: BaseException | str, site: Site | None) -> str:
     """Write an error's message: where it happened, its cause, and the user's line if known."""
-    is_ours = isinstance(cause, SimulationError | str)
-    text = (
-        f"{where}: {cause}"
-        if is_ours
-        else f"{where}: {type(cause).__name__}: {cause}".removesuffix(": ")
-    )
+    text = f"{where}: {cause}"
+    if not isinstance(cause, SimulationError | str):
+        text = f"{where}: {type(cause).__name__}: {cause}".removesuffix(": ")
     if isinstance(cause, TypeError):
         text += _advice_on_arguments(cause)
     text += "".join(advice for sign, advice in _ADVICE.items() if re.search(sign, text))

@@ -4,7 +4,6 @@ import hashlib
 import importlib.util
 import re
 import sys
-import traceback
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from pathlib import Path
@@ -12,6 +11,7 @@ from types import ModuleType
 from typing import Any, Self
 
 from distflow.support.errors import InputError, located, quoted, unknown
+from distflow.usercode.blame import sites_passed_by
 from distflow.usercode.folders import forget_if_edited, package_for, run_in
 from distflow.usercode.sources import without_folders
 
@@ -127,11 +127,7 @@ def _executed(path: str, code: str, folder: str) -> ModuleType:
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        lines = [
-            frame.lineno
-            for frame in traceback.extract_tb(error.__traceback__)
-            if frame.filename == path
-        ]
+        lines = [line for file, line in sites_passed_by(error) if file == path]
         place = f"line {lines[-1]}: " if lines else ""
         raise InputError(without_folders(f"{place}{type(error).__name__}: {error}")) from None
     return module
