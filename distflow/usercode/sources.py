@@ -128,12 +128,10 @@ class Sources:
             if module == "__main__":
                 self.warnings.add("it uses the module __main__")
             self.add_module(module)
+            if members == ("*",):
+                members = getattr(sys.modules.get(module), "__all__", ())
             for member in members:
-                if member == "*":
-                    for each in getattr(sys.modules.get(module), "__all__", ()):
-                        self.add_module(f"{module}.{each}")
-                else:
-                    self.add_module(f"{module}.{member}")
+                self.add_module(f"{module}.{member}")
 
 
 def global_names(code: CodeType) -> list[str]:

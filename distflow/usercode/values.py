@@ -63,7 +63,3 @@ class _ValueText(Walk):
         if isinstance(item, FunctionType):
             return FunctionType, [item.__code__.co_firstlineno, item.__qualname__, item.__closure__]
         return type(item), () if isinstance(item, Effects | Vertex) else self.parts_of(item)
-
-    def parts_of_unreadable(self, item: Any) -> Iterable[object]:
-        """Return no parts, so that an unreadable object is compared by its type alone."""
-        return ()

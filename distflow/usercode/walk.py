@@ -135,8 +135,11 @@ class Walk:
         raise NotImplementedError
 
     def parts_of_unreadable(self, item: Any) -> Iterable[object]:
-        """Return what stands for the parts of an object that cannot be pickled, such as a lock."""
-        raise NotImplementedError
+        """Return what stands for the parts of an object that cannot be pickled, such as a lock.
+
+        By default nothing does, so the object is known by its type alone.
+        """
+        return ()
 
     def parts_of(self, item: Any) -> Iterable[object]:
         """Return what an object holds. For most types, that is what `pickle` would save."""
