@@ -16,6 +16,8 @@ from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
+from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -134,7 +136,7 @@ def _has_no_traceback(record: logging.LogRecord) -> bool:
 
 
 #: A Dask worker's idle processes, each with the pool that it has served and whose modules it holds.
-_idle: list[tuple[str, WorkerProcess]] = []
+_idle: dict[WorkerProcess, str] = {}
 _lock = threading.Lock()
 
 
@@ -144,32 +146,27 @@ def _run_on_worker(pool: str, task: SerializedTask, *parts: bytes) -> bytes | Lo
 
     worker = distributed.get_worker()
     state = worker.state.tasks[worker.get_current_task()]
-    if (process := _take_idle(pool)) is None:
+    with _lock:
+        own = (each for each, served in _idle.items() if served == pool)
         # Restart another pool's idle process, so that there is at most one process for each thread.
-        process = _take_idle(None) or WorkerProcess()
-        process.stop()
+        process = next(chain(own, _idle), None) or WorkerProcess()
+        if _idle.pop(process, None) != pool:
+            process.stop()
     numbered = dict(zip(task.parts, parts, strict=True))
     # Dask cannot stop a task's thread. It only marks the task when its client has gone.
     outcome = process.run(task, numbered, lambda: state.state != "cancelled")
     with _lock:
-        _idle.append((pool, process))
+        _idle[process] = pool
     # Ask for no second try: it would share the machine with other tasks, as the first did.
     return Lost(outcome.reason) if isinstance(outcome, Lost) else outcome
 
 
 def _stop_processes(pool: str) -> None:
     """End the idle child processes that this Dask worker has kept for a pool."""
-    while process := _take_idle(pool):
-        process.stop()
-
-
-def _take_idle(pool: str | None) -> WorkerProcess | None:
-    """Remove and return an idle process that has served this pool, or any pool if None."""
     with _lock:
-        for place, (served, _) in enumerate(_idle):
-            if pool in (served, None):
-                return _idle.pop(place)[1]
-    return None
+        for process, served in _idle.items():
+            if served == pool:
+                process.stop()
 
 
 def _connect(scheduler: str) -> Any:
@@ -212,10 +209,10 @@ async def _versions_at(address: str) -> Any:
 def _check_scheduler(client: Any, scheduler: str) -> None:
     """Raise InputError unless the scheduler has this distflow, which it needs to unpickle tasks."""
     try:
-        answer = _call_in_time(client, client.run_on_scheduler, _version_reporter())
+        answer = _call_in_time(client, client.run_on_scheduler, _distflow_test())
     except Exception as error:
         raise _not_understood(scheduler, error) from None
-    _compare_distflow(f"the scheduler at {scheduler}", answer)
+    _refuse_peer(f"the scheduler at {scheduler}", answer)
 
 
 def _checked_workers(client: Any, addresses: Collection[str]) -> set[str]:
@@ -224,13 +221,10 @@ def _checked_workers(client: Any, addresses: Collection[str]) -> set[str]:
     versions = _call_in_time(client, client.scheduler.broadcast, **question)
     for address, found in versions.items():
         _compare_versions(f"the worker at {address}", found)
-    if not versions:
-        return set()
-    answers = _call_in_time(
-        client, client.run, _version_reporter(), workers=list(versions), on_error="ignore"
-    )
+    options = {"workers": list(versions), "on_error": "ignore"}
+    answers = _call_in_time(client, client.run, _distflow_test(), **options) if versions else {}
     for address, answer in answers.items():
-        _compare_distflow(f"the worker at {address}", answer)
+        _refuse_peer(f"the worker at {address}", answer)
     return set(answers)
 
 
@@ -276,30 +270,23 @@ def _compare_versions(who: str, found: Mapping[str, Any]) -> None:
             )
 
 
-def _compare_distflow(who: str, answer: Mapping[str, str]) -> None:
-    """Raise InputError if a peer reports another version of distflow, or cannot import it."""
-    if answer.get("version", __version__) != __version__:
-        problem = f"has distflow {answer['version']}"
-    elif "error" in answer:
-        problem = f"cannot import distflow ({answer['error']})"
-    else:
-        return
-    raise InputError(f"{who} {problem}; install distflow {__version__} there, as it is here")
+def _refuse_peer(who: str, problem: str | None) -> None:
+    """Raise InputError if a scheduler or a worker has found a problem with its distflow."""
+    if problem:
+        raise InputError(f"{who} {problem}; install distflow {__version__} there, as it is here")
 
 
-def _version_reporter() -> Callable[[], dict[str, str]]:
-    """Return a function that tells which distflow is installed on the machine that runs it."""
+def _distflow_test() -> Callable[[], str | None]:
+    """Return a function that says what is wrong with distflow on the machine that runs it."""
 
-    # A nested function is sent by value, so it runs where distflow is missing.
-    def installed() -> dict[str, str]:
-        import importlib
-
-        answer = {}
+    # A nested function is sent by value, with our version, so it runs where distflow is missing.
+    def problem() -> str | None:
         try:
-            answer["version"] = importlib.import_module("distflow").__version__
-            importlib.import_module("distflow.pool.cluster")
+            if (theirs := import_module("distflow").__version__) != __version__:
+                return f"has distflow {theirs}"
+            import_module("distflow.pool.cluster")
         except Exception as error:
-            answer["error"] = f"{type(error).__name__}: {error}"
-        return answer
+            return f"cannot import distflow ({type(error).__name__}: {error})"
+        return None
 
-    return installed
+    return problem

@@ -66,9 +66,6 @@ class ProcessPool(WorkerPool):
     def _submit(self, worker: "WorkerProcess", task: SerializedTask) -> Any:
         return self._threads.submit(worker.run, task, self._parts, lambda: self._is_open)
 
-    def _outcome(self, future: Any, worker: Any) -> Any:
-        return future.result()
-
 
 class _StoppedError(Exception):
     """A worker's task was given up. The message says why."""

@@ -183,9 +183,9 @@ class WorkerPool(Pool):
         """Start a task on a worker, and return its future."""
         raise NotImplementedError
 
-    def _outcome(self, future: Any, worker: Any) -> bytes | Lost:
-        """Return the pickled result of a future that has finished, or why there is none."""
-        raise NotImplementedError
+    def _outcome(self, future: Any, worker: Any) -> Any:
+        """Return the pickled result of a future that has finished, or else a `Lost`."""
+        return future.result()
 
 
 def _unpickled_result(answer: bytes) -> Any:
