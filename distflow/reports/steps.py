@@ -39,7 +39,8 @@ class Pulse:
     pushes: list[tuple[int, int, Exact]] = attrs.Factory(list)
 
 
-_Pulses = Mapping[tuple[int, int, bool], Pulse]
+#: A pulse's stage, its number, and whether it is the labelling that follows that pulse.
+_Key = tuple[int, int, bool]
 
 
 def has_pulses(job: Job) -> bool:
@@ -47,16 +48,13 @@ def has_pulses(job: Job) -> bool:
 
 
 class PulseLog(Observer):
-    """Collects the pulses of a run of Goldberg's protocol, or `only` one stage and pulse.
-
-    A pulse's key is its stage, its number, and whether it is the labelling that follows that pulse.
-    """
+    """Collects the pulses of a run of Goldberg's protocol, or `only` one stage and pulse."""
 
     def __init__(self, job: Job, only: tuple[int, int] | None = None) -> None:
         if not has_pulses(job) or job.problem.scale is None:
             raise InputError(f"{job.settings.protocol} has no pulses to show; try --html")
         self._only, self._scale, self._n = only, job.problem.scale, job.topology.n
-        self._pulses: defaultdict[tuple[int, int, bool], Pulse] = defaultdict(Pulse)
+        self._pulses: defaultdict[_Key, Pulse] = defaultdict(Pulse)
         self._saw_a_pulse = self._is_irregular = False
         #: Each vertex's stage, cycle, action, excess and residuals after its last round.
         self._latest: dict[int, tuple[int, int, str | None, int, list[int]]] = {}
@@ -85,7 +83,7 @@ class PulseLog(Observer):
     def window_closed(self) -> None:
         _check_size(len(self._pulses) * self._n)
 
-    def pulses(self, result: Result) -> dict[tuple[int, int, bool], Pulse]:
+    def pulses(self, result: Result) -> dict[_Key, Pulse]:
         """Return the pulses that all vertices finished, but not the idle ones that end a stage."""
         counted = {number: stage.pulses or 0 for number, stage in enumerate(result.stages, 1)}
         uncounted = counted and (0 in counted.values() or not self._saw_a_pulse)
@@ -97,14 +95,7 @@ class PulseLog(Observer):
             if len(pulse.labels) == self._n and key[1] <= counted.get(key[0], 0)
         }
 
-    def _keep(
-        self,
-        key: tuple[int, int, bool],
-        vertex: int,
-        label: float,
-        excess: int,
-        residual: list[int],
-    ) -> None:
+    def _keep(self, key: _Key, vertex: int, label: float, excess: int, residual: list[int]) -> None:
         self._saw_a_pulse = True
         if self._only in (None, key[:2]):
             pulse = self._pulses[key]
@@ -125,13 +116,11 @@ class ActionLog(Sink):
                 continue
             what = keys.get("outcome", "")
             if message:
-                what = (
-                    call_text(message.kind, message.values) + f" from {self._names[message.sender]}"
-                )
+                sender = self._names[message.sender]
+                what = f"{call_text(message.kind, message.values)} from {sender}"
             elif "kind" in keys:
-                what = call_text(keys["kind"], keys["values"]) + f" to {keys.get('to')}" * (
-                    "to" in keys
-                )
+                what = call_text(keys["kind"], keys["values"])
+                what += f" to {keys['to']}" if "to" in keys else ""
             time = format_amount(in_units(event.time))
             self._rows.append([time, self._names[event.vertex], event.type, what])
         _check_size(len(self._rows) * len(self._rows[0]))
@@ -152,7 +141,7 @@ def _check_size(cells: int) -> None:
         raise InputError(f"the table would pass {MOST_CELLS:,} cells; give --max-rounds")
 
 
-def print_steps(job: Job, pulses: _Pulses, out: Console, markdown: bool) -> None:
+def print_steps(job: Job, pulses: Mapping[_Key, Pulse], out: Console, markdown: bool) -> None:
     wide = job.topology.n <= _MOST_COLUMNS
     key = "Each vertex shows its label, and in brackets any excess, after the pulse"
     key += "." if wide else ", if either changed."
@@ -170,7 +159,7 @@ def _print_table(key: str, rows: list[list[str]], out: Console, markdown: bool) 
     out.print(f"\n{key}", made)
 
 
-def _rows(job: Job, pulses: _Pulses, wide: bool) -> list[list[str]]:
+def _rows(job: Job, pulses: Mapping[_Key, Pulse], wide: bool) -> list[list[str]]:
     names, source = job.names, job.topology.position(job.network.source or 0)
     rows = [["stage", "pulse", "pushes", *(names if wide else ["vertices"])]]
     earlier = [""] * len(names)

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from sys import intern
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
@@ -72,7 +72,7 @@ class TraceEvent:
     details: Record | None = None
 
 
-class Sink(Protocol):
+class Sink:
     """Something that takes a trace as it is made or read, such as a file or a page's data."""
 
     #: If a run has more events than this, its acks, signals and receipts may be left out.
@@ -80,14 +80,12 @@ class Sink(Protocol):
 
     def begin(self, header: Record) -> None:
         """Take the trace's header, which describes the network and the settings."""
-        return
 
     def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
         """Take the next events. `omitted` counts the events of overhead that were among them."""
 
     def end(self, ending: Record) -> None:
         """Take the trace's last record, which has the result or the error."""
-        return
 
 
 def in_units(ticks: int) -> Amount:
