@@ -293,7 +293,7 @@ class Model(ABC):
         except BaseException as error:
             raise ProtocolError(self._add_move(None, Move(option)), option.vertex) from error
         finally:
-            self.local.shared.check_after_a_step()
+            self.local.shared.check_all()
 
     def _outcomes(self, paused: Option, decision: OpenDecision) -> tuple[int, ...]:
         """Make an option for each outcome of a decision at which a step has paused."""

@@ -44,14 +44,6 @@ class SharedState:
             for each in self._reach.variables.values()
         ]
         self._renew_quick_test()
-        reach = self._reach
-        has_caches = any(isinstance(each, CachedFunction) for each in reach.constants.values())
-        self._is_all_quick = not (
-            self._left or has_caches or reach.unrepeatable or reach.opaque
-        ) and all(
-            is_intact and len(each.fingerprint) <= _LONGEST_QUICK_FINGERPRINT
-            for each, is_intact in self._variables
-        )
 
     def compare_quickly(self) -> bool:
         """Look for a change to a small variable, cheaply enough for every step of a run.
@@ -105,14 +97,6 @@ class SharedState:
             *(f"uses {name}" for name in sorted(self._reach.unrepeatable)),
             *(f"changes the state of {name}, outside the vertices" for name in changed),
         ]
-
-    def check_after_a_step(self) -> None:
-        """Raise an error if a step has changed shared data, as `check_all` does but cheaply.
-
-        The quick test is used alone only where it can miss no change.
-        """
-        if not self._is_all_quick or self.compare_quickly():
-            self.check_all()
 
     def check_all(self) -> None:
         """Raise an error if any variable has changed, or if one could change unseen.
