@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from distflow._version import __version__
+from distflow.graph.topology import Array
 from distflow.kernel.delay_models import NEVER
 from distflow.kernel.liars import Liar
 from distflow.kernel.observer import Observer
@@ -26,7 +27,7 @@ from distflow.kernel.packets import (
 from distflow.protocol.base import Protocol, is_done, state_of
 from distflow.protocol.drawing import drawing_of
 from distflow.protocol.history import HistoryEntry
-from distflow.protocol.vertex import uses_stable
+from distflow.protocol.vertex import Vertex, uses_stable
 from distflow.running.job import Job
 from distflow.running.result import Result, result_record, settings_record
 from distflow.running.traces import (
@@ -81,16 +82,16 @@ class Recorder(Observer):
         limits = [sink.most_events for sink in sinks]
         self._most_held = None if None in limits or job.plan is None else limits[0]
         self._names, self._sinks = job.names, sinks
-        #: Each vertex's last state, as it gave it and in JSON form.
+        #: Each vertex's last state, as it gave it, in JSON form, and as it is drawn.
         self._states: list[Record] = [{} for _ in job.names]
         self._written: list[Record] = [{} for _ in job.names]
+        self._drawn: list[Record] = [{} for _ in job.names]
         self._held: list[_Call] = []
         self._events = 0
         #: By arrival and identity. The acks of two copies can share both, hence the lists.
         self._in_flight: dict[tuple[Any, ...], list[Transmission]] = {}
         self._ids = count()
         self._topology, self._drawing = job.topology, drawing_of(job.protocol)
-        self._drawn: dict[int, Record] = {}
         #: Without rounds: what set off the current step, and each send that has yet to get out.
         self._cause: Record = {}
         self._causes: dict[tuple[int, int, str, int], Record] = {}
@@ -159,18 +160,13 @@ class Recorder(Observer):
         self._states[vertex] = state
         if changes or round_number:
             details = {"round": round_number or None, "changes": changes} | self._cause
-            read = self._drawing.attributes if vertex in self._drawn else None
-            if changes and (read is None or not read.isdisjoint(changes)):
-                drawn = self._draw(state, protocol)
-                if drawn != self._drawn.get(vertex, {}):
-                    details["drawn"] = drawn
-                self._drawn[vertex] = drawn
+            if changes and (drawn := self._draw(state, protocol)) != self._drawn[vertex]:
+                details["drawn"] = self._drawn[vertex] = drawn
             self._add("state", time, vertex, details)
 
     def restarted(self, time: int, vertex: int, protocol: Protocol) -> None:
         """Record that a vertex has restarted, and forget its earlier state."""
-        self._states[vertex], self._written[vertex] = {}, {}
-        self._drawn.pop(vertex, None)
+        self._states[vertex], self._written[vertex], self._drawn[vertex] = {}, {}, {}
         self._add("restart", time, vertex, {})
 
     def unsent(self, time: int, sender: int, receiver: int, packet: Packet) -> None:
@@ -395,20 +391,7 @@ def _header(job: Job) -> Record:
         "per_port": _per_port(job.protocol),
         **wording_of(job.protocol),
         "scale": job.problem.scale,
-        "vertices": [
-            {
-                "id": names[vertex.id],
-                "label": network.labels.get(int(topology.members[vertex.id])),
-                "coordinates": network.coordinates.get(int(topology.members[vertex.id])),
-                "roles": [role for role in _ROLES if getattr(vertex, f"is_{role}")],
-                "neighbours": [names[other] for other in topology.neighbours_of(vertex.id)],
-                "capacity_out": list(vertex.capacity_out),
-                # The vertex sees a large number there, which must not be shown as the capacity.
-                "infinite_out": np.flatnonzero(infinite[topology.slots_of(vertex.id)]).tolist(),
-                **_local_inputs(job, vertex.id),
-            }
-            for vertex in job.vertices()
-        ],
+        "vertices": [_vertex_record(job, vertex, infinite) for vertex in job.vertices()],
         "outages": [
             [*ends([slot])[0], in_units(start), None if end >= NEVER else in_units(end)]
             for slot, spans in (job.faults.outages.items() if job.faults else ())
@@ -436,15 +419,23 @@ def _per_port(protocol: type[Protocol]) -> list[str]:
     return [str(name) for names in declared if isinstance(names, tuple | list) for name in names]
 
 
-def _local_inputs(job: Job, vertex: int) -> Record:
-    """Return what a vertex knows of itself and of its ports, for the header."""
-    local = job.local_inputs
+def _vertex_record(job: Job, vertex: Vertex, infinite_slots: Array) -> Record:
+    """Describe a vertex and its ports, for the header."""
+    topology, local, at = job.topology, job.local_inputs, vertex.id
     return {
-        "uid": local.uids[vertex],
-        "input": jsonable(local.inputs[vertex]),
-        "outgoing": list(local.outgoing(vertex)),
-        "weights": None if local.obstacle_to_weights else jsonable(local.weights(vertex)),
-        "weights_out": None if local.obstacle_to_weights else jsonable(local.weights_out(vertex)),
+        "id": job.names[at],
+        "label": job.network.labels.get(int(topology.members[at])),
+        "coordinates": job.network.coordinates.get(int(topology.members[at])),
+        "roles": [role for role in _ROLES if getattr(vertex, f"is_{role}")],
+        "neighbours": [job.names[other] for other in topology.neighbours_of(at)],
+        "capacity_out": list(vertex.capacity_out),
+        # The vertex sees a large number there, which must not be shown as the capacity.
+        "infinite_out": np.flatnonzero(infinite_slots[topology.slots_of(at)]).tolist(),
+        "uid": local.uids[at],
+        "input": jsonable(local.inputs[at]),
+        "outgoing": list(local.outgoing(at)),
+        "weights": None if local.obstacle_to_weights else jsonable(local.weights(at)),
+        "weights_out": None if local.obstacle_to_weights else jsonable(local.weights_out(at)),
     }
 
 
