@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from distflow.formats.objects import network_from_arcs, network_from_objects
-from distflow.formats.read_options import READ_OPTIONS, UNNAMED_WEIGHT, ReadOptions
+from distflow.formats.read_options import READ_OPTIONS, UNNAMED_WEIGHT, NetworkOption, ReadOptions
 from distflow.formats.reading import read_network
 from distflow.formats.text import Text, read_text
 from distflow.formats.vertex_values import (
@@ -28,27 +28,19 @@ from distflow.support.errors import InputError, located, quoted, unknown, whole_
 from distflow.support.options import of_kind
 from distflow.usercode.loading import OwnCode
 
-SCHEMA: Schema = {
-    "arcs": (list,),
-    "vertices": (list,),
-    "order": (list,),
-    "file": (str,),
-    **{key: (option.kind, *option.also) for key, option in NETWORK_OPTIONS.items()},
-}
-_ORIGINS_OF = {
-    "arcs": ("arcs",),
-    "vertices": ("arcs",),
-    "order": ("arcs",),
-    "file": ("file",),
-    **{key: option.origins for key, option in NETWORK_OPTIONS.items()},
-}
+_OF_ARCS = NetworkOption(list, None, "", origins=("arcs",))
+#: Every key of `[network]`. The first four have no flag.
+_KEYS = {"arcs": _OF_ARCS, "vertices": attrs.evolve(_OF_ARCS, for_objects=True), "order": _OF_ARCS}
+_KEYS |= {"file": NetworkOption(str, None, ""), **NETWORK_OPTIONS}
+SCHEMA: Schema = {key: (option.kind, *option.also) for key, option in _KEYS.items()}
 
 
 def applies_to(origin: str, key: str, family: object = None) -> bool:
     """Say whether a `[network]` key can be used with the origin "arcs", "file" or "family"."""
+    applies = origin in _KEYS[key].origins
     if isinstance(family, OwnCode) and origin == "family":
-        return key != "degree" and (origin in _ORIGINS_OF[key] or applies_to_object(None, key))
-    return origin in _ORIGINS_OF[key]
+        return key != "degree" and (applies or applies_to_object(None, key))
+    return applies
 
 
 def build_network(
@@ -109,7 +101,7 @@ def _own_member(table: Mapping[str, Any]) -> Network:
     """Call a user's family function, and read the graph, arcs or file that it returns."""
     family, n = table["family"], whole_number("n", table["n"], 2)
     seed = whole_number("the network's seed", table.get("seed", 0), 0)
-    options = {k: table[k] for k in table if k in READ_OPTIONS or "family" not in _ORIGINS_OF[k]}
+    options = {k: table[k] for k in table if k in READ_OPTIONS or not applies_to("family", k)}
     with located(name := f"{family} (n = {n}, seed {seed})"):
         try:
             made = family.load()(n, seed)
@@ -146,8 +138,7 @@ def applies_to_object(given: object, key: str) -> bool:
     """Say whether a `[network]` key can be given with this graph, matrix, list or `Network`."""
     if key in ("source", "sink", *VERTEX_TABLES):
         return True
-    is_for_objects = key == "vertices" or getattr(NETWORK_OPTIONS.get(key), "for_objects", False)
-    return is_for_objects and not isinstance(given, Network)
+    return key in _KEYS and _KEYS[key].for_objects and not isinstance(given, Network)
 
 
 def network_of_object(given: Any, options: Mapping[str, Any]) -> Network:

@@ -10,15 +10,8 @@ from typing import Any
 
 from distflow.support import limits
 from distflow.support.errors import InputError, quoted, unknown
+from distflow.support.options import of_kind
 
-_DESCRIPTIONS = {
-    str: "a string",
-    int: "a whole number",
-    bool: "true or false",
-    list: "a list",
-    dict: "a table",
-    Decimal: "a decimal",
-}
 # tomllib takes time and memory in proportion to the square of a dotted key's length.
 _LONG_DOTTED_KEY = re.compile(rf"(?:^|[{{,])(?:[^.=,{{\n#]++\.){{{limits.NESTING}}}", re.MULTILINE)
 Schema = Mapping[str, tuple[type, ...]]
@@ -59,10 +52,7 @@ def check_table(table: Mapping[str, Any], schema: Schema) -> None:
     for key, value in table.items():
         if key not in schema:
             raise unknown("key", key, schema)
-        kind = str if isinstance(value, str) else list if type(value) is tuple else type(value)
-        if kind not in schema[key]:
-            wanted = " or ".join(_DESCRIPTIONS[each] for each in schema[key])
-            raise InputError(f"{key} must be {wanted}, not {quoted(value)}")
+        of_kind(key, value, *schema[key])
 
 
 def vertex_name(value: object) -> str:

@@ -57,6 +57,8 @@ class Option:
 Declared = TypeVar("Declared", bound=Option)
 _KINDS: dict[type, tuple[Any, str]] = {
     str: (str, "a string"),
+    int: (int, "a whole number"),
+    Decimal: (Decimal, "a decimal"),
     bool: (bool, "true or false"),
     list: (list | tuple, "a list"),
     dict: (Mapping, "a table"),
@@ -86,10 +88,11 @@ def _kind_of(annotation: Any) -> type:
     return _KIND_OF_A_FIELD.get(get_origin(held) or held, str)
 
 
-def of_kind(key: str, value: Any, kind: type) -> Any:
-    accepted, wanted = _KINDS[kind]
-    if not isinstance(value, accepted):
-        raise InputError(f"{key} must be {wanted}, not {quoted(value)}")
+def of_kind(key: str, value: Any, *kinds: type) -> Any:
+    """Return `value` if it is of one of these kinds. A boolean is no whole number."""
+    accepted, wanted = zip(*(_KINDS[kind] for kind in kinds), strict=True)
+    if not isinstance(value, accepted) or (isinstance(value, bool) and bool not in kinds):
+        raise InputError(f"{key} must be {' or '.join(wanted)}, not {quoted(value)}")
     return value
 
 
