@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS
+from distflow.running.settings import NETWORK_OPTIONS, OPPOSITES, RUN_OPTIONS
 from distflow.support.errors import InputError, quoted
 from distflow.support.options import Option, flag_for, parsed, split
 
@@ -55,11 +55,11 @@ OF_A_SWEEP = {
 }
 
 
-def _flag(option: Option, name: str, negation: str | None = None) -> Any:
+def _flag(option: Option, name: str) -> Any:
     kind: Any = list[str] if option.kind in (list, dict) else option.kind
     spelling = flag_for(name)
     if kind is bool:
-        spelling += "/" + flag_for(negation or f"no_{name}")
+        spelling += "/" + flag_for(OPPOSITES.get(name, f"no_{name}"))
     flag = typer.Option(spelling, metavar=option.metavar, help=option.help_text, show_default=False)
     return Annotated[kind | None, flag]
 
@@ -87,12 +87,9 @@ def flags_of(declared: Mapping[str, Option]) -> Flags:
 
 
 def network_flags(*without: str) -> Flags:
-    return {
-        option.flag or key: _flag(option, option.flag or key, option.opposite and option.key)
-        for key, option in NETWORK_OPTIONS.items()
-        # Two opposite keys share one switch.
-        if key not in without and option.opposite in (None, key)
-    }
+    # Both of two opposite keys give the same switch.
+    kept = (option for key, option in NETWORK_OPTIONS.items() if key not in without)
+    return flags_of({each.flag or OPPOSITES.get(each.key, each.key): each for each in kept})
 
 
 def with_flags(*groups: Flags) -> Callable[[Command], Command]:

@@ -57,8 +57,6 @@ class NetworkOption(Option):
     #: Whether it applies to a graph, a matrix or a list in Python.
     for_objects: bool = False
     table_only: bool = False
-    #: For a boolean, a second key that says the reverse.
-    opposite: str | None = None
 
 
 #: An option that takes a name, for which a scenario may write a number.
@@ -103,9 +101,7 @@ class ReadOptions:
     input: str | None = option_field(
         "ATTR", "The attribute that holds a vertex's input.", for_objects=True
     )
-    directed: bool | None = _of_edges(
-        None, "Whether an edge carries flow both ways.", opposite="undirected"
-    )
+    directed: bool | None = _of_edges(None, "Whether an edge carries flow both ways.")
     from_column: str | None = _of_table("NAME", "the tails' column, by name or number", int)
     to_column: str | None = _of_table("NAME", "the heads' column, by name or number", int)
     header: bool | None = _of_table(None, "whether the first row names the columns")

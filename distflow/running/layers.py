@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from distflow.running.choices import choose_protocol, names_a_file
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS
+from distflow.running.settings import OPPOSITES, RUN_OPTIONS
 from distflow.support.errors import InputError, quoted
 from distflow.support.options import of_kind
 from distflow.usercode.loading import OwnCode, is_in_a_file, own_code
@@ -52,10 +52,9 @@ class Tables(NamedTuple):
 def overridden(table: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Any]:
     """Return a `[network]` table with these options in place of its own.
 
-    Of two opposite keys, such as `directed` and `undirected`, either one replaces both.
+    Either of `directed` and `undirected` replaces both.
     """
-    replaced = [NETWORK_OPTIONS[key] for key in options if key in NETWORK_OPTIONS]
-    dropped = {key for each in replaced if each.opposite for key in (each.key, each.opposite)}
+    dropped = OPPOSITES if options.keys() & OPPOSITES else ()
     return {key: value for key, value in table.items() if key not in dropped} | dict(options)
 
 

@@ -499,9 +499,7 @@ _OWN = {
         ]
     },
 }
-#: By key. An option with an opposite is here under both of its keys.
-NETWORK_OPTIONS = {
-    name: attrs.evolve(option, key=key)
-    for key, option in (_OWN | READ_OPTIONS).items()
-    for name in filter(None, (key, option.opposite))
-}
+NETWORK_OPTIONS = {key: attrs.evolve(option, key=key) for key, option in _OWN.items()}
+NETWORK_OPTIONS |= {**READ_OPTIONS, "undirected": READ_OPTIONS["directed"]}
+#: These two keys are one option, and each says the reverse of the other.
+OPPOSITES = {"directed": "undirected", "undirected": "directed"}

@@ -158,11 +158,10 @@ def read_options(table: Mapping[str, Any]) -> ReadOptions:
     given = {
         key: option.checked(table[key]) for key, option in READ_OPTIONS.items() if key in table
     }
-    for key, option in READ_OPTIONS.items():
-        if option.opposite and option.opposite in table:
-            reverse = of_kind(option.opposite, table[option.opposite], bool)
-            if given.setdefault(key, not reverse) == reverse:
-                raise InputError(f"{key} and {option.opposite} contradict each other")
+    if "undirected" in table:
+        undirected = of_kind("undirected", table["undirected"], bool)
+        if given.setdefault("directed", not undirected) == undirected:
+            raise InputError("directed and undirected contradict each other")
     return ReadOptions(**given)
 
 

@@ -13,7 +13,7 @@ import attrs
 
 from distflow.formats.vertex_values import VERTEX_TABLES, as_pairs
 from distflow.graph.network import Network, Recipe
-from distflow.running.settings import NETWORK_OPTIONS, RUN_OPTIONS, Settings
+from distflow.running.settings import OPPOSITES, RUN_OPTIONS, Settings
 from distflow.running.sources import EdgeList, build_network
 from distflow.support.files import printable, warning_if_unwritten, writing
 from distflow.support.options import as_words, flag_for
@@ -22,11 +22,6 @@ from distflow.usercode.loading import OwnCode
 SCENARIO_FORMAT = 1
 # tomli-w puts every item on a line of its own, but an arc is easier to read on one line.
 _INNER_LIST = re.compile(r"\[\n( {8}.*?),\n {4}\]", re.DOTALL)
-_NEGATIONS = {
-    key: option.key if key == option.opposite else option.opposite
-    for key, option in NETWORK_OPTIONS.items()
-    if option.opposite
-}
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -124,7 +119,7 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
     flags = []
     for key, value in options.items():
         if isinstance(value, bool):
-            flags.append(flag_for(key if value else _NEGATIONS.get(key, f"no_{key}")))
+            flags.append(flag_for(key if value else OPPOSITES.get(key, f"no_{key}")))
         elif isinstance(value, Mapping | tuple | list):
             flags += [part for word in as_words(value) for part in (flag_for(key), word)]
         elif value is not None:
