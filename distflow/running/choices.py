@@ -87,12 +87,10 @@ def choose_protocol(wanted: object, folder: Path = Path()) -> ProtocolChoice:
     if isinstance(wanted, ProtocolChoice):
         return wanted
     if isinstance(wanted, type):
-        names = [name for name, known in BUILT_IN.items() if known.load() is wanted]
-        return (
-            ProtocolChoice(names[0])
-            if names
-            else ProtocolChoice(wanted.__name__, _checked_protocol(wanted))
-        )
+        for name, known in BUILT_IN.items():
+            if known.load() is wanted:
+                return ProtocolChoice(name)
+        return ProtocolChoice(wanted.__name__, _checked_protocol(wanted))
     if not isinstance(wanted, str):
         raise InputError(f"protocol must be a name or a class, not {quoted(wanted)}")
     if not names_a_file(wanted):
@@ -209,13 +207,9 @@ def _in_type_of(default: object, value: object, key: str) -> object:
     if isinstance(default, int | float) or not isinstance(value, str | int | float | Decimal):
         wanted = "a number or a string" if default is None else f"like its default, {default!r}"
         raise InputError(f"the parameter {key} must be {wanted}, not {quoted(value)}")
-    return (
-        str(value)
-        if isinstance(default, str)
-        else float(value)
-        if isinstance(value, Decimal)
-        else value
-    )
+    if isinstance(default, str):
+        return str(value)
+    return float(value) if isinstance(value, Decimal) else value
 
 
 def choose_synchronizer(wanted: Any) -> str:
