@@ -103,7 +103,6 @@ class Formula:
 
     def __init__(self, written: object) -> None:
         self.text = str(written).strip()
-        self.names: list[str] = []
         if len(self.text) > _LONGEST:
             raise InputError(f"a formula may have at most {_LONGEST} characters")
         try:
@@ -111,7 +110,7 @@ class Formula:
                 self._tree = ast.parse(self.text, mode="eval").body
         except (SyntaxError, ValueError, MemoryError):
             raise self._refusal() from None
-        self._read(self._tree)
+        self.names = self._names_in(self._tree)
 
     def __str__(self) -> str:
         """Write the formula for a report, with · for a product and small powers raised."""
@@ -141,30 +140,33 @@ class Formula:
             f"{quoted(self.text)} is not arithmetic; write it as in 2 * n**2 * log(n) + m"
         )
 
-    def _read(self, node: ast.expr) -> None:
-        """Check that a part of the formula is allowed arithmetic, and collect the names in it."""
-        parts: list[ast.expr] = []
+    def _names_in(self, node: ast.expr) -> list[str]:
+        """Check that a part of the formula is allowed arithmetic, and list the names in it."""
         match node:
             case ast.Constant(value) if type(value) in (int, float) and value != math.inf:
-                pass
+                return []
             case ast.Name(name):
-                self.names.append(name)
+                return [name]
+        _, parts = self._operation(node)
+        return [name for part in parts for name in self._names_in(part)]
+
+    def _operation(self, node: ast.expr) -> tuple[Callable[..., Any], list[ast.expr]]:
+        """Return the function that a part of the formula applies, and its arguments."""
+        match node:
             case ast.BinOp(left, operation, right) if type(operation) in _OPERATORS:
-                parts = [left, right]
+                return _OPERATORS[type(operation)], [left, right]
             case ast.UnaryOp(operation, operand) if type(operation) in _OPERATORS:
-                parts = [operand]
+                return _OPERATORS[type(operation)], [operand]
             case ast.Call(ast.Name(name), parts, []):
                 if name not in _FUNCTIONS:
                     raise unknown("function", name, _FUNCTIONS)
                 if not parts or (len(parts) == 1) != (name in _OF_ONE):
                     wanted = "one number" if name in _OF_ONE else "two numbers or more"
                     raise InputError(f"{name} takes {wanted}")
-            case _:
-                raise self._refusal()
-        for part in parts:
-            self._read(part)
+                return _FUNCTIONS[name], parts
+        raise self._refusal()
 
-    def _value(self, node: Any, values: Mapping[str, Any]) -> Number:
+    def _value(self, node: ast.expr, values: Mapping[str, Any]) -> Number:
         """Work out a part of the formula, as an exact fraction where it can be."""
         if isinstance(node, ast.Constant):
             return Fraction(str(node.value))
@@ -172,16 +174,9 @@ class Formula:
             if (value := values.get(node.id)) is None:
                 raise NoValueError(f"{node.id} was not measured")
             return Fraction(str(value) if isinstance(value, float) else value)
-        if isinstance(node, ast.Call):
-            function, parts = _FUNCTIONS[ast.unparse(node.func)], node.args
-        else:
-            function = _OPERATORS[type(node.op)]
-            parts = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
+        function, parts = self._operation(node)
         value = function(*(self._value(part, values) for part in parts))
-        if isinstance(value, float):
-            return (
-                Fraction(near)
-                if math.isclose(near := round(value), value, rel_tol=_ROUNDING)
-                else value
-            )
-        return Fraction(value)
+        if not isinstance(value, float):
+            return Fraction(value)
+        whole = round(value)
+        return Fraction(whole) if math.isclose(whole, value, rel_tol=_ROUNDING) else value
