@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
 from functools import cached_property
-from operator import methodcaller
+from operator import attrgetter, methodcaller
 from typing import Any
 
 import attrs
@@ -91,6 +91,7 @@ class Batch:
     scheduler: str | os.PathLike[str] | None
     #: By key, the record of each task that is done.
     records: dict[Hashable, Record] = attrs.field(init=False, factory=dict)
+    code: CodeOfRuns = attrs.field(init=False, factory=CodeOfRuns)
     _opened: ExitStack = attrs.field(init=False, factory=ExitStack)
 
     def __attrs_post_init__(self) -> None:
@@ -103,7 +104,6 @@ class Batch:
     def run(
         self,
         tasks: Sequence[Task],
-        code: CodeOfRuns,
         journal: Journal | None,
         on_done: Callable[[Task], Iterable[Task]] = lambda _: (),
     ) -> None:
@@ -134,19 +134,19 @@ class Batch:
 
         for task in tasks:
             # The code is read now, so that an edit during the batch changes none of its runs.
-            code.named(task.run, even_if_unused=True)
+            self.code.named(task.run, even_if_unused=True)
         with self._opened:
             if journal:
-                self._refuse_stale([task for task in tasks if task.key in kept], code, journal)
+                self._refuse_stale([task for task in tasks if task.key in kept], journal)
             add(tasks)
             pool = self._pool if to_do else Pool()
             try:
-                for task, record in self._performed(to_do, code):
-                    self.records[task.key] = (
-                        task.lost(record.reason) if isinstance(record, Lost) else record
-                    )
+                for task, record in self._performed(to_do):
+                    if isinstance(record, Lost):
+                        record = task.lost(record.reason)
+                    self.records[task.key] = record
                     if journal:
-                        journal.append(self.records[task.key])
+                        journal.append(record)
                     add(on_done(task))
             except KeyboardInterrupt as interrupt:
                 running = [to_do[at] for at in sorted(pool.in_progress())]
@@ -163,16 +163,14 @@ class Batch:
         """The processes or the cluster that make the runs, opened when they are first needed."""
         return self._opened.enter_context(closing(open_pool(self.workers, self.scheduler)))
 
-    def _performed(
-        self, tasks: Sequence[Task], code: CodeOfRuns
-    ) -> Iterator[tuple[Task, Record | Lost]]:
+    def _performed(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Record | Lost]]:
         """Yield each task as it ends, with its record. No pool is opened if there is no task."""
         if tasks:
-            sharing, limits = lambda task: code.shared_by(task.run), lambda task: task.time_limit
+            sharing, limits = lambda task: self.code.shared_by(task.run), attrgetter("time_limit")
             for index, record in self._pool.map(methodcaller("perform"), tasks, sharing, limits):
                 yield tasks[index], record
 
-    def _refuse_stale(self, finished: Sequence[Task], code: CodeOfRuns, journal: Journal) -> None:
+    def _refuse_stale(self, finished: Sequence[Task], journal: Journal) -> None:
         """Repeat the smallest stored run of each piece of the user's code, and refuse any change.
 
         The code's hash does not cover what it reads, such as a data file or a library.
@@ -181,7 +179,7 @@ class Batch:
         for task in sorted(finished, key=lambda task: task.run.size):
             if journal.records[task.key]["status"] == OK and (own := (*task.run.own_code(),)):
                 smallest.setdefault(own, task)
-        for task, now in self._performed([*smallest.values()], code):
+        for task, now in self._performed([*smallest.values()]):
             before = journal.records[task.key]
             if not isinstance(now, Lost) and (cell := _changed_cell(before, now)):
                 raise InputError(

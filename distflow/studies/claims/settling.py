@@ -60,8 +60,7 @@ def settle_claims(
     announce: Callable[[Finding], None],
 ) -> Claims:
     """Run and judge the claims, in order, and give `announce` each row as soon as it is final."""
-    code = CodeOfRuns()
-    task_for = _Tasks(code).task_for
+    task_for = _Tasks(batch.code).task_for
     findings = {claim: judge(claim, []) for claim in claims}
     #: For each run of a claim so far: its task, and then the rival's if there is one.
     asked: dict[Claim, list[list[Task]]] = {claim: [] for claim in claims}
@@ -91,7 +90,7 @@ def settle_claims(
             if not missing[claim]:
                 yield from go_on(claim)
 
-    batch.run([task for claim in claims for task in go_on(claim)], code, journal, on_done)
+    batch.run([task for claim in claims for task in go_on(claim)], journal, on_done)
     found = Claims(findings.values())
     names = (asked[claim][0][0].run.base.settings.protocol.name for claim in claims if asked[claim])
     found.protocol = statistics.mode([*names] or ["none"])

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from distflow.running.verdict import FAILED_CHECK, OK, Judged, Verdict, gravest
-from distflow.studies.batch import Batch, CodeOfRuns, Task
+from distflow.studies.batch import Batch, Task
 from distflow.studies.fits import Fit, Ratio, disagreements, fit_all, ratios
 from distflow.studies.rows import ON_DEMAND, add_size
 from distflow.studies.sweeps.folder import open_folder
@@ -92,14 +92,13 @@ def run_sweep(
     `report` writes the results into that folder, and is called while the folder is still locked.
     """
     refuse_bad_input(plan.runs)
-    code = CodeOfRuns()
-    with nullcontext((None, ())) if out is None else open_folder(out, plan, code) as opened:
+    with nullcontext((None, ())) if out is None else open_folder(out, plan, batch.code) as opened:
         journal, unverified = opened
         for sentence in unverified:
             warnings.warn(sentence, UnverifiedResumeWarning, stacklevel=3)
         # Long runs start first, so that the last core to finish is not far behind.
         longest_first = sorted(plan.runs, key=lambda run: -run.size)
-        batch.run([Task(run.number, run, plan.time_limit) for run in longest_first], code, journal)
+        batch.run([Task(run.number, run, plan.time_limit) for run in longest_first], journal)
         # A stored row lacks the column of any option that was added after it.
         rows = [run.parameters() | batch.records[run.number] for run in plan.runs]
         if plan.view.x in ON_DEMAND:
