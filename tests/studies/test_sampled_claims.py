@@ -12,7 +12,7 @@ from helpers import ROOT
 import distflow
 from distflow.pool.tasks import Pool
 from distflow.studies import batch
-from distflow.studies.claims.findings import Comparison
+from distflow.studies.claims.findings import ValueAndLimit
 from distflow.studies.claims.tables import CONFIDENCE
 from distflow.studies.intervals import FEWEST_FOR_A_MEAN, mean_interval, probability_interval
 
@@ -52,7 +52,7 @@ MEAN = 'count = "pips"\nstatistic = "mean"\n'
 
 def is_wrong(interval, truth):
     """Whether a claim fails that puts its upper or lower limit at the very truth."""
-    return any(Comparison("", side, 0, truth, interval).verdict == "fails" for side in (0, 1))
+    return any(ValueAndLimit("", side, 0, truth, interval).verdict == "fails" for side in (0, 1))
 
 
 @pytest.mark.parametrize("name", COSTS)

@@ -9,7 +9,7 @@ from matplotlib.figure import SubFigure
 
 from distflow.reports.plots import style
 from distflow.reports.plots.growth import Curve, draw_panels
-from distflow.studies.claims.findings import Comparison, Finding
+from distflow.studies.claims.findings import Finding, ValueAndLimit
 from distflow.studies.claims.tables import PAPER
 
 _TIMINGS = {"sync": "sync", "alpha": "α", "beta": "β", "gamma": "γ"}
@@ -60,12 +60,12 @@ def _draw_each(findings: Sequence[Finding], folder: Path) -> None:
 
 def _draw_one(panel: SubFigure, finding: Finding) -> None:
     """Draw a claim's values beside its formulas, and below that their ratios."""
-    curves: dict[str, list[Comparison]] = {}
+    curves: dict[str, list[ValueAndLimit]] = {}
     if finding.counts:
         # An order has no constant factor, so it gets the one that meets the first count.
         factor = finding.counts[0] / finding.bounds[0] or 1
         curves[f"{finding.bound}, times {factor:.3g}"] = [
-            Comparison("", True, count, factor * bound, x=x)
+            ValueAndLimit("", True, count, factor * bound, x=x)
             for x, count, bound in zip(finding.sizes, finding.counts, finding.bounds, strict=True)
         ]
     for each in finding.limits:

@@ -29,7 +29,7 @@ class Trial:
 
 
 @attrs.frozen
-class Comparison:
+class ValueAndLimit:
     """A count, a mean or a probability beside its upper or lower limit."""
 
     #: The limit's formula.
@@ -88,7 +88,7 @@ class Finding:
     limiting_slope: float | None = None
     uncertainty: float | None = None
     #: For each limit, at each value of x, the case that comes nearest to it.
-    limits: tuple[Comparison, ...] = ()
+    limits: tuple[ValueAndLimit, ...] = ()
     file: str = ""
     covered: str = ""
     engine: str = ""
@@ -108,7 +108,10 @@ class Finding:
         """Whether the claim fails, other than by a miss that it foresaw."""
         return self.judgement.fails
 
+    def judged(self, measured: str, judgement: Verdict) -> "Finding":
+        """Return this row with what was measured, and with the verdict on that."""
+        return attrs.evolve(self, measured=measured, verdict=judgement.outcome, judgement=judgement)
+
     def undecided(self, reason: str, kind: str = "") -> "Finding":
         """Return this row as undecided, for the given reason."""
-        judgement = Verdict(UNPROVED, kind)
-        return attrs.evolve(self, measured=reason, verdict=UNDECIDED, judgement=judgement)
+        return self.judged(reason, Verdict(UNPROVED, kind))

@@ -13,7 +13,7 @@ import attrs
 from distflow.graph.network import Network
 from distflow.running.verdict import FAILED_CHECK, FAILS, HOLDS, UNDECIDED, Verdict
 from distflow.studies.claims.cases import EVERY_GRAPH
-from distflow.studies.claims.findings import Comparison, Finding, Trial
+from distflow.studies.claims.findings import Finding, Trial, ValueAndLimit
 from distflow.studies.claims.tables import CONFIDENCE, Claim
 from distflow.studies.formulas import shown
 from distflow.studies.intervals import FEWEST_FOR_A_MEAN, mean_interval, probability_interval
@@ -28,7 +28,7 @@ def judge_limits(blank: Finding, claim: Claim, trials: Sequence[Trial]) -> Findi
         return blank.undecided(f"a sampled mean needs seeds = {FEWEST_FOR_A_MEAN} or more")
     # The cases share the risk, so that the confidence is that of the claim as a whole.
     risk, axis = (1 - CONFIDENCE) / len(cases), claim.axes[0]
-    nearest: dict[tuple[float, str, bool], tuple[Comparison, Sequence[Trial]]] = {}
+    nearest: dict[tuple[float, str, bool], tuple[ValueAndLimit, Sequence[Trial]]] = {}
     for case in cases:
         x = case[0].size[0] if axis == "n" else as_number(case[0].outcome.row.get(axis)) or 0
         for each in _compared(claim, case, risk, len(case)):
@@ -49,7 +49,7 @@ def judge_limits(blank: Finding, claim: Claim, trials: Sequence[Trial]) -> Findi
     if worst.verdict == UNDECIDED:
         return found.undecided(f"{_in_words(claim, worst)}; {_advice(claim, cases, risk)}")
     text = _in_words(claim, next(each for each in limits if each.verdict == FAILS))
-    return attrs.evolve(found, measured=text, verdict=FAILS, judgement=Verdict(FAILED_CHECK))
+    return found.judged(text, Verdict(FAILED_CHECK))
 
 
 def _all_but_the_seed(trial: Trial) -> str:
@@ -60,13 +60,15 @@ def _all_but_the_seed(trial: Trial) -> str:
     return repr((run.name, network, run.pair, run.shuffle, run.varied, settings))
 
 
-def _compared(claim: Claim, case: Sequence[Trial], risk: float, seeds: int) -> Iterator[Comparison]:
+def _compared(
+    claim: Claim, case: Sequence[Trial], risk: float, seeds: int
+) -> Iterator[ValueAndLimit]:
     """Compare a run, a search or a sample with each limit, as if a sample had this many seeds."""
     targets = [(claim.probability, False)] if claim.probability else claim.limits
     for place, (formula, is_upper) in enumerate(targets):
         if claim.search is not None:
             value, limit = case[0].outcome.nearest[place]
-            yield Comparison(str(formula), is_upper, value, limit)
+            yield ValueAndLimit(str(formula), is_upper, value, limit)
             continue
         limits = [formula.of(trial.values) for trial in case]
         limit = sum(limits) / len(limits)
@@ -79,7 +81,7 @@ def _compared(claim: Claim, case: Sequence[Trial], risk: float, seeds: int) -> I
         estimate = probability_interval if claim.probability else mean_interval
         interval = estimate([*map(float, values)], risk, seeds) if claim.is_sampled else None
         value = statistics.fmean(values) if interval else values[0]
-        yield Comparison(str(formula), is_upper, value, limit, interval)
+        yield ValueAndLimit(str(formula), is_upper, value, limit, interval)
 
 
 def _advice(claim: Claim, samples: Sequence[Sequence[Trial]], risk: float) -> str:
@@ -92,7 +94,7 @@ def _advice(claim: Claim, samples: Sequence[Sequence[Trial]], risk: float) -> st
     return "it is too near for any sample, but exhaustive = true is exact"
 
 
-def _in_words(claim: Claim, found: Comparison) -> str:
+def _in_words(claim: Claim, found: ValueAndLimit) -> str:
     """Describe how a value compares with its limit, and in which case."""
     value, limit = shown(found.value), shown(found.limit)
     side = "at most" if found.is_upper else "at least"

@@ -88,7 +88,8 @@ def judge(claim: Claim, made: Sequence[Any]) -> Finding:
     )
     if not made:
         return blank
-    trials = sorted((_trial(claim, *each) for each in made), key=lambda trial: trial.size)
+    trials = [Trial(run, own, *_evidence(claim, own, *rivals)) for run, own, *rivals in made]
+    trials.sort(key=lambda trial: trial.size)
     # Where a claim allows for bad luck, a run that misses it is one sample and no refutation.
     excused = FAILED_CHECK if claim.probability and claim.is_sampled else None
     doubts = [each for each in trials if not each.verdict.holds]
@@ -125,31 +126,20 @@ def _decided_by(found: Finding, trial: Trial) -> Finding:
     first = reason.partition("\n")[0]
     if verdict.status == AT_LIMIT and (key := verdict.kind.replace("-", "_")) in _RAISABLE:
         first += f"; raise {key} in the claim"
-    return attrs.evolve(
-        found,
-        measured=first,
-        verdict=verdict.outcome,
-        promised=True,
-        judgement=attrs.evolve(verdict, reason=reason, spec=spec),
-    )
+    judgement = attrs.evolve(verdict, reason=reason, spec=spec)
+    return attrs.evolve(found, promised=True).judged(first, judgement)
 
 
-def _trial(claim: Claim, run: SweepRun, own: Outcome, rivals: Outcome | None = None) -> Trial:
+def _evidence(claim: Claim, own: Outcome, rivals: Outcome | None = None) -> tuple[Verdict, Values]:
     """Work out what one run says of the claim, and the values of the claim's variables."""
     if own.values is None:
         # A search stops at a wrong answer, which does not refute a count or another check.
-        is_beside = (
-            claim.search is not None
-            and claim.formulas
-            and own.verdict.reason.startswith("the check ")
-        )
-        return Trial(
-            run, own, attrs.evolve(own.verdict, status=UNPROVED) if is_beside else own.verdict
-        )
+        is_wrong_answer = own.verdict.reason.startswith("the check ")
+        if is_wrong_answer and claim.search is not None and claim.formulas:
+            return attrs.evolve(own.verdict, status=UNPROVED), {}
+        return own.verdict, {}
     if rivals and (rivals.values is None or not rivals.verdict.holds):
-        return Trial(
-            run, own, Verdict(UNPROVED, reason=f"the rival's run: {rivals.verdict.reason}")
-        )
+        return Verdict(UNPROVED, reason=f"the rival's run: {rivals.verdict.reason}"), {}
     try:
         values = _with_idle_stages(claim, own.values)
         if rivals and rivals.values and claim.count:
@@ -157,8 +147,8 @@ def _trial(claim: Claim, run: SweepRun, own: Outcome, rivals: Outcome | None = N
         for formula in claim.formulas:
             formula.of(values)
     except NoValueError as error:
-        return Trial(run, own, Verdict(UNPROVED, reason=str(error)))
-    return Trial(run, own, _verdict_on_a_run(claim, own, values), values)
+        return Verdict(UNPROVED, reason=str(error)), {}
+    return _verdict_on_a_run(claim, own, values), values
 
 
 def _verdict_on_a_run(claim: Claim, own: Outcome, values: Values) -> Verdict:
@@ -191,10 +181,8 @@ def _covered(claim: Claim, trials: Sequence[Trial]) -> str:
     sizes = sorted({trial.size[0] for trial in own})
     span = f"{sizes[0]:,} to {sizes[-1]:,}"
     # "Every" must not seem to cover the sizes between.
-    says_every, has_gaps = (
-        claim.is_enumerated or claim.search is not None,
-        len(sizes) <= sizes[-1] - sizes[0],
-    )
+    says_every = claim.is_enumerated or claim.search is not None
+    has_gaps = len(sizes) <= sizes[-1] - sizes[0]
     if len(sizes) == 1 or (says_every and has_gaps):
         span = " and ".join(f"{size:,}" for size in sizes)
     parts = [claim.family, f"n = {span}", *claim.ranges]
