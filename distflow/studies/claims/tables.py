@@ -9,7 +9,6 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import attrs
@@ -185,8 +184,7 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
     with located(file):
         if not named:
             raise InputError("there is no [[claim]] table")
-        path, claims = resolve(file), []
-        scenario = parse_scenario(read_text(path))
+        scenario, claims = parse_scenario(read_text(resolve(file))), []
         if "protocol" in options and all("protocol" in table for table in named.values()):
             raise InputError("each claim names its own protocol, so none would test the one given")
         for name, table in named.items():
@@ -194,15 +192,12 @@ def read_claims(file: str, options: Mapping[str, Any], only: Sequence[str] = ())
                 given = {k: v for k, v in options.items() if k != "protocol" or k not in table}
                 layers = scenario.get("sweep", {}), table, options
                 with located(f"claim {name}"), imports_within(time_limit_in(*layers)):
-                    claim = _stated(Claim(file=file, table=table, name=name), path, given)
+                    claim = _stated(file, name, table, given)
                     if "variant" in table:
                         with located("variant"):
-                            changed = Claim(
-                                file=file, table={**table, **table["variant"]}, name=name
-                            )
-                            changed = _stated(changed, path, given)
+                            changed = _stated(file, name, {**table, **table["variant"]}, given)
                         claim = changed if _is_a_variant(given, scenario) else claim
-                    claim = _with_runs(claim, scenario, path, given)
+                    claim = _with_runs(claim, scenario, given)
                 if len(given) < len(options):
                     claim = attrs.evolve(claim, ranges=(*claim.ranges, f"only {table['protocol']}"))
                 claims.append(claim)
@@ -215,9 +210,8 @@ def _is_a_variant(options: Mapping[str, Any], scenario: Mapping[str, Any]) -> bo
     return "protocol" in options and choose_protocol(options["protocol"]).name != own
 
 
-def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
+def _stated(file: str, name: str, table: Mapping[str, Any], options: Mapping[str, Any]) -> Claim:
     """Read what a claim's table states, without the runs that test it."""
-    table = claim.table
     known = [*_OWN_KEYS, *SCHEMA, *RUN_OPTIONS, *SWEEP_KEYS, "network_seed"]
     for key in table:
         if key not in known or key == "allow_code":
@@ -248,22 +242,20 @@ def _stated(claim: Claim, path: Path, options: Mapping[str, Any]) -> Claim:
     for one, other in _EXCLUSIVE:
         if all(table.get(key, False) is not False for key in (one, other)):
             raise InputError(f"{one} cannot go with {other}")
-    claim = attrs.evolve(claim, **formulas)
+    rival = None
     if "against" in table:
-        if RIVAL not in claim.names:
+        if not any(RIVAL in formula.names for formula in formulas.values()):
             raise InputError(f"against gives the variable {RIVAL}, which no formula here uses")
         allowed = bool(options.get("allow_code"))
-        rival = code_in_scenario("protocol", table["against"], path.parent, allowed)
-        claim = attrs.evolve(claim, rival=rival)
-    search = {key: table[key] for key in SEARCH_OPTIONS if key in table}
-    for key, value in search.items():
+        rival = code_in_scenario("protocol", table["against"], resolve(file).parent, allowed)
+    budgets = {key: table[key] for key in SEARCH_OPTIONS if key in table}
+    for key, value in budgets.items():
         whole_number(key, int(value), 0)
-    return attrs.evolve(claim, search=search if table.get("exhaustive") else None)
+    search = budgets if table.get("exhaustive") else None
+    return Claim(file=file, table=table, name=name, rival=rival, search=search, **formulas)
 
 
-def _with_runs(
-    claim: Claim, scenario: Mapping[str, Any], path: Path, options: Mapping[str, Any]
-) -> Claim:
+def _with_runs(claim: Claim, scenario: Mapping[str, Any], options: Mapping[str, Any]) -> Claim:
     """Plan the runs that test a claim, and return the claim with them."""
     tables, table = _laid_over(scenario, claim), claim.table
     run, sweep = tables["run"], tables["sweep"]
@@ -280,7 +272,7 @@ def _with_runs(
         graphs = [network_of(((0, 1),), 2, 0, 1)]
     elif more:
         sweep["n"] = sizes
-    plan = plan_of_tables(tables, path, options, graphs, {})
+    plan = plan_of_tables(tables, resolve(claim.file), options, graphs, {})
     runs, ranges = [*plan.runs], []
     refuse_bad_input([run for run in runs if run.own_family])
     is_enumerated = every_graph or every_order or "every_input" in table
