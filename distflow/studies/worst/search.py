@@ -7,6 +7,7 @@ depend on the number of processes.
 """
 
 import math
+import operator
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing
 from functools import partial
@@ -145,17 +146,6 @@ def _default_runs(space: Space) -> int:
     return 16_000 if settled(space.quickest).engine == "compiled" else 1_600
 
 
-@attrs.frozen
-class _Stretch:
-    """One chain's work between two selections: where it starts, and how it anneals."""
-
-    #: None for a chain that has yet to begin.
-    start: Candidate | None
-    runs: int
-    temperature: float
-    seed: str
-
-
 def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Candidate]]:
     """Yield each stretch's length and best candidate, in a fixed order, until `runs` are made."""
     length = min(max(runs // (_CHAINS * _SELECTIONS), _SHORTEST), _LONGEST)
@@ -163,38 +153,40 @@ def _anneal(space: Space, runs: int, pool: Pool) -> Iterator[tuple[int, Candidat
     chains: list[Candidate | None] = [None] * _CHAINS
     for done in range(0, runs, _CHAINS * length):
         temperature = _HOT * (_COLD / _HOT) ** (done / runs)
+        stretch = partial(_run_stretch, space, temperature)
         stretches = [
-            _Stretch(start, min(length, runs - first), temperature, f"{seed} {first}")
+            partial(stretch, start, runs=min(length, runs - first), seed=f"{seed} {first}")
             for start, first in zip(chains, range(done, runs, length), strict=False)
         ]
         ends = []
-        for made, last, best in pool.results(
-            partial(_run_stretch, space), stretches, lambda _: shared
-        ):
+        for made, last, best in pool.results(operator.call, stretches, lambda _: shared):
             ends.append(last)
             yield made, best
         ends.sort(key=lambda end: -end.count)
         chains = [*ends[:-_REPLACED], *ends[:_REPLACED]]
 
 
-def _run_stretch(space: Space, stretch: _Stretch) -> tuple[int, Candidate, Candidate]:
+def _run_stretch(
+    space: Space, temperature: float, start: Candidate | None, runs: int, seed: str
+) -> tuple[int, Candidate, Candidate]:
     """Anneal one chain for one stretch. Return the number of runs, its last run and the best.
 
-    A failing run ends the stretch, and is returned as both the last and the best.
+    `start` is None for a chain that has yet to begin. A failing run ends the stretch, and is
+    returned as both the last and the best.
     """
-    random, current, best = Random(stretch.seed), stretch.start, stretch.start
-    for made in range(1, stretch.runs + 1):
+    random, current, best = Random(seed), start, start
+    for made in range(1, runs + 1):
         tried = space.attempt(space.near(current, random) if current else space.start(random))
         if tried.failure:
             return made, tried, tried
-        tolerance = -stretch.temperature * math.log(1 - random.random())
+        tolerance = -temperature * math.log(1 - random.random())
         if current is None or tried.count >= current.count - abs(float(current.count)) * tolerance:
             current = tried
         if best is None or tried.count > best.count:
             best = tried
     assert current is not None
     assert best is not None
-    return stretch.runs, current, best
+    return runs, current, best
 
 
 def _confirmed(found: WorstCase, best: Candidate) -> WorstCase:
