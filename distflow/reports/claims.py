@@ -65,6 +65,11 @@ def add_replays(
     folder: str | os.PathLike[str] | None,
 ) -> None:
     """Give each row that does not hold a command that shows it, and save any failing case."""
+    flags = {
+        getattr(RUN_OPTIONS.get(key), "flag", None) or key: getattr(value, "__name__", value)
+        for key, value in options.items()
+        if value is not False or key in RUN_OPTIONS
+    }
     for place, (finding, claim) in enumerate(zip(found, claims, strict=True)):
         verdict, command = finding.judgement, None
         if verdict.fails and verdict.spec and folder is not None:
@@ -72,18 +77,10 @@ def add_replays(
             with warning_if_unwritten():
                 path = free_name(make_folder(Path(folder)) / f"failure-{name}.toml")
                 command = _saved(finding, claim, path)
-        if command is None:
-            flags = {
-                getattr(RUN_OPTIONS.get(key), "flag", None) or key: getattr(
-                    value, "__name__", value
-                )
-                for key, value in options.items()
-                if value is not False or key in RUN_OPTIONS
-            }
-            words = ["distflow", "claims", claim.file, "--only", claim.name, *as_flags(flags)]
-            command = shlex.join(words)
         if not verdict.holds:
-            found[place] = attrs.evolve(finding, judgement=attrs.evolve(verdict, saved=command))
+            words = ["distflow", "claims", claim.file, "--only", claim.name, *as_flags(flags)]
+            verdict = attrs.evolve(verdict, saved=command or shlex.join(words))
+            found[place] = attrs.evolve(finding, judgement=verdict)
 
 
 def _saved(finding: Finding, claim: Claim, path: Path) -> str | None:

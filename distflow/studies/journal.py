@@ -119,12 +119,9 @@ def _as_json(record: Record, sort_keys: bool = False) -> bytes:
 
 def _number_as_json(number: Any) -> object:
     """Convert a number that JSON lacks: a fraction to a marked pair, and any other to a float."""
-    is_exact = isinstance(number, Rational)
-    return (
-        {_FRACTION: [*map(int, (number.numerator, number.denominator))]}
-        if is_exact
-        else float(number)
-    )
+    if isinstance(number, Rational):
+        return {_FRACTION: [int(number.numerator), int(number.denominator)]}
+    return float(number)
 
 
 def _fraction_or_table(table: dict[str, Any]) -> object:

@@ -252,9 +252,8 @@ def _checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
             [*map(check, listed(options[key]))] if SWEPT[key].crossed else check(options[key])
         )
     if "family" in options:
-        loaded["family"] = [
-            *_with_distinct_names([own_code(f) or f for f in listed(options["family"])])
-        ]
+        families = [own_code(family) or family for family in listed(options["family"])]
+        loaded["family"] = [*_with_distinct_names(families)]
     return loaded
 
 

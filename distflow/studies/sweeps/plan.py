@@ -278,10 +278,7 @@ def _y_names(wanted: Any, choices: Sequence[ProtocolChoice]) -> tuple[str, ...]:
         kinds = [*(kind for each in protocols for kind in handlers_of(each)), *OVERHEAD_KINDS]
         known = [*COMMON, *(name for each in protocols for name in each.counters), *kinds]
         for name in names:
-            if (
-                name not in known
-                and not (column := Column.read(name)).stage
-                and column.kind not in kinds
-            ):
+            column = Column.read(name)
+            if name not in known and not column.stage and column.kind not in kinds:
                 raise unknown("metric", name, known)
     return tuple(dict.fromkeys(names))
