@@ -1,6 +1,7 @@
 """Kernels are plain Python that Numba compiles where it can.
 
-Uncompiled, they run on lists of Python integers, which is slow but exact at any size.
+Uncompiled, they run on lists of Python integers, which is slow but exact at any size. A kernel may
+call the other functions of its own file and no others, since Numba's cache watches that file alone.
 """
 
 import signal
@@ -9,19 +10,13 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from types import FrameType
+from inspect import isfunction
+from types import FrameType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 from distflow.graph.topology import Array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_unregistered: list[Callable[..., Any]] = []
-
-
-def helper(function: _Function) -> _Function:
-    """Mark a function that kernels call. It must share their file, for Numba's cache to see it."""
-    _unregistered.append(function)
-    return function
 
 
 class Backend:
@@ -70,6 +65,18 @@ def compile_now(
     return dispatcher
 
 
+def functions_of(module: ModuleType) -> list[FunctionType]:
+    """List the functions that a module defines, in their order."""
+    members = vars(module).values()
+    return [each for each in members if isfunction(each) and each.__module__ == module.__name__]
+
+
+@cache
+def _let_kernels_call(module: ModuleType) -> None:
+    for function in functions_of(module):
+        _numba().extending.register_jitable(forceinline=True, **kernel_options())(function)
+
+
 @cache
 class _Compiled:
     """A kernel that is compiled on its first call."""
@@ -80,9 +87,7 @@ class _Compiled:
 
     def __call__(self, *arguments: Any) -> Any:
         if self._dispatcher is None:
-            register = _numba().extending.register_jitable(forceinline=True, **kernel_options())
-            while _unregistered:
-                register(_unregistered.pop())
+            _let_kernels_call(sys.modules[self._function.__module__])
             signature = tuple(map(_numba().typeof, arguments))
             with interrupts_between_passes():
                 self._dispatcher = compile_now(self._function, signature, is_cached=True)

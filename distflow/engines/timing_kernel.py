@@ -7,8 +7,6 @@ links, in an order in which every sender's time is final. α, β and γ differ o
 
 from typing import Any, NamedTuple
 
-from distflow.engines.jit import helper
-
 # Numba's cache notices changes to this file alone, so these repeat the delays' constants.
 _KEY_SHIFT, _LAST_QUANTILE = 52, 4095
 #: Places in `Clocks.timed`.
@@ -65,7 +63,6 @@ def synchronize(clocks: Clocks, batch: Batch) -> None:
         batch.first_starts[place], batch.last_starts[place] = first, last
 
 
-@helper
 def _await_acks(clocks: Clocks, batch: Batch, group: int) -> None:
     payload_key, ack_key, acks = batch.payload_keys[group], batch.ack_keys[group], 0
     for entry in range(batch.group_begins[group], batch.group_ends[group]):
@@ -79,7 +76,6 @@ def _await_acks(clocks: Clocks, batch: Batch, group: int) -> None:
     clocks.timed[ACKS] += acks
 
 
-@helper
 def _signal(clocks: Clocks, number: int, event: int) -> None:
     time = sending = clocks.time
     if clocks.simultaneous[number]:
@@ -98,12 +94,10 @@ def _signal(clocks: Clocks, number: int, event: int) -> None:
     clocks.timed[SIGNALS] += len(senders)
 
 
-@helper
 def _delay(clocks: Clocks, link: int, event: int) -> Any:
     return clocks.table[link * event >> _KEY_SHIFT & _LAST_QUANTILE]
 
 
-@helper
 def _copy(source: Any, target: Any) -> None:
     for place in range(len(source)):
         target[place] = source[place]

@@ -12,7 +12,6 @@ Infinity is the label n. The index is kept in the kernel's `current`.
 
 from typing import Any, NamedTuple
 
-from distflow.engines.jit import helper
 from distflow.maxflow.kernel import (
     LABELS_SENT,
     LAST_ACTIVE_PULSE,
@@ -65,7 +64,6 @@ def run_pulses(state: State, buckets: Buckets, most_rounds: int, budget: int) ->
     return rounds
 
 
-@helper
 def _push_excess(state: State, buckets: Buckets, vertex: int) -> None:
     """Phase 1."""
     state.counts[OPERATIONS] += 1
@@ -87,7 +85,6 @@ def _push_excess(state: State, buckets: Buckets, vertex: int) -> None:
             _refile(state, buckets, vertex, slot)
 
 
-@helper
 def _find_new_labels(state: State, buckets: Buckets, pulse: int) -> int:
     """Phase 2. Returns how many vertices it has listed in `changed`."""
     n, changes = len(state.label), 0
@@ -105,7 +102,6 @@ def _find_new_labels(state: State, buckets: Buckets, pulse: int) -> int:
     return changes
 
 
-@helper
 def _advance_index(state: State, buckets: Buckets, vertex: int) -> None:
     head = _head(state, vertex, state.current[vertex])
     while state.current[vertex] + 1 < len(state.label) and buckets.following[head] == head:
@@ -114,7 +110,6 @@ def _advance_index(state: State, buckets: Buckets, vertex: int) -> None:
         head += 1
 
 
-@helper
 def _broadcast(state: State, buckets: Buckets, vertex: int, label: int) -> None:
     """Phase 3."""
     state.label[vertex] = label
@@ -127,7 +122,6 @@ def _broadcast(state: State, buckets: Buckets, vertex: int, label: int) -> None:
             _refile(state, buckets, vertex, slot)
 
 
-@helper
 def _refile(state: State, buckets: Buckets, vertex: int, slot: int) -> None:
     """Take a port out of any bucket. If it has residual capacity, it goes last in the right one."""
     following, preceding = buckets.following, buckets.preceding
@@ -141,6 +135,5 @@ def _refile(state: State, buckets: Buckets, vertex: int, slot: int) -> None:
         preceding[slot], following[slot] = last, head
 
 
-@helper
 def _head(state: State, vertex: int, label: int) -> int:
     return len(state.residual) + vertex * (len(state.label) + 1) + label

@@ -12,8 +12,6 @@ Infinity is the label n.
 
 from typing import Any, NamedTuple
 
-from distflow.engines.jit import helper
-
 NOBODY = 2**32 - 1
 #: Places in `State.counts`.
 (
@@ -114,7 +112,6 @@ def run_rounds(state: State, log: Log, most_rounds: int, budget: int) -> int:
     return rounds
 
 
-@helper
 def _push_round(state: State, log: Log) -> bool:
     counts, label, residual = state.counts, state.label, state.residual
     still_active = operations = 0
@@ -145,7 +142,6 @@ def _push_round(state: State, log: Log) -> bool:
     return bool(counts[RECEIVERS])
 
 
-@helper
 def _push(state: State, log: Log, slot: int, excess: int) -> int:
     amount: int = min(excess, state.residual[slot])
     receiver, counts = state.neighbours[slot], state.counts
@@ -162,7 +158,6 @@ def _push(state: State, log: Log, slot: int, excess: int) -> int:
     return amount
 
 
-@helper
 def _apply_pushes(state: State, pulse: int) -> None:
     counts = state.counts
     for place in range(counts[RECEIVERS]):
@@ -178,7 +173,6 @@ def _apply_pushes(state: State, pulse: int) -> None:
     counts[RECEIVERS] = 0
 
 
-@helper
 def _label_round(state: State, log: Log) -> bool:
     counts, changes = state.counts, 0
     for place in range(counts[SUSPECTS]):
@@ -195,7 +189,6 @@ def _label_round(state: State, log: Log) -> bool:
     return changes > 0
 
 
-@helper
 def _review(state: State, vertex: int) -> int:
     """Move the current arc to a lowest residual neighbour, and return the label that gives."""
     label, residual, neighbours = state.label, state.residual, state.neighbours
@@ -224,7 +217,6 @@ def _review(state: State, vertex: int) -> int:
     return lowest + 1
 
 
-@helper
 def _relabel(state: State, log: Log, vertex: int, label: int) -> None:
     counts, low, high = state.counts, state.offsets[vertex], state.offsets[vertex + 1]
     state.population[state.label[vertex]] -= 1
@@ -244,7 +236,6 @@ def _relabel(state: State, log: Log, vertex: int, label: int) -> None:
     counts[OPERATIONS] += operations
 
 
-@helper
 def _suspect(state: State, vertex: int) -> None:
     if not state.is_suspect[vertex]:
         state.is_suspect[vertex] = 1
@@ -252,7 +243,6 @@ def _suspect(state: State, vertex: int) -> None:
         state.counts[SUSPECTS] += 1
 
 
-@helper
 def _watch(state: State, vertex: int, neighbour: int) -> None:
     following = state.first_watcher[neighbour]
     state.watched[vertex], state.first_watcher[neighbour] = neighbour, vertex
@@ -261,7 +251,6 @@ def _watch(state: State, vertex: int, neighbour: int) -> None:
         state.previous_watcher[following] = vertex
 
 
-@helper
 def _stop_watching(state: State, vertex: int) -> None:
     if state.watched[vertex] == NOBODY:
         return
@@ -275,7 +264,6 @@ def _stop_watching(state: State, vertex: int) -> None:
     state.watched[vertex] = NOBODY
 
 
-@helper
 def _log(state: State, log: Log, low: int, high: int) -> None:
     if len(log.low):
         log.low[state.counts[LOGGED]], log.high[state.counts[LOGGED]] = low, high
