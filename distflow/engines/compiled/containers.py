@@ -6,13 +6,22 @@ such as 1, 1.0 and True, only the whole number is allowed, so equal keys are ali
 
 The order of a set in Python depends on its history. So compiled code never sees an order, and keeps
 a journal of what it does to sets, from which Python builds the very sets that it would have had.
+
+Every function here is compiled when the module is imported.
 """
 
 import math
 
 from distflow.engines.compiled import layout as at
 from distflow.engines.compiled.layout import InexactError
-from distflow.engines.compiled.native import call, increase, load, native, store, wrapping_sum
+from distflow.engines.compiled.native import (
+    call,
+    compile_module,
+    increase,
+    load,
+    store,
+    wrapping_sum,
+)
 from distflow.engines.compiled.values import (
     address,
     append,
@@ -41,14 +50,12 @@ from distflow.engines.compiled.values import (
 _ENTRY, _DEEPEST = 2 * at.WORD, 50
 
 
-@native
 def _descend(a: int, levels: int) -> None:
     spend(header(a), length(a))
     if increase(load(header(a), at.MACHINE), at.DEPTH, levels) > _DEEPEST:
         raise InexactError("containers are nested too deeply")
 
 
-@native
 def _extended(a: int, b: int) -> int:
     spend(header(a), length(b))
     for index in range(length(b)):
@@ -56,19 +63,16 @@ def _extended(a: int, b: int) -> int:
     return a
 
 
-@native
 def _copy(a: int) -> int:
     return _extended(empty(header(a), length(a), at.LIST), members(a, False))
 
 
-@native
 def _bound(index: int, default: int, count: int, lowest: int) -> int:
     if index == at.NONE:
         return default
     return max(lowest, min(lowest + count, whole(index) + (count if whole(index) < 0 else 0)))
 
 
-@native
 def sliced(a: int, start: int, stop: int, step: int) -> int:
     count, stride = length(checked(a, at.LIST, at.TUPLE)), 1 if step == at.NONE else whole(step)
     require(stride != 0)
@@ -81,7 +85,6 @@ def sliced(a: int, start: int, stop: int, step: int) -> int:
     return result
 
 
-@native
 def _find(a: int, value: int) -> int:
     """The value's first index, or else the length."""
     index, count = 0, length(checked(a, at.LIST, at.TUPLE))
@@ -91,14 +94,12 @@ def _find(a: int, value: int) -> int:
     return index
 
 
-@native
 def index_of(a: int, value: int) -> int:
     index = _find(a, value)
     require(index < length(a))
     return index
 
 
-@native
 def occurrences(a: int, value: int) -> int:
     spend(header(checked(a, at.LIST, at.TUPLE)), length(a))
     count = 0
@@ -107,7 +108,6 @@ def occurrences(a: int, value: int) -> int:
     return count
 
 
-@native
 def _merge(keys: int, items: int, low: int, middle: int, end: int, spare: int) -> None:
     """Merge two sorted runs of keys in place, and move each item with its key.
 
@@ -129,7 +129,6 @@ def _merge(keys: int, items: int, low: int, middle: int, end: int, spare: int) -
         store(items, place, value)
 
 
-@native
 def in_order(items: int, keys: int) -> int:
     """Sort a new list in place, by a stable merge sort, and return it.
 
@@ -150,7 +149,6 @@ def in_order(items: int, keys: int) -> int:
     return items
 
 
-@native
 def _hash(key: int) -> int:
     if is_container(key):
         return int(call(address(key, at.HASH), (key,)))
@@ -160,7 +158,6 @@ def _hash(key: int) -> int:
     return mix(key)
 
 
-@native
 def hash_of(a: int) -> int:
     _descend(checked(a, at.TUPLE, at.TUPLE), 1)
     result = length(a)
@@ -170,7 +167,6 @@ def hash_of(a: int) -> int:
     return result
 
 
-@native
 def _probe(head: int, key: int) -> int:
     """The address of the index's word that points to the key's latest entry, or else holds 0."""
     last = load(head, at.ROOM) - 1
@@ -180,7 +176,6 @@ def _probe(head: int, key: int) -> int:
     return int(index + at.WORD * place)
 
 
-@native
 def _enter(head: int, key: int) -> int:
     entry: int = load(head, at.ITEMS) + _ENTRY * (increase(head, at.USED, 1) - 1)
     store(_probe(head, key), 0, entry)
@@ -188,7 +183,6 @@ def _enter(head: int, key: int) -> int:
     return entry
 
 
-@native
 def _entry(a: int, key: int) -> int:
     """The address of the key's entry, or 0. First the table gets an index, and room for more."""
     head = header(a)
@@ -206,7 +200,6 @@ def _entry(a: int, key: int) -> int:
     return entry if entry and load(entry, 1) != at.UNSET else 0
 
 
-@native
 def _resize(a: int, change: int) -> None:
     """A loop that is in progress over the keys then finds them endless, and cannot read them."""
     increase(header(a), at.LENGTH, change)
@@ -217,7 +210,6 @@ def _resize(a: int, change: int) -> None:
         store(header(a), at.VIEW, 0)
 
 
-@native
 def _put(a: int, key: int, value: int) -> None:
     entry = _entry(a, key)
     if not entry:
@@ -226,7 +218,6 @@ def _put(a: int, key: int, value: int) -> None:
     store(entry, 1, value)
 
 
-@native
 def _drop(a: int, key: int) -> None:
     entry = _entry(a, key)
     if entry:
@@ -234,7 +225,6 @@ def _drop(a: int, key: int) -> None:
         _resize(a, -1)
 
 
-@native
 def _keys(a: int) -> int:
     keys, first = empty(header(a), length(a), at.LIST), load(header(a), at.ITEMS)
     spend(header(a), load(header(a), at.USED))
@@ -244,7 +234,6 @@ def _keys(a: int) -> int:
     return keys
 
 
-@native
 def keys_of(a: int, in_any_order: int) -> int:
     if type_of(a) == at.DICT:
         return int(load(header(a), at.VIEW) or store(header(a), at.VIEW, _keys(a)))
@@ -254,30 +243,25 @@ def keys_of(a: int, in_any_order: int) -> int:
     return in_order(keys, keys)
 
 
-@native
 def get(a: int, key: int, default: int) -> int:
     entry = _entry(checked(a, at.DICT, at.DICT), key)
     require(entry != 0 or default != at.UNSET)
     return load(entry, 1) if entry else default
 
 
-@native
 def put(a: int, key: int, value: int) -> int:
     _put(checked(a, at.DICT, at.DICT), key, value)
     return value
 
 
-@native
 def set_default(a: int, key: int, default: int) -> int:
     return put(a, key, get(a, key, default))
 
 
-@native
 def contains(value: int, a: int) -> int:
     return _entry(a, value) != 0 if type_of(a) > at.TUPLE else _find(a, value) < length(a)
 
 
-@native
 def _note(how: int, result: int, a: int, b: int) -> int:
     if type_of(result) >= at.SET:
         for word in (how, result, a, b):
@@ -285,7 +269,6 @@ def _note(how: int, result: int, a: int, b: int) -> int:
     return at.NONE
 
 
-@native
 def _fill(a: int, b: int) -> int:
     keys = _keys(b) if type_of(b) > at.TUPLE else b
     require(type_of(b) <= at.TUPLE or (type_of(a) == at.DICT) == (type_of(b) == at.DICT))
@@ -301,7 +284,6 @@ def _fill(a: int, b: int) -> int:
     return a
 
 
-@native
 def table_of(a: int, type_: int) -> int:
     table = empty(header(a), at.TABLE_HEADER - at.HEADER, type_)
     for field in (at.ROOM, at.USED, at.VIEW):
@@ -309,7 +291,6 @@ def table_of(a: int, type_: int) -> int:
     return _fill(table, a)
 
 
-@native
 def converted(a: int, type_: int) -> int:
     result = _copy(a) if type_ <= at.TUPLE else table_of(a, type_)
     store(header(result), at.TYPE, type_)
@@ -319,13 +300,11 @@ def converted(a: int, type_: int) -> int:
     return result
 
 
-@native
 def copy(a: int) -> int:
     require(type_of(a) != at.TUPLE)
     return converted(a, type_of(a))
 
 
-@native
 def combined(a: int, b: int, how: int) -> int:
     """`a + b`, `a | b`, `a & b` or `a - b`, or the same in place."""
     mine, theirs, operation = type_of(a), type_of(b), how % at.IN_PLACE
@@ -348,31 +327,26 @@ def combined(a: int, b: int, how: int) -> int:
     return result
 
 
-@native
 def extend(a: int, b: int) -> int:
     _extended(checked(a, at.LIST, at.LIST), members(b, False))
     return at.NONE
 
 
-@native
 def update(a: int, b: int) -> int:
     _fill(checked(a, at.DICT, at.SET), b)
     return _note(at.UPDATE, a, a, b if type_of(b) != at.LIST else _copy(b))
 
 
-@native
 def insert(a: int, key: int) -> int:
     _put(checked(a, at.SET, at.SET), key, at.NONE)
     return _note(at.INSERT, a, a, key)
 
 
-@native
 def discard(a: int, key: int) -> int:
     _drop(checked(a, at.SET, at.SET), key)
     return _note(at.DISCARD, a, a, key)
 
 
-@native
 def pop(a: int, index: int, default: int) -> int:
     if type_of(a) == at.DICT:
         found = get(a, index, default)
@@ -388,7 +362,6 @@ def pop(a: int, index: int, default: int) -> int:
     return value
 
 
-@native
 def remove(a: int, value: int) -> int:
     if type_of(a) == at.SET:
         require(_entry(a, value) != 0)
@@ -397,7 +370,6 @@ def remove(a: int, value: int) -> int:
     return at.NONE
 
 
-@native
 def clear(a: int) -> int:
     if type_of(a) != at.LIST:
         # The search refuses keys that could be mistaken for the next ones.
@@ -408,7 +380,6 @@ def clear(a: int) -> int:
     return _note(at.CLEAR, a, a, at.NONE)
 
 
-@native
 def _first_difference(a: int, b: int) -> int:
     index = 0
     while index < min(length(a), length(b)) and equal(item(a, index), item(b, index)):
@@ -416,7 +387,6 @@ def _first_difference(a: int, b: int) -> int:
     return index
 
 
-@native
 def are_equal(a: int, b: int) -> int:
     if min(type_of(a), at.SET) != min(type_of(b), at.SET) or length(a) != length(b):
         return False
@@ -432,7 +402,6 @@ def are_equal(a: int, b: int) -> int:
     return same
 
 
-@native
 def is_less(a: int, b: int) -> int:
     _descend(checked(a, at.LIST, at.TUPLE), 1)
     index, result = _first_difference(a, checked(b, type_of(a), type_of(a))), length(a) < length(b)
@@ -442,7 +411,6 @@ def is_less(a: int, b: int) -> int:
     return result
 
 
-@native
 def bits_of_gathered(a: int) -> int:
     """It also notes the round, after which the heap must not move until the message has arrived."""
     require(type_of(a) == at.TUPLE or type_of(a) == at.FROZENSET)
@@ -453,3 +421,6 @@ def bits_of_gathered(a: int) -> int:
         bits += size(item(items, index), True)
     _descend(a, -1)
     return bits
+
+
+compile_module(__name__)

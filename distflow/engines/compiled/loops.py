@@ -6,16 +6,17 @@ few messages by time. A round's messages are one window.
 
 A message is counted, given the delay that the direct engine would give it, and put on the queue.
 The loops call the protocol by address, and so are cached.
+
+Every function here is compiled when the module is imported.
 """
 
 from distflow.engines.compiled import layout as at
 from distflow.engines.compiled.layout import InexactError
 from distflow.engines.compiled.native import (
     call,
-    entry,
+    compile_module,
     increase,
     load,
-    native,
     prefetch,
     shift_down,
     store,
@@ -25,7 +26,6 @@ from distflow.engines.compiled.native import (
 from distflow.engines.compiled.values import mix, require, whole
 
 
-@native
 def _extend(machine: int, window: int, number: int) -> None:
     chunk, size = load(machine, at.FREE_CHUNK), load(machine, at.CHUNK_BYTES)
     if chunk:
@@ -49,13 +49,11 @@ def _extend(machine: int, window: int, number: int) -> None:
     store(window, at.FULL, chunk + size)
 
 
-@native
 def _window(machine: int, number: int) -> int:
     place = number & load(machine, at.RING_MASK)
     return int(load(machine, at.RING) + place * at.WINDOW * at.WORD)
 
 
-@native
 def _reserve(machine: int, number: int) -> int:
     """The address of a new message in this window."""
     window, size = _window(machine, number), load(machine, at.MESSAGE_BYTES)
@@ -64,7 +62,6 @@ def _reserve(machine: int, number: int) -> int:
     return int(increase(window, at.FILL, size) - size)
 
 
-@native
 def _pop_earliest(machine: int) -> int:
     order, left = load(machine, at.ORDER), increase(machine, at.WINDOWS, -1)
     earliest, last, place = load(order, 1), load(order, left + 1), 1
@@ -79,7 +76,6 @@ def _pop_earliest(machine: int) -> int:
     return int(earliest)
 
 
-@native
 def _count_receivers(machine: int, window: int) -> int:
     counts, touched = load(machine, at.COUNTS), load(machine, at.TOUCHED)
     chunk, size, receivers = load(window, at.HEAD), load(machine, at.MESSAGE_BYTES), 0
@@ -101,7 +97,6 @@ def _count_receivers(machine: int, window: int) -> int:
     return receivers
 
 
-@native
 def _move(message: int, target: int, words: int) -> None:
     # Every message has room for a value, and most have no more.
     for word in range(at.VALUES + 1):
@@ -110,7 +105,6 @@ def _move(message: int, target: int, words: int) -> None:
         store(target, word, load(message, word))
 
 
-@native
 def _group(machine: int, number: int) -> int:
     """Move a window's messages to `SORTED`, by receiver, and return how many receivers there are.
 
@@ -140,7 +134,6 @@ def _group(machine: int, number: int) -> int:
     return receivers
 
 
-@native
 def _in_order(machine: int, first: int, end: int) -> int:
     """List messages' addresses in `LINE` by time, port and order of sending, and count them."""
     line, count, gap = load(machine, at.LINE), 0, 1
@@ -170,7 +163,6 @@ _KEY_SHIFT, _MOST_SENDS_AT_ONCE, _LARGEST_SUM = 52, 100_000, 1 << 62
 ALL_PORTS = at.UNSET
 
 
-@native
 def _log(machine: int, slot: int, joins: bool, kind: int, ordinal: int) -> None:
     row = load(machine, at.LOG)
     if joins and load(row, -1) == ordinal:
@@ -185,7 +177,6 @@ def _log(machine: int, slot: int, joins: bool, kind: int, ordinal: int) -> None:
     store(row, 4, ordinal)
 
 
-@native
 def _arrival(machine: int, link: int, kind: int) -> int:
     ordinal, key = increase(link, at.ORDINALS + kind, 1) - 1, 1
     if not load(machine, at.PER_LINK):
@@ -197,7 +188,6 @@ def _arrival(machine: int, link: int, kind: int) -> int:
     return arrival
 
 
-@native
 def _count(me: int, kind: int, bits: int, copies: int) -> None:
     machine = load(me, at.MACHINE)
     if load(me, at.SENT_IN) != load(machine, at.STEP):
@@ -213,7 +203,6 @@ def _count(me: int, kind: int, bits: int, copies: int) -> None:
     require(increase(machine, at.IN_FLIGHT, copies) <= load(machine, at.MOST_IN_FLIGHT))
 
 
-@native
 def post(me: int, port: int, kind: int, bits: int) -> int:
     """Send the values that are in the machine's draft."""
     machine, low, copies = load(me, at.MACHINE), load(me, at.FIRST_SLOT), load(me, at.DEGREE)
@@ -247,7 +236,6 @@ def post(me: int, port: int, kind: int, bits: int) -> int:
     return at.NONE
 
 
-@native
 def record(me: int, name: int, amount: int, keeps_greatest: int) -> int:
     require(at.TEXTS <= name < at.TEXTS + at.NAMES)
     records = load(load(me, at.MACHINE), at.RECORDS)
@@ -260,14 +248,12 @@ def record(me: int, name: int, amount: int, keeps_greatest: int) -> int:
     return at.NONE
 
 
-@native
 def halt(me: int) -> int:
     increase(load(me, at.MACHINE), at.HALTS, at.TRUE - load(me, at.HALTED))
     store(me, at.HALTED, at.TRUE)
     return at.NONE
 
 
-@native
 def set_stage(me: int, stage: int) -> int:
     """A step's messages count under the stage in which it ends, but these are counted at once."""
     has_sent = load(me, at.SENT_IN) == load(load(me, at.MACHINE), at.STEP)
@@ -281,19 +267,16 @@ _KIND = (1 << 16) - 1
 _LARGE, _CACHE_LINE, _AHEAD = 10_000, 64, 6
 
 
-@native
 def _row(machine: int, vertex: int) -> int:
     return int(load(machine, at.ROWS) + vertex * load(machine, at.ROW_BYTES))
 
 
-@native
 def _handle(machine: int, me: int, kind: int, port: int, message: int) -> None:
     limit = load(machine, at.WORK) + load(machine, at.MOST_A_HANDLER)
     store(machine, at.WORK_LIMIT, min(limit, load(machine, at.MOST_WORK)))
     call(load(machine, at.HANDLE), (me, kind, port, message))
 
 
-@native
 def _look_ahead(machine: int, place: int) -> None:
     """Ask for a coming receiver's row, and for the slots of one whose row has arrived."""
     touched, size = load(machine, at.TOUCHED), load(machine, at.SLOT_BYTES)
@@ -305,7 +288,6 @@ def _look_ahead(machine: int, place: int) -> None:
         prefetch(slots + line * _CACHE_LINE)
 
 
-@native
 def _deliver_window(machine: int) -> None:
     number, first = _pop_earliest(machine), load(machine, at.SORTED)
     counts = load(machine, at.COUNTS)
@@ -336,20 +318,17 @@ def _deliver_window(machine: int) -> None:
         first = end
 
 
-@native
 def _is_due_to_pause(machine: int, work: int) -> bool:
     return bool(
         load(machine, at.WORK) > work or load(machine, at.HEAP) > load(machine, at.HEAP_FULL)
     )
 
 
-@entry
 def start(machine: int) -> None:
     for vertex in range(load(machine, at.N)):
         _handle(machine, _row(machine, vertex), at.START, 0, 0)
 
 
-@entry
 def run_events(machine: int, work: int) -> int:
     while load(machine, at.WINDOWS):
         if _is_due_to_pause(machine, work):
@@ -358,7 +337,6 @@ def run_events(machine: int, work: int) -> int:
     return at.OVER
 
 
-@entry
 def run_rounds(machine: int, work: int, last: int, has_begun: bool) -> int:
     """`has_begun` says that the current round's handlers have run, and `on_round` has not."""
     awake = load(machine, at.AWAKE)
@@ -383,3 +361,6 @@ def run_rounds(machine: int, work: int, last: int, has_begun: bool) -> int:
         require(not (load(machine, at.HALT_TOGETHER) and load(machine, at.HALTS)))
         if load(machine, at.STEP) == last or _is_due_to_pause(machine, work):
             return at.PAUSED
+
+
+compile_module(__name__, for_python=("start", "run_events", "run_rounds"))

@@ -1,18 +1,18 @@
 """Functions of words, compiled by Numba, and the few machine operations that they need."""
 
 import hashlib
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from distflow.engines.jit import compile_now
+from distflow.engines.jit import compile_now, functions_of
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD, _TYPES = ir.IntType(64), {int: types.int64, bool: types.boolean, float: types.float64}
 # Numba's cache notices changes to a function's own file alone, so its name stands for the others.
 _FILES = ("layout", "native", "values", "containers", "loops")
@@ -32,19 +32,18 @@ def compiled(function: Callable[..., Any], is_cached: bool = False, **options: b
     return dispatcher
 
 
-def _cached(function: _Function, **options: bool) -> _Function:
-    function.__qualname__ += f"_{_EDITION}"
-    return cast(_Function, compiled(function, is_cached=True, **options))
+def compile_module(name: str, for_python: Collection[str] = ()) -> None:
+    """Replace each function of a module by its compiled form, through Numba's cache.
 
-
-def native(function: _Function) -> _Function:
-    """For other compiled code to call. Python must not."""
-    return _cached(function)
-
-
-def entry(function: _Function) -> _Function:
-    """For Python to call."""
-    return _cached(function, no_cpython_wrapper=False)
+    They are compiled in order, so each can call only those above it. Python must call none but
+    those named in `for_python`.
+    """
+    module = sys.modules[name]
+    for function in functions_of(module):
+        function.__qualname__ += f"_{_EDITION}"
+        is_inner = function.__name__ not in for_python
+        dispatcher = compiled(function, is_cached=True, no_cpython_wrapper=is_inner)
+        setattr(module, function.__name__, dispatcher)
 
 
 def address_of(function: Any) -> int:

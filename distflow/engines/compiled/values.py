@@ -3,6 +3,8 @@
 Each function gives Python's answer, or raises `InexactError`. These are compiled into every method
 that uses them, so they reach what is long or rare, in `containers`, by its address. The coins are
 a vertex's `Coins`, whose key and count of draws are two words of its row.
+
+Every function here is compiled when the module is imported.
 """
 
 import math
@@ -13,10 +15,10 @@ from distflow.engines.compiled.native import (
     bit_length,
     bits_of,
     call,
+    compile_module,
     float_of,
     increase,
     load,
-    native,
     shift_down,
     store,
     wrapping_product,
@@ -24,21 +26,18 @@ from distflow.engines.compiled.native import (
 )
 
 
-@native
 def require(holds: bool) -> int:
     if not holds:
         raise InexactError("Python would raise an error, or needs an operation that is missing")
     return at.NONE
 
 
-@native
 def known(a: int) -> int:
     if a == at.UNSET:
         raise InexactError("a name was read before it was set")
     return a
 
 
-@native
 def spend(me: int, work: int) -> int:
     """`me` is a row or a header.
 
@@ -50,21 +49,18 @@ def spend(me: int, work: int) -> int:
     return at.NONE
 
 
-@native
 def fitted(number: int) -> int:
     if not -at.INTS <= number < at.INTS:
         raise InexactError("a whole number grew beyond 50 bits")
     return number
 
 
-@native
 def whole(a: int) -> int:
     if not -at.INTS <= a <= at.TRUE:
         raise InexactError("a value is not a whole number")
     return a if a < at.INTS else a - at.FALSE
 
 
-@native
 def real(a: int) -> float:
     if -at.INTS <= a <= at.TRUE:
         return float(a if a < at.INTS else a - at.FALSE)
@@ -73,43 +69,36 @@ def real(a: int) -> float:
     return float(float_of(wrapping_sum(a, -at.FLOATS)))
 
 
-@native
 def boxed(number: float) -> int:
     if number != number:
         raise InexactError("a float is not a number")
     return int(wrapping_sum(bits_of(number), at.FLOATS))
 
 
-@native
 def _are_ints(a: int, b: int) -> bool:
     """The commonest case. An operator leaves the rest to a function, so that it is inlined."""
     return (a >= -at.INTS) & (a < at.INTS) & (b >= -at.INTS) & (b < at.INTS)
 
 
-@native
 def are_whole(a: int, b: int) -> bool:
     return (a >= -at.INTS) & (a <= at.TRUE) & (b >= -at.INTS) & (b <= at.TRUE)
 
 
-@native
 def is_container(a: int) -> bool:
     return (a >= at.CONTAINERS) & (a < at.FLOATS)
 
 
-@native
 def header(a: int) -> int:
     if not is_container(a):
         raise InexactError("a value is not a container")
     return a - at.CONTAINERS
 
 
-@native
 def address(a: int, operation: int) -> int:
     """Where to call for an operation on the container `a`."""
     return int(load(load(header(a), at.MACHINE), operation))
 
 
-@native
 def truth(a: int) -> bool:
     if -at.INTS <= a <= at.NONE:
         return (a != 0) & (a != at.FALSE) & (a != at.NONE)
@@ -118,7 +107,6 @@ def truth(a: int) -> bool:
     return real(a) != 0
 
 
-@native
 def _compared(a: int, b: int, how: int) -> bool:
     if how == at.LESS:
         return bool(call(address(a, how), (a, b))) if is_container(a) else real(a) < real(b)
@@ -128,54 +116,44 @@ def _compared(a: int, b: int, how: int) -> bool:
     return real(a) == real(b)
 
 
-@native
 def less(a: int, b: int) -> bool:
     return a < b if _are_ints(a, b) else _compared(a, b, at.LESS)
 
 
-@native
 def greater(a: int, b: int) -> bool:
     return less(b, a)
 
 
-@native
 def least(a: int, b: int) -> int:
     return b if less(b, a) else a
 
 
-@native
 def greatest(a: int, b: int) -> int:
     return b if less(a, b) else a
 
 
-@native
 def equal(a: int, b: int) -> bool:
     return a == b if _are_ints(a, b) else _compared(a, b, at.EQUAL)
 
 
-@native
 def _combined(a: int, b: int, how: int) -> int:
     return int(call(address(a, at.COMBINE), (a, b, how)))
 
 
-@native
 def _sum(a: int, b: int, sign: int, how: int) -> int:
     if are_whole(a, b):
         return fitted(whole(a) + sign * whole(b))
     return _combined(a, b, how) if is_container(a) else boxed(real(a) + sign * real(b))
 
 
-@native
 def add(a: int, b: int, in_place: int) -> int:
     return fitted(a + b) if _are_ints(a, b) else _sum(a, b, 1, at.PLUS + in_place)
 
 
-@native
 def subtract(a: int, b: int, in_place: int) -> int:
     return fitted(a - b) if _are_ints(a, b) else _sum(a, b, -1, at.DIFFERENCE + in_place)
 
 
-@native
 def multiply(a: int, b: int) -> int:
     product = real(a) * real(b)
     # A product that fits is exact as a float, and one that does not stays too large.
@@ -186,30 +164,25 @@ def multiply(a: int, b: int) -> int:
     )
 
 
-@native
 def negative(a: int) -> int:
     return fitted(-a) if _are_ints(a, a) else multiply(a, -1)
 
 
-@native
 def divide(a: int, b: int) -> int:
     require(real(b) != 0)
     return boxed(real(a) / real(b))
 
 
-@native
 def floor_divide(a: int, b: int) -> int:
     require(whole(b) != 0)
     return fitted(whole(a) // whole(b))
 
 
-@native
 def modulo(a: int, b: int) -> int:
     require(whole(b) != 0)
     return whole(a) % whole(b)
 
 
-@native
 def power(a: int, b: int) -> int:
     require(0 <= whole(b) <= 64)
     result, base, left = 1, whole(a), whole(b)
@@ -222,59 +195,49 @@ def power(a: int, b: int) -> int:
     return result
 
 
-@native
 def shift_left(a: int, b: int) -> int:
     require(0 <= whole(b) < 50)
     return multiply(whole(a), 1 << whole(b))
 
 
-@native
 def shift_right(a: int, b: int) -> int:
     require(whole(b) >= 0)
     return whole(a) >> min(whole(b), 63)
 
 
-@native
 def bit_and(a: int, b: int, in_place: int) -> int:
     if is_container(a):
         return _combined(a, b, at.INTERSECTION + in_place)
     return (whole(a) & whole(b)) + (at.FALSE if min(a, b) >= at.FALSE else 0)
 
 
-@native
 def bit_or(a: int, b: int, in_place: int) -> int:
     if is_container(a):
         return _combined(a, b, at.UNION + in_place)
     return (whole(a) | whole(b)) + (at.FALSE if min(a, b) >= at.FALSE else 0)
 
 
-@native
 def bit_xor(a: int, b: int) -> int:
     return (whole(a) ^ whole(b)) + (at.FALSE if min(a, b) >= at.FALSE else 0)
 
 
-@native
 def absolute(a: int) -> int:
     return fitted(abs(whole(a))) if are_whole(a, a) else boxed(abs(real(a)))
 
 
-@native
 def truncated(a: int) -> int:
     require(abs(real(a)) < at.INTS)
     return math.trunc(real(a))
 
 
-@native
 def length(a: int) -> int:
     return int(load(header(a), at.LENGTH))
 
 
-@native
 def type_of(a: int) -> int:
     return int(load(header(a), at.TYPE))
 
 
-@native
 def place_of(a: int, index: int) -> int:
     size, index = length(a), whole(index)
     if not -size <= index < size:
@@ -282,40 +245,34 @@ def place_of(a: int, index: int) -> int:
     return int(load(header(a), at.ITEMS) + at.WORD * (index + size if index < 0 else index))
 
 
-@native
 def item(a: int, index: int) -> int:
     if type_of(a) > at.TUPLE:
         return int(call(address(a, at.GET), (a, index, at.UNSET)))
     return int(load(place_of(a, index), 0))
 
 
-@native
 def member(a: int, index: int) -> int:
     """A loop's next item, whose index is known to be in range."""
     require(type_of(a) != at.STALE)
     return int(load(load(header(a), at.ITEMS), index))
 
 
-@native
 def set_item(value: int, a: int, index: int) -> int:
     if type_of(a) != at.LIST:
         return int(call(address(a, at.PUT), (a, index, value)))
     return int(store(place_of(a, index), 0, value))
 
 
-@native
 def members(a: int, in_any_order: bool) -> int:
     """A list or tuple of what a loop over it meets."""
     return a if type_of(a) <= at.TUPLE else call(address(a, at.KEYS), (a, int(in_any_order)))
 
 
-@native
 def checked(a: int, lowest_type: int, highest_type: int) -> int:
     require(lowest_type <= type_of(a) <= highest_type)
     return a
 
 
-@native
 def allocate(me: int, words: int) -> int:
     machine = load(me, at.MACHINE)
     end: int = increase(machine, at.HEAP, at.WORD * words)
@@ -324,7 +281,6 @@ def allocate(me: int, words: int) -> int:
     return end - at.WORD * words
 
 
-@native
 def empty(me: int, room: int, type_: int) -> int:
     head = allocate(me, at.HEADER + room)
     store(head, at.MACHINE, load(me, at.MACHINE))
@@ -335,7 +291,6 @@ def empty(me: int, room: int, type_: int) -> int:
     return at.CONTAINERS + head
 
 
-@native
 def release(a: int) -> None:
     """Give back the memory of a list that nothing refers to and that has never grown.
 
@@ -346,14 +301,12 @@ def release(a: int) -> None:
         store(machine, at.HEAP, header(a))
 
 
-@native
 def with_item(a: int, value: int) -> int:
     """Add to a list or tuple that has room, and return it."""
     store(load(header(a), at.ITEMS), increase(header(a), at.LENGTH, 1) - 1, value)
     return a
 
 
-@native
 def filled(me: int, value: int, count: int) -> int:
     a = empty(me, max(0, whole(count)), at.LIST)
     for index in range(store(header(a), at.LENGTH, load(header(a), at.ROOM))):
@@ -361,7 +314,6 @@ def filled(me: int, value: int, count: int) -> int:
     return a
 
 
-@native
 def ports(me: int) -> int:
     """A new list of a vertex's ports."""
     degree = load(me, at.DEGREE)
@@ -372,7 +324,6 @@ def ports(me: int) -> int:
     return a
 
 
-@native
 def append(a: int, value: int) -> int:
     head, size = header(checked(a, at.LIST, at.LIST)), length(a)
     if size == load(head, at.ROOM):
@@ -384,7 +335,6 @@ def append(a: int, value: int) -> int:
     return at.NONE
 
 
-@native
 def size(a: int, is_gathered: bool) -> int:
     """Its bits in a message."""
     if -at.INTS <= a < at.INTS:
@@ -394,7 +344,6 @@ def size(a: int, is_gathered: bool) -> int:
     return 1 if at.FALSE <= a <= at.NONE or abs(real(a)) == math.inf else 64
 
 
-@native
 def assigning(me: int, column: int, flags: int, flag: int) -> int:
     """List an attribute for Python to take back, in the order of first assignment. Returns `me`."""
     if not load(me, flags) & flag:
@@ -408,14 +357,12 @@ _GOLDEN_RATIO, _FIRST, _SECOND = (
 )
 
 
-@native
 def mix(word: int) -> int:
     word = wrapping_product(word ^ shift_down(word, 30), _FIRST)
     word = wrapping_product(word ^ shift_down(word, 27), _SECOND)
     return int(word ^ shift_down(word, 31))
 
 
-@native
 def _draw(coins: int, bits: int) -> int:
     if not bits:
         return 0
@@ -423,18 +370,15 @@ def _draw(coins: int, bits: int) -> int:
     return int(shift_down(mix(wrapping_sum(load(coins, 0), offset)), 64 - bits))
 
 
-@native
 def random(coins: int) -> int:
     return boxed(_draw(coins, 53) / (1 << 53))
 
 
-@native
 def getrandbits(coins: int, bits: int) -> int:
     require(0 <= whole(bits) <= 50)
     return _draw(coins, whole(bits))
 
 
-@native
 def randrange(coins: int, start: int, stop: int) -> int:
     choices = drawn = whole(stop) - whole(start)
     require(choices > 0)
@@ -443,6 +387,8 @@ def randrange(coins: int, start: int, stop: int) -> int:
     return whole(start) + drawn
 
 
-@native
 def choice(coins: int, a: int) -> int:
     return item(a, randrange(coins, 0, length(a)))
+
+
+compile_module(__name__)
