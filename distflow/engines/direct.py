@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from distflow.engines.timing import Sent, Synchrony, Timing
+from distflow.engines.timing import Sent, Synchrony, Timing, with_overhead
 from distflow.graph.topology import Topology
 from distflow.kernel.nodes import RoundNode, measured_after, promise_broken
 from distflow.kernel.observer import Monitor
@@ -40,7 +40,7 @@ class SendLog:
     def __init__(self, topology: Topology, synchrony: Synchrony | None) -> None:
         self._synchrony = synchrony
         self._timing: Timing | None = None
-        #: For each send: its round, first slot, count of slots, kind's number and ordinal.
+        #: For each send: its round, range of slots, kind's number and ordinal.
         self.numbers: list[int] = []
         self.kinds: defaultdict[str, int] = defaultdict(count().__next__)
         self._timed_rounds = 0
@@ -53,11 +53,6 @@ class SendLog:
         is_long = round_number - self._timed_rounds >= self._most_rounds
         if is_long or len(self.numbers) > _MOST_NUMBERS:
             self._flush(round_number, more_to_come=True)
-
-    def with_overhead(self, tally: Tally, rounds: int) -> int:
-        """The messages so far, for a display of progress."""
-        payload, synchrony = tally.by_role[PAYLOAD], self._synchrony
-        return 2 * payload + synchrony.plan.signals_per_round * rounds if synchrony else payload
 
     def first_to_start(self, vertices: Collection[int], round_number: int) -> int:
         """Which of some vertices is the first to start the current round. The log ends here."""
@@ -75,8 +70,7 @@ class SendLog:
 
     def _flush(self, last_round: int, more_to_come: bool = False) -> None:
         table = np.array(self.numbers, np.int64).reshape(-1, _COLUMNS)
-        rounds, low, slots, kind_numbers, ordinals = table.T.copy()
-        high = low + slots
+        _, low, high, _, _ = table.T
         self.numbers.clear()
         np.add.at(self._load_steps, low, 1)
         np.subtract.at(self._load_steps, high, 1)
@@ -84,17 +78,7 @@ class SendLog:
             SendLog._work += last_round * self._synchrony.work_a_round
             may_compile = more_to_come or SendLog._work > 2 * _MOST_WORK
             self._timing = self._timing or Timing(self._synchrony, may_compile)
-            entries = np.arange(len(low))
-            sent = Sent(
-                low=low,
-                high=high,
-                begins=entries,
-                ends=entries + 1,
-                rounds=rounds,
-                kind_numbers=kind_numbers,
-                ordinals=ordinals,
-                kinds=list(self.kinds),
-            )
+            sent = Sent.of_log(table, list(self.kinds))
             self._timing.synchronize(last_round - self._timed_rounds, sent)
         self._timed_rounds = last_round
 
@@ -129,7 +113,7 @@ class RoundLoop(System):
         self._offsets: list[int] = topology.offsets.tolist()
         self._receivers: list[int] = topology.neighbours.tolist()
         self._far_ports: list[int] = topology.far_ports.tolist()
-        self._log = SendLog(topology, synchrony)
+        self._synchrony, self._log = synchrony, SendLog(topology, synchrony)
         self._inboxes: defaultdict[int, Inbox] = defaultdict(list)
         self._must_halt_together = synchrony is not None and first.halts_together
         #: Not known before round 1, since `on_start` may replace `on_round`.
@@ -164,7 +148,8 @@ class RoundLoop(System):
             self.check_in_flight_limit(tally.by_role[PAYLOAD] - before)
             if self.is_over(self.round, in_flight=bool(self._inboxes)):
                 break
-            if not monitor.keep_going(self.round, self._log.with_overhead(tally, self.round)):
+            messages = with_overhead(tally.by_role[PAYLOAD], self.round, self._synchrony)
+            if not monitor.keep_going(self.round, messages):
                 tally.stopped = "interrupted"
                 break
             self._log.close_round(self.round)
@@ -243,10 +228,10 @@ class RoundLoop(System):
             if protocol.halted and self._must_halt_together:
                 raise promise_broken()
             _, _, _, kind, ordinal, _ = packet
-            slots = len(ports)
+            low, slots = first + ports[0], len(ports)
             tally.sent[protocol.stage, kind, bits] += slots
             tally.by_role[PAYLOAD] += slots
-            log.numbers += now, first + ports[0], slots, log.kinds[kind], ordinal
+            log.numbers += now, low, low + slots, log.kinds[kind], ordinal
             for port in ports:
                 slot = first + port
                 inboxes[receivers[slot]].append((far_ports[slot], packet))

@@ -1,6 +1,7 @@
 """The times of a run in lock-step under a synchronizer, from a log of who sent what."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import attrs
 import numpy as np
@@ -27,6 +28,11 @@ class Synchrony:
         return self.plan.signals_per_round + self.plan.topology.n + 100
 
 
+def with_overhead(payload: int, rounds: int, synchrony: Synchrony | None) -> int:
+    """Count the messages so far with any synchronizer's, for a display of progress."""
+    return 2 * payload + synchrony.plan.signals_per_round * rounds if synchrony else payload
+
+
 @attrs.frozen(eq=False, kw_only=True)
 class Sent:
     """Payload as ranges of slots. A group of ranges has one round, kind and ordinal."""
@@ -40,6 +46,25 @@ class Sent:
     kind_numbers: Array
     ordinals: Array
     kinds: Sequence[str]
+
+    @classmethod
+    def of_log(cls, log: Array, kinds: Sequence[str]) -> Self:
+        """Group a log whose rows hold a round, a range of slots, a kind's number and an ordinal."""
+        rounds, low, high, kind_numbers, ordinals = log.T
+        # Neighbouring rows mostly have the same keys, which then need hashing only once.
+        is_new = np.ones(len(log), bool)
+        is_new[1:] = (np.diff(rounds) | np.diff(kind_numbers) | np.diff(ordinals)) != 0
+        bounds = np.append(np.flatnonzero(is_new), len(log))
+        return cls(
+            low=low.copy(),
+            high=high.copy(),
+            begins=bounds[:-1],
+            ends=bounds[1:],
+            rounds=rounds[is_new],
+            kind_numbers=kind_numbers[is_new],
+            ordinals=ordinals[is_new],
+            kinds=kinds,
+        )
 
 
 class Timing:
@@ -110,13 +135,10 @@ class Timing:
         signals = np.bincount(self._signal_slots, minlength=len(acks)) * self.rounds
         tally.loads = tally.loads + acks + signals
         # A run that is cut short still acknowledges its last round, for which nobody waits.
-        is_cut_short = tally.stopped or tally.ended_by
-        tally.by_role[ACK] = int(acks.sum() if is_cut_short else self._timed(timing_kernel.ACKS))
-        tally.by_role[SIGNAL] = self._timed(timing_kernel.SIGNALS)
+        is_cut_short, timed = tally.stopped or tally.ended_by, self._clocks.timed
+        tally.by_role[ACK] = int(acks.sum() if is_cut_short else timed[timing_kernel.ACKS])
+        tally.by_role[SIGNAL] = int(timed[timing_kernel.SIGNALS])
         tally.ticks, tally.longest_round = int(self._last_starts[-1]), self._longest_round
-
-    def _timed(self, place: int) -> int:
-        return int(self._clocks.timed[place])
 
     def _keys(self, tags: Array, rounds: Array, ordinals: Array) -> Array:
         if self._per_link:

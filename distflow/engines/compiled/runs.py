@@ -17,7 +17,7 @@ from distflow.engines.compiled.methods import text_of
 from distflow.engines.compiled.program import Program
 from distflow.engines.compiled.state import State
 from distflow.engines.jit import Backend, interrupts_between_passes
-from distflow.engines.timing import Sent, Synchrony, Timing
+from distflow.engines.timing import Sent, Synchrony, Timing, with_overhead
 from distflow.graph.topology import Array
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.delays import Delays, tag_of
@@ -276,15 +276,14 @@ class RoundRun(_Run):
             if has_begun:
                 self._begin_step(now)
                 continue
-            messages = machine[at.PAYLOAD]
-            if synchrony is not None:
-                messages = 2 * messages + synchrony.plan.signals_per_round * now
+            messages = with_overhead(machine[at.PAYLOAD], now, synchrony)
             if outcome != at.OVER and (now == last or not monitor.keep_going(now, messages)):
                 tally.stopped = "max-rounds" if now == last else "interrupted"
             is_last = outcome == at.OVER or bool(tally.stopped)
             if timing is not None:
                 # The run's last round is not synchronized.
-                timing.synchronize(now - is_last - timing.rounds, self._take_log())
+                sent = Sent.of_log(machine.take_rows(at.LOG), self._program.kinds)
+                timing.synchronize(now - is_last - timing.rounds, sent)
             if is_last:
                 break
             self._make_room()
@@ -320,25 +319,6 @@ class RoundRun(_Run):
             machine[at.HALT_TOGETHER] = program.protocol.halts_together
             log = machine.zeros(at.LOG, 2 * machine[at.MOST_IN_FLIGHT] + _WORK_A_CALL, at.LOG_ROW)
             machine[at.LOG_END] = machine[at.LOG] + log.nbytes
-
-    def _take_log(self) -> Sent:
-        table = self._machine.take_rows(at.LOG)
-        rounds, low, high, kinds, ordinals = table.T
-        # Neighbouring rows mostly have the same keys, which then need hashing only once.
-        is_new = np.ones(len(table), bool)
-        is_new[1:] = (np.diff(rounds) | np.diff(kinds) | np.diff(ordinals)) != 0
-        bounds = np.append(np.flatnonzero(is_new), len(table))
-        begins = bounds[:-1]
-        return Sent(
-            low=low.copy(),
-            high=high.copy(),
-            begins=begins,
-            ends=bounds[1:],
-            rounds=rounds[begins],
-            kind_numbers=kinds[begins],
-            ordinals=ordinals[begins],
-            kinds=self._program.kinds,
-        )
 
     def _begin_step(self, now: int) -> None:
         machine, rows = self._machine, self._machine.state.rows
