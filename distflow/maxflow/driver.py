@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from distflow.engines.jit import Backend
-from distflow.engines.timing import Sent, Synchrony, Timing
+from distflow.engines.timing import Sent, Synchrony, Timing, with_overhead
 from distflow.graph.topology import Array, Topology
 from distflow.kernel.delay_models import TICKS_PER_UNIT
 from distflow.kernel.observer import Monitor
@@ -24,7 +24,8 @@ from distflow.protocol.stepped import BUSY_ROUNDS, CONTROL
 from distflow.support import limits
 from distflow.support.errors import InputError
 
-_LOGGED_ROUNDS = 1 << 14
+#: The most rounds of a batch, with a log and without.
+_LOGGED_ROUNDS, _UNTIMED_ROUNDS = 1 << 14, 1 << 18
 _SPARE_LOG = 1 << 18
 
 
@@ -168,11 +169,13 @@ class Timetable:
 
     def __init__(self, topology: Topology) -> None:
         tree = topology.tree
-        self._slots = len(topology.neighbours)
-        self.height = height = tree.height
-        #: Patterns 1 to `setup_rounds` are the rounds before the first step.
-        self.setup_rounds = 3 * height + 2
-        self._wave, self._announcement = 3 * height + 3, 4 * height + 3
+        self._slots, height = len(topology.neighbours), tree.height
+        wave, announcement, layers = 3 * height + 3, 4 * height + 3, np.arange(height)
+        #: The patterns of the rounds before the first step.
+        self.setup = np.arange(1, wave)
+        #: A step repeats a wave and an equal pause. An announcement replaces its last pause.
+        self._cycle = np.concatenate([wave + layers, np.full(height, NO_PATTERN)])
+        self._ending = announcement + layers
 
         depth, parents = tree.depths, tree.parents.tolist()
         deepest_below = depth.tolist()
@@ -184,8 +187,8 @@ class Timetable:
         single_slots = [
             (2 * np.array(deepest_below)[child] - depth[child] + 3, up),
             (2 * height + 2 + depth[child], down),
-            (self._wave + height - depth[child], up),
-            (self._announcement + depth[child] - 1, down),
+            (wave + height - depth[child], up),
+            (announcement + depth[child] - 1, down),
         ]
         ranges = [(depth + 1, topology.offsets[:-1], topology.offsets[1:])]
         ranges += [(pattern, slots, slots + 1) for pattern, slots in single_slots]
@@ -195,36 +198,23 @@ class Timetable:
         ends = np.searchsorted(self._patterns, np.arange(5 * height + 3), "right")
         #: Laid out as a log with one "round" for each pattern.
         self.log = Log(low[by_pattern], high[by_pattern], ends)
-        self._sizes = np.zeros(len(ends), np.int64)
+        self._sizes, self._uses = np.zeros((2, len(ends)), np.int64)
         np.add.at(self._sizes, patterns, high - low)
-        self._uses = np.zeros(len(ends), np.int64)
 
-    def step_length(self, working_rounds: int, period: int) -> int:
-        """The rounds of a step whose first silent cycle ends after `working_rounds`."""
-        waves = -(-(working_rounds - period) // (2 * self.height)) + 1
-        return period - 1 + 2 * self.height * waves
+    def waves(self, first: int, count: int, period: int) -> Array:
+        """The patterns of `count` rounds from place `first` in a step that is not yet ending."""
+        cycle = np.roll(self._cycle, period - 1 - first)
+        return np.tile(cycle, count // len(cycle) + 1)[:count]
 
-    def patterns(self, first: int, count: int, period: int, length: int | None) -> Array:
-        """The patterns of `count` rounds from place `first` in a step of known or no `length`."""
-        places = np.arange(first, first + count)
-        phases = (places - period + 1) % (2 * self.height)
-        patterns = np.where(phases < self.height, self._wave + phases, NO_PATTERN)
-        if length is not None:
-            last = places >= length - self.height
-            patterns[last] = self._announcement + phases[last] - self.height
-        return patterns
+    def rest_of_step(self, first: int, working_rounds: int, period: int) -> Array:
+        """The patterns from place `first` on, if a silent cycle ends after `working_rounds`."""
+        waves = -(-(working_rounds - period) // len(self._cycle)) + 1
+        ending = period - 1 + len(self._cycle) * waves - len(self._ending)
+        return np.concatenate([self.waves(first, ending - first, period), self._ending])
 
-    def count_setup(self, rounds: int) -> int:
-        """Count the set-up's first `rounds` rounds, and return their messages."""
-        self._uses[1 : rounds + 1] += 1
-        return int(self._sizes[1 : rounds + 1].sum())
-
-    def count_step(self, rounds: int, period: int, length: int | None) -> int:
-        """Count a step's first `rounds` rounds, and return their messages."""
-        uses, layers = np.zeros_like(self._uses), np.arange(self.height)
-        uses[self._wave + layers] = -(-(rounds - period + 1 - layers) // (2 * self.height))
-        if length is not None:
-            uses[self._announcement + layers] = length - self.height + layers < rounds
+    def count(self, patterns: Array) -> int:
+        """Count rounds of these patterns, and return their messages."""
+        uses = np.bincount(patterns, minlength=len(self._uses))
         self._uses += uses
         return int(uses @ self._sizes)
 
@@ -241,6 +231,8 @@ SILENCE = Log(*[np.zeros(0, np.int64)] * 3)
 
 
 class CompiledRun:
+    """A run of the kernel in sync or async mode, with the rounds and messages of the protocol."""
+
     def __init__(
         self,
         problem: FlowNetwork,
@@ -250,18 +242,15 @@ class CompiledRun:
     ) -> None:
         self.tally, self.state = Tally(), KernelState(problem, logging=synchrony is not None)
         self.sink_side: Array | None = None
-        self._problem, self._monitor = problem, monitor
+        self._problem, self._synchrony, self._monitor = problem, synchrony, monitor
         self._timetable = Timetable(problem.topology)
         self._timing = None if synchrony is None else Timing(synchrony)
-        self._signals_a_round = 0 if synchrony is None else synchrony.plan.signals_per_round
+        self._batch = self._timing.batch if self._timing else _UNTIMED_ROUNDS
         self._rounds, self._last_round = 0, min(max_rounds or NO_LIMIT, NO_LIMIT)
         self._interrupted = False
-        if self._timing is not None:
-            # Compile now, while Ctrl-C still ends the process at once.
-            self._timing.synchronize(0, self._with_control(SILENCE, ["bfs"], SILENCE.ends))
 
     def run(self) -> None:
-        self._set_up()
+        self._pass(0, self._timetable.setup)
         for stage in (1, 2):
             for step in (self._labelling, self._pulses):
                 if self._rounds_left:
@@ -278,81 +267,64 @@ class CompiledRun:
     def _rounds_left(self) -> int:
         return self._last_round - self._rounds
 
-    def _set_up(self) -> None:
-        while rounds := self._next_batch(self._timetable.setup_rounds - self._rounds):
-            self._pass(rounds, np.arange(self._rounds, self._rounds + rounds) + 1)
-        self.tally.sent[0, CONTROL, UNSIZED] = self._timetable.count_setup(self._rounds)
-
     def _labelling(self, stage: int) -> None:
         began = self._rounds
         working, sent = self.state.begin_stage(stage)
-        length = self._timetable.step_length(working, 1)
         self.tally.counters[0, BUSY_ROUNDS] += working
-        while rounds := self._next_batch(began + length - self._rounds):
-            place = self._rounds - began
-            part = _rounds_of(sent, place, rounds)
-            self._pass(rounds, self._patterns(place, rounds, 1, length), part, ["bfs"])
+        self._pass(stage, self._timetable.rest_of_step(0, working, period=1), sent)
         self.state.count_labelling(stage, self.tally, self._rounds - began)
-        self._count_control(stage, began, 1, length)
 
     def _pulses(self, stage: int) -> None:
-        began, length = self._rounds, None
-        while not self.state.is_quiet and (most := self._next_batch(NO_LIMIT)):
-            place, rounds = self._rounds - began, self.state.advance(stage, self.tally, most)
-            sent = SILENCE if self._timing is None else self.state.log_of(rounds)
+        place = 0
+        while self._rounds_left and not self.state.is_quiet:
+            rounds = self.state.advance(stage, self.tally, min(self._rounds_left, self._batch))
+            patterns = self._timetable.waves(place, rounds, period=2)
             kinds = ["label", "push"] if place & 1 else ["push", "label"]
-            self._pass(rounds, self._patterns(place, rounds, 2, None), sent, kinds)
+            self._pass(stage, patterns, self.state.log_of(rounds), kinds)
+            place += rounds
         if self.state.is_quiet:
-            length = self._timetable.step_length(self._rounds - began, 2)
-            self.tally.counters[0, BUSY_ROUNDS] += self._rounds - began
-            while rounds := self._next_batch(began + length - self._rounds):
-                self._pass(rounds, self._patterns(self._rounds - began, rounds, 2, length))
+            self.tally.counters[0, BUSY_ROUNDS] += place
+            self._pass(stage, self._timetable.rest_of_step(place, place, period=2))
             # Vertices count the quiet pulse in the round in which they move on.
             self.tally.counters[stage, "pulses"] += self._rounds_left > 0
-        self._count_control(stage, began, 2, length)
-
-    def _next_batch(self, wanted: int) -> int:
-        return min(wanted, self._rounds_left, self._timing.batch if self._timing else NO_LIMIT)
-
-    def _patterns(self, place: int, rounds: int, period: int, length: int | None) -> Array:
-        return self._timetable.patterns(place, rounds if self._timing else 0, period, length)
-
-    def _count_control(self, stage: int, began: int, period: int, length: int | None) -> None:
-        sent = self._timetable.count_step(self._rounds - began, period, length)
-        self.tally.sent[stage, CONTROL, UNSIZED] += sent
 
     def _pass(
-        self, rounds: int, patterns: Array, sent: Log = SILENCE, kinds: Sequence[str] = ("bfs",)
+        self, stage: int, patterns: Array, sent: Log = SILENCE, kinds: Sequence[str] = ("bfs",)
     ) -> None:
-        """Let some rounds go by. The run's last round is not synchronized."""
-        messages = sum(self.tally.sent.values())
-        if self._timing is not None:
-            patterns = patterns[: self._rounds_left - 1]
-            self._timing.synchronize(len(patterns), self._with_control(sent, kinds, patterns))
-            messages = 2 * messages + self._signals_a_round * (self._rounds + rounds)
-        self._rounds += rounds
-        if not self._monitor.keep_going(self._rounds, messages):
-            self._interrupted = True
-            self._last_round = min(self._last_round, self._rounds + 1)
+        """Let a round go by for each pattern while the run may go on, and count and time it.
 
-    def _with_control(self, sent: Log, kinds: Sequence[str], patterns: Array) -> Sent:
-        """Two groups a round: the log's, whose kinds repeat as in `kinds`, and a pattern's."""
-        control, places = self._timetable.log, np.arange(len(patterns))
+        `sent` has the other messages of these rounds, whose kinds repeat as in `kinds`.
+        """
+        done = 0
+        while rounds := min(len(patterns) - done, self._rounds_left, self._batch):
+            batch = patterns[done : done + rounds]
+            self.tally.sent[stage, CONTROL, UNSIZED] += self._timetable.count(batch)
+            if self._timing is not None:
+                # The run's last round is not synchronized.
+                timed = batch[: self._rounds_left - 1]
+                self._timing.synchronize(len(timed), self._with_control(sent, kinds, done, timed))
+            done, self._rounds = done + rounds, self._rounds + rounds
+            messages = with_overhead(sum(self.tally.sent.values()), self._rounds, self._synchrony)
+            if not self._monitor.keep_going(self._rounds, messages):
+                self._interrupted = True
+                self._last_round = min(self._last_round, self._rounds + 1)
+
+    def _with_control(self, sent: Log, kinds: Sequence[str], first: int, patterns: Array) -> Sent:
+        """Make two groups for each of the log's rounds from `first`: its own, and a pattern's."""
+        control, places = self._timetable.log, first + np.arange(len(patterns))
         own_bounds = np.concatenate([[0], sent.ends]) + len(control.low)
-        own_begins, own_ends = (
-            own_bounds[np.minimum(places + shift, len(sent.ends))] for shift in (0, 1)
-        )
         control_bounds = np.concatenate([[0], control.ends])
 
         def in_turn(own: Array, of_control: Array) -> Array:
             return np.column_stack([own, of_control]).ravel()
 
+        # Past the log's end, a round's own group is empty.
         return Sent(
             low=np.concatenate([control.low, sent.low]),
             high=np.concatenate([control.high, sent.high]),
-            begins=in_turn(own_begins, control_bounds[patterns]),
-            ends=in_turn(own_ends, control_bounds[patterns + 1]),
-            rounds=np.repeat(self._rounds + 1 + places, 2),
+            begins=in_turn(own_bounds.take(places, mode="clip"), control_bounds[patterns]),
+            ends=in_turn(own_bounds.take(places + 1, mode="clip"), control_bounds[patterns + 1]),
+            rounds=np.repeat(self._rounds + 1 + places - first, 2),
             kind_numbers=in_turn(places % len(kinds), np.full_like(places, len(kinds))),
             ordinals=np.zeros(1),
             kinds=[*kinds, CONTROL],
@@ -368,13 +340,6 @@ class CompiledRun:
         tally.by_role = [by_kind.total(), 0, 0]
         if timing is not None:
             timing.complete(tally)
-
-
-def _rounds_of(log: Log, first: int, count: int) -> Log:
-    if first >= len(log.ends):
-        return SILENCE
-    skipped = log.ends[first - 1] if first else 0
-    return Log(log.low[skipped:], log.high[skipped:], log.ends[first : first + count] - skipped)
 
 
 def run_sequential(
