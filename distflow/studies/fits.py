@@ -282,10 +282,10 @@ def ratios(rows: Sequence[Row], baseline: str, view: View = USUAL) -> Iterator[R
 def _by_size(instances: Sequence[list[_Pair]], timing: str, quantity: Quantity) -> Iterator[Ratio]:
     """Yield the ratio to the baseline for each family and size among these instances."""
     for family, members in grouped_by(instances, lambda each: each[0].base.get("family")).items():
-        sizes = grouped_by(members, lambda each: each[0].base["wanted_n"] or each[0].base["n"])
+        sizes = grouped_by(members, lambda each: each[0].base["wanted_n"] or each[0].base.get("n"))
         for _, alike in sorted(sizes.items()):
             if ratio := _ratio(alike, timing, quantity):
-                n = statistics.fmean(pairs[0].base["n"] for pairs in alike)
+                n = statistics.fmean(pairs[0].base.get("n", 0) for pairs in alike)
                 yield attrs.evolve(ratio, family=family or "networks", n=round(n))
 
 
