@@ -91,9 +91,8 @@ class Outputs:
             raise InputError(f"{protocol} finds no flow, which --flow-out, --paths and --draw need")
         if len({path.resolve() for path in self.files.values()}) < len(self.files):
             raise InputError("two outputs have the same file")
-        read = [*spec.files, *([Path(protocol.path)] if protocol.path else [])]
         for name, path in self.files.items():
-            check_destination(path, _EXTENSIONS[name], read)
+            check_destination(path, _EXTENSIONS[name], spec.files)
 
     def _chosen_pulse(self) -> tuple[int, int] | None:
         if self.pulse is None:

@@ -359,3 +359,28 @@ def test_misuse(cli, flags, message):
     outcome = cli(f"run example:textbook {flags}")
     assert (outcome.exit_code, list(Path().iterdir())) == (2, [])
     assert message in outcome.stderr
+
+
+OWN_CODE = """
+import distflow
+class Variant(distflow.Goldberg): pass
+class Checks:
+    def checks(self, run): return []
+def slow(message): return 1
+def line(n, seed): return [(0, 1, 1)]
+"""
+
+
+@pytest.mark.parametrize(
+    ("key", "name"),
+    [("protocol", "Variant"), ("checks", "Checks"), ("delay", "slow"), ("family", "line")],
+)
+def test_a_trace_never_replaces_the_code_that_the_run_names(cli, key, name):
+    Path("own.py").write_text(OWN_CODE)
+    options = {"family": "path", "n": 2, key: f"own.py:{name}"}
+    options |= {"source": 0, "sink": 1} if key == "family" else {}
+    with pytest.raises(distflow.InputError, match="would be overwritten"):
+        distflow.run(trace="own.py", **options)
+    flags = " ".join(f"--{flag} {value}" for flag, value in options.items())
+    assert "would be overwritten" in cli(f"run {flags} --html own.py").stderr
+    assert Path("own.py").read_text() == OWN_CODE
