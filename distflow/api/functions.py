@@ -30,12 +30,13 @@ from distflow.reports.replay.data import PageData, check_size
 from distflow.reports.replay.page import Replay, build_page
 from distflow.reports.sweep import write_sweep_files
 from distflow.reports.worst import write_worst
+from distflow.running.callers import in_a_worker_thread
 from distflow.running.catalogue import BUILT_IN
 from distflow.running.choices import choose_protocol
 from distflow.running.job import Job
 from distflow.running.recorder import run_recorded
 from distflow.running.result import Result
-from distflow.running.runner import advice_on, execute, execute_async, prepare
+from distflow.running.runner import advice_on, execute, prepare
 from distflow.running.scenario import NETWORK_KEYWORDS, WITHOUT_CODE, read_spec
 from distflow.running.search_options import SEARCH_LIMITS, SEARCH_OPTIONS, WALK_OPTIONS
 from distflow.running.settings import Settings
@@ -52,11 +53,7 @@ from distflow.studies.equivalence import Equivalence, compare_all_orders
 from distflow.studies.sweeps.driver import Sweep, run_sweep
 from distflow.studies.sweeps.plan import plan_sweep
 from distflow.studies.worst.search import WorstCase, search
-from distflow.support.errors import (
-    InputError,
-    SimulationError,
-    unknown,
-)
+from distflow.support.errors import InputError, SimulationError, unknown
 from distflow.support.files import check_destination, warning_if_unwritten
 from distflow.support.options import of_kind
 from distflow.usercode.loading import own_code
@@ -100,7 +97,7 @@ def run(
 async def run_async(network: NetworkLike | None = None, **options: Unpack[RunKeywords]) -> Result:
     """As `run`, for a caller that is already inside trio or asyncio. It can be cancelled."""
     try:
-        return await execute_async(prepare(_spec(network, options)))
+        return await in_a_worker_thread(partial(execute, prepare(_spec(network, options))))
     except SimulationError as error:
         raise _without_the_engine(error) from error.__cause__
 

@@ -3,14 +3,13 @@
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 
 import attrs
 
 from distflow.kernel.observer import Monitor, Observer
 from distflow.protocol.base import sets_own_word_limit
 from distflow.running.auto import DirectUntilLarge, may_compile
-from distflow.running.callers import in_a_worker_thread, interruptible
+from distflow.running.callers import interruptible
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import resolve_params
 from distflow.running.counted_setup import with_setup
@@ -114,11 +113,6 @@ def attempt(job: Job, observer: Observer | None = None) -> tuple[Result | None, 
     except SimulationError as error:
         return None, Verdict.of_error(error, job.spec)
     return result, result.verdict
-
-
-async def execute_async(job: Job) -> Result:
-    """Run a job from within an event loop, so that it can be cancelled."""
-    return await in_a_worker_thread(partial(execute, job))
 
 
 @contextmanager

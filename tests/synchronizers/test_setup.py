@@ -17,9 +17,6 @@ from distflow.kernel.observer import Monitor
 from distflow.pool.tasks import Pool
 from distflow.running.counted_setup import SETUP_PROTOCOLS
 from distflow.running.result import SetupCost
-from distflow.running.runner import execute_async, prepare
-from distflow.running.settings import Settings
-from distflow.running.spec import RunSpec
 from distflow.studies import batch
 from distflow.synchronizers.setup import GammaSetup
 
@@ -126,8 +123,8 @@ def test_a_run_whose_setup_is_interrupted_is_incomplete():
 
 
 def test_a_run_inside_trio_counts_it_too():
-    chosen = Settings().updated(protocol="bfs", synchronizer="gamma", count_setup=True)
-    result = trio.run(execute_async, prepare(RunSpec(GRID, chosen)))
+    chosen = {"protocol": "bfs", "synchronizer": "gamma", "count_setup": True}
+    result = trio.run(lambda: distflow.run_async(GRID, **chosen))
     assert result.setup == counted(GRID, synchronizer="gamma").setup
 
 
