@@ -451,53 +451,34 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 ORIGINS = ("arcs", "file", "family")
-_FAMILY = ("family",)
+_of_a_family = partial(NetworkOption, origins=("family",))
+_of_any = partial(NetworkOption, origins=ORIGINS)
+_TERMINAL = "id or unique label; id:V or label:V says which."
 _OWN = {
-    "family": NetworkOption(
+    "family": _of_a_family(
         str,
         "NAME",
         "Generate the network: see `distflow generate --help`, or give path/to/file.py:function.",
-        origins=_FAMILY,
     ),
-    "n": NetworkOption(int, "N", "About how many vertices to generate.", origins=_FAMILY),
-    "shuffle": NetworkOption(
-        int, "N", "Shuffle the vertices, as a sweep's Nth shuffle does.", origins=ORIGINS
+    "n": _of_a_family(int, "N", "About how many vertices to generate."),
+    "shuffle": _of_any(int, "N", "Shuffle the vertices, as a sweep's Nth shuffle does."),
+    "degree": _of_a_family(
+        int, "D", f"Mean degree of the random family. Default: {DEFAULT_DEGREE}."
     ),
-    "degree": NetworkOption(
-        int, "D", f"Mean degree of the random family. Default: {DEFAULT_DEGREE}.", origins=_FAMILY
-    ),
-    "draw_inputs": NetworkOption(
+    "draw_inputs": _of_a_family(
         str,
         "VALUES",
         "Draw the inputs of a family's vertices from its seed: bits, distinct, or A,B,...",
         also=(list,),
         check=lambda given: given if isinstance(given, str) else ",".join(map(str, given)),
-        origins=_FAMILY,
     ),
-    "seed": NetworkOption(
-        int,
-        "N",
-        "Seed of a family's network. Default: the run's seed.",
-        flag="network_seed",
-        origins=_FAMILY,
+    "seed": _of_a_family(
+        int, "N", "Seed of a family's network. Default: the run's seed.", flag="network_seed"
     ),
-    **{
-        end: NetworkOption(
-            str,
-            "V",
-            f"The {end}'s id or unique label; id:V or label:V says which.",
-            also=(int,),
-            origins=ORIGINS,
-        )
-        for end in ("source", "sink")
-    },
-    **{
-        key: NetworkOption(dict, metavar, f"{what} May be repeated.", also=(list,), origins=ORIGINS)
-        for key, metavar, what in [
-            ("inputs", "V=X", "A vertex's input."),
-            ("uids", "V=N", "A vertex's unique id."),
-        ]
-    },
+    "source": _of_any(str, "V", f"The source's {_TERMINAL}", also=(int,)),
+    "sink": _of_any(str, "V", f"The sink's {_TERMINAL}", also=(int,)),
+    "inputs": _of_any(dict, "V=X", "A vertex's input. May be repeated.", also=(list,)),
+    "uids": _of_any(dict, "V=N", "A vertex's unique id. May be repeated.", also=(list,)),
 }
 NETWORK_OPTIONS = {key: attrs.evolve(option, key=key) for key, option in _OWN.items()}
 NETWORK_OPTIONS |= {**READ_OPTIONS, "undirected": READ_OPTIONS["directed"]}
