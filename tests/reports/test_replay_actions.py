@@ -102,7 +102,7 @@ def test_stable_storage_is_shown_with_the_state_and_outlives_a_restart(show):
         assert state["stable"] == "an attribute"
         return state.get("vertex.stable")
 
-    expected = {0.5: None, 1.5: '{"log":[7]}', 3.5: '{"log":[7,7]}', 4: '{"log":[7,7]}'}
+    expected = {0.5: None, 1.5: "{log: [7]}", 3.5: "{log: [7, 7]}", 4: "{log: [7, 7]}"}
     assert {time: stored(time) for time in expected} == expected
 
 
@@ -110,7 +110,7 @@ def test_each_twin_shows_its_own_stable_storage(show):
     twins = {"inputs": {"a": 4}, "byzantine": ["a"], "twin_input": 5}
     page = show(distflow.replay(PAIR, protocol=Diarist, **twins).html)
     seek(page, 1.5)
-    assert ["vertex.stable", '{"log":[4]}', '{"log":[5]}'] in rows(page, "#state")
+    assert ["vertex.stable", "{log: [4]}", "{log: [5]}"] in rows(page, "#state")
 
 
 def test_a_step_that_fails_still_shows_what_it_stored(show):
@@ -120,7 +120,7 @@ def test_a_step_that_fails_still_shows_what_it_stored(show):
             raise ValueError
 
     page = show(page_of_a_failure(PAIR, protocol=Clumsy, inputs={"a": 7}))
-    assert ["vertex.stable", '{"log":[7]}'] in rows(page, "#state")
+    assert ["vertex.stable", "{log: [7]}"] in rows(page, "#state")
 
 
 def test_a_step_that_fails_still_shows_its_request_and_its_draw(show):
@@ -131,6 +131,19 @@ def test_a_step_that_fails_still_shows_its_request_and_its_draw(show):
     page = show(page_of_a_failure(PAIR, protocol=Unlucky, requests=[[["b", "read"]]]))
     assert page.text_content("#causes") == "b gets the request read()"
     assert press(page, "ArrowLeft")[0]["event"].startswith("b draws ")
+
+
+def test_a_dict_in_a_state_is_readable_and_the_special_ports_have_their_names(show):
+    class Keeper(distflow.EventProtocol):
+        def on_start(self):
+            self.heard = {"attack": {0, distflow.SELF}, distflow.CLIENT: {"at": None}}
+            self.last, self.empty = distflow.SELF, {}
+            self.halt()
+
+    page = show(distflow.replay(PAIR, protocol=Keeper).html)
+    press(page, "End")
+    expected = {"heard": "{attack: [0, SELF], CLIENT: {at: none}}", "last": "SELF", "empty": "{}"}
+    assert dict(rows(page, "#state")).items() >= expected.items()
 
 
 def test_a_partial_crash_says_which_messages_got_out(show):

@@ -31,11 +31,20 @@ export function looksOf(kinds) {
   });
 }
 
+// A trace has infinity as text, and the ports that lead to no neighbour as their numbers.
+const NAMES = new Map([
+  ["inf", "∞"],
+  ["9223372036854775805", "CLIENT"],
+  ["9223372036854775806", "SELF"],
+]);
+
 export function valueText(value) {
-  if (value === "inf") return "∞";
+  if (NAMES.has(value)) return NAMES.get(value);
   if (Array.isArray(value)) return `[${value.map(valueText).join(", ")}]`;
   if (value === undefined || value === null) return "none";
-  return typeof value === "object" ? JSON.stringify(value) : String(value);
+  if (typeof value !== "object") return String(value);
+  const entries = Object.entries(value).map((entry) => entry.map(valueText).join(": "));
+  return `{${entries.join(", ")}}`;
 }
 
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
