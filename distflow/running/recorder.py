@@ -374,7 +374,7 @@ def _changes(before: Record, state: Record, written: Record) -> Record:
 def _header(job: Job) -> Record:
     """Build a trace's first record, which describes the network and the settings."""
     topology, network, names, plan = job.topology, job.network, job.names, job.plan
-    infinite = job.problem.infinite_slots()
+    infinite, knows = job.problem.infinite_slots(), job.settings.knows
 
     def ends(slots: Any) -> list[list[str]]:
         return [[names[topology.owners[slot]], names[topology.neighbours[slot]]] for slot in slots]
@@ -387,7 +387,7 @@ def _header(job: Job) -> Record:
         **settings_record(job.settings),
         "weight": network.origin.weight_attribute,
         "input": network.origin.input_attribute,
-        "told": list(job.protocol.initial_knowledge),
+        "told": list(job.protocol.initial_knowledge if knows is None else knows),
         "per_port": _per_port(job.protocol),
         **wording_of(job.protocol),
         "scale": job.problem.scale,

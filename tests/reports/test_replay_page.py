@@ -7,7 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import pytest
-from browsing import centres, drawn, position, press, rows, seek, traced
+from browsing import centres, drawn, marks, position, press, rows, seek, traced
 
 import distflow
 
@@ -189,6 +189,19 @@ def test_a_leader_an_independent_set_and_parents_are_shown(show):
     (end,), found = press(page, "End"), drawn(page)
     assert (end["values"], found["discs"].count(GREEN)) == (["0", "2", "1"], 2)
     assert "5 to a, 3 to r" in found["texts"]
+
+
+def test_the_map_shows_what_the_run_lets_the_vertices_know(show):
+    class Idle(distflow.EventProtocol):
+        initial_knowledge = ("uid",)
+        ends_when_quiet = True
+
+    def arrows_and_first_name(**options):
+        page = show(distflow.replay([(1, 2), (2, 3), (3, 1)], protocol=Idle, **options).html)
+        return len(marks(page)), press(page, "End")[0]["names"][0]
+
+    assert arrows_and_first_name() == (0, "1 (uid 0, root)")
+    assert arrows_and_first_name(knows=["direction", "root"]) == (3, "1 (root)")
 
 
 def test_a_protocol_without_a_drawing_shows_its_outputs_and_a_broken_drawing_says_so(show):
