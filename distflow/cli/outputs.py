@@ -142,7 +142,7 @@ class Outputs:
             scene = pulse_scene(job, *chosen, found[0])
         else:
             scene = final_scene(job, result)
-        draw_network(self.draw, job, scene, result.title or Path(result.network.name).name)
+        draw_network(self.draw, job, scene)
 
     def _write_page(self, page: PageData | None) -> None:
         if self.html is not None and page is not None:

@@ -131,11 +131,11 @@ def print_claims(claims: Claims, out: Console) -> None:
             "", "\n".join(map(printable, repr(verdict).split("\n"))), sep="\n", soft_wrap=True
         )
     header, *rows = _rows(claims)
-    made = table(*header, text_columns=len(header))
-    for outcome, row in zip(outcomes, rows, strict=True):
-        *cells, last = map(printable, row)
-        made.add_row(*cells, Text(last, _STYLES.get(outcome, "")))
-    out.print("", made, sep="\n")
+    styled = [
+        [*cells, Text(printable(last), _STYLES.get(outcome, ""))]
+        for outcome, (*cells, last) in zip(outcomes, rows, strict=True)
+    ]
+    out.print("", table([header, *styled], len(header)), sep="\n")
     if method := _method(claims):
         out.print(f"\n{method}")
 

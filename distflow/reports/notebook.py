@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from html import escape
 from io import StringIO
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
@@ -61,13 +60,12 @@ def draw_result(result: Result) -> "Figure":
 
     if not result.complete:
         raise InputError("the run is incomplete, so there is no flow to draw")
-    if not (result.has_sound_flow and result.spec):
+    if not result.has_sound_flow:
         raise InputError("the run has no verified flow to draw; distflow.replay shows any run")
     if result.network.vertices > MOST_DRAWN_VERTICES:
         raise InputError(f"draw takes up to {MOST_DRAWN_VERTICES:,} vertices")
     job = prepare(result.spec)
-    title = result.title or Path(result.network.name).name
-    return draw_network(None, job, final_scene(job, result), title)
+    return draw_network(None, job, final_scene(job, result))
 
 
 def plot_sweep(sweep: Sweep, kind: str, family: str | None) -> "Figure":

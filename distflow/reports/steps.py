@@ -17,7 +17,6 @@ from distflow.running.result import Result
 from distflow.running.traces import OVERHEAD, Sink, TraceEvent, in_units
 from distflow.support.amounts import Exact, format_amount, unscale
 from distflow.support.errors import InputError
-from distflow.support.files import printable
 from distflow.support.json_lines import dumps, jsonable
 
 MOST_CELLS, _MOST_COLUMNS = 1_000_000, 10
@@ -153,10 +152,7 @@ def _print_table(key: str, rows: list[list[str]], out: Console, markdown: bool) 
     if markdown:
         print(f"{key}\n\n{markdown_table(rows, len(rows[0]))}", end="")
         return
-    made = table(*rows[0], text_columns=len(rows[0]))
-    for row in rows[1:]:
-        made.add_row(*map(printable, row))
-    out.print(f"\n{key}", made)
+    out.print(f"\n{key}", table(rows, len(rows[0])))
 
 
 def _rows(job: Job, pulses: Mapping[_Key, Pulse], wide: bool) -> list[list[str]]:

@@ -5,7 +5,6 @@ from itertools import islice
 from textwrap import shorten
 
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from distflow.graph.network import with_label
@@ -14,7 +13,7 @@ from distflow.protocol.history import DONE, HistoryEntry, Operation, operations_
 from distflow.reports.steps import call_text
 from distflow.reports.text import NOT_MEASURED, counted, number, print_facts, print_notes, table
 from distflow.running.job import Job
-from distflow.running.result import METRICS, OVERHEAD_KINDS, Result
+from distflow.running.result import METRICS, Result
 from distflow.running.runner import prepare
 from distflow.running.settings import Settings
 from distflow.running.spec import as_flags
@@ -36,10 +35,10 @@ def print_summary(result: Result, out: Console, verbose: bool = True) -> None:
     if verbose:
         if (promised := guarantee(result.settings)) and result.network.links:
             out.print(f"\n{promised}")
-        for part in (_stage_table(result), _check_table(result)):
-            if part.row_count:
+        for rows in ([*_stage_rows(result)], [*_check_rows(result)]):
+            if len(rows) > 1:
                 out.print()
-                out.print(part)
+                out.print(table(rows))
     if result.remarks:
         out.print()
         print_notes(result.remarks, out)
@@ -94,7 +93,7 @@ def _outputs(result: Result) -> Iterator[tuple[str, str]]:
     """List the first outputs. Where they are ports, name the neighbours and list their links."""
     if not (outputs := result.outputs):
         return
-    if result.spec and drawing_of(result.settings.protocol.load()).output_is_ports:
+    if drawing_of(result.settings.protocol.load()).output_is_ports:
         job, given = prepare(result.spec), map(jsonable, outputs.values())
         ports = [x if isinstance(x, list) else [] if x is None else [x] for x in given]
         degrees = job.topology.degrees
@@ -169,7 +168,7 @@ def _costs(result: Result) -> Iterator[tuple[str, str]]:
         kinds = result.payload_by_kind.items()
         sent = [f"{kind} {count:,}" for kind, count in kinds if count or result.settings.has_rounds]
         yield "  payload", number(result.payload) + f" ({', '.join(sent)})" * bool(sent)
-        overhead = ", ".join(f"{kind} {number(result.messages[kind])}" for kind in OVERHEAD_KINDS)
+        overhead = ", ".join(f"{kind} {number(n)}" for kind, n in result.overhead_by_kind.items())
         yield "  overhead", f"{number(result.overhead)} ({overhead})"
 
 
@@ -224,36 +223,28 @@ def _other_metrics(result: Result) -> Iterator[tuple[str, str]]:
             yield metric.title[0].upper() + metric.title[1:], number(value)
 
 
-def _stage_table(result: Result) -> Table:
-    stages = result.stages
-    made = table("", *(f"stage {place}" for place in range(1, len(stages) + 1)))
-    if stages:
-        figures = [
-            {name.replace("_", " "): count for name, count in stage.counters.items()}
-            | {f"{kind} messages": count for kind, count in stage.messages.items()}
-            for stage in stages
-        ]
-        for each in figures:
-            if "control" in each:
-                each["control messages"] = each.pop("control")
-        for name in figures[0]:
-            made.add_row(printable(name), *(number(each[name]) for each in figures))
-    return made
+def _stage_rows(result: Result) -> Iterator[list[str]]:
+    """Yield a header, and then a row for each count that the stages have."""
+    yield ["", *(f"stage {place}" for place in range(1, len(result.stages) + 1))]
+    figures = [
+        {name.replace("_", " "): count for name, count in stage.counters.items()}
+        | {f"{kind} messages": count for kind, count in stage.messages.items()}
+        for stage in result.stages
+    ]
+    for each in figures:
+        if "control" in each:
+            each["control messages"] = each.pop("control")
+    for name in figures[0] if figures else ():
+        yield [name, *(number(each[name]) for each in figures)]
 
 
-def _check_table(result: Result) -> Table:
-    made = table("check", "measured", "", "limit", "ratio", "")
+def _check_rows(result: Result) -> Iterator[list[str | Text]]:
+    """Yield a header, and then a row for each check."""
+    yield ["check", "measured", "", "limit", "ratio", ""]
     for check in result.checks:
-        ratio = check.ratio if check.relation == "<=" else None
-        made.add_row(
-            printable(check.name),
-            number(check.measured),
-            check.relation,
-            number(check.limit),
-            "" if ratio is None else f"{ratio:.3f}",
-            Text("ok", "green") if check.holds else Text("FAILS", "bold red"),
-        )
-    return made
+        ratio = "" if check.relation != "<=" or check.ratio is None else f"{check.ratio:.3f}"
+        mark = Text("ok", "green") if check.holds else Text("FAILS", "bold red")
+        yield [check.name, number(check.measured), check.relation, number(check.limit), ratio, mark]
 
 
 def _print_verdict(result: Result, out: Console) -> None:

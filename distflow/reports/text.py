@@ -4,11 +4,12 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
 
 from distflow.support.amounts import Amount, with_commas
 from distflow.support.files import as_written, printable
@@ -40,12 +41,6 @@ def counted(count: int, singular: str, plural: str = "") -> str:
     return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
 
 
-class _Table(Table):
-    def add_row(self, *cells: Any, **options: Any) -> None:
-        fitted = (_for_stdout(cell) if isinstance(cell, str) else cell for cell in cells)
-        super().add_row(*fitted, **options)
-
-
 def size_of(network: "Network") -> str:
     """Its vertices, but for those that shrinking has left without a link, and its edges."""
     vertices = counted(len({*network.tails, *network.heads}) or 1, "vertex", "vertices")
@@ -54,17 +49,24 @@ def size_of(network: "Network") -> str:
     )
 
 
-def _for_stdout(text: str) -> str:
-    return as_written(text, getattr(sys.stdout, "encoding", None) or "utf-8")
+def table(rows: Sequence[Sequence[str | Text]], text_columns: int = 1) -> Table:
+    """Make a table whose first row is its header, with text on the left and then numbers.
 
-
-def table(*headers: str, text_columns: int = 1) -> Table:
-    """Text on the left, then numbers. A narrow terminal folds a cell and never cuts digits."""
-    made = _Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for place, header in enumerate(headers):
-        justify = "left" if place < text_columns else "right"
-        made.add_column(_for_stdout(printable(header)), justify=justify, overflow="fold")  # type: ignore[arg-type]
+    A narrow terminal folds a cell and never cuts digits.
+    """
+    header, *body = ([*map(_for_stdout, row)] for row in rows)
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for place, name in enumerate(header):
+        made.add_column(name, justify="left" if place < text_columns else "right", overflow="fold")
+    for row in body:
+        made.add_row(*row)
     return made
+
+
+def _for_stdout(cell: str | Text) -> str | Text:
+    """Return a cell as it will be written, so that its width is known. Styled text stays."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return as_written(printable(cell), encoding) if isinstance(cell, str) else cell
 
 
 def print_table(
@@ -73,10 +75,7 @@ def print_table(
     """Print a table whose first row is its header, and then an empty line."""
     if title:
         out.print(printable(title), style="bold")
-    made = table(*rows[0], text_columns=text_columns)
-    for row in rows[1:]:
-        made.add_row(*map(printable, row))
-    out.print(made, "")
+    out.print(table(rows, text_columns), "")
 
 
 def print_facts(facts: Iterable[tuple[str, str]], out: Console) -> None:

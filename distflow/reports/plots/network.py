@@ -96,7 +96,8 @@ class _Arc:
         return point
 
 
-def draw_network(path: Path | None, job: Job, scene: Scene, title: str) -> Figure:
+def draw_network(path: Path | None, job: Job, scene: Scene) -> Figure:
+    title = job.spec.title or Path(job.network.origin.name).name
     topology, capacities = job.topology, _capacities(job)
     source = _problem(job).source
     points = lay_out(topology.n, capacities, source, topology.root)
