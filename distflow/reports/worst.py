@@ -11,6 +11,7 @@ from distflow.running.result import settings_record
 from distflow.running.runner import execute, prepare
 from distflow.running.scenario import read_spec
 from distflow.running.spec import RunSpec
+from distflow.studies.rows import engine_for
 from distflow.studies.worst.search import WorstCase
 from distflow.studies.worst.space import count_in, is_as_in_lock_step
 from distflow.support.errors import DistflowError
@@ -106,7 +107,8 @@ def write_worst(found: WorstCase, path: Path) -> WorstCase:
     replay = spec.write(path, title, "\n".join(_findings(found)))
     # A class or a function that was given as an object has no file for a scenario to name.
     if replay and all(code.path for code in found.settings.own_code().values()):
-        result = execute(prepare(read_spec(path, {"engine": "auto", "allow_code": True})))
+        options = {"engine": engine_for(found.maximize), "allow_code": True}
+        result = execute(prepare(read_spec(path, options)))
         if not result.ok or count_in(result, found.maximize) != found.count:
             raise DistflowError(f"{path}: the scenario does not give the count that was found")
     return attrs.evolve(found, replay=replay)

@@ -216,6 +216,12 @@ def counts_of(result: Result) -> dict[str, Any]:
     return row
 
 
+def engine_for(*counts: str) -> str:
+    """Return "auto", unless that may choose an engine which does not measure one of these."""
+    # Goldberg's array kernel keeps no drift.
+    return "direct" if "drift" in counts else "auto"
+
+
 def exact_counts(result: Result) -> dict[str, Any]:
     """Return a run's counts, unrounded, under every name that a claim or `worst` may use."""
     # A counter goes by its bare name only where no stage needs to be named.

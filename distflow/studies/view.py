@@ -201,7 +201,7 @@ def refuse_unmeasured(view: View, rows: Sequence[Row]) -> None:
     measured = [c for c in (passed[0] if passed else ()) if any(r[c] is not None for r in passed)]
     for name in view.y if passed else ():
         if not any(quantity.column in measured for quantity in _quantities_named(name, measured)):
-            if name in ("most_words", "words_per_port"):
+            if name in ("most_words", "words_per_port", "drift"):
                 raise InputError(f"these runs did not measure {name}; give --engine trio")
             known = [
                 c.name for c in map(Column.read, measured) if c.stage or c.kind or c.name in COMMON

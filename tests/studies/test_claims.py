@@ -487,3 +487,8 @@ def test_a_family_that_ignores_its_seed_is_refused():
 def test_a_stage_that_no_run_had_is_undecided():
     claim = 'family = "path"\nn = 3\ncount = "stage{}_pulses"\nat_most = 99'
     assert [finding("", claim.format(stage)).verdict for stage in (2, 3)] == ["holds", "undecided"]
+
+
+def test_a_claim_on_drift_gets_an_engine_that_measures_it():
+    found = finding("", 'family = "path"\nn = 5\ncount = "drift"\nat_most = "n"')
+    assert (found.verdict, found.engine) == ("holds", "direct")

@@ -200,10 +200,11 @@ def test_an_instance_with_a_blocked_seed_is_left_out_whole():
     assert {len(ratio.ratios) for ratio in rows.ratios} == {1}
 
 
-def test_words_that_the_engine_does_not_measure_name_an_engine_that_does():
-    with pytest.warns(UserWarning, match="did not measure most_words; give --engine trio"):
-        distflow.sweep(family="path", n=4, y="most_words", seeds=1)
-    assert distflow.sweep(family="path", n=4, y="most_words", engine="trio")[0]["most_words"]
+@pytest.mark.parametrize("count", ["most_words", "drift"])
+def test_a_count_that_the_engine_does_not_measure_names_an_engine_that_does(count):
+    with pytest.warns(UserWarning, match=f"did not measure {count}; give --engine trio"):
+        distflow.sweep(family="path", n=4, y=count, seeds=1)
+    assert distflow.sweep(family="path", n=4, y=count, engine="trio")[0][count]
 
 
 def test_the_notes_name_pairs_without_a_flow():

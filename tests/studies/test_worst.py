@@ -86,6 +86,13 @@ def test_the_scenario_gives_the_count(tmp_path, goal, options):
     assert found.count == counts[goal] <= (found.bound or found.count)
 
 
+def test_drift_is_maximized_on_an_engine_that_measures_it(tmp_path):
+    out = tmp_path / "worst.toml"
+    found = distflow.worst(family="path", n=5, maximize="drift", runs=8, workers=1, out=out)
+    assert found.ok
+    assert found.count == distflow.run(out).synchronization.drift > 0
+
+
 def test_it_climbs_and_says_what_that_shows(cli):
     outcome = cli("worst --n 7 --maximize pulses --runs 400 --workers 1")
     pulses = sum(tomllib.loads(Path("worst.toml").read_text())["expect"]["pulses"])

@@ -39,7 +39,7 @@ from distflow.studies.claims.cases import (
 from distflow.studies.formulas import Formula, NoValueError
 from distflow.studies.growth import FEWEST_SIZES, LEAST_SPAN, are_enough
 from distflow.studies.limits import CLAIM_RUNS, at_most
-from distflow.studies.rows import SweepRun
+from distflow.studies.rows import SweepRun, engine_for
 from distflow.studies.sweeps.axes import SWEEP_KEYS, listed
 from distflow.studies.sweeps.derived import NETWORK_SIZES, numbers_in, with_derived
 from distflow.studies.sweeps.plan import plan_of_tables, refuse_bad_input, time_limit_in
@@ -372,6 +372,7 @@ def _laid_over(scenario: Mapping[str, Any], claim: Claim) -> dict[str, dict[str,
     # Whatever a run leaves unchecked or only samples by default could make a false claim hold.
     modes = listed(sweep.get("mode", run.get("mode", "async")))
     if all(mode in ("async", "sync") for mode in modes):
+        run.setdefault("engine", engine_for(*claim.names))
         if claim.count is None:
             run.setdefault("invariants", True)
         is_a_word_limit = claim.table.get("check", "").endswith("words of a vertex")

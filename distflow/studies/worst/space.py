@@ -26,7 +26,7 @@ from distflow.running.runner import attempt, prepare, settled
 from distflow.running.settings import Settings
 from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
-from distflow.studies.rows import exact_counts
+from distflow.studies.rows import engine_for, exact_counts
 from distflow.studies.view import Column
 from distflow.support.amounts import Exact
 from distflow.support.errors import InputError, unknown
@@ -325,8 +325,8 @@ def space_of(
 
     The delay model is left alone if "delay" is in `fixed`, or if it is the user's own adversary.
     """
-    settings = with_fixed_coins(settings).updated(engine="auto", schedule=(), max_rounds=None)
-    settings = settings.updated(count_setup=goal in _OF_SETUP)
+    settings = with_fixed_coins(settings).updated(schedule=(), max_rounds=None)
+    settings = settings.updated(engine=engine_for(goal), count_setup=goal in _OF_SETUP)
     if goal in _WORDS and settings.passes_messages:
         settings = settings.updated(measure_state="every-round")
     keeps_delay = "delay" in fixed or isinstance(settings.delay, OwnCode)
