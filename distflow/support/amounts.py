@@ -24,6 +24,9 @@ def parse_amount(value: object, what: str = "capacity", *, signed: bool = False)
 
     A float means its shortest decimal. Only a `signed` amount may be negative.
     """
+    # Nearly all amounts are short whole numbers, and a file may have millions.
+    if isinstance(value, str) and value.isdigit() and value.isascii() and len(value) < 20:
+        return int(value)
     amount = _of_text(value, what) if isinstance(value, str) else _of_number(value, what)
     if amount < 0 and not signed:
         advice = "; if it is a weight, name it with --weight" if what == "capacity" else ""
@@ -40,8 +43,6 @@ def _of_text(text: str, what: str) -> Amount:
     text = text.strip()
     if len(text) > limits.NUMBER_DIGITS:
         raise InputError(f"{what} {quoted(text)} has more than {limits.NUMBER_DIGITS} digits")
-    if text.isascii() and text.isdigit():
-        return int(text)
     if text.lower() in _INFINITY:
         return math.inf
     if text.lower().removeprefix("-") in _INFINITY:
@@ -50,7 +51,9 @@ def _of_text(text: str, what: str) -> Amount:
         raise InputError(f"{what} {quoted(text)} is not a number")
     if abs(int(number["exponent"] or 0)) > limits.NUMBER_EXPONENT:
         raise InputError(f"{what} {text} has an exponent beyond {limits.NUMBER_EXPONENT}")
-    return simplest(Fraction(text))
+    numerator, slash, denominator = text.partition("/")
+    exact = Fraction(int(numerator), int(denominator)) if slash else Fraction(Decimal(text))
+    return simplest(exact)
 
 
 def _of_number(value: object, what: str) -> Amount:
