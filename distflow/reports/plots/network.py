@@ -197,7 +197,8 @@ def _label_arcs(axes: Axes, arcs: Sequence[_Arc]) -> None:
 
 def _write(axes: Axes, text: str, point: Array, **look: Any) -> None:
     """Write text centred on a point and over the vertices, unless `look` says otherwise."""
-    axes.annotate(text, tuple(point), **({"ha": "center", "va": "center", "zorder": 5} | look))
+    look = {"ha": "center", "va": "center", "zorder": 5, **look}
+    axes.annotate(text, tuple(point), **look)
 
 
 def _draw_vertices(axes: Axes, job: Job, scene: Scene, points: Array, diameter: float) -> None:
