@@ -131,7 +131,7 @@ def print_claims(claims: Claims, out: Console) -> None:
             "", "\n".join(map(printable, repr(verdict).split("\n"))), sep="\n", soft_wrap=True
         )
     header, *rows = _rows(claims)
-    styled = [
+    styled: list[list[str | Text]] = [
         [*cells, Text(printable(last), _STYLES.get(outcome, ""))]
         for outcome, (*cells, last) in zip(outcomes, rows, strict=True)
     ]
