@@ -150,8 +150,8 @@ def _checked_protocol(candidate: type) -> "type[Protocol]":
     if is_together and may_end_when_quiet(candidate):
         raise InputError(f"{name}: its vertices halt together, so it cannot set ends_when_quiet")
     for attribute, value in inspect.getmembers_static(candidate):
-        is_lazy = inspect.isgeneratorfunction(value) or inspect.iscoroutinefunction(value)
-        if attribute.startswith("on_") and is_lazy:
+        handler = value if attribute.startswith("on_") else None
+        if inspect.isgeneratorfunction(handler) or inspect.iscoroutinefunction(handler):
             raise InputError(f"{name}.{attribute} would never run; it may not yield or be async")
         is_constant = attribute.isupper() or attribute.startswith("__") or attribute == "defaults"
         if isinstance(value, list | dict | set) and not is_constant:

@@ -17,7 +17,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from distflow.usercode.sources import codes_in, global_names, imports_in, without_folders
-from distflow.usercode.walk import BOOKKEEPING, Fingerprinter
+from distflow.usercode.walk import BOOKKEEPING, Fingerprinter, attribute_of
 
 #: These modules and functions read the clock or the machine, so no walk can see their state.
 _UNREPEATABLE_MODULES = {"time", "secrets", "uuid"}
@@ -143,7 +143,7 @@ class Reach(Fingerprinter):
 
     def _is_unrepeatable(self, function: object) -> bool:
         """Say whether a function reads the clock or the machine."""
-        home, name = getattr(function, "__module__", None), getattr(function, "__qualname__", None)
+        home, name = attribute_of(function, "__module__"), attribute_of(function, "__qualname__")
         is_listed = name in _UNREPEATABLE or (home in _UNREPEATABLE_MODULES and name != "sleep")
         return is_listed and self.sources.is_library(home or "builtins")
 

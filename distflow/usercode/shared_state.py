@@ -16,7 +16,7 @@ from distflow.support.errors import InputError, SimulationError
 from distflow.usercode.blame import describe_fault, site_of
 from distflow.usercode.reach import ABSENT, CachedFunction, Reach, Scope, Variable, is_data
 from distflow.usercode.sources import codes_in
-from distflow.usercode.walk import Fingerprinter, is_numeric, mutable_cache_entries
+from distflow.usercode.walk import Fingerprinter, attribute_of, is_numeric, mutable_cache_entries
 
 #: A variable whose fingerprint is longer than this is too slow to compare after every step.
 _LONGEST_QUICK_FINGERPRINT = 3000
@@ -83,7 +83,7 @@ class SharedState:
         """Name any other shared data that the vertices were seen to write, and say what to do."""
         written = self._changed_in(Scope.BY_VERTICES)
         for each, _ in self._variables:
-            owner = type(getattr(each.value, "__self__", each.value))
+            owner = type(attribute_of(each.value, "__self__", each.value))
             if each.label in written and "random" in owner.__module__.split("."):
                 return f"its vertices share the generator behind {each.label}; use self.random"
         advice = "Keep a vertex's state on self, and a function's results in functools.cache"

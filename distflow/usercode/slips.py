@@ -11,6 +11,7 @@ from typing import Any
 
 from distflow.support.errors import InputError
 from distflow.usercode.sources import codes_in
+from distflow.usercode.walk import attribute_of
 
 #: How alike two names must be, from 0 to 1. "check" and "checks" score 0.91.
 _LEAST_LIKENESS = 0.8
@@ -57,8 +58,8 @@ def _is_distflows(owner: type) -> bool:
 
 def _function_in(member: Any) -> FunctionType | None:
     """Return the plain function behind a method, property or decorated member, if any."""
-    function = getattr(member, "fget", None) or getattr(member, "func", member)
-    function = inspect.unwrap(function) if hasattr(function, "__wrapped__") else function
+    function = attribute_of(member, "fget") or attribute_of(member, "func", member)
+    function = inspect.unwrap(function) if attribute_of(function, "__wrapped__") else function
     return function if isinstance(function, FunctionType) else None
 
 

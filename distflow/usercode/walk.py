@@ -158,7 +158,7 @@ class Walk:
             return [item.func]
         if isinstance(item, staticmethod | classmethod):
             return [item.__func__]
-        if "__wrapped__" in getattr(item, "__dict__", ()) and self.is_of_a_library(item):
+        if "__wrapped__" in attribute_of(item, "__dict__", ()) and self.is_of_a_library(item):
             # Such as a cached or compiled function, whose cache is no part of the code.
             return [kind, item.__wrapped__]
         try:
@@ -290,6 +290,13 @@ class Fingerprinter(Walk):
         return [code, frame.f_lasti, *sorted(variables), *held]
 
 
+def attribute_of(item: object, name: str, default: object = None) -> Any:
+    """Do what `getattr` does, for a user's object whose `__getattr__` may raise any error."""
+    with suppress(Exception):
+        return getattr(item, name)
+    return default
+
+
 def frame_of(call: object) -> Any:
     """Return the frame of a generator or coroutine, or None if it has ended."""
     return getattr(call, CALLS[type(call)])
@@ -297,7 +304,7 @@ def frame_of(call: object) -> Any:
 
 def is_immutable(value: Any) -> bool:
     """Say whether a value is a scalar or a class, or a tuple or frozenset of such values."""
-    if isinstance(value, tuple | frozenset) and not hasattr(value, "__dict__"):
+    if isinstance(value, tuple | frozenset) and not type(value).__dictoffset__:
         return all(map(is_immutable, value))
     return type(value) in SCALARS or isinstance(value, type)
 

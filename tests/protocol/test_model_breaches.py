@@ -114,6 +114,34 @@ def test_logs_patterns_caches_and_constants_are_no_shared_data(action):
         assert run_with(RING, doing(action), mode="sync").as_evidence.holds
 
 
+class Dotted(dict):
+    """The usual recipe, in which a missing attribute raises KeyError."""
+
+    __slots__ = ()
+    __getattr__ = dict.__getitem__
+
+
+class CallableDotted(Dotted):
+    def __call__(self):
+        return self.answer
+
+
+@pytest.mark.parametrize("kind", [Dotted, CallableDotted])
+def test_a_constant_may_raise_any_error_for_an_attribute_that_it_lacks(kind):
+    class Reader(distflow.EventProtocol):
+        CONFIG = kind(answer=42)
+
+        def on_start(self):
+            self.halt()
+
+        def output(self):
+            return self.CONFIG.answer
+
+    result = distflow.run([(0, 1)], protocol=Reader)
+    assert (result.ok, result.outputs) == (True, {0: 42, 1: 42})
+    assert distflow.explore([(0, 1)], protocol=Reader, exhaustive=True).ok
+
+
 def test_an_invariant_and_an_adversary_may_keep_state_since_no_vertex_reads_it():
     rounds, kinds = [], []
 
