@@ -15,7 +15,7 @@ from distflow.protocol.checks import Snapshot
 from distflow.protocol.history import HistoryEntry
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.errors import SimulationError, quoted
-from distflow.usercode.blame import class_of_judge, describe_fault, judging_code, site_of
+from distflow.usercode.blame import RejectionError, judging_code
 
 
 class _Step(NamedTuple):
@@ -155,23 +155,17 @@ class InvariantWatch(Observer):
 
         `facts` are the other fields of a `Snapshot`, and `where` begins any error's message.
         """
-        local = self._local
-        now = Snapshot(local.topology, self._names, round_number, states, local=local, **facts)
+        now = Snapshot(self._local, self._names, round_number, states, **facts)
         for judge in self.judges:
-            owner, place = class_of_judge(judge, where)
-            with judging_code(owner, "invariant", place, kind="invariant"):
+            with judging_code(judge, "invariant", where, kind="invariant"):
                 problem = judge.invariant(now)
                 if not isinstance(problem, str | None):
                     raise TypeError(f"it must return None or a message, not {problem!r}")
-            if problem is not None:
-                site = site_of(owner, methods=["invariant"])
-                raise SimulationError(
-                    describe_fault(f"{place}: the invariant fails", problem, site), kind="invariant"
-                )
+                if problem is not None:
+                    raise RejectionError(problem)
         if self.goal is None:
             return False
-        owner, place = class_of_judge(self.goal, where)
-        with judging_code(owner, "goal", place, kind="goal"):
+        with judging_code(self.goal, "goal", where, kind="goal"):
             is_reached = self.goal.goal(now)
             # A list or a generator would be true whatever it held.
             if not isinstance(is_reached, bool | np.bool_ | None):

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
 from distflow.protocol.history import HistoryEntry, Operation, operations_in
 from distflow.protocol.vertex import LocalInputs
 from distflow.support.amounts import Amount, format_amount
-
-if TYPE_CHECKING:
-    from distflow.graph.topology import Topology
 
 
 @attrs.frozen
@@ -69,13 +66,12 @@ class Stage:
 class Overview:
     """The whole network, as a check sees it and a vertex never does. Vertices are ids."""
 
-    _topology: "Topology"
+    _local: LocalInputs = attrs.field(eq=False, repr=False)
     names: Sequence[str]
     crashed: frozenset[int] = attrs.field(default=frozenset(), kw_only=True)
     byzantine: frozenset[int] = attrs.field(default=frozenset(), kw_only=True)
     #: Every request and indication so far, in order.
     history: Sequence[HistoryEntry] = attrs.field(default=(), kw_only=True)
-    _local: LocalInputs = attrs.field(kw_only=True, eq=False, repr=False)
 
     @property
     def operations(self) -> tuple[Operation, ...]:
@@ -88,24 +84,24 @@ class Overview:
 
     @property
     def n(self) -> int:
-        return self._topology.n
+        return self._local.topology.n
 
     @property
     def links(self) -> int:
-        return self._topology.links
+        return self._local.topology.links
 
     @property
     def root(self) -> int:
-        return self._topology.root
+        return self._local.topology.root
 
     @property
     def height(self) -> int:
         """The height of the breadth-first tree from the root."""
-        return self._topology.tree.height
+        return self._local.topology.tree.height
 
     def neighbours(self, vertex: int) -> list[int]:
         """The vertex behind each port."""
-        return self._topology.neighbours_of(vertex)
+        return self._local.topology.neighbours_of(vertex)
 
     @property
     def uids(self) -> Sequence[int]:

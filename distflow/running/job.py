@@ -246,6 +246,6 @@ def refuse_unsuited(choice: ProtocolChoice, local: LocalInputs) -> None:
     if not overrides(protocol, "objection_to"):
         return
     with users_code(protocol, "checking the network", "objection_to"):
-        objection = protocol.objection_to(Overview(local.topology, local.names, local=local))
+        objection = protocol.objection_to(Overview(local, local.names))
     if objection:
         raise InputError(f"{choice} cannot run on this network: {objection}")

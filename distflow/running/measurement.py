@@ -39,7 +39,7 @@ from distflow.support.amounts import Exact, unscale
 from distflow.support.errors import quoted
 from distflow.support.json_lines import jsonable
 from distflow.synchronizers.base import Plan
-from distflow.usercode.blame import class_of_judge, judging_code, users_code
+from distflow.usercode.blame import judging_code, users_code
 
 GOAL_REACHED = "goal reached"
 _ENDINGS = {
@@ -131,7 +131,7 @@ def _count_checks(
     job: Job, measurement: Measurement, stages: Sequence[Stage]
 ) -> Iterator[tuple[str | None, list[Check]]]:
     """Make all checks on a complete run, in groups, each with the protocol's method behind it."""
-    tally, topology = measurement.tally, job.topology
+    tally = measurement.tally
     if job.has_nothing_to_run:
         return
     # Listing a million names for checks that never read them would slow the largest runs.
@@ -143,14 +143,13 @@ def _count_checks(
 
     payload = _payload(job, tally)
     run = FinishedRun(
-        topology,
+        job.local_inputs,
         names,
         read_counts,
         measurement.outputs or [None] * len(names),
         crashed=frozenset(tally.crashed),
         byzantine=tally.byzantine,
         history=tally.history,
-        local=job.local_inputs,
     )
     if job.settings.goal_owner:
         yield None, [Check.equal(GOAL_REACHED, tally.ended_by == "goal", True)]
@@ -183,9 +182,8 @@ def _payload(job: Job, tally: Tally) -> dict[str, int]:
 
 def _checks_by(judge: Any, run: FinishedRun) -> list[Check]:
     """Call one judge's `checks`, and explain any history that it found not linearizable."""
-    owner, place = class_of_judge(judge, "while checking the result")
-    checks = []
-    with judging_code(owner, "checks", place), collecting_refutations() as refuted:
+    checks, where = [], "while checking the result"
+    with judging_code(judge, "checks", where), collecting_refutations() as refuted:
         for check in judge.checks(run):
             if not isinstance(check, Check):
                 raise TypeError("checks() must yield distflow.Check objects")

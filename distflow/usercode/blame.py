@@ -56,21 +56,28 @@ def users_code_within(protocol: type) -> Iterator[None]:
         raise _as_fault("while reading a vertex", error, site_of(protocol, error)) from error
 
 
-@contextmanager
-def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Iterator[None]:
-    """Turn an exception from a user's `invariant` or `checks` into a `SimulationError`.
+class RejectionError(SimulationError):
+    """Stands for the message by which a user's `invariant` rejects a run."""
 
-    An `assert` or a `raise` in the method rejects the run. Any other exception is a bug in the
-    method, and the error then says that the run was not judged.
+
+@contextmanager
+def judging_code(judge: object, method: str, where: str, kind: str = "") -> Iterator[None]:
+    """Turn an exception from a judge's `invariant` or `checks` into a `SimulationError`.
+
+    A *judge* is a protocol's class, or an instance of a class of checks. An `assert` or a `raise`
+    in its method rejects the run. Any other exception is a bug in the method, and the error then
+    says that the run was not judged.
     """
     try:
         yield
     except KeyboardInterrupt:
         raise
     except BaseException as error:
-        site = site_of(protocol, error, methods=[method])
+        if not isinstance(judge, type):
+            judge, where = type(judge), f"{where}, in {type(judge).__name__}"
+        site = site_of(judge, error, methods=[method])
         is_meant = _is_raised_at(site, error) and not isinstance(error, NotImplementedError)
-        rejects = isinstance(error, AssertionError) or is_meant
+        rejects = isinstance(error, AssertionError | RejectionError) or is_meant
         if rejects:
             what = "the invariant fails" if method == "invariant" else "the checks fail"
         else:
@@ -79,17 +86,7 @@ def judging_code(protocol: type, method: str, where: str, kind: str = "") -> Ite
             describe_fault(f"{where}: {what}", error, site), kind or type(error).__name__
         )
         named.broken_method = None if rejects else method
-        raise named from error
-
-
-def class_of_judge(judge: object, where: str) -> tuple[type, str]:
-    """Return a judge's class, and `where` with that class's name if it is not the protocol.
-
-    A *judge* is a protocol's class, or an instance of a class of checks.
-    """
-    if isinstance(judge, type):
-        return judge, where
-    return type(judge), f"{where}, in {type(judge).__name__}"
+        raise named from None if isinstance(error, RejectionError) else error
 
 
 def _is_raised_at(site: Site | None, error: BaseException) -> bool:
