@@ -1,7 +1,7 @@
 """The direct engine: the same nodes as the trio engine's, stepped in a plain loop."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from itertools import count
 from math import inf
 from operator import itemgetter
@@ -129,8 +129,8 @@ class RoundLoop(System):
         #: The round that is running, or that ran last.
         self.round = 0
 
-    def rounds(self, monitor: Monitor) -> Iterator[None]:
-        """Run to the end, with a pause after each round."""
+    def run(self, monitor: Monitor) -> None:
+        """Run to the end, unless the monitor stops it after a round."""
         tally, everyone = self.tally, range(len(self.nodes))
         unmeasured, measure_at = set[int](), 1
         while True:
@@ -153,7 +153,6 @@ class RoundLoop(System):
                 tally.stopped = "interrupted"
                 break
             self._log.close_round(self.round)
-            yield
         for node in self.nodes:
             if self._has_steps and node.round < self.round:
                 catch_up(node.protocol, self.round)

@@ -11,7 +11,7 @@ import attrs
 from distflow.engines.compiled.layout import InexactError
 from distflow.kernel.observer import Monitor, Observer
 from distflow.protocol.base import RoundProtocol
-from distflow.running.engines import Compiled, Direct, Engine
+from distflow.running.engines import obstacle_to_compiling, run_compiled_methods, run_on_engine
 from distflow.running.job import Job, checks_invariant
 from distflow.running.measurement import Measurement
 from distflow.running.settings import Settings
@@ -23,21 +23,16 @@ WORK_BEFORE_COMPILING = 1_000_000
 
 def may_compile(asked: Settings, chosen: Settings) -> bool:
     """Say whether `auto` may move a user's class from the direct engine to the compiled one."""
-    is_open = (asked.engine, chosen.engine) == (
-        "auto",
-        "direct",
-    ) and not chosen.protocol.is_built_in
-    return is_open and not checks_invariant(chosen) and not Compiled().obstacle(chosen, False)
+    is_open = asked.engine == "auto" and chosen.engine == "direct"
+    is_own = not chosen.protocol.is_built_in
+    return is_open and is_own and not checks_invariant(chosen) and not obstacle_to_compiling(chosen)
 
 
-class DirectUntilLarge(Engine):
-    """Runs a job on the direct engine, and starts it again compiled once it has proved large."""
-
-    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        """Execute a job on the direct engine, or compiled if it proves large enough."""
-        switch = _Switch(job, monitor)
-        direct = Direct().run(job, switch, observer)
-        return attrs.evolve(switch.compiled, engine="compiled") if switch.compiled else direct
+def run_direct_until_large(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+    """Execute a job on the direct engine, and start it again compiled once it has proved large."""
+    switch = _Switch(job, monitor)
+    direct = run_on_engine(job, switch, observer)
+    return attrs.evolve(switch.compiled, engine="compiled") if switch.compiled else direct
 
 
 class _Switch(Monitor):
@@ -57,5 +52,5 @@ class _Switch(Monitor):
             self._has_tried = True
             # The direct engine runs any class, and explains any error best.
             with suppress(DistflowError, InexactError, RecursionError):
-                self.compiled = Compiled().run_methods(self._job, self._monitor)
+                self.compiled = run_compiled_methods(self._job, self._monitor)
         return self.compiled is None and self._monitor.keep_going(rounds, messages)

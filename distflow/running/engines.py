@@ -1,15 +1,14 @@
-"""The engines: each says why it cannot run a job, or runs it."""
+"""Chooses a job's engine, and runs the job on it."""
 
 import math
 import sys
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import attrs
-import trio
 
 from distflow.engines.compiled.layout import InexactError
 from distflow.engines.direct import RoundLoop, UnevenHaltError, run_on_queue
@@ -35,132 +34,99 @@ from distflow.usercode.blame import users_code
 from distflow.usercode.loading import OwnCode
 
 
-class Engine:
-    """One way to execute a job."""
-
-    def obstacle(self, settings: Settings, watched: bool) -> str | None:
-        """Say what this run needs that the engine cannot do, if anything.
-
-        `watched` says that an observer wants every event.
-        """
-        return None
-
-    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        """Execute a job, and return what was measured. `monitor` may stop it early."""
-        raise NotImplementedError
+def run_on_engine(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+    """Execute a job on its engine, and return what was measured. `monitor` may stop it early."""
+    if job.settings.engine == "trio":
+        return in_own_trio_run(partial(_run_as_tasks, job, observer=observer), monitor)
+    if job.settings.engine == "direct":
+        return _run_direct(job, monitor, observer)
+    return _run_without_nodes(job, monitor)
 
 
-class Trio(Engine):
-    """The engine that runs each vertex as a trio task."""
-
-    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        """Execute a job in a trio run of its own, whatever event loop the caller is in."""
-        return in_own_trio_run(partial(self.run_async, job, observer=observer), monitor)
-
-    @staticmethod
-    async def run_async(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        """Execute a job within the caller's trio run, with a task for each vertex."""
-        pre_run = _PreRun(job)
-        for _ in pre_run.rounds(monitor):
-            await trio.sleep(0)
-        judges = job.judges()
-        simulation = _simulation(job, setup_of(job, observer, judges), pre_run)
-        await run_as_tasks(simulation, monitor)
-        pre_run.refuse_a_difference(simulation.tally)
-        return _measurement(job, simulation, judges)
+async def _run_as_tasks(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+    """Execute a job with a trio task for each vertex."""
+    run = _RunOfEvents(job, monitor, observer)
+    await run_as_tasks(run.simulation, monitor)
+    return run.measurement()
 
 
-class Direct(Engine):
-    """The engine that is a plain loop. Where it may, it only times the synchronizer."""
-
-    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        """Execute a job in a plain loop: by rounds where that is enough, or else event by event."""
-        if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
-            with suppress(UnevenHaltError):
-                judges = job.judges()
-                loop = RoundLoop(setup_of(job, None, judges), job.synchrony)
-                for _ in loop.rounds(monitor):
-                    pass
-                return attrs.evolve(
-                    _measurement(job, loop, judges), only_timed=job.plan is not None
-                )
-        pre_run = _PreRun(job)
-        for _ in pre_run.rounds(monitor):
-            pass
-        judges = job.judges()
-        simulation = _simulation(job, setup_of(job, observer, judges), pre_run)
-        run_on_queue(simulation, monitor)
-        pre_run.refuse_a_difference(simulation.tally)
-        return _measurement(job, simulation, judges)
+def _run_direct(job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
+    """Execute a job in a plain loop: by rounds where that is enough, or else event by event."""
+    if job.settings.has_rounds and observer is None and not _needs_every_message(job.settings):
+        with suppress(UnevenHaltError):
+            judges = job.judges()
+            loop = RoundLoop(setup_of(job, None, judges), job.synchrony)
+            loop.run(monitor)
+            return attrs.evolve(_measurement(job, loop, judges), only_timed=job.plan is not None)
+    run = _RunOfEvents(job, monitor, observer)
+    run_on_queue(run.simulation, monitor)
+    return run.measurement()
 
 
-class Compiled(Engine):
-    """The engine without nodes. It runs a problem's own form of a protocol, or machine code."""
-
-    def obstacle(self, settings: Settings, watched: bool) -> str | None:
-        """Say what this run needs that the compiled engine cannot do, if anything."""
-        if watched:
-            return "show single messages or pulses"
-        if not (settings.passes_messages or _own_engine(settings)):
-            others = (attrs.evolve(settings, protocol=ProtocolChoice(name)) for name in BUILT_IN)
-            able = [each.protocol.name for each in others if _own_engine(each)]
-            return f"run {settings.protocol}, only {in_words(able)}"
-        if has_run(protocol := settings.protocol.load()):
-            return "run `async def run`"
-        if may_end_when_quiet(protocol):
-            return "end a run by ends_when_quiet"
-        if settings.value_in_effect("invariants"):
-            return "check invariants"
-        if settings.measures_every_step:
-            return "measure state"
-        if settings.requests or settings.until or settings.goal_owner:
-            return "serve requests, or end a run by until or a goal"
-        if settings.max_message_bits is not None or settings.congest is not None:
-            return "enforce a limit on bits"
-        return _needs_every_message(settings)
-
-    def run(self, job: Job, monitor: Monitor, observer: Observer | None) -> Measurement:
-        """Execute a job in compiled form, or on the direct engine if that would not be exact."""
-        settings = job.settings
-        if _own_engine(settings):
-            arguments = settings.mode, job.synchrony, settings.max_rounds, monitor
-            tally, answer, checks = job.problem.run_without_nodes(*arguments)
-            return Measurement(tally, answer, checks=checks, only_timed=job.plan is not None)
-        try:
-            return self.run_methods(job, monitor)
-        except (InexactError, RecursionError) as error:
-            cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
-            note = f"The run was repeated on the direct engine, because {cause}."
-        return attrs.evolve(Direct().run(job, monitor, None), engine="direct", notes=(note,))
-
-    def run_methods(self, job: Job, monitor: Monitor) -> Measurement:
-        """Compile a protocol's methods and run them, or raise `InputError` or `InexactError`."""
-        from distflow.engines.compiled.program import Program
-        from distflow.engines.compiled.runs import EventRun, RoundRun
-
-        setup = setup_of(job, None)
-        # After the vertices' `__init__`, which may have set a global.
-        program = Program(job.protocol)
-        run: EventRun | RoundRun
-        if job.settings.has_rounds:
-            run = RoundRun(program, setup)
-            run.run(job.synchrony, monitor)
-        else:
-            run = EventRun(program, setup)
-            run.run(*links_of(job), monitor)
-        notes = ["The compiled engine does not measure words."]
-        if job.checks_invariant:
-            notes.append("The compiled engine does not check the protocol's invariant.")
-        tally = run.tally
-        stopped = tally.stopped and Measurement(tally, still_active=run.still_active())
-        del run
-        measurement = stopped or answers_of(job, setup.protocols, tally)
-        return attrs.evolve(measurement, notes=tuple(notes), only_timed=job.plan is not None)
+def _run_without_nodes(job: Job, monitor: Monitor) -> Measurement:
+    """Execute a job in compiled form, or on the direct engine if that would not be exact."""
+    settings = job.settings
+    if _own_engine(settings):
+        arguments = settings.mode, job.synchrony, settings.max_rounds, monitor
+        tally, answer, checks = job.problem.run_without_nodes(*arguments)
+        return Measurement(tally, answer, checks=checks, only_timed=job.plan is not None)
+    try:
+        return run_compiled_methods(job, monitor)
+    except (InexactError, RecursionError) as error:
+        cause = error if isinstance(error, InexactError) else "lists are nested too deeply"
+        note = f"The run was repeated on the direct engine, because {cause}."
+    return attrs.evolve(_run_direct(job, monitor, None), engine="direct", notes=(note,))
 
 
-def engine_named(name: str) -> Engine:
-    """Return the engine of a name. Any but trio and direct is a kind of compiled engine."""
-    return {"trio": Trio, "direct": Direct}.get(name, Compiled)()
+def run_compiled_methods(job: Job, monitor: Monitor) -> Measurement:
+    """Compile a protocol's methods and run them, or raise `InputError` or `InexactError`."""
+    from distflow.engines.compiled.program import Program
+    from distflow.engines.compiled.runs import EventRun, RoundRun
+
+    setup = setup_of(job, None)
+    # After the vertices' `__init__`, which may have set a global.
+    program = Program(job.protocol)
+    run: EventRun | RoundRun
+    if job.settings.has_rounds:
+        run = RoundRun(program, setup)
+        run.run(job.synchrony, monitor)
+    else:
+        run = EventRun(program, setup)
+        run.run(*links_of(job), monitor)
+    notes = ["The compiled engine does not measure words."]
+    if job.checks_invariant:
+        notes.append("The compiled engine does not check the protocol's invariant.")
+    tally = run.tally
+    stopped = tally.stopped and Measurement(tally, still_active=run.still_active())
+    del run
+    measurement = stopped or answers_of(job, setup.protocols, tally)
+    return attrs.evolve(measurement, notes=tuple(notes), only_timed=job.plan is not None)
+
+
+def obstacle_to_compiling(settings: Settings, watched: bool = False) -> str | None:
+    """Say what this run needs that an engine without nodes cannot do, if anything.
+
+    `watched` says that an observer wants every event. The other engines can do everything.
+    """
+    if watched:
+        return "show single messages or pulses"
+    if not (settings.passes_messages or _own_engine(settings)):
+        others = (attrs.evolve(settings, protocol=ProtocolChoice(name)) for name in BUILT_IN)
+        able = [each.protocol.name for each in others if _own_engine(each)]
+        return f"run {settings.protocol}, only {in_words(able)}"
+    if has_run(protocol := settings.protocol.load()):
+        return "run `async def run`"
+    if may_end_when_quiet(protocol):
+        return "end a run by ends_when_quiet"
+    if settings.value_in_effect("invariants"):
+        return "check invariants"
+    if settings.measures_every_step:
+        return "measure state"
+    if settings.requests or settings.until or settings.goal_owner:
+        return "serve requests, or end a run by until or a goal"
+    if settings.max_message_bits is not None or settings.congest is not None:
+        return "enforce a limit on bits"
+    return _needs_every_message(settings)
 
 
 def choose_engine(settings: Settings, watched: bool = False, links: int = 0) -> str:
@@ -168,7 +134,7 @@ def choose_engine(settings: Settings, watched: bool = False, links: int = 0) -> 
     if settings.engine == "auto" and settings.passes_messages:
         return "trio" if watched else fastest_engine(settings, links)
     name = settings.engine if settings.passes_messages else _own_engine(settings) or "compiled"
-    if obstacle := engine_named(name).obstacle(settings, watched):
+    if name not in ("trio", "direct") and (obstacle := obstacle_to_compiling(settings, watched)):
         what = f"the {name} engine" if settings.passes_messages else f"{settings.mode} mode"
         raise InputError(f"{what} cannot {obstacle}; use trio or direct, in sync or async mode")
     return name
@@ -180,7 +146,7 @@ def fastest_engine(settings: Settings, links: int) -> str:
     repays = _own_engine(settings) or (
         protocol.is_built_in and links >= BUILT_IN[protocol.name].compiled_from
     )
-    return "compiled" if repays and not Compiled().obstacle(settings, False) else "direct"
+    return "compiled" if repays and not obstacle_to_compiling(settings) else "direct"
 
 
 def _own_engine(settings: Settings) -> str | None:
@@ -205,46 +171,51 @@ def _needs_every_message(settings: Settings) -> str | None:
     return None
 
 
-class _PreRun:
-    """A run in lock-step that tells the synchronizers the last round, where no vertex knows it."""
+class _RunOfEvents:
+    """The simulation of a job that delivers every message, for an engine to take to its end.
 
-    def __init__(self, job: Job) -> None:
-        protocol, settings = job.protocol, job.settings
-        halts_apart = issubclass(protocol, RoundProtocol) and not protocol.halts_together
-        needed = job.plan and (halts_apart or settings.byzantine or settings.goal_owner)
+    Where no vertex knows the last round, a pre-run in lock-step tells it to the synchronizers.
+    """
+
+    def __init__(self, job: Job, monitor: Monitor, observer: Observer | None) -> None:
+        protocol, settings, self._job = job.protocol, job.settings, job
+        self._foreseen: Tally | None = None
         self._error: SimulationError | None = None
-        self._job, self._run = job, _in_lock_step(job) if needed else None
-        self.last_round: int | None = None
+        halts_apart = issubclass(protocol, RoundProtocol) and not protocol.halts_together
+        needs_pre_run = job.plan and (halts_apart or settings.byzantine or settings.goal_owner)
+        last_round = self._pre_run(monitor) if needs_pre_run else None
+        self._judges = job.judges()
+        setup = setup_of(job, observer, self._judges)
+        if last_round is not None:
+            setup = _ending_in(last_round, setup)
+        if self._foreseen and self._foreseen.ended_by == "honest vertices halted":
+            setup = attrs.evolve(setup, horizon=self._foreseen.ended_by)
+        self.simulation = _simulation(job, setup)
 
-    def limited(self, setup: Setup) -> Setup:
-        """Return the real run's setup, limited to the last round that the pre-run found."""
-        if self._run is None:
-            return setup
-        horizon = setup.horizon if self.last_round == setup.last_round else None
-        if self._run.tally.ended_by == "honest vertices halted":
-            horizon = self._run.tally.ended_by
-        return attrs.evolve(setup, last_round=self.last_round, horizon=horizon)
-
-    def rounds(self, monitor: Monitor) -> Iterator[None]:
-        """Make the pre-run, with a pause after each round, and note its last round."""
+    def _pre_run(self, monitor: Monitor) -> int:
+        """Make the pre-run, and return the real run's last round."""
+        run = _in_lock_step(self._job)
         try:
-            if isinstance(self._run, RoundLoop):
-                yield from self._run.rounds(monitor)
-            elif self._run is not None:
-                run_on_queue(self._run, monitor)
+            if isinstance(run, RoundLoop):
+                run.run(monitor)
+            else:
+                run_on_queue(run, monitor)
         except SimulationError as error:
             # It is kept back, so that the real run can meet it where it is observed.
             self._error = error
-        if self._run is not None:
-            self.last_round = max(node.round for node in self._run.nodes)
-            if self._error is None and _outlives_timed_faults(self._job):
-                self.last_round = _first_round_that_ends(self._job, self.last_round, monitor)
+        self._foreseen, last_round = run.tally, max(node.round for node in run.nodes)
+        if self._error is None and _outlives_timed_faults(self._job):
+            return _first_round_that_ends(self._job, last_round, monitor)
+        return last_round
 
-    def refuse_a_difference(self, tally: Tally) -> None:
+    def measurement(self) -> Measurement:
+        """Read the run once it is over."""
+        if self._foreseen and self.simulation.tally.stopped not in ("interrupted", "blocked"):
+            self._refuse_a_difference(self._foreseen, self.simulation.tally)
+        return _measurement(self._job, self.simulation, self._judges)
+
+    def _refuse_a_difference(self, foreseen: Tally, tally: Tally) -> None:
         """Raise if the real run, without a fault, did not end as the pre-run did."""
-        if self._run is None or tally.stopped in ("interrupted", "blocked"):
-            return
-        foreseen = self._run.tally
         if foreseen.stopped == "interrupted":
             tally.stopped = "interrupted"
         elif tally.has_met_a_fault:
@@ -252,15 +223,21 @@ class _PreRun:
                 tally.stopped = "blocked"
         elif self._error is not None:
             raise self._error
-        elif (foreseen.stopped, foreseen.by_stage_and_kind()) != (
-            tally.stopped,
-            tally.by_stage_and_kind(),
+        elif (
+            foreseen.stopped != tally.stopped
+            or foreseen.by_stage_and_kind() != tally.by_stage_and_kind()
         ):
             raise SimulationError(
                 "the run differs from its pre-run in lock-step. A protocol must be "
                 "deterministic: it may use neither global state nor an unseeded random generator",
                 kind="nondeterministic",
             )
+
+
+def _ending_in(last_round: int, setup: Setup) -> Setup:
+    """Limit a setup to another last round, at which the run is cut off and not complete."""
+    horizon = setup.horizon if last_round == setup.last_round else None
+    return attrs.evolve(setup, last_round=last_round, horizon=horizon)
 
 
 def _outlives_timed_faults(job: Job) -> bool:
@@ -278,9 +255,7 @@ def _first_round_that_ends(job: Job, guess: int, monitor: Monitor) -> int:
     """
 
     def ends(last_round: int) -> bool:
-        setup = setup_of(job, None, job.judges())
-        horizon = setup.horizon if last_round == setup.last_round else None
-        simulation = _simulation(job, attrs.evolve(setup, last_round=last_round, horizon=horizon))
+        simulation = _simulation(job, _ending_in(last_round, setup_of(job, None, job.judges())))
         with suppress(SimulationError):
             run_on_queue(simulation, monitor)
         return simulation.tally.stopped != "max-rounds"
@@ -303,13 +278,12 @@ def _in_lock_step(job: Job) -> RoundLoop | LockStep:
     return LockStep(attrs.evolve(setup, faults=attrs.evolve(faults, crashes={}, outages={})))
 
 
-def _simulation(job: Job, setup: Setup, pre_run: _PreRun | None = None) -> Simulation:
+def _simulation(job: Job, setup: Setup) -> Simulation:
     """Make the simulation that suits a job: by events, in lock-step or under a synchronizer."""
     if not job.settings.has_rounds:
         return EventDriven(setup, *links_of(job))
     if (synchrony := job.synchrony) is None:
         return LockStep(setup)
-    setup = pre_run.limited(setup) if pre_run else setup
     with users_code(synchrony.synchronizer, "setting up", "__init__"):
         return Synchronized(setup, synchrony.delays, synchrony.synchronizer, synchrony.plan)
 

@@ -8,12 +8,12 @@ import attrs
 
 from distflow.kernel.observer import Monitor, Observer
 from distflow.protocol.base import sets_own_word_limit
-from distflow.running.auto import DirectUntilLarge, may_compile
+from distflow.running.auto import may_compile, run_direct_until_large
 from distflow.running.callers import interruptible
 from distflow.running.catalogue import problem_of
 from distflow.running.choices import resolve_params
 from distflow.running.counted_setup import with_setup
-from distflow.running.engines import choose_engine, engine_named, fastest_engine
+from distflow.running.engines import choose_engine, fastest_engine, run_on_engine
 from distflow.running.job import Job, checks_invariant, refuse_unsuited
 from distflow.running.measurement import conclude, without_running
 from distflow.running.result import Result
@@ -95,11 +95,11 @@ def execute(job: Job, monitor: Monitor | None = None, observer: Observer | None 
     if job.has_nothing_to_run:
         return conclude(job, without_running(job))
     monitor = monitor or Monitor()
-    engine = DirectUntilLarge() if job.may_compile else engine_named(job.settings.engine)
+    run = run_direct_until_large if job.may_compile else run_on_engine
     try:
         with interruptible(), users_code_within(job.protocol), collecting_seldom():
             with SharedDataWatch(job, monitor) as watch:
-                measurement = engine.run(job, watch, observer)
+                measurement = run(job, watch, observer)
             return conclude(job, with_setup(job, measurement, monitor), watch)
     except SimulationError as error:
         error.replay = job.spec.command()
