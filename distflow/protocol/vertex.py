@@ -125,7 +125,7 @@ def uses_stable(vertex: Vertex) -> bool:
 def told_anew(vertex: Vertex, **answers: Any) -> Vertex:
     """Return the same vertex before it has read any input, with other values for some inputs."""
     replaced = {name: partial(_constant, answer) for name, answer in answers.items()}
-    sources = {**vertex._own_inputs._sources, **replaced}
+    sources: dict[str, Callable[[int], Any]] = {**vertex._own_inputs._sources, **replaced}
     return attrs.evolve(vertex, own_inputs=OwnInputs(sources, index_of(vertex)))
 
 
