@@ -50,22 +50,15 @@ PATIENCE = 2 * TICKS_PER_UNIT + 1
 class LinkEnd:
     """One end of a link under the link layer, which makes delivery exactly once."""
 
-    __slots__ = ("_early", "_expected", "_in_order", "_sent", "outstanding")
+    __slots__ = ("_early", "_expected", "_in_order", "numbers")
 
     def __init__(self, in_order: bool) -> None:
         self._in_order = in_order
-        self._sent = 0
-        #: By number, what has no receipt yet.
-        self.outstanding: dict[int, Packet] = {}
+        #: For the messages that this end sends.
+        self.numbers = count()
         #: The least number that has not come, and those above it that have, if still held back.
         self._expected = 0
         self._early: dict[int, Packet | None] = {}
-
-    def send(self, packet: Packet) -> int:
-        """Keep a message until its receipt comes, and return the number that it is given."""
-        number, self._sent = self._sent, self._sent + 1
-        self.outstanding[number] = packet
-        return number
 
     def has(self, number: int) -> bool:
         """Say whether the message with this number has already arrived at this end."""
@@ -84,7 +77,8 @@ class LinkEnd:
         return passed
 
 
-#: The role of the queue's own entries, which hold a `_Copy` or a `_Reminder`.
+#: The role of the queue's own entries. Each holds a `_Copy`, which arrives over a port. Without a
+#: port, the entry is the link layer's reminder to send that copy again.
 _INTERNAL = -1
 _Outgoing: TypeAlias = tuple[int, int, Packet]
 
@@ -99,17 +93,10 @@ class _Copy:
     message: Packet
     #: Under the link layer, the message's number. A receipt holds the number that it answers.
     number: int | None
-    is_receipt: bool
+    is_receipt: bool = False
     is_lost: bool = False
-
-
-@attrs.frozen
-class _Reminder:
-    """The link layer's timer for sending a message again if it still has no receipt."""
-
-    slot: int
-    number: int
-    attempt: int
+    #: How often the link layer has sent the message before.
+    attempt: int = 0
 
 
 class UnreliableLinks(Links):
@@ -129,6 +116,7 @@ class UnreliableLinks(Links):
         self._counts = tally.faults = FaultTally()
         self._owners, self._opposite = topology.owners.tolist(), topology.opposite.tolist()
         self._link_ends = defaultdict[int, LinkEnd](lambda: LinkEnd(fifo))
+        #: By slot and number, the timer of each message that has no receipt yet.
         self._reminders: dict[tuple[int, int], Event] = {}
         self._outgoing: list[_Outgoing] = []
         self._serials = count()
@@ -251,10 +239,8 @@ class UnreliableLinks(Links):
             if self._faults.schedule is not None:
                 self._follow(self._faults.schedule, now, slot, packet)
                 continue
-            number = self._link_ends[slot].send(packet) if self._faults.resend else None
-            self._transmit(now, _Copy(slot, packet, packet, number, is_receipt=False))
-            if number is not None:
-                self._remind(now, _Reminder(slot, number, attempt=1))
+            number = next(self._link_ends[slot].numbers) if self._faults.resend else None
+            self._send_copy(now, _Copy(slot, packet, packet, number))
 
     def admit(self, window: list[Event]) -> list[Event]:
         """Apply a window's crashes, restarts and losses, and return the events that are left."""
@@ -270,7 +256,7 @@ class UnreliableLinks(Links):
                     admitted.append((time, vertex, port, packet))
                 elif role == REQUEST:
                     self.turned_away.append((time, vertex, port, packet))
-            elif isinstance(values[0], _Copy):
+            elif port != NO_PORT:
                 passed = self._arrive(time, vertex, values[0], is_alive)
                 admitted += [(time, vertex, port, message) for message in passed]
             elif is_alive:
@@ -332,7 +318,7 @@ class UnreliableLinks(Links):
             if is_lost:
                 self._counts.lost += 1
                 self._counts.first_losses.setdefault((self._owners[slot], receiver), packet)
-            self._enqueue(now, arrival, _Copy(slot, shown, packet, None, False, is_lost))
+            self._enqueue(now, arrival, _Copy(slot, shown, packet, None, is_lost=is_lost))
 
     def _enqueue(self, now: int, arrival: int, copy: _Copy) -> None:
         """Queue a copy's arrival, and tell the observer that it was sent."""
@@ -359,57 +345,41 @@ class UnreliableLinks(Links):
             return [copy.message]
         back = self._opposite[copy.slot]
         if copy.is_receipt:
-            if self._link_ends[back].outstanding.pop(copy.number, None):
-                self._forget_reminder(back, copy.number)
+            if reminder := self._reminders.pop((back, copy.number), None):
+                self.unschedule(reminder)
             return []
         self._counts.receipts += 1
         receipt = self._derived(RECEIPT, copy.shown, 0)
         self._transmit(time, _Copy(back, receipt, copy.message, copy.number, is_receipt=True))
         return self._link_ends[back].receive(copy.number, copy.message)
 
-    def _resend(self, now: int, reminder: _Reminder) -> None:
+    def _send_copy(self, now: int, copy: _Copy) -> None:
+        """Transmit a message, and under the link layer set the timer to send it again."""
+        self._transmit(now, copy)
+        if copy.number is not None:
+            reminder = self._entry(now + PATIENCE, self._owners[copy.slot], NO_PORT, copy)
+            self._reminders[copy.slot, copy.number] = reminder
+            self.schedule(reminder)
+
+    def _resend(self, now: int, copy: _Copy) -> None:
         """Send a message again if it has no receipt yet, unless it can never get one."""
-        slot, number = reminder.slot, reminder.number
-        self._reminders.pop((slot, number), None)
-        message = self._link_ends[slot].outstanding.get(number)
-        if message is None:
+        slot, number, is_cut_off = copy.slot, copy.number, self._faults.is_down_for_good
+        if number is None or self._reminders.pop((slot, number), None) is None:
             return
-        receiver, _, _ = self._ends[slot]
-        cut_off = [
-            self._faults.is_down_for_good(each, now) for each in (slot, self._opposite[slot])
-        ]
+        (receiver, _, _), back = self._ends[slot], self._opposite[slot]
+        lacks_only_a_receipt = self._link_ends[back].has(number) and is_cut_off(back, now)
         # The vertex cannot know this, and would resend for ever. Only the simulator stops.
-        if (
-            now >= self.crash_time(receiver)
-            or cut_off[0]
-            or (cut_off[1] and self._has_come(slot, number))
-        ):
+        if now >= self.crash_time(receiver) or is_cut_off(slot, now) or lacks_only_a_receipt:
             self._counts.given_up += 1
-            self._counts.first_losses.setdefault((self._owners[slot], receiver), message)
+            self._counts.first_losses.setdefault((self._owners[slot], receiver), copy.message)
             return
         self._counts.resent += 1
-        shown = self._derived(RESENT, message, reminder.attempt)
-        self._transmit(now, _Copy(slot, shown, message, number, is_receipt=False))
-        self._remind(now, attrs.evolve(reminder, attempt=reminder.attempt + 1))
+        shown = self._derived(RESENT, copy.message, copy.attempt + 1)
+        self._send_copy(now, attrs.evolve(copy, shown=shown, attempt=copy.attempt + 1))
 
-    def _has_come(self, slot: int, number: int) -> bool:
-        """Say whether the message with this number has reached the far end of its link."""
-        return self._link_ends[self._opposite[slot]].has(number)
-
-    def _remind(self, now: int, reminder: _Reminder) -> None:
-        """Set the timer after which a message without a receipt is sent again."""
-        event = self._entry(now + PATIENCE, self._owners[reminder.slot], NO_PORT, reminder)
-        self._reminders[reminder.slot, reminder.number] = event
-        self.schedule(event)
-
-    def _forget_reminder(self, slot: int, number: int) -> None:
-        """Cancel the timer that would have sent a message again."""
-        if event := self._reminders.pop((slot, number), None):
-            self.unschedule(event)
-
-    def _entry(self, time: int, vertex: int, port: int, item: _Copy | _Reminder) -> Event:
-        """Wrap a copy or a reminder as an event for the queue, which no node sees."""
-        return time, vertex, port, (_INTERNAL, 0, next(self._serials), "", 0, (item,))
+    def _entry(self, time: int, vertex: int, port: int, copy: _Copy) -> Event:
+        """Wrap a copy as an event for the queue, which no node sees."""
+        return time, vertex, port, (_INTERNAL, 0, next(self._serials), "", 0, (copy,))
 
     def _derived(self, role: int, origin: Packet, attempt: int) -> Packet:
         """Make a copy or a receipt of a packet, with its own identity and so its own faults."""
