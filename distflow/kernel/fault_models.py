@@ -1,13 +1,13 @@
 """The faults that a run may ask for, as they are written."""
 
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import attrs
 
-from distflow.kernel.actions import parse_step
 from distflow.kernel.delay_models import NEVER, format_time, parse_time
 from distflow.support.errors import InputError, located, quoted
 from distflow.support.options import of_kind
@@ -36,15 +36,6 @@ class WrittenCrash:
         return f"{self.vertex}@{format_time(self.time)}{back}{reached}"
 
 
-@attrs.frozen
-class Outage:
-    """One value of the option `down`: a link, and the first and last time at which it is down."""
-
-    link: str
-    start: int
-    end: int
-
-
 def parse_crash(text: str) -> WrittenCrash:
     """Read a crash that is written V@TIME, with any restart and list of last messages."""
     if not (match := _CRASH.fullmatch(text)):
@@ -58,30 +49,15 @@ def parse_crash(text: str) -> WrittenCrash:
         return WrittenCrash(match["vertex"].strip(), time, reached, back_at)
 
 
-def parse_outage(text: str) -> Outage:
-    """Read a link's outage, which is written A-B@FROM..TO."""
+def parse_outage(text: str) -> tuple[str, int, int]:
+    """Read an outage, A-B@FROM..TO, as its link and the first and last time that it is down."""
     if not (match := _OUTAGE.fullmatch(text)):
         raise InputError(f"a link that is down is written A-B@FROM..TO, not {quoted(text)}")
     with located(f"down {quoted(text)}"):
         start, end = parse_time(match["start"]), parse_time(match["end"].strip() or "inf")
         if end < start:
             raise InputError("it ends before it begins")
-    return Outage(match["link"], start, end)
-
-
-def checked_schedule(value: Any) -> tuple[str, ...]:
-    """Validate the option `schedule`, and return its steps as they are written."""
-    return _checked("schedule", value, parse_step)
-
-
-def checked_crashes(value: Any) -> tuple[str, ...]:
-    """Validate the option `crash`, and return its values as they are written."""
-    return _checked("crash", value, parse_crash)
-
-
-def checked_outages(value: Any) -> tuple[str, ...]:
-    """Validate the option `down`, and return its values as they are written."""
-    return _checked("down", value, parse_outage)
+    return match["link"], start, end
 
 
 def checked_probability(key: str, value: Any) -> float:
@@ -92,8 +68,8 @@ def checked_probability(key: str, value: Any) -> float:
     return float(value)
 
 
-def _checked(key: str, value: Any, parse: Any) -> tuple[str, ...]:
-    """Check that an option is a text or a list of texts that `parse` accepts."""
+def checked_texts(key: str, parse: Callable[[str], object], value: Any) -> tuple[str, ...]:
+    """Check that an option is a text or a list of texts that `parse` accepts, and return those."""
     texts = [value] if isinstance(value, str) else of_kind(key, value, list)
     for text in texts:
         parse(of_kind(f"each {key}", text, str))

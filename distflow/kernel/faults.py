@@ -128,14 +128,13 @@ def with_outages(
     """Add the outages of links that the option `down` lists."""
     outages: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
     for text in texts:
-        outage = parse_outage(text)
+        link, start, end = parse_outage(text)
         with located(f"down {quoted(text)}"):
-            start, end = outage.start, outage.end
             if faults.in_rounds:
                 start, end = _start_of_round(start), _start_of_round(end)
-            slot = slot_named(outage.link, "->", topology, names, "A-B@FROM..TO or A>B@FROM..TO")
+            slot = slot_named(link, "->", topology, names, "A-B@FROM..TO or A>B@FROM..TO")
         outages[slot].append((start, end))
-        after_the_sender = outage.link.strip()[len(names[topology.owners[slot]]) :]
+        after_the_sender = link.strip()[len(names[topology.owners[slot]]) :]
         if after_the_sender.lstrip().startswith("-"):
             outages[int(topology.opposite[slot])].append((start, end))
     return attrs.evolve(faults, outages=dict(outages))

@@ -15,14 +15,14 @@ import attrs
 from distflow.formats.read_options import READ_OPTIONS, NetworkOption
 from distflow.formats.vertex_values import immutable, value_in
 from distflow.graph.families import DEFAULT_DEGREE
+from distflow.kernel.actions import parse_step
 from distflow.kernel.clients import Client, checked_requests
 from distflow.kernel.delay_models import DELAY_MODELS, NEVER, parse_delay
 from distflow.kernel.fault_models import (
-    checked_crashes,
-    checked_outages,
     checked_probability,
-    checked_schedule,
+    checked_texts,
     parse_crash,
+    parse_outage,
 )
 from distflow.kernel.packets import HEADER_BITS
 from distflow.running.catalogue import BUILT_IN, PROBLEMS
@@ -223,13 +223,13 @@ class Settings:
         "messages to A and the third one sent get out. With V@TIME..BACK it restarts at BACK. "
         "In sync mode a time is a round. May be repeated.",
         default=(),
-        check=checked_crashes,
+        check=partial(checked_texts, "crash", parse_crash),
     )
     down: tuple[str, ...] = option_field(
         "A-B@FROM..TO",
         "Take a link down for a while; 'A>B@FROM..TO' does so one way. May be repeated.",
         default=(),
-        check=checked_outages,
+        check=partial(checked_texts, "down", parse_outage),
     )
     byzantine: tuple[str, ...] = option_field(
         "V",
@@ -257,7 +257,7 @@ class Settings:
         "STEP",
         "One step of an explicit schedule, as `explore` and `worst` write in a scenario.",
         default=(),
-        check=checked_schedule,
+        check=partial(checked_texts, "schedule", parse_step),
         in_json=False,
     )
     engine: str = option_field(
