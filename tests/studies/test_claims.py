@@ -492,3 +492,15 @@ def test_a_stage_that_no_run_had_is_undecided():
 def test_a_claim_on_drift_gets_an_engine_that_measures_it():
     found = finding("", 'family = "path"\nn = 5\ncount = "drift"\nat_most = "n"')
     assert (found.verdict, found.engine) == ("holds", "direct")
+
+
+@pytest.mark.parametrize(
+    ("line", "verdict"), [("network_seed = 0", "holds and is tight"), ("", "fails")]
+)
+def test_the_seeds_that_measure_scatter_keep_to_a_fixed_network_seed(line, verdict):
+    Path("own.py").write_text(
+        "def star(n, seed): return [(0, v) for v in range(1, n)] + [(1, 2)] * bool(seed)"
+    )
+    claim = f'family = "own.py:star"\nn = [8, 16, 32, 64, 128]\n{line}\ncount = "messages"\n'
+    claim += 'order = "n"\nat_most = "2 * (n - 1)"'
+    assert finding('[run]\nprotocol = "echo"\n', claim).verdict == verdict

@@ -283,7 +283,7 @@ def _with_runs(claim: Claim, scenario: Mapping[str, Any], options: Mapping[str, 
     if (seeds := len(plan.parameters["seeds"])) > 1:
         ranges.append(f"{seeds:,} seeds")
     elif claim.order and not is_enumerated:
-        runs += _with_more_seeds(runs)
+        runs += _with_more_seeds(runs, plan.has_network_seed)
     if claim.is_sampled:
         ranges.append(f"{CONFIDENCE:.0%} confidence")
     if any(each.coin_seed is not None for each in plan.variants):
@@ -389,13 +389,13 @@ def _has_its_modes(wanted: object, run: Mapping[str, Any], sweep: Mapping[str, A
     return problem_of(protocol).own_engine(protocol, mode) is not None
 
 
-def _with_more_seeds(runs: Sequence[SweepRun]) -> list[SweepRun]:
+def _with_more_seeds(runs: Sequence[SweepRun], has_network_seed: bool) -> list[SweepRun]:
     """Add runs with two more seeds at the two smallest sizes, to see whether counts scatter."""
     smallest = sorted({run.size for run in runs})[:2]
     more = []
     for run, offset in product((run for run in runs if run.size in smallest), (1, 2)):
         source, seed = run.base.source, run.base.settings.seed
-        if isinstance(source, Mapping) and source["seed"] == seed:
+        if isinstance(source, Mapping) and not has_network_seed:
             source = {**source, "seed": seed + offset}
         spec = RunSpec(source, run.base.settings.updated(seed=seed + offset))
         more.append(attrs.evolve(run, base=spec))

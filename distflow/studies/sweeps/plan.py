@@ -68,6 +68,8 @@ class SweepPlan:
     time_limit: float | None
     #: By parameter. `plan_of_tables` does not apply them, since a claim may change the networks.
     derived: Mapping[str, Formula]
+    #: Whether a family's networks have a seed of their own, and so stay as the run's seed varies.
+    has_network_seed: bool
 
 
 def plan_sweep(networks: Iterable[Any], options: Mapping[str, Any]) -> SweepPlan:
@@ -139,7 +141,10 @@ def plan_of_tables(
                 SweepRun(len(runs) + 1, network.name, spec, cells, pair[0], pair[1], shuffle)
             )
     notes = tuple(dict.fromkeys(_notes(networks, variants, tables)))
-    return SweepPlan(runs, variants, parameters, hashes, view, baseline, notes, time_limit, derived)
+    is_seeded = any(isinstance(each.source, Mapping) and "seed" in each.source for each in networks)
+    return SweepPlan(
+        runs, variants, parameters, hashes, view, baseline, notes, time_limit, derived, is_seeded
+    )
 
 
 def refuse_bad_input(runs: Sequence[SweepRun]) -> None:
