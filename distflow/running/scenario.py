@@ -80,15 +80,7 @@ def read_spec(given: Any, options: Mapping[str, Any]) -> RunSpec:
         spec = RunSpec(build_network({"seed": settings.seed, **as_in_a_scenario(table)}), settings)
     else:
         raise InputError("give a FILE, or --family and --n; `distflow examples` lists some")
-    return attrs.evolve(spec, given=frozenset(flagged), files=(*spec.files, *_code_files(spec)))
-
-
-def _code_files(spec: RunSpec) -> list[Path]:
-    """List the Python files that a spec's run options and its family name."""
-    recipe = spec.network.origin.recipe
-    family = recipe and (recipe.table or recipe.options).get("family")
-    named = [*spec.settings.own_code().values(), family]
-    return [Path(path) for code in named if (path := getattr(code, "path", None))]
+    return attrs.evolve(spec, given=frozenset(flagged))
 
 
 def _from_file(

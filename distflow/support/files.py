@@ -144,6 +144,9 @@ def check_destination(path: Path, extensions: Sequence[str], inputs: Iterable[Pa
         path.lstat()
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path}: this is an input, and would be overwritten")
+    # A run may import any module beside the files that it names, and no output is Python.
+    if path.exists() and path.resolve().suffix.lower() == ".py":
+        raise InputError(f"{path}: this is Python code, and would be overwritten")
 
 
 def printable(text: str) -> str:

@@ -384,3 +384,11 @@ def test_a_trace_never_replaces_the_code_that_the_run_names(cli, key, name):
     flags = " ".join(f"--{flag} {value}" for flag, value in options.items())
     assert "would be overwritten" in cli(f"run {flags} --html own.py").stderr
     assert Path("own.py").read_text() == OWN_CODE
+
+
+def test_nor_a_module_that_such_code_imports():
+    Path("beside.py").write_text(OWN_CODE)
+    Path("own.py").write_text("from beside import slow")
+    with pytest.raises(distflow.InputError, match="would be overwritten"):
+        distflow.run(family="path", n=2, delay="own.py:slow", trace="beside.py")
+    assert Path("beside.py").read_text() == OWN_CODE
