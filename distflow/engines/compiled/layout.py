@@ -83,19 +83,9 @@ def signed(word: int) -> int:
 class Codec:
     """Python's scalars as compiled values, and back."""
 
-    def __init__(self, texts: list[str] | None = None) -> None:
-        self.texts = list(texts or [])
-        self._numbers = {text: number for number, text in enumerate(self.texts)}
-
-    def encode_all(self, values: list[Any]) -> list[int]:
-        """Each distinct object is looked at once, unless all are whole numbers."""
-        if set(map(type, values)) == {int} and -INTS <= min(values) <= max(values) < INTS:
-            return values
-        # By identity, since 1, 1.0 and True are equal.
-        ids = list(map(id, values))
-        distinct = dict(zip(ids, values, strict=True))
-        words = dict(zip(distinct, map(self.encode, distinct.values()), strict=True))
-        return list(map(words.__getitem__, ids))
+    def __init__(self) -> None:
+        self.texts: list[str] = []
+        self._numbers: dict[str, int] = {}
 
     def encode(self, value: Any) -> int:
         if type(value) is int:

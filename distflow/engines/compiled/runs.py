@@ -163,7 +163,7 @@ class Machine:
             if not (records := vertex._node_effects.records):  # noqa: SLF001
                 continue
             for stage, name, amount, keeps_greatest in records:
-                number = self.state.codec.encode(name) - at.TEXTS if type(name) is str else -1
+                number = self._program.codec.encode(name) - at.TEXTS if type(name) is str else -1
                 is_staged = type(stage) is int and 0 <= stage < at.STAGES
                 if not (is_staged and 0 <= number < at.NAMES and abs(amount) < 1 << 32):
                     raise InexactError("a recorded count is out of range")
@@ -181,7 +181,7 @@ class Machine:
             is_summed, total, is_raised, greatest = self._records[stage, name].tolist()
             if is_summed and is_raised:
                 raise InexactError("one count is both added to and raised, so order matters")
-            tally.counters[stage, self.state.codec.texts[name]] = total + greatest
+            tally.counters[stage, self._program.codec.texts[name]] = total + greatest
 
 
 class _Run:

@@ -6,7 +6,7 @@ move each way also collects the garbage among the compiled containers.
 
 import operator
 from collections.abc import Callable, Sequence
-from itertools import chain, count, repeat
+from itertools import chain, repeat
 from operator import attrgetter, is_, itemgetter
 from typing import Any
 
@@ -53,8 +53,7 @@ def _if_there(get: Callable[[Any], Any], owner: Any) -> Any:
 
 class State:
     def __init__(self, program: Program, vertices: Sequence[Protocol]) -> None:
-        self._program, self._vertices = program, vertices
-        self.codec = at.Codec(program.codec.texts)
+        self._program, self._vertices, self._codec = program, vertices, program.codec
         memory = np.zeros(len(program.cells) + at.DRAFT + program.most_values, np.int64)
         self._cells, self.registers = np.split(memory, [len(program.cells)])
         self.rows = np.zeros((len(vertices), program.width), np.int64)
@@ -157,42 +156,14 @@ class State:
             values = list(map(get, owners))
         except Exception:
             values = [_if_there(get, owner) for owner in owners]
-        kinds = set(map(type, values))
-        if path == "halted" and kinds != {bool}:
+        if path == "halted" and set(map(type, values)) != {bool}:
             raise InexactError("halted is neither True nor False")
-        if kinds.issubset(SCALARS):
-            return self.codec.encode_all(values)
-        if kinds in ({list}, {tuple}) and (words := self._own_flat_lists(values)):
-            return words
         return [self._encode(value, path, owner) for owner, value in enumerate(values)]
-
-    def _own_flat_lists(self, lists: list[Any]) -> list[int] | None:
-        """What `_encode` does, for a whole column, if each list holds scalars and has one name."""
-        items, ids = list(chain.from_iterable(lists)), list(map(id, lists))
-        is_shared = len(set(ids)) < len(ids) or not self._places.keys().isdisjoint(ids)
-        if is_shared or not set(map(type, items)).issubset(SCALARS):
-            return None
-        lengths = np.array(list(map(len, lists)))
-        starts = np.cumsum(lengths + at.HEADER) - lengths - at.HEADER
-        places = starts + len(self._words)
-        cells = np.empty(len(items) + at.HEADER * len(lists), np.int64)
-        cells[starts + at.LENGTH] = cells[starts + at.ROOM] = lengths
-        cells[starts + at.ITEMS] = places + at.HEADER
-        cells[starts + at.MACHINE] = self._machine
-        cells[starts + at.TYPE] = at.TYPES.index(type(lists[0]))
-        headers_before = np.repeat(np.arange(1, len(lists) + 1), lengths)
-        cells[np.arange(len(items)) + at.HEADER * headers_before] = self.codec.encode_all(items)
-        self._words += cells.tolist()
-        owners = count() if type(lists[0]) is list else repeat(_ANYONE)
-        self._places.update(zip(ids, zip(places.tolist(), owners, strict=False), strict=True))
-        self._objects.update(zip(places.tolist(), lists, strict=True))
-        words: list[int] = (places + at.CONTAINERS).tolist()
-        return words
 
     def _encode(self, value: Any, path: str, owner: int) -> int:
         kind = type(value)
         if kind in SCALARS:
-            return self.codec.encode(value)
+            return self._codec.encode(value)
         if value is _MISSING or getattr(value, "__func__", None) is Protocol.state:
             return at.UNSET
         if kind not in at.TYPES:
@@ -252,7 +223,7 @@ class State:
 
     def _decode(self, heap: memoryview, word: int) -> Any:
         if not at.CONTAINERS <= word < at.FLOATS:
-            return self.codec.decode(word)
+            return self._codec.decode(word)
         place, objects = self._place(word), self._objects
         if place in objects:
             return objects[place]
