@@ -50,28 +50,18 @@ class FlowNetwork(Problem):
         topology, inside, slots = component_of(sink, tails[arcs], heads[arcs])
         arcs = arcs[inside]
         undirected = np.frombuffer(network.undirected, bool)[arcs]
-        scaled, scale, infinite = _scale(amounts[arcs])
-
-        def by_slot(per_arc: Array) -> Array:
-            totals = np.zeros(2 * topology.links, per_arc.dtype)
-            np.add.at(totals, slots, per_arc)
-            np.add.at(totals, topology.opposite[slots[undirected]], per_arc[undirected])
-            return totals
-
+        scaled, scale = _scale(amounts[arcs])
+        by_slot = np.zeros(2 * topology.links, scaled.dtype)
+        np.add.at(by_slot, slots, scaled)
+        np.add.at(by_slot, topology.opposite[slots[undirected]], scaled[undirected])
         position = topology.position(source)
-        if position is not None and infinite.any():
-            _refuse_unbounded(network, topology, position, by_slot(infinite))
-        return cls(
-            network,
-            topology,
-            arcs,
-            slots,
-            position,
-            by_slot(scaled),
-            scaled,
-            undirected,
-            scale=scale,
+        problem = cls(
+            network, topology, arcs, slots, position, by_slot, scaled, undirected, scale=scale
         )
+        # No array of machine integers holds an infinite capacity.
+        if position is not None and amounts.dtype == object:
+            _refuse_unbounded(network, topology, position, problem.infinite_slots())
+        return problem
 
     @property
     def sink(self) -> int:
@@ -123,10 +113,10 @@ def _as_array(network: Network) -> Array:
         return np.array(network.capacities, object)
 
 
-def _scale(amounts: Array) -> tuple[Array, int, Array]:
-    """The amounts as integers, the factor that made them so, and which were infinite."""
+def _scale(amounts: Array) -> tuple[Array, int]:
+    """The amounts as integers, and the factor that made them so. Infinity exceeds their sum."""
     if amounts.dtype != object and amounts.sum(dtype=float) < _SAFE_TOTAL / 4:
-        return amounts, 1, np.zeros(len(amounts), bool)
+        return amounts, 1
     values = amounts.tolist()
     scale = _common_denominator(values)
     infinite = np.array([isinstance(value, float) for value in values], bool)
@@ -136,7 +126,7 @@ def _scale(amounts: Array) -> tuple[Array, int, Array]:
     )
     scaled[infinite] = scaled.sum() + scale
     fits = 2 * scaled.sum() < _SAFE_TOTAL
-    return scaled.astype(np.int64) if fits else scaled, scale, infinite
+    return scaled.astype(np.int64) if fits else scaled, scale
 
 
 def _common_denominator(values: Sequence[Amount]) -> int:
