@@ -78,87 +78,72 @@ def _compile(text: str) -> dict[str, Any]:
 
 
 class Machine:
+    """A compiled protocol with its memory. Indexing it reads or writes a register."""
+
     def __init__(self, program: Program, setup: Setup) -> None:
-        self._program, self._setup = program, setup
+        self.tally, self._program, self._setup = Tally(), program, setup
         topology, kinds = setup.topology, program.kinds
         try:
             text = text_of(program)
-            self.state = State(program, setup.protocols)
-            rows = self.state.rows
+            self._state = State(program, setup.protocols)
+            rows = self._state.rows
             rows[:, at.FIRST_SLOT], rows[:, at.DEGREE] = topology.offsets[:-1], topology.degrees
-            self.state.read()
+            self._state.read()
         except RecursionError:
             raise InexactError("the protocol's code or state is nested too deeply") from None
         finally:
             program.refuse_if_blocked()
-        self.names = _link(text, program.protocol.__name__)
-        self.registers, self._arrays = self.state.registers, dict[int, Array]()
-        self.address: int = self.registers.ctypes.data
-        self.hold(at.ROWS, rows)[:, at.LAST_SENT] = -1
+        self._names = _link(text, program.protocol.__name__)
+        self._registers, self._arrays = self._state.registers, dict[int, Array]()
+        self._address: int = self._registers.ctypes.data
+        self._hold(at.ROWS, rows)[:, at.LAST_SENT] = -1
         for register, name in _BY_ADDRESS.items():
-            self[register] = self.names[name]
-        self.slots = self.zeros(at.SLOTS, 2 * topology.links, at.ORDINALS + len(kinds))
-        self.slots[:, at.FAR_END] = topology.neighbours << 32 | topology.far_ports
+            self[register] = self._names[name]
+        self._slots = self._zeros(at.SLOTS, 2 * topology.links, at.ORDINALS + len(kinds))
+        self._slots[:, at.FAR_END] = topology.neighbours << 32 | topology.far_ports
         self[at.N], self[at.KINDS], self[at.STEP] = topology.n, len(kinds), 1
-        self[at.ROW_BYTES], self[at.SLOT_BYTES] = rows.strides[0], at.WORD * self.slots.shape[1]
-        self[at.MOST_WORK] = _MOST_WORK + 100 * len(self.slots)
+        self[at.ROW_BYTES], self[at.SLOT_BYTES] = rows.strides[0], at.WORD * self._slots.shape[1]
+        self[at.MOST_WORK] = _MOST_WORK + 100 * len(self._slots)
         self[at.MOST_A_HANDLER] = _MOST_A_HANDLER + 100 * int(topology.degrees.max())
-        self[at.MOST_IN_FLIGHT] = min(setup.most_in_flight, 2_000_000 + 4 * len(self.slots))
+        self[at.MOST_IN_FLIGHT] = min(setup.most_in_flight, 2_000_000 + 4 * len(self._slots))
         most_bits = at.MOST_BITS if program.is_stepped else 64 * program.most_values + 1
-        self._sizes = self.zeros(at.SIZES, most_bits, at.STAGES, len(kinds))
-        self._records = self.zeros(at.RECORDS, at.STAGES, at.NAMES, at.RECORD)
+        self._sizes = self._zeros(at.SIZES, most_bits, at.STAGES, len(kinds))
+        self._records = self._zeros(at.RECORDS, at.STAGES, at.NAMES, at.RECORD)
         rooms = [setup.rules.sizes.get(kind, (-1, False))[0] for kind in kinds]
-        self.hold(at.ROOMS, np.array(rooms, np.int64))
+        self._hold(at.ROOMS, np.array(rooms, np.int64))
+        self._take_over_from_python()
 
     def __getitem__(self, register: int) -> int:
-        return int(self.registers[register])
+        return int(self._registers[register])
 
     def __setitem__(self, register: int, word: int) -> None:
-        self.registers[register] = word
+        self._registers[register] = word
 
-    def hold(self, register: int, array: Array) -> Array:
+    def _hold(self, register: int, array: Array) -> Array:
         self._arrays[register] = array
         self[register] = array.ctypes.data
         return array
 
-    def zeros(self, register: int, *shape: int) -> Array:
-        return self.hold(register, np.zeros(shape, np.int64))
+    def _zeros(self, register: int, *shape: int) -> Array:
+        return self._hold(register, np.zeros(shape, np.int64))
 
-    def take_rows(self, register: int) -> Array:
-        """The rows that a register has passed over in its array, to whose start it goes back."""
-        array = self._arrays[register]
-        filled = (self[register] - array.ctypes.data) // array.strides[0]
-        return self.hold(register, array)[:filled]
-
-    def make_queue(self, windows: int) -> None:
+    def _make_queue(self, windows: int) -> None:
         """`windows` is the most that can hold messages at once."""
         ring, most, n = 1 << windows.bit_length(), self[at.MOST_IN_FLIGHT], self[at.N]
         message = at.VALUES + self._program.most_values
         each = _MESSAGES_A_CHUNK if ring <= _MOST_WIDE_WINDOWS else 1
         self[at.RING_MASK], self[at.MESSAGE_BYTES] = ring - 1, at.WORD * message
         self[at.CHUNK_BYTES] = at.WORD * (1 + each * message)
-        pool = self.zeros(at.POOL, most // each + min(ring, most) + 1, 1 + each * message)
+        pool = self._zeros(at.POOL, most // each + min(ring, most) + 1, 1 + each * message)
         self[at.POOL_END] = self[at.POOL] + pool.nbytes
-        self.zeros(at.RING, ring, at.WINDOW)
-        self.zeros(at.SORTED, most, message)
+        self._zeros(at.RING, ring, at.WINDOW)
+        self._zeros(at.SORTED, most, message)
         for register, size in ((at.ORDER, ring), (at.LINE, most), (at.COUNTS, n), (at.TOUCHED, n)):
-            self.zeros(register, size + 1)
+            self._zeros(register, size + 1)
 
-    def release_queue(self) -> None:
-        """For a run that is over, whose results need the memory."""
-        for register in (at.POOL, at.SORTED, at.LINE, at.LOG):
-            self._arrays.pop(register, None)
-
-    def set_delays(self, delays: Delays, fifo: bool) -> None:
-        table = self.hold(at.DELAYS, np.array(delays.table, np.int64))
-        tags = [mix(tag_of(PAYLOAD, kind)) for kind in self._program.kinds]
-        self.hold(at.KIND_TAGS, np.array(tags, np.uint64))
-        self.slots[:, at.LINK_KEY] = delays.link_keys.view(np.int64)
-        self[at.WIDTH], self[at.PER_LINK], self[at.IS_FIFO] = table.min(), delays.per_link, fifo
-        self.make_queue(int(table.max() // table.min()) + 2)
-
-    def keep_records_of_python(self) -> None:
-        """Take over what `__init__` or `steps()` has recorded."""
+    def _take_over_from_python(self) -> None:
+        """Count the vertices that `__init__` or `steps()` has halted, and what it has recorded."""
+        self[at.HALTS] = (self._state.rows[:, at.HALTED] == at.TRUE).sum()
         for vertex in self._setup.protocols:
             if not (records := vertex._node_effects.records):  # noqa: SLF001
                 continue
@@ -171,8 +156,8 @@ class Machine:
                 cell[0], cell[1] = 1, max(cell[1], amount) if keeps_greatest else cell[1] + amount
             records.clear()
 
-    def count_into(self, tally: Tally) -> None:
-        kinds, fixed = self._program.kinds, self._setup.rules.fixed_bits
+    def _count(self) -> None:
+        tally, kinds, fixed = self.tally, self._program.kinds, self._setup.rules.fixed_bits
         for bits, stage, number in np.argwhere(self._sizes[: self[at.LONGEST] + 1]).tolist():
             kind = kinds[number]
             tally.sent[stage, kind, fixed.get(kind, bits)] += int(self._sizes[bits, stage, number])
@@ -183,18 +168,9 @@ class Machine:
                 raise InexactError("one count is both added to and raised, so order matters")
             tally.counters[stage, self._program.codec.texts[name]] = total + greatest
 
-
-class _Run:
-    def __init__(self, program: Program, setup: Setup) -> None:
-        self.tally, self._program, self._setup = Tally(), program, setup
-        self._machine = Machine(program, setup)
-        self._machine.keep_records_of_python()
-        self._machine[at.HALTS] = self._halts()
-        self._loops = self._machine.names
-
     def still_active(self) -> str:
         """Who keeps the run from ending, as the direct engine says it."""
-        rows = self._machine.state.rows
+        rows = self._state.rows
         vertex = int(np.lexsort((-rows[:, at.LAST_SENT], rows[:, at.HALTED]))[0])
         number = int(rows[vertex, at.LAST_SITE])
         sent_at = self._program.sites[number - 1] if number else None
@@ -208,18 +184,14 @@ class _Run:
         raise NotImplementedError
 
     def _hand_back(self) -> None:
-        self._machine.state.write()
-
-    def _halts(self) -> int:
-        return int((self._machine.state.rows[:, at.HALTED] == at.TRUE).sum())
+        self._state.write()
 
     def _make_room(self) -> None:
-        machine = self._machine
-        machine[at.WORK] = 0
-        may_move = machine[at.CONTAINER_SENT_IN] != machine[at.STEP]
-        if machine[at.HEAP] > machine[at.HEAP_FULL] and may_move:
+        self[at.WORK] = 0
+        may_move = self[at.CONTAINER_SENT_IN] != self[at.STEP]
+        if self[at.HEAP] > self[at.HEAP_FULL] and may_move:
             self._hand_back()
-            machine.state.read()
+            self._state.read()
 
 
 class _AfterTheRun(Effects):
@@ -235,62 +207,75 @@ class _AfterTheRun(Effects):
         return unscale(int(self._ticks[index_of(protocol.vertex)]), TICKS_PER_UNIT)
 
 
-class EventRun(_Run):
+class EventRun(Machine):
+    """A compiled run of a protocol without rounds."""
+
     def run(self, delays: Delays, fifo: bool, monitor: Monitor) -> None:
-        machine, tally, limit = self._machine, self.tally, self._setup.last_round
-        machine.set_delays(delays, fifo)
-        machine[at.TOO_LATE] = min(limit * TICKS_PER_UNIT + 1, _NEVER) if limit else _NEVER
-        self._loops["start"](machine.address)
-        while self._loops["run_events"](machine.address, _WORK_A_CALL) != at.OVER:
-            if not monitor.keep_going(0, machine[at.PAYLOAD]):
+        tally, limit = self.tally, self._setup.last_round
+        self._set_delays(delays, fifo)
+        self[at.TOO_LATE] = min(limit * TICKS_PER_UNIT + 1, _NEVER) if limit else _NEVER
+        self._names["start"](self._address)
+        while self._names["run_events"](self._address, _WORK_A_CALL) != at.OVER:
+            if not monitor.keep_going(0, self[at.PAYLOAD]):
                 tally.stopped = "interrupted"
                 break
             self._make_room()
-        if machine[at.CUT_OFF]:
+        if self[at.CUT_OFF]:
             tally.stopped = tally.stopped or "max-rounds"
-        if not tally.stopped and machine[at.HALTS] < machine[at.N]:
+        if not tally.stopped and self[at.HALTS] < self[at.N]:
             raise InexactError("a vertex never halted")
-        machine.count_into(tally)
-        tally.ticks = int(machine.state.rows[:, at.LAST_EVENT].max())
-        tally.loads = machine.slots[:, at.ORDINALS :].sum(axis=1)
+        self._count()
+        tally.ticks = int(self._state.rows[:, at.LAST_EVENT].max())
+        tally.loads = self._slots[:, at.ORDINALS :].sum(axis=1)
         self._hand_back()
-        after = _AfterTheRun(machine.state.rows[:, at.LAST_EVENT].copy())
+        after = _AfterTheRun(self._state.rows[:, at.LAST_EVENT].copy())
         for vertex in self._setup.protocols:
             vertex._node_effects = after  # noqa: SLF001
 
+    def _set_delays(self, delays: Delays, fifo: bool) -> None:
+        table = self._hold(at.DELAYS, np.array(delays.table, np.int64))
+        tags = [mix(tag_of(PAYLOAD, kind)) for kind in self._program.kinds]
+        self._hold(at.KIND_TAGS, np.array(tags, np.uint64))
+        self._slots[:, at.LINK_KEY] = delays.link_keys.view(np.int64)
+        self[at.WIDTH], self[at.PER_LINK], self[at.IS_FIFO] = table.min(), delays.per_link, fifo
+        self._make_queue(int(table.max() // table.min()) + 2)
+
     def _when(self, vertex: int) -> str:
-        return f"time {int(self._machine.state.rows[vertex, at.LAST_EVENT]) / TICKS_PER_UNIT}"
+        return f"time {int(self._state.rows[vertex, at.LAST_EVENT]) / TICKS_PER_UNIT}"
 
 
-class RoundRun(_Run):
+class RoundRun(Machine):
+    """A compiled run in lock-step, which is timed as it goes if it has a synchronizer."""
+
     def run(self, synchrony: Synchrony | None, monitor: Monitor) -> None:
-        machine, tally = self._machine, self.tally
+        tally = self.tally
         timing = None if synchrony is None else Timing(synchrony)
         last, has_begun = min(self._setup.last_round or _NEVER, _NEVER), True
         self._prepare(timing is not None)
-        self._loops["start"](machine.address)
+        self._names["start"](self._address)
         while True:
             pause = min(last, timing.rounds + timing.batch) if timing else last
-            outcome = self._loops["run_rounds"](machine.address, _WORK_A_CALL, pause, has_begun)
-            now, has_begun = machine[at.STEP], outcome == at.NEW_STEP
+            outcome = self._names["run_rounds"](self._address, _WORK_A_CALL, pause, has_begun)
+            now, has_begun = self[at.STEP], outcome == at.NEW_STEP
             if has_begun:
                 self._begin_step(now)
                 continue
-            messages = with_overhead(machine[at.PAYLOAD], now, synchrony)
+            messages = with_overhead(self[at.PAYLOAD], now, synchrony)
             if outcome != at.OVER and (now == last or not monitor.keep_going(now, messages)):
                 tally.stopped = "max-rounds" if now == last else "interrupted"
             is_last = outcome == at.OVER or bool(tally.stopped)
             if timing is not None:
                 # The run's last round is not synchronized.
-                sent = Sent.of_log(machine.take_rows(at.LOG), self._program.kinds)
-                timing.synchronize(now - is_last - timing.rounds, sent)
+                timing.synchronize(now - is_last - timing.rounds, self._take_log())
             if is_last:
                 break
             self._make_room()
-        machine.release_queue()
-        machine.count_into(tally)
+        # The results need the memory of the queue.
+        for register in (at.POOL, at.SORTED, at.LINE, at.LOG):
+            self._arrays.pop(register, None)
+        self._count()
         tally.rounds, tally.ticks = now, now * TICKS_PER_UNIT
-        tally.loads = machine.slots[:, at.LOAD].copy()
+        tally.loads = self._slots[:, at.LOAD].copy()
         if timing is not None:
             timing.complete(tally)
             tally.drift = timing.drift
@@ -298,7 +283,7 @@ class RoundRun(_Run):
 
     def _hand_back(self) -> None:
         vertices: Sequence[Any] = self._setup.protocols
-        now = self._machine[at.STEP]
+        now = self[at.STEP]
         for vertex in vertices:
             vertex.round = now
         super()._hand_back()
@@ -307,27 +292,32 @@ class RoundRun(_Run):
         return f"round {self.tally.rounds}"
 
     def _prepare(self, is_timed: bool) -> None:
-        machine, program = self._machine, self._program
-        machine.make_queue(2)
-        machine[at.HAS_ROUNDS] = machine[at.NOW] = 1
-        machine[at.NEXT_STEP] = program.columns["_next_step"] if program.is_stepped else 0
-        machine.hold(at.AWAKE, machine[at.ROWS] + machine[at.ROW_BYTES] * np.arange(machine[at.N]))
+        program = self._program
+        self._make_queue(2)
+        self[at.HAS_ROUNDS] = self[at.NOW] = 1
+        self[at.NEXT_STEP] = program.columns["_next_step"] if program.is_stepped else 0
+        self._hold(at.AWAKE, self[at.ROWS] + self[at.ROW_BYTES] * np.arange(self[at.N]))
         only_reacts = program.member("on_round") is RoundProtocol.on_round
-        machine[at.AWAKE_COUNT] = 0 if only_reacts else machine[at.N]
+        self[at.AWAKE_COUNT] = 0 if only_reacts else self[at.N]
         if is_timed:
             assert issubclass(program.protocol, RoundProtocol)
-            machine[at.HALT_TOGETHER] = program.protocol.halts_together
-            log = machine.zeros(at.LOG, 2 * machine[at.MOST_IN_FLIGHT] + _WORK_A_CALL, at.LOG_ROW)
-            machine[at.LOG_END] = machine[at.LOG] + log.nbytes
+            self[at.HALT_TOGETHER] = program.protocol.halts_together
+            log = self._zeros(at.LOG, 2 * self[at.MOST_IN_FLIGHT] + _WORK_A_CALL, at.LOG_ROW)
+            self[at.LOG_END] = self[at.LOG] + log.nbytes
+
+    def _take_log(self) -> Sent:
+        """Read what has been logged, and let the log start again."""
+        log = self._arrays[at.LOG]
+        filled = (self[at.LOG] - log.ctypes.data) // log.strides[0]
+        return Sent.of_log(self._hold(at.LOG, log)[:filled], self._program.kinds)
 
     def _begin_step(self, now: int) -> None:
-        machine, rows = self._machine, self._machine.state.rows
+        rows = self._state.rows
         stages = rows[:, at.STAGE].copy()
         self._hand_back()
-        for vertex, flat in zip(self._setup.protocols, machine.state.steps, strict=True):
+        for vertex, flat in zip(self._setup.protocols, self._state.steps, strict=True):
             stepped.begin_step(vertex, flat, self._program.recognizers)
-        machine.keep_records_of_python()
-        machine.state.read()
+        self._state.read()
+        self._take_over_from_python()
         if ((rows[:, at.STAGE] != stages) & (rows[:, at.SENT_IN] == now)).any():
             raise InexactError("a stage changed after a send")
-        machine[at.HALTS] = self._halts()
