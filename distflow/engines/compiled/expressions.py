@@ -97,10 +97,8 @@ class Scope:
     def function_of_its_own(self) -> Iterator[str]:
         """For an expression that needs statements. It gives the call of what is written inside."""
         outer = self.lines, self._depth, self.variables
-        name, takes = (
-            self.program.fresh("part"),
-            ["me", *filter(str.isidentifier, self.variables.values())],
-        )
+        name = self.program.fresh("part")
+        takes = ["me", *filter(str.isidentifier, self.variables.values())]
         self.lines, self._depth, self.variables = [], 1, dict(self.variables)
         yield f"{name}({', '.join(takes)})"
         self.program.define(name, takes, self.lines)
@@ -228,10 +226,8 @@ class Expressions(Scope):
             case ast.BinOp(ast.List([element]), ast.Mult(), count):
                 return f"filled(me, {self.value(element)}, {self.value(count)})"
             case ast.BinOp(left, operator, right) if type(operator) in OPERATORS:
-                if isinstance(operator, ast.Mult) and {type(left), type(right)} & {
-                    ast.List,
-                    ast.Tuple,
-                }:
+                has_sequence = {type(left), type(right)} & {ast.List, ast.Tuple}
+                if isinstance(operator, ast.Mult) and has_sequence:
                     raise self.refusal(node)
                 return OPERATORS[type(operator)].format(self.value(left), self.value(right), 0)
             case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number))):
