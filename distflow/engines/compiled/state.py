@@ -156,8 +156,11 @@ class State:
             values = list(map(get, owners))
         except Exception:
             values = [_if_there(get, owner) for owner in owners]
-        if path == "halted" and set(map(type, values)) != {bool}:
+        kinds = set(map(type, values))
+        if path == "halted" and kinds != {bool}:
             raise InexactError("halted is neither True nor False")
+        if kinds.issubset(SCALARS):
+            return list(map(self._codec.encode, values))
         return [self._encode(value, path, owner) for owner, value in enumerate(values)]
 
     def _encode(self, value: Any, path: str, owner: int) -> int:
