@@ -5,10 +5,10 @@ import linecache
 import re
 import traceback
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CodeType
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from distflow.protocol.base import definitions_in
 from distflow.support.errors import DistflowError, SimulationError
@@ -185,3 +185,10 @@ def describe_fault(where: str, cause: BaseException | str, site: Site | None) ->
     if site is None:
         return text
     return f"{text}\n  {site[0]}, line {site[1]}: {linecache.getline(*site).strip()}"
+
+
+def attribute_of(item: object, name: str, default: object = None) -> Any:
+    """Do what `getattr` does, for a user's object whose `__getattr__` may raise any error."""
+    with suppress(Exception):
+        return getattr(item, name)
+    return default

@@ -16,8 +16,9 @@ from itertools import pairwise
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
+from distflow.usercode.blame import attribute_of
 from distflow.usercode.sources import codes_in, global_names, imports_in, without_folders
-from distflow.usercode.walk import BOOKKEEPING, Fingerprinter, attribute_of
+from distflow.usercode.walk import BOOKKEEPING, Fingerprinter
 
 #: These modules and functions read the clock or the machine, so no walk can see their state.
 _UNREPEATABLE_MODULES = {"time", "secrets", "uuid"}

@@ -13,10 +13,10 @@ from weakref import WeakKeyDictionary
 
 from distflow.protocol.base import Protocol
 from distflow.support.errors import InputError, SimulationError
-from distflow.usercode.blame import describe_fault, site_of
+from distflow.usercode.blame import attribute_of, describe_fault, site_of
 from distflow.usercode.reach import ABSENT, CachedFunction, Reach, Scope, Variable, is_data
 from distflow.usercode.sources import codes_in
-from distflow.usercode.walk import Fingerprinter, attribute_of, is_numeric, mutable_cache_entries
+from distflow.usercode.walk import Fingerprinter, is_numeric, mutable_cache_entries
 
 #: A variable whose fingerprint is longer than this is too slow to compare after every step.
 _LONGEST_QUICK_FINGERPRINT = 3000

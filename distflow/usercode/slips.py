@@ -10,8 +10,8 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from distflow.support.errors import InputError
+from distflow.usercode.blame import attribute_of
 from distflow.usercode.sources import codes_in
-from distflow.usercode.walk import attribute_of
 
 #: How alike two names must be, from 0 to 1. "check" and "checks" score 0.91.
 _LEAST_LIKENESS = 0.8

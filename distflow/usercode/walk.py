@@ -42,6 +42,7 @@ from distflow.protocol.base import Effects, Protocol, Timer, number_of
 from distflow.protocol.chance import Chance
 from distflow.protocol.vertex import Vertex, uses_stable
 from distflow.synchronizers.base import Synchronizer
+from distflow.usercode.blame import attribute_of
 from distflow.usercode.sources import Sources
 
 #: What Python notes in a class or module for its own use, some of it only when first asked.
@@ -288,13 +289,6 @@ class Fingerprinter(Walk):
                 self.unreadable.append(call)
         # The order of `f_locals` depends on when it was read before.
         return [code, frame.f_lasti, *sorted(variables), *held]
-
-
-def attribute_of(item: object, name: str, default: object = None) -> Any:
-    """Do what `getattr` does, for a user's object whose `__getattr__` may raise any error."""
-    with suppress(Exception):
-        return getattr(item, name)
-    return default
 
 
 def frame_of(call: object) -> Any:
