@@ -80,12 +80,12 @@ class Bench:
             name: sorted(runs, key=lambda run: run.cpu_seconds)[len(runs) // 2]
             for name, runs in samples.items()
         }
-        shown = table(title, product, "CPU s", "messages / CPU s", "peak MB")
+        rows = [[title, product, "CPU s", "messages / CPU s", "peak MB"]]
         for name, run in medians.items():
             rate = f"{run.rate:,.0f}" if product == "messages" else ""
             cells = f"{run.product:,}", f"{run.cpu_seconds:.3f}", rate, f"{run.megabytes:.0f}"
-            shown.add_row(name, *cells)
-        self.out.print("", shown)
+            rows.append([name, *cells])
+        self.out.print("", table(rows))
         return list(medians.values())
 
     def target(self, what, measured, at_least=None, at_most=None):
