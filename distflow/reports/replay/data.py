@@ -24,6 +24,9 @@ from distflow.support.errors import InputError
 #: An event is three times its place in its columns, plus one of these.
 _SEND, _DELIVER, _STATE = range(3)
 
+#: How many distinct steps are remembered, so that a step which repeats one can share its dict.
+_MOST_SHARED = 1 << 14
+
 
 class _Table(dict[str, int]):
     """Gives each distinct value a number, so that the page holds a repeated value only once."""
@@ -54,6 +57,8 @@ def _in_columns(
     places: dict[Transmission, int] = {}
     types = list(VERTEX_EVENTS)
 
+    rows: dict[int, tuple[int, int, int]] = {}
+
     def row_of(details: Record) -> tuple[int, int, int]:
         # Rounds and causes have columns of their own, since with them few texts would repeat.
         rest = dict(details)
@@ -63,8 +68,9 @@ def _in_columns(
     for event in events:
         if (message := event.message) is None:
             order.append(3 * len(states) + _STATE)
-            row = row_of(event.details or {})
-            states.append((event.time, event.vertex, *row, types.index(event.type)))
+            if (shared := id(event.details)) not in rows:
+                rows[shared] = row_of(event.details or {})
+            states.append((event.time, event.vertex, *rows[shared], types.index(event.type)))
         elif event.type == "send":
             places[message] = len(messages)
             order.append(3 * len(messages) + _SEND)
@@ -177,6 +183,7 @@ class PageData(Sink):
         self._end: Record | None = None
         self._places: dict[str, int] = {}
         self._window = Window(MOST_EVENTS)
+        self._steps: dict[str, Record] = {}
 
     @property
     def ended(self) -> bool:
@@ -185,6 +192,11 @@ class PageData(Sink):
     def add(self, events: Sequence[TraceEvent], omitted: int = 0) -> None:
         self.events += len(events) + omitted
         self._window.lacks_overhead |= omitted > 0
+        if len(self._steps) > _MOST_SHARED:
+            self._steps.clear()
+        for event in events:
+            if event.details:
+                event.details = self._steps.setdefault(repr(event.details), event.details)
         self._window.add(events)
 
     def packed(self) -> dict[str, Any]:
