@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from enum import Enum
+from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -44,6 +45,12 @@ class Drawing:
             elif part is not None:
                 drawn[name] = state[part]
         return {name: x.name if isinstance(x, Enum) else x for name, x in drawn.items()}
+
+    @cached_property
+    def attributes(self) -> frozenset[str] | None:
+        """The attributes that it reads, or None if it has a function, which may read any."""
+        parts = [self.text, self.role, self.ports]
+        return None if any(map(callable, parts)) else frozenset(str(part) for part in parts if part)
 
 
 def drawing_of(protocol: type) -> Drawing:

@@ -160,7 +160,9 @@ class Recorder(Observer):
         self._states[vertex] = state
         if changes or round_number:
             details = {"round": round_number or None, "changes": changes} | self._cause
-            if changes and (drawn := self._draw(state, protocol)) != self._drawn[vertex]:
+            read = self._drawing.attributes if self._drawn[vertex] else None
+            may_differ = changes and (read is None or not read.isdisjoint(changes))
+            if may_differ and (drawn := self._draw(state, protocol)) != self._drawn[vertex]:
                 details["drawn"] = self._drawn[vertex] = drawn
             self._add("state", time, vertex, details)
 
