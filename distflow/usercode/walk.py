@@ -311,7 +311,8 @@ def mutable_cache_entries(function: Any) -> list[tuple[object, object]]:
     *links, cache = held[: [*map(id, held)].index(id(function.__wrapped__))]
     # A bounded cache shows each entry as its key, its result and the type of its link.
     links = [each for each in links if getattr(each, "__name__", "") != "_lru_list_elem"]
-    entries = [*zip(links[::2], links[1::2], strict=True)] or cache.items()
+    # A copy, since another run may be filling the cache from its own thread.
+    entries = [*zip(links[::2], links[1::2], strict=True)] or cache.copy().items()
     return [(key, result) for key, result in entries if not is_immutable(result)]
 
 

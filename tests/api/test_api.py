@@ -1,4 +1,5 @@
 import asyncio
+import functools
 import re
 import signal
 import subprocess
@@ -76,6 +77,31 @@ def test_run_works_inside_a_notebooks_asyncio_loop():
         return distflow.run("example:textbook").value
 
     assert asyncio.run(cell()) == 12
+
+
+@functools.cache
+def digest(number):
+    return number, number % 7
+
+
+class Digests(distflow.RoundProtocol):
+    def on_round(self):
+        self.last = [digest(self.random.randrange(10**9)) for _ in range(20)]
+        self.halted = self.round == 10
+
+
+@pytest.mark.slow
+async def test_runs_at_once_can_share_a_cached_function():
+    verdicts = []
+
+    async def one_run(seed):
+        options = {"protocol": Digests, "mode": "sync", "seed": seed}
+        verdicts.append((await distflow.run_async(generate("ring", 100), **options)).verdict)
+
+    async with trio.open_nursery() as nursery:
+        for seed in range(4):
+            nursery.start_soon(one_run, seed)
+    assert [each.outcome for each in verdicts] == ["holds"] * 4
 
 
 async def test_run_async_can_be_cancelled():
