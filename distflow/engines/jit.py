@@ -23,7 +23,7 @@ class Backend:
     """Runs kernels either compiled on arrays, or as Python on lists."""
 
     def __init__(self, may_compile: bool = True) -> None:
-        self.compiled = may_compile and _numba() is not None
+        self.compiled = may_compile and _numba() is not None and not _numba().config.DISABLE_JIT
         #: Roughly the operations of a tenth of a second, after which a kernel must return.
         self.budget = 20_000_000 if self.compiled else 200_000
 

@@ -4,7 +4,9 @@ import __future__
 
 import ast
 import linecache
+import os
 import signal
+import subprocess
 import sys
 
 import compiled_protocols as own
@@ -105,6 +107,12 @@ def test_without_numba_the_run_takes_the_direct_engine(monkeypatch, is_installed
     else:
         monkeypatch.setattr("distflow.engines.jit._numba", lambda: None)
     assert "Numba is missing or switched off" in reason_for_repeating("bfs")
+
+
+def test_goldbergs_kernel_runs_as_python_if_numba_is_switched_off():
+    code = "import distflow; print(distflow.run('example:textbook', engine='compiled').value)"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment).split() == [b"12"]
 
 
 @pytest.mark.parametrize("internal", ["numba.extending.intrinsic", "numba.core.cgutils"])

@@ -49,7 +49,7 @@ _compiled: dict[str, dict[str, Any]] = {}
 
 def _link(text: str, name: str) -> dict[str, Any]:
     """The names that a program's text defines and uses. A process compiles it once."""
-    if not Backend().compiled or sys.modules["numba"].config.DISABLE_JIT:
+    if not Backend().compiled:
         raise InexactError("Numba is missing or switched off")
     if text not in _compiled:
         if sys.stderr is not None:
