@@ -30,14 +30,16 @@ def verdict_on(
     searches: Searches, model: Model, violation: ViolationError, ignores_timers: bool
 ) -> tuple[Verdict, tuple[str, ...]]:
     """Return the verdict on a violation, and for an endless run the steps of its cycle."""
-    failure, path = Verdict.of_error(violation.error), violation.path
+    path = violation.path
     replay = counterexample(model, path, ignores_timers)
     steps, spec, cycle = replay.words, spec_for(searches, replay), tuple[str, ...]()
     if violation.cycle:
         cycle = counterexample(model, path + violation.cycle, True).words[len(steps) :]
         spec = _going_round(searches, model, path, violation.cycle, ignores_timers)
-    message, demand = failure.reason, searches.standard.demand
+    # First, so that the error of a broken invariant or check is the timed run's, with its replay.
     result, replayed = attempt(prepare(spec))
+    failure = Verdict.of_error(violation.error)
+    message, demand = failure.reason, searches.standard.demand
     if demand and result and replayed.holds:
         replayed = demand(result)
     if failure.kind == replayed.kind == BLOCKED:

@@ -61,14 +61,15 @@ class Walks:
             try:
                 if (successor := self._next(model, state, ranks, random)) is None:
                     break
-                move, state = successor
-                path.append(move)
-                if (is_goal := judge.is_goal(state)) or model.is_end(state):
-                    self.has_judged = True
-                    judge.at_an_end(state, model.total_of(path))
             except ProtocolError as error:
                 path.append(error.move)
                 return judge.on_an_error(error)
+            move, state = successor
+            path.append(move)
+            try:
+                if (is_goal := judge.is_goal(state)) or model.is_end(state):
+                    self.has_judged = True
+                    judge.at_an_end(state, model.total_of(path))
             except SimulationError as error:
                 return error
             if is_goal:

@@ -59,3 +59,25 @@ def test_variables_that_are_first_set_out_of_their_order_in_the_code():
 
     star = [(0, 1), (0, 2), (0, 3), (0, 4)]
     assert distflow.explore(star, protocol=Sum, exhaustive=True, reduce=False).ok
+
+
+class Counts(distflow.EventProtocol):
+    ends_when_quiet = True
+    got = 0
+
+    def on_start(self):
+        self.send_all("word")
+
+    def on_word(self, port):
+        self.got += 1
+
+
+@pytest.mark.parametrize("how", [{"exhaustive": True}, {"runs": 20}])
+def test_an_invariant_that_breaks_in_one_schedule_is_reported_with_its_replay(how):
+    class Typo(Counts):
+        @classmethod
+        def invariant(cls, now):
+            return now.nope if now.states[0].got == 2 else None
+
+    with pytest.raises(distflow.InputError, match=r"vertex '0', time .* itself has an error"):
+        distflow.explore([(0, 1)], protocol=Typo, duplicates=1, **how)
