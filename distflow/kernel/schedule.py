@@ -25,6 +25,10 @@ from distflow.support.errors import InputError, located, quoted, unknown
 Step: TypeAlias = tuple[int, Action]
 
 
+class UnfitScheduleError(InputError):
+    """A step's time does not fit the run. That is no fault of the vertex whose step shows it."""
+
+
 class Schedule:
     """The steps of a schedule, by the message, timer or request that each is about.
 
@@ -94,11 +98,11 @@ class Schedule:
         return max(now, self._end) + delay
 
     def _use(self, step: Step, now: int, fits: bool) -> None:
-        """Note that the run has had a step, and raise `InputError` if its time does not fit."""
+        """Note that the run has had a step, and raise if its time does not fit."""
         self.unused.pop(step, None)
         if not fits:
             time, action = step
-            raise InputError(
+            raise UnfitScheduleError(
                 f"the schedule does not fit this run: the step {quoted(action.as_step(time))} is "
                 f"about something that begins at time {now / TICKS_PER_UNIT}"
             )

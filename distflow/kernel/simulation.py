@@ -34,6 +34,7 @@ from distflow.kernel.packets import (
     tick,
     ticks,
 )
+from distflow.kernel.schedule import UnfitScheduleError
 from distflow.kernel.tally import EndReason, Tally
 from distflow.kernel.unreliable_links import UnreliableLinks
 from distflow.protocol.base import Protocol, has_own_round, is_done
@@ -339,9 +340,11 @@ class Simulation(System, ABC):
         self.read_nodes(range(len(self.nodes)))
         tally.loads = self._links.loads()
 
-    def _first_error(self) -> SimulationError:
+    def _first_error(self) -> Exception:
         """Return the earliest error of the last window, whichever task met it first."""
         event, error = min(self._failures, key=lambda each: each[0][:2])
+        if isinstance(error, UnfitScheduleError):
+            return error
         named = self._error_in(event, error)
         named.__cause__ = error
         return named

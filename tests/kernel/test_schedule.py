@@ -39,11 +39,26 @@ def test_a_written_schedule_is_followed_and_the_rest_comes_after(engine):
         (["0.1 deliver 1 3 1"], "no link"),
         (["0.1 deliver 1 2 1", "0.2 lose 1 2 1"], "the same one"),
         (["1.5 deliver 1 2 1"], "does not fit"),
+        (["0 timer 2 1"], "does not fit"),
     ],
 )
 def test_a_bad_schedule(steps, message):
     with pytest.raises(distflow.InputError, match=message):
         run_with(generate("path", 3), Listener, schedule=steps)
+
+
+@pytest.mark.parametrize("engine", ["trio", "direct"])
+def test_a_request_before_its_clients_last_answer_is_no_failure_of_the_protocol(engine):
+    class Answers(distflow.EventProtocol):
+        ends_when_quiet = True
+
+        def on_read(self, port):
+            self.send(distflow.CLIENT, "done")
+
+    options = {"requests": [[["1", "read"], ["2", "read"]]], "engine": engine}
+    steps = ["0.5 request 1 1", "0.3 request 1 2"]
+    with pytest.raises(distflow.InputError, match=r"^the schedule does not fit"):
+        distflow.run(generate("path", 2), protocol=Answers, schedule=steps, **options)
 
 
 def test_a_step_that_is_never_used_gets_a_note():
