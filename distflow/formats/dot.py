@@ -253,9 +253,16 @@ class _Parser:
                     self._add(_Edge(tail, head, line, scope.in_force("edge") | own, key), own)
 
     def _add(self, edge: _Edge, own: _Attributes) -> None:
+        """Add an edge, or its own attributes to an earlier edge that it restates.
+
+        It restates one with the same ends, in a strict graph, or with the same ends and key.
+        """
         ends = (edge.tail, edge.head) if self._is_digraph else frozenset((edge.tail, edge.head))
-        name: object = len(self._found) if edge.key is None else (ends, edge.key)
-        self._found.setdefault(ends if self._is_strict else name, edge).attributes |= own
+        identity: object = ends
+        if not self._is_strict:
+            identity = len(self._found) if edge.key is None else (ends, edge.key)
+        first = self._found.setdefault(identity, edge)
+        first.attributes |= own
 
     def _parse_subgraph(self, parent: _Scope) -> Collection[int]:
         check_depth(parent.depth + 2, "subgraphs")

@@ -86,7 +86,8 @@ def judging_code(judge: object, method: str, where: str, kind: str = "") -> Iter
             describe_fault(f"{where}: {what}", error, site), kind or type(error).__name__
         )
         named.broken_method = None if rejects else method
-        raise named from None if isinstance(error, RejectionError) else error
+        cause = None if isinstance(error, RejectionError) else error
+        raise named from cause
 
 
 def _is_raised_at(site: Site | None, error: BaseException) -> bool:
