@@ -86,8 +86,8 @@ def digest(number):
 
 class Digests(distflow.RoundProtocol):
     def on_round(self):
-        self.last = [digest(self.random.randrange(10**9)) for _ in range(20)]
-        self.halted = self.round == 10
+        self.last = digest(self.random.randrange(10**9))
+        self.halted = self.round == 100
 
 
 @pytest.mark.slow
@@ -96,10 +96,10 @@ async def test_runs_at_once_can_share_a_cached_function():
 
     async def one_run(seed):
         options = {"protocol": Digests, "mode": "sync", "seed": seed}
-        verdicts.append((await distflow.run_async(generate("ring", 100), **options)).verdict)
+        verdicts.append((await distflow.run_async(generate("ring", 50 * seed), **options)).verdict)
 
     async with trio.open_nursery() as nursery:
-        for seed in range(4):
+        for seed in range(1, 5):
             nursery.start_soon(one_run, seed)
     assert [each.outcome for each in verdicts] == ["holds"] * 4
 

@@ -386,7 +386,8 @@ def test_a_trace_never_replaces_the_code_that_the_run_names(cli, key, name):
     assert Path("own.py").read_text() == OWN_CODE
 
 
-def test_nor_a_module_that_such_code_imports():
+def test_nor_a_module_that_such_code_imports(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     Path("beside.py").write_text(OWN_CODE)
     Path("own.py").write_text("from beside import slow")
     with pytest.raises(distflow.InputError, match="would be overwritten"):
