@@ -15,6 +15,7 @@ import distflow
 
 ROOT = Path(__file__).parent.parent
 sys.path.append(str(ROOT / "tests"))
+LAB = ROOT / "scenarios" / "lab"
 #: The greatest mean of the steps, from the QVBS benchmark set.
 HERMANS_MEANS = {3: "4/3", 5: "16/5", 7: "48/7", 9: "12", 11: "192/11"}
 
@@ -57,18 +58,20 @@ def herman(bench):
 
 
 def register(bench):
-    from course_protocols import ABD, ONE_WRITE_TWO_READS, Atomic
+    from course_protocols import ONE_WRITE_TWO_READS
 
-    options = {"protocol": ABD, "checks": Atomic, "requests": ONE_WRITE_TWO_READS}
+    abd, atomic = f"{LAB}/register_submissions.py:Right", f"{LAB}/register.py:Atomic"
+    options = {"protocol": abd, "checks": atomic, "requests": ONE_WRITE_TWO_READS}
     entrants = {"n = 3": partial(searched, holds, family="complete", n=3, **options)}
     (run,) = bench.race("ABD, one write and two reads", entrants, product="states", repeats=1)
     bench.target("CPU s", run.cpu_seconds, at_most=60)
 
 
 def broadcast(bench):
-    from course_protocols import AllOrNone, Bracha
+    from course_protocols import AllOrNone
 
-    options = {"protocol": Bracha, "checks": AllOrNone, "inputs": {"1": 0}, "twin_input": 1}
+    bracha = f"{LAB}/broadcast_submissions.py:Right"
+    options = {"protocol": bracha, "checks": AllOrNone, "inputs": {"1": 0}, "twin_input": 1}
     search = partial(searched, holds, family="complete", n=4, **options)
     entrants = {"no liar": search, "twins at the root": partial(search, byzantine=["1"])}
     honest, _ = bench.race("Bracha, n = 4", entrants, product="states", repeats=1)

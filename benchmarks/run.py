@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -61,8 +62,8 @@ def measure(prepare):
 
 
 def in_own_process(prepare):
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(measure, (prepare,))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(measure, prepare).result()
 
 
 class Bench:
