@@ -17,7 +17,7 @@ from distflow.pool.tasks import Shared
 from distflow.protocol.chance import DRAW
 from distflow.running.runner import attempt, prepare
 from distflow.running.spec import RunSpec
-from distflow.running.verdict import AT_LIMIT, ERROR, Verdict
+from distflow.running.verdict import AT_LIMIT, ENDLESS, ERROR, Verdict
 from distflow.support.errors import DistflowError, quoted
 from distflow.support.json_lines import dumps, jsonable
 from distflow.usercode.identity import combined, identify
@@ -78,8 +78,10 @@ def _missed(
         faults = result.faults if result else None
         if not faults or faults.lost > budgets.losses or faults.duplicated > budgets.duplicates:
             return None
+    if verdict.kind == ENDLESS:
+        # A search has no clock, so only timed runs can pass a protocol's own limit on time.
+        return attrs.evolve(verdict.if_it_must_end(), reason=f"a timed run fails: {verdict.reason}")
     if verdict.status == AT_LIMIT:
-        # The limits on time are no part of a search.
         return None
     if result and result.complete:
         checks = (each for each in result.checks if each.name != searches.standard.spared_check)

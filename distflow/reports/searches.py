@@ -94,6 +94,8 @@ def _range_record(count: CountRange) -> dict[str, Any]:
 def lines_of(found: Verification, network: str | None = None) -> Iterator[str]:
     yield from _findings(found)
     yield f"Searched: {_varied(found)}."
+    if found.complete and found.settings.promises_to_end and not found.settings.has_rounds:
+        yield "Not searched: the protocol's limit on time, which only some timed runs have kept."
     yield from _reduction(found)
     yield _fixed(found, network)
     yield from _replay(found)

@@ -3,6 +3,7 @@
 import pytest
 
 import distflow
+from distflow.reports.searches import lines_of
 from distflow.running.runner import attempt, prepare
 
 PAIR = [(0, 1)]
@@ -98,3 +99,16 @@ def test_requests_can_fall_between_two_timers_of_one_time_in_the_order_of_client
     found = distflow.explore(PAIR, protocol=Rings, requests=requests, exhaustive=True)
     assert found.verdict.outcome == outcome
     assert found.ok or attempt(prepare(found.failure.spec))[1].kind == "between"
+
+
+@pytest.mark.parametrize(("limit", "outcome"), [(1, "fails"), (2, "holds")])
+def test_a_protocols_own_limit_on_time_is_tested_by_the_timed_runs(limit, outcome):
+    class Hurried(Ping):
+        @classmethod
+        def round_limit(cls, n, links):
+            return limit
+
+    found = search(Hurried, 100)
+    assert found.verdict.outcome == outcome
+    assert found.ok or attempt(prepare(found.failure.spec))[1].kind == "endless"
+    assert any("Not searched" in line for line in lines_of(found)) == found.ok
