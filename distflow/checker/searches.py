@@ -32,6 +32,7 @@ from distflow.running.spec import RunSpec
 from distflow.running.verdict import Verdict
 from distflow.running.watch import shared_state_of
 from distflow.support.errors import InputError
+from distflow.synchronizers import SYNCHRONIZERS
 from distflow.usercode.shared_state import SharedState
 
 
@@ -215,7 +216,10 @@ def _settings_for(settings: Settings, given: Collection[str]) -> Settings:
 def _is_in_lock_step(spec: RunSpec, budgets: Budgets, decides: bool) -> bool:
     """Say whether a round protocol is searched in lock-step, and not under its synchronizer."""
     settings = spec.settings
-    is_synchronized = settings.mode == "async" and bool({"synchronizer", "mode"} & {*spec.given})
+    # Lock-step stands for α, β and γ, but any other synchronizer may itself be at fault.
+    is_in_doubt = settings.synchronizer not in SYNCHRONIZERS
+    is_given = bool({"synchronizer", "mode"} & {*spec.given})
+    is_synchronized = settings.mode == "async" and (is_given or is_in_doubt)
     if settings.goal_owner or settings.byzantine or budgets.recoveries or budgets.liars:
         if is_synchronized:
             raise InputError(

@@ -119,7 +119,7 @@ class Verification(Displayed, Judged):
     @property
     def bound(self) -> str:
         """The words that follow "every run" in a report, if a limit left some runs out."""
-        words = ""
+        words = " with the draws and choices of one coin seed" * self.needs_lock_step
         if self.bounded_to is not None:
             words += f" in which no link has more than {self.bounded_to:,} in flight one way"
         if self.depth is not None:

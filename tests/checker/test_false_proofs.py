@@ -681,3 +681,31 @@ def test_a_timed_runs_invariant_sees_each_state_as_it_was(protocol):
 
     with pytest.raises(distflow.SimulationError, match=r"time 0\.002: the invariant fails"):
         distflow.run(PAIR, protocol=Seen, invariants=True)
+
+
+COIN_SWAP = """
+import distflow
+
+class CoinSwap(distflow.RoundProtocol):
+    async def run(self):
+        self.send(0, "bit", self.random.randrange(2))
+        await self.next_round()
+"""
+
+
+@pytest.mark.parametrize(
+    ("synchronizer", "outcome"),
+    [("timeout:0.5", "fails"), ("timeout:3", "undecided"), ("beta", "holds")],
+)
+def test_a_coin_does_not_take_a_scenarios_own_synchronizer_out_of_a_search(
+    tmp_path, synchronizer, outcome
+):
+    (tmp_path / "swap.py").write_text(COIN_SWAP)
+    (scenario := tmp_path / "swap.toml").write_text(
+        f'[network]\nfamily = "path"\nn = 2\n[run]\nprotocol = "swap.py:CoinSwap"\n'
+        f'synchronizer = "{synchronizer}"\n[[claim]]\ntext = "Right"\nexhaustive = true\n'
+    )
+    (claim,) = distflow.claims(scenario, allow_code=True)
+    found = distflow.explore(scenario, allow_code=True, exhaustive=True)
+    assert (claim.verdict, found.verdict.fails) == (outcome, outcome == "fails")
+    assert ("one coin seed" in found.verdict.covered) == (outcome == "undecided")

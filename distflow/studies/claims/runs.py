@@ -142,6 +142,8 @@ def _searched(task: ClaimTask, claim: Claim, job: Job) -> Outcome:
         # The totals of a loop of retries cannot be listed, but their extremes can be found.
         found, is_of_each_run = verify(spec, **limits), False
     figures: Figures | tuple[None, list[Any]] = None, []
+    if found.verdict.holds and found.needs_lock_step and not counts_overhead:
+        raise NoValueError(f"a search {found.timing} covers only runs{found.bound}")
     if found.verdict.holds and claim.formulas:
         lacks_overhead = counts_overhead and found.in_lock_step and settings.mode != "sync"
         if found.needs_lock_step or (lacks_overhead and not limits.get("crashes")):
