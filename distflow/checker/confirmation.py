@@ -35,7 +35,7 @@ def confirmed(found: Verification, searches: Searches, search: Search) -> Verifi
     unproved = attrs.evolve(found, counts={}, least_probability=None)
     for spec in specs:
         if failure := _missed(found, searches, search.judge.answers, spec):
-            return attrs.evolve(unproved, stopped=FAILURE, failure=failure)
+            return attrs.evolve(unproved, stopped=FAILURE, failure=failure, is_of_a_timed_run=True)
     sent = (
         value for each in search.model.messages for value in each.packet[5] if value is not None
     )

@@ -79,6 +79,8 @@ class Verification(Displayed, Judged):
     #: Of the event that was asked about, over all adversaries.
     least_probability: Mean | None = None
     failure: Verdict | None = None
+    #: Whether it is of a timed run that checked the search, and so has no steps.
+    is_of_a_timed_run: bool = False
     #: A run that shows the failure, and for an endless one the cycle that follows. It is a
     #: shortest one unless the search was reduced.
     steps: tuple[str, ...] = ()

@@ -6,7 +6,6 @@ from fractions import Fraction
 from math import inf
 from typing import Any
 
-from distflow.checker.confirmation import MISSED
 from distflow.checker.ranges import CountRange
 from distflow.checker.verification import Verification
 from distflow.reports.text import counted, size_of
@@ -216,7 +215,7 @@ def _schedule(found: Verification) -> Iterator[str]:
     if found.steps:
         run = "A run that shows it" if found.reduced else "A shortest run"
         yield f"{run}, in {counted(len(found.steps), 'step')}:"
-    elif found.states and not found.cycle and found.verdict.kind != MISSED:
+    elif found.states and not found.cycle and not found.is_of_a_timed_run:
         yield "It needs no delivery in any special order, and no fault."
     yield from _numbered(found.steps)
     if found.cycle:

@@ -111,4 +111,5 @@ def test_a_protocols_own_limit_on_time_is_tested_by_the_timed_runs(limit, outcom
     found = search(Hurried, 100)
     assert found.verdict.outcome == outcome
     assert found.ok or attempt(prepare(found.failure.spec))[1].kind == "endless"
-    assert any("Not searched" in line for line in lines_of(found)) == found.ok
+    report = " ".join(lines_of(found))
+    assert ("Not searched" in report, "It needs no delivery" in report) == (found.ok, False)
