@@ -301,12 +301,17 @@ class Protocol:
         return None
 
 
+def _owner_of(protocol: type, method: str) -> type:
+    """Return the class whose definition of a method a protocol uses: itself, or a base."""
+    return next(each for each in protocol.__mro__ if method in vars(each))
+
+
 def _layers_send(protocol: type[Protocol]) -> bool:
     """Say whether a class overrides `send`, and leaves it to `send_all` to call that.
 
     It does not if it overrides both, or if its `send` is a helper that itself uses `send_all`.
     """
-    owner = next(each for each in protocol.__mro__ if "send" in vars(each))
+    owner = _owner_of(protocol, "send")
     if owner is Protocol or "send_all" in vars(owner):
         return False
     try:
@@ -446,10 +451,14 @@ def may_end_when_quiet(protocol: type[Protocol]) -> bool:
     )
 
 
+def is_written_by_a_user(protocol: type, method: str) -> bool:
+    """Say whether a protocol's method is a user's own, and not inherited from one of distflow's."""
+    return not _owner_of(protocol, method).__module__.startswith("distflow.")
+
+
 def definer_of(protocol: type, method: str) -> str:
     """Name a method by the class that defines it, as in "Goldberg.word_limit"."""
-    owner = next(each for each in protocol.__mro__ if method in vars(each))
-    return f"{owner.__name__}.{method}"
+    return f"{_owner_of(protocol, method).__name__}.{method}"
 
 
 def overrides(protocol: type, method: str) -> bool:
@@ -459,8 +468,7 @@ def overrides(protocol: type, method: str) -> bool:
 
 def sets_own_word_limit(protocol: type[Protocol], degrees: Iterable[int]) -> bool:
     """Say whether a user's own `word_limit`, not a built-in one, limits any of these degrees."""
-    owner = next(each for each in protocol.__mro__ if "word_limit" in vars(each))
-    if owner.__module__.startswith("distflow."):
+    if not is_written_by_a_user(protocol, "word_limit"):
         return False
     try:
         return any(protocol.word_limit(int(degree)) is not None for degree in {*degrees})

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import attrs
 
 from distflow.kernel.observer import Monitor, Observer
-from distflow.protocol.base import sets_own_word_limit
+from distflow.protocol.base import is_written_by_a_user, sets_own_word_limit
 from distflow.running.auto import may_compile, run_direct_until_large
 from distflow.running.callers import interruptible
 from distflow.running.catalogue import problem_of
@@ -58,12 +58,11 @@ def prepare(spec: RunSpec, watched: bool = False) -> Job:
 
 def _refuse_to_skip_own_checks(settings: Settings, has_word_limit: bool) -> None:
     """Raise InputError if a compiled run would leave out a check that the user has written."""
-    owner = next(each for each in settings.protocol.load().__mro__ if "invariant" in vars(each))
-    has_invariant = checks_invariant(settings) and not owner.__module__.startswith("distflow.")
+    is_own = is_written_by_a_user(settings.protocol.load(), "invariant")
     refusal = f"the compiled engine cannot check {settings.protocol}"
     if has_word_limit:
         raise InputError(f"{refusal}.word_limit; use trio or direct")
-    if has_invariant:
+    if is_own and checks_invariant(settings):
         raise InputError(f"{refusal}.invariant; use trio or direct, or give --no-invariants")
 
 
