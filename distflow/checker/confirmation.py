@@ -78,16 +78,15 @@ def _missed(
         faults = result.faults if result else None
         if not faults or faults.lost > budgets.losses or faults.duplicated > budgets.duplicates:
             return None
-    if verdict.kind == ENDLESS:
-        # A search has no clock, so only timed runs can pass a protocol's own limit on time.
-        return attrs.evolve(verdict.if_it_must_end(), reason=f"a timed run fails: {verdict.reason}")
-    if verdict.status == AT_LIMIT:
+    # A search has no clock, so only timed runs can pass a protocol's own limit on time.
+    is_too_slow = verdict.kind == ENDLESS
+    if verdict.status == AT_LIMIT and not is_too_slow:
         return None
     if result and result.complete:
         checks = (each for each in result.checks if each.name != searches.standard.spared_check)
         verdict = attrs.evolve(result, checks=(*checks,)).verdict
-    if verdict.fails and result and result.complete:
-        return attrs.evolve(verdict, reason=f"a timed run fails: {verdict.reason}")
+    if is_too_slow or (verdict.fails and result and result.complete):
+        return attrs.evolve(verdict.if_it_must_end(), reason=f"a timed run fails: {verdict.reason}")
     if result is None or not result.complete:
         what = f"fails: {verdict.reason}"
     elif found.bounded_to:

@@ -45,8 +45,10 @@ class Walks:
             if self._search.bytes > _LIMITS.bytes:
                 self._search = searches.full(_LIMITS, is_timed=needs_times)
             self._length = max(len(path), model.n)
-            if error is None or is_undecided(error):
-                return Verdict.of_error(error) if error else Verdict()
+            if error is None:
+                return Verdict()
+            if is_undecided(error):
+                return Verdict.of_error(error)
             return verdict_on(searches, model, ViolationError(error, path), self._ignores_timers)[0]
 
     def _walk(self, random: Random, path: Path) -> SimulationError | None:
