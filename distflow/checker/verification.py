@@ -24,7 +24,8 @@ from distflow.support.display import Displayed
 from distflow.support.errors import SAFETY_LIMIT, InputError, unknown
 
 HASH_SEED, UNENUMERABLE, UNTIMELY = "hash-seed", "unenumerable-draw", "untimely-failure"
-_STOPS = {
+#: Why a search, or a sample of its walks, is undecided.
+STOPS = {
     MAX_STATES: "the search stopped at --max-states",
     MAX_MEMORY: "the search stopped at --max-memory",
     MAX_DEPTH: "no run ends within --max-depth, and there is no invariant to test",
@@ -114,7 +115,7 @@ class Verification(Displayed, Judged):
             return attrs.evolve(self.failure, covered=covered)
         if self.stopped:
             status = UNPROVED if self.stopped in (HASH_SEED, UNENUMERABLE, UNTIMELY) else AT_LIMIT
-            reason = "\n".join(filter(None, [_STOPS[self.stopped], self.cause]))
+            reason = "\n".join(filter(None, [STOPS[self.stopped], self.cause]))
             return Verdict(status, self.stopped, reason, covered=covered, steps=self.steps)
         return Verdict(covered=f"every run{self.bound}, in {covered}")
 

@@ -9,7 +9,9 @@ import attrs
 
 from distflow.checker.driver import checked_budgets
 from distflow.checker.judge import Standard
+from distflow.checker.search import MAX_DEPTH
 from distflow.checker.searches import Searches
+from distflow.checker.verification import STOPS
 from distflow.checker.walks import Walks
 from distflow.graph.network import Network
 from distflow.kernel.delay_models import ADVERSARIAL_DELAYS, STARVING_DELAYS, parse_delay
@@ -114,8 +116,7 @@ def explore(
                 done + 1, verdict, shrunk, orders=len(trials.orders) or None, walks=walked
             )
     if max_depth and walks and not walks.has_judged:
-        reason = "no run ends within --max-depth, and there is no invariant to test"
-        trials.doubt = Verdict(AT_LIMIT, "max-depth", reason)
+        trials.doubt = Verdict(AT_LIMIT, MAX_DEPTH, STOPS[MAX_DEPTH])
     return trials.found(runs + 1, walks=walked, depth=max_depth)
 
 
