@@ -3,13 +3,12 @@
 The exit status is 1 if a target is missed.
 """
 
-import argparse
 import sys
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
-from run import Bench
+from run import main
 
 import distflow
 
@@ -91,17 +90,5 @@ def undecided(bench):
 CONTESTS = {contest.__name__: contest for contest in (herman, register, broadcast, undecided)}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("contests", nargs="*", metavar="CONTEST", help=", ".join(CONTESTS))
-    arguments = parser.parse_args()
-    if unknown := set(arguments.contests) - set(CONTESTS):
-        parser.error(f"no contest is named {', '.join(sorted(unknown))}")
-    bench = Bench(repeats=1)
-    for name in arguments.contests or CONTESTS:
-        CONTESTS[name](bench)
-    sys.exit(1 if bench.missed else 0)
-
-
 if __name__ == "__main__":
-    main()
+    main(CONTESTS, __doc__)

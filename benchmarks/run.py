@@ -342,19 +342,19 @@ CONTESTS = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("contests", nargs="*", metavar="CONTEST", help=", ".join(CONTESTS))
+def main(contests, description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("contests", nargs="*", metavar="CONTEST", help=", ".join(contests))
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    if unknown := set(arguments.contests) - set(CONTESTS):
+    if unknown := set(arguments.contests) - set(contests):
         parser.error(f"no contest is named {', '.join(sorted(unknown))}")
     bench = Bench(arguments.repeats)
     bench.out.print(f"Python {platform.python_version()} on {platform.platform()}")
-    for name in arguments.contests or CONTESTS:
-        CONTESTS[name](bench)
+    for name in arguments.contests or contests:
+        contests[name](bench)
     sys.exit(1 if bench.missed else 0)
 
 
 if __name__ == "__main__":
-    main()
+    main(CONTESTS, __doc__)
